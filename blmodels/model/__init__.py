@@ -1,0 +1,1 @@
+"""Declaring a bi-level model, splitting it into levels and translating it to numbers."""

@@ -1,0 +1,1 @@
+"""The numerical half of blmodels. Private: it knows neither Pyomo nor files."""

@@ -1,0 +1,1 @@
+"""Traffic equilibria and their derivatives."""

@@ -1,0 +1,31 @@
+"""Counts optimisation runs and keeps them inside their allowance and deadline."""
+
+import math
+import time
+from dataclasses import dataclass
+
+
+class OutOfTime(Exception):
+    """The deadline passed before a solve finished."""
+
+
+@dataclass
+class Meter:
+    allowance: float = math.inf
+    deadline: float = math.inf  # on time.monotonic()'s clock
+    used: int = 0
+
+    @property
+    def runs_left(self) -> float:
+        return self.allowance - self.used
+
+    def seconds_left(self) -> float:
+        """Time to the deadline; raises OutOfTime once there is none."""
+        left = self.deadline - time.monotonic()
+        if left <= 0:
+            raise OutOfTime
+        return left
+
+    def count_run(self) -> None:
+        self.seconds_left()
+        self.used += 1
