@@ -1,0 +1,52 @@
+"""How the kernels are compiled and cached.
+
+Numba renews a cached kernel only when the kernel's own file changes. So a kernel takes only arrays and
+numbers, and calls only functions of its own file.
+"""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+import numba
+import numpy as np
+from numba.core import event
+from numpy.typing import NDArray
+
+# Unsigned, because Numba tests every signed index for being negative.
+Indices = NDArray[np.uint32]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+_OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, caching it if Numba finds a folder it can write to."""
+    try:
+        return numba.njit(function, cache=True, **_OPTIONS)
+    except RuntimeError:
+        return numba.njit(function, **_OPTIONS)
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call. It is cached as part of them."""
+    return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+class _FirstCompile(event.Listener):
+    def __init__(self, announce: Callable[[], None]) -> None:
+        self.pending = [announce]
+
+    def on_start(self, _: object) -> None:
+        if self.pending:
+            self.pending.pop()()
+
+    def on_end(self, _: object) -> None:
+        """Numba requires both methods."""
+
+
+@contextmanager
+def before_compiling(announce: Callable[[], None]) -> Iterator[None]:
+    """Call `announce` once if anything is compiled inside the block. Loading from the cache is not that."""
+    with event.install_listener("numba:compile", _FirstCompile(announce)):
+        yield
