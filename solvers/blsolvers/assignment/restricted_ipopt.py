@@ -1,0 +1,121 @@
+"""The restricted Beckmann programme, solved by Ipopt in process.
+
+Each choice's busiest option takes whatever the others leave, so the variables are the other options'
+shares, and a choice between two options needs no constraint. That halves Ipopt's time.
+"""
+
+import math
+from functools import lru_cache
+
+import casadi as ca
+import numpy as np
+
+from blsolvers.arrays import Floats
+from blsolvers.assignment.restricted import TOTAL_COST, Choices, LinkCosts
+from blsolvers.meter import Meter
+
+# Path flows are not unique, so the Hessian is singular. Ipopt's own remedy is far larger and slows it.
+_RIDGE = 1e-11
+_INSIDE = 0.05  # how far the start moves towards an even split
+_LEAST_LOAD = 1e-30  # fractional powers have no value below zero flow, and no slope at it
+
+QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
+_CAREFUL = QUIET | {
+    "tol": 1e-9,
+    "compl_inf_tol": 1e-12,
+    "max_iter": 200,
+    "bound_relax_factor": 0.0,
+    "nlp_scaling_method": "none",
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-6,
+    "warm_start_slack_bound_push": 1e-6,
+    "warm_start_mult_bound_push": 0.1,
+    "jac_d_constant": "yes",
+    "mumps_permuting_scaling": 0,
+    "mumps_scaling": 0,
+    "mumps_pivot_order": 2,
+    "mumps_mem_percent": 20,
+}
+# Predictor-corrector steps with no line search: a third fewer iterations, but no promise to converge.
+_QUICK = _CAREFUL | {
+    "max_iter": 40,
+    "mehrotra_algorithm": "yes",
+    "mu_min": 1e-14,
+    "min_refinement_steps": 0,
+    "fast_step_computation": "yes",
+}
+
+
+def solve_with_ipopt(choices: Choices, costs: LinkCosts, paid: float, meter: Meter) -> Floats:
+    """A Master."""
+    busiest = np.lexsort((-choices.shares, choices.choice))[choices.start[:-1]]
+    shares = np.zeros(len(choices.choice))
+    shares[busiest] = 1.0
+    others = np.flatnonzero(shares == 0)
+    choice = choices.choice[others]
+    trips, size, scale = choices.demand[choice], np.diff(choices.start)[choice], TOTAL_COST / paid
+    option_cost = costs.at(choices.link_flow(choices.shares)) @ choices.incidence
+    per_link = (choices.link_flow(shares), scale * costs.constant, scale * costs.delay, costs.capacity)
+    arguments = {
+        "x0": (1 - _INSIDE) * choices.shares[others] + _INSIDE / size,
+        "lam_x0": scale * trips * np.minimum(option_cost[busiest[choice]] - option_cost[others], 0),
+        "p": np.concatenate([trips, *per_link, costs.power]),
+        "lbx": 0,
+        "ubx": np.where(size == 2, 1.0, np.inf),
+        "ubg": 1,
+    }
+    pattern = (choices.incidence.indptr, choices.incidence.indices, choices.start, busiest)
+    for quick in (True, False):
+        seconds = math.ceil(min(meter.seconds_left(), 3600))  # rounded so that the solver can be reused
+        solver = _solver(*(tuple(part.tolist()) for part in pattern), quick, seconds)
+        found = solver(**arguments)
+        meter.seconds_left()
+        if solver.stats()["success"]:
+            break
+    shares[others] = np.maximum(found["x"].nonzeros(), 0.0)
+    shares[busiest] = np.maximum(1 - np.bincount(choice, shares[others]), 0.0)
+    return shares
+
+
+@lru_cache(maxsize=32)
+def _solver(
+    columns: tuple[int, ...],
+    rows: tuple[int, ...],
+    choice_start: tuple[int, ...],
+    busiest: tuple[int, ...],
+    quick: bool,
+    seconds: int,
+) -> ca.Function:
+    """Ipopt for one pattern of choices. Derivatives are written out: finding them costs more than a solve."""
+    links, options, size = max(rows) + 1, len(columns) - 1, np.diff(choice_start)
+    incidence = ca.DM(ca.Sparsity(links, options, columns, rows), 1.0)
+    others, replaced = np.delete(np.arange(options), busiest), np.repeat(busiest, size - 1)
+    switch = ca.MX(ca.sparsify(incidence[:, others.tolist()] - incidence[:, replaced.tolist()]))
+    count, wide = len(others), size[size > 2] - 1
+    row, column = np.repeat(np.arange(len(wide)), wide), np.flatnonzero(np.repeat(size > 2, size - 1))
+    membership = ca.MX(ca.DM(ca.Sparsity.triplet(len(wide), count, row.tolist(), column.tolist()), 1.0))
+
+    shares, numbers = ca.MX.sym("shares", count), ca.MX.sym("numbers", count + 5 * links)
+    parts = ca.vertsplit(numbers, [0, *range(count, count + 5 * links + 1, links)])
+    trips, unswitched, constant, delay, capacity, power = parts
+    loading = switch @ ca.diag(trips)
+    flow = unswitched + loading @ shares
+    load = ca.fmax(flow / capacity, _LEAST_LOAD)
+    congestion = delay * load**power
+    beckmann = ca.dot(flow, constant + congestion / (power + 1))
+    totals = ca.densify(membership @ shares)
+    weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", len(wide))
+    hessian = ca.triu(loading.T @ (ca.diag(weight * power * congestion / (load * capacity)) @ loading))
+    hessian += ca.diag(_RIDGE * ca.diag(hessian))
+    point = [shares, numbers]
+    settings = {
+        "grad_f": ca.Function("gradient", point, [beckmann, loading.T @ (constant + congestion)]),
+        "jac_g": ca.Function("jacobian", point, [totals, membership]),
+        "hess_lag": ca.Function("hessian", [*point, weight, multipliers], [hessian]),
+        "no_nlp_grad": True,
+        "calc_lam_p": False,
+        "print_time": False,
+        "show_eval_warnings": False,
+        "ipopt": (_QUICK if quick else _CAREFUL) | {"max_wall_time": float(seconds)},
+    }
+    return ca.nlpsol("beckmann", "ipopt", {"x": shares, "p": numbers, "f": beckmann, "g": totals}, settings)
