@@ -36,3 +36,6 @@ class Network:
     cost_power: float = 1.0
     budget: float | None = None
     coordinates: Floats | None = None  # x and y per node; NaN where a node has none
+    distance_weight: float = 0.0  # the two weights are already in `graph.fixed_cost`
+    toll_weight: float = 0.0
+    first_thru_node: float | None = None  # already in `graph.through`

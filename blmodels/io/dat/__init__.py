@@ -1,0 +1,1 @@
+"""The .dat data language of AMPL and Pyomo."""

@@ -1,0 +1,299 @@
+"""Reads the network, trip and node files of the TNTP format into `Data`."""
+
+import math
+import re
+from collections import Counter
+from dataclasses import dataclass, field
+from decimal import Decimal, InvalidOperation
+from pathlib import PurePath
+from typing import Any
+
+from blmodels.io.data import Data
+from blmodels.io.faults import Fault, Place, Source, counted, quoted
+from blmodels.io.headings import columns_in, spelling_of
+from blmodels.io.values import WordReader, any_number, plain_number, read_column, read_number
+
+_LINK_COLUMNS = [
+    "tail",
+    "head",
+    "capacity",
+    "length",
+    "free_time",
+    "b",
+    "power",
+    "speed",
+    "fixed_toll",
+    "type",
+]
+_LINK_NUMBERS = ("capacity", "length", "free_time", "b", "power", "fixed_toll")
+_SETTINGS = {
+    "firstthrunode": "first_thru_node",
+    "distancefactor": "distance_weight",
+    "tollfactor": "toll_weight",
+}
+_SETTINGS["firstthroughnode"] = "first_thru_node"
+_TAG = re.compile(r"<([^<>]*)>([^~]*)")
+_ORIGIN = re.compile(r"origin\s*([^\s:;]*)[\s:;]*", re.IGNORECASE)
+_TRIP = re.compile(r"([^\s:;]++)\s*+:\s*+([^\s:;]++)[\s;]*+|([^\s;][^;]*+)")
+_FIRST_LINE = re.compile(r"^[^\S\n]*+([^\s#].{0,500})", re.MULTILINE)
+_SIGN_OF_TNTP = re.compile(
+    r"^[^\S\n]*+<\s*(?:number of|end of metadata|total od)", re.IGNORECASE | re.MULTILINE
+)
+
+
+@dataclass
+class _File:
+    source: Source
+    tags: dict[str, tuple[str, Place]] = field(default_factory=dict)
+    comments: list[tuple[int, str]] = field(default_factory=list)  # those above the data
+    body: list[tuple[int, str]] = field(default_factory=list)
+
+    def number(self, tag: str) -> tuple[float, Place] | None:
+        if tag not in self.tags:
+            return None
+        text, place = self.tags[tag]
+        try:
+            return read_number(text), place
+        except ValueError as error:
+            raise Fault(place, str(error)) from None
+
+    @property
+    def end(self) -> Place:
+        return Place(self.source, self.source.text.rstrip().count("\n") + 1)
+
+
+def is_tntp(source: Source) -> bool:
+    first = _FIRST_LINE.search(source.text)
+    line = first[1].strip() if first else ""
+    if line.startswith(("<", "~")) or re.fullmatch(r"origin\s+\d+", line, re.IGNORECASE):
+        return True
+    if "," not in line and ";" not in line.rstrip(";") and _is_node_or_flow_header(line):
+        return True
+    if re.match(r"(param|set|data|table|namespace)\b|/\*", line):
+        return False
+    if _SIGN_OF_TNTP.search(source.text, 0, 5000):
+        return True
+    return line[:1].isdigit() and PurePath(source.name).suffix.lower() == ".tntp"
+
+
+def read_tntp(source: Source, data: Data) -> None:
+    try:
+        file = _split(source)
+        first = file.body[0][1] if file.body else ""
+        headers = [first, *(text for _, text in file.comments)]
+        if ":" in first or _ORIGIN.match(first) or "totalodflow" in file.tags:
+            _read_trips(file, data)
+        elif any(_is_flow_header(header) for header in headers):
+            return  # an answer, not an input; it comes along with `*.tntp`
+        elif any(_is_node_header(header) for header in headers) or (
+            len(first.replace(";", " ").split()) == 3 and "numberoflinks" not in file.tags
+        ):
+            _read_nodes(file, data)
+        else:
+            _read_links(file, data)
+    except Fault as fault:
+        data.faults.add(fault.place, fault.message)
+
+
+def _is_node_header(line: str) -> bool:
+    return sorted(columns_in(line)) == ["node", "x", "y"]
+
+
+def _is_flow_header(line: str) -> bool:
+    return columns_in(line) == ["tail", "head", "demand", "cost"]
+
+
+def _is_node_or_flow_header(line: str) -> bool:
+    return _is_node_header(line) or _is_flow_header(line)
+
+
+def _split(source: Source) -> _File:
+    file = _File(source)
+    for line, text in enumerate(source.lines, 1):
+        text = text.strip()
+        if text.startswith(("~", "#")):
+            if not file.body:
+                file.comments.append((line, text[1:1000]))
+        elif tag := _TAG.match(text):
+            name, place = spelling_of(tag[1]), Place(source, line)
+            if name in file.tags:
+                raise Fault(
+                    place, f"{quoted(tag[1])} is given twice; first in {file.tags[name][1]}. Keep one."
+                )
+            if not file.tags and not any(text[0].isdigit() for _, text in file.body):
+                file.body.clear()  # a title
+            file.tags[name] = (tag[2].strip("; \t\xa0"), place)
+        elif text := text.partition("~")[0].partition("#")[0].strip():
+            file.body.append((line, text))
+    if not file.body:
+        raise Fault(file.end, "no data follow the header; the file may be cut short. Get the whole file.")
+    return file
+
+
+def _read_node(word: str) -> int:
+    number = plain_number(word)
+    if number is None or number != int(number):
+        raise ValueError(f"{quoted(word)} is not a node number. TNTP nodes are whole numbers.")
+    return int(number)
+
+
+class _Rows:
+    """The rows of a network or node file. Those of an odd length are reported and left out."""
+
+    def __init__(self, file: _File, data: Data, least: int) -> None:
+        self.file, self.data = file, data
+        self.headers = [(line, columns_in(text)) for line, text in file.comments]
+        body = file.body
+        if not any(any_number(word[:100]) is not None for word in body[0][1].split()):
+            self.headers.append((body[0][0], columns_in(body[0][1][:1000])))
+            body = body[1:]
+        rows = [(line, words) for line, text in body for part in text.split(";") if (words := part.split())]
+        self.count = len(rows)
+        lengths = Counter(len(words) for _, words in rows)
+        headed = [
+            len(columns) for _, columns in self.headers if len(columns) in lengths and "tail" in columns
+        ]
+        self.width = (
+            headed[-1] if headed and len(rows) < 3 else max(lengths, key=lengths.__getitem__, default=least)
+        )
+        self.width = max(self.width, least)
+        self.rows = [words for _, words in rows if len(words) == self.width]
+        self.lines = [line for line, words in rows if len(words) == self.width]
+        for line, words in rows:
+            if len(words) != self.width:
+                cut = (
+                    " The file may be cut short." if line == file.end.line and len(words) < self.width else ""
+                )
+                data.faults.add(
+                    Place(file.source, line),
+                    f"this row has {counted(len(words), 'value')} where a row needs {self.width}.{cut} "
+                    "Give one value for each column.",
+                )
+
+    def column(self, columns: list[str], name: str, read: WordReader) -> list[Any]:
+        position = columns.index(name)
+        words = [row[position] for row in self.rows]
+        return read_column(words, read, self.file.source, self.lines, self.data.faults, name)
+
+
+def _read_links(file: _File, data: Data) -> None:
+    rows = _Rows(file, data, least=5)
+    claimed = file.number("numberoflinks")
+    if claimed and claimed[0] != rows.count:
+        cause = (
+            "The file may be cut short. Get the whole file, or correct"
+            if claimed[0] > rows.count
+            else "Correct"
+        )
+        data.faults.add(
+            claimed[1],
+            f"the header promises {claimed[0]} links, but the file has {rows.count}. {cause} the count.",
+        )
+    columns = _link_columns(rows)
+    table = {name: rows.column(columns, name, _read_node) for name in ("tail", "head")}
+    table |= {name: rows.column(columns, name, read_number) for name in _LINK_NUMBERS if name in columns}
+    data.add_table(
+        "LINKS", range(1, len(rows.lines) + 1), table, Place(file.source, file.body[0][0]), rows.lines
+    )
+    for tag, name in _SETTINGS.items():
+        if setting := file.number(tag):
+            data.set_default(name, *setting)  # a default, so that a .dat file may say otherwise
+
+
+def _link_columns(rows: _Rows) -> list[str]:
+    """The header's order where it can be understood, and otherwise the format's own."""
+    needed = {"tail", "head", "capacity", "free_time"}
+    for line, columns in reversed(rows.headers):
+        known = [name for name in columns if name in _LINK_COLUMNS[:7]]
+        if len(known) < 4 or len(set(known)) < len(known):
+            continue
+        if len(columns) == rows.width and needed <= set(columns):
+            strange = {_LINK_COLUMNS[at] for at, name in enumerate(columns[:7]) if name not in _LINK_COLUMNS}
+            if not strange - set(columns):
+                return columns
+        if known != sorted(known, key=_LINK_COLUMNS.index) or rows.width < 7:
+            raise Fault(
+                Place(rows.file.source, line),
+                f"this header does not fit rows of {rows.width} values. Name each column, as in "
+                "`~ init_node term_node capacity length free_flow_time b power speed toll link_type`.",
+            )
+        break
+    return _LINK_COLUMNS[: rows.width]
+
+
+def _read_nodes(file: _File, data: Data) -> None:
+    rows = _Rows(file, data, least=3)
+    columns = next(
+        (names for _, names in rows.headers if sorted(names) == ["node", "x", "y"]), ["node", "x", "y"]
+    )
+    nodes = rows.column(columns, "node", _read_node)
+    table = {name: rows.column(columns, name, read_number) for name in "xy"}
+    if None not in nodes:
+        data.add_table("NODES", nodes, table, Place(file.source, file.body[0][0]), rows.lines)
+
+
+def _read_trips(file: _File, data: Data) -> None:
+    source, faults = file.source, data.faults
+    faults_before = len(faults)
+    origin = None
+    origins: list[int] = []
+    destination_words: list[str] = []
+    trip_words: list[str] = []
+    lines: list[int] = []
+    for line, text in file.body:
+        if heading := _ORIGIN.match(text):
+            try:
+                origin = _read_node(heading[1])
+            except ValueError as error:
+                raise Fault(Place(source, line), f"after `Origin`, {error}") from None
+            text = text[heading.end() :]
+        elif origin is None:
+            raise Fault(
+                Place(source, line), "these trips have no origin. Put a line such as `Origin 1` above them."
+            )
+        for destination, trips, rest in _TRIP.findall(text):
+            if rest:
+                cut = " The file may be cut short." if line == file.end.line else ""
+                faults.add(
+                    Place(source, line), f"{quoted(rest)} is not a trip.{cut} Write `destination : trips;`."
+                )
+                continue
+            origins.append(origin)
+            destination_words.append(destination)
+            trip_words.append(trips)
+            lines.append(line)
+    destinations = read_column(destination_words, _read_node, source, lines, faults, "destination")
+    demand = read_column(trip_words, read_number, source, lines, faults, "trips")
+    if len(faults) == faults_before:
+        pairs = list(zip(origins, destinations, strict=True))
+        data.add_table("TRIPS", pairs, {"demand": demand}, Place(source, file.body[0][0]), lines)
+    if len(faults) == faults_before and all(0 <= trips < 1e200 for trips in demand):
+        _check_total(file, pairs, demand)
+
+
+def _check_total(file: _File, pairs: list[tuple[int, int]], demand: list[float]) -> None:
+    claimed = file.number("totalodflow")
+    if claimed is None:
+        closed = sum(text.endswith(";") for _, text in file.body)
+        if closed and not file.body[-1][1].endswith(";") and ":" in file.body[-1][1]:
+            raise Fault(
+                file.end,
+                "the last trip has no semicolon; the file may be cut short. If it is whole, add `;`.",
+            )
+        return
+    text = file.tags["totalodflow"][0]
+    try:
+        last_digit = float(Decimal(1).scaleb(min(int(Decimal(text).as_tuple().exponent), 300)))
+    except (InvalidOperation, ValueError):
+        last_digit = 0.0
+    total = math.fsum(demand)
+    within_zones = math.fsum(trips for (start, end), trips in zip(pairs, demand, strict=True) if start == end)
+    # Headers round the total, and some were summed before the trips were rounded.
+    allowed = last_digit / 2 + 1e-5 * total
+    if min(abs(claimed[0] - total), abs(claimed[0] - total + within_zones)) > allowed:
+        cause = (
+            "The file may be cut short. Get the whole file, or correct" if claimed[0] > total else "Correct"
+        )
+        raise Fault(
+            claimed[1], f"the header promises {text} trips, but the file has {total:.10g}. {cause} the total."
+        )
