@@ -4,6 +4,8 @@ import math
 import time
 from dataclasses import dataclass
 
+from blsolvers.interrupts import raise_if_interrupted
+
 
 class OutOfTime(Exception):
     """The deadline passed before a solve finished."""
@@ -20,7 +22,8 @@ class Meter:
         return self.allowance - self.used
 
     def seconds_left(self) -> float:
-        """Time to the deadline; raises OutOfTime once there is none."""
+        """Time to the deadline; raises OutOfTime once there is none, and a Ctrl-C that was swallowed."""
+        raise_if_interrupted()
         left = self.deadline - time.monotonic()
         if left <= 0:
             raise OutOfTime

@@ -1,0 +1,51 @@
+"""A linear or mixed-integer follower solved by HiGHS."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.arrays import Floats
+from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.meter import Meter
+from blsolvers.milp import Milp, solve_milp
+from blsolvers.nlp import Bounds
+from blsolvers.program import Program
+
+
+def as_milp(program: Program, x: Floats) -> Milp:
+    count = program.row_lower.size
+    at = program.derivatives(x, np.zeros(program.lower.size))
+    constants = at.rows[:count]
+    bounds = Bounds(program.lower, program.upper, program.row_lower - constants, program.row_upper - constants)
+    return Milp(at.gradient, sparse.csr_array(at.jacobian[:count]), bounds, program.integer)
+
+
+@dataclass(frozen=True, eq=False)
+class HighsEngine:
+    program: Program
+    name: str = "highs"
+
+    def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
+        milp = as_milp(self.program, x)
+        found = solve_milp(milp, meter)
+        if found.reply is Reply.INFEASIBLE:
+            return _least_infeasible(milp, found.point, meter)
+        objective = float(self.program.derivatives(x, found.point).objective[0])
+        return Answer(found.reply, found.point, objective, found.duals, found.bound_duals)
+
+
+def _least_infeasible(milp: Milp, y: Floats, meter: Meter) -> Answer:
+    """Tells the search how far off it is, if there is a run to spare."""
+    if meter.runs_left <= 0:
+        return Answer(Reply.INFEASIBLE, y, infeasibility=np.inf)
+    count, bounds = milp.bounds.row_lower.size, milp.bounds
+    identity, slack = sparse.eye_array(count), np.zeros(2 * count)
+    elastic = Milp(
+        np.r_[0 * y, slack + 1],
+        sparse.hstack([milp.matrix, identity, -identity]),
+        bounds._replace(lower=np.r_[bounds.lower, slack], upper=np.r_[bounds.upper, slack + np.inf]),
+        np.r_[milp.integer, slack > 0],
+    )
+    found = solve_milp(elastic, meter)
+    return Answer(Reply.INFEASIBLE, found.point[: y.size], infeasibility=found.objective)

@@ -1,0 +1,98 @@
+"""A follower solved by Ipopt in this process, with the leader's variables as parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import casadi as ca
+import numpy as np
+
+from blsolvers.arrays import Floats
+from blsolvers.compiled import CachesStayBehind
+from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.meter import Meter
+from blsolvers.nlp import Bounds, Ipopt
+from blsolvers.program import Program
+
+_OPTIONS = {"tol": 1e-9, "max_iter": 300, "acceptable_tol": 1e-7, "acceptable_iter": 5}
+# A small barrier keeps Ipopt in the basin that it starts in.
+_NEAR = {"mu_init": 1e-3, "bound_push": 1e-3, "bound_frac": 1e-3, "bound_mult_init_method": "mu-based"}
+_WARM = {
+    "mu_init": 1e-5,
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-3,
+    "warm_start_slack_bound_push": 1e-3,
+    "warm_start_mult_bound_push": 1e-3,
+    "expect_infeasible_problem": "yes",
+}
+
+
+@dataclass(eq=False)
+class IpoptEngine(CachesStayBehind):
+    program: Program
+    name: str = "ipopt"
+
+    @cached_property
+    def _nlp(self) -> dict[str, ca.SX]:
+        x, y, f, g = self.program.symbols
+        scale = ca.SX.sym("scale")
+        # Ipopt refuses more equations than variables, and ignores the objective when there are as many,
+        # even if some are redundant. Spare variables, pulled to 0, prevent both.
+        spare = ca.SX.sym("spare", self._spare.size)
+        objective = scale * f + ca.sumsqr(spare)
+        return {"x": ca.vertcat(y, spare), "p": ca.vertcat(x, scale), "f": objective, "g": g}
+
+    @cached_property
+    def _spare(self) -> Floats:
+        program = self.program
+        equations = np.sum((program.row_lower == program.row_upper) & ~program.constant_rows)
+        return np.zeros(max(0, 1 + equations - np.sum(program.lower < program.upper)))
+
+    @cached_property
+    def _bounds(self) -> Bounds:
+        program = self.program
+        return Bounds(
+            np.r_[program.lower, self._spare - np.inf],
+            np.r_[program.upper, self._spare + np.inf],
+            np.where(program.constant_rows, -np.inf, program.row_lower),
+            np.where(program.constant_rows, np.inf, program.row_upper),
+        )
+
+    @cached_property
+    def _cold(self) -> Ipopt:
+        return Ipopt(self._nlp, **_OPTIONS)
+
+    @cached_property
+    def _near(self) -> Ipopt:
+        return Ipopt(self._nlp, **_OPTIONS, **_NEAR)
+
+    @cached_property
+    def _warm(self) -> Ipopt:
+        return Ipopt(self._nlp, **_OPTIONS, **_WARM)
+
+    def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
+        program, size = self.program, self.program.lower.size
+        y = program.initial if start is None else start.y
+        scale = self._scale(x, y)
+        arguments = (np.concatenate((y, self._spare)), np.append(x, scale), self._bounds, meter)
+        if start is None:
+            found = self._cold.solve(*arguments)
+        elif start.bound_duals.size:
+            bound_duals = np.concatenate((scale * start.bound_duals, self._spare))
+            found = self._warm.solve(*arguments, scale * start.duals, bound_duals)
+        else:
+            found = self._near.solve(*arguments)
+        y = found.point[:size]
+        if found.reply is Reply.SOLVED and not program.constant_rows.any():
+            broken = np.zeros(0)
+        else:
+            broken = program.violations(x, y)
+        if found.reply is Reply.INFEASIBLE or broken[program.constant_rows[: broken.size]].any():
+            return Answer(Reply.INFEASIBLE, y, infeasibility=float(broken.sum()))
+        return Answer(found.reply, y, found.objective / scale, found.duals / scale, found.bound_duals[:size] / scale)
+
+    def _scale(self, x: Floats, y: Floats) -> float:
+        """Brings the gradient near 1, so that Ipopt's absolute tolerances suit any objective."""
+        program = self.program
+        nearby = np.clip(y + 0.01 * program.sizes(y) * np.cos(np.arange(y.size)), program.lower, program.upper)
+        slope = max(program.slope(x, y), program.slope(x, nearby))
+        return 1 / slope if slope > 1e-200 else 1.0

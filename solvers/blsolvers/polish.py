@@ -1,0 +1,109 @@
+"""Local refinement on the single-level form, with every proposal confirmed by solving the followers."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.arrays import Floats
+from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.meter import Meter
+from blsolvers.problem import Problem
+from blsolvers.program import sizes
+from blsolvers.single_level import RIVAL_SLOTS, Point, Rival, Setting, SingleLevel
+from blsolvers.tasks import Outcome, Polish, Try, rank
+
+Respond = Callable[[Try, Meter], Outcome]
+
+
+def polish(problem: Problem, single_level: SingleLevel, task: Polish, respond: Respond, meter: Meter) -> Outcome:
+    rng, followers = np.random.default_rng(task.seed), len(problem.followers)
+    start = _starting_point(problem, task)
+    held = problem.integer & (not task.roam)
+    setting = single_level.setting(start, np.where(held, task.x, problem.lower), np.where(held, task.x, problem.upper))
+    setting = replace(setting, penalty=10 ** (rng.uniform(-1.5, 1) if task.roam else rng.uniform(1, 3)))
+    outcomes: list[Outcome] = []
+    for _ in range(RIVAL_SLOTS + 1):
+        if meter.runs_left <= followers:
+            break
+        converged, proposal = _propose(problem, single_level, start, setting, meter)
+        promised = problem.leader.evaluate(proposal.x, problem.shown(proposal.answers))[0]
+        for x in _roundings(problem, proposal.x):
+            if meter.runs_left >= followers:
+                confirmation = Try(x, (proposal.answers, *task.starts), seed=int(rng.integers(2**32)), defend=True)
+                outcomes.append(respond(confirmation, meter))
+                if outcomes[-1].feasible and (outcomes[-1].objective - promised) * setting.leader_weight < 1e-7:
+                    return min(outcomes, key=rank)
+        rivals = _rivals(problem, proposal, outcomes[-1])
+        if not (converged and rivals):
+            break
+        setting = replace(setting, rivals=[*setting.rivals, *rivals])
+    return min(outcomes, key=rank) if outcomes else respond(Try(task.x, task.starts, defend=True), meter)
+
+
+def _starting_point(problem: Problem, task: Polish) -> Point:
+    answers = []
+    for i, follower in enumerate(problem.followers):
+        assert follower.program is not None
+        answer = task.starts[0][i] if task.starts else None
+        if answer is None or answer.reply is Reply.UNBOUNDED or not np.isfinite(answer.y).all():
+            answer = Answer(Reply.FAILED, follower.program.initial)
+        answers.append(answer)
+    return Point(task.x, tuple(answers))
+
+
+def _propose(
+    problem: Problem, single_level: SingleLevel, start: Point, setting: Setting, meter: Meter
+) -> tuple[bool, Point]:
+    def can_continue() -> bool:
+        return meter.runs_left > len(problem.followers)
+
+    converged, point = single_level.solve(start, setting, meter)
+    if not np.isfinite(point.x).all():
+        return False, start
+    whole = np.where(problem.integer, np.round(point.x), point.x)
+    if not np.array_equal(whole, point.x):
+        point = Point(whole, point.answers)
+        lower, upper = (np.where(problem.integer, whole, side) for side in (setting.lower, setting.upper))
+        setting = replace(setting, lower=lower, upper=upper)
+        if can_continue():
+            converged, point = single_level.solve(point, setting, meter)
+    for _ in range(2):
+        if converged and single_level.mismatch(point, setting) > 1e-4 and can_continue():
+            setting = replace(setting, penalty=100 * setting.penalty)
+            converged, point = single_level.solve(point, setting, meter)
+    if converged and single_level.mismatch(point, setting) > 1e-9 and can_continue():
+        exact, on_branch = single_level.solve(point, replace(setting, fix_branch=True, penalty=0.0), meter)
+        point = on_branch if exact else point
+    return converged, point
+
+
+def _roundings(problem: Problem, x: Floats) -> Iterator[Floats]:
+    """x with near-round numbers made round, then as it is, then rounded more boldly.
+
+    Ties and single feasible points often sit exactly on a bound or at 0, which Ipopt only approaches.
+    """
+    size = sizes(x, problem.lower, problem.upper)
+    unit = 10.0 ** (2 - np.floor(np.log10(size)))
+    seen: list[Floats] = []
+    for reach in (1e-8, 0.0, 1e-4):
+        rounded = x
+        for target in (np.round(x * unit) / unit, problem.lower, problem.upper):
+            rounded = np.where(np.abs(x - target) <= reach * size, target, rounded)
+        rounded = np.clip(rounded, problem.lower, problem.upper) + 0.0
+        if not any(np.array_equal(rounded, other) for other in seen):
+            seen.append(rounded)
+            yield rounded
+
+
+def _rivals(problem: Problem, proposal: Point, outcome: Outcome) -> list[Rival]:
+    """The answers that followers gave instead of the proposed ones, where their conditions allow both."""
+    return [
+        Rival(i, outcome.x, answer)
+        for i, (follower, answer) in enumerate(zip(problem.followers, outcome.answers, strict=True))
+        if (program := follower.program) is not None
+        and (not program.convex or program.integer.any())
+        and answer.solved
+        and answer.objective < proposal.answers[i].objective
+        and not np.allclose(answer.y, proposal.answers[i].y, rtol=1e-3, atol=1e-3)
+    ]

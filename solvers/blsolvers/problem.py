@@ -1,0 +1,102 @@
+"""The numeric bi-level problem. It pickles, and both levels minimise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import casadi as ca
+import numpy as np
+
+from blsolvers.arrays import Flags, Floats
+from blsolvers.compiled import CachesStayBehind, Compiled
+from blsolvers.engines.protocol import Answer, Engine
+from blsolvers.program import Program
+
+
+@dataclass(frozen=True, eq=False)
+class Follower:
+    engine: Engine
+    size: int  # of its answers
+    program: Program | None = None  # None for an equilibrium, or a model that only Pyomo can evaluate
+    shown_duals: int = 0  # all its rows if the leader uses any of their duals, else 0
+
+    @property
+    def needs_restarts(self) -> bool:
+        return self.program is not None and not self.program.convex
+
+
+class Leader(Protocol):
+    """The leader's objective and rows as functions of x, and of z: each follower's y, then its shown duals."""
+
+    row_lower: Floats
+    row_upper: Floats
+
+    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats, Floats]:
+        """The objective, the rows, and by how much each row changes if the variables change by their size."""
+        ...
+
+
+@dataclass(eq=False)
+class SmoothLeader(CachesStayBehind):
+    function: ca.Function  # (x, z) -> (objective, rows)
+    row_lower: Floats
+    row_upper: Floats
+    least_size: Floats  # of each variable in x and z
+
+    @cached_property
+    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+        x, z = self.function.sx_in()
+        return (x, z, *self.function(x, z))
+
+    @cached_property
+    def _values(self) -> Compiled:
+        x, z, objective, rows = self.symbols
+        both = ca.vertcat(x, z)
+        reach = ca.fabs(ca.jacobian(rows, both)) @ ca.fmax(ca.fabs(both), self.least_size)
+        return Compiled([x, z], [objective, rows, reach], [])
+
+    @cached_property
+    def _jacobians(self) -> Compiled:
+        x, z, objective, rows = self.symbols
+        both = ca.vertcat(objective, rows)
+        return Compiled([x, z], [], [ca.jacobian(both, x), ca.jacobian(both, z)])
+
+    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats, Floats]:
+        objective, rows, reach = self._values(x, z)
+        return float(objective[0]), rows, reach
+
+    def jacobians(self, x: Floats, z: Floats) -> list[Floats]:
+        """Of the objective and then the rows: with respect to x, and to z."""
+        return self._jacobians(x, z)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    leader: Leader
+    followers: tuple[Follower, ...]
+
+    def shown(self, answers: Sequence[Answer]) -> Floats:
+        """The vector z that the leader sees."""
+        parts = [
+            part
+            for follower, answer in zip(self.followers, answers, strict=True)
+            for part in (answer.y, answer.duals[: follower.shown_duals])
+        ]
+        return np.concatenate(parts)
+
+    def places(self) -> list[tuple[slice, slice]]:
+        """Where each follower's y and shown duals are in z."""
+        places, start = [], 0
+        for follower in self.followers:
+            middle = start + follower.size
+            places.append((slice(start, middle), slice(middle, middle + follower.shown_duals)))
+            start = middle + follower.shown_duals
+        return places
+
+    @property
+    def has_single_level_form(self) -> bool:
+        return isinstance(self.leader, SmoothLeader) and all(f.program is not None for f in self.followers)

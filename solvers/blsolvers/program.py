@@ -1,0 +1,130 @@
+"""A follower's problem as numbers: minimise f(x, y) over y, within bounds on y and on rows g(x, y)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import casadi as ca
+import numpy as np
+
+from blsolvers.arrays import Flags, Floats
+from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
+
+# Violations are distances: a row may be off by what this relative move of the variables would change.
+FEASIBILITY = 1e-9
+_LARGEST_DENSE = 200
+
+
+def sizes(values: Floats, lower: Floats, upper: Floats) -> Floats:
+    """What counts as a large change in each variable: its value, but at least 1 or its whole range."""
+    width = upper - lower
+    return np.maximum(np.abs(values), np.where((width > 0) & (width < 1), width, 1.0))
+
+
+class Derivatives(NamedTuple):
+    """At one point. The Lagrangian is f - duals @ g, and variable bounds follow g as further rows."""
+
+    objective: Floats
+    rows: Floats
+    gradient: Floats
+    lagrangian_x: Floats
+    jacobian: Matrix
+    jacobian_x: Matrix
+    hessian: Matrix
+    hessian_x: Matrix
+
+
+@dataclass(frozen=True, eq=False)
+class Program(CachesStayBehind):
+    function: ca.Function  # (x, y) -> (f, g)
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+    integer: Flags
+    initial: Floats
+    convex: bool  # proved for every x in the leader's box, with integrality relaxed
+
+    @property
+    def is_large(self) -> bool:
+        return self.lower.size + self.row_lower.size > _LARGEST_DENSE
+
+    @cached_property
+    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+        """x, y, f and g."""
+        x, y = self.function.sx_in()
+        return (x, y, *self.function(x, y))
+
+    @cached_property
+    def linear(self) -> bool:
+        _, y, f, g = self.symbols
+        both = ca.vertcat(f, g)
+        steps = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ)  # their derivative is 0
+        has_steps = any(self.function.instruction_id(i) in steps for i in range(self.function.n_instructions()))
+        return not ca.depends_on(ca.jacobian(both, y), y) and (self.convex or not has_steps)
+
+    @cached_property
+    def constant_rows(self) -> Flags:
+        """The rows that the follower cannot influence."""
+        _, y, _, g = self.symbols
+        return ~np.array(ca.which_depends(g, y, 1, True), dtype=bool).reshape(g.numel())
+
+    @cached_property
+    def limits(self) -> tuple[Floats, Floats]:
+        """Bounds on the rows of `Derivatives`."""
+        return np.r_[self.row_lower, self.lower], np.r_[self.row_upper, self.upper]
+
+    @cached_property
+    def _derivatives(self) -> Compiled:
+        x, y, f, g = self.symbols
+        rows = ca.vertcat(g, y)
+        duals = ca.SX.sym("duals", rows.numel())
+        lagrangian = f - ca.dot(duals, rows)
+        slope = ca.gradient(lagrangian, y)
+        return Compiled(
+            [x, y, duals],
+            [f, rows, ca.gradient(f, y), ca.gradient(lagrangian, x)],
+            [ca.jacobian(rows, y), ca.jacobian(rows, x), ca.jacobian(slope, y), ca.jacobian(slope, x)],
+            self.is_large,
+        )
+
+    def derivatives(self, x: Floats, y: Floats, duals: Floats | None = None) -> Derivatives:
+        return Derivatives(*self._derivatives(x, y, np.zeros(self.limits[0].size) if duals is None else duals))
+
+    @cached_property
+    def _measures(self) -> Compiled:
+        x, y, f, g = self.symbols
+        size = ca.SX.sym("size", y.numel())
+        reach = ca.fabs(ca.jacobian(g, y)) @ size + ca.fabs(ca.jacobian(g, x)) @ ca.fabs(x)
+        curvature = ca.fabs(ca.hessian(f, y)[0]) @ size
+        return Compiled([x, y, size], [g, reach, ca.gradient(f, y), curvature], [])
+
+    def violations(self, x: Floats, y: Floats) -> Floats:
+        """By how much each row is broken; 0 where that is within FEASIBILITY."""
+        rows, reach, _, _ = self._measures(x, y, self.sizes(y))
+        excess = np.maximum(self.row_lower - rows, rows - self.row_upper)
+        allowed = FEASIBILITY * np.where(np.isfinite(reach), reach, 0.0)
+        return np.where(excess <= allowed, 0.0, np.where(np.isnan(excess), np.inf, excess))
+
+    def slope(self, x: Floats, y: Floats) -> float:
+        """A typical size of the objective's gradient near y, which is not 0 at an optimum."""
+        size = self.sizes(y)
+        _, _, gradient, curvature = self._measures(x, y, size)
+        slopes = np.abs(gradient) + 0.01 * curvature
+        return float(slopes[np.isfinite(slopes)].max(initial=0.0))
+
+    def sizes(self, y: Floats) -> Floats:
+        return sizes(y, self.lower, self.upper)
+
+    @cached_property
+    def _mapped(self) -> dict[int, Buffered]:
+        return {}
+
+    def screen(self, x: Floats, points: Floats) -> tuple[Floats, Floats]:
+        """The objective and the total violation at each of many points."""
+        count = len(points)
+        if count not in self._mapped:
+            self._mapped[count] = Buffered(self.function.map(count))
+        objectives, rows = self._mapped[count](np.tile(x, count), points.ravel())
+        rows = rows.reshape(count, self.row_lower.size)
+        return objectives, np.maximum(np.maximum(self.row_lower - rows, rows - self.row_upper), 0).sum(axis=1)

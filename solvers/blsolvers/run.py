@@ -1,0 +1,142 @@
+"""Drives any search: budgets, deadlines, interrupts, replay and progress are handled here, once."""
+
+import math
+import time
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import NamedTuple, Protocol
+
+from blsolvers.engines.protocol import Reply
+from blsolvers.evaluator import Evaluator, most_runs
+from blsolvers.interrupts import remembering_interrupts
+from blsolvers.journal import Journal
+from blsolvers.meter import Meter, OutOfTime
+from blsolvers.problem import Problem
+from blsolvers.tasks import Outcome, Steps, Task, rank
+
+_SHORTLIST = 5
+
+
+class StoppedBy(StrEnum):
+    CONVERGED = "converged"
+    MAX_SOLVES = "max_solves"
+    TIME_LIMIT = "time_limit"
+    INTERRUPT = "interrupt"
+
+
+class Job(NamedTuple):
+    task: Task
+    allowance: int
+
+
+class Workers(Protocol):
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterable[Outcome]:
+        """The outcomes in the jobs' order. Raises OutOfTime at the deadline, on time.monotonic()'s clock."""
+        ...
+
+
+class ThisProcess:
+    def __init__(self, problem: Problem) -> None:
+        self._evaluator = Evaluator(problem)
+
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterable[Outcome]:
+        return (self._evaluator.run(job.task, Meter(job.allowance, deadline)) for job in jobs)
+
+
+@dataclass
+class Record:
+    """What a search has found so far."""
+
+    runs: int = 0
+    replies: Counter[Reply] = field(default_factory=Counter)
+    shortlist: list[Outcome] = field(default_factory=list)  # feasible, the trusted first, then best first
+    history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
+    stopped_by: StoppedBy = StoppedBy.CONVERGED
+
+    def add(self, outcome: Outcome) -> None:
+        self.runs += outcome.runs
+        self.replies[outcome.reply] += 1
+        key = outcome.x.tobytes()
+        # A harder test of the same vector overrules an easier one.
+        kept = [old for old in self.shortlist if old.effort >= outcome.effort or old.x.tobytes() != key]
+        if outcome.feasible and not any(old.x.tobytes() == key and rank(old) <= rank(outcome) for old in kept):
+            kept.append(outcome)
+        self.shortlist = sorted(kept, key=lambda old: (not old.trusted, old.objective))[:_SHORTLIST]
+        if self.shortlist and (best := self.shortlist[0]).trusted:
+            self.note_best(best.objective)
+
+    def note_best(self, objective: float) -> None:
+        """Values below `objective` have been refuted, and leave the history."""
+        while self.history and self.history[-1][1] < objective:
+            self.history.pop()
+        if not self.history or objective < self.history[-1][1]:
+            self.history.append((self.runs, objective))
+
+
+class _OutOfRuns(Exception):
+    pass
+
+
+@dataclass
+class Run:
+    problem: Problem
+    workers: Workers
+    max_runs: float = math.inf
+    deadline: float = math.inf
+    journal: Journal | None = None
+    on_progress: Callable[[Record], None] | None = None
+    record: Record = field(default_factory=Record)
+
+    def drive(self, search: Steps[None]) -> Record:
+        with closing(search):
+            try:
+                with remembering_interrupts():
+                    batch = next(search)
+                    while True:
+                        batch = search.send(self._carry_out(batch))
+            except StopIteration:
+                pass
+            except _OutOfRuns:
+                self.record.stopped_by = StoppedBy.MAX_SOLVES
+            except OutOfTime:
+                self.record.stopped_by = StoppedBy.TIME_LIMIT
+            except KeyboardInterrupt:
+                self.record.stopped_by = StoppedBy.INTERRUPT
+            if self.journal is not None:
+                self.journal.save()  # while the search still holds the answers that it needs
+        return self.record
+
+    def _carry_out(self, batch: Sequence[Task]) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        while len(outcomes) < len(batch):
+            jobs = self._affordable(batch[len(outcomes) :])
+            while jobs and self.journal is not None and (known := self.journal.recall(jobs[0].task)):
+                outcomes.append(known)
+                self.record.add(known)
+                del jobs[0]
+            if jobs and time.monotonic() >= self.deadline:
+                raise OutOfTime
+            for job, outcome in zip(jobs, self.workers.map(jobs, self.deadline), strict=True):
+                outcomes.append(outcome)
+                self.record.add(outcome)
+                if self.journal is not None:
+                    self.journal.add(job.task, outcome)
+                if self.on_progress is not None:
+                    self.on_progress(self.record)
+        return outcomes
+
+    def _affordable(self, tasks: Sequence[Task]) -> list[Job]:
+        """The leading tasks that cannot overspend together, or else the first with whatever is left."""
+        left, jobs = self.max_runs - self.record.runs, []
+        if left < len(self.problem.followers):
+            raise _OutOfRuns
+        for task in tasks:
+            allowance = most_runs(self.problem, task)
+            if allowance > left:
+                break
+            jobs.append(Job(task, allowance))
+            left -= allowance
+        return jobs or [Job(tasks[0], int(left))]

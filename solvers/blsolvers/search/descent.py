@@ -1,0 +1,129 @@
+"""Local refinement along the leader's gradient, with a follower solve at every point."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.optimize import minimize
+
+from blsolvers.arrays import Floats
+from blsolvers.search.lockstep import questions
+from blsolvers.search.region import Region
+from blsolvers.tasks import Outcome, Steps, Try, rank
+
+Evaluation = tuple[Floats, Floats]  # the objective and the rows; their Jacobian
+_DIFFERENCE_STEP = 1e-5
+_WINDOW = 10
+
+
+def descend(region: Region, start: Outcome | Try, bar: float, tolerance: float, stride: float) -> Steps[Outcome]:
+    """The best point met. `stride` is the first step's share of the box.
+
+    It ends once a run of steps gains less than `tolerance`, or too little to hope to get below `bar`.
+    """
+    free, width = region.continuous, region.width[region.continuous]
+    first = start if isinstance(start, Try) else Try(start.x, (start.answers,), defend=True)
+    latest = best = yield from _with_derivatives(region, first)
+    if latest.jacobian is None:
+        return best
+    origin = latest
+    slope = latest.jacobian[0, free] * width
+    unit = (origin.x - region.lower)[free] / width
+    blocked = ((unit <= 0) & (slope > 0)) | ((unit >= 1) & (slope < 0))
+    scales = np.abs(latest.jacobian[:, free] * width).max(axis=1)
+    scales[0] = np.abs(slope[~blocked]).max(initial=0.0) / stride or scales[0]
+    scales[scales == 0] = 1.0
+    offsets = np.r_[origin.objective, np.zeros(origin.rows.size)]
+    limits = (region.row_lower / scales[1:], region.row_upper / scales[1:])
+
+    def scaled(outcome: Outcome) -> Evaluation:
+        assert outcome.jacobian is not None
+        values = (np.r_[outcome.objective, outcome.rows] - offsets) / scales
+        return values, outcome.jacobian[:, free] * width / scales[:, None]
+
+    optimiser = questions(lambda ask: _minimise(ask, unit, scaled(origin), limits))
+    progress = [origin.objective]
+    response: Any = None
+    try:
+        while len(progress) < 200 + 4 * width.size and not _is_spent(progress, best, bar, tolerance):
+            x = origin.x.copy()
+            x[free] = region.lower[free] + optimiser.send(response) * width
+            outcome = yield from _with_derivatives(region, Try(region.rounded(x), (latest.answers,)))
+            best = min(best, outcome, key=rank)
+            if outcome.jacobian is None:
+                values, jacobian = scaled(latest)
+                response = (np.r_[max(values[0], 0) + 1, values[1:]], jacobian)  # makes the line search back off
+            else:
+                latest, response = outcome, scaled(outcome)
+            progress.append(best.objective if region.row_lower.size == 0 else latest.objective)
+    except StopIteration:
+        pass
+    finally:
+        optimiser.close()
+    return best
+
+
+def _is_spent(progress: list[float], best: Outcome, bar: float, tolerance: float) -> bool:
+    if len(progress) <= _WINDOW:
+        return False
+    recent = progress[-_WINDOW - 1 :]
+    gain = max(recent) - min(recent)
+    if not best.feasible or best.objective > recent[-1] + tolerance:
+        # Steps close in on a curved row from outside, and must get there.
+        return len(progress) > 3 * _WINDOW and np.ptp(progress[-3 * _WINDOW :]) <= tolerance
+    return gain <= max(tolerance, 0.2 * (best.objective - bar))
+
+
+def _with_derivatives(region: Region, task: Try) -> Steps[Outcome]:
+    """Differences stand in where the followers give no derivatives."""
+    (outcome,) = yield [replace(task, derivatives=True)]
+    if outcome.jacobian is not None or not outcome.answered or not np.isfinite(outcome.rows).all():
+        return outcome
+    free, x = np.flatnonzero(region.continuous), outcome.x
+    steps = _DIFFERENCE_STEP * region.width * np.where(x > (region.lower + region.upper) / 2, -1, 1)
+    moved = yield [Try(x + steps * (np.arange(x.size) == i), (outcome.answers,)) for i in free]
+    jacobian = np.zeros((1 + outcome.rows.size, x.size))
+    for i, other in zip(free, moved, strict=True):
+        if other.answered:
+            jacobian[:, i] = np.r_[other.objective - outcome.objective, other.rows - outcome.rows] / steps[i]
+    return replace(outcome, jacobian=jacobian) if np.isfinite(jacobian).all() else outcome
+
+
+def _minimise(
+    ask: Callable[[Floats], Evaluation], start: Floats, at_start: Evaluation, limits: tuple[Floats, Floats]
+) -> None:
+    """L-BFGS-B in the unit cube, or SLSQP if there are rows. Each point is asked for once."""
+    known = {start.tobytes(): at_start}
+
+    def at(unit: Floats) -> Evaluation:
+        if (key := unit.tobytes()) not in known:
+            if not np.isfinite(unit).all():
+                return at_start
+            known[key] = ask(unit.copy())
+        return known[key]
+
+    def rows(kind: str, chosen: Any, limit: Floats, sign: float) -> dict[str, Any]:
+        return {
+            "type": kind,
+            "fun": lambda unit: sign * (at(unit)[0][1:] - limit)[chosen],
+            "jac": lambda unit: sign * at(unit)[1][1:][chosen],
+        }
+
+    lower, upper = limits
+    kinds = (
+        ("eq", lower == upper, lower, 1.0),
+        ("ineq", np.isfinite(lower) & (lower < upper), lower, 1.0),
+        ("ineq", np.isfinite(upper) & (lower < upper), upper, -1.0),
+    )
+    constraints = [rows(*kind) for kind in kinds if kind[1].any()]
+    options = {"ftol": 1e-13} if constraints else {"ftol": 1e-15, "gtol": 1e-12, "maxcor": 30, "maxls": 8}
+    minimize(
+        lambda unit: (at(unit)[0][0], at(unit)[1][0].copy()),
+        start,
+        jac=True,
+        method="SLSQP" if constraints else "L-BFGS-B",
+        bounds=[(0, 1)] * start.size,
+        constraints=constraints,
+        options=options | {"maxiter": 1000},
+    )

@@ -1,0 +1,41 @@
+"""Local search over integer variables."""
+
+import itertools
+
+import numpy as np
+
+from blsolvers.arrays import Floats
+from blsolvers.search.region import Region
+from blsolvers.tasks import Outcome, Steps, Try, rank
+
+_BATCH = 8
+_MOST_SWAPS = 200
+
+
+def climb(region: Region, start: Outcome, tried: set[bytes], rng: np.random.Generator) -> Steps[Outcome]:
+    """Move to a better neighbour until there is none. Points in `tried` are skipped, and new ones added."""
+    best, waiting = start, _neighbours(region, start.x, rng)
+    while waiting := [x for x in waiting if x.tobytes() not in tried]:
+        batch = waiting[:_BATCH]
+        tried.update(x.tobytes() for x in batch)
+        better = min((yield [Try(x, (best.answers,), seed=int(rng.integers(2**32))) for x in batch]), key=rank)
+        if better.rank < best.rank:
+            best, waiting = better, _neighbours(region, better.x, rng)
+    return best
+
+
+def _neighbours(region: Region, x: Floats, rng: np.random.Generator) -> list[Floats]:
+    """One variable up or down, and then one up with another down, as a budget demands."""
+    ups, downs = (rng.permutation(np.flatnonzero(region.integer & can)) for can in (x < region.upper, x > region.lower))
+    steps = [{i: 1} for i in ups] + [{i: -1} for i in downs]
+    swaps = [{i: 1, j: -1} for i, j in itertools.product(ups[:_MOST_SWAPS], downs[:_MOST_SWAPS]) if i != j]
+    steps += [swaps[k] for k in rng.permutation(len(swaps))[:_MOST_SWAPS]]
+    neighbours = []
+    for step in steps:
+        moved = x.copy()
+        moved[list(step)] += list(step.values())
+        if region.violation(moved) > 0 and region.continuous.any():
+            moved = region.repair(moved, rng)
+        if region.violation(moved) <= region.violation(x):
+            neighbours.append(moved)
+    return neighbours

@@ -1,0 +1,102 @@
+"""Where the leader may go, as far as can be told without solving a follower."""
+
+import itertools
+import math
+
+import casadi as ca
+import numpy as np
+
+from blsolvers.arrays import Floats
+from blsolvers.compiled import Compiled
+from blsolvers.problem import Problem, SmoothLeader
+
+_LARGEST_LATTICE = 16_384
+
+
+class Region:
+    """The box, integrality, and the leader's rows that involve no follower."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.lower, self.upper, self.integer = problem.lower, problem.upper, problem.integer
+        self.width = self.upper - self.lower
+        self.continuous = ~self.integer & (self.width > 0)
+        leader = problem.leader
+        self.row_lower, self.row_upper = leader.row_lower, leader.row_upper
+        self._own: list[int] = []
+        if isinstance(leader, SmoothLeader) and leader.row_lower.size:
+            x, z, _, rows = leader.symbols
+            self._own = [i for i, depends in enumerate(ca.which_depends(rows, z, 1, True)) if not depends]
+        if self._own:
+            own = ca.substitute(rows[self._own], z, ca.SX.zeros(z.numel()))
+            self._rows = Compiled([x], [own], [])
+            self._slopes = Compiled([x], [], [ca.jacobian(own, x)])
+
+    def spread(self, unit: Floats) -> Floats:
+        """Map the unit cube onto the box, giving each whole value of an integer variable an equal share."""
+        x = self.lower + unit * (self.width + self.integer)
+        return np.minimum(np.where(self.integer, np.floor(x), x), self.upper)
+
+    def sample(self, count: int, rng: np.random.Generator) -> list[Floats]:
+        """A Latin hypercube, moved into the region."""
+        strata = rng.permuted(np.tile(np.arange(count)[:, None], self.lower.size), axis=0)
+        return [self.repair(x, rng) for x in self.spread((strata + rng.random(strata.shape)) / count)]
+
+    def rounded(self, x: Floats) -> Floats:
+        return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+
+    def every_point(self, most: int) -> list[Floats] | None:
+        """All the points of the region, if there are no more than `most`."""
+        if self.continuous.any() or math.prod(int(width) + 1 for width in self.width) > _LARGEST_LATTICE:
+            return None
+        ranges = (low + np.arange(width + 1) for low, width in zip(self.lower, self.width, strict=True))
+        points = [x for x in map(np.array, itertools.product(*ranges)) if self.violation(x) == 0]
+        return points if len(points) <= most else None
+
+    def violation(self, x: Floats) -> float:
+        total = float(np.abs(self._excess(x)).sum()) if self._own else 0.0
+        return math.inf if math.isnan(total) else total
+
+    def repair(self, x: Floats, rng: np.random.Generator) -> Floats:
+        """A nearby point that breaks the rows less, and usually not at all."""
+        x = self.rounded(x)
+        if self.violation(x) > 0 and self.integer.any():
+            x = self._step_integers(x, rng)
+        if self.violation(x) > 0 and self.continuous.any():
+            x = self._project(x)
+        return x
+
+    def _excess(self, x: Floats) -> Floats:
+        (rows,) = self._rows(x)
+        excess = rows - np.clip(rows, self.row_lower[self._own], self.row_upper[self._own])
+        return np.where(np.abs(excess) <= 1e-12 * np.abs(rows), 0.0, excess)
+
+    def _step_integers(self, x: Floats, rng: np.random.Generator) -> Floats:
+        violation = self.violation(x)
+        for fraction in (0.25, 0.25, 0.06, 0.06, 0.01, 0.0, 0.0):
+            for i in rng.permutation(np.flatnonzero(self.integer)):
+                for direction in (-1, 1):
+                    moved = x.copy()
+                    step = direction * max(1, round(fraction * self.width[i]))
+                    moved[i] = np.clip(x[i] + step, self.lower[i], self.upper[i])
+                    if (less := self.violation(moved)) < violation:
+                        x, violation = moved, less
+                        break
+                if violation == 0:
+                    return x
+        return x
+
+    def _project(self, x: Floats) -> Floats:
+        """Gauss-Newton on the broken rows, holding variables that a bound stops."""
+        best, watched = x, np.zeros(len(self._own), dtype=bool)
+        for _ in range(12):
+            excess, (slopes,) = self._excess(x), self._slopes(x)
+            watched |= excess != 0
+            if not excess.any() or not np.isfinite(excess).all() or not np.isfinite(slopes).all():
+                break
+            pull = excess @ slopes
+            stopped = ((x <= self.lower) & (pull > 0)) | ((x >= self.upper) & (pull < 0))
+            freedom = self.width * (self.continuous & ~stopped)
+            step = np.linalg.lstsq(slopes[watched] * freedom, -excess[watched])[0]
+            x = np.clip(x + freedom * step, self.lower, self.upper)
+            best = min(best, x, key=self.violation)
+        return best

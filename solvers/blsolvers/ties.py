@@ -1,0 +1,70 @@
+"""The optimistic reading: among the followers' best answers, the one that the leader prefers."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.arrays import Floats
+from blsolvers.engines.protocol import Answer
+from blsolvers.judge import judge
+from blsolvers.meter import Meter
+from blsolvers.optimality import may_tie, settle
+from blsolvers.problem import Problem
+from blsolvers.response import ties_with
+from blsolvers.single_level import Point, SingleLevel
+from blsolvers.tasks import Outcome, rank
+
+_MOST_COMBINATIONS = 256
+_FOLLOWER_WEIGHT = 1e5
+
+
+def favourite(problem: Problem, x: Floats, tied: Sequence[Sequence[Answer]]) -> Outcome:
+    """The best for the leader among each follower's separate, equally good answers."""
+    combinations = itertools.islice(itertools.product(*tied), _MOST_COMBINATIONS)
+    return min((judge(problem, x, answers) for answers in combinations), key=rank)
+
+
+def slide(problem: Problem, single_level: SingleLevel, outcome: Outcome, meter: Meter) -> Outcome:
+    """Move along a flat stretch of continuous followers' objectives, or among their duals.
+
+    No tolerance is offered to the leader: a proposal is first settled back onto the follower's
+    optimality conditions, and counts only if it then ties to rounding error.
+    """
+    x, start = outcome.x, Point(outcome.x, outcome.answers)
+    uses_duals = any(follower.shown_duals for follower in problem.followers)
+    is_flat = any(
+        (program := follower.program) is not None and not program.integer.any() and may_tie(program, x, answer)
+        for follower, answer in zip(problem.followers, outcome.answers, strict=True)
+    )
+    if not (uses_duals or is_flat) or meter.runs_left <= 0:
+        return outcome
+    setting = single_level.setting(start, x, x)
+    if not uses_duals:
+        weighted = replace(setting, follower_weight=_FOLLOWER_WEIGHT)
+        converged, proposal = single_level.solve(start, weighted, meter)
+        slid = _if_tied(problem, outcome, proposal)
+        # Settling undoes the pull of the leader's objective, and with it may break a leader's row.
+        if slid.feasible or not converged or not _is_near(slid, proposal) or meter.runs_left <= 0:
+            return min(outcome, slid, key=rank)
+    _, proposal = single_level.solve(start, replace(setting, penalty=_FOLLOWER_WEIGHT), meter)
+    return min(outcome, _if_tied(problem, outcome, proposal), key=rank)
+
+
+def _if_tied(problem: Problem, outcome: Outcome, proposal: Point) -> Outcome:
+    answers = list(outcome.answers)
+    for i, follower in enumerate(problem.followers):
+        if (program := follower.program) is not None and not program.integer.any():
+            proposed = proposal.answers[i]
+            if not (proposed.duals.any() or proposed.bound_duals.any()):
+                proposed = replace(answers[i], y=proposed.y)
+            settled = settle(program, outcome.x, proposed)
+            if settled is not None and ties_with(program, outcome.x, settled, answers[i]):
+                answers[i] = settled
+    return judge(problem, outcome.x, tuple(answers))
+
+
+def _is_near(outcome: Outcome, proposal: Point) -> bool:
+    pairs = zip(outcome.answers, proposal.answers, strict=True)
+    return all(np.allclose(first.y, second.y, rtol=1e-3, atol=1e-3) for first, second in pairs)
