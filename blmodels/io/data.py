@@ -21,11 +21,11 @@ class Declared(NamedTuple):
 @dataclass(frozen=True)
 class Schema:
     names: Collection[str]
-    find: Callable[[str], Declared | None]
+    find: Callable[[str, str], Declared | None]  # given a name and the kind that the file takes it for
     read_label: WordReader = read_label
 
     def declared(self, name: str, kind: str, place: Place) -> Declared:
-        found = self.find(name)
+        found = self.find(name, kind)
         if found is None:
             raise Fault(place, f"unknown name {quoted(name)}. {suggestion(name, self.names)}")
         if found.kind != kind:

@@ -75,7 +75,9 @@ class Faults:
     def add(self, place: Place | None, message: str) -> None:
         """Record a fault; one without a place belongs to the files together. Raises when there are many."""
         if place is None:
-            self.add_report(f"{printable(', '.join(self._files), 1000)}: {message}")
+            self.add_report(
+                f"{printable(', '.join(self._files), 1000) or 'No data file was given'}: {message}"
+            )
             return
         text = printable(place.source.lines[place.line - 1].strip(), 160)
         order = self._files.index(place.source.name) if place.source.name in self._files else 0

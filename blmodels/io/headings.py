@@ -2,14 +2,15 @@
 
 import re
 
-# Spellings are lower case without spaces or underscores; where a table has two, the earlier one wins.
+# Spellings are lower case without spaces or underscores.
 _SPELLINGS = {
-    "link": "link links linkid linkno linknumber linklabel tolled expandable",
+    "link": "link links linkid linkno linknumber linklabel edge edgeid arc arcid tolled expandable",
     "id": "id no number label",
-    "tail": "tail tailnode initnode init initialnode fromnodeid fromnode from anode startnode source a",
+    "tail": "tail tailnode initnode init initialnode fromnodeid fromnode from anode startnode source",
     "head": "head headnode termnode term terminalnode tonodeid tonode to bnode endnode target",
     "free_time": "freetime freeflowtime freeflowtraveltime fftt fft vdffftt vdffftt1 t0",
-    "capacity": "capacity cap vdfcap vdfcap1",
+    "capacity": "capacity cap",
+    "total_capacity": "vdfcap vdfcap1",
     "b": "b alpha bpralpha vdfalpha vdfalpha1",
     "power": "power beta bprbeta vdfbeta vdfbeta1",
     "delay": "delay",
@@ -17,7 +18,7 @@ _SPELLINGS = {
     "fixed_toll": "fixedtoll toll",
     "speed": "freespeed freeflowspeed speedlimit speed",
     "lanes": "lanes",
-    "directed": "directed",
+    "directed": "directed dirflag",
     "type": "linktype type",
     "origin": "origin originid originzone originnode ozoneid ozone onodeid fromzoneid fromzone orig o",
     "destination": "destination destinationid destinationzone destinationnode dzoneid dzone dnodeid "

@@ -31,6 +31,7 @@ _CONTAINERS = {
     b"%PDF-": "a PDF document. Give the data as plain text",
 }
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
+_DECLARED_ENCODING = re.compile(rb"(?:#.*\n)?[#~].*?coding[:=][ \t]*([-\w.]+)")
 _UNDECODED = re.compile("[\udc80-\udcff]")
 
 
@@ -105,6 +106,13 @@ def _decode(content: bytes, name: str) -> str:
         if encoding != "utf-8":
             raise DataError(
                 f"{name}: not valid {encoding.upper()}; it is cut short or not text. Save it again as UTF-8."
+            ) from None
+    if declared := _DECLARED_ENCODING.match(content):
+        try:
+            return content.decode(declared[1].decode())
+        except (LookupError, ValueError):
+            raise DataError(
+                f"{name}: the text is not in the encoding that its first lines declare. Save it as UTF-8."
             ) from None
     # Line by line, because rows typed in an older editor get appended to UTF-8 files.
     lines = content.decode("utf-8", "surrogateescape").split("\n")

@@ -5,11 +5,11 @@ import re
 from collections import Counter
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
-from pathlib import PurePath
 from typing import Any
 
 from blmodels.io.data import Data
 from blmodels.io.faults import Fault, Place, Source, counted, quoted
+from blmodels.io.formats import is_flow_header, is_node_header
 from blmodels.io.headings import columns_in, spelling_of
 from blmodels.io.values import WordReader, any_number, plain_number, read_column, read_number
 
@@ -30,15 +30,11 @@ _SETTINGS = {
     "firstthrunode": "first_thru_node",
     "distancefactor": "distance_weight",
     "tollfactor": "toll_weight",
+    "firstthroughnode": "first_thru_node",
 }
-_SETTINGS["firstthroughnode"] = "first_thru_node"
 _TAG = re.compile(r"<([^<>]*)>([^~]*)")
 _ORIGIN = re.compile(r"origin\s*([^\s:;]*)[\s:;]*", re.IGNORECASE)
 _TRIP = re.compile(r"([^\s:;]++)\s*+:\s*+([^\s:;]++)[\s;]*+|([^\s;][^;]*+)")
-_FIRST_LINE = re.compile(r"^[^\S\n]*+([^\s#].{0,500})", re.MULTILINE)
-_SIGN_OF_TNTP = re.compile(
-    r"^[^\S\n]*+<\s*(?:number of|end of metadata|total od)", re.IGNORECASE | re.MULTILINE
-)
 
 
 @dataclass
@@ -62,30 +58,16 @@ class _File:
         return Place(self.source, self.source.text.rstrip().count("\n") + 1)
 
 
-def is_tntp(source: Source) -> bool:
-    first = _FIRST_LINE.search(source.text)
-    line = first[1].strip() if first else ""
-    if line.startswith(("<", "~")) or re.fullmatch(r"origin\s+\d+", line, re.IGNORECASE):
-        return True
-    if "," not in line and ";" not in line.rstrip(";") and _is_node_or_flow_header(line):
-        return True
-    if re.match(r"(param|set|data|table|namespace)\b|/\*", line):
-        return False
-    if _SIGN_OF_TNTP.search(source.text, 0, 5000):
-        return True
-    return line[:1].isdigit() and PurePath(source.name).suffix.lower() == ".tntp"
-
-
 def read_tntp(source: Source, data: Data) -> None:
     try:
         file = _split(source)
-        first = file.body[0][1] if file.body else ""
-        headers = [first, *(text for _, text in file.comments)]
+        first = file.body[0][1]
+        headers = [columns_in(text) for text in (first[:1000], *(text for _, text in file.comments))]
         if ":" in first or _ORIGIN.match(first) or "totalodflow" in file.tags:
             _read_trips(file, data)
-        elif any(_is_flow_header(header) for header in headers):
+        elif any(is_flow_header(header) for header in headers):
             return  # an answer, not an input; it comes along with `*.tntp`
-        elif any(_is_node_header(header) for header in headers) or (
+        elif any(is_node_header(header) for header in headers) or (
             len(first.replace(";", " ").split()) == 3 and "numberoflinks" not in file.tags
         ):
             _read_nodes(file, data)
@@ -93,18 +75,6 @@ def read_tntp(source: Source, data: Data) -> None:
             _read_links(file, data)
     except Fault as fault:
         data.faults.add(fault.place, fault.message)
-
-
-def _is_node_header(line: str) -> bool:
-    return sorted(columns_in(line)) == ["node", "x", "y"]
-
-
-def _is_flow_header(line: str) -> bool:
-    return columns_in(line) == ["tail", "head", "demand", "cost"]
-
-
-def _is_node_or_flow_header(line: str) -> bool:
-    return _is_node_header(line) or _is_flow_header(line)
 
 
 def _split(source: Source) -> _File:
@@ -223,9 +193,7 @@ def _link_columns(rows: _Rows) -> list[str]:
 
 def _read_nodes(file: _File, data: Data) -> None:
     rows = _Rows(file, data, least=3)
-    columns = next(
-        (names for _, names in rows.headers if sorted(names) == ["node", "x", "y"]), ["node", "x", "y"]
-    )
+    columns = next((names for _, names in rows.headers if is_node_header(names)), ["node", "x", "y"])
     nodes = rows.column(columns, "node", _read_node)
     table = {name: rows.column(columns, name, read_number) for name in "xy"}
     if None not in nodes:

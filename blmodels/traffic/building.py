@@ -187,7 +187,10 @@ def _check_routes(graph: RoadGraph, trips: Table, rows: Ints) -> None:
         repair = (
             "Links are one-way: add or reopen one, or remove these trips."
             if lost_anyway[pair]
-            else "Every way passes a node below `first_thru_node`: lower that, add a link, or remove these trips."
+            else (
+                "Every way passes a node below `first_thru_node`: lower that, add a link, "
+                "or remove these trips."
+            )
         )
         row = int(rows[pair])
         trips.faults.add(
@@ -232,7 +235,8 @@ def _tolls(table: Table, link_number: dict[Label, int], graph: RoadGraph) -> dic
         (rows >= 0) & (low < 0) & (cost + low < 0),
         "toll_min",
         lambda row: (
-            f"has `toll_min` {low[row]:.12g}, which makes its cost negative. Make it {0 - cost[row]:.12g} or more."
+            f"has `toll_min` {low[row]:.12g}, which makes its cost negative. "
+            f"Make it {0 - cost[row]:.12g} or more."
         ),
     )
     return dict(zip(table.keys, map(TollRange, low.tolist(), high.tolist()), strict=True))

@@ -36,7 +36,7 @@ _DECLARED = {
     "tail": Declared("param", 1, read_label),
     "head": Declared("param", 1, read_label),
 }
-SCHEMA = Schema(_DECLARED, _DECLARED.get)
+SCHEMA = Schema(_DECLARED, lambda name, _: _DECLARED.get(name))
 
 
 class Table:

@@ -5,8 +5,10 @@ from blmodels.io.dat.reader import read_statement
 from blmodels.io.dat.statements import split_statements
 from blmodels.io.data import Data
 from blmodels.io.faults import Faults, Source
+from blmodels.io.formats import format_of
+from blmodels.io.spreadsheets import read_spreadsheets
 from blmodels.io.text import FilePath, read_sources
-from blmodels.io.tntp import is_tntp, read_tntp
+from blmodels.io.tntp import read_tntp
 from blmodels.traffic.building import build_network
 from blmodels.traffic.columns import SCHEMA
 from blmodels.traffic.network import Network
@@ -20,11 +22,16 @@ def read_network(*files: FilePath) -> Network:
     if not files:
         raise DataError("No files were given. Name the files that hold the links and the trips.")
     data = Data(Faults(files))
+    spreadsheets = []
     for source in read_sources(files, data.faults):
-        if is_tntp(source):
-            read_tntp(source, data)
-        else:
-            _read_dat(source, data)
+        match format_of(source):
+            case ".dat":
+                _read_dat(source, data)
+            case "TNTP":
+                read_tntp(source, data)
+            case "CSV":
+                spreadsheets.append(source)
+    read_spreadsheets(spreadsheets, data)
     data.faults.raise_if_any()  # checking half-read tables would only bury the real faults
     return build_network(data)
 

@@ -87,7 +87,8 @@ def _not_one_value(statement: Statement, name: str, position: int) -> Fault:
         return statement.unexpected(position + values.index(":="), "one value")
     return Fault(
         statement.place(position),
-        f"{quoted(name)} takes one value, but {quoted(' '.join(values[:40]))} is {counted(len(values), 'word')}. "
+        f"{quoted(name)} takes one value, but {quoted(' '.join(values[:40]))} is "
+        f"{counted(len(values), 'word')}. "
         "Write one number, with no spaces, units or arithmetic, or quote a text.",
     )
 

@@ -60,7 +60,8 @@ class Records:
         if len(labels) != self.dimension or not labels:
             raise Fault(
                 statement.place(position),
-                f"{quoted(','.join(labels))} has {counted(len(labels), 'label')}, but {quoted(self.name)} takes "
+                f"{quoted(','.join(labels))} has {counted(len(labels), 'label')}, "
+                f"but {quoted(self.name)} takes "
                 f"{self.dimension}. Give one label, or `*`, for each.",
             )
         self.transposed = False
@@ -103,7 +104,8 @@ class Records:
         if free < 2 or len(self.value_names) > 1:
             raise Fault(
                 statement.place(position),
-                f"a matrix needs one parameter with two free labels, and {quoted(self.name)} has {free} here. "
+                "a matrix needs one parameter with two free labels, "
+                f"and {quoted(self.name)} has {free} here. "
                 "Write the values as a list after `:=`.",
             )
         heads = statement.words[position:head_end]

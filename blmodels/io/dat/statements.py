@@ -168,7 +168,8 @@ class _Splitter:
         elif self.current.words:
             self.complain(
                 self.current.lines[-1],
-                f"the last statement, which begins on line {self.current.lines[0]}, has no closing semicolon; "
+                f"the last statement, which begins on line {self.current.lines[0]}, "
+                "has no closing semicolon; "
                 "the file may be cut short. If it is whole, add `;`.",
             )
         elif self.namespace:
@@ -200,7 +201,8 @@ def split_statements(source: Source, faults: Faults) -> Iterator[Statement]:
         elif keyword == "end" and statements:
             faults.add(
                 statements[-1].place(),
-                f"this statement comes after `end;` on line {statement.lines[0]}. Move `end;` to the last line.",
+                f"this statement comes after `end;` on line {statement.lines[0]}. "
+                "Move `end;` to the last line.",
             )
             return
         elif keyword not in ("data", "end"):

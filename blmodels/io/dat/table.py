@@ -41,7 +41,8 @@ def read_table(statement: Statement, schema: Schema, data: Data) -> None:
         if dimension not in (None, len(headings)):
             raise Fault(
                 place,
-                f"{quoted(name)} takes {counted(dimension or 0, 'label')}, but the table gives it {len(headings)}. "
+                f"{quoted(name)} takes {counted(dimension or 0, 'label')}, "
+                f"but the table gives it {len(headings)}. "
                 "Name one column for each.",
             )
         labels = [column(heading, schema.read_label, name) for heading in headings]

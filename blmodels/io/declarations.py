@@ -1,0 +1,119 @@
+"""What a user's abstract model says about its data: names, dimensions and kinds of value."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.core.base.set import UnknownSetDimen
+
+from blmodels.io.data import Data, Declared, Schema
+from blmodels.io.values import (
+    QUOTES,
+    WordReader,
+    any_number,
+    mistyped_number,
+    not_a_number,
+    read_label,
+    read_number,
+)
+
+_TRUTH = {"True": True, "true": True, "TRUE": True, "False": False, "false": False, "FALSE": False}
+_MEANT_AS_NUMBER = re.compile(r"[-+\u2212$\u20ac\u00a3]?\.?\d|(?:nan|na|n/a|[-+?])$", re.IGNORECASE)
+
+
+def components(block: Any, kinds: Any) -> Iterator[Any]:
+    """Components of these types in the block and all below it, followers and unbuilt blocks included."""
+    for component in block.component_map().values():
+        if isinstance(component, kinds):
+            yield component
+        if isinstance(component, pyo.Block):
+            built = component.values() if component.is_constructed() else []
+            for inner in built if component.is_indexed() else [component]:
+                yield from components(inner, kinds)
+
+
+def schema_of(model: Any, visible: list[Data]) -> Schema:
+    """`visible` holds the sets read so far, which tell the dimensions that the model leaves open."""
+    declared = {component.name: component for component in components(model, (pyo.Set, pyo.Param))}
+    ruled = {block.name for block in components(model, pyo.Block) if block._rule is not None}
+
+    def find(name: str, kind: str) -> Declared | None:
+        component = declared.get(name)
+        if isinstance(component, pyo.Set):
+            return Declared("set", _declared_dimension(component))
+        if component is not None:
+            dimension = _dimension(component.index_set(), visible) if component.is_indexed() else 0
+            return Declared("param", dimension, _value_reader(component.domain))
+        # What a rule will declare is unknown until it runs; the names are checked then.
+        inside = model._rule is not None or any(name.startswith((f"{b}.", f"{b}[")) for b in ruled)
+        return Declared(kind, None, _read_likely_number) if inside else None
+
+    return Schema(declared, find, read_model_label)
+
+
+def read_model_label(word: str) -> Any:
+    return _TRUTH[word] if word in _TRUTH else read_label(word)
+
+
+def _declared_dimension(members: Any) -> int | None:
+    if members.is_indexed():
+        given = members._init_dimen
+        dimension = given(None, None) if given.constant() else None
+    else:
+        dimension = members.dimen
+    if dimension is not UnknownSetDimen:
+        return dimension
+    if not members._init_domain.constant():
+        return None
+    domain = members._init_domain(None, None, members)
+    return None if domain is pyo.Any else _dimension(domain, [])
+
+
+def _dimension(index: Any, visible: list[Data]) -> int | None:
+    parts = [_factor_dimension(factor, visible) for factor in index.subsets()]
+    return None if None in parts else sum(filter(None, parts))
+
+
+def _factor_dimension(factor: Any, visible: list[Data]) -> int | None:
+    if factor.dimen is not UnknownSetDimen:
+        return factor.dimen
+    if not hasattr(factor, "_init_domain"):  # a union or a difference is as wide as its first operand
+        operands = getattr(factor, "_sets", None)
+        return _dimension(operands[0], visible) if operands else None
+    if (dimension := _declared_dimension(factor)) is not None:
+        return dimension
+    for data in visible:
+        if (given := data.members(factor.name)) and given.values:
+            first = next(iter(given.values))
+            return len(first) if isinstance(first, tuple) else 1
+    return 1 if factor._init_values is None else None
+
+
+def _value_reader(domain: Any) -> WordReader:
+    if domain is pyo.Any or domain is pyo.AnyWithNone:
+        return _read_anything
+    if isinstance(domain, pyo.RangeSet):
+        return _read_number_or_truth
+    return _read_likely_number if isinstance(domain, type(pyo.Any)) else read_model_label
+
+
+def _read_number_or_truth(word: str) -> Any:
+    return _TRUTH[word] if word in _TRUTH else read_number(word)
+
+
+def _read_anything(word: str) -> Any:
+    if (number := any_number(word)) is not None:
+        return number
+    if word[0].isdigit() and mistyped_number(word):
+        raise ValueError(f"{not_a_number(word)} If it is text, quote it.")
+    return read_model_label(word)
+
+
+def _read_likely_number(word: str) -> Any:
+    """For a parameter with no domain: words are text, but a spoilt number is a fault."""
+    if (number := any_number(word)) is not None:
+        return number
+    if word[0] not in QUOTES and _MEANT_AS_NUMBER.match(word):
+        raise ValueError(f"{not_a_number(word)} If it is text, quote it.")
+    return read_model_label(word)

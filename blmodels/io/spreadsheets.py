@@ -1,0 +1,263 @@
+"""Reads CSV tables of links, trips, nodes and the leader's options into `Data`."""
+
+import math
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+from typing import Any
+
+from blmodels.io.data import Data, Key, shown
+from blmodels.io.decimals import number_reader
+from blmodels.io.faults import Fault, Place, Source, quoted
+from blmodels.io.headings import COLUMN_OF, spelling_of
+from blmodels.io.sheet import Sheet, read_sheet
+from blmodels.io.values import read_bare_label, read_column
+
+_LINK_NUMBERS = ("free_time", "capacity", "b", "delay", "power", "length", "fixed_toll")
+_OPTIONS = {"TOLLED": ("toll_min", "toll_max"), "EXPANDABLE": ("add_min", "add_max", "unit_cost")}
+_OPTION_NUMBERS = (*_OPTIONS["TOLLED"], *_OPTIONS["EXPANDABLE"])
+_NUMBERS = {
+    "links": (*_LINK_NUMBERS, *_OPTION_NUMBERS, "total_capacity", "speed", "lanes"),
+    "options": _OPTION_NUMBERS,
+    "trips": ("demand",),
+    "nodes": ("x", "y"),
+}
+_NOTHING = ("", ".", "-", "\u2013", "\u2014")
+_ONE_WAY = ("", "1", "1.0", "true", "t", "yes", "y")
+_Zones = dict[Key, list[Key]]
+
+
+def read_spreadsheets(sources: Iterable[Source], data: Data) -> None:
+    """The files are read together because GMNS trips name zones, which its node table puts on nodes."""
+    sheets = []
+    for source in sources:
+        try:
+            sheets.append(read_sheet(source, data.faults))
+        except Fault as fault:
+            data.faults.add(fault.place, fault.message)
+    zones: _Zones = {}
+    for sheet in sorted(sheets, key=lambda sheet: sheet.kind != "nodes"):
+        try:
+            if sheet.kind == "matrix":
+                _read_matrix(sheet, data)
+            elif sheet.kind == "nodes":
+                _read_nodes(_Columns(sheet, data), zones)
+            elif sheet.kind == "trips":
+                _read_trips(_Columns(sheet, data), zones)
+            else:
+                _read_links(_Columns(sheet, data))
+        except Fault as fault:
+            data.faults.add(fault.place, fault.message)
+
+
+def _read_label(cell: str) -> Key:
+    if not cell:
+        raise ValueError("a cell is empty. Fill it in, or delete the row.")
+    label = read_bare_label(cell)
+    return int(label) if isinstance(label, float) and label.is_integer() else label
+
+
+class _Columns:
+    """A sheet's columns under the names that the traffic tables use."""
+
+    def __init__(self, sheet: Sheet, data: Data) -> None:
+        self.sheet, self.data = sheet, data
+        self.spellings = [spelling_of(heading) for heading in sheet.header]
+        self.positions: dict[str, list[int]] = {}
+        for position, spelling in enumerate(self.spellings):
+            if spelling in COLUMN_OF:
+                self.positions.setdefault(COLUMN_OF[spelling], []).append(position)
+        numeric = [at for name in _NUMBERS[sheet.kind] for at in self.positions.get(name, [])]
+        self.read_number = number_reader((row[at] for at in numeric for row in sheet.rows), sheet.separator)
+        self._refuse_misspellings()
+
+    def _refuse_misspellings(self) -> None:
+        """Other columns are ignored, so a misspelt optional one would silently leave its default."""
+        absent = {spelling_of(name): name for name in _NUMBERS[self.sheet.kind] if name not in self.positions}
+        absent = {
+            spelling: name for spelling, name in absent.items() if name in _LINK_NUMBERS + _OPTION_NUMBERS
+        }
+        for heading, spelling in zip(self.sheet.header, self.spellings, strict=True):
+            if spelling in COLUMN_OF:
+                continue
+            near = get_close_matches(spelling[:100], absent, n=1, cutoff=0.8)
+            if near := near or [known for known in absent if len(known) > 1 and spelling.startswith(known)]:
+                raise Fault(
+                    self.sheet.place,
+                    f"unknown column {quoted(heading)}. Did you mean `{absent[near[0]]}`? "
+                    "If not, rename or delete it.",
+                )
+
+    def first(self, *names: str) -> str | None:
+        return next((name for name in names if name in self.positions), None)
+
+    def heading(self, name: str) -> str:
+        return self.sheet.header[self.positions[name][0]]
+
+    def cells(self, name: str) -> list[str]:
+        chosen, *others = self.positions[name]
+        for other in others:
+            if any(row[chosen] != row[other] for row in self.sheet.rows):
+                raise Fault(
+                    self.sheet.place,
+                    f"the columns {quoted(self.heading(name))} and {quoted(self.sheet.header[other])} both "
+                    f"stand for `{name}`, and they differ. Rename or delete one.",
+                )
+        return [row[chosen] for row in self.sheet.rows]
+
+    def labels(self, *names: str) -> list[Key]:
+        name = self.first(*names) or names[0]
+        sheet = self.sheet
+        return read_column(
+            self.cells(name), _read_label, sheet.source, sheet.lines, self.data.faults, self.heading(name)
+        )
+
+    def numbers(self, name: str) -> list[Any]:
+        cells, sheet = ["" if cell == "." else cell for cell in self.cells(name)], self.sheet
+        return read_column(
+            cells, self.read_number, sheet.source, sheet.lines, self.data.faults, self.heading(name), ""
+        )
+
+    def place(self, row: int) -> Place:
+        return Place(self.sheet.source, self.sheet.lines[row])
+
+
+def _read_links(columns: _Columns) -> None:
+    sheet, data = columns.sheet, columns.data
+    links = _link_labels(columns)
+    table = _link_table(columns) if sheet.kind == "links" else {}
+    options = {
+        name: {column: columns.numbers(column) for column in names if column in columns.positions}
+        for name, names in _OPTIONS.items()
+    }
+    if None in links:
+        return
+    if table:
+        data.add_table("LINKS", links, table, sheet.place, sheet.lines)
+    for name, given in options.items():
+        rows = [row for row in range(len(links)) if any(values[row] is not None for values in given.values())]
+        if rows:
+            chosen = {column: [values[row] for row in rows] for column, values in given.items()}
+            data.add_table(
+                name, [links[row] for row in rows], chosen, sheet.place, [sheet.lines[row] for row in rows]
+            )
+
+
+def _link_labels(columns: _Columns) -> Sequence[Key]:
+    if columns.first("link", "id"):
+        return columns.labels("link", "id")
+    sheet = columns.sheet
+    numbers = range(1, len(sheet.rows) + 1)
+    first_cells = [row[0] for row in sheet.rows]
+    if not columns.spellings[0] and any(first_cells) and first_cells != list(map(str, numbers)):
+        raise Fault(
+            sheet.place,
+            "the first column has no heading, so it may or may not label the links. "
+            "Head it `link`, or delete it to number them from 1.",
+        )
+    return numbers
+
+
+def _link_table(columns: _Columns) -> dict[str, list[Any]]:
+    table = {"tail": columns.labels("tail", "origin"), "head": columns.labels("head", "destination")}
+    table |= {name: columns.numbers(name) for name in _LINK_NUMBERS if name in columns.positions}
+    if "total_capacity" in columns.positions:
+        table["capacity"] = columns.numbers("total_capacity")
+    elif "fromnodeid" in columns.spellings and "capacity" in table and "lanes" in columns.positions:
+        table["capacity"] = [  # GMNS gives capacity per lane
+            capacity if capacity is None or lanes is None else capacity * float(lanes) if lanes else 0
+            for capacity, lanes in zip(table["capacity"], columns.numbers("lanes"), strict=True)
+        ]
+    if "free_time" not in table and "length" in table and "speed" in columns.positions:
+        table["free_time"] = []
+        for row, (length, speed) in enumerate(zip(table["length"], columns.numbers("speed"), strict=True)):
+            known = length is not None and speed is not None and 0 < speed < math.inf
+            table["free_time"].append(length / speed if known else None)
+            if not known:
+                columns.data.faults.add(
+                    columns.place(row),
+                    "the free time is length / speed here. Give a length, and a speed above 0.",
+                )
+    for row, cell in enumerate(columns.cells("directed") if "directed" in columns.positions else []):
+        if cell.lower() not in _ONE_WAY:
+            columns.data.faults.add(
+                columns.place(row),
+                f"{quoted(columns.heading('directed'))} is {quoted(cell)}, but a link runs one way, from its "
+                "tail to its head. Give each direction its own row, marked 1.",
+            )
+    return table
+
+
+def _read_nodes(columns: _Columns, zones: _Zones) -> None:
+    nodes = columns.labels("node", "id")
+    table = {name: columns.numbers(name) for name in "xy" if name in columns.positions}
+    if None in nodes:
+        return
+    sheet = columns.sheet
+    columns.data.add_table("NODES", nodes, table, sheet.place, sheet.lines)
+    if "zone" in columns.positions:
+        given = read_column(
+            columns.cells("zone"), _read_label, sheet.source, sheet.lines, columns.data.faults, "zone", ""
+        )
+        for node, zone in zip(nodes, given, strict=True):
+            if zone is not None:
+                zones.setdefault(zone, []).append(node)
+
+
+def _read_trips(columns: _Columns, zones: _Zones) -> None:
+    ends = []
+    for names in (("origin", "tail"), ("destination", "head")):
+        labels = columns.labels(*names)
+        if zones and "zone" in columns.heading(columns.first(*names) or names[0]).lower():
+            labels = _zone_nodes(columns, labels, zones)
+        ends.append(labels)
+    demand = columns.numbers("demand")
+    if None not in ends[0] and None not in ends[1]:
+        sheet = columns.sheet
+        columns.data.add_table(
+            "TRIPS", list(zip(*ends, strict=True)), {"demand": demand}, sheet.place, sheet.lines
+        )
+
+
+def _zone_nodes(columns: _Columns, labels: list[Key], zones: _Zones) -> list[Key]:
+    node_of: dict[Key, Key] = {None: None}
+    for row, zone in enumerate(labels):
+        if zone not in node_of:
+            nodes = zones.get(zone, [])
+            node_of[zone] = nodes[0] if len(nodes) == 1 else None
+            if len(nodes) != 1:
+                columns.data.faults.add(
+                    columns.place(row),
+                    f"zone {shown(zone)} has {len(nodes)} nodes in the node table, "
+                    "so its trips have no one place. "
+                    "Give that `zone_id` to exactly one node.",
+                )
+    return [node_of[zone] for zone in labels]
+
+
+def _read_matrix(sheet: Sheet, data: Data) -> None:
+    source, faults = sheet.source, data.faults
+    if spelling_of(sheet.header[0]).startswith(("dest", "to")) and "total" not in sheet.header[0].lower():
+        raise Fault(
+            sheet.place,
+            f"the corner {quoted(sheet.header[0])} leaves open which side has the origins. "
+            "Put them down the side, and empty the corner.",
+        )
+    # Margins that add up the trips are not zones.
+    width = len(sheet.header) - _is_total(sheet.header[-1])
+    height = len(sheet.rows) - (bool(sheet.rows) and _is_total(sheet.rows[-1][0]))
+    rows, row_lines = sheet.rows[:height], sheet.lines[:height]
+    heads = sheet.header[1:width]
+    destinations = read_column(
+        heads, _read_label, source, [sheet.header_line] * len(heads), faults, "destination"
+    )
+    origins = read_column([row[0] for row in rows], _read_label, source, row_lines, faults, "origin")
+    cells = ["" if cell in _NOTHING else cell for row in rows for cell in row[1:width]]
+    lines = [line for line in row_lines for _ in heads]
+    demand = read_column(cells, number_reader(cells, sheet.separator), source, lines, faults, "demand", "")
+    if None not in origins and None not in destinations:
+        pairs = [(origin, destination) for origin in origins for destination in destinations]
+        data.add_table("TRIPS", pairs, {"demand": demand}, sheet.place, lines)
+
+
+def _is_total(label: str) -> bool:
+    return spelling_of(label) in ("total", "totals", "sum", "grandtotal", "all")
