@@ -59,7 +59,7 @@ def assign(
 
 def with_cheaper_routes(routes: Routes, cost: Floats, router: Router, trees: Trees) -> Routes:
     known = routes.least_per_pair(routes.totals(cost))
-    pairs = np.flatnonzero(trees.pair_cost < known * (1 - _ROUNDING))
+    pairs = np.flatnonzero(trees.pair_cost < known - _ROUNDING * abs(known))
     return routes.joined(router.trace(trees, pairs, np.zeros(len(pairs))))
 
 
@@ -67,4 +67,4 @@ def without_traces(choices: Choices, shares: Floats, cost: Floats) -> Floats:
     """An interior-point method leaves a trace on every path: a share smaller than its excess cost."""
     option_cost = cost @ choices.incidence
     excess = option_cost - choices.least(option_cost)[choices.choice]
-    return np.where((shares < _TRACE) & (shares * option_cost < excess), 0.0, shares)
+    return np.where((shares < _TRACE) & (shares * (abs(cost) @ choices.incidence) < excess), 0.0, shares)

@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
-from scipy.sparse.csgraph import dijkstra
+from scipy.sparse.csgraph import dijkstra, johnson
 
 from blsolvers.arrays import Floats, Ints
 from blsolvers.assignment.graph import PathFlows, RoadGraph
@@ -98,9 +98,11 @@ class Router:
         self._destination = graph.destination
 
     def grow(self, cost: Floats) -> Trees:
+        """Raises NegativeCycleError if some loop has a negative cost."""
         arc_link = self._open[np.lexsort((cost[self._open], self._arc_of))[self._first_of_arc]]
         arcs = csr_array((cost[arc_link], self._heads, self._rows), shape=(self._nodes, self._nodes))
-        distance, previous = dijkstra(arcs, indices=self._sources, return_predecessors=True)
+        search = dijkstra if (arcs.data >= 0).all() else johnson
+        distance, previous = search(arcs, indices=self._sources, return_predecessors=True)
         return Trees(distance[self._tree_of, self._destination], previous, arc_link)
 
     def trace(self, trees: Trees, pairs: Ints, flow: Floats) -> Routes:

@@ -1,0 +1,146 @@
+"""Shows that link flows carry the trip table.
+
+Flows can balance at every node, and cost no more than the cheapest routes, and still deliver trips to the
+wrong places. Only a split of the flows by origin rules that out.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import LinearConstraint, milp
+from scipy.sparse.csgraph import connected_components
+from scipy.sparse.linalg import spsolve
+
+from blmodels.certify.wardrop_roads import Distances, node_balance, places
+from blsolvers.arrays import Floats, Ints
+from blsolvers.assignment.graph import PathFlows, RoadGraph
+
+_SMALL_SPLIT = 20_000  # origins times links
+_DETOURS = (1e-6, 1e-3, 1e-1)  # the links tried on larger networks, in units of the mean link cost
+_SMALLEST_ALLOWANCE = 1e-3  # flows are scaled to make it this, far above HiGHS's own tolerance
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """A routing of every trip that adds up to the link flows."""
+
+    excess: float  # the cost paid above the cheapest routes
+    pair_excess: Floats  # the part of it that each pair pays
+    circling: Floats  # per link, the flow that is on a loop
+
+
+def split_by_paths(paths: PathFlows, flow: Floats, allowed: Floats, distances: Distances) -> Split | None:
+    """The split that `paths` claim, if they are real paths that carry the trips and add up to `flow`."""
+    graph, length = distances.graph, np.diff(paths.link_start)
+    pair = np.repeat(np.arange(len(graph.demand)), np.diff(paths.pair_start))
+    path = np.repeat(np.arange(len(length)), length)
+    carried = np.bincount(pair, paths.flow, len(graph.demand))
+    if not (
+        (paths.flow >= 0).all()
+        and (abs(carried - graph.demand) <= 1e-9 * graph.demand).all()
+        and (abs(np.bincount(paths.links, paths.flow[path], len(flow)) - flow) <= allowed).all()
+        and _are_routes(graph, paths, pair, path)
+    ):
+        return None
+    extra = np.bincount(path, distances.cost[paths.links]) - distances.pair_cost[pair]
+    pair_excess = np.bincount(pair, paths.flow * np.maximum(extra, 0)).astype(float)
+    return Split(float(pair_excess.sum()), pair_excess, np.zeros(len(flow)))
+
+
+def _are_routes(graph: RoadGraph, paths: PathFlows, pair: Ints, path: Ints) -> bool:
+    first, last = paths.link_start[:-1], paths.link_start[1:] - 1
+    if (last < first).any() or not np.isfinite(graph.free_time[paths.links]).all():
+        return False
+    tails, heads, onward = graph.tail[paths.links], graph.head[paths.links], path[1:] == path[:-1]
+    visits = np.sort(path * len(graph.through) + tails)
+    return bool(
+        (tails[first] == graph.origin[pair]).all()
+        and (heads[last] == graph.destination[pair]).all()
+        and (heads[:-1] == tails[1:])[onward].all()
+        and graph.through[tails[1:][onward]].all()
+        and (visits[1:] != visits[:-1]).all()
+        and (tails != graph.destination[pair[path]]).all()
+    )
+
+
+def is_small(distances: Distances) -> bool:
+    """Whether every link can be tried for every origin, so that even poor flows can be split."""
+    return len(distances.origins) * len(distances.cost) <= _SMALL_SPLIT
+
+
+def split_by_origin(flow: Floats, allowed: Floats, distances: Distances) -> Split | None:
+    """Find a split by linear programming. On large networks, only nearly cheapest routes are tried."""
+    mean_cost = float(abs(distances.cost) @ flow / (flow.sum() or 1.0))
+    for longest in [np.inf] if is_small(distances) else [share * mean_cost for share in _DETOURS]:
+        options = [_options(distances, row, longest) for row in range(len(distances.origins))]
+        row = np.repeat(np.arange(len(options)), [len(links) for links, _, _ in options])
+        link, detour, forced = (np.concatenate(part) for part in zip(*options, strict=True))
+        carried = _solve_split(flow, allowed, distances, row, link, detour, forced)
+        if carried is not None:
+            used = carried > 0
+            return _describe(distances, row[used], link[used], detour[used], carried[used], allowed)
+    return None
+
+
+def _options(distances: Distances, row: int, longest: float) -> tuple[Ints, Floats, Floats]:
+    """One origin's links within the `longest` detour, their detours, and their flows (NaN where open)."""
+    graph, detour, nodes = distances.graph, distances.detours(row), len(distances.graph.through)
+    link = np.flatnonzero(np.isfinite(detour) & (detour <= longest))
+    tail, head = graph.tail[link], graph.head[link]
+    own = graph.origin == distances.origins[row]
+    wanted = np.bincount(graph.destination[own], graph.demand[own], nodes)
+    ways_in, ways_out = np.bincount(head, minlength=nodes), np.bincount(tail, minlength=nodes)
+    way_in = np.zeros(nodes, dtype=int)
+    way_in[head] = np.arange(len(link))
+    # A dead end with one way in settles that link's flow. Most of a city's links go this way.
+    forced, ends = np.full(len(link), np.nan), np.arange(nodes)
+    while len(ends := ends[(ways_in[ends] == 1) & (ways_out[ends] == 0) & (ends != distances.origins[row])]):
+        last = way_in[ends]
+        forced[last] = wanted[ends]
+        np.add.at(wanted, tail[last], wanted[ends])
+        np.subtract.at(ways_out, tail[last], 1)
+        ends = np.unique(tail[last])
+    useful = forced != 0
+    return link[useful], detour[link[useful]], forced[useful]
+
+
+def _solve_split(
+    flow: Floats, allowed: Floats, distances: Distances, row: Ints, link: Ints, detour: Floats, forced: Floats
+) -> Floats | None:
+    balance, due = node_balance(distances.graph, row, link, distances.origins)
+    total = sparse.csr_array((np.ones(len(link)), (link, np.arange(len(link)))), shape=(len(flow), len(link)))
+    carried, free = np.nan_to_num(forced), np.flatnonzero(np.isnan(forced))
+    if len(free):
+        rows, scale = sparse.vstack([balance, total], format="csr"), _SMALLEST_ALLOWANCE / allowed.min()
+        wanted = np.concatenate([due, flow]) - rows @ carried
+        slack = np.concatenate([np.zeros(len(due)), 0.99 * allowed])
+        rows = rows[:, free]
+        live = np.flatnonzero(np.diff(rows.indptr))
+        within = LinearConstraint(rows[live], scale * (wanted - slack)[live], scale * (wanted + slack)[live])
+        found = milp(detour[free] / (detour.max() or 1.0), constraints=within)
+        if not found.success:
+            return None
+        carried[free] = np.maximum(found.x, 0) / scale
+    balanced = abs(balance @ carried - due).max() <= 0.01 * allowed.min()
+    return carried if balanced and (abs(total @ carried - flow) <= allowed).all() else None
+
+
+def _describe(
+    distances: Distances, row: Ints, link: Ints, detour: Floats, carried: Floats, allowed: Floats
+) -> Split:
+    size, (tail, head, _, end) = places(distances.graph, row, link, distances.origins)
+    shape = (size, size)
+
+    real = carried > allowed[link]
+    _, part = connected_components(
+        sparse.csr_array((carried[real], (tail[real], head[real])), shape=shape), connection="strong"
+    )
+    on_loop = real & (part[tail] == part[head])
+    circling = np.bincount(link[on_loop], carried[on_loop], len(allowed)).astype(float)
+
+    # The mean detour on arriving at a node is that of the flows into it; the margin keeps loops solvable.
+    share = carried / np.bincount(head, carried)[head] * (1 - 1e-12)
+    mixing = sparse.eye_array(size, format="csc") - sparse.csc_array((share, (head, tail)), shape=shape)
+    mean_detour = spsolve(mixing, np.bincount(head, share * detour, size))
+    return Split(float(detour @ carried), distances.graph.demand * mean_detour[end], circling)

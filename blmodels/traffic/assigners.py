@@ -1,0 +1,35 @@
+"""Which equilibrium solver an engine's name stands for."""
+
+import sys
+from functools import partial
+
+from blmodels.errors import ModelError
+from blsolvers.assignment.graph import Assigner, RoadGraph
+
+MOST_PAIRS_FOR_IPOPT = 1000
+
+
+def choose_assigner(engine: str, graph: RoadGraph) -> tuple[str, Assigner]:
+    """The engine's name, with "auto" settled, and its solver. Only that solver's libraries are imported."""
+    if engine == "auto":
+        engine = "ipopt" if len(graph.demand) <= MOST_PAIRS_FOR_IPOPT else "paths"
+    if engine == "paths":
+        from blsolvers.assignment import paths
+
+        paths.prepare(lambda message: print(message, file=sys.stderr))
+        return engine, paths.assign
+    if engine == "ipopt":
+        from blsolvers.assignment import columns
+
+        return engine, columns.assign
+    if engine.startswith("pyomo:"):
+        from blmodels.traffic.pyomo_master import PyomoMaster
+        from blsolvers.assignment import columns
+
+        return engine, partial(columns.assign, master=PyomoMaster(engine.removeprefix("pyomo:")))
+    fault = (
+        "HiGHS solves linear followers, and a traffic equilibrium is nonlinear"
+        if engine == "highs"
+        else f"There is no engine {engine!r}"
+    )
+    raise ModelError(f"{fault}. For traffic, use engine 'auto', 'ipopt', 'paths' or 'pyomo:NAME'.")
