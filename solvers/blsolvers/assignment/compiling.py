@@ -1,4 +1,4 @@
-"""How the kernels are compiled and cached.
+"""How the kernels are compiled and cached, and the index type they take.
 
 Numba renews a cached kernel only when the kernel's own file changes. So a kernel takes only arrays and
 numbers, and calls only functions of its own file.
@@ -13,8 +13,11 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
+from blsolvers.arrays import Ints
+
 # Unsigned, because Numba tests every signed index for being negative.
 Indices = NDArray[np.uint32]
+Keys = NDArray[np.uint64]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True}
@@ -31,6 +34,14 @@ def kernel(function: Function) -> Function:
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It is cached as part of them."""
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
+def checked_indices(values: Ints, count: int, what: str) -> Indices:
+    """The kernels do not check their indices, so a wrong one must be stopped here."""
+    indices = values.astype(np.uint32)
+    if len(indices) and indices.max() >= count:
+        raise ValueError(f"{indices.max()} is not {what} of this graph, which has {count}.")
+    return indices
 
 
 class _FirstCompile(event.Listener):

@@ -1,22 +1,33 @@
-"""The compiled path-based equilibrium solver."""
+"""The compiled path-based equilibrium solver.
 
+A pass loads the paths onto the links, adds each pair's cheapest route (which also measures the gap), and
+balances the trips between the paths known so far.
+"""
+
+import itertools
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
 from blsolvers.arrays import Floats
-from blsolvers.assignment.balancing import balance, set_costs
+from blsolvers.assignment.balancing import set_costs, sweep, take_step
 from blsolvers.assignment.compiling import before_compiling
 from blsolvers.assignment.graph import Equilibrium, PathFlows, RoadGraph
-from blsolvers.assignment.layout import PathStore, layout_of
+from blsolvers.assignment.layout import Trees, layout_of
+from blsolvers.assignment.newton import newton_step
+from blsolvers.assignment.path_store import PathStore
 from blsolvers.assignment.pricing import add_cheapest_routes, load_used_paths
 from blsolvers.assignment.swaps import collect_swaps, share_out
 from blsolvers.meter import Meter
 
 _PATIENCE = 30  # passes without progress before giving up
-_MOST_PASSES = 2000
-_ROUNDS_PER_PASS = 3
+_MOST_PASSES = 500
+_SWEEPS_PER_PASS = 6
+_NEWTON_ITERATIONS = 50
+_MOST_EFFORT = 7
+_LINK_VISITS_PER_CALL = 5 * 10**7  # keeps Ctrl-C and deadlines prompt
 
 
 def assign(
@@ -31,27 +42,26 @@ def assign(
     if curves is None:
         return _no_equilibrium(graph)
     solver = _Solver(graph, curves, start, meter)
-    least_gap = least_beckmann = math.inf
-    stalled = 0
-    for passes in range(_MOST_PASSES + 1):
+    progress = _Progress()
+    for passes in itertools.count():
         paid, beckmann = solver.load()
         if not math.isfinite(paid):
             # The start may use a link that is closed now.
             return _no_equilibrium(graph) if start is None else assign(graph, toll, added, None, gap, meter)
         excess = solver.price()
-        if excess == math.inf:
+        if not math.isfinite(excess):
+            # Some pair had no path, which is in order only before the first loading.
             if passes:
                 return _no_equilibrium(graph)
             solver.adopt_priced_paths()
             continue
         reached = excess / paid if paid else 0.0
-        stalled = 0 if reached < 0.9 * least_gap or beckmann < least_beckmann * (1 - 1e-13) else stalled + 1
-        if reached <= gap or stalled == _PATIENCE or passes == _MOST_PASSES:
+        progress.record(reached, beckmann)
+        if reached <= max(gap, 0) or progress.stalled_passes == _PATIENCE or passes == _MOST_PASSES:
             break
-        if not stalled:
-            least_gap, least_beckmann = min(least_gap, reached), min(least_beckmann, beckmann)
         solver.adopt_priced_paths()
-        solver.balance(max(0.01 * excess, 0.2 * gap * paid))
+        # Fine balancing is wasted while routes are still missing.
+        solver.balance(max(min(0.01, math.sqrt(reached)) * excess, 0.2 * gap * paid), progress.effort)
     return Equilibrium(
         solver.flow, solver.paths.trimmed(), solver.pair_cost, beckmann, reached, reached <= gap
     )
@@ -59,14 +69,38 @@ def assign(
 
 def prepare(notify: Callable[[str], None]) -> None:
     """Load the kernels from the cache, or else call `notify` and compile them."""
-    two, ends = np.ones(2), np.arange(2)
-    parallel_links = RoadGraph(
-        ends * 0, ends * 0 + 1, two, two, two, two, two, two > 0, ends[:1], ends[1:], two[:1]
-    )
+    # Unequal, curved parallel links take the solver through every kernel.
+    ones, zeros, unequal = np.ones(4), np.zeros(4, int), np.arange(1.0, 5.0)
+    graph = RoadGraph(
+        tail=zeros, head=zeros + 1, free_time=unequal, delay=ones, capacity=ones, power=unequal,
+        fixed_cost=ones, through=np.ones(2, bool), origin=np.array([0]), destination=np.array([1]),
+        demand=np.array([20.0]),
+    )  # fmt: skip
     with before_compiling(
         lambda: notify("Compiling the traffic solver. This takes some seconds, the first time.")
     ):
-        assign(parallel_links, two, two, None, 1e-10, Meter())
+        assign(graph, ones, ones, None, 1e-12, Meter())
+
+
+@dataclass
+class _Progress:
+    """Judges from the passes so far whether to try harder, or to give up."""
+
+    least_gap: float = math.inf
+    least_beckmann: float = math.inf
+    slow_passes: int = 0
+    stalled_passes: int = 0
+
+    def record(self, gap: float, beckmann: float) -> None:
+        self.slow_passes += gap > 0.5 * self.least_gap
+        self.stalled_passes += 1
+        if gap < 0.9 * self.least_gap or beckmann < self.least_beckmann * (1 - 1e-13):
+            self.least_gap, self.least_beckmann = min(self.least_gap, gap), min(self.least_beckmann, beckmann)
+            self.stalled_passes = 0
+
+    @property
+    def effort(self) -> int:
+        return min(self.slow_passes // 3, _MOST_EFFORT)
 
 
 class _Solver:
@@ -79,29 +113,33 @@ class _Solver:
         self.demand = graph.demand.astype(np.float64)
         self.paths = PathStore.empty(pairs) if start is None else PathStore.copy_of(start, pairs, links)
         self.priced = PathStore.empty(pairs)
-        self.flow, self.cost, self.state = np.empty(links), np.empty(links), np.empty((links, 3))
+        self.flow, self.cost, self.slope = np.empty(links), np.empty(links), np.empty(links)
         self.pair_cost = np.empty(pairs)
-        self.trees = self.layout.empty_trees()
+        self.path_key = np.empty(0, np.uint64)
+        self.trees = Trees.empty(self.layout.nodes)
 
     def load(self) -> tuple[float, float]:
         """Sum the link flows from the paths. Returns the cost paid and the Beckmann value."""
         load_used_paths(self.demand, *self.paths, self.flow)
-        return set_costs(self.curves, self.flow, self.state, self.cost)
+        return set_costs(self.curves, self.flow, self.cost, self.slope)
 
     def price(self) -> float:
         """Find every cheapest route. Returns the cost paid above them."""
         layout = self.layout
         paths, links = self.paths.size()
-        self.priced = self.priced.blank_with_room(paths + len(self.demand), links + len(layout.through))
+        self.priced = self.priced.blank_with_room(paths + len(self.demand), links + layout.nodes)
+        if len(self.path_key) < len(self.priced.flow):
+            self.path_key = np.empty(len(self.priced.flow), np.uint64)
         excess = 0.0
         for batch in layout.batches:
             self.meter.seconds_left()
-            layout.grow_trees(batch, self.cost, self.trees)
+            layout.grow_trees(batch.origins, batch.order, self.cost, self.trees)
             pair = batch.first_pair
             while True:
                 pair, more = add_cheapest_routes(
                     pair, batch.end_pair, layout.origin, layout.destination, layout.lane_of, self.demand,
-                    layout.tail, self.cost, *self.trees[:2], *self.paths, *self.priced, self.pair_cost,
+                    layout.tail, self.cost, layout.link_key, self.trees.distance, self.trees.last_link,
+                    *self.paths, *self.priced, self.path_key, self.pair_cost,
                 )  # fmt: skip
                 excess += more
                 if pair == batch.end_pair:
@@ -112,18 +150,35 @@ class _Solver:
     def adopt_priced_paths(self) -> None:
         self.paths, self.priced = self.priced, self.paths
 
-    def balance(self, tolerance: float) -> None:
-        """Move trips between the known paths until they pay at most about `tolerance` too much."""
-        for _ in range(_ROUNDS_PER_PASS):
+    def balance(self, tolerance: float, effort: int) -> None:
+        """Move trips between the known paths until they pay at most about `tolerance` too much.
+
+        Each step of `effort` above 0 tightens every stopping rule, as ill-conditioned networks need.
+        """
+        bounds, links, least, greatest, members, room = collect_swaps(
+            *self.paths, self.path_key, len(self.flow)
+        )
+        shift = np.zeros(len(least))
+        limits = least, greatest, shift
+        link_state = self.curves, self.flow, self.cost, self.slope
+        tolerance, reduction = tolerance * 0.1**effort, 0.01 * 0.1**effort
+        affordable = _LINK_VISITS_PER_CALL // (bounds.item(-1) + len(self.flow))
+        iterations = min(_NEWTON_ITERATIONS * 2**effort, max(affordable, 10))
+        for sweeps in range(_SWEEPS_PER_PASS):
             self.meter.seconds_left()
-            bounds, links, least, greatest, members, room = collect_swaps(*self.paths, self.layout.link_key)
-            shift, excess = balance(bounds, links, least, greatest, self.curves, self.state, tolerance)
-            share_out(shift, least, greatest, members, room, self.paths.flow)
-            if excess <= tolerance:
+            if sweep(bounds, links, *limits, *link_state) <= tolerance:
                 break
+            # The first sweep finds which swaps are at their limits, and is often enough.
+            if sweeps:
+                step = newton_step(
+                    bounds, links, *limits, self.cost, self.slope, tolerance, reduction, iterations
+                )
+                take_step(*step, *limits, *link_state)
+        share_out(shift, least, greatest, members, room, self.paths.flow)
 
 
 def _cost_curves(graph: RoadGraph, toll: Floats, added: Floats) -> Floats | None:
+    """The table that the balancing kernels read, or None if some link's cost is negative or undefined."""
     curves = np.empty((len(graph.tail), 4))
     with np.errstate(all="ignore"):
         curves[:, 0] = graph.free_time + graph.fixed_cost + toll

@@ -1,73 +1,12 @@
-"""Kernels that find the cheapest routes and add them to the paths in use.
-
-Shortest paths are found for a batch of origins at once, one origin to a lane. Label correcting scans a
-node several times where Dijkstra's method would scan it once, but each scan serves every lane with a few
-vector instructions, and there is no heap.
-"""
+"""Kernels that add the cheapest routes to the paths in use, and drop the paths no longer used."""
 
 import numpy as np
-from numpy.typing import NDArray
 
-from blsolvers.arrays import Flags, Floats
-from blsolvers.assignment.compiling import Indices, kernel
+from blsolvers.arrays import Floats
+from blsolvers.assignment.compiling import Indices, Keys, kernel
 
 # A route must be cheaper by more than rounding error to count as new.
 _CHEAPER = 1 - 2e-15
-
-
-@kernel
-def grow_trees(
-    origins: Indices,
-    order: Indices,
-    out_start: Indices,
-    out_link: Indices,
-    head: Indices,
-    through: Flags,
-    cost: Floats,
-    distance: Floats,
-    last_link: Indices,
-    changed: Flags,
-) -> None:
-    """Fill `distance[node, lane]` and `last_link[node, lane]`, scanning nodes to and fro along `order`."""
-    lanes = distance.shape[1]
-    for node in range(distance.shape[0]):
-        changed[node] = False
-        for lane in range(lanes):
-            distance[node, lane] = np.inf
-    for lane in range(len(origins)):
-        origin = origins[lane]
-        distance[origin, lane] = 0.0
-        for slot in range(out_start[origin], out_start[origin + 1]):
-            link = out_link[slot]
-            if cost[link] < distance[head[link], lane]:
-                distance[head[link], lane] = cost[link]
-                last_link[head[link], lane] = link
-                changed[head[link]] = True
-
-    forwards = True
-    settled = False
-    while not settled:
-        settled = True
-        for position in range(len(order)):
-            tail = order[position if forwards else len(order) - 1 - position]
-            if not (changed[tail] and through[tail]):
-                continue
-            changed[tail] = False
-            settled = False
-            for slot in range(out_start[tail], out_start[tail + 1]):
-                link = out_link[slot]
-                end, step = head[link], cost[link]
-                improved = 0
-                # Free of branches, so that it is vectorised.
-                for lane in range(lanes):
-                    known, offered = distance[end, lane], distance[tail, lane] + step
-                    previous = last_link[end, lane]
-                    better = offered < known
-                    distance[end, lane] = offered if better else known
-                    last_link[end, lane] = link if better else previous
-                    improved |= better
-                changed[end] |= improved != 0
-        forwards = not forwards
 
 
 @kernel
@@ -80,6 +19,7 @@ def add_cheapest_routes(
     demand: Floats,
     tail: Indices,
     cost: Floats,
+    link_key: Keys,
     distance: Floats,
     last_link: Indices,
     old_pair_start: Indices,
@@ -90,7 +30,8 @@ def add_cheapest_routes(
     link_start: Indices,
     links: Indices,
     flow: Floats,
-    pair_cost: NDArray[np.float64],
+    path_key: Keys,
+    pair_cost: Floats,
 ) -> tuple[int, float]:
     """Copy each pair's old paths, followed by its cheapest route if that is new.
 
@@ -111,33 +52,35 @@ def add_cheapest_routes(
         pair_cost[pair] = cheapest
         cheapest_old = np.inf
         for old in range(first, end):
-            path_cost = 0.0
+            path_cost, key = 0.0, np.uint64(0)
             for slot in range(old_link_start[old], old_link_start[old + one]):
                 link = old_links[slot]
                 path_cost += cost[link]
+                key += link_key[link]
                 links[filled] = link
                 filled += one
             cheapest_old = min(cheapest_old, path_cost)
             excess += old_flow[old] * (path_cost - cheapest)
-            flow[path] = old_flow[old]
+            flow[path], path_key[path] = old_flow[old], key
             path += one
             link_start[path] = filled
         if first == end:
             excess = np.inf
         if cheapest < cheapest_old * _CHEAPER:
-            front = filled
+            front, key = filled, np.uint64(0)
             node = destination[pair]
             while node != origin[pair]:
                 link = last_link[node, lane]
                 links[filled] = link
                 filled += one
+                key += link_key[link]
                 node = tail[link]
             back = filled - one
             while front < back:
                 links[front], links[back] = links[back], links[front]
                 front += one
                 back -= one
-            flow[path] = demand[pair] if first == end else 0.0
+            flow[path], path_key[path] = demand[pair] if first == end else 0.0, key
             path += one
             link_start[path] = filled
         pair_start[pair + one] = path

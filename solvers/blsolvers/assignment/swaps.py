@@ -6,28 +6,28 @@ from `links[bounds[2s]:bounds[2s + 1]]` and gives it to `links[bounds[2s + 1]:bo
 """
 
 import numpy as np
-from numpy.typing import NDArray
 
 from blsolvers.arrays import Floats
-from blsolvers.assignment.compiling import Indices, kernel, subroutine
+from blsolvers.assignment.compiling import Indices, Keys, kernel, subroutine
 
 
 @subroutine
 def _append_difference(
-    path: int, other: int, link_start: Indices, links: Indices, mark: Indices, out: Indices, filled: int
+    path: int, other: int, link_start: Indices, links: Indices, mark: Indices, out: Indices, start: int
 ) -> int:
     """Write the links that `path` has and `other` lacks. A link marked `other + 1` is always on `other`."""
     for slot in range(link_start[other], link_start[other + 1]):
         mark[links[slot]] = other + 1
+    end = start
     for slot in range(link_start[path], link_start[path + 1]):
-        out[filled] = links[slot]
-        filled += mark[links[slot]] != other + 1
-    return filled
+        out[end] = links[slot]
+        end += mark[links[slot]] != other + 1
+    return end
 
 
 @kernel
 def collect_swaps(
-    pair_start: Indices, link_start: Indices, links: Indices, flow: Floats, link_key: NDArray[np.uint64]
+    pair_start: Indices, link_start: Indices, links: Indices, flow: Floats, path_key: Keys, link_count: int
 ) -> tuple[Indices, Indices, Floats, Floats, Indices, Floats]:
     """Returns the swaps' bounds, links, and least and greatest shifts; then their members and members' room.
 
@@ -36,9 +36,7 @@ def collect_swaps(
     step, not the answer.
     """
     pairs = len(pair_start) - 1
-    count = 0
-    for pair in range(pairs):
-        count += max(np.int64(pair_start[pair + 1]) - np.int64(pair_start[pair]) - 1, 0)
+    count = pair_start[pairs] - pairs  # every pair has a path
     members = np.empty((count, 3), np.uint32)
     room = np.empty((count, 2), np.float64)
     table_size = 2
@@ -59,26 +57,15 @@ def collect_swaps(
         for path in range(first, end):
             if flow[path] > flow[busiest]:
                 busiest = path
-        busiest_key = np.uint64(0)
-        for slot in range(link_start[busiest], link_start[busiest + 1]):
-            busiest_key += link_key[links[slot]]
         # With the busiest path's trips shared out beforehand, the swaps' limits are independent.
         share = flow[busiest] / (end - first - 1)
         for path in range(first, end):
             if path == busiest:
                 continue
-            path_key = np.uint64(0)
-            for slot in range(link_start[path], link_start[path + 1]):
-                path_key += link_key[links[slot]]
-            key, giver, taker, backwards, forwards = path_key - busiest_key, busiest, path, flow[path], share
-            if busiest_key - path_key < key:
-                key, giver, taker, backwards, forwards = (
-                    busiest_key - path_key,
-                    path,
-                    busiest,
-                    share,
-                    flow[path],
-                )
+            key = path_key[path] - path_key[busiest]
+            giver, taker, backwards, forwards = busiest, path, flow[path], share
+            if -key < key:
+                key, giver, taker, backwards, forwards = -key, taker, giver, forwards, backwards
             place = np.int64(key) & (table_size - 1)
             while table[place] and swap_key[table[place] - 1] != key:
                 place = (place + 1) & (table_size - 1)
@@ -86,8 +73,8 @@ def collect_swaps(
                 swap_key[swaps], founder[swaps], least[swaps], greatest[swaps] = key, member, 0.0, 0.0
                 swaps += 1
                 table[place] = swaps
-                most_links += np.int64(link_start[giver + 1] - link_start[giver])
-                most_links += np.int64(link_start[taker + 1] - link_start[taker])
+                most_links += link_start[giver + 1] + link_start[taker + 1]
+                most_links -= link_start[giver] + link_start[taker]
             swap = table[place] - 1
             least[swap] -= backwards
             greatest[swap] += forwards
@@ -97,13 +84,11 @@ def collect_swaps(
 
     bounds = np.zeros(2 * swaps + 1, np.uint32)
     swap_links = np.empty(most_links, np.uint32)
-    mark = np.zeros(len(link_key), np.uint32)
+    mark = np.zeros(link_count, np.uint32)
     for side in range(2 * swaps):
         row = founder[side // 2]
         this, other = members[row, 1 + side % 2], members[row, 2 - side % 2]
-        bounds[side + 1] = _append_difference(
-            this, other, link_start, links, mark, swap_links, np.int64(bounds[side])
-        )
+        bounds[side + 1] = _append_difference(this, other, link_start, links, mark, swap_links, bounds[side])
     return bounds, swap_links, least[:swaps], greatest[:swaps], members, room
 
 
