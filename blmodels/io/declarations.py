@@ -95,7 +95,7 @@ def _value_reader(domain: Any) -> WordReader:
         return _read_anything
     if isinstance(domain, pyo.RangeSet):
         return _read_number_or_truth
-    return _read_likely_number if isinstance(domain, type(pyo.Any)) else read_model_label
+    return _read_likely_number if domain.local_name == "Any" else read_model_label  # no `within=` was given
 
 
 def _read_number_or_truth(word: str) -> Any:

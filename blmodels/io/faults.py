@@ -32,7 +32,8 @@ def counted(count: int, noun: str) -> str:
 def suggestion(name: str, known: Iterable[str]) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
     by_lower_case = {candidate.lower(): candidate for candidate in known}
-    if near := get_close_matches(name[:100].lower(), by_lower_case, n=1):
+    in_blocks = [candidate for candidate in by_lower_case if candidate.endswith("." + name.lower())]
+    if near := in_blocks or get_close_matches(name[:100].lower(), by_lower_case, n=1):
         return f"Did you mean {quoted(by_lower_case[near[0]])}?"
     return f"Remove it, or use one of: {printable(', '.join(by_lower_case.values()), 300) or '(none)'}."
 
@@ -68,9 +69,10 @@ class Faults:
     def __init__(self, files: Iterable[object] = ()) -> None:
         self._files = [str(file) for file in files]
         self._found: dict[str, tuple[int, int]] = {}  # report -> its rank by file and line
+        self._count = 0  # with repeats, of which one long line can hold millions
 
     def __len__(self) -> int:
-        return len(self._found)
+        return self._count
 
     def add(self, place: Place | None, message: str) -> None:
         """Record a fault; one without a place belongs to the files together. Raises when there are many."""
@@ -79,13 +81,14 @@ class Faults:
                 f"{printable(', '.join(self._files), 1000) or 'No data file was given'}: {message}"
             )
             return
-        text = printable(place.source.lines[place.line - 1].strip(), 160)
+        text = printable(place.source.lines[place.line - 1][:1000].strip(), 160)
         order = self._files.index(place.source.name) if place.source.name in self._files else 0
         self.add_report(f"{place}: {message}" + f"\n    {text}" * bool(text), (order, place.line))
 
     def add_report(self, report: str, rank: tuple[int, int] = (-1, 0)) -> None:
         self._found.setdefault(report, rank)
-        if len(self._found) >= MOST_FAULTS:
+        self._count += 1
+        if len(self._found) >= MOST_FAULTS or self._count >= 50 * MOST_FAULTS:
             self.raise_if_any()
 
     def raise_if_any(self) -> None:

@@ -46,6 +46,10 @@ def read_sheet(source: Source, faults: Faults) -> Sheet:
     rows = [row for row in _rows(source, separator, header_line) if row[1] != header]
     while len(rows) > 1 and _is_note(rows[-1], rows[-2]):
         rows.pop()
+    if kind != "matrix" and rows and is_total(rows[-1][1][0]) and not all(rows[-1][1][1:3]):
+        rows.pop()
+    if rows and _is_units(rows[0][1]):
+        del rows[0]
     named = max(position for position, heading in enumerate(header, 1) if heading)
     lengths = Counter(len(cells) for _, cells in rows)
     usual = max(lengths, key=lengths.__getitem__, default=0)
@@ -67,6 +71,14 @@ def _wrong_length(cells: int, headings: int, separator: str) -> str:
         return f"short row: {counts}. Give every column a cell, an empty one for a default."
     comma = " A decimal comma (1,5) splits a cell: write 1.5, or save with semicolons." * (separator == ",")
     return f"long row: {counts}.{comma} Give every column a heading, and quote cells that hold the separator."
+
+
+def is_total(label: str) -> bool:
+    return spelling_of(label) in ("total", "totals", "sum", "grandtotal", "all")
+
+
+def _is_units(cells: list[str]) -> bool:
+    return cells[0] in ("", "-") and not any(char.isdigit() for cell in cells for char in cell)
 
 
 def _is_note(row: _Row, previous: _Row) -> bool:
@@ -100,7 +112,7 @@ def _rows(source: Source, separator: str, after: int = 0) -> Iterator[_Row]:
                 "and double those inside a cell.",
             ) from None
         is_comment = cells and cells[0].startswith("#") and (cells[0][1:2] == " " or not any(cells[1:]))
-        if any(cells) and not (is_comment and after):
+        if any(cells) and not (is_comment and after) and not cells[0].startswith("```"):
             yield line, cells
         line = after + reader.line_num + 1
 
@@ -158,15 +170,14 @@ def _matrix_header(rows: list[_Row]) -> _Row | None:
         labels = [cell for cell in cells if cell]
         if len(below[0]) == len(cells) + 1 and sides == cells[: len(sides)] and len(sides) > 1:
             return line, ["", *cells]  # no corner cell at all, as R writes it
-        if len(below[0]) < len(labels) or not sides[0] or len(set(labels)) < len(labels):
-            continue
-        if any(COLUMN_OF.get(spelling_of(cell[:200])) for cell in cells[1:] if len(cell) > 2):
-            return None
-        is_square = sides[0] in cells[1:] and set(sides) <= set(cells[1:]) and cells[0][:1].isalpha()
-        if _CORNER.fullmatch(spelling_of(cells[0][:200])) or is_square:
+        is_square = set(sides) <= set(cells[1:]) and cells[0][:1].isalpha()
+        has_corner = is_square or _CORNER.fullmatch(spelling_of(cells[0][:200]))
+        if not is_square and any(spelling_of(cell[:200]) in COLUMN_OF for cell in cells[1:] if len(cell) > 2):
+            return None  # a list with a column missing
+        if has_corner and sides[0] and len(below[0]) >= len(labels):
             return line, cells
-        if any(cell[:1].isdigit() for cell in cells):
-            return None
+        if sum(cell[:1].isdigit() for cell in cells) > 1:
+            return None  # past the titles and into the data
     return None
 
 

@@ -9,7 +9,7 @@ from blmodels.io.data import Data, Key, shown
 from blmodels.io.decimals import number_reader
 from blmodels.io.faults import Fault, Place, Source, quoted
 from blmodels.io.headings import COLUMN_OF, spelling_of
-from blmodels.io.sheet import Sheet, read_sheet
+from blmodels.io.sheet import Sheet, is_total, read_sheet
 from blmodels.io.values import read_bare_label, read_column
 
 _LINK_NUMBERS = ("free_time", "capacity", "b", "delay", "power", "length", "fixed_toll")
@@ -242,16 +242,21 @@ def _read_matrix(sheet: Sheet, data: Data) -> None:
             f"the corner {quoted(sheet.header[0])} leaves open which side has the origins. "
             "Put them down the side, and empty the corner.",
         )
-    # Margins that add up the trips are not zones.
-    width = len(sheet.header) - _is_total(sheet.header[-1])
-    height = len(sheet.rows) - (bool(sheet.rows) and _is_total(sheet.rows[-1][0]))
-    rows, row_lines = sheet.rows[:height], sheet.lines[:height]
-    heads = sheet.header[1:width]
+    rows, row_lines = sheet.rows, sheet.lines
+    if rows and is_total(rows[-1][0]):
+        rows, row_lines = rows[:-1], row_lines[:-1]
+    sides = {row[0] for row in rows}
+    kept = [
+        column
+        for column, head in enumerate(sheet.header[1:], 1)
+        if head in sides or not (is_total(head) or _is_remarks(head, (row[column] for row in rows)))
+    ]
+    heads = [sheet.header[column] for column in kept]
     destinations = read_column(
         heads, _read_label, source, [sheet.header_line] * len(heads), faults, "destination"
     )
     origins = read_column([row[0] for row in rows], _read_label, source, row_lines, faults, "origin")
-    cells = ["" if cell in _NOTHING else cell for row in rows for cell in row[1:width]]
+    cells = ["" if row[column] in _NOTHING else row[column] for row in rows for column in kept]
     lines = [line for line in row_lines for _ in heads]
     demand = read_column(cells, number_reader(cells, sheet.separator), source, lines, faults, "demand", "")
     if None not in origins and None not in destinations:
@@ -259,5 +264,5 @@ def _read_matrix(sheet: Sheet, data: Data) -> None:
         data.add_table("TRIPS", pairs, {"demand": demand}, sheet.place, lines)
 
 
-def _is_total(label: str) -> bool:
-    return spelling_of(label) in ("total", "totals", "sum", "grandtotal", "all")
+def _is_remarks(head: str, cells: Iterable[str]) -> bool:
+    return not head[:1].isdigit() and not any(char.isdigit() for cell in cells for char in cell)

@@ -15,6 +15,8 @@ FilePath = str | os.PathLike[str]
 
 MOST_BYTES = 256 * 2**20
 MOST_LINES = 10_000_000
+MOST_VALUES = 40_000_000
+_TOO_MUCH = "Check that it is the right file, or leave out what is not needed, such as zeros."
 
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,9 +32,11 @@ _CONTAINERS = {
     b"{\\rtf": "rich text. Save it as plain text",
     b"%PDF-": "a PDF document. Give the data as plain text",
 }
+_LINE_BREAK = re.compile("[\x85\u2028\u2029]")
 _INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u2060]")
 _DECLARED_ENCODING = re.compile(rb"(?:#.*\n)?[#~].*?coding[:=][ \t]*([-\w.]+)")
-_UNDECODED = re.compile("[\udc80-\udcff]")
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
+_SEPARATORS_AS_SPACES = bytes(ord(" " if byte in b" \t\n,;:|" else "x") for byte in range(256))
 
 
 def read_text(path: FilePath) -> str:
@@ -40,13 +44,10 @@ def read_text(path: FilePath) -> str:
     name = printable(path, 500)
     text = _decode(_read_bytes(Path(path), name), name)
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    if not text.isascii():
-        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", text))
+    text = text.removeprefix("\ufeff")
     if "\0" in text:
         line = text.count("\n", 0, text.index("\0")) + 1
         raise DataError(f"{name}, line {line}: a zero byte, so this is not a text file. Save it as UTF-8.")
-    if text.count("\n") > MOST_LINES:
-        raise DataError(f"{name}: more than the limit of {MOST_LINES:,} lines. Split it into several files.")
     return text
 
 
@@ -55,17 +56,35 @@ def read_sources(files: Iterable[FilePath], faults: Faults) -> Iterator[Source]:
     seen = set()
     for file in files:
         try:
-            text = read_text(file)
+            source = _data_source(file)
         except DataError as error:
             faults.add_report(str(error))
             continue
         if os.path.realpath(file) in seen:
             faults.add_report(f"{printable(file, 500)}: the file is given twice. Name it once.")
-        elif not text or text.isspace():
-            faults.add_report(f"{printable(file, 500)}, line 1: the file is empty. Fill it, or leave it out.")
         else:
-            yield Source(str(file), text)
-        seen.add(os.path.realpath(file))
+            seen.add(os.path.realpath(file))
+            yield source
+
+
+def _data_source(file: FilePath) -> Source:
+    text, name = read_text(file), printable(file, 500)
+    if not text.isascii():
+        # Labels that look the same must be the same, whichever editor wrote them.
+        text = unicodedata.normalize("NFC", _INVISIBLE.sub("", _LINE_BREAK.sub("\n", text)))
+    if not text or text.isspace():
+        raise DataError(f"{name}, line 1: the file is empty. Fill it, or leave it out.")
+    if text.count("\n") > MOST_LINES:
+        raise DataError(f"{name}: more than the limit of {MOST_LINES:,} lines. {_TOO_MUCH}")
+    if len(text) > MOST_VALUES and _count_values(text) > MOST_VALUES:
+        raise DataError(f"{name}: more than the limit of {MOST_VALUES:,} values. {_TOO_MUCH}")
+    return Source(str(file), text)
+
+
+def _count_values(text: str) -> int:
+    """Words or cells, counted without making them."""
+    words = text.encode(errors="replace").translate(_SEPARATORS_AS_SPACES).count(b"x ")
+    return max(words, text.count(","), text.count(";"))
 
 
 def _read_bytes(path: Path, name: str) -> bytes:
@@ -82,9 +101,7 @@ def _read_bytes(path: Path, name: str) -> bytes:
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"{name}: cannot be read ({reason}). Check the path and its permissions.") from None
-    raise DataError(
-        f"{name}: larger than the limit of {MOST_BYTES // 2**20} MiB. Split it into several files."
-    )
+    raise DataError(f"{name}: larger than the limit of {MOST_BYTES // 2**20} MiB. {_TOO_MUCH}")
 
 
 def _similar_file(path: Path) -> str:
@@ -114,14 +131,8 @@ def _decode(content: bytes, name: str) -> str:
             raise DataError(
                 f"{name}: the text is not in the encoding that its first lines declare. Save it as UTF-8."
             ) from None
-    # Line by line, because rows typed in an older editor get appended to UTF-8 files.
-    lines = content.decode("utf-8", "surrogateescape").split("\n")
-    return "\n".join(
-        line.encode("utf-8", "surrogateescape").removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace")
-        if _UNDECODED.search(line)
-        else line
-        for line in lines
-    )
+    # Byte by byte, because text typed in an older editor gets appended to UTF-8 files.
+    return content.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)
 
 
 def _encoding(content: bytes) -> str:

@@ -15,7 +15,10 @@ QUOTES = {'"': '"', "'": "'", "\u201c": "\u201d", "\u2018": "\u2019"}
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|\u221e)", re.IGNORECASE | re.ASCII)
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]")
-_MINUS_SIGNS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\uff0d", "-"))
+_TYPESET = str.maketrans(  # minus signs and dashes, and full-width digits
+    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
+    | {chr(ord(char) + 0xFEE0): char for char in "+-.0123456789"}
+)
 _FORTRAN_EXPONENT = str.maketrans("dD", "ee")
 _LOOKALIKES = str.maketrans("OolI", "0011")
 COMMA_NUMBER = re.compile(r"[-+\u2212]?[0-9.]+(?:,[0-9.]+)+(?:[eE][-+]?[0-9]+)?")
@@ -28,7 +31,7 @@ def plain_number(word: str) -> int | float | None:
             f"{quoted(word)} is longer than the limit of {LONGEST_WORD:,} characters. Shorten it."
         )
     if not word.isascii():
-        word = word.translate(_MINUS_SIGNS)
+        word = word.translate(_TYPESET)
     if not _NUMBER.fullmatch(word):
         return None
     number = float(word)
@@ -46,7 +49,7 @@ def any_number(word: str) -> int | float | None:
     number = plain_number(word)
     if number is not None:
         return number
-    word = word.translate(_MINUS_SIGNS)
+    word = word.translate(_TYPESET)
     if _INFINITY.fullmatch(word):
         return -math.inf if word[0] == "-" else math.inf
     return plain_number(word.translate(_FORTRAN_EXPONENT))
@@ -67,10 +70,10 @@ def mistyped_number(word: str) -> str | None:
 
 def not_a_number(word: str) -> str:
     if COMMA_NUMBER.fullmatch(word):
-        point = f"{quoted(word.replace(',', '.'))} for a decimal, " if word.count(",") == 1 else ""
+        point = f"{quoted(word.replace(',', '.'))} for a decimal, " * (word.count(",") == 1)
         return (
-            f"{quoted(word)} has a decimal comma or a thousands separator. Write {point}"
-            f"{quoted(word.replace(',', ''))} for thousands, or a space between two values."
+            f"{quoted(word)} has a decimal comma or a thousands separator. "
+            f"Write {point}thousands without commas, or a space between two values."
         )
     if meant := mistyped_number(word):
         return f"{quoted(word)} is not a number: it has a letter for a digit. Did you mean {meant}?"

@@ -9,6 +9,8 @@ from blmodels.io.data import Key, keys_of
 from blmodels.io.faults import Fault, Faults, counted, quoted
 from blmodels.io.values import WordReader, read_column
 
+MOST_LABELS = 50
+
 
 @dataclass(eq=False)
 class Records:
@@ -55,6 +57,11 @@ class Records:
         if labels == ["tr"] and statement.words[position] == "(" and self._heads_matrix(after):
             self.transposed = True
             return after if statement.word(after) == ":" else self._read_matrix(after)
+        if len(labels) > MOST_LABELS:
+            raise Fault(
+                statement.place(position),
+                f"more than the limit of {MOST_LABELS} labels in a tuple. Close it sooner.",
+            )
         if self.dimension is None:
             self.dimension = len(labels)
         if len(labels) != self.dimension or not labels:

@@ -17,7 +17,11 @@ _WORD = re.compile(
       | (?:[^\s:;,()\[\]{}=*\#"/]++ | /(?!\*) | (?<=[0-9]),(?=[0-9]))++""",
     re.VERBOSE,
 )
-_NEW_STATEMENT = re.compile(r"\s*(?:(?:param|set|table)\b[^#;]*:=|param\s*:|end\s*;)")
+_NEW_STATEMENT = re.compile(
+    r"""\s*+(?: (?:param|set|table)\b[^\#;]*?:= | param\s*+: | param\s++\S++\s++default\b | end\s*+;
+              | (?:include|load)\s++["']?[\w/\\.-]+?\.[A-Za-z] | namespace\s++\S+?\s*+\{ )""",
+    re.VERBOSE,
+)
 
 
 @dataclass(eq=False)
