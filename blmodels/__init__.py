@@ -1,1 +1,62 @@
-"""Bi-level programs in Pyomo."""
+"""Bi-level programs in Pyomo: declare both levels, solve, and check the follower through duals."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from blmodels import plugin as _plugin  # noqa: F401 (registers the solver with Pyomo)
+from blmodels import traffic
+from blmodels.errors import DataError, Error, ModelError
+
+if TYPE_CHECKING:
+    from blmodels.certify.certificate import Certificate
+    from blmodels.checking import check, dual, respond
+    from blmodels.model.dual_of import DualOf
+    from blmodels.model.follower import Follower
+    from blmodels.model.submodel import SubModel
+    from blmodels.options import DEBLP
+    from blmodels.result import Result
+    from blmodels.solving import solve
+    from blmodels.sources import load
+
+__all__ = [
+    "DEBLP",
+    "Certificate",
+    "DataError",
+    "DualOf",
+    "Error",
+    "Follower",
+    "ModelError",
+    "Result",
+    "SubModel",
+    "check",
+    "dual",
+    "load",
+    "respond",
+    "solve",
+    "traffic",
+]
+
+# Imported on first use, so that the command line's help does not wait for the solvers.
+_MODULES = {
+    "Certificate": "certify.certificate",
+    "DEBLP": "options",
+    "DualOf": "model.dual_of",
+    "Follower": "model.follower",
+    "Result": "result",
+    "SubModel": "model.submodel",
+    "check": "checking",
+    "dual": "checking",
+    "load": "sources",
+    "respond": "checking",
+    "solve": "solving",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

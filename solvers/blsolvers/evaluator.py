@@ -45,6 +45,8 @@ class Evaluator:
 
     def run(self, task: Task, meter: Meter) -> Outcome:
         """`meter` must allow one run per follower."""
+        if not isinstance(task, Guess):
+            task = replace(task, starts=tuple(filter(None, task.starts)))
         with np.errstate(all="ignore"):  # NaN and overflow are outcomes
             if isinstance(task, Polish):
                 outcome = polish(self.problem, self._single_level, task, self._respond, meter)
@@ -94,7 +96,9 @@ class Evaluator:
             if engine := _as_equilibrium(follower):
                 products = engine.pull_back(x, answer, by_z[moved, y])
             elif (program := follower.program) is not None and not program.integer.any():
-                on_duals = by_z[moved, duals] if follower.shown_duals else np.zeros((moved.size, answer.duals.size))
+                on_duals = (
+                    by_z[moved, duals] if follower.shown_duals else np.zeros((moved.size, answer.duals.size))
+                )
                 products = optimality.pull_back(program, x, answer, by_z[moved, y], on_duals)
             if products is None:
                 return None

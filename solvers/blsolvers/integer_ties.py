@@ -34,7 +34,9 @@ def choose_integers(problem: Problem, leader: SmoothLeader, outcome: Outcome, me
     columns = np.concatenate([np.r_[places[i][0]] for i in programs])
     optimal_sets = [_optimal_set(program, x, outcome.answers[i]) for i, program in programs.items()]
     matrices = [sparse.block_diag([*(milp.matrix for milp in optimal_sets), np.zeros((0, 1))])]
-    lower, upper, row_lower, row_upper = map(np.concatenate, zip(*(m.bounds for m in optimal_sets), strict=True))
+    lower, upper, row_lower, row_upper = map(
+        np.concatenate, zip(*(m.bounds for m in optimal_sets), strict=True)
+    )
     integer = np.concatenate([*(milp.integer for milp in optimal_sets), [False]])
     best = latest = outcome
     previous = None
@@ -44,7 +46,10 @@ def choose_integers(problem: Problem, leader: SmoothLeader, outcome: Outcome, me
         is_linear = previous is not None and np.array_equal(slopes, previous)
         if is_linear or not np.isfinite(slopes).all() or not np.isfinite(latest.objective):
             break
-        previous, offset = slopes, slopes @ z[columns] - np.r_[latest.objective - outcome.objective, latest.rows]
+        previous, offset = (
+            slopes,
+            slopes @ z[columns] - np.r_[latest.objective - outcome.objective, latest.rows],
+        )
         # The last column is the leader's objective, less its value at `outcome`.
         matrices.append(np.c_[slopes, np.r_[-1.0, np.zeros(latest.rows.size)]])
         row_lower = np.r_[row_lower, np.r_[-np.inf, leader.row_lower] + offset]
@@ -68,6 +73,7 @@ def _optimal_set(program: Program, x: Floats, best: Answer) -> Milp:
     milp = as_milp(program, x)
     costs = milp.costs / (np.abs(milp.costs).max(initial=0.0) or 1.0)
     bounds = milp.bounds._replace(
-        row_lower=np.r_[milp.bounds.row_lower, -np.inf], row_upper=np.r_[milp.bounds.row_upper, costs @ best.y]
+        row_lower=np.r_[milp.bounds.row_lower, -np.inf],
+        row_upper=np.r_[milp.bounds.row_upper, costs @ best.y],
     )
     return milp._replace(matrix=sparse.vstack([milp.matrix, costs[None, :]]), bounds=bounds)

@@ -15,10 +15,6 @@ _LEAST_SECONDS_BETWEEN_SAVES = 0.5
 _TIME_SHARE_OF_SAVING = 0.05
 
 
-class Diverged(Exception):
-    """The search asks for other tasks than the journal recorded."""
-
-
 def _digest(task: Task) -> str:
     return hashlib.sha256(type(task).__name__.encode() + task.x.tobytes()).hexdigest()[:12]
 
@@ -30,14 +26,23 @@ class Journal:
         self._past, self._write = deque(past), write
         self._entries: list[tuple[str, Outcome, list[weakref.ref[Answer]]]] = []
         self._next_save = 0.0
+        self.diverged = False
+
+    @property
+    def is_replaying(self) -> bool:
+        return bool(self._past)
 
     def recall(self, task: Task) -> Outcome | None:
-        if not self._past:
-            return None
-        digest, outcome = self._past[0]
-        if digest != _digest(task):
-            raise Diverged
-        self._keep(*self._past.popleft())
+        """The next recorded outcome, if it is this task's."""
+        return self._next() if self._past and self._past[0][0] == _digest(task) else None
+
+    def recall_the_rest(self) -> list[Outcome]:
+        self.diverged = self.is_replaying
+        return [self._next() for _ in range(len(self._past))]
+
+    def _next(self) -> Outcome:
+        digest, outcome = self._past.popleft()
+        self._keep(digest, outcome)
         return outcome
 
     def add(self, task: Task, outcome: Outcome) -> None:
@@ -46,7 +51,7 @@ class Journal:
             self.save()
 
     def save(self) -> None:
-        if self._past:  # the file already holds more than has been replayed
+        if self.is_replaying:  # the file already holds more than has been replayed
             return
         started, entries = time.monotonic(), []
         for digest, outcome, references in self._entries:

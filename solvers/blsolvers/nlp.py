@@ -78,7 +78,11 @@ class Ipopt:
             solver = ca.nlpsol("nlp", "ipopt", self._nlp, _QUIET | self._derivatives | {"ipopt": options})
             self._derivatives = {
                 option: solver.get_function(name)
-                for option, name in (("grad_f", "nlp_grad_f"), ("jac_g", "nlp_jac_g"), ("hess_lag", "nlp_hess_l"))
+                for option, name in (
+                    ("grad_f", "nlp_grad_f"),
+                    ("jac_g", "nlp_jac_g"),
+                    ("hess_lag", "nlp_hess_l"),
+                )
             }
             self._solver = Buffered(solver)
         return self._solver

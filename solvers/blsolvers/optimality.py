@@ -96,7 +96,8 @@ def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
         miss = np.where(side > 0, -above, below)[active]
         noise = now.magnitude + 1e-4 * now.scale / now.size
         error = max(
-            (np.abs(now.residual) / noise).max(initial=0.0), (np.abs(miss) / now.reach[active]).max(initial=0.0)
+            (np.abs(now.residual) / noise).max(initial=0.0),
+            (np.abs(miss) / now.reach[active]).max(initial=0.0),
         )
         if not np.isfinite(error + at.objective[0]):
             return None
@@ -161,7 +162,9 @@ def may_tie(program: Program, x: Floats, answer: Answer) -> bool:
 
 def tie_margin(program: Program, x: Floats, first: Answer, second: Answer) -> float:
     """The difference in objective that rounding, or a move of x by PRECISION, could explain."""
-    one, other = (_Conditions(program, x, answer.y, _all_duals(program, answer)) for answer in (first, second))
+    one, other = (
+        _Conditions(program, x, answer.y, _all_duals(program, answer)) for answer in (first, second)
+    )
     from_x = _finite(np.abs(one.at.lagrangian_x - other.at.lagrangian_x)) @ np.abs(x)
     moved = np.minimum(np.abs(first.y - second.y), PRECISION * one.size)
     from_y = _finite(np.abs(one.at.gradient) + np.abs(other.at.gradient)) @ moved

@@ -16,11 +16,15 @@ from blsolvers.tasks import Outcome, Polish, Try, rank
 Respond = Callable[[Try, Meter], Outcome]
 
 
-def polish(problem: Problem, single_level: SingleLevel, task: Polish, respond: Respond, meter: Meter) -> Outcome:
+def polish(
+    problem: Problem, single_level: SingleLevel, task: Polish, respond: Respond, meter: Meter
+) -> Outcome:
     rng, followers = np.random.default_rng(task.seed), len(problem.followers)
     start = _starting_point(problem, task)
     held = problem.integer & (not task.roam)
-    setting = single_level.setting(start, np.where(held, task.x, problem.lower), np.where(held, task.x, problem.upper))
+    setting = single_level.setting(
+        start, np.where(held, task.x, problem.lower), np.where(held, task.x, problem.upper)
+    )
     setting = replace(setting, penalty=10 ** (rng.uniform(-1.5, 1) if task.roam else rng.uniform(1, 3)))
     outcomes: list[Outcome] = []
     for _ in range(RIVAL_SLOTS + 1):
@@ -30,9 +34,14 @@ def polish(problem: Problem, single_level: SingleLevel, task: Polish, respond: R
         promised = problem.leader.evaluate(proposal.x, problem.shown(proposal.answers))[0]
         for x in _roundings(problem, proposal.x):
             if meter.runs_left >= followers:
-                confirmation = Try(x, (proposal.answers, *task.starts), seed=int(rng.integers(2**32)), defend=True)
+                confirmation = Try(
+                    x, (proposal.answers, *task.starts), seed=int(rng.integers(2**32)), defend=True
+                )
                 outcomes.append(respond(confirmation, meter))
-                if outcomes[-1].feasible and (outcomes[-1].objective - promised) * setting.leader_weight < 1e-7:
+                if (
+                    outcomes[-1].feasible
+                    and (outcomes[-1].objective - promised) * setting.leader_weight < 1e-7
+                ):
                     return min(outcomes, key=rank)
         rivals = _rivals(problem, proposal, outcomes[-1])
         if not (converged and rivals):

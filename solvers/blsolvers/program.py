@@ -60,7 +60,9 @@ class Program(CachesStayBehind):
         _, y, f, g = self.symbols
         both = ca.vertcat(f, g)
         steps = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ)  # their derivative is 0
-        has_steps = any(self.function.instruction_id(i) in steps for i in range(self.function.n_instructions()))
+        has_steps = any(
+            self.function.instruction_id(i) in steps for i in range(self.function.n_instructions())
+        )
         return not ca.depends_on(ca.jacobian(both, y), y) and (self.convex or not has_steps)
 
     @cached_property
@@ -89,7 +91,9 @@ class Program(CachesStayBehind):
         )
 
     def derivatives(self, x: Floats, y: Floats, duals: Floats | None = None) -> Derivatives:
-        return Derivatives(*self._derivatives(x, y, np.zeros(self.limits[0].size) if duals is None else duals))
+        return Derivatives(
+            *self._derivatives(x, y, np.zeros(self.limits[0].size) if duals is None else duals)
+        )
 
     @cached_property
     def _measures(self) -> Compiled:

@@ -34,7 +34,9 @@ def solve_once(follower: Follower, x: Floats, start: Answer | None, meter: Meter
     if settled is not None:
         return settled
     if answer.solved and program.violations(x, answer.y).any():
-        return replace(answer, reply=Reply.INFEASIBLE, infeasibility=float(program.violations(x, answer.y).sum()))
+        return replace(
+            answer, reply=Reply.INFEASIBLE, infeasibility=float(program.violations(x, answer.y).sum())
+        )
     return answer
 
 
@@ -67,7 +69,10 @@ def all_answers(
 def _start_if_better(program: Program, x: Floats, point: Floats, reached: Answer) -> list[Answer]:
     """Ipopt can climb out of a narrow basin. Its start then still refutes any worse answer."""
     objective = float(program.derivatives(x, point).objective[0])
-    if not objective < (reached.objective if reached.solved else np.inf) or program.violations(x, point).any():
+    if (
+        not objective < (reached.objective if reached.solved else np.inf)
+        or program.violations(x, point).any()
+    ):
         return []
     start = Answer(Reply.FAILED, point, objective)
     return [start if program.integer.any() else settle(program, x, start) or start]

@@ -3,19 +3,19 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import NamedTuple, Protocol
 
 from blsolvers.engines.protocol import Reply
-from blsolvers.evaluator import Evaluator, most_runs
+from blsolvers.evaluator import most_runs
 from blsolvers.interrupts import remembering_interrupts
 from blsolvers.journal import Journal
-from blsolvers.meter import Meter, OutOfTime
+from blsolvers.meter import OutOfTime
 from blsolvers.problem import Problem
 from blsolvers.tasks import Outcome, Steps, Task, rank
+from blsolvers.workers import Job, Workers, WorkersLost
 
 _SHORTLIST = 5
 
@@ -27,25 +27,6 @@ class StoppedBy(StrEnum):
     INTERRUPT = "interrupt"
 
 
-class Job(NamedTuple):
-    task: Task
-    allowance: int
-
-
-class Workers(Protocol):
-    def map(self, jobs: Sequence[Job], deadline: float) -> Iterable[Outcome]:
-        """The outcomes in the jobs' order. Raises OutOfTime at the deadline, on time.monotonic()'s clock."""
-        ...
-
-
-class ThisProcess:
-    def __init__(self, problem: Problem) -> None:
-        self._evaluator = Evaluator(problem)
-
-    def map(self, jobs: Sequence[Job], deadline: float) -> Iterable[Outcome]:
-        return (self._evaluator.run(job.task, Meter(job.allowance, deadline)) for job in jobs)
-
-
 @dataclass
 class Record:
     """What a search has found so far."""
@@ -55,6 +36,7 @@ class Record:
     shortlist: list[Outcome] = field(default_factory=list)  # feasible, the trusted first, then best first
     history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
     stopped_by: StoppedBy = StoppedBy.CONVERGED
+    worker_failure: str = ""
 
     def add(self, outcome: Outcome) -> None:
         self.runs += outcome.runs
@@ -62,7 +44,9 @@ class Record:
         key = outcome.x.tobytes()
         # A harder test of the same vector overrules an easier one.
         kept = [old for old in self.shortlist if old.effort >= outcome.effort or old.x.tobytes() != key]
-        if outcome.feasible and not any(old.x.tobytes() == key and rank(old) <= rank(outcome) for old in kept):
+        if outcome.feasible and not any(
+            old.x.tobytes() == key and rank(old) <= rank(outcome) for old in kept
+        ):
             kept.append(outcome)
         self.shortlist = sorted(kept, key=lambda old: (not old.trusted, old.objective))[:_SHORTLIST]
         if self.shortlist and (best := self.shortlist[0]).trusted:
@@ -105,6 +89,8 @@ class Run:
                 self.record.stopped_by = StoppedBy.TIME_LIMIT
             except KeyboardInterrupt:
                 self.record.stopped_by = StoppedBy.INTERRUPT
+            except WorkersLost as loss:
+                self.record.stopped_by, self.record.worker_failure = StoppedBy.INTERRUPT, str(loss)
             if self.journal is not None:
                 self.journal.save()  # while the search still holds the answers that it needs
         return self.record
@@ -113,11 +99,10 @@ class Run:
         outcomes: list[Outcome] = []
         while len(outcomes) < len(batch):
             jobs = self._affordable(batch[len(outcomes) :])
-            while jobs and self.journal is not None and (known := self.journal.recall(jobs[0].task)):
-                outcomes.append(known)
-                self.record.add(known)
-                del jobs[0]
-            if jobs and time.monotonic() >= self.deadline:
+            if self.journal is not None and self.journal.is_replaying:
+                outcomes += self._replay(self.journal, jobs)
+                continue
+            if time.monotonic() >= self.deadline:
                 raise OutOfTime
             for job, outcome in zip(jobs, self.workers.map(jobs, self.deadline), strict=True):
                 outcomes.append(outcome)
@@ -126,6 +111,18 @@ class Run:
                     self.journal.add(job.task, outcome)
                 if self.on_progress is not None:
                     self.on_progress(self.record)
+        return outcomes
+
+    def _replay(self, journal: Journal, jobs: list[Job]) -> list[Outcome]:
+        outcomes = []
+        for job in jobs:
+            if (outcome := journal.recall(job.task)) is None:
+                # Another machine or release may search otherwise. What was found still counts.
+                for other in journal.recall_the_rest():
+                    self.record.add(other)
+                break
+            outcomes.append(outcome)
+            self.record.add(outcome)
         return outcomes
 
     def _affordable(self, tasks: Sequence[Task]) -> list[Job]:

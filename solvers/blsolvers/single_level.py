@@ -59,7 +59,9 @@ class _Conditions:
         lower, upper = program.limits
         movable = np.r_[~program.constant_rows, ~program.integer]
         self.equations: Ints = np.flatnonzero((lower == upper) & movable)
-        has_lower, has_upper = (np.flatnonzero(np.isfinite(s) & (lower < upper) & movable) for s in (lower, upper))
+        has_lower, has_upper = (
+            np.flatnonzero(np.isfinite(s) & (lower < upper) & movable) for s in (lower, upper)
+        )
         self.sided: Ints = np.r_[has_lower, has_upper]
         self.sign = np.r_[np.ones(has_lower.size), -np.ones(has_upper.size)]
         self.limit = np.r_[lower[has_lower], upper[has_upper]]
@@ -70,7 +72,9 @@ class _Conditions:
         self.slope = ca.SX.sym("slope")
         f, g = program.function(x, y)
         rows, duals = ca.vertcat(g, y), ca.SX.zeros(lower.size)
-        for row, term in zip(np.r_[self.equations, self.sided], ca.vertsplit(ca.vertcat(free, dual * self.sign)), strict=True):
+        for row, term in zip(
+            np.r_[self.equations, self.sided], ca.vertsplit(ca.vertcat(free, dual * self.sign)), strict=True
+        ):
             duals[int(row)] += term
         self.y, self.duals, self.objective = y, duals * self.slope, f / self.slope
         self.variables = ca.vertcat(y, free, dual, slack)
@@ -89,7 +93,10 @@ class _Conditions:
         """A rival's Lagrangian follows its value to first order as x moves."""
         cuts, parameters = [], []
         for _ in range(self.rival_slots):
-            y, duals = ca.SX.sym("rival", self.program.lower.size), ca.SX.sym("duals", self.program.row_lower.size)
+            y, duals = (
+                ca.SX.sym("rival", self.program.lower.size),
+                ca.SX.sym("duals", self.program.row_lower.size),
+            )
             offset = ca.SX.sym("offset")
             rival_f, rival_g = self.program.function(x, y)
             cuts.append((f - rival_f + ca.dot(duals, rival_g) - offset) / self.slope)
@@ -131,14 +138,18 @@ class _Conditions:
         bounds = Bounds(
             np.r_[y_lower, np.full(free.size, -reach), np.zeros(2 * dual.size)],
             np.r_[y_upper, np.full(free.size, reach), dual_upper, slack_upper],
-            np.r_[program.row_lower[self.plain], 0 * slack, -off_stationary, np.full(cut_upper.size, -np.inf)],
+            np.r_[
+                program.row_lower[self.plain], 0 * slack, -off_stationary, np.full(cut_upper.size, -np.inf)
+            ],
             np.r_[program.row_upper[self.plain], 0 * slack, off_stationary, cut_upper],
         )
         return np.r_[answer.y, free, dual, slack], bounds
 
     def answer(self, x: Floats, values: Floats, slope: float) -> Answer:
         program = self.program
-        y, free, dual, _ = np.split(values, np.cumsum([program.lower.size, self.equations.size, self.sided.size]))
+        y, free, dual, _ = np.split(
+            values, np.cumsum([program.lower.size, self.equations.size, self.sided.size])
+        )
         duals = np.zeros(program.limits[0].size)
         np.add.at(duals, np.r_[self.equations, self.sided], slope * np.r_[free, dual * self.sign])
         objective = float(program.derivatives(x, y).objective[0])
@@ -156,7 +167,9 @@ class SingleLevel:
         self._problem, self._leader = problem, leader
         self._x = ca.SX.sym("x", problem.lower.size)
         self._parts = {
-            i: _Conditions(program, self._x, RIVAL_SLOTS if not program.convex or program.integer.any() else 0)
+            i: _Conditions(
+                program, self._x, RIVAL_SLOTS if not program.convex or program.integer.any() else 0
+            )
             for i, follower in enumerate(problem.followers)
             if (program := follower.program) is not None
         }
@@ -203,7 +216,9 @@ class SingleLevel:
 
     def _with_duals(self, point: Point) -> Point:
         answers = (
-            answer if answer.duals.size >= follower.shown_duals else replace(answer, duals=np.zeros(follower.shown_duals))
+            answer
+            if answer.duals.size >= follower.shown_duals
+            else replace(answer, duals=np.zeros(follower.shown_duals))
             for follower, answer in zip(self._problem.followers, point.answers, strict=True)
         )
         return Point(point.x, tuple(answers))

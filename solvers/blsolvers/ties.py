@@ -35,7 +35,9 @@ def slide(problem: Problem, single_level: SingleLevel, outcome: Outcome, meter: 
     x, start = outcome.x, Point(outcome.x, outcome.answers)
     uses_duals = any(follower.shown_duals for follower in problem.followers)
     is_flat = any(
-        (program := follower.program) is not None and not program.integer.any() and may_tie(program, x, answer)
+        (program := follower.program) is not None
+        and not program.integer.any()
+        and may_tie(program, x, answer)
         for follower, answer in zip(problem.followers, outcome.answers, strict=True)
     )
     if not (uses_duals or is_flat) or meter.runs_left <= 0:

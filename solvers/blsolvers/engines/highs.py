@@ -17,7 +17,9 @@ def as_milp(program: Program, x: Floats) -> Milp:
     count = program.row_lower.size
     at = program.derivatives(x, np.zeros(program.lower.size))
     constants = at.rows[:count]
-    bounds = Bounds(program.lower, program.upper, program.row_lower - constants, program.row_upper - constants)
+    bounds = Bounds(
+        program.lower, program.upper, program.row_lower - constants, program.row_upper - constants
+    )
     return Milp(at.gradient, sparse.csr_array(at.jacobian[:count]), bounds, program.integer)
 
 

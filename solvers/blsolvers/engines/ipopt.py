@@ -88,11 +88,15 @@ class IpoptEngine(CachesStayBehind):
             broken = program.violations(x, y)
         if found.reply is Reply.INFEASIBLE or broken[program.constant_rows[: broken.size]].any():
             return Answer(Reply.INFEASIBLE, y, infeasibility=float(broken.sum()))
-        return Answer(found.reply, y, found.objective / scale, found.duals / scale, found.bound_duals[:size] / scale)
+        return Answer(
+            found.reply, y, found.objective / scale, found.duals / scale, found.bound_duals[:size] / scale
+        )
 
     def _scale(self, x: Floats, y: Floats) -> float:
         """Brings the gradient near 1, so that Ipopt's absolute tolerances suit any objective."""
         program = self.program
-        nearby = np.clip(y + 0.01 * program.sizes(y) * np.cos(np.arange(y.size)), program.lower, program.upper)
+        nearby = np.clip(
+            y + 0.01 * program.sizes(y) * np.cos(np.arange(y.size)), program.lower, program.upper
+        )
         slope = max(program.slope(x, y), program.slope(x, nearby))
         return 1 / slope if slope > 1e-200 else 1.0

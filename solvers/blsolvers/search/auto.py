@@ -70,7 +70,9 @@ class DefaultSearch:
         """The least gain worth having. It follows the objective's variation, so a constant cannot inflate it."""
         best = self._best()
         size = abs(best.objective) if best.answered else math.inf
-        return 1e-6 * min(self._spread, max(size, 1e-3 * self._spread)) + 1e-12 * (size if best.answered else 0)
+        return 1e-6 * min(self._spread, max(size, 1e-3 * self._spread)) + 1e-12 * (
+            size if best.answered else 0
+        )
 
     def _beats(self, first: Outcome, second: Outcome) -> bool:
         if first.feasible and second.feasible:
@@ -106,7 +108,11 @@ class DefaultSearch:
         region, rng = self._region, self._rng
         members = np.array([member.x for member in self._members])
         leading = sorted(self._members, key=rank)[: len(members) // 4]
-        base = leading[rng.integers(len(leading))].x if rng.random() < 0.6 else members[rng.integers(len(members))]
+        base = (
+            leading[rng.integers(len(leading))].x
+            if rng.random() < 0.6
+            else members[rng.integers(len(members))]
+        )
         mutant = mutate(base, members, i, rng.uniform(0.4, 1.0), rng)
         child = cross(members[i], mutant, rng.choice([0.3, 0.9]), rng)
         if rng.random() < 0.5:  # otherwise it is clipped: optima are often on a bound
@@ -125,7 +131,9 @@ class DefaultSearch:
 
     def _evolve(self) -> Steps[None]:
         best = self._best()
-        trials: list[Task] = [self._try(self._child(i), member, best) for i, member in enumerate(self._members)]
+        trials: list[Task] = [
+            self._try(self._child(i), member, best) for i, member in enumerate(self._members)
+        ]
         for i, child in enumerate((yield trials)):
             self._offer(i, child)
         yield from self._challenge(Effort.CHALLENGE)
@@ -155,7 +163,9 @@ class DefaultSearch:
         best = self._best()
         if self._region.integer.any() and (key := b"climbed" + best.x.tobytes()) not in self._refined:
             self._refined.add(key)
-            self._offer(self._members.index(best), (yield from climb(self._region, best, self._tried, self._rng)))
+            self._offer(
+                self._members.index(best), (yield from climb(self._region, best, self._tried, self._rng))
+            )
             yield from self._challenge(Effort.CHALLENGE)
 
     def _local_search(self, place: int, lane: int, round_number: int) -> Steps[Outcome]:

@@ -17,7 +17,9 @@ _DIFFERENCE_STEP = 1e-5
 _WINDOW = 10
 
 
-def descend(region: Region, start: Outcome | Try, bar: float, tolerance: float, stride: float) -> Steps[Outcome]:
+def descend(
+    region: Region, start: Outcome | Try, bar: float, tolerance: float, stride: float
+) -> Steps[Outcome]:
     """The best point met. `stride` is the first step's share of the box.
 
     It ends once a run of steps gains less than `tolerance`, or too little to hope to get below `bar`.
@@ -53,7 +55,10 @@ def descend(region: Region, start: Outcome | Try, bar: float, tolerance: float, 
             best = min(best, outcome, key=rank)
             if outcome.jacobian is None:
                 values, jacobian = scaled(latest)
-                response = (np.r_[max(values[0], 0) + 1, values[1:]], jacobian)  # makes the line search back off
+                response = (
+                    np.r_[max(values[0], 0) + 1, values[1:]],
+                    jacobian,
+                )  # makes the line search back off
             else:
                 latest, response = outcome, scaled(outcome)
             progress.append(best.objective if region.row_lower.size == 0 else latest.objective)

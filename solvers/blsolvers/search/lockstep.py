@@ -38,7 +38,9 @@ class _Abandoned(Exception):
     pass
 
 
-def questions(caller: Callable[[Callable[[Question], Response]], object]) -> Generator[Question, Response, None]:
+def questions(
+    caller: Callable[[Callable[[Question], Response]], object],
+) -> Generator[Question, Response, None]:
     """Yield what `caller` passes to its callback, and return to it what is sent back.
 
     `caller` runs in a thread, but only while this generator waits for it, so the order of events is fixed.

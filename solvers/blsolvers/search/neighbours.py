@@ -18,7 +18,9 @@ def climb(region: Region, start: Outcome, tried: set[bytes], rng: np.random.Gene
     while waiting := [x for x in waiting if x.tobytes() not in tried]:
         batch = waiting[:_BATCH]
         tried.update(x.tobytes() for x in batch)
-        better = min((yield [Try(x, (best.answers,), seed=int(rng.integers(2**32))) for x in batch]), key=rank)
+        better = min(
+            (yield [Try(x, (best.answers,), seed=int(rng.integers(2**32))) for x in batch]), key=rank
+        )
         if better.rank < best.rank:
             best, waiting = better, _neighbours(region, better.x, rng)
     return best
@@ -26,7 +28,9 @@ def climb(region: Region, start: Outcome, tried: set[bytes], rng: np.random.Gene
 
 def _neighbours(region: Region, x: Floats, rng: np.random.Generator) -> list[Floats]:
     """One variable up or down, and then one up with another down, as a budget demands."""
-    ups, downs = (rng.permutation(np.flatnonzero(region.integer & can)) for can in (x < region.upper, x > region.lower))
+    ups, downs = (
+        rng.permutation(np.flatnonzero(region.integer & can)) for can in (x < region.upper, x > region.lower)
+    )
     steps = [{i: 1} for i in ups] + [{i: -1} for i in downs]
     swaps = [{i: 1, j: -1} for i, j in itertools.product(ups[:_MOST_SWAPS], downs[:_MOST_SWAPS]) if i != j]
     steps += [swaps[k] for k in rng.permutation(len(swaps))[:_MOST_SWAPS]]

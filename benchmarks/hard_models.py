@@ -1,0 +1,43 @@
+"""How many of the literature's problems a method gets right, with default settings."""
+
+import argparse
+import statistics
+import time
+from collections import Counter
+
+import blmodels as bl
+from literature import build, grade, problems
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help="only these problems")
+    parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
+    parser.add_argument("--method", default="auto")
+    parser.add_argument("--verbose", action="store_true", help="list the hits too")
+    options = parser.parse_args()
+    chosen = [problem for problem in problems() if problem["name"] in options.names or not options.names]
+    for seed in options.seeds:
+        grades, seconds, solves = Counter[str](), [], []
+        for problem in chosen:
+            started = time.process_time()
+            result = bl.solve(build(problem), method=options.method, seed=seed)
+            seconds.append(time.process_time() - started)
+            solves.append(result.follower_solves)
+            grades[mark := grade(problem, result)] += 1
+            if mark != "hit" or options.verbose:
+                print(
+                    f"  {mark:5} {problem['name']:24} {result.status:10} {result.objective} "
+                    f"(best {problem['F_best']}), {solves[-1]} solves, {seconds[-1]:.1f} s",
+                    *result.notes,
+                    flush=True,
+                )
+        print(
+            f"seed {seed}: {grades['hit']} of {len(chosen)} hit, {grades['false']} false; "
+            f"median {statistics.median(solves):.0f} solves and {statistics.median(seconds):.2f} s of CPU "
+            f"(longest {max(seconds):.1f} s)"
+        )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,3 @@
+from blmodels.cli.app import main
+
+main()

@@ -1,0 +1,195 @@
+"""The commands and their options. Each imports its work when it runs, so that --help answers at once."""
+
+import logging
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from blmodels.errors import Error
+
+WRONG_INPUT, INTERRUPTED = 2, 130
+
+app = typer.Typer(
+    help="Solve bi-level programs, and check that the follower's answer really is optimal.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
+
+Sources = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="SOURCE...",
+        help="A bundled name (see 'list'), or files: at most one .py that defines `model`, and its data. "
+        "With no .py, the .dat, TNTP or CSV files describe a road network.",
+    ),
+]
+Engine = Annotated[
+    str, typer.Option(metavar="E", help="What solves followers: auto, ipopt, highs, paths or pyomo:NAME.")
+]
+AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of the summary.")]
+Namespaces = Annotated[
+    list[str] | None,
+    typer.Option("--namespace", metavar="NAME", help="Use this namespace of the .dat files."),
+]
+Workers = Annotated[int, typer.Option(metavar="N", help="Local processes. The answer does not depend on it.")]
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"blmodels {version('blmodels')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def solve(
+    sources: Sources,
+    method: Annotated[
+        str, typer.Option(metavar="M", help="auto, deblp (the paper's) or exact (a proof).")
+    ] = "auto",
+    engine: Engine = "auto",
+    seed: Annotated[
+        int | None, typer.Option(metavar="N", help="The same seed gives the same answer.")
+    ] = None,
+    max_solves: Annotated[int | None, typer.Option(metavar="N", help="The most follower solves.")] = None,
+    time_limit: Annotated[float | None, typer.Option(metavar="S", help="Seconds for the search.")] = None,
+    workers: Workers = 1,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+    ] = None,
+    checkpoint: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Save the search here, or resume it.")
+    ] = None,
+    runs: Annotated[
+        int, typer.Option(metavar="N", help="Repeat with consecutive seeds, and keep the best.")
+    ] = 1,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result as JSON.")] = None,
+    report: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")
+    ] = None,
+    as_json: AsJson = False,
+    namespaces: Namespaces = None,
+    population: Annotated[
+        int | None, typer.Option(metavar="N", help="For deblp: the population's size.")
+    ] = None,
+    mutation: Annotated[
+        float | None, typer.Option(metavar="Q", help="For deblp: the mutation factor.")
+    ] = None,
+    crossover: Annotated[
+        float | None, typer.Option(metavar="P", help="For deblp: the crossover probability.")
+    ] = None,
+    generations: Annotated[
+        int | None, typer.Option(metavar="N", help="For deblp: the number of generations.")
+    ] = None,
+) -> None:
+    """Search for the leader's best choice, and check it."""
+    from blmodels.cli.solve import Outputs, chosen_method, run
+
+    settings = {
+        "population": population,
+        "mutation": mutation,
+        "crossover": crossover,
+        "generations": generations,
+    }
+    options = {
+        "engine": engine,
+        "seed": seed,
+        "max_solves": max_solves,
+        "time_limit": time_limit,
+        "workers": workers,
+    }
+    options |= {"method": chosen_method(method, sources, settings), "checkpoint": checkpoint}
+    raise typer.Exit(run(sources, namespaces or [], options, runs, scheduler, Outputs(out, report, as_json)))
+
+
+@app.command()
+def check(
+    sources: Sources,
+    result: Annotated[Path | None, typer.Option(metavar="FILE", help="A result file with the point.")] = None,
+    assignments: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set", metavar="NAME=VALUE", help="A variable's value. A follower given none is solved."
+        ),
+    ] = None,
+    tolerance: Annotated[float, typer.Option(metavar="T", help="The values' relative precision.")] = 1e-6,
+    engine: Engine = "auto",
+    as_json: AsJson = False,
+    namespaces: Namespaces = None,
+) -> None:
+    """Check a point from this tool or from anywhere else."""
+    from blmodels.cli.check import run
+
+    raise typer.Exit(run(sources, namespaces or [], result, assignments or [], tolerance, engine, as_json))
+
+
+@app.command()
+def assign(
+    sources: Sources,
+    gap: Annotated[float, typer.Option(metavar="G", help="The relative gap to reach.")] = 1e-10,
+    engine: Engine = "auto",
+    system_optimum: Annotated[
+        bool, typer.Option("--system-optimum", help="Minimise total time instead.")
+    ] = False,
+    flows: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the link flows as CSV.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Find a road network's user equilibrium, with no tolls and nothing added."""
+    from blmodels.cli.networks import run_assign
+
+    raise typer.Exit(run_assign(sources, gap, engine, system_optimum, flows, as_json))
+
+
+@app.command()
+def convert(
+    sources: Sources, out: Annotated[Path, typer.Option(metavar="FILE", help="The .dat file to write.")]
+) -> None:
+    """Write a road network's TNTP, CSV and .dat files as one .dat file."""
+    from blmodels.cli.networks import run_convert
+
+    run_convert(sources, out)
+
+
+@app.command("list")
+def list_instances() -> None:
+    """List the bundled instances."""
+    from blmodels.bundled import FOLDER, INSTANCES
+
+    for name, instance in INSTANCES.items():
+        print(f"{name:20}{instance.description}")
+    print(f"Their files, and an abstract model with its data, are in {FOLDER}", file=sys.stderr)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")
+    # Pyomo logs to standard output, which is for results.
+    for handler in logging.getLogger("pyomo").handlers:
+        if isinstance(handler, logging.StreamHandler):
+            handler.setStream(sys.stderr)
+    try:
+        app(prog_name="blmodels")
+    except Error as error:
+        from blmodels.io.faults import printable
+
+        lines = (printable(line, 2000) for line in str(error).split("\n"))
+        print("Error:", "\n".join(lines), file=sys.stderr)
+        sys.exit(WRONG_INPUT)
+    except KeyboardInterrupt:
+        sys.exit(INTERRUPTED)

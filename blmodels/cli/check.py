@@ -1,0 +1,128 @@
+"""blmodels check."""
+
+import math
+import re
+import sys
+from collections.abc import Sequence
+from contextlib import redirect_stdout
+from pathlib import Path
+from typing import Any
+
+from pyomo.common.collections import ComponentMap
+
+from blmodels.certify.certificate import Certificate
+from blmodels.checking import check, respond
+from blmodels.errors import ModelError
+from blmodels.io.faults import printable, quoted, suggestion
+from blmodels.io.result_file import as_json, certificate_content, read_point
+from blmodels.io.values import any_number, not_a_number
+from blmodels.model.levels import ANY_NUMBER, Level, Levels, split
+from blmodels.sources import load
+from blsolvers.engines.protocol import Reply
+
+
+def run(
+    sources: Sequence[str],
+    namespaces: Sequence[str],
+    result: Path | None,
+    assignments: Sequence[str],
+    tolerance: float,
+    engine: str,
+    print_json: bool,
+) -> int:
+    values, duals = ({}, {}) if result is None else read_point(result)
+    with redirect_stdout(sys.stderr):
+        model = load(*sources, namespaces=namespaces)
+        levels = split(model, leader_objectives=ANY_NUMBER)
+        if not (values or assignments) and levels.leader.variables:
+            raise ModelError(
+                "There is no point to check. Give --result FILE, or --set NAME=VALUE for each variable."
+            )
+        given = _by_variable(levels, values, f"{printable(result)} is a result of another model: ")
+        given.update(_by_variable(levels, _parsed(assignments), "--set: "))
+        reply = _load_point(levels, given, engine)
+        if reply is Reply.SOLVED:
+            for level in levels.followers:
+                level.block._duals.update((c, duals[c.name]) for c in level.constraints if c.name in duals)
+            certificate = check(model, tolerance=tolerance, engine=engine)
+        else:
+            finding = "could not be solved" if reply is Reply.FAILED else f"is {reply}"
+            certificate = Certificate(
+                math.nan, (), (f"For these values of the leader's, a follower {finding}.",), {}
+            )
+    print(as_json(certificate_content(certificate)) if print_json else f"{certificate}\n", end="")
+    return 0 if certificate.ok else 1
+
+
+def _parsed(assignments: Sequence[str]) -> dict[str, float]:
+    values: dict[str, float] = {}
+    for assignment in assignments:
+        name, _, text = (part.strip() for part in assignment.rpartition("="))
+        if not name:
+            raise ModelError(f"--set {quoted(assignment)} lacks a name or a value. Write --set NAME=VALUE.")
+        number = any_number(text)
+        if number is None or not abs(number) < 1e308:
+            problem = not_a_number(text) if number is None else "give a finite number."
+            raise ModelError(f"--set {printable(name)}: {problem}")
+        if values.setdefault(name, number) != number:
+            raise ModelError(f"--set gives {printable(name)} two values. Keep one.")
+    return values
+
+
+def _by_variable(levels: Levels, values: dict[str, float], context: str) -> ComponentMap:
+    def plain(name: str) -> str:
+        return re.sub(r"[\s'\"]", "", name)
+
+    named = levels.variables_by_name()
+    loosely = {plain(name): variable for name, variable in named.items()}
+    found = ComponentMap()
+    for name, number in values.items():
+        variable = named.get(name, loosely.get(plain(name)))
+        if variable is None:
+            within = [known for known in named if known.endswith(f".{name}") or known.startswith(f"{name}[")]
+            raise ModelError(
+                f"{context}the model has no variable {quoted(name)}. {suggestion(within[0] if within else name, named)}"
+            )
+        if variable.fixed and variable.value != number:
+            raise ModelError(
+                f"{context}{name} is fixed at {variable.value} in the model, not {number}. Leave it out."
+            )
+        found[variable] = number
+    return found
+
+
+def _load_point(levels: Levels, given: ComponentMap, engine: str) -> Reply:
+    """Followers that were given no values answer the leader."""
+    for variable in levels.leader.variables:
+        if variable in given:
+            variable.set_value(given[variable], skip_validation=True)
+        elif variable.value is None:
+            raise ModelError(f"{variable.name} has no value. Add --set '{variable.name}=VALUE'.")
+        else:
+            print(
+                f"{printable(variable.name)} was not set, and keeps its initial {variable.value}.",
+                file=sys.stderr,
+            )
+    silent = [level for level in levels.followers if not _is_given(level, given)]
+    reply = Reply.SOLVED
+    if silent or any(price not in given for price in levels.prices):
+        reply = respond(levels.leader.block, engine=engine)
+    for variable, number in given.items():
+        variable.set_value(number, skip_validation=True)
+    for level in levels.followers:
+        if level not in silent:
+            level.block._duals.clear()
+    return reply
+
+
+def _is_given(level: Level, given: ComponentMap) -> bool:
+    variables: list[Any] = (
+        [v for v in level.block.flow.values() if not v.fixed] if level.is_equilibrium else level.variables
+    )
+    missing = [variable for variable in variables if variable not in given]
+    if 0 < len(missing) < len(variables):
+        raise ModelError(
+            f"{missing[0].name} has no value, though other variables of {level.block.name} do. "
+            "Set them all, or none to have the follower solved."
+        )
+    return not missing

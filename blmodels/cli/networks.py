@@ -1,0 +1,80 @@
+"""blmodels assign and blmodels convert."""
+
+import csv
+import io
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from blmodels.cli.outputs import require_outputs
+from blmodels.io.faults import counted, printable
+from blmodels.io.output import write_text
+from blmodels.io.result_file import FORMAT, as_json
+from blmodels.report.summary import layout, number
+from blmodels.sources import load_network
+from blmodels.traffic.assignment import Assignment, assign
+from blmodels.traffic.network import Label, Network
+from blmodels.traffic.writing import network_as_dat
+from blsolvers.interrupts import remembering_interrupts
+
+
+def run_assign(
+    sources: Sequence[str],
+    gap: float,
+    engine: str,
+    system_optimum: bool,
+    flows: Path | None,
+    print_json: bool,
+) -> int:
+    require_outputs([flows], sources)
+    network = load_network(*sources)
+    with remembering_interrupts():
+        found = assign(network, gap=gap, engine=engine, system_optimum=system_optimum)
+    if flows:
+        write_text(flows, _flows_as_csv(network, found))
+    if print_json:
+        print(as_json({"format": FORMAT, **vars(found)}), end="")
+    else:
+        lines = [
+            (
+                "network",
+                f"{counted(len(network.links), 'link')}, {counted(len(network.graph.demand), 'pair')} with trips",
+            ),
+            ("principle", "system optimum" if system_optimum else "user equilibrium"),
+            ("total_time", number(found.total_time)),
+            ("beckmann", f"{found.beckmann:.13g}"),
+            ("relative_gap", f"{found.relative_gap:.2g}"),
+            ("seconds", f"{found.seconds:.3f}"),
+            ("engine", found.engine),
+        ]
+        print(layout(lines))
+    if not found.converged:
+        print(
+            f"The relative gap did not reach {gap:g}, so these flows are no equilibrium to that precision.",
+            file=sys.stderr,
+        )
+    return 0 if found.converged else 1
+
+
+def _flows_as_csv(network: Network, found: Assignment) -> str:
+    text, graph = io.StringIO(), network.graph
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["link", "tail", "head", "flow", "time"])
+    for link, tail, head in zip(network.links, graph.tail, graph.head, strict=True):
+        labels = map(_as_text, (link, network.nodes[tail], network.nodes[head]))
+        writer.writerow([*labels, found.flow[link], found.time[link]])
+    return text.getvalue()
+
+
+def _as_text(label: Label) -> Label:
+    """A spreadsheet would run a cell that starts like a formula."""
+    return (
+        f"'{label}" if isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@")) else label
+    )
+
+
+def run_convert(sources: Sequence[str], out: Path) -> None:
+    require_outputs([out], sources)
+    network = load_network(*sources)
+    write_text(out, network_as_dat(network))
+    print(f"Wrote {counted(len(network.links), 'link')} to {printable(out, 500)}.", file=sys.stderr)

@@ -1,0 +1,116 @@
+"""From a search's best points to a checked answer in the model."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pyomo.environ as pyo
+
+from blmodels.binding import Binding
+from blmodels.certify.certificate import Certificate
+from blmodels.certify.model import TOLERANCE, certify
+from blmodels.model.levels import Level
+from blmodels.result import FollowerResult, Result, Status
+from blmodels.traffic.baselines import baselines
+from blsolvers.interrupts import remembering_interrupts
+from blsolvers.meter import Meter, OutOfTime
+from blsolvers.run import StoppedBy
+from blsolvers.tasks import Outcome
+
+_GRACE_SECONDS = 2.0  # for the check's re-solves, after the time limit or Ctrl-C
+
+
+def conclude(binding: Binding, candidates: Sequence[Outcome], blank: Result, deadline: float) -> Result:
+    """Load the first candidate that passes the check, or else the first. `blank` describes the search."""
+    if not candidates:
+        binding.clear()
+        return blank
+    is_hurried = blank.stopped_by is StoppedBy.INTERRUPT
+    meter = Meter(deadline=max(time.monotonic(), 0 if is_hurried else deadline) + _GRACE_SECONDS)
+    try:
+        with remembering_interrupts():
+            result = _first_that_passes(binding, candidates, blank, meter)
+            return replace(result, baselines=_baselines(binding, meter))
+    except KeyboardInterrupt:
+        if is_hurried:
+            raise
+        return conclude(binding, candidates, replace(blank, stopped_by=StoppedBy.INTERRUPT), deadline)
+
+
+def _first_that_passes(
+    binding: Binding, candidates: Sequence[Outcome], blank: Result, meter: Meter
+) -> Result:
+    certificates = []
+    for candidate in candidates:
+        binding.load(candidate)
+        certificates.append(certify(binding.levels, TOLERANCE, meter, binding.engine_name, binding.problem))
+        if certificates[-1].ok:
+            if len(certificates) > 1:
+                note = f"A point with objective {certificates[0].objective:.7g} failed the check, so this one stands."
+                blank = replace(blank, notes=(*blank.notes, note))
+            return _described(binding, certificates[-1], blank)
+    binding.load(candidates[0])
+    return _described(binding, certificates[0], blank)
+
+
+def _described(binding: Binding, certificate: Certificate, blank: Result) -> Result:
+    levels, followers = binding.levels, {}
+    for level, follower in zip(levels.followers, binding.followers, strict=True):
+        check = certificate.followers[level.block.name]
+        if certificate.ok and not level.is_equilibrium:
+            _keep_checked_duals(level, check.duals)
+        variables = follower.variables if level.is_equilibrium else level.declared
+        followers[level.block.name] = FollowerResult(check.objective, _values(variables), check.duals)
+    if certificate.ok and not levels.prices:
+        binding.publish_duals()
+    sign = levels.leader.sign if levels.leader.objectives else 1.0
+    # Improvements beyond the reported answer did not survive the check.
+    margin = 1e-9 * abs(certificate.objective)
+    history = tuple(
+        step for step in blank.history if sign * (step.objective - certificate.objective) >= -margin - 1e-12
+    )
+    return replace(
+        blank,
+        status=Status.FEASIBLE if certificate.ok else Status.UNVERIFIED,
+        objective=certificate.objective,
+        leader=_values(levels.leader.declared),
+        followers=followers,
+        certificate=certificate,
+        history=history,
+    )
+
+
+def _keep_checked_duals(level: Level, checked: dict[str, float]) -> None:
+    """The model gets the duals that the check accepted, and none where it found that none exist."""
+    duals = level.block._duals
+    has_bound_duals = bool(duals) and not level.constraints
+    if not checked and not has_bound_duals:
+        duals.clear()
+        return
+    duals.update((constraint, checked[constraint.name]) for constraint in level.constraints)
+    for variable in level.variables:
+        duals[variable] = checked.get(f"{variable.name}.lb", 0.0) + checked.get(f"{variable.name}.ub", 0.0)
+
+
+def _values(variables: Sequence[Any]) -> dict[str, float]:
+    return {variable.name: pyo.value(variable) for variable in variables if variable.value is not None}
+
+
+def _baselines(binding: Binding, meter: Meter) -> dict[str, float]:
+    """Total travel times that a toll or capacity design is measured against."""
+    pairs = zip(binding.levels.followers, binding.followers, strict=True)
+    roads = [(level.block, follower.engine.name) for level, follower in pairs if level.is_equilibrium]
+    if len(roads) != 1 or not binding.levels.leader.variables:
+        return {}
+    block, engine = roads[0]
+    try:
+        found = baselines(block, engine, meter)
+    except OutOfTime:
+        return {}
+    times = {"total_time": float(pyo.value(block.total_time)), "do_nothing": found.total_time}
+    if (best := found.system_optimum_time) is not None:
+        times["system_optimum"] = best
+        if found.total_time - best > 1e-8 * best:
+            times["gap_won"] = (found.total_time - times["total_time"]) / (found.total_time - best)
+    return times

@@ -1,0 +1,66 @@
+"""Writing files so that a crash leaves the old one or the new one, never a part."""
+
+import os
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+from blmodels.errors import DataError
+from blmodels.io.faults import printable
+from blmodels.io.text import FilePath
+
+
+def require_writable(path: FilePath) -> None:
+    """Find out before the work, and without touching the file, whether it can be written."""
+    target = Path(path)
+    with _explained(path):
+        if target.is_dir():
+            raise DataError(f"{printable(path, 500)}: this is a folder. Name a file in it.")
+        if not target.parent.is_dir():
+            raise DataError(
+                f"{printable(path, 500)}: its folder does not exist. Create it, or choose another."
+            )
+        if target.exists():
+            os.close(os.open(target, os.O_WRONLY | getattr(os, "O_NONBLOCK", 0)))
+        if not _is_stream(target):
+            tempfile.TemporaryFile(dir=target.resolve().parent).close()
+
+
+@contextmanager
+def replacing(path: FilePath) -> Iterator[BinaryIO]:
+    with _explained(path):
+        if _is_stream(Path(path)):
+            with open(path, "wb") as file:
+                yield file
+            return
+        target = Path(path).resolve()
+        draft = target.with_name(f".{target.name[:100]}.{os.getpid()}.part")
+        try:
+            with draft.open("wb") as file:
+                yield file
+                file.flush()
+                os.fsync(file.fileno())
+            draft.replace(target)
+        finally:
+            draft.unlink(missing_ok=True)
+
+
+def write_text(path: FilePath, text: str) -> None:
+    with replacing(path) as file:
+        file.write(text.encode(errors="backslashreplace"))
+
+
+def _is_stream(target: Path) -> bool:
+    return target.exists() and not target.is_file()
+
+
+@contextmanager
+def _explained(path: FilePath) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise DataError(
+            f"{printable(path, 500)}: cannot be written ({error.strerror or error}). Choose another path."
+        ) from None

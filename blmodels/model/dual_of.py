@@ -1,0 +1,51 @@
+"""A follower's shadow price as a variable of the leader's model."""
+
+from typing import Any
+
+from pyomo.core.base.constraint import Constraint
+from pyomo.core.base.var import IndexedVar, ScalarVar, Var
+
+from blmodels.errors import ModelError
+
+
+class DualOf(Var):
+    """The shadow price of a follower's constraint, with the sign of `dual`. It is indexed as the constraint is.
+
+    Where a follower's duals are not unique, the leader gets those it prefers. Bounds given here limit the
+    leader, like any constraint of its own.
+    """
+
+    def __new__(cls, constraint: Any = None, **options: Any) -> Any:
+        if cls is DualOf:
+            if getattr(constraint, "ctype", None) is not Constraint:
+                raise ModelError(
+                    f"DualOf takes a follower's constraint, not {getattr(constraint, 'name', constraint)!r}. "
+                    "To price a variable's bound, write the bound as a Constraint."
+                )
+            cls = _IndexedDualOf if constraint.is_indexed() else _ScalarDualOf
+        return object.__new__(cls)
+
+    def constraint_of(self, variable: Any) -> Any:
+        """The constraint that one of this component's variables prices; None if that index was skipped."""
+        (constraint,) = self._priced
+        if not constraint.is_indexed():
+            return constraint
+        return constraint[variable.index()] if variable.index() in constraint else None  # noqa: SIM401
+
+
+class _ScalarDualOf(ScalarVar, DualOf):
+    def __init__(self, constraint: Any, **options: Any) -> None:
+        super().__init__(**options)
+        self._priced = [constraint]
+
+
+class _IndexedDualOf(IndexedVar, DualOf):
+    def __init__(self, constraint: Any, **options: Any) -> None:
+        super().__init__(constraint.index_set(), dense=False, **options)
+        self._priced = [constraint]
+
+    def construct(self, data: Any = None) -> None:
+        if not self._constructed:
+            super().construct(data)
+            for index in self._priced[0]:
+                self.add(index)

@@ -1,0 +1,227 @@
+"""Splitting a model into its leader and followers, and finding the mistakes in that structure."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentMap, ComponentSet
+from pyomo.core.base.block import BlockData
+from pyomo.core.base.component import ActiveComponent
+
+from blmodels.errors import ModelError
+from blmodels.model.dual_of import DualOf
+from blmodels.model.expressions import variables_in
+from blmodels.model.follower import FollowerData
+from blmodels.model.rows import Row, bounds_of, rows_of
+from blmodels.model.submodel import SubModel
+from blmodels.traffic.equilibrium import UserEquilibriumData
+
+ANY_NUMBER = range(2**31)
+
+
+@dataclass(eq=False)
+class Level:
+    block: Any
+    objectives: list[Any] = field(default_factory=list)
+    constraints: list[Any] = field(default_factory=list)
+    declared: list[Any] = field(default_factory=list)  # every variable it owns, fixed and unused ones too
+    variables: list[Any] = field(default_factory=list)  # those that it decides
+    rows: list[Row] = field(default_factory=list)
+
+    @property
+    def objective(self) -> Any:
+        return self.objectives[0]
+
+    @property
+    def sign(self) -> float:
+        """The factor that turns the objective into one to minimise, and a minimiser's results back."""
+        return 1.0 if self.objective.is_minimizing() else -1.0
+
+    @property
+    def is_equilibrium(self) -> bool:
+        return isinstance(self.block, UserEquilibriumData)
+
+    def expressions(self) -> list[Any]:
+        return [part.expr for part in (*self.objectives, *self.constraints)]
+
+
+@dataclass(eq=False)
+class Levels:
+    leader: Level
+    followers: list[Level]
+    prices: ComponentMap  # DualOf variable -> the follower's constraint
+
+    def variables_by_name(self) -> dict[str, Any]:
+        return {
+            variable.name: variable for level in (self.leader, *self.followers) for variable in level.declared
+        }
+
+
+def split(model: Any, *, leader_objectives: range = range(1, 2)) -> Levels:
+    _require_instance(model)
+    leader = Level(model)
+    followers: list[Level] = []
+    _collect(model, leader, followers)
+    if not followers:
+        raise ModelError(
+            "The model has no active follower. Declare one with model.follower = bl.Follower(), "
+            "and put the follower's variables, constraints and objective in it."
+        )
+    _require_objectives(leader, "The leader", leader_objectives)
+    for level in followers:
+        _require_objectives(level, f"Follower {level.block.name}", range(1, 2))
+    used = {level: variables_in(*level.expressions()) for level in (leader, *followers)}
+    _adopt_outside_variables(leader, followers, used)
+    owner = ComponentMap((variable, level) for level in (leader, *followers) for variable in level.declared)
+    for level, variables in used.items():
+        _require_reachable(level, variables, owner, leader)
+    anywhere = ComponentSet(variable for variables in used.values() for variable in variables)
+    prices = _prices(leader, followers, anywhere)
+    for level in (leader, *followers):
+        level.variables = [v for v in level.declared if v in anywhere and v not in prices]
+        if not level.is_equilibrium:
+            own = ComponentSet(level.variables)
+            level.rows = [
+                row for constraint in level.constraints for row in rows_of(constraint, own.__contains__)
+            ]
+    for level in followers:
+        if not level.variables:
+            raise ModelError(
+                f"Follower {level.block.name} has no variable to decide. A variable belongs to the level that "
+                f"it is declared in, so declare the follower's inside it: {level.block.name}.y = pyo.Var()."
+            )
+    for price in prices:
+        row = bounds_of(price)
+        if price.fixed:
+            raise ModelError(f"{price.name} is a dual and cannot be fixed. Give it equal bounds instead.")
+        if price.has_lb() or price.has_ub():
+            leader.rows.append(row)
+    return Levels(leader, followers, prices)
+
+
+def _require_instance(model: Any) -> None:
+    if not isinstance(model, BlockData):
+        raise ModelError(
+            f"Expected a Pyomo model, not a {type(model).__name__}. For files, use bl.load(...)."
+        )
+    if not model.is_constructed():
+        raise ModelError(
+            "The model is abstract and has no data yet. "
+            "Use bl.load('model.py', 'data.dat') or model.create_instance(...), and solve what that returns."
+        )
+
+
+def _collect(block: Any, level: Level, followers: list[Level]) -> None:
+    for component in block.component_objects(descend_into=False):
+        if component.ctype is pyo.Var:
+            level.declared.extend(v for v in component.values() if v.parent_component() is component)
+        elif isinstance(component, ActiveComponent) and component.ctype is not pyo.Suffix:
+            for part in component.values() if hasattr(component, "values") else []:
+                _collect_part(part, component, level, followers)
+
+
+def _collect_part(part: Any, component: Any, level: Level, followers: list[Level]) -> None:
+    if part.parent_component() is not component:  # a Reference belongs where its target is declared
+        return
+    if not part.active:
+        if component.ctype is pyo.Block:  # its variables may still be used, as with any solver
+            level.declared.extend(part.component_data_objects(pyo.Var, descend_into=True))
+    elif isinstance(part, FollowerData):
+        if isinstance(level.block, FollowerData):
+            raise ModelError(
+                f"Follower {part.name} is inside follower {level.block.name}, which would make three levels. "
+                "Only two are solved: declare each follower in the leader's model."
+            )
+        followers.append(Level(part))
+        _collect(part, followers[-1], followers)
+    elif component.ctype is pyo.Block:
+        _collect(part, level, followers)
+    elif component.ctype is pyo.Constraint:
+        level.constraints.append(part)
+    elif component.ctype is pyo.Objective:
+        level.objectives.append(part)
+    else:
+        raise ModelError(
+            f"{part.name} is a {component.ctype.__name__}, which cannot be translated. "
+            "Write it with ordinary constraints, or apply the Pyomo transformation that does."
+        )
+
+
+def _require_objectives(level: Level, who: str, allowed: range) -> None:
+    count = len(level.objectives)
+    if count in allowed:
+        return
+    names = " and ".join(objective.name for objective in level.objectives[:5])
+    is_follower = isinstance(level.block, FollowerData)
+    if count == 0:
+        place = level.block.name if is_follower else "model"
+        raise ModelError(f"{who} has no active objective. Add one: {place}.cost = pyo.Objective(expr=...).")
+    if count < allowed.start:
+        raise ModelError(f"{who} has only the objective {names}. Add another, or use bl.solve.")
+    hint = "" if is_follower else ", or trace the trade-off with bl.pareto"
+    raise ModelError(
+        f"{who} has {count} active objectives: {names}. Call .deactivate() on all but one{hint}."
+    )
+
+
+def _adopt_outside_variables(leader: Level, followers: list[Level], used: dict[Level, list[Any]]) -> None:
+    for level in followers:
+        if isinstance(level.block, SubModel):
+            adopted = ComponentSet(used[level]) - ComponentSet(level.block.given_variables())
+            adopted = ComponentSet(v for v in adopted if not isinstance(v.parent_component(), DualOf))
+            level.declared += [variable for variable in leader.declared if variable in adopted]
+            leader.declared = [variable for variable in leader.declared if variable not in adopted]
+
+
+def _require_reachable(level: Level, variables: list[Any], owner: ComponentMap, leader: Level) -> None:
+    for variable in variables:
+        home = owner.get(variable)
+        is_price = isinstance(variable.parent_component(), DualOf)
+        if home is not None and (level is leader or (home in (level, leader) and not is_price)):
+            continue
+        user = next(
+            p
+            for p in (*level.objectives, *level.constraints)
+            if any(v is variable for v in variables_in(p.expr))
+        )
+        if home is None:
+            raise ModelError(
+                f"{user.name} uses {variable.name}, which is in no active part of this model. "
+                "Activate its follower, add it to the model, or fix it."
+            )
+        if is_price:
+            raise ModelError(
+                f"{user.name} uses the dual {variable.name}. Only the leader's objective and constraints may."
+            )
+        raise ModelError(
+            f"{user.name} uses {variable.name}, which follower {home.block.name} decides. Followers that depend "
+            "on each other play a game, which is not solved here. If one objective describes their joint "
+            "answer, merge them into one follower."
+        )
+
+
+def _prices(leader: Level, followers: list[Level], used: ComponentSet) -> ComponentMap:
+    priceable = ComponentSet(c for level in followers for c in level.constraints)
+    prices = ComponentMap()
+    for variable in _duals_declared(leader, followers):
+        constraint = variable.parent_component().constraint_of(variable)
+        if constraint is not None and constraint in priceable:
+            prices[variable] = constraint
+        elif variable in used:
+            raise ModelError(
+                f"{variable.name} is the dual of {'a skipped constraint' if constraint is None else constraint.name}, "
+                "which is not an active constraint of a follower. Give DualOf one that is."
+            )
+    return prices
+
+
+def _duals_declared(leader: Level, followers: list[Level]) -> Iterator[Any]:
+    for level in (leader, *followers):
+        for variable in level.declared:
+            if isinstance(variable.parent_component(), DualOf):
+                if level is not leader:
+                    raise ModelError(
+                        f"{variable.name} is a DualOf inside a follower. Declare it in the leader's model."
+                    )
+                yield variable

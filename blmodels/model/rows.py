@@ -1,0 +1,94 @@
+"""Constraints and bounds as numbers around a body."""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from pyomo.core import value
+
+from blmodels.errors import ModelError
+from blmodels.model.expressions import operation, variables_in
+
+
+class Row(NamedTuple):
+    """lower <= body <= upper. `owner` is the constraint, or the variable whose bounds these are."""
+
+    owner: Any
+    body: Any
+    lower: float
+    upper: float
+
+
+def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
+    """One row, or two for a range whose ends hold variables.
+
+    An inequality's side without the level's own variables is its right-hand side, as a parameter would be.
+    """
+    relation = constraint.expr
+    kind, sides = operation(relation), relation.args
+    if kind == "range" and variables_in(sides[0], sides[2]):
+        low, body, high = sides
+        return [
+            *([] if low is None else [_at_most(constraint, low, body, is_own)]),
+            *([] if high is None else [_at_most(constraint, body, high, is_own)]),
+        ]
+    if kind == "inequality":
+        return [_at_most(constraint, *sides, is_own)]
+    lower, body, upper = constraint.to_bounded_expression()
+    row = Row(constraint, body, _number(lower, -math.inf, constraint), _number(upper, math.inf, constraint))
+    return [_in_order(row)]
+
+
+def _at_most(constraint: Any, small: Any, large: Any, is_own: Callable[[Any], bool]) -> Row:
+    in_small, in_large = variables_in(small), variables_in(large)
+    if not in_large:
+        return Row(constraint, small, -math.inf, _number(large, math.inf, constraint))
+    if not in_small:
+        return Row(constraint, large, _number(small, -math.inf, constraint), math.inf)
+    if any(map(is_own, in_large)) and not any(map(is_own, in_small)):
+        return Row(constraint, large - small, 0.0, math.inf)
+    return Row(constraint, small - large, -math.inf, 0.0)
+
+
+def bounds_of(variable: Any) -> Row:
+    if not (variable.is_continuous() or variable.is_integer()):
+        raise ModelError(
+            f"{variable.name} has the domain {variable.domain}, which is no interval of real or whole numbers. "
+            "Use Reals, Integers or Binary with bounds, and binaries to choose among listed values."
+        )
+    try:
+        lower, upper = variable.bounds
+    except ValueError as error:
+        raise _no_value(variable) from error
+    lower, upper = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
+    if variable.is_integer():
+        lower, upper = (
+            float(rounding(end + nudge)) if math.isfinite(end) else end
+            for rounding, end, nudge in ((math.ceil, lower, -1e-9), (math.floor, upper, 1e-9))
+        )
+    return _in_order(Row(variable, variable, lower, upper))
+
+
+def _in_order(row: Row) -> Row:
+    if not row.lower <= row.upper:
+        raise ModelError(
+            f"{row.owner.name} must be at least {row.lower:g} and at most {row.upper:g}, which nothing is. "
+            "Swap or widen its bounds."
+        )
+    return row
+
+
+def _number(bound: Any, default: float, owner: Any) -> float:
+    if bound is None:
+        return default
+    try:
+        number = value(bound, exception=False)
+    except ArithmeticError:
+        number = None
+    if number is None or isinstance(number, complex) or math.isnan(number):
+        raise _no_value(owner)
+    return float(number)
+
+
+def _no_value(owner: Any) -> ModelError:
+    return ModelError(f"A bound of {owner.name} is not a number. Give a value to each parameter in it.")

@@ -1,0 +1,30 @@
+"""PAO's way of declaring a follower."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from pyomo.core.base.var import Var
+
+from blmodels.errors import ModelError
+from blmodels.model.follower import ScalarFollower
+
+
+class SubModel(ScalarFollower):
+    """A follower that owns every variable in its objective and constraints, except those in `fixed`.
+
+    `fixed` is a variable or a list of them, indexed or not. The follower's may be declared outside the block.
+    """
+
+    def __init__(self, *, fixed: Any = (), **options: Any) -> None:
+        super().__init__(**options)
+        is_one = hasattr(fixed, "ctype") or not isinstance(fixed, Iterable)
+        self._given = [] if fixed is None else [fixed] if is_one else list(fixed)
+        for given in self._given:
+            if getattr(given, "ctype", None) is not Var:
+                raise ModelError(
+                    f"SubModel's fixed takes variables, not {getattr(given, 'name', given)!r}. "
+                    "List the leader's variables: SubModel(fixed=[model.x])."
+                )
+
+    def given_variables(self) -> list[Any]:
+        return [one for given in self._given for one in (given.values() if given.is_indexed() else [given])]

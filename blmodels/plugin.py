@@ -1,0 +1,66 @@
+"""`pyo.SolverFactory("bilevel")`: the same solve, by Pyomo's habits."""
+
+from typing import Any, Self
+
+from pyomo.common.collections import Bunch
+from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
+
+from blmodels.errors import ModelError
+
+_OPTIONS = ("method", "engine", "seed", "max_solves", "time_limit", "workers", "checkpoint", "progress")
+_ENDINGS = {
+    "optimal": (SolverStatus.ok, TerminationCondition.optimal),
+    "feasible": (SolverStatus.ok, TerminationCondition.feasible),
+    "unverified": (SolverStatus.warning, TerminationCondition.other),
+    "not_found": (SolverStatus.warning, TerminationCondition.noSolution),
+    "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
+}
+
+
+@SolverFactory.register("bilevel", doc="Bi-level programs declared with blmodels")
+class BilevelSolver:
+    """Takes the options of `blmodels.solve`. The full `Result` of the last solve is `self.result`."""
+
+    name = "bilevel"
+
+    def __init__(self, options: dict[str, Any] | None = None, **more: Any) -> None:
+        self.options = Bunch(**(options or {}), **more)
+        self.result: Any = None
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def solve(
+        self,
+        model: Any,
+        *,
+        tee: bool = False,
+        timelimit: float | None = None,
+        options: dict[str, Any] | None = None,
+        **more: Any,
+    ) -> Any:
+        from blmodels.solving import solve
+
+        chosen = {"time_limit": timelimit, "progress": tee, **self.options, **(options or {}), **more}
+        if unknown := [name for name in chosen if name not in _OPTIONS]:
+            raise ModelError(
+                f"The bilevel solver has no option {unknown[0]!r}. It takes {', '.join(_OPTIONS)}."
+            )
+        self.result = result = solve(model, **chosen)
+        if tee:
+            print(result)
+        results = SolverResults()
+        results.solver.name = self.name
+        results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
+        results.solver.message = f"{result.status}, stopped by {result.stopped_by}"
+        results.solver.wallclock_time = result.seconds
+        return results
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass

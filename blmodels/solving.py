@@ -1,0 +1,147 @@
+"""`solve`: from a model to a checked result."""
+
+import math
+import secrets
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from blmodels.binding import Binding, bind
+from blmodels.conclusion import conclude
+from blmodels.io.checkpoint import Checkpoint
+from blmodels.io.text import FilePath
+from blmodels.model.box import leader_box
+from blmodels.model.fingerprint import fingerprint
+from blmodels.model.levels import split
+from blmodels.options import DEBLP, require_options
+from blmodels.report.progress import Progress, reporting
+from blmodels.result import Improvement, Result, Status
+from blsolvers.engines.protocol import Reply
+from blsolvers.journal import Journal
+from blsolvers.run import Record, Run, StoppedBy
+from blsolvers.search.auto import DefaultSearch, Refinement
+from blsolvers.search.deblp import deblp
+from blsolvers.search.region import Region
+from blsolvers.tasks import Steps
+from blsolvers.workers import workers_for
+
+
+def solve(
+    model: Any,
+    *,
+    method: str | DEBLP = "auto",
+    engine: str = "auto",
+    seed: int | None = None,
+    max_solves: int | None = None,
+    time_limit: float | None = None,
+    workers: Any = 1,
+    checkpoint: FilePath | None = None,
+    progress: bool | Callable[[Progress], object] | None = None,
+) -> Result:
+    """Search for the leader's best choice, check it, and load the values and duals into the model.
+
+    Args:
+        method: "auto", "deblp" or `DEBLP(...)` for the paper's method, or "exact" for a proof.
+        engine: What solves the followers: "auto", "ipopt", "highs", "paths" or "pyomo:NAME".
+        seed: The same seed gives the same answer. With none, one is drawn and reported.
+        max_solves: The most optimisation runs that the search may make.
+        time_limit: Seconds for the search. The final check takes a little longer.
+        workers: A number of local processes, a `concurrent.futures` executor, or a Dask client.
+        checkpoint: A file to save the search in as it goes, and to resume it from.
+        progress: True for a bar on standard error, or a function to call after each trial.
+
+    Ctrl-C ends the search early, and the result then has `stopped_by == "interrupt"`.
+    """
+    started = time.monotonic()
+    require_options(method, seed, max_solves, time_limit, workers)
+    deadline = started + (math.inf if time_limit is None else time_limit)
+    saved = None if checkpoint is None else Checkpoint(checkpoint)
+    if seed is None:
+        seed = saved.settings["seed"] if saved and saved.settings else secrets.randbelow(2**31)
+    levels = split(model)
+    with threadpool_limits(1):  # threads only slow these small solves, and change how sums round
+        search = _Search(
+            bind(levels, engine, leader_box(levels)), DEBLP() if method == "deblp" else method, int(seed)
+        )
+        journal = saved.journal(search.settings(max_solves)) if saved else None
+        problem = search.binding.problem
+        with (
+            reporting(
+                progress, levels.leader.sign, max_solves or search.planned_solves, time_limit
+            ) as on_progress,
+            closing(workers_for(problem, workers)) as team,
+        ):
+            record = Run(problem, team, max_solves or math.inf, deadline, journal, on_progress).drive(
+                search.steps()
+            )
+        blank = search.blank_result(record, journal, time.monotonic() - started)
+        candidates = [outcome for outcome in record.shortlist if outcome.answers]
+        result = conclude(search.binding, candidates[:1] if search.is_deblp else candidates, blank, deadline)
+    return replace(result, seconds=time.monotonic() - started)
+
+
+@dataclass(frozen=True)
+class _Search:
+    binding: Binding
+    method: str | DEBLP
+    seed: int
+
+    @property
+    def is_deblp(self) -> bool:
+        return isinstance(self.method, DEBLP)
+
+    @property
+    def planned_solves(self) -> int | None:
+        if not isinstance(self.method, DEBLP):
+            return None
+        return self.method.population * self.method.generations * len(self.binding.followers)
+
+    def steps(self) -> Steps[None]:
+        problem = self.binding.problem
+        region, rng = Region(problem), np.random.default_rng(self.seed)
+        if isinstance(self.method, DEBLP):
+            return deblp(region, self.method, rng)
+        refinement = Refinement.SINGLE_LEVEL if problem.has_single_level_form else Refinement.GRADIENT
+        return DefaultSearch(region, refinement, rng).steps()
+
+    def settings(self, max_solves: int | None) -> dict[str, Any]:
+        method = self.method
+        return {
+            "model": fingerprint(self.binding.levels),
+            "method": "deblp" if self.is_deblp else method,
+            **({name: float(given) for name, given in vars(method).items()} if self.is_deblp else {}),
+            "engine": self.binding.engine_name,
+            "seed": self.seed,
+            "max_solves": max_solves and int(max_solves),
+        }
+
+    def blank_result(self, record: Record, journal: Journal | None, seconds: float) -> Result:
+        """What is known before any point has been checked."""
+        sign = self.binding.levels.leader.sign
+        notes = [note for follower in self.binding.followers for note in follower.notes(record.runs, seconds)]
+        if record.worker_failure:
+            notes.append(f"The workers failed, which ended the search: {record.worker_failure}")
+        if journal is not None and journal.diverged:
+            notes.append(
+                "The search took another course than the checkpoint's. The checkpoint's best points were kept."
+            )
+        ran_its_course = self.is_deblp and record.stopped_by is StoppedBy.CONVERGED  # it has no test to meet
+        return Result(
+            Status.NOT_FOUND,
+            StoppedBy.MAX_SOLVES if ran_its_course else record.stopped_by,
+            record.runs,
+            seconds,
+            self.seed,
+            "deblp" if self.is_deblp else "auto",
+            self.binding.engine_name,
+            history=tuple(Improvement(runs, sign * objective) for runs, objective in record.history),
+            unanswered={
+                str(reply): count for reply, count in record.replies.items() if reply is not Reply.SOLVED
+            },
+            notes=tuple(notes),
+        )

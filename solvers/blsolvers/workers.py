@@ -1,0 +1,215 @@
+"""Where tasks run: in this process, in local processes, on an executor, or on a Dask cluster."""
+
+import math
+import os
+import signal
+import threading
+import time
+import uuid
+from collections import OrderedDict
+from collections.abc import Iterator, Sequence
+from concurrent.futures import BrokenExecutor, Executor
+from contextlib import contextmanager
+from typing import Any, NamedTuple, Protocol
+
+import cloudpickle
+from threadpoolctl import ThreadpoolController
+
+from blsolvers.evaluator import Evaluator
+from blsolvers.meter import Meter, OutOfTime
+from blsolvers.problem import Problem
+from blsolvers.tasks import Outcome, Task
+
+_PROBLEMS_KEPT = 4
+_POOL_RESTARTS = 3
+_evaluators: OrderedDict[str, tuple[Evaluator, ThreadpoolController]] = OrderedDict()
+_one_at_a_time = threading.Lock()  # neither CasADi nor a Pyomo model may be shared between threads
+
+
+class WorkersLost(Exception):
+    """The workers cannot go on. What was found so far still stands."""
+
+
+class Job(NamedTuple):
+    task: Task
+    allowance: int
+
+
+class Workers(Protocol):
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
+        """The outcomes in the jobs' order. Raises OutOfTime at the deadline, on time.monotonic()'s clock."""
+        ...
+
+    def close(self) -> None: ...
+
+
+class ThisProcess:
+    def __init__(self, problem: Problem) -> None:
+        self._evaluator = Evaluator(problem)
+
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
+        return (self._evaluator.run(job.task, Meter(job.allowance, deadline)) for job in jobs)
+
+    def close(self) -> None:
+        pass
+
+
+def _install(key: str, pickled: bytes) -> None:
+    _evaluators[key] = (Evaluator(cloudpickle.loads(pickled)), ThreadpoolController())
+    while len(_evaluators) > _PROBLEMS_KEPT:
+        _evaluators.popitem(last=False)
+
+
+def _work(key: str, pickled: bytes | None, job: Job, seconds: float) -> Outcome | None:
+    """None asks for the problem, which this worker has not been sent."""
+    meter = Meter(job.allowance, time.monotonic() + seconds)
+    with _one_at_a_time:
+        if key not in _evaluators:
+            if pickled is None:
+                return None
+            _install(key, pickled)
+        evaluator, threads = _evaluators[key]
+        with threads.limit(limits=1):  # as in the main process, so that sums round alike
+            return evaluator.run(job.task, meter)
+
+
+class OnExecutor:
+    """An executor cannot address its workers, so the problem goes only with a job that came back for it."""
+
+    def __init__(self, problem: Problem, executor: Any) -> None:
+        self._executor, self._key, self._pickled = executor, uuid.uuid4().hex, cloudpickle.dumps(problem)
+
+    def _submit(self, job: Job, deadline: float, with_problem: bool = False) -> Any:
+        pickled = self._pickled if with_problem else None
+        return self._executor.submit(_work, self._key, pickled, job, deadline - time.monotonic())
+
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
+        futures: list[Any] = []
+        try:
+            futures += (self._submit(job, deadline) for job in jobs)
+            for job in jobs:
+                outcome = _await(futures[0], deadline)
+                for with_problem in (False, True):
+                    if outcome is None:
+                        futures[0] = self._submit(job, deadline, with_problem)
+                        outcome = _await(futures[0], deadline)
+                del futures[0]
+                assert outcome is not None
+                yield outcome
+        except OutOfTime:
+            raise
+        except Exception as error:
+            raise WorkersLost(f"{type(error).__name__}: {error}") from error
+        finally:
+            self._abandon(futures)
+
+    def _abandon(self, futures: list[Any]) -> None:
+        for future in futures:
+            future.cancel()
+
+    def close(self) -> None:
+        pass
+
+
+def _await(future: Any, deadline: float) -> Outcome | None:
+    try:
+        return future.result(None if math.isinf(deadline) else max(0.0, deadline - time.monotonic()))
+    except TimeoutError:
+        raise OutOfTime from None
+
+
+class OnDask(OnExecutor):
+    """The problem is a task's result, so the scheduler brings it to each worker once, and again after a loss."""
+
+    def __init__(self, problem: Problem, client: Any) -> None:
+        super().__init__(problem, client)
+        self._shared = client.submit(bytes, self._pickled, key=f"blmodels-problem-{self._key}")
+
+    def _submit(self, job: Job, deadline: float, with_problem: bool = False) -> Any:
+        # Dask looks for futures inside tuples and dataclasses, rebuilding them; a closure is left alone.
+        key, seconds = self._key, deadline - time.monotonic()
+        return self._executor.submit(
+            lambda pickled: _work(key, pickled, job, seconds), self._shared, pure=False
+        )
+
+    def close(self) -> None:
+        self._shared.release()
+
+
+class LocalProcesses(OnExecutor):
+    """loky starts its workers without importing the user's script, so that needs no `__main__` guard."""
+
+    def __init__(self, problem: Problem, count: int) -> None:
+        super().__init__(problem, None)
+        self._count, self._restarts = count, 0
+        self._start()
+
+    def _start(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        self._executor = ProcessPoolExecutor(
+            self._count,
+            initializer=_prepare_process,
+            initargs=(self._key, self._pickled, os.getpid()),
+            env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+        )
+        with _interrupts_held_back():
+            self._executor.submit(int)
+
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
+        done = 0
+        while done < len(jobs):
+            try:
+                for outcome in super().map(jobs[done:], deadline):
+                    done += 1
+                    yield outcome
+            except WorkersLost as loss:
+                self._restarts += 1
+                if self._restarts > _POOL_RESTARTS or not isinstance(loss.__cause__, BrokenExecutor):
+                    raise
+                self.close()
+                self._start()
+
+    def _abandon(self, futures: list[Any]) -> None:
+        """`close` ends them, and loky stumbles over a cancelled future when it does."""
+
+    def close(self) -> None:
+        self._executor.shutdown(wait=True, kill_workers=True)
+
+
+@contextmanager
+def _interrupts_held_back() -> Iterator[None]:
+    """Processes started here inherit the mask, so Ctrl-C cannot catch one while it is still importing."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _prepare_process(key: str, pickled: bytes, parent: int) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C does
+
+    def outlive_no_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=outlive_no_parent, daemon=True).start()
+    _install(key, pickled)
+
+
+def is_dask_client(workers: object) -> bool:
+    return hasattr(workers, "submit") and hasattr(workers, "scheduler_info")
+
+
+def workers_for(problem: Problem, workers: int | Executor) -> Workers:
+    if is_dask_client(workers):
+        return OnDask(problem, workers)
+    if isinstance(workers, Executor):
+        return OnExecutor(problem, workers)
+    return ThisProcess(problem) if workers == 1 else LocalProcesses(problem, int(workers))
