@@ -36,12 +36,10 @@ def subroutine(function: Function) -> Function:
     return numba.njit(function, no_cpython_wrapper=True, **_OPTIONS)
 
 
-def checked_indices(values: Ints, count: int, what: str) -> Indices:
-    """The kernels do not check their indices, so a wrong one must be stopped here."""
-    indices = values.astype(np.uint32)
-    if len(indices) and indices.max() >= count:
-        raise ValueError(f"{indices.max()} is not {what} of this graph, which has {count}.")
-    return indices
+def check_indices(values: Ints, count: int, what: str) -> None:
+    """The kernels do not check their indices, so a wrong one must be stopped before it reaches them."""
+    if len(values) and not 0 <= values.min() <= values.max() < count:
+        raise ValueError(f"Expected {what} from 0 to {count - 1}, not {values.min()} to {values.max()}.")
 
 
 class _FirstCompile(event.Listener):

@@ -5,17 +5,16 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from blsolvers.arrays import Flags, Floats
-from blsolvers.assignment.compiling import Indices, checked_indices
+from blsolvers.arrays import Floats
+from blsolvers.assignment.compiling import Indices, check_indices
 from blsolvers.assignment.graph import RoadGraph
 from blsolvers.assignment.link_keys import link_keys
-from blsolvers.assignment.trees import LANES, grow_trees
+from blsolvers.assignment.trees import LANES, grow_trees, plan_sweeps
 
 
 class Trees(NamedTuple):
     distance: Floats
     last_link: Indices
-    changed: Flags
 
     @classmethod
     def empty(cls, nodes: int) -> "Trees":
@@ -24,14 +23,14 @@ class Trees(NamedTuple):
         block = block[-block.ctypes.data % 64 :]
         distance = np.ndarray((nodes, LANES), np.float64, block)
         last_link = np.ndarray((nodes, LANES), np.uint32, block, distance.nbytes)
-        return cls(distance, last_link, np.empty(nodes, bool))
+        return cls(distance, last_link)
 
 
 class Batch(NamedTuple):
     """Origins whose shortest paths are found together."""
 
     origins: Indices
-    order: Indices
+    plan: tuple[Indices, int, int]
     first_pair: int
     end_pair: int
 
@@ -41,10 +40,9 @@ class Layout:
 
     def __init__(self, graph: RoadGraph) -> None:
         self.nodes = nodes = len(graph.through)
-        self.tail, self.head, self.origin, self.destination = (
-            checked_indices(ends, nodes, "a node")
-            for ends in (graph.tail, graph.head, graph.origin, graph.destination)
-        )
+        ends = graph.tail, graph.head, graph.origin, graph.destination
+        check_indices(np.concatenate(ends), nodes, "nodes")
+        self.tail, self.head, self.origin, self.destination = (each.astype(np.uint32) for each in ends)
         self.out_link = np.argsort(self.tail, kind="stable").astype(np.uint32)
         self.out_start = np.searchsorted(self.tail[self.out_link], np.arange(nodes + 1)).astype(np.uint32)
         self.link_key = link_keys(len(self.tail))
@@ -54,20 +52,20 @@ class Layout:
         first_pairs = [*np.flatnonzero(starts_origin).tolist(), len(self.origin)]
         self.lane_of = ((np.cumsum(starts_origin) - 1) % LANES).astype(np.uint32)
 
-        # Scanning outwards from one origin of a batch is close to the best order for its neighbours too.
+        through = np.array(graph.through, bool)
         free_cost = np.fmax(graph.free_time + graph.fixed_cost, 0, dtype=np.float64)
-        trees = Trees.empty(nodes)
-        order = np.flatnonzero(graph.through).astype(np.uint32)
         self.batches = []
         for first in range(0, len(origins), LANES):
             end = min(first + LANES, len(origins))
-            middle = (first + end) // 2
-            self.grow_trees(origins[middle : middle + 1], order, free_cost, trees)
-            order = order[np.argsort(trees.distance[order, 0], kind="stable")]
-            self.batches.append(Batch(origins[first:end], order, first_pairs[first], first_pairs[end]))
+            plan = plan_sweeps(
+                origins[first:end], self.out_start, self.out_link, self.head, through, free_cost
+            )
+            self.batches.append(Batch(origins[first:end], plan, first_pairs[first], first_pairs[end]))
 
-    def grow_trees(self, origins: Indices, order: Indices, cost: Floats, trees: Trees) -> None:
-        grow_trees(origins, order, self.out_start, self.out_link, self.head, cost, *trees)
+    def grow_trees(self, batch: Batch, cost: Floats, trees: Trees) -> None:
+        grow_trees(
+            batch.origins, *batch.plan, self.out_start, self.out_link, self.tail, self.head, cost, *trees
+        )
 
 
 _layouts: WeakKeyDictionary[RoadGraph, Layout] = WeakKeyDictionary()

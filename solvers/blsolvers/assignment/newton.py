@@ -9,6 +9,7 @@ from blsolvers.arrays import Floats
 from blsolvers.assignment.compiling import Indices, kernel, subroutine
 
 _CLIPPED_TRIALS = 3
+_ROUNDING = 2e-16
 
 
 @subroutine
@@ -74,13 +75,16 @@ def newton_step(
     low, high, clipped, clipped_product = work[5], work[6], work[7], work[8]
     weight = work[9]  # the preconditioner; 0 holds a swap where it is
     flow_change = np.empty(len(cost))
+    noise = 0.0
     for swap in range(swaps):
         low[swap], high[swap] = least[swap] - shift[swap], greatest[swap] - shift[swap]
         if low[swap] < 0 < high[swap]:
-            curvature = 0.0
+            curvature = both_sides = 0.0
             for slot in range(bounds[2 * swap], bounds[2 * swap + 2]):
                 saving[swap] += cost[links[slot]] if slot < bounds[2 * swap + 1] else -cost[links[slot]]
                 curvature += slope[links[slot]]
+                both_sides += cost[links[slot]]
+            noise += _ROUNDING * both_sides * (high[swap] - low[swap])
             residual[swap] = saving[swap]
             weight[swap] = 1 / curvature if curvature > 1e-100 else 0.0
 
@@ -92,7 +96,8 @@ def newton_step(
                 norm += residual[swap] * residual[swap] * weight[swap]
                 excess += residual[swap] * ((high[swap] if residual[swap] > 0 else low[swap]) - step[swap])
         if iteration == 0:
-            tolerance = max(0.5 * tolerance, reduction * excess)
+            # Iterating on rounding error would run off along the swaps that depend on others.
+            tolerance = max(0.5 * tolerance, reduction * excess, noise)
         if not excess > tolerance:
             break
 

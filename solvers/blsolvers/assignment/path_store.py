@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blsolvers.arrays import Floats
-from blsolvers.assignment.compiling import Indices, checked_indices
+from blsolvers.assignment.compiling import Indices, check_indices
 from blsolvers.assignment.graph import PathFlows
 
 
@@ -27,12 +27,14 @@ class PathStore(NamedTuple):
     def copy_of(cls, paths: PathFlows, pairs: int, links: int) -> "PathStore":
         if len(paths.pair_start) != pairs + 1:
             raise ValueError("The starting paths belong to another graph.")
-        return cls(
-            paths.pair_start.astype(np.uint32),
-            paths.link_start.astype(np.uint32),
-            checked_indices(paths.links, links, "a link"),
-            paths.flow.astype(np.float64),
-        )
+        check_indices(paths.links, links, "links")
+        # With room from the outset, the arrays serve every pass. Fresh memory is slow to touch.
+        store = cls.empty(pairs).blank_with_room(len(paths.flow) + pairs, len(paths.links))
+        store.pair_start[:] = paths.pair_start
+        store.link_start[: len(paths.link_start)] = paths.link_start
+        store.links[: len(paths.links)] = paths.links
+        store.flow[: len(paths.flow)] = paths.flow
+        return store
 
     def size(self) -> tuple[int, int]:
         """The number of paths, and of links along them."""

@@ -22,6 +22,7 @@ from blsolvers.assignment.pricing import add_cheapest_routes, load_used_paths
 from blsolvers.assignment.swaps import collect_swaps, share_out
 from blsolvers.meter import Meter
 
+_ROUNDING_GAP = 2e-15  # no smaller gap is worth pursuing
 _PATIENCE = 30  # passes without progress before giving up
 _MOST_PASSES = 500
 _SWEEPS_PER_PASS = 6
@@ -42,6 +43,7 @@ def assign(
     if curves is None:
         return _no_equilibrium(graph)
     solver = _Solver(graph, curves, start, meter)
+    target = max(gap, _ROUNDING_GAP)
     progress = _Progress()
     for passes in itertools.count():
         paid, beckmann = solver.load()
@@ -57,11 +59,11 @@ def assign(
             continue
         reached = excess / paid if paid else 0.0
         progress.record(reached, beckmann)
-        if reached <= max(gap, 0) or progress.stalled_passes == _PATIENCE or passes == _MOST_PASSES:
+        if reached <= target or progress.stalled_passes == _PATIENCE or passes == _MOST_PASSES:
             break
         solver.adopt_priced_paths()
         # Fine balancing is wasted while routes are still missing.
-        solver.balance(max(min(0.01, math.sqrt(reached)) * excess, 0.2 * gap * paid), progress.effort)
+        solver.balance(max(min(0.01, math.sqrt(reached)) * excess, 0.2 * target * paid), progress.effort)
     return Equilibrium(
         solver.flow, solver.paths.trimmed(), solver.pair_cost, beckmann, reached, reached <= gap
     )
@@ -127,13 +129,15 @@ class _Solver:
         """Find every cheapest route. Returns the cost paid above them."""
         layout = self.layout
         paths, links = self.paths.size()
+        # Routes across a flat network have about the root of its nodes. Room grows if that falls short.
+        links = links or len(self.demand) * math.isqrt(layout.nodes)
         self.priced = self.priced.blank_with_room(paths + len(self.demand), links + layout.nodes)
         if len(self.path_key) < len(self.priced.flow):
             self.path_key = np.empty(len(self.priced.flow), np.uint64)
         excess = 0.0
         for batch in layout.batches:
             self.meter.seconds_left()
-            layout.grow_trees(batch.origins, batch.order, self.cost, self.trees)
+            layout.grow_trees(batch, self.cost, self.trees)
             pair = batch.first_pair
             while True:
                 pair, more = add_cheapest_routes(

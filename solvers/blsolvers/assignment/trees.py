@@ -1,9 +1,11 @@
 """Shortest paths from a batch of origins at once, one origin to a lane.
 
-Label correcting scans a node several times where Dijkstra's method would scan it once, but each scan serves
-every lane with a few vector instructions, and there is no heap.
+This is Bellman-Ford with Yen's ordering: sweep the links that lead away from the batch, then those that lead
+back, until nothing changes. It relaxes each link about ten times where Dijkstra's method would do so once,
+but a relaxation serves every lane with a few vector instructions, and there is no heap and no branch.
 """
 
+import heapq
 from typing import Any
 
 import numpy as np
@@ -21,8 +23,7 @@ LANES = 16
 def _relax(_: Any, distance: Any, last_link: Any, tail: Any, head: Any, cost: Any, link: Any) -> Any:
     """In every lane where `link` reaches `head` more cheaply, record that. True if there was such a lane.
 
-    Written as LLVM vector operations, which suit any processor. The same loop in Python takes up to twice as
-    long, as the compiler must test each time whether the rows overlap.
+    Written as LLVM vector operations, which suit any processor. The same loop in Python takes up to twice X
     """
     numbers, indices = ir.VectorType(ir.DoubleType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 
@@ -55,25 +56,65 @@ def _relax(_: Any, distance: Any, last_link: Any, tail: Any, head: Any, cost: An
 
 
 @kernel
+def plan_sweeps(
+    origins: Indices, out_start: Indices, out_link: Indices, head: Indices, through: Flags, cost: Floats
+) -> tuple[Indices, int, int]:
+    """Order the links that the origins can reach, by `cost` from the nearest. Any order gives the same costs.
+
+    Returns the links, and where their second and third parts begin. The parts lead outwards, lead inwards,
+    and end at nodes that paths may not pass through.
+    """
+    nodes = len(through)
+    rank = np.zeros(nodes, np.uint32)  # from 1, in the order that Dijkstra's method settles the nodes
+    order = np.empty(nodes, np.uint32)
+    heap = [(0.0, np.int64(origin)) for origin in origins]  # sorted, so already a heap
+    settled = 0
+    while heap:
+        distance, node = heapq.heappop(heap)
+        if rank[node]:
+            continue
+        order[settled] = node
+        settled += 1
+        rank[node] = settled
+        for slot in range(out_start[node], out_start[node + 1]):
+            link = out_link[slot]
+            if through[head[link]] and not rank[head[link]]:
+                heapq.heappush(heap, (distance + cost[link], np.int64(head[link])))
+
+    plan = np.empty(len(head), np.uint32)
+    filled = inward = last = 0
+    for part in range(3):
+        inward, last = last, filled
+        for position in range(settled):
+            tail = order[settled - 1 - position if part == 1 else position]
+            if through[tail]:
+                for slot in range(out_start[tail], out_start[tail + 1]):
+                    end = head[out_link[slot]]
+                    if part == (2 if not through[end] else 1 if rank[end] < rank[tail] else 0):
+                        plan[filled] = out_link[slot]
+                        filled += 1
+    return plan[:filled], inward, last
+
+
+@kernel
 def grow_trees(
     origins: Indices,
-    order: Indices,
+    plan: Indices,
+    inward: int,
+    last: int,
     out_start: Indices,
     out_link: Indices,
+    tail: Indices,
     head: Indices,
     cost: Floats,
     distance: Floats,
     last_link: Indices,
-    changed: Flags,
 ) -> None:
-    """Fill `distance[node, lane]` and `last_link[node, lane]`.
-
-    `order` lists the nodes that paths may pass through, and is scanned to and fro.
-    """
-    for node in range(len(changed)):
-        changed[node] = False
+    """Fill `distance[node, lane]` and `last_link[node, lane]`, following what `plan_sweeps` returned."""
+    for node in range(len(distance)):
         for lane in range(LANES):
             distance[node, lane] = np.inf
+    # The plan has no links out of nodes closed to through traffic, so each lane takes its first step alone.
     for lane in range(len(origins)):
         origin = origins[lane]
         distance[origin, lane] = 0.0
@@ -82,17 +123,16 @@ def grow_trees(
             if cost[link] < distance[head[link], lane]:
                 distance[head[link], lane] = cost[link]
                 last_link[head[link], lane] = link
-                changed[head[link]] = True
 
-    forwards = True
-    settled = False
-    while not settled:
-        settled = True
-        for position in range(len(order)):
-            tail = order[np.uint32(position if forwards else len(order) - 1 - position)]
-            if changed[tail]:
-                changed[tail] = settled = False
-                for slot in range(out_start[tail], out_start[tail + 1]):
-                    link = out_link[slot]
-                    changed[head[link]] |= _relax(distance, last_link, tail, head[link], cost[link], link)
-        forwards = not forwards
+    sweeps = 0
+    changed = True
+    while changed or sweeps < 2:
+        changed = False
+        first, end = (inward, last) if sweeps % 2 else (0, inward)
+        for slot in range(np.uint32(first), np.uint32(end)):
+            link = plan[slot]
+            changed |= _relax(distance, last_link, tail[link], head[link], cost[link], link)
+        sweeps += 1
+    for slot in range(last, len(plan)):
+        link = plan[slot]
+        _relax(distance, last_link, tail[link], head[link], cost[link], link)

@@ -1,0 +1,96 @@
+"""Accuracy and speed of the compiled equilibrium solver: python benchmarks/assignment.py [NETWORK...]
+
+Prints a Markdown table, and exits with 1 if a known value is missed.
+"""
+
+import resource
+import sys
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from assignment_networks import KNOWN, link_times, read_graph, solve_cold, timed
+from blsolvers.arrays import Floats
+from blsolvers.assignment.adjoint import pull_back
+from blsolvers.assignment.graph import RoadGraph
+from blsolvers.assignment.paths import assign, prepare
+from blsolvers.meter import Meter
+
+GAP = 1e-10
+HEADINGS = [
+    "Network", "Beckmann error", "Total time error", "System optimum error", "Cold, ms",
+    "Quoted TAP-B / cold", "Small change, ms", "Large change, ms", "Gradient, ms",
+    "Demand doubled, ms", "Paths, MB",
+]  # fmt: skip
+
+
+def tolls_on_worst_links(graph: RoadGraph, flow: Floats) -> Floats:
+    """The mean link time as a toll on the most delayed quarter of the links, 50 at most."""
+    time = link_times(graph, flow)
+    worst = np.argsort(flow * (graph.free_time - time), kind="stable")[: min(len(flow) // 4, 50)]
+    toll = np.zeros(len(flow))
+    toll[worst] = flow @ time / flow.sum()
+    return toll
+
+
+def measure(name: str) -> tuple[list[str], bool]:
+    graph, known = read_graph(name), KNOWN[name]
+    repeats = 1 if len(graph.tail) > 10_000 else 5
+    nothing = np.zeros(len(graph.tail))
+
+    cold_seconds, cold = timed(lambda: solve_cold(graph, GAP), repeats)
+    # Total time is not what equilibrium minimises, so its error goes with the gap's square root.
+    exact = assign(graph, nothing, nothing, cold.paths, 1e-13, Meter())
+    optimum = solve_cold(graph.with_marginal_costs(), GAP)
+    time = link_times(graph, exact.flow)
+    beckmann_error = abs(cold.beckmann / known.beckmann - 1)
+    time_error = abs(exact.flow @ time / known.total_time - 1)
+    optimal_time = optimum.flow @ link_times(graph, optimum.flow)
+    optimum_error = abs(optimal_time / known.optimal_time - 1) if known.optimal_time else 0.0
+
+    toll = tolls_on_worst_links(graph, cold.flow)
+    small_seconds, small = timed(
+        lambda: assign(graph, toll / 100, nothing, cold.paths, GAP, Meter()), repeats
+    )
+    large_seconds, large = timed(lambda: assign(graph, toll, nothing, cold.paths, GAP, Meter()), repeats)
+    gradient_seconds, _ = timed(lambda: pull_back(graph, toll, nothing, large.paths, time[None]), repeats)
+    doubled_seconds, doubled = timed(
+        lambda: solve_cold(replace(graph, demand=2 * graph.demand), GAP), repeats
+    )
+
+    row = [
+        name,
+        f"{beckmann_error:.0e}",
+        f"{time_error:.0e}",
+        f"{optimum_error:.0e}" if known.optimal_time else "",
+        f"{1000 * cold_seconds:.1f}",
+        f"{known.tap_b_seconds / cold_seconds:.0f}" if known.tap_b_seconds else "",
+        *(f"{1000 * each:.1f}" for each in (small_seconds, large_seconds, gradient_seconds, doubled_seconds)),
+        f"{sum(array.nbytes for array in vars(cold.paths).values()) / 1e6:.2f}",
+    ]
+    converged = all(each.converged for each in (cold, exact, optimum, small, large, doubled))
+    # The total times are known to eight or nine digits.
+    return row, converged and beckmann_error < 1e-9 and max(time_error, optimum_error) < 2e-8
+
+
+def main(names: list[str]) -> int:
+    seconds, _ = timed(lambda: prepare(print), 1)
+    print(f"Kernels ready in {seconds:.1f} s\n")
+    print("|", " | ".join(HEADINGS), "|")
+    print("|---|" + "---:|" * (len(HEADINGS) - 1))
+    missed = []
+    for name in names:
+        row, right = measure(name)
+        print("|", " | ".join(row), "|", flush=True)
+        if not right:
+            missed.append(name)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    print(f"\nPeak memory of the process: {peak:.0f} MB")
+    print(f"Missed: {', '.join(missed)}" if missed else "Every known value is met.")
+    return bool(missed)
+
+
+if __name__ == "__main__":
+    with threadpool_limits(1):
+        sys.exit(main(sys.argv[1:] or list(KNOWN)))
