@@ -14,6 +14,10 @@ if TYPE_CHECKING:
     from blmodels.model.follower import Follower
     from blmodels.model.submodel import SubModel
     from blmodels.options import DEBLP
+    from blmodels.report.landscape import plot_landscape
+    from blmodels.report.network_map import plot_network
+    from blmodels.report.page import write_report
+    from blmodels.report.plots import plot_convergence, plot_decisions
     from blmodels.result import Result
     from blmodels.solving import solve
     from blmodels.sources import load
@@ -31,9 +35,14 @@ __all__ = [
     "check",
     "dual",
     "load",
+    "plot_convergence",
+    "plot_decisions",
+    "plot_landscape",
+    "plot_network",
     "respond",
     "solve",
     "traffic",
+    "write_report",
 ]
 
 # Imported on first use, so that the command line's help does not wait for the solvers.
@@ -47,8 +56,13 @@ _MODULES = {
     "check": "checking",
     "dual": "checking",
     "load": "sources",
+    "plot_convergence": "report.plots",
+    "plot_decisions": "report.plots",
+    "plot_landscape": "report.landscape",
+    "plot_network": "report.network_map",
     "respond": "checking",
     "solve": "solving",
+    "write_report": "report.page",
 }
 
 

@@ -1,0 +1,105 @@
+"""The leader's objective over a grid of its one or two variables, with the followers responding."""
+
+import time
+from contextlib import suppress
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+from threadpoolctl import threadpool_limits
+
+from blmodels.binding import bind
+from blmodels.errors import ModelError
+from blmodels.io.faults import counted
+from blmodels.model.box import leader_box
+from blmodels.model.levels import Levels
+from blsolvers.arrays import Floats, Ints
+from blsolvers.engines.protocol import Reply
+from blsolvers.evaluator import Evaluator
+from blsolvers.interrupts import remembering_interrupts
+from blsolvers.meter import Meter, OutOfTime
+from blsolvers.tasks import Answers, Outcome, Try
+
+_TICKS = {1: 321, 2: 41}  # per axis, by the number of axes
+_COARSEST_STRIDE = 64
+
+
+class Ground(IntEnum):
+    FEASIBLE = 0
+    LEADER_INFEASIBLE = 1
+    FOLLOWER_INFEASIBLE = 2
+    UNANSWERED = 3
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """A grid point that time did not allow has the findings of the nearest one that it did."""
+
+    variables: list[Any]
+    ticks: list[Floats]
+    objective: Floats  # in the user's own sense; NaN where the followers have no answer
+    ground: Ints
+    solved: int
+
+    @property
+    def is_complete(self) -> bool:
+        return self.solved == self.ground.size
+
+
+def has_landscape(levels: Levels) -> bool:
+    lower, upper = leader_box(levels)
+    return np.count_nonzero(lower < upper) in _TICKS
+
+
+def survey(levels: Levels, engine: str, seconds: float) -> Survey | None:
+    """None if not one point was solved in time. The model's values are neither used nor changed."""
+    lower, upper = leader_box(levels)
+    free = np.flatnonzero(lower < upper)
+    if len(free) not in _TICKS:
+        raise ModelError(
+            f"A landscape needs one or two free leader variables, and the model has "
+            f"{counted(len(free), 'such variable')}. Use fix() and unfix() to leave one or two free."
+        )
+    variables = [levels.leader.variables[i] for i in free]
+    ticks = [
+        _ticks(lower[i], upper[i], variable.is_integer(), _TICKS[len(free)])
+        for i, variable in zip(free, variables, strict=True)
+    ]
+    shape = tuple(map(len, ticks))
+    objective, ground = np.full(shape, np.nan), np.full(shape, -1)
+    with threadpool_limits(1), remembering_interrupts(), suppress(OutOfTime):
+        evaluator = Evaluator(bind(levels, engine, (lower, upper)).problem)
+        deadline = time.monotonic() + seconds
+        start: Answers = ()
+        for place in _coarse_to_fine(shape):
+            x = lower.copy()
+            x[free] = [axis[i] for axis, i in zip(ticks, place, strict=True)]
+            outcome = evaluator.run(Try(x, (start,)), Meter(deadline=deadline))
+            ground[place] = _ground(outcome)
+            if outcome.answered:
+                objective[place], start = levels.leader.sign * outcome.objective, outcome.answers
+    if (missed := ground < 0).all():
+        return None
+    nearest = tuple(distance_transform_edt(missed, return_distances=False, return_indices=True))
+    return Survey(variables, ticks, objective[nearest], ground[nearest], int((~missed).sum()))
+
+
+def _ticks(lower: float, upper: float, is_integer: bool, count: int) -> Floats:
+    if is_integer:
+        return np.unique(np.linspace(np.ceil(lower), np.floor(upper), count).round())
+    return np.linspace(lower, upper, count)
+
+
+def _coarse_to_fine(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The grid's points in an order that covers it evenly wherever it is cut short."""
+    places = np.random.default_rng(0).permutation(list(np.ndindex(shape)))
+    stride = np.gcd(np.gcd.reduce(places, axis=1), _COARSEST_STRIDE)
+    return [tuple(place) for place in places[np.argsort(-stride, kind="stable")]]
+
+
+def _ground(outcome: Outcome) -> Ground:
+    if outcome.answered:
+        return Ground.FEASIBLE if outcome.feasible else Ground.LEADER_INFEASIBLE
+    return Ground.FOLLOWER_INFEASIBLE if outcome.reply is Reply.INFEASIBLE else Ground.UNANSWERED
