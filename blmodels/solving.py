@@ -13,6 +13,7 @@ from threadpoolctl import threadpool_limits
 
 from blmodels.binding import Binding, bind
 from blmodels.conclusion import conclude
+from blmodels.errors import ModelError
 from blmodels.io.checkpoint import Checkpoint
 from blmodels.io.text import FilePath
 from blmodels.model.box import leader_box
@@ -59,11 +60,17 @@ def solve(
     """
     started = time.monotonic()
     require_options(method, seed, max_solves, time_limit, workers)
+    if method == "exact":
+        _require_exact(checkpoint)
     deadline = started + (math.inf if time_limit is None else time_limit)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None:
         seed = saved.settings["seed"] if saved and saved.settings else secrets.randbelow(2**31)
     levels = split(model)
+    if method == "exact":
+        from blmodels.proving import prove
+
+        return prove(levels, engine, int(seed), max_solves, time_limit, workers, progress, started)
     with threadpool_limits(1):  # threads only slow these small solves, and change how sums round
         search = _Search(
             bind(levels, engine, leader_box(levels)), DEBLP() if method == "deblp" else method, int(seed)
@@ -83,6 +90,17 @@ def solve(
         candidates = [outcome for outcome in record.shortlist if outcome.answers]
         result = conclude(search.binding, candidates[:1] if search.is_deblp else candidates, blank, deadline)
     return replace(result, seconds=time.monotonic() - started)
+
+
+def _require_exact(checkpoint: FilePath | None) -> None:
+    if checkpoint is not None:
+        raise ModelError("Method 'exact' cannot save or resume SCIP's tree. Leave out the checkpoint.")
+    try:
+        import pyscipopt  # noqa: F401
+    except ImportError:
+        raise ModelError(
+            "Method 'exact' needs SCIP, which is the extra 'exact'. Install it with: pip install pyscipopt"
+        ) from None
 
 
 @dataclass(frozen=True)

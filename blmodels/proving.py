@@ -1,0 +1,116 @@
+"""`solve(method="exact")`: from a model to a checked result with a bound."""
+
+import math
+import time
+from collections.abc import Callable
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from blmodels.binding import bind
+from blmodels.conclusion import conclude
+from blmodels.errors import ModelError
+from blmodels.model.box import leader_box
+from blmodels.model.levels import Levels
+from blmodels.model.programs import limits
+from blmodels.model.rows import bounds_of
+from blmodels.proving_scope import require_provable_follower, require_provable_statement
+from blmodels.report.progress import Progress, reporting
+from blmodels.result import Improvement, Result, Status
+from blsolvers.exact.proof import GAP, Doubt, Proof, Prover
+from blsolvers.problem import Problem
+from blsolvers.run import Run, StoppedBy
+from blsolvers.search.auto import DefaultSearch, Refinement
+from blsolvers.search.region import Region
+from blsolvers.tasks import Steps
+from blsolvers.workers import workers_for
+
+_WINDOW = 100.0  # how far the search looks along a variable that has no bound
+_DOUBTS = {
+    Doubt.UNBOUNDED: "SCIP found no limit to how good the objective can be, so the problem appears to be "
+    "unbounded. Bound the variables, and any DualOf, that the objective uses.",
+    Doubt.REFUTED: "A confirmed point contradicts SCIP, so its bound is withdrawn. "
+    "Rescale the model so that its numbers are nearer to 1.",
+    Doubt.OUT_OF_RANGE: "The model's coefficients span more than SCIP can tell apart, so there is no bound. "
+    "Rescale the model, or bound its variables more tightly.",
+    Doubt.FAILED: "SCIP met numerical trouble, so there is no bound. "
+    "Rescale the model, or bound its variables more tightly.",
+}
+_OPEN_GAP = (
+    f"SCIP finished, but no checked point comes within {GAP:g} of its bound. Its tolerances admit points that "
+    "a flat or badly scaled follower would not choose, or the best value is approached and never reached."
+)
+
+
+def prove(
+    levels: Levels,
+    engine: str,
+    seed: int,
+    max_solves: int | None,
+    time_limit: float | None,
+    workers: Any,
+    progress: bool | Callable[[Progress], object] | None,
+    started: float,
+) -> Result:
+    deadline, sign = started + (math.inf if time_limit is None else time_limit), levels.leader.sign
+    require_provable_statement(levels)
+    with threadpool_limits(1):
+        binding = bind(levels, engine, limits([bounds_of(variable) for variable in levels.leader.variables]))
+        problem = binding.problem
+        for level, follower in zip(levels.followers, problem.followers, strict=True):
+            require_provable_follower(level, follower.program)
+        with (
+            reporting(progress, sign, None, time_limit) as on_progress,
+            closing(workers_for(problem, workers)) as team,
+        ):
+            run = Run(problem, team, max_solves or math.inf, deadline, on_progress=on_progress)
+            proof = Prover(run, seed).prove(_search(levels, problem, seed))
+        record = run.record
+        blank = Result(
+            Status.NOT_FOUND,
+            record.stopped_by,
+            record.runs,
+            0.0,
+            seed,
+            "exact",
+            binding.engine_name,
+            history=tuple(Improvement(runs, sign * objective) for runs, objective in record.history),
+            notes=(f"The workers failed: {record.worker_failure}",) if record.worker_failure else (),
+        )
+        result = conclude(
+            binding, [outcome for outcome in record.shortlist if outcome.answers], blank, deadline
+        )
+    return replace(_with_proof(result, proof, sign), seconds=time.monotonic() - started)
+
+
+def _search(levels: Levels, problem: Problem, seed: int) -> Steps[None]:
+    """The default search. SCIP needs no box, so where the model has none, any window will do."""
+    try:
+        lower, upper = leader_box(levels)
+    except ModelError:
+        centre = np.clip(0.0, problem.lower, problem.upper)
+        reach = np.maximum(_WINDOW, np.abs(centre))
+        lower = np.where(np.isfinite(problem.lower), problem.lower, centre - reach)
+        upper = np.where(np.isfinite(problem.upper), problem.upper, centre + reach)
+    region = Region(replace(problem, lower=lower, upper=upper))
+    return DefaultSearch(region, Refinement.SINGLE_LEVEL, np.random.default_rng(seed)).steps()
+
+
+def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
+    """Only the checked objective can meet the bound."""
+    if proof.bound == math.inf:
+        return replace(result, status=Status.INFEASIBLE)
+    if result.ok and result.objective is not None:
+        objective = sign * result.objective
+        proof.test_against(objective)
+        if proof.meets(objective):
+            return replace(result, status=Status.OPTIMAL, bound=sign * min(proof.bound, objective) + 0.0)
+    if proof.doubt is not None:
+        return replace(result, notes=(*result.notes, _DOUBTS[proof.doubt]))
+    notes = (*result.notes, _OPEN_GAP) if result.stopped_by is StoppedBy.CONVERGED else result.notes
+    return replace(
+        result, bound=sign * proof.bound + 0.0 if math.isfinite(proof.bound) else None, notes=notes
+    )

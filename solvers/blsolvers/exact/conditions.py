@@ -1,0 +1,107 @@
+"""The leader's problem for SCIP, with each follower replaced by its optimality conditions.
+
+A convex, smooth follower with linear rows is optimal exactly where these hold, so nothing is lost or gained.
+"""
+
+import math
+from typing import Any
+
+import casadi as ca
+import numpy as np
+import pyscipopt as scip
+
+from blsolvers.arrays import Flags, Floats
+from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.exact.algebra import Algebra, Polynomial, constant
+from blsolvers.exact.units import FollowerUnits, Units
+from blsolvers.problem import Problem, SmoothLeader
+from blsolvers.program import Program
+from blsolvers.single_level import Point
+
+
+class Conditions:
+    """`sharpness` magnifies the followers' objectives, which leaves a flat one less room to stray."""
+
+    def __init__(
+        self, problem: Problem, leader: SmoothLeader, programs: list[Program], units: Units, sharpness: float
+    ) -> None:
+        self.model = scip.Model()
+        self.model.hideOutput()
+        self._algebra = algebra = Algebra(self.model)
+        self._problem = problem
+        self._x = self._variables(problem.lower, problem.upper, units.x, problem.integer)
+        self._followers: list[tuple[Program, list[Polynomial], list[Polynomial]]] = []
+        shown: list[Polynomial] = []
+        for follower, program, own in zip(problem.followers, programs, units.followers, strict=True):
+            y = self._variables(program.lower, program.upper, own.y, program.integer)
+            duals = self._make_optimal(program, y, own, sharpness)
+            self._followers.append((program, y, duals))
+            shown += y + duals[: follower.shown_duals]
+        (objective,), rows = algebra.apply(leader.function, self._x, shown)
+        for lower, row, upper, unit in zip(leader.row_lower, rows, leader.row_upper, units.rows, strict=True):
+            algebra.require(lower / unit, row / unit, upper / unit)
+        algebra.minimise((objective - units.origin) / units.objective)
+
+    @property
+    def is_faithful(self) -> bool:
+        return self._algebra.is_faithful
+
+    def point(self, solution: Any) -> Point:
+        def values(polynomials: list[Polynomial]) -> Floats:
+            return np.array([self.model.getSolVal(solution, part) for part in polynomials], dtype=float)
+
+        problem, x = self._problem, values(self._x)
+        x = np.clip(np.where(problem.integer, np.round(x), x), problem.lower, problem.upper) + 0.0
+        answers = []
+        for program, y, duals in self._followers:
+            chosen = np.clip(values(y), program.lower, program.upper)
+            objective = float(program.derivatives(x, chosen).objective[0])
+            answers.append(
+                Answer(Reply.SOLVED, chosen, objective, *np.split(values(duals), [program.row_lower.size]))
+            )
+        return Point(x, tuple(answers))
+
+    def _variables(self, lower: Floats, upper: Floats, units: Floats, integer: Flags) -> list[Polynomial]:
+        return [
+            float(unit) * self._algebra.variable(low / unit, high / unit, whole)
+            for low, high, unit, whole in zip(lower, upper, units, integer, strict=True)
+        ]
+
+    def _make_optimal(
+        self, program: Program, y: list[Polynomial], units: FollowerUnits, sharpness: float
+    ) -> list[Polynomial]:
+        """Returns the shadow prices of the rows, and then of the bounds."""
+        algebra, (x_symbol, y_symbol, f, g) = self._algebra, program.symbols
+        rows = ca.vertcat(g, y_symbol)
+        (bodies,) = algebra.apply(ca.Function("rows", [x_symbol, y_symbol], [ca.densify(rows)]), self._x, y)
+        is_constant = np.r_[program.constant_rows, np.zeros(len(y), dtype=bool)]
+        duals = []
+        for i, (lower, upper, unit) in enumerate(zip(*program.limits, units.rows, strict=True)):
+            row = (lower / unit, bodies[i] / unit, upper / unit)
+            if is_constant[i]:
+                algebra.require(*row)
+            dual = constant(0) if is_constant[i] else self._multiplier(*row)
+            duals.append(float(units.duals[i]) / sharpness * dual)
+        symbols = ca.SX.sym("duals", len(duals))
+        slope = ca.densify(ca.gradient(f - ca.dot(symbols, rows), y_symbol))
+        stationarity = ca.Function("stationarity", [x_symbol, y_symbol, symbols], [slope])
+        for residual, unit in zip(
+            *algebra.apply(stationarity, self._x, y, duals), units.gradient, strict=True
+        ):
+            algebra.require(0.0, residual * float(sharpness / unit), 0.0)
+        return duals
+
+    def _multiplier(self, lower: float, body: Polynomial, upper: float) -> Polynomial:
+        """Keeps the row within its limits. Each side's multiplier and slack may not both be positive."""
+        algebra = self._algebra
+        if lower == upper:
+            algebra.require(lower, body, upper)
+            return algebra.variable()
+        total = constant(0)
+        for sign, limit in ((1.0, lower), (-1.0, upper)):
+            if math.isfinite(limit):
+                multiplier, slack = algebra.variable(0.0), algebra.variable(0.0)
+                algebra.require(limit, body - sign * slack, limit)
+                self.model.addConsSOS1([multiplier, slack])
+                total = total + sign * multiplier
+        return total

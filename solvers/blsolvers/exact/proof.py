@@ -1,0 +1,179 @@
+"""SCIP's bound, held against points that real follower solves confirm."""
+
+import math
+import time
+from dataclasses import dataclass, field, replace
+from enum import Enum, auto
+from typing import NamedTuple
+
+import numpy as np
+import pyscipopt as scip
+
+from blsolvers.exact.branching import Ending, branch_and_bound
+from blsolvers.exact.conditions import Conditions
+from blsolvers.exact.units import Units, measure
+from blsolvers.problem import SmoothLeader
+from blsolvers.run import Run, StoppedBy
+from blsolvers.single_level import Point
+from blsolvers.tasks import Effort, Outcome, Polish, Steps, Try
+
+GAP = 1e-6  # between the objective and the bound, relative
+_SEARCH_RUNS = 100  # for each follower
+_SEARCH_SHARE = 0.25  # of the time, and of the runs
+_POINTS_CONFIRMED = 3
+_GRACE_SECONDS = 2.0  # to confirm SCIP's point after the time limit or Ctrl-C
+
+
+class _Attempt(NamedTuple):
+    feasibility: float
+    sharpness: float
+    presolve: bool
+
+
+_FIRST = _Attempt(1e-8, 1.0, True)
+_SHARPER = (_Attempt(1e-9, 1e3, True), _Attempt(1e-9, 1e6, True), _Attempt(1e-9, 1e9, True))
+_SECOND_OPINION = _Attempt(1e-6, 1.0, False)
+
+
+class Doubt(Enum):
+    """Why SCIP gave no bound that can be used."""
+
+    UNBOUNDED = auto()
+    REFUTED = auto()  # a confirmed point beats it, or a second run disagrees
+    OUT_OF_RANGE = auto()
+    FAILED = auto()
+
+
+@dataclass
+class Proof:
+    bound: float = -math.inf  # +inf if no point is feasible
+    doubt: Doubt | None = None
+    least_size: float = 1.0  # an objective nearer to 0 than this counts as this large
+
+    def tolerance(self, objective: float) -> float:
+        return GAP * max(abs(objective), self.least_size)
+
+    def meets(self, objective: float) -> bool:
+        return abs(objective - self.bound) <= self.tolerance(objective)
+
+    def test_against(self, objective: float) -> None:
+        if objective < self.bound - self.tolerance(objective):
+            self.withdraw(Doubt.REFUTED)
+
+    def withdraw(self, doubt: Doubt) -> None:
+        self.bound, self.doubt = -math.inf, doubt
+
+
+@dataclass
+class Prover:
+    """Its points, counts and reason for stopping gather in `run.record`. A run of SCIP counts as one."""
+
+    run: Run
+    seed: int
+    proof: Proof = field(default_factory=Proof)
+
+    def prove(self, search: Steps[None]) -> Proof:
+        """`search` gives the scale of things, a cut-off, and an opinion that owes nothing to SCIP."""
+        try:
+            self._scout(search)
+            ending = self._attempt(_FIRST)
+            if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED, Ending.FAILED):
+                ending = self._ask_again(ending)
+            for attempt in _SHARPER:
+                if ending is Ending.FINISHED and self.proof.doubt is None and not self._is_closed():
+                    ending = self._attempt(attempt)
+        except KeyboardInterrupt:
+            self.run.record.stopped_by = StoppedBy.INTERRUPT
+        if self._best is not None:
+            self.proof.test_against(self._best.objective)
+        return self.proof
+
+    @property
+    def _best(self) -> Outcome | None:
+        return next((outcome for outcome in self.run.record.shortlist if outcome.answers), None)
+
+    def _is_closed(self) -> bool:
+        return self._best is not None and self.proof.meets(self._best.objective)
+
+    def _scout(self, search: Steps[None]) -> None:
+        run, now, followers = self.run, time.monotonic(), len(self.run.problem.followers)
+        runs = min(_SEARCH_RUNS * followers, _SEARCH_SHARE * run.max_runs)
+        if run.max_runs <= followers:  # too few for SCIP and a confirmation
+            runs = run.max_runs
+        replace(run, max_runs=runs, deadline=now + _SEARCH_SHARE * (run.deadline - now)).drive(search)
+        if run.record.stopped_by is not StoppedBy.INTERRUPT:
+            run.record.stopped_by = StoppedBy.CONVERGED
+
+    def _ask_again(self, first: Ending | None) -> Ending | None:
+        """These endings have no point to confirm, so a run without presolving must agree."""
+        second = self._attempt(_SECOND_OPINION)
+        if second is first is Ending.INFEASIBLE:
+            if self.proof.doubt is None:
+                self.proof.bound = math.inf
+        elif second is Ending.UNBOUNDED:
+            self.proof.withdraw(Doubt.UNBOUNDED)
+        elif second in (Ending.INFEASIBLE, Ending.FAILED):
+            self.proof.withdraw(Doubt.FAILED)
+        return second
+
+    def _attempt(self, attempt: _Attempt) -> Ending | None:
+        """None if the budget allows no further run."""
+        run, record, problem = self.run, self.run.record, self.run.problem
+        if record.stopped_by is StoppedBy.CONVERGED:
+            if run.max_runs - record.runs <= len(problem.followers):
+                record.stopped_by = StoppedBy.MAX_SOLVES
+            elif time.monotonic() >= run.deadline:
+                record.stopped_by = StoppedBy.TIME_LIMIT
+        if record.stopped_by is not StoppedBy.CONVERGED:
+            return None
+        assert isinstance(problem.leader, SmoothLeader)
+        programs = [follower.program for follower in problem.followers if follower.program is not None]
+        with np.errstate(all="ignore"):
+            units = measure(problem, problem.leader, programs, self._best)
+        self.proof.least_size = min(1.0, units.objective)
+        units = replace(units, objective=min(units.objective, max(abs(units.origin), 1.0)))
+        conditions = Conditions(problem, problem.leader, programs, units, attempt.sharpness)
+        model = conditions.model
+        self._configure(model, attempt, units)
+        record.runs += 1
+        ending = branch_and_bound(model, run.deadline, lambda: run.on_progress and run.on_progress(record))
+        if ending is Ending.FAILED:
+            return ending
+        if not conditions.is_faithful:
+            if attempt.sharpness == 1:
+                self.proof.withdraw(Doubt.OUT_OF_RANGE)
+        elif ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED) and not model.isInfinity(
+            abs(bound := model.getDualbound())
+        ):
+            self.proof.bound = max(self.proof.bound, units.origin + units.objective * bound)
+        with np.errstate(all="ignore"):
+            points = [conditions.point(solution) for solution in model.getSols()[:_POINTS_CONFIRMED]]
+        model.freeProb()  # the event handler's cycle would keep the tree until a collection
+        stop = {Ending.INTERRUPT: StoppedBy.INTERRUPT, Ending.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(ending)
+        deadline = max(0.0 if stop else run.deadline, time.monotonic() + _GRACE_SECONDS)
+        replace(run, deadline=deadline).drive(self._confirm(points))
+        if stop and record.stopped_by is not StoppedBy.INTERRUPT:
+            record.stopped_by = stop
+        if self._best is not None:
+            self.proof.test_against(self._best.objective)
+        return ending
+
+    def _configure(self, model: scip.Model, attempt: _Attempt, units: Units) -> None:
+        model.setParam("numerics/feastol", attempt.feasibility)
+        model.setParam("limits/absgap", 0.1 * GAP)
+        model.setParam("randomization/randomseedshift", self.seed % 2**24)
+        if not attempt.presolve:
+            model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
+            model.setParam("misc/allowstrongdualreds", False)
+            model.setParam("misc/allowweakdualreds", False)
+        elif self._best is not None:
+            # Just above the best point, which SCIP must then find for itself: that tests its reasoning.
+            model.setObjlimit(1e-3)
+
+    def _confirm(self, points: list[Point]) -> Steps[None]:
+        for point in points:
+            yield [Try(point.x, (point.answers,), Effort.FINAL, self.seed, defend=True)]
+            # SCIP's point may lie a tolerance outside the feasible set, or short of a flat optimum.
+            yield [Polish(point.x, (point.answers,), self.seed, roam=False)]
+            if self._is_closed():
+                return
