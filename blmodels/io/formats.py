@@ -43,7 +43,7 @@ def format_of(source: Source) -> Literal[".dat", "TNTP", "CSV"]:
 
 
 def is_node_header(columns: list[str]) -> bool:
-    return sorted(columns) == ["node", "x", "y"]
+    return sorted(columns[:3]) == ["node", "x", "y"]
 
 
 def is_flow_header(columns: list[str]) -> bool:

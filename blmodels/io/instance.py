@@ -53,8 +53,10 @@ def read_data(model: Any, files: Sequence[FilePath], namespaces: Sequence[str] =
     statements = _statements(files, faults)
     # Sets come first because their members tell how many labels a parameter's rows have.
     statements.sort(key=lambda statement: statement.words[0].lower() != "set")
+    statements.reverse()
     schemas = {}
-    for statement in statements:
+    while statements:
+        statement = statements.pop()  # so that its words are freed once it has been read
         space = spaces.setdefault(statement.namespace, Data(faults))
         if statement.namespace not in schemas:
             schemas[statement.namespace] = schema_of(model, [space, spaces[None]])

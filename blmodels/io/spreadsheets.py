@@ -148,10 +148,11 @@ def _link_labels(columns: _Columns) -> Sequence[Key]:
     sheet = columns.sheet
     numbers = range(1, len(sheet.rows) + 1)
     first_cells = [row[0] for row in sheet.rows]
-    if not columns.spellings[0] and any(first_cells) and first_cells != list(map(str, numbers)):
+    unknown = columns.spellings[0] not in COLUMN_OF
+    if unknown and first_cells != list(map(str, numbers)) and all(map(str.isdigit, first_cells)):
         raise Fault(
             sheet.place,
-            "the first column has no heading, so it may or may not label the links. "
+            "the first column holds numbers that may or may not label the links. "
             "Head it `link`, or delete it to number them from 1.",
         )
     return numbers

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from decimal import Decimal, InvalidOperation
 from typing import Any
@@ -32,6 +32,10 @@ _SETTINGS = {
     "tollfactor": "toll_weight",
     "firstthroughnode": "first_thru_node",
 }
+_NAME_COLUMNS = (
+    "Name each column, as in "
+    "`~ init_node term_node capacity length free_flow_time b power speed toll link_type`."
+)
 _TAG = re.compile(r"<([^<>]*)>([^~]*)")
 _ORIGIN = re.compile(r"origin\s*([^\s:;]*)[\s:;]*", re.IGNORECASE)
 _TRIP = re.compile(r"([^\s:;]++)\s*+:\s*+([^\s:;]++)[\s;]*+|([^\s;][^;]*+)")
@@ -41,7 +45,7 @@ _TRIP = re.compile(r"([^\s:;]++)\s*+:\s*+([^\s:;]++)[\s;]*+|([^\s;][^;]*+)")
 class _File:
     source: Source
     tags: dict[str, tuple[str, Place]] = field(default_factory=dict)
-    comments: list[tuple[int, str]] = field(default_factory=list)  # those above the data
+    comments: deque[tuple[int, str]] = field(default_factory=lambda: deque(maxlen=20))  # just above the data
     body: list[tuple[int, str]] = field(default_factory=list)
 
     def number(self, tag: str) -> tuple[float, Place] | None:
@@ -181,13 +185,19 @@ def _link_columns(rows: _Rows) -> list[str]:
             strange = {_LINK_COLUMNS[at] for at, name in enumerate(columns[:7]) if name not in _LINK_COLUMNS}
             if not strange - set(columns):
                 return columns
-        if known != sorted(known, key=_LINK_COLUMNS.index) or rows.width < 7:
+        if known != sorted(known, key=_LINK_COLUMNS.index) or rows.width < 7 or columns[0] in ("link", "id"):
             raise Fault(
                 Place(rows.file.source, line),
-                f"this header does not fit rows of {rows.width} values. Name each column, as in "
-                "`~ init_node term_node capacity length free_flow_time b power speed toll link_type`.",
+                f"this header does not fit rows of {rows.width} values. {_NAME_COLUMNS}",
             )
-        break
+        return _LINK_COLUMNS[: rows.width]
+    if rows.width > len(_LINK_COLUMNS):
+        place = Place(rows.file.source, rows.lines[0])
+        raise Fault(
+            place,
+            f"the rows have {rows.width} values, not the usual {len(_LINK_COLUMNS)}, and no header. "
+            f"{_NAME_COLUMNS}",
+        )
     return _LINK_COLUMNS[: rows.width]
 
 

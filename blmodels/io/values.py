@@ -112,6 +112,9 @@ def read_column(
     blank: str | None = None,
 ) -> list[Any]:
     """Each word's value; None for the `blank` word, and for words that were reported as faults."""
+    digits = "".join(words)
+    if digits.isascii() and digits.isdigit() and all(words) and max(map(len, words)) < 20:
+        return list(map(int, words))  # every reader takes these alike, and they are most of a large file
     values: dict[str, Any] = dict.fromkeys(words)
     complaints = {}
     for word in values:

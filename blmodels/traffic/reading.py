@@ -1,5 +1,7 @@
 """Reads a road network from any mix of .dat, TNTP and CSV files."""
 
+from pyomo.common.gc_manager import PauseGC
+
 from blmodels.errors import DataError
 from blmodels.io.dat.reader import read_statement
 from blmodels.io.dat.statements import split_statements
@@ -21,6 +23,11 @@ def read_network(*files: FilePath) -> Network:
     """
     if not files:
         raise DataError("No files were given. Name the files that hold the links and the trips.")
+    with PauseGC():  # the collector would walk the growing tables again and again, and find nothing
+        return build_network(_read_files(files))
+
+
+def _read_files(files: tuple[FilePath, ...]) -> Data:
     data = Data(Faults(files))
     spreadsheets = []
     for source in read_sources(files, data.faults):
@@ -33,7 +40,7 @@ def read_network(*files: FilePath) -> Network:
                 spreadsheets.append(source)
     read_spreadsheets(spreadsheets, data)
     data.faults.raise_if_any()  # checking half-read tables would only bury the real faults
-    return build_network(data)
+    return data
 
 
 def _read_dat(source: Source, data: Data) -> None:

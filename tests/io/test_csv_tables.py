@@ -105,10 +105,11 @@ def test_options_in_the_table_of_links(write):
         (",1,2\n1,0,3\n2,4\n", r"line 3: short row"),
         (",1,1\n1,0,3\n2,4,1\n", r"twice"),
         (CSV_LINKS.replace("power", "powr"), r"line 1: .*Did you mean `power`"),
-        (",tail,head,free_time,b\n0,1,2,1,0\n", r"line 1: the first column has no heading"),
+        (",tail,head,free_time,b\n0,1,2,1,0\n", r"line 1: the first column .*Head it `link`"),
+        ("road,tail,head,free_time,b\n17,1,2,1,0\n", r"line 1: the first column .*Head it `link`"),
         ("tail,head,free_time,b,directed\n1,2,1,0,false\n", r"line 2: .*own row"),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_ambiguity_is_explained(write, refusal, table, expected):
     rest = TRIPS if "tail" in table else LINKS

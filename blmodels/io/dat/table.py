@@ -62,6 +62,8 @@ def _read_head(statement: Statement) -> _Head:
     position = 1
     while statement.word(position) not in (":", ":="):
         position = _read_item(statement, position, head)
+        if position > MOST_COLUMNS:
+            raise statement.unexpected(position, "`:=` by now")
     if statement.word(position) == ":":
         end = statement.next_punctuation(position + 1)
         head.columns, position = statement.words[position + 1 : end], end
