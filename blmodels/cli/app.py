@@ -175,6 +175,25 @@ def list_instances() -> None:
     print(f"Their files, and an abstract model with its data, are in {FOLDER}", file=sys.stderr)
 
 
+@app.command()
+def reproduce(
+    names: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME...]", help="Bundled names. The default is all ten.")
+    ] = None,
+    runs: Annotated[int, typer.Option(metavar="N", help="Run each method with seeds 1 to N.")] = 30,
+    engine: Engine = "auto",
+    max_solves: Annotated[
+        int | None, typer.Option(metavar="N", help="Cut each run short, for a quick look.")
+    ] = None,
+    workers: Workers = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Rerun the tables of Koh (2007), beside the published figures."""
+    from blmodels.cli.reproduce import run
+
+    raise typer.Exit(run(names or [], runs, engine, max_solves, workers, as_json))
+
+
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):

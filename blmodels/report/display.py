@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from blmodels.io.faults import printable
@@ -32,6 +32,7 @@ class Table:
     open_rows: int = 12
     most_rows: int = MOST_ROWS
     digits: int = 6
+    decimals: Mapping[str, int] = field(default_factory=dict)  # by heading, for columns that should line up
 
     @property
     def is_numeric(self) -> list[bool]:
@@ -39,14 +40,18 @@ class Table:
 
     @property
     def cells(self) -> list[list[str]]:
-        return [
-            [printable(cell, 300) if isinstance(cell, str) else amount(cell, self.digits) for cell in row]
-            for row in self.rows[: self.most_rows]
-        ]
+        return [list(map(self._text, self.headings, row)) for row in self.rows[: self.most_rows]]
 
     @property
     def left_out(self) -> int:
         return max(len(self.rows) - self.most_rows, 0)
+
+    def _text(self, heading: str, cell: Any) -> str:
+        if isinstance(cell, str):
+            return printable(cell, 300)
+        if heading in self.decimals and math.isfinite(cell):
+            return f"{cell:z,.{self.decimals[heading]}f}"
+        return amount(cell, self.digits)
 
 
 def value_table(

@@ -52,8 +52,8 @@ def plot_landscape(model: Any, *, engine: str = "auto", time_limit: float = SECO
     handles += [Patch(color=c, label=text) for kind, (c, text) in _BARRED.items() if kind in found.ground]
     if handles:
         figure.legend(handles=handles, loc="outside upper right", ncols=len(handles), frameon=False)
-    if not found.is_complete:
-        note = f"Time allowed {found.solved:,} of the grid's {found.ground.size:,} points"
+    if not found.is_solved.all():
+        note = f"Time allowed {found.is_solved.sum():,} of the grid's {found.ground.size:,} points"
         axes.set_title(note, loc="left", fontsize=9, color=GREY)
     return figure
 
@@ -64,14 +64,15 @@ def _draw_profile(axes: Axes, found: Survey) -> None:
     for first, end in zip([0, *changes], [*changes, len(x)], strict=True):
         if found.ground[first] != Ground.FEASIBLE:
             axes.axvspan(edges[first], edges[end], color=_BARRED[found.ground[first]][0], lw=0, zorder=0)
-    is_feasible, is_whole = found.ground == Ground.FEASIBLE, found.variables[0].is_integer()
+    x, objective, ground = (column[found.is_solved] for column in (x, found.objective, found.ground))
+    is_feasible, is_whole = ground == Ground.FEASIBLE, found.variables[0].is_integer()
     # A line cannot show a feasible point that has no feasible neighbour.
     is_alone = is_feasible & (np.convolve(is_feasible, [1, 1, 1])[1:-1] == 1)
-    axes.plot(x, found.objective, "." if is_whole else ":", color=GREY)
+    axes.plot(x, objective, "." if is_whole else ":", color=GREY)
     if not is_whole:
-        axes.plot(x, np.where(is_feasible, found.objective, np.nan), color=BLUE, linewidth=2)
+        axes.plot(x, np.where(is_feasible, objective, np.nan), color=BLUE, linewidth=2)
     dots = is_feasible if is_whole else is_alone
-    axes.plot(x[dots], found.objective[dots], "o", color=BLUE, markersize=5)
+    axes.plot(x[dots], objective[dots], "o", color=BLUE, markersize=5)
     axes.set(xlim=(edges[0], edges[-1]), ylabel="Leader's objective")
     axes.grid(axis="y", alpha=0.3)
 
@@ -91,7 +92,7 @@ def _draw_surface(axes: Axes, found: Survey, sign: float) -> None:
     shades = colormaps["YlGnBu" if sign > 0 else "YlGnBu_r"]  # lighter is better
     style: dict[str, Any] = {"cmap": shades, "norm": BoundaryNorm(bands, shades.N, clip=True)}
     cells = axes.pcolormesh(*edges, heights, rasterized=True, **style)
-    if found.is_complete and not any(variable.is_integer() for variable in found.variables):
+    if not any(variable.is_integer() for variable in found.variables):
         axes.contourf(*found.ticks, heights, levels=bands, **style)
     axes.figure.colorbar(
         cells,
@@ -127,7 +128,7 @@ def _mark_point(axes: Axes, found: Survey, leader: Level) -> list[Any]:
         objective = float(pyo.value(leader.objective, exception=False))
     except (ArithmeticError, TypeError):
         return []
-    label = f"objective {amount(objective)} at {', '.join(amount(value, 4) for value in point)}"
+    label = f"objective {amount(objective)} at {' and '.join(amount(value, 4) for value in point)}"
     x, y = [*point, objective][:2]
     style: dict[str, Any] = {"color": ORANGE, "markersize": 15, "markeredgecolor": "white"}
     return axes.plot(x, y, "*", label=label, clip_on=False, zorder=5, **style)

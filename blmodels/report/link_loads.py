@@ -90,7 +90,16 @@ def _table(caption: str, loads: LinkLoads, links: Ints) -> Table:
     states = {(f" {name}" if len(loads.states) > 1 else ""): load for name, load in loads.states.items()}
     columns |= {f"Flow{when}": load.flow[links] for when, load in states.items()}
     columns |= {f"Flow / capacity{when}": load.ratio[links] for when, load in states.items()}
-    return Table(caption, list(columns), list(zip(*columns.values(), strict=True)), open_rows=20, digits=4)
+    decimals = {heading: _decimals(column) for heading, column in list(columns.items())[2:]}
+    return Table(
+        caption, list(columns), list(zip(*columns.values(), strict=True)), open_rows=20, decimals=decimals
+    )
+
+
+def _decimals(column: Floats) -> int:
+    """As many as give the largest entry three digits."""
+    top = np.abs(np.nan_to_num(column)).max(initial=0) or 1.0
+    return int(np.clip(2 - np.floor(np.log10(top)), 0, 12))
 
 
 def _load(network: Network, flow: Floats, added: Floats) -> Load:

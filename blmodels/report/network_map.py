@@ -5,10 +5,12 @@ from collections import Counter
 from typing import Any
 
 import numpy as np
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
+from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
 from blmodels.errors import ModelError
@@ -26,7 +28,7 @@ SECONDS = 60.0
 _WIDTH = 10.0  # inches
 _RATIOS = [0, 0.5, 0.75, 1, 1.25, 1.5, 2]
 _CONGESTION = ["#a9cdb4", "#cfdd8e", "#f7d766", "#f5a34a", "#e8652f", "#c22626", "#701124"]
-_FAINT, _MORE, _LESS, _TOLLED, _WIDENED = "#cdd2d8", "#8a4fb0", "#1c9a8c", INK, "#1565d8"
+_FAINT, _MORE, _LESS, _WIDENED = "#cdd2d8", "#a4519f", "#1c9a8c", "#1565d8"
 _MOST_NODES_NAMED = 40
 _MOST_LINKS_AS_VECTORS = 1000  # more are drawn as an image, to bound the size of an SVG
 
@@ -67,23 +69,16 @@ def draw_map(loads: LinkLoads) -> Plot:
     scale = ScalarMappable(BoundaryNorm(_RATIOS, len(_CONGESTION), extend="max"), shades)
     most = max(load.flow.max() for load in states.values()) or 1.0
     titles = {"before": "Before: no tolls, nothing added", "after": "After" if loads.before else "Congestion"}
-    marks = [(loads.is_tolled, _TOLLED, "tolled"), (loads.is_widened, _WIDENED, "capacity added")]
-    marks = [mark for mark in marks if mark[0].any() and loads.after]
     for name, load in states.items():
         panels[name].set_title(titles[name], fontsize=11)
         colours = scale.to_rgba(np.ma.masked_invalid(load.ratio))
         roads.draw(panels[name], load.flow / most, colours, np.nan_to_num(load.ratio, nan=-1))
-    for is_marked, colour, _ in marks:
-        assert loads.after is not None
-        roads.outline(panels["after"], loads.after.flow / most, is_marked, colour)
-    handles = [Patch(facecolor="none", edgecolor=colour, lw=1.3, label=text) for _, colour, text in marks]
+    handles = _mark_changes(panels["after"], roads, loads, loads.after.flow / most) if loads.after else []
     if loads.before and loads.after:
         change = loads.after.flow - loads.before.flow
-        handles += _draw_change(panels["change"], roads, np.where(abs(change) > 1e-6 * most, change, 0))
-        for is_marked, colour, _ in marks:
-            roads.outline(
-                panels["change"], abs(change) / max(abs(change).max(), 1e-6 * most), is_marked, colour
-            )
+        handles += _draw_change(
+            panels["change"], roads, loads, np.where(abs(change) > 1e-6 * most, change, 0)
+        )
     for name in panels.keys() - {"key"}:
         roads.frame(panels[name])
     _draw_key(figure, panels["key"], scale, handles)
@@ -99,20 +94,33 @@ def _panels(names: list[str], extent: Floats) -> tuple[Plot, dict[str, Axes]]:
         rows, heights = [names], [_WIDTH / 3 * tallness]
     else:
         rows = [names[:2], [names[2]] * 2]
-        heights = [_WIDTH / 2 * tallness, _WIDTH / 2 * tallness * (1.4 if tallness < 0.9 else 1.2)]
+        heights = [_WIDTH / 2 * tallness, _WIDTH / 2 * tallness * (1.6 if tallness < 0.9 else 1.2)]
     figure = Plot(figsize=(_WIDTH, sum(heights) + 0.3 * len(rows) + 0.8), layout="constrained")
     mosaic: Any = [*rows, ["key"] * len(rows[0])]
     return figure, figure.subplot_mosaic(mosaic, height_ratios=[*heights, 0.7])
 
 
-def _draw_change(axes: Axes, roads: "_Roads", change: Floats) -> list[Patch]:
+def _mark_changes(axes: Axes, roads: "_Roads", loads: LinkLoads, share: Floats) -> list[Artist]:
+    """A link may have both marks, so they stand at different points along it."""
+    both = 0.15 * (loads.is_tolled & loads.is_widened)
+    marks = [
+        (loads.is_tolled, 0.5 - both, {"marker": "o", "color": INK, "label": "tolled"}),
+        (loads.is_widened, 0.5 + both, {"marker": "P", "color": _WIDENED, "label": "capacity added"}),
+    ]
+    for is_marked, along, style in marks:
+        roads.mark(axes, share, is_marked, along, style)
+    return [Line2D([], [], linestyle="", **style) for is_marked, _, style in marks if is_marked.any()]
+
+
+def _draw_change(axes: Axes, roads: "_Roads", loads: LinkLoads, change: Floats) -> list[Artist]:
     size = np.abs(change) / (np.abs(change).max() or 1.0)
     axes.set_title(f"Change in flow (widest: {amount(np.abs(change).max(), 3)})", fontsize=11)
     roads.draw(axes, size, np.where(size < 0.02, _FAINT, np.where(change > 0, _MORE, _LESS)), size)
+    _mark_changes(axes, roads, loads, size)
     return [Patch(color=_MORE, label="more traffic"), Patch(color=_LESS, label="less traffic")]
 
 
-def _draw_key(figure: Plot, axes: Axes, scale: ScalarMappable, handles: list[Patch]) -> None:
+def _draw_key(figure: Plot, axes: Axes, scale: ScalarMappable, handles: list[Artist]) -> None:
     axes.set_axis_off()
     place = axes.inset_axes((0.03, 0.62, 0.36, 0.2))
     bar = figure.colorbar(scale, cax=place, orientation="horizontal", format="%g")
@@ -139,13 +147,14 @@ class _Roads:
         self._tail, self._head = self._positions[graph.tail], self._positions[graph.head]
         self._length = np.linalg.norm(self._head - self._tail, axis=1, keepdims=True)
         self._along = (self._head - self._tail) / np.maximum(self._length, 1e-12)
-        self._widest = float(np.clip(0.2 / math.sqrt(len(network.links)), 0.0022, 0.028))
+        self._right = self._along[:, ::-1] * [1, -1]
+        self._widest = float(np.clip(0.075 / len(network.links) ** 0.3, 0.003, 0.03))
         self._lane = np.zeros_like(self._length)  # parallel links lie side by side
         seen: Counter[tuple[int, int]] = Counter()
         for i, ends in enumerate(zip(graph.tail.tolist(), graph.head.tolist(), strict=True)):
             self._lane[i] = seen[ends]
             seen[ends] += 1
-        self._margin = 0.02 + self._widest * (1 + min(float(self._lane.max()), 10))
+        self._margin = 0.015 + self._widest * (1 + min(float(self._lane.max()), 10))
         self.extent = self._positions.max(axis=0) + 2 * self._margin
 
     def draw(self, axes: Axes, share: Floats, colours: Any, rank: Floats) -> None:
@@ -156,13 +165,14 @@ class _Roads:
             PolyCollection(bands, facecolors=colours[order], linewidths=0, rasterized=self._is_large)
         )
 
-    def outline(self, axes: Axes, share: Floats, is_marked: Flags, colour: str) -> None:
-        bands: Any = self._bands(share)[is_marked]
-        is_many = len(bands) > _MOST_LINKS_AS_VECTORS // 10
-        style: dict[str, Any] = {"linewidths": 0.35 if is_many else 1.1, "rasterized": is_many}
-        axes.add_collection(PolyCollection(bands, facecolors="none", edgecolors=colour, **style))
-        if self._is_large and not is_many:  # a single link is a speck on such a map
-            axes.scatter(*bands.mean(axis=1).T, s=90, facecolors="none", edgecolors=colour, linewidths=0.9)
+    def mark(self, axes: Axes, share: Floats, is_marked: Flags, along: Floats, style: dict[str, Any]) -> None:
+        """At the outer edge of the band, where the mark hides no colour and tells the direction."""
+        edge = self._bands(share)[:, 3] + along[:, None] * (self._head - self._tail)
+        places = (edge + self._right * (0.3 * self._widest + 0.003))[is_marked]
+        size = np.clip((50 if self._names else 22) * 30 / max(len(places), 30), 1.5, None)
+        axes.scatter(
+            *places.T, s=size, edgecolors="white", linewidths=size / 90, rasterized=len(places) > 100, **style
+        )
 
     def frame(self, axes: Axes) -> None:
         x, y = self.extent - self._margin
@@ -176,9 +186,8 @@ class _Roads:
     def _bands(self, share: Floats) -> Floats:
         """Four corners per link. The slanted end points the way, like half an arrowhead."""
         width = self._widest * (0.16 + 0.84 * np.clip(share, 0, 1))[:, None]
-        right = self._along[:, ::-1] * [1, -1]
-        inner = right * self._widest * (0.07 + 1.15 * self._lane)
-        outer = inner + right * width
+        inner = self._right * self._widest * (0.07 + 1.15 * self._lane)
+        outer = inner + self._right * width
         slant = self._along * np.minimum(1.5 * width, self._length / 3) * bool(self._names)
         corners = [self._tail + inner, self._head + inner, self._head + outer - slant, self._tail + outer]
         return np.stack(corners, axis=1)

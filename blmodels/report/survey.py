@@ -7,7 +7,9 @@ from enum import IntEnum
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import griddata
 from scipy.ndimage import distance_transform_edt
+from scipy.spatial import QhullError
 from threadpoolctl import threadpool_limits
 
 from blmodels.binding import bind
@@ -15,7 +17,7 @@ from blmodels.errors import ModelError
 from blmodels.io.faults import counted
 from blmodels.model.box import leader_box
 from blmodels.model.levels import Levels
-from blsolvers.arrays import Floats, Ints
+from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.engines.protocol import Reply
 from blsolvers.evaluator import Evaluator
 from blsolvers.interrupts import remembering_interrupts
@@ -35,17 +37,13 @@ class Ground(IntEnum):
 
 @dataclass(frozen=True, eq=False)
 class Survey:
-    """A grid point that time did not allow has the findings of the nearest one that it did."""
+    """The findings at a grid point that time did not allow are estimated from its neighbours."""
 
     variables: list[Any]
     ticks: list[Floats]
     objective: Floats  # in the user's own sense; NaN where the followers have no answer
     ground: Ints
-    solved: int
-
-    @property
-    def is_complete(self) -> bool:
-        return self.solved == self.ground.size
+    is_solved: Flags
 
 
 def has_landscape(levels: Levels) -> bool:
@@ -83,7 +81,12 @@ def survey(levels: Levels, engine: str, seconds: float) -> Survey | None:
     if (missed := ground < 0).all():
         return None
     nearest = tuple(distance_transform_edt(missed, return_distances=False, return_indices=True))
-    return Survey(variables, ticks, objective[nearest], ground[nearest], int((~missed).sum()))
+    estimate = objective[nearest]
+    if missed.any() and len(shape) == 2:
+        with suppress(QhullError):  # too few points to span a triangle
+            between = griddata(np.argwhere(~missed), objective[~missed], np.argwhere(missed))
+            estimate[missed] = np.where(np.isnan(between), estimate[missed], between)
+    return Survey(variables, ticks, estimate, ground[nearest], ~missed)
 
 
 def _ticks(lower: float, upper: float, is_integer: bool, count: int) -> Floats:

@@ -1,0 +1,149 @@
+"""blmodels reproduce."""
+
+import signal
+import sys
+from collections.abc import Generator, Sequence
+from concurrent.futures import BrokenExecutor, as_completed
+from contextlib import closing, redirect_stdout
+from typing import Any, NamedTuple
+
+from loky import ProcessPoolExecutor
+
+from blmodels.bundled import FOLDER, INSTANCES
+from blmodels.checking import check, respond
+from blmodels.cli.app import INTERRUPTED
+from blmodels.cli.published import ENTRIES, Published
+from blmodels.cli.reproduce_comparison import METHODS, Evaluation, compare
+from blmodels.cli.reproduce_tables import as_text
+from blmodels.errors import ModelError
+from blmodels.io.faults import quoted, suggestion
+from blmodels.io.result_file import FORMAT, as_json
+from blmodels.model.levels import split
+from blmodels.options import DEBLP, require_options, require_whole
+from blmodels.report.summary import number
+from blmodels.result import Result
+from blmodels.solving import solve
+from blmodels.sources import load
+from blsolvers.run import StoppedBy
+
+_IDLE_SECONDS = 60  # after which a worker ends, even if this process was killed
+
+
+class Job(NamedTuple):
+    name: str
+    method: str
+    seed: int
+    engine: str
+    max_solves: int | None
+
+
+def run(
+    names: Sequence[str], runs: int, engine: str, max_solves: int | None, workers: int, wants_json: bool
+) -> int:
+    require_whole("--runs", runs, 1)
+    require_whole("--workers", workers, 1)
+    require_options("auto", None, max_solves, None, workers)
+    engines = {name: _engine_for(name, engine) for name in _chosen(names)}
+    jobs = [
+        Job(name, method, seed, engines[name], max_solves)
+        for name in engines
+        for seed in range(1, runs + 1)
+        for method in METHODS
+    ]
+    with redirect_stdout(sys.stderr):
+        # First, so that a wrong engine is refused at once, and nothing is left to solve after Ctrl-C.
+        evaluations = {name: _evaluations(name, engines[name]) for name in engines}
+        finished = _finish(jobs, workers)
+    comparisons = []
+    for name in engines:
+        if results := [finished[job] for job in jobs if job.name == name and job in finished]:
+            comparisons.append(compare(name, results, evaluations[name]))
+    is_complete = len(finished) == len(jobs)
+    content = {
+        "format": FORMAT,
+        "runs": runs,
+        "max_solves": max_solves,
+        "complete": is_complete,
+        "instances": comparisons,
+    }
+    print(as_json(content) if wants_json else as_text(content), end="", flush=True)
+    return INTERRUPTED if not is_complete else 0 if all(result.ok for result in finished.values()) else 1
+
+
+def _chosen(names: Sequence[str]) -> list[str]:
+    for name in names:
+        if name.lower() not in ENTRIES:
+            raise ModelError(f"The paper has no instance {quoted(name)}. {suggestion(name, ENTRIES)}")
+    return [name for name in ENTRIES if not names or name in map(str.lower, names)]
+
+
+def _engine_for(name: str, engine: str) -> str:
+    """The paths engine is for the road networks, and must not bar a run of all the tables."""
+    return "auto" if engine == "paths" and INSTANCES[name].file.endswith(".py") else engine
+
+
+def _load(name: str) -> Any:
+    return load(FOLDER / INSTANCES[name].file)  # a bare name could be a user's file
+
+
+def _evaluations(name: str, engine: str) -> dict[str, Evaluation]:
+    return {row.method: _evaluate(name, row, engine) for row in ENTRIES[name].published if row.point}
+
+
+def _evaluate(name: str, published: Published, engine: str) -> Evaluation:
+    """Check a published point. A follower that it gives no values is solved."""
+    assert published.point is not None
+    model = _load(name)
+    levels = split(model)
+    variables = levels.variables_by_name()
+    for variable, value in published.point.items():
+        variables[variable].set_value(value)
+    if len(published.point) == len(levels.leader.variables):
+        respond(model, engine=engine)
+    certificate = check(model, engine=engine)
+    return Evaluation(certificate.objective, certificate.ok, certificate.better_answer)
+
+
+def _finish(jobs: Sequence[Job], workers: int) -> dict[Job, Result]:
+    """A run that Ctrl-C cut short is left out, so that it cannot spoil a mean."""
+    finished: dict[Job, Result] = {}
+    try:
+        with closing(_results(jobs, workers)) as results:
+            for job, result in results:
+                if result.stopped_by is StoppedBy.INTERRUPT:
+                    break
+                finished[job] = result
+                print(
+                    f"[{len(finished)}/{len(jobs)}] {job.name} {job.method} seed {job.seed}: {result.status}, "
+                    f"{number(result.objective)} in {result.follower_solves:,} solves, {result.seconds:.1f} s",
+                    file=sys.stderr,
+                )
+    except KeyboardInterrupt:
+        pass
+    except BrokenExecutor:
+        print("A worker process died, which ended the runs.", file=sys.stderr)
+    return finished
+
+
+def _results(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Result], None, None]:
+    if workers == 1:
+        yield from ((job, _solve(job)) for job in jobs)
+        return
+    pool = ProcessPoolExecutor(
+        min(workers, len(jobs)),
+        timeout=_IDLE_SECONDS,
+        initializer=signal.signal,  # this process decides what Ctrl-C does
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
+    try:
+        futures = {pool.submit(_solve, job): job for job in jobs}
+        yield from ((futures[future], future.result()) for future in as_completed(futures))
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _solve(job: Job) -> Result:
+    paper = INSTANCES[job.name]
+    settings = DEBLP(paper.population, paper.mutation, paper.crossover, paper.generations)
+    method = settings if job.method == "deblp" else job.method
+    return solve(_load(job.name), method=method, engine=job.engine, seed=job.seed, max_solves=job.max_solves)
