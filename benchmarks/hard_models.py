@@ -3,10 +3,13 @@
 import argparse
 import statistics
 import time
+import zlib
 from collections import Counter
 
+import numpy as np
+
 import blmodels as bl
-from literature import build, grade, problems
+from literature import PLAIN, build, grade, problems, random_disguise
 
 
 def main() -> None:
@@ -14,20 +17,25 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="only these problems")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     parser.add_argument("--method", default="auto")
+    parser.add_argument("--disguise", action="store_true", help="change the units at random")
     parser.add_argument("--verbose", action="store_true", help="list the hits too")
     options = parser.parse_args()
     chosen = [problem for problem in problems() if problem["name"] in options.names or not options.names]
     for seed in options.seeds:
         grades, seconds, solves = Counter[str](), [], []
         for problem in chosen:
+            rng = np.random.default_rng([seed, zlib.crc32(problem["name"].encode())])
+            disguise = random_disguise(rng) if options.disguise else PLAIN
             started = time.process_time()
-            result = bl.solve(build(problem), method=options.method, seed=seed)
+            result = bl.solve(build(problem, disguise), method=options.method, seed=seed)
             seconds.append(time.process_time() - started)
             solves.append(result.follower_solves)
-            grades[mark := grade(problem, result)] += 1
+            grades[mark := grade(problem, result, disguise)] += 1
             if mark != "hit" or options.verbose:
+                shift, scale = disguise.leader
+                objective = None if result.objective is None else (result.objective - shift) / scale
                 print(
-                    f"  {mark:5} {problem['name']:24} {result.status:10} {result.objective} "
+                    f"  {mark:5} {problem['name']:24} {result.status:10} {objective} "
                     f"(best {problem['F_best']}), {solves[-1]} solves, {seconds[-1]:.1f} s",
                     *result.notes,
                     flush=True,

@@ -2,8 +2,9 @@
 
 import json
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 import pyomo.environ as pyo
 
 import blmodels as bl
@@ -17,29 +18,52 @@ def problems() -> list[dict[str, Any]]:
     return content["problems"] if isinstance(content, dict) else content
 
 
-def build(problem: dict[str, Any]) -> pyo.ConcreteModel:
+class Disguise(NamedTuple):
+    """A change of units that leaves a problem what it was: variable = shift + scale * original."""
+
+    x: tuple[float, float] = (0.0, 1.0)
+    y: tuple[float, float] = (0.0, 1.0)
+    leader: tuple[float, float] = (0.0, 1.0)
+    follower: tuple[float, float] = (0.0, 1.0)
+
+
+PLAIN = Disguise()
+
+
+def random_disguise(rng: np.random.Generator) -> Disguise:
+    """Variables are scaled by up to 100 either way, objectives by up to 1e5, and all are shifted."""
+    scales = (10 ** rng.uniform([-2, -2, -5, -5], [2, 2, 5, 5])).tolist()
+    shifts = (scales * rng.uniform(-1, 1, 4) * [1, 1, 1e3, 1e3]).tolist()
+    return Disguise(*zip(shifts, scales, strict=True))
+
+
+def build(problem: dict[str, Any], disguise: Disguise = PLAIN) -> pyo.ConcreteModel:
     """Only the statement goes into the model: no name, and no known answer."""
     model = pyo.ConcreteModel()
-    model.x = pyo.Var(range(len(problem["x"])), bounds=lambda _, i: tuple(problem["x"][i]))
     model.follower = bl.Follower()
-    model.follower.y = pyo.Var(range(len(problem["y"])), bounds=lambda _, i: tuple(problem["y"][i]))
-    names = {"__builtins__": {}, "x": model.x, "y": model.follower.y, **_FUNCTIONS}
-    for block, (objective, at_most_0, equal_0) in ((model, "FGH"), (model.follower, "fgh")):
-        block.cost = pyo.Objective(expr=eval(problem[objective], names))
+    names: dict[str, Any] = {"__builtins__": {}, **_FUNCTIONS}
+    for block, letter, (shift, scale) in ((model, "x", disguise.x), (model.follower, "y", disguise.y)):
+        bounds = [tuple(end if end is None else shift + scale * end for end in pair) for pair in problem[letter]]
+        block.add_component(letter, variable := pyo.Var(range(len(bounds)), bounds=dict(enumerate(bounds))))
+        names[letter] = [(one - shift) / scale for one in variable.values()]
+    for block, keys, (shift, scale) in ((model, "FGH", disguise.leader), (model.follower, "fgh", disguise.follower)):
+        objective, at_most_0, equal_0 = (problem[key] for key in keys)
+        block.cost = pyo.Objective(expr=shift + scale * eval(objective, names))
         block.rows = pyo.ConstraintList()
-        for text in problem[at_most_0]:
+        for text in at_most_0:
             block.rows.add(eval(text, names) <= 0)
-        for text in problem[equal_0]:
+        for text in equal_0:
             block.rows.add(eval(text, names) == 0)
     return model
 
 
-def grade(problem: dict[str, Any], result: bl.Result) -> str:
-    """ "hit", "miss", or "false" for a checked answer that is better than is possible."""
+def grade(problem: dict[str, Any], result: bl.Result, disguise: Disguise = PLAIN) -> str:
+    """One of "hit", "miss", and "false" for a checked answer that is better than is possible."""
     best = problem["F_best"]
     if not result.ok or result.objective is None:
         return "hit" if best is None and result.objective is None else "miss"
+    objective = (result.objective - disguise.leader[0]) / disguise.leader[1]
     band = 1e-3 * max(1.0, abs(best or 0.0))
-    if best is None or result.objective < best - band:
+    if best is None or objective < best - band:
         return "false"
-    return "hit" if result.objective <= best + band else "miss"
+    return "hit" if objective <= best + band else "miss"

@@ -8,7 +8,7 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core import value
 
 from blmodels.errors import ModelError
-from blmodels.model.convexity import _range, nonconvex_part
+from blmodels.model.convexity import _range
 from blmodels.model.expressions import bottom_up, is_leaf, is_variable, operation, variables_in
 from blmodels.model.levels import Level, Levels
 from blsolvers.exact.algebra import is_expressible
@@ -45,9 +45,9 @@ def require_provable_follower(level: Level, program: Program | None) -> None:
             if i < len(level.rows):
                 _refuse(f"{level.rows[i].owner.name} is not linear in the variables of follower {name}")
             _refuse(f"{level.objective.name} takes abs, max or min of what is not linear in its variables")
-    if not program.convex:
+    if not program.convex:  # its rows are linear, so the objective is the reason
         _refuse(
-            f"{(nonconvex_part(level) or level.objective).name} is not known to be "
+            f"{level.objective.name} is not known to be "
             f"{'convex' if level.sign > 0 else 'concave'} in the variables of follower {name}",
             "If it is, bound the variables so that its signs are plain, or write it as a sum of such terms.",
         )

@@ -64,10 +64,12 @@ class Conditions:
 
     def _allowance(self, duals: Floats) -> Floats:
         at, used = self._at, duals != 0
-        terms = finite(np.abs(self.gradient) + np.abs(duals[used]) @ abs(self._jacobian[used]))
-        # Huge multipliers on curved rows must not buy a huge allowance.
-        noise = np.maximum(self.gradient_noise, np.minimum(self._noise(duals), 1e-3 * terms))
         size = at.size[: at.own]
+        # Huge multipliers that cancel each other must not buy a huge allowance.
+        most = 100 * finite((np.abs(self.gradient) + self.gradient_noise / at.tolerance) * size).max() / size
+        pulls = np.minimum(finite(np.abs(duals[used]) @ abs(self._jacobian[used])), most)
+        terms = finite(np.abs(self.gradient)) + pulls
+        noise = np.maximum(self.gradient_noise, np.minimum(self._noise(duals), 1e-4 * terms))
         rounding = 1e-13 * ((terms + noise / at.tolerance) * size).max() / size
         return at.tolerance * terms + noise + rounding
 

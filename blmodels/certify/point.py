@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import lsqr
 
 from blmodels.certify.certificate import Residual
 from blmodels.certify.evaluation import Evaluation
@@ -14,6 +15,11 @@ from blmodels.model.expressions import terms, variables_in
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row, bounds_of
 from blsolvers.arrays import Floats
+
+_NEARLY_FEASIBLE = 1e-6
+_FEASIBLE = 1e-10
+_MOST_PROJECTIONS = 60
+_LARGEST_DENSE = 300
 
 
 def finite(values: Floats) -> Floats:
@@ -68,12 +74,36 @@ class LevelAtPoint:
         excess = np.maximum(np.maximum(self.lower - bodies, bodies - self.upper), 0.0)
         return np.where(np.isfinite(bodies), excess, math.inf)
 
-    def is_feasible(self, point: Floats, tolerance: float) -> bool:
-        excess = self.excess(self.bodies.values(point))
-        if not excess.any():
-            return True
+    def made_feasible(self, point: Floats) -> Floats | None:
+        """A point that is nearly feasible, moved onto the rows that it breaks; None for any other.
+
+        Where constraints only touch, a violation of 1e-10 is worth a move of 1e-5, which no rival may gain by.
+        """
+        best, least, idle, watched = None, math.inf, 0, np.zeros(len(self.rows), dtype=bool)
         size = np.maximum(np.abs(point), self._floor)
-        return bool(np.all(excess <= tolerance * self._reach(self.bodies.jacobian(point), size)))
+        for _ in range(_MOST_PROJECTIONS):
+            bodies = self.bodies.values(point)
+            if not (excess := self.excess(bodies)).any():
+                return point
+            jacobian = self.bodies.jacobian(point)
+            reach = self._reach(jacobian, size)
+            worst = (excess / reach)[excess > 0].max()
+            if not worst <= _NEARLY_FEASIBLE:
+                break
+            idle = 0 if worst < 0.7 * least else idle + 1
+            if worst <= least:
+                best, least = point, worst
+            if worst <= 2e-16 or idle > 3:
+                break
+            watched |= excess > 0
+            rows = jacobian[watched][:, : self.own] * size[: self.own] / reach[watched, None]
+            misses = ((np.clip(bodies, self.lower, self.upper) - bodies) / reach)[watched]
+            if not np.isfinite(rows.data).all():
+                break
+            is_small = max(rows.shape) <= _LARGEST_DENSE
+            step = (np.linalg.lstsq(rows.toarray(), misses) if is_small else lsqr(rows, misses))[0]
+            point = self.within_bounds(self.with_own(point[: self.own] + step * size[: self.own]))
+        return best if least <= _FEASIBLE else None
 
     def row_name(self, i: int, lower_side: bool) -> str:
         row = self.rows[i]

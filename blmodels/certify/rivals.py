@@ -16,7 +16,6 @@ from blsolvers.problem import Follower
 from blsolvers.response import solve_once
 from blsolvers.starts import promising_starts, scatter
 
-_RIVAL_FEASIBILITY = 1e-9  # far tighter than the point's own, so that a rival gains nothing by it
 
 
 @dataclass
@@ -38,11 +37,10 @@ class Rivals:
 
     def consider(self, values: Floats, *, is_solution: bool = False) -> None:
         at, found = self._at, self.found
-        point = at.with_own(values[: at.own])
-        gain = self._value - float(at.objective.values(point)[0])
-        if not np.isfinite(gain) or (gain <= 0 and not is_solution):
+        proposed = at.with_own(values[: at.own])
+        if not (is_solution or self._gain(proposed) > 0) or (point := at.made_feasible(proposed)) is None:
             return
-        if not at.is_feasible(point, _RIVAL_FEASIBILITY):
+        if not np.isfinite(gain := self._gain(point)):
             return
         allowance = self.allowance(point)
         found.matched |= is_solution and abs(gain) <= allowance
@@ -50,6 +48,9 @@ class Rivals:
             found.better, found.gap = point[: at.own], gain
         elif found.better is None:
             found.gap = max(found.gap, gain)
+
+    def _gain(self, point: Floats) -> float:
+        return self._value - float(self._at.objective.values(point)[0])
 
     def allowance(self, rival: Floats) -> float:
         """The gain that rounding, or a move of the point within the tolerance, could explain."""

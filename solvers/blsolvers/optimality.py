@@ -4,8 +4,11 @@ An interior-point answer stops short of its bounds, and far short of the minimum
 The leader would gain from that error, so every answer is first settled onto its active constraints.
 """
 
+from contextlib import suppress
+
 import numpy as np
 from scipy import sparse
+from scipy.optimize import nnls
 from scipy.sparse.linalg import splu
 
 from blsolvers.arrays import Flags, Floats
@@ -35,6 +38,12 @@ class _Conditions:
         self.magnitude = terms + self.curvature + _finite(abs(at.hessian_x) @ x_size)
         self.scale = float((self.magnitude * size).max(initial=0.0)) or 1.0
         self.strength = np.abs(duals) * self.row_size / self.scale
+
+    @property
+    def has_cancelling_duals(self) -> bool:
+        """Without a strict interior, an interior-point method's duals grow without need."""
+        own = (np.abs(self.at.gradient) * self.size).max(initial=0.0)
+        return bool(self.strength.max(initial=0.0) > 0.1 and 100 * own < self.scale < np.inf)
 
     def solve(self, active: Flags, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
         """Solve H dy - A' dd = top and A dy = bottom, on the active rows A.
@@ -71,6 +80,19 @@ def _solve_saddle(hessian: Matrix, rows: Matrix, diagonal: Floats, right: Floats
         return np.full(right.size, np.nan)
 
 
+def _modest_duals(now: _Conditions, active: Flags, side: Floats, equation: Flags) -> Floats:
+    """The duals that balance the gradient best with the fewest rows."""
+    usable = active & (now.row_size > 0)
+    rows = np.r_[np.flatnonzero(usable), np.flatnonzero(usable & equation)]
+    signs = np.r_[side[usable], -side[usable & equation]] / now.row_size[rows]
+    duals = np.zeros(active.size)
+    if rows.size:
+        with suppress(RuntimeError, ValueError):
+            weights, _ = nnls((now.at.jacobian[rows] * now.size).T * signs, now.at.gradient * now.size)
+            np.add.at(duals, rows, weights * signs)
+    return duals
+
+
 def _all_duals(program: Program, answer: Answer) -> Floats:
     if answer.bound_duals.size:
         return np.concatenate((answer.duals, answer.bound_duals))
@@ -86,6 +108,9 @@ def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
     above, below = now.at.rows - lower, upper - now.at.rows
     side = np.where(above <= below, 1.0, -1.0)  # the sign of a row's dual, if it is active
     active = equation | (np.minimum(above, below) <= np.maximum(now.strength, 1e-8) * now.row_size)
+    if now.has_cancelling_duals and not program.is_large:
+        duals = _modest_duals(now, active, side, equation)
+        now = _Conditions(program, x, y, duals)
     least_error, idle = np.inf, 0
     for _ in range(_MOST_STEPS):
         at = now.at
