@@ -9,11 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 from scipy.optimize import LinearConstraint, milp
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
 from blmodels.certify.wardrop_roads import Distances, node_balance, places
-from blsolvers.arrays import Floats, Ints
+from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.assignment.graph import PathFlows, RoadGraph
 
 _SMALL_SPLIT = 20_000  # origins times links
@@ -87,8 +87,10 @@ def _options(distances: Distances, row: int, longest: float) -> tuple[Ints, Floa
     """One origin's links within the `longest` detour, their detours, and their flows (NaN where open)."""
     graph, detour, nodes = distances.graph, distances.detours(row), len(distances.graph.through)
     link = np.flatnonzero(np.isfinite(detour) & (detour <= longest))
-    tail, head = graph.tail[link], graph.head[link]
     own = graph.origin == distances.origins[row]
+    if np.isfinite(longest):
+        link = link[_could_be_on_a_route(graph, link, distances.origins[row], graph.destination[own])]
+    tail, head = graph.tail[link], graph.head[link]
     wanted = np.bincount(graph.destination[own], graph.demand[own], nodes)
     ways_in, ways_out = np.bincount(head, minlength=nodes), np.bincount(tail, minlength=nodes)
     way_in = np.zeros(nodes, dtype=int)
@@ -103,6 +105,18 @@ def _options(distances: Distances, row: int, longest: float) -> tuple[Ints, Floa
         ends = np.unique(tail[last])
     useful = forced != 0
     return link[useful], detour[link[useful]], forced[useful]
+
+
+def _could_be_on_a_route(graph: RoadGraph, link: Ints, origin: int, destinations: Ints) -> Flags:
+    """False for links that can only turn back, or that lead to no destination."""
+    tail, head, nodes = graph.tail[link], graph.head[link], len(graph.through)
+    came_from = np.full(nodes, -1)
+    came_from[head] = tail
+    only_way_in = np.bincount(head, minlength=nodes) == 1
+    onward = (head != origin) & ~(only_way_in[tail] & (came_from[tail] == head) & (tail != origin))
+    ends = (head[onward].astype(np.int32), tail[onward].astype(np.int32))
+    backward = sparse.csr_array((np.ones(onward.sum()), ends), shape=(nodes, nodes))
+    return onward & np.isfinite(dijkstra(backward, indices=destinations, min_only=True)[head])
 
 
 def _solve_split(
@@ -129,7 +143,7 @@ def _solve_split(
 def _describe(
     distances: Distances, row: Ints, link: Ints, detour: Floats, carried: Floats, allowed: Floats
 ) -> Split:
-    size, (tail, head, _, end) = places(distances.graph, row, link, distances.origins)
+    size, (tail, head, start, end) = places(distances.graph, row, link, distances.origins)
     shape = (size, size)
 
     real = carried > allowed[link]
@@ -140,7 +154,8 @@ def _describe(
     circling = np.bincount(link[on_loop], carried[on_loop], len(allowed)).astype(float)
 
     # The mean detour on arriving at a node is that of the flows into it; the margin keeps loops solvable.
-    share = carried / np.bincount(head, carried)[head] * (1 - 1e-12)
+    arriving = np.bincount(head, carried, size) + np.bincount(start, distances.graph.demand, size)
+    share = carried / arriving[head] * (1 - 1e-12)
     mixing = sparse.eye_array(size, format="csc") - sparse.csc_array((share, (head, tail)), shape=shape)
     mean_detour = spsolve(mixing, np.bincount(head, share * detour, size))
     return Split(float(detour @ carried), distances.graph.demand * mean_detour[end], circling)

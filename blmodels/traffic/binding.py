@@ -42,6 +42,11 @@ class EquilibriumBinding:
         self.block._load_routing(None)
 
     def notes(self, solves: int, seconds: float) -> list[str]:
+        if floor := next((limit for limit in self.programme.limits if limit.sense != "<="), None):
+            return [
+                f"{floor.name} may hold flow up. Where its price makes a loop of links cost less than "
+                "nothing, no answer can be proved, and the follower counts as failed."
+            ]
         if self.engine.name == "paths" or self.programme.changes or seconds < _SECONDS_WORTH_SAVING:
             return []
         return [

@@ -118,12 +118,13 @@ def _refuse_changed_paths(block: UserEquilibriumData) -> None:
     """The paths change with every solve, so nothing said about them could be kept."""
     if block._path_links is None:
         return
-    for part in block._declared:
-        if part.ctype is pyo.Constraint or part.parent_component() is None:
-            if part.parent_block() is not block and hasattr(part, "body"):
-                _refuse(block, "has lost a constraint that carries the trips", "Build the block again")
-            if part.ctype is pyo.Constraint and not (part.active and _as_declared(block, part)):
-                _refuse(part, "was changed or deactivated", "Change the trips in the network's data")
+    sizes = {"demand": len(block.network.graph.demand), "definition": len(block.links)}
+    for name in PATH_PARTS:
+        if block.component(name) is None or sizes.get(name, 0) > len(block.component(name)):
+            raise ModelError(f"{block.name}.{name} was removed, in whole or part. Build the block again.")
+    for part in (*block.demand.values(), *block.definition.values()):
+        if not (part.active and _as_declared(block, part)):
+            _refuse(part, "was changed or deactivated", "Change the trips in the network's data")
     for variable in block.path_flow.values():
         if variable.fixed or variable.bounds != (0, None) or not variable.is_continuous():
             _refuse(variable, "was fixed or restricted", "Limit the flow on links instead")

@@ -1,9 +1,11 @@
 """The restricted Beckmann programme, solved by any Pyomo solver."""
 
 import math
+from subprocess import TimeoutExpired
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
 
 from blmodels.model.external import find_solver
 from blsolvers.arrays import Floats
@@ -23,14 +25,17 @@ class PyomoMaster:
     def __call__(self, choices: Choices, costs: LinkCosts, paid: float, meter: Meter) -> Floats:
         model = _restricted_model(choices, costs, TOTAL_COST / paid)
         solver = find_solver(self._name)
-        if self._name in ("ipopt", "pounce"):
+        if solver.name == "ipopt":
             solver.options.update(_IPOPT_OPTIONS)
-            if math.isfinite(meter.seconds_left()):
-                solver.options["max_cpu_time"] = meter.seconds_left()
-        results = solver.solve(model, load_solutions=False)
+        seconds = meter.seconds_left()
+        limit = {"timelimit": seconds} if math.isfinite(seconds) else {}
+        try:
+            results = solver.solve(model, load_solutions=False, **limit)
+        except (ApplicationError, RuntimeError, TimeoutExpired):
+            results = None
         meter.seconds_left()
-        if not len(results.solution) or results.solver.status == pyo.SolverStatus.error:
-            return choices.shares
+        if results is None or not len(results.solution):
+            return choices.shares  # no progress, so the equilibrium ends unconverged
         results.solver.status = pyo.SolverStatus.ok  # the caller measures the gap; Pyomo need not warn
         model.solutions.load_from(results)
         return np.maximum([share.value for share in model.share.values()], 0.0)

@@ -1,6 +1,7 @@
 """The user equilibrium by column generation: solve over some paths, add the cheaper ones, repeat."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -46,14 +47,14 @@ def assign(
         if reached <= gap or not math.isfinite(paid) or idle == _MOST_IDLE_ROUNDS or rounds == _MOST_ROUNDS:
             break
         candidates = with_cheaper_routes(routes, cost, router, trees)
+        if len(candidates.pair) == len(routes.pair):
+            candidates = candidates.used()  # only precision is lacking, and unused paths cost some
         if len(candidates.pair) == len(graph.demand):
             break
-        if len(candidates.pair) == len(routes.pair) and rounds:
-            candidates = candidates.used()
         choices = Choices(candidates, graph.demand, links)
         local = costs.on(choices.links)
         shares = master(choices, local, paid, meter)
-        routes = choices.routes_with(without_traces(choices, shares, local.at(choices.link_flow(shares))))
+        routes = choices.routes_with(without_traces(choices, shares, local.at))
     return Equilibrium(flow, routes.used().pack(), trees.pair_cost, objective, reached, reached <= gap)
 
 
@@ -63,8 +64,13 @@ def with_cheaper_routes(routes: Routes, cost: Floats, router: Router, trees: Tre
     return routes.joined(router.trace(trees, pairs, np.zeros(len(pairs))))
 
 
-def without_traces(choices: Choices, shares: Floats, cost: Floats) -> Floats:
+def without_traces(choices: Choices, shares: Floats, cost_at: Callable[[Floats], Floats]) -> Floats:
     """An interior-point method leaves a trace on every path: a share smaller than its excess cost."""
+    cost = cost_at(choices.link_flow(shares))
     option_cost = cost @ choices.incidence
-    excess = option_cost - choices.least(option_cost)[choices.choice]
-    return np.where((shares < _TRACE) & (shares * (abs(cost) @ choices.incidence) < excess), 0.0, shares)
+    least = choices.least(option_cost)[choices.choice]
+    is_trace = (shares < _TRACE) & (shares * (abs(cost) @ choices.incidence) < option_cost - least)
+    if is_trace.any():
+        # Under a power below 1, the least flow can be all that keeps a path from being the cheapest.
+        is_trace &= cost_at(choices.link_flow(shares * ~is_trace)) @ choices.incidence >= least
+    return shares * ~is_trace

@@ -87,12 +87,12 @@ class LinkProgramme:
     def solve(
         self, choices: Choices, start: Point, x: Floats, fine: float, trips: float, meter: Meter
     ) -> tuple[Floats, Floats]:
-        """The best shares and the limits' multipliers. A vehicle over a limit costs `fine * start.paid`."""
+        """The best shares and the limits' multipliers. A vehicle over a limit costs `fine` average trips."""
         options, limits = len(choices.choice), len(start.excess)
         if not options + limits:
             return choices.shares, np.zeros(0)
         scale, row_scale = TOTAL_COST / start.paid, 1 / (trips * start.per_vehicle)
-        solver = self._solver(choices, start, x, scale, row_scale, TOTAL_COST * fine * trips, meter)
+        solver = self._solver(choices, start, x, scale, row_scale, TOTAL_COST * fine, meter)
         totals = np.concatenate([np.ones(len(choices.demand)), np.zeros(limits)])
         found = solver(
             x0=np.concatenate([choices.shares, np.zeros(2 * limits)]), lbx=0, lbg=totals, ubg=totals

@@ -14,7 +14,7 @@ from blsolvers.arrays import Floats
 from blsolvers.assignment.columns import with_cheaper_routes, without_traces
 from blsolvers.assignment.graph import RoadGraph
 from blsolvers.assignment.restricted import Choices
-from blsolvers.assignment.restricted_limited import LinkProgramme
+from blsolvers.assignment.restricted_limited import LinkProgramme, Point
 from blsolvers.assignment.routes import Routes, router_for
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.engines.traffic import GAP, no_answer, paths_of
@@ -65,12 +65,7 @@ class LimitedTrafficEngine:
         for _ in range(_MOST_ROUNDS):
             if not point.is_finite() or idle == _MOST_IDLE_ROUNDS:
                 break
-            choices = Choices(routes, graph.demand, links)
-            shares, multipliers = programme.solve(choices, point, x, fine / trips, trips, meter)
-            point = programme.at(choices.routes_with(shares).link_flow(links), x)
-            routes = choices.routes_with(
-                without_traces(choices, shares, point.cost(multipliers)[choices.links])
-            )
+            routes, multipliers = self._restricted(x, routes, point, fine, meter)
             point = programme.at(routes.link_flow(links), x)
             cost = point.cost(multipliers)
             if not np.isfinite(cost).all():
@@ -94,3 +89,17 @@ class LimitedTrafficEngine:
             found_more = len(wider.pair) > len(routes.pair)
             routes, idle = (wider, 0) if found_more else (routes.used(), idle + 1)
         return no_answer(Reply.FAILED, graph)
+
+    def _restricted(
+        self, x: Floats, routes: Routes, start: Point, fine: float, meter: Meter
+    ) -> tuple[Routes, Floats]:
+        """The best use of `routes`, and the limits' multipliers."""
+        demand, flow = self._graph.demand, start.flow.copy()
+        choices = Choices(routes, demand, len(flow))
+        shares, multipliers = self._programme.solve(choices, start, x, fine, float(demand.sum()), meter)
+
+        def cost_at(moved: Floats) -> Floats:
+            flow[choices.links] = moved
+            return self._programme.at(flow, x).cost(multipliers)[choices.links]
+
+        return choices.routes_with(without_traces(choices, shares, cost_at)), multipliers
