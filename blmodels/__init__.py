@@ -10,6 +10,7 @@ from blmodels.errors import DataError, Error, ModelError
 if TYPE_CHECKING:
     from blmodels.certify.certificate import Certificate
     from blmodels.checking import check, dual, respond
+    from blmodels.front_search import pareto
     from blmodels.model.dual_of import DualOf
     from blmodels.model.follower import Follower
     from blmodels.model.submodel import SubModel
@@ -35,6 +36,7 @@ __all__ = [
     "check",
     "dual",
     "load",
+    "pareto",
     "plot_convergence",
     "plot_decisions",
     "plot_landscape",
@@ -56,6 +58,7 @@ _MODULES = {
     "check": "checking",
     "dual": "checking",
     "load": "sources",
+    "pareto": "front_search",
     "plot_convergence": "report.plots",
     "plot_decisions": "report.plots",
     "plot_landscape": "report.landscape",

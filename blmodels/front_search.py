@@ -1,0 +1,210 @@
+"""`pareto`: the trade-off between a leader's objectives, by augmented epsilon-constraint solves."""
+
+import math
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.modeling import unique_component_name
+
+from blmodels.front import Front, FrontPoint
+from blmodels.front_gaps import Gaps, Probe, non_dominated, ranges
+from blmodels.front_states import State
+from blmodels.model.levels import ANY_NUMBER, split
+from blmodels.options import DEBLP, require_options, require_whole
+from blmodels.report.progress import Progress, reporting
+from blmodels.result import Result, Status
+from blmodels.solving import solve
+from blsolvers.arrays import Floats
+from blsolvers.run import Record, StoppedBy
+
+_AUGMENTATION = 1e-4  # the weight of the other objectives, which rules out weakly dominated answers
+_PROBES_PER_POINT = 4
+
+
+def pareto(
+    model: Any,
+    *,
+    points: int = 10,
+    method: str | DEBLP = "auto",
+    engine: str = "auto",
+    seed: int | None = None,
+    max_solves: int | None = None,
+    time_limit: float | None = None,
+    workers: Any = 1,
+    progress: bool | Callable[[Progress], object] | None = None,
+) -> Front:
+    """Find up to `points` checked points that trade the leader's active objectives against each other.
+
+    The model is not changed: `front[i].load(model)` puts a point into it. The options are those of `solve`,
+    and `max_solves` and `time_limit` cover the whole front. Ctrl-C returns the points found so far.
+    """
+    started = time.monotonic()
+    require_options(method, seed, max_solves, time_limit, workers)
+    objectives = split(model, leader_objectives=ANY_NUMBER[2:]).leader.objectives
+    require_whole("points (one for each objective, at least)", points, len(objectives))
+    seed = secrets.randbelow(2**31) if seed is None else int(seed)
+    with reporting(progress, 1.0, max_solves, time_limit) as on_progress:
+        tracer = _Tracer(
+            _Subproblems(model),
+            points,
+            {"method": method, "engine": engine, "workers": workers},
+            seed,
+            max_solves or math.inf,
+            started + (math.inf if time_limit is None else time_limit),
+            on_progress,
+        )
+        try:
+            tracer.trace()
+        except KeyboardInterrupt:
+            tracer.stopped_by = StoppedBy.INTERRUPT
+    kept = sorted(tracer.kept(), key=lambda i: tuple(tracer.values[i]))
+    return Front(
+        tuple(tracer.found[i] for i in kept),
+        {objective.name: "minimize" if objective.is_minimizing() else "maximize" for objective in objectives},
+        tracer.stopped_by,
+        tracer.runs,
+        time.monotonic() - started,
+        seed,
+        tracer.notes(),
+    )
+
+
+class _Subproblems:
+    """A private copy of the model, whose objectives are replaced by one for the length of a solve."""
+
+    def __init__(self, model: Any) -> None:
+        self._model = model.clone()
+        self._objectives = split(self._model, leader_objectives=ANY_NUMBER).leader.objectives
+        self._name = unique_component_name(self._model, "pareto")
+        self.signs = np.array([1.0 if objective.is_minimizing() else -1.0 for objective in self._objectives])
+
+    def solve(self, weights: Floats, origin: Floats, limits: Floats, **options: Any) -> Result:
+        with self._scalarised(weights, origin, limits):
+            return solve(self._model, **options)
+
+    def point(self, result: Result) -> FrontPoint | None:
+        """The last solve's answer in terms of the user's model. None if an objective is undefined there."""
+        values = {objective.name: pyo.value(objective, exception=False) for objective in self._objectives}
+        if not all(isinstance(number, int | float) and math.isfinite(number) for number in values.values()):
+            return None
+        objectives = {name: float(number) for name, number in values.items()}
+        first, certificate = next(iter(objectives.values())), result.certificate
+        assert certificate is not None
+        own = tuple(r for r in certificate.leader_residuals if not r.name.startswith(f"{self._name}."))
+        certificate = replace(certificate, objective=first, leader_residuals=own)
+        result = replace(result, objective=first, certificate=certificate, bound=None, history=())
+        return FrontPoint(objectives, result, State.of(split(self._model, leader_objectives=ANY_NUMBER)))
+
+    @contextmanager
+    def _scalarised(self, weights: Floats, origin: Floats, limits: Floats) -> Iterator[None]:
+        costs = [sign * o.expr for sign, o in zip(self.signs.tolist(), self._objectives, strict=True)]
+        block = pyo.Block(concrete=True)
+        # Mutable, so that an objective with weight 0 still keeps its variables in the problem.
+        block.weight = pyo.Param(
+            range(len(costs)), initialize=dict(enumerate(weights.tolist())), mutable=True
+        )
+        block.cost = pyo.Objective(
+            expr=sum(block.weight[i] * (cost - float(origin[i])) for i, cost in enumerate(costs))
+        )
+        block.limit = pyo.ConstraintList()
+        for cost, limit in zip(costs, limits.tolist(), strict=True):
+            if math.isfinite(limit):
+                block.limit.add((None, cost, limit))
+        self._model.add_component(self._name, block)
+        for objective in self._objectives:
+            objective.deactivate()
+        try:
+            yield
+        finally:
+            self._model.del_component(block)
+            for objective in self._objectives:
+                objective.activate()
+
+
+@dataclass
+class _Tracer:
+    subproblems: _Subproblems
+    wanted: int
+    options: dict[str, Any]
+    seed: int
+    max_runs: float
+    deadline: float
+    on_progress: Callable[[Record], object] | None
+    found: list[FrontPoint] = field(default_factory=list)
+    values: list[Floats] = field(default_factory=list)  # of `found`, to be minimised
+    statuses: list[Status] = field(default_factory=list)
+    runs: int = 0
+    stopped_by: StoppedBy = StoppedBy.CONVERGED
+
+    def kept(self) -> list[int]:
+        return non_dominated(np.array(self.values))[: self.wanted] if self.values else []
+
+    def trace(self) -> None:
+        count, gaps = self.subproblems.signs.size, Gaps()
+        ends = [Probe(i, np.full(count, np.inf)) for i in range(count)]
+        # Each objective alone gives the scales. With them, the others can break its ties.
+        for i, probe in enumerate(ends):
+            if Status.INFEASIBLE in self.statuses or not self._solve(probe, None, self.wanted + count - i):
+                return
+        if not self.values:
+            return
+        payoffs = np.array(self.values)
+        for i, probe in enumerate(ends):
+            if not self._solve(probe, payoffs, self.wanted - i):
+                return
+        for _ in range(_PROBES_PER_POINT * self.wanted):
+            front = np.array(self.values)[self.kept()]
+            missing = self.wanted - len(front)
+            gap = gaps.next_probe(front, missing) if missing else None
+            if gap is None or not self._solve(gap, front, missing):
+                return
+
+    def _solve(self, probe: Probe, front: Floats | None, solves_to_come: int) -> bool:
+        """Gives the probe its share of what is left of the budgets. False if nothing was."""
+        runs_left, seconds_left = self.max_runs - self.runs, self.deadline - time.monotonic()
+        if runs_left < 1 or seconds_left <= 0:
+            self.stopped_by = StoppedBy.MAX_SOLVES if runs_left < 1 else StoppedBy.TIME_LIMIT
+            return False
+        weights = np.where(np.arange(probe.limits.size) == probe.primary, 1.0, 0.0)
+        result = self.subproblems.solve(
+            weights if front is None else np.maximum(weights, _AUGMENTATION) / ranges(front),
+            0 * weights if front is None else front.min(axis=0),
+            probe.limits,
+            seed=self.seed + len(self.statuses),
+            max_solves=math.ceil(runs_left / solves_to_come) if math.isfinite(runs_left) else None,
+            time_limit=seconds_left / solves_to_come if math.isfinite(seconds_left) else None,
+            progress=self._report if self.on_progress else None,
+            **self.options,
+        )
+        self.runs += result.follower_solves
+        if result.stopped_by is StoppedBy.INTERRUPT:  # its point may be far from the front
+            raise KeyboardInterrupt
+        self.statuses.append(result.status)
+        if result.stopped_by is not StoppedBy.CONVERGED:
+            self.stopped_by = result.stopped_by
+        if result.ok and (point := self.subproblems.point(result)):
+            self.found.append(point)
+            self.values.append(self.subproblems.signs * list(point.objectives.values()))
+        return True
+
+    def _report(self, now: Progress) -> None:
+        assert self.on_progress is not None
+        self.on_progress(Record(runs=self.runs + now.follower_solves))
+
+    def notes(self) -> tuple[str, ...]:
+        notes, count = [], len(self.kept())
+        if Status.INFEASIBLE in self.statuses and not count:
+            notes.append("It is proved that there is no feasible point.")
+        elif not count:
+            notes.append("No point that passes the check was found; one may still exist.")
+        elif count < self.wanted and self.stopped_by is StoppedBy.CONVERGED:
+            notes.append(f"The search found only {count} of the {self.wanted} points asked for.")
+        if failed := self.statuses.count(Status.UNVERIFIED):
+            notes.append(f"The answers of {failed} of the solves failed the check, and are left out.")
+        return tuple(notes)
