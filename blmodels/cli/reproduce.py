@@ -114,8 +114,9 @@ def _finish(jobs: Sequence[Job], workers: int) -> dict[Job, Result]:
                     break
                 finished[job] = result
                 print(
-                    f"[{len(finished)}/{len(jobs)}] {job.name} {job.method} seed {job.seed}: {result.status}, "
-                    f"{number(result.objective)} in {result.follower_solves:,} solves, {result.seconds:.1f} s",
+                    f"[{len(finished)}/{len(jobs)}] {job.name} {job.method} seed {job.seed}:",
+                    f"{result.status}, {number(result.objective)} in {result.follower_solves:,} solves,",
+                    f"{result.seconds:.1f} s",
                     file=sys.stderr,
                 )
     except KeyboardInterrupt:

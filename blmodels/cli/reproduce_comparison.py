@@ -65,9 +65,9 @@ def _notes(name: str, ours: Mapping[str, Any], evaluations: Mapping[str, Evaluat
             return _sixteen_link_notes(ours)
         case "design-sioux-falls":
             return [
-                "The paper's 80.74 belongs to a cost of 0.001 d times the square of the added capacity, which is "
-                "used here; its equation 13 has no square. It gives no settings for this network, so deblp's "
-                "are chosen to make its 1,600 solves."
+                "The paper's 80.74 belongs to a cost of 0.001 d times the square of the added capacity, "
+                "which is used here; its equation 13 has no square. It gives no settings for this network, "
+                "so deblp's are chosen to make its 1,600 solves."
             ]
     return []
 
@@ -85,8 +85,9 @@ def _p6_notes(found: Evaluation) -> list[str]:
 
 def _sixteen_link_notes(ours: Mapping[str, Any]) -> list[str]:
     entry, notes = ENTRIES["design-16-link"], []
-    paper, deblp = entry.published[-1], ours.get("deblp")
-    if deblp and deblp["mean"] is not None and not is_hit(deblp["mean"], paper.mean):
+    paper, deblp = entry.published[-1], ours.get("deblp", {})
+    ran_in_full = deblp.get("mean_follower_solves") == paper.follower_solves
+    if ran_in_full and deblp["mean"] is not None and not is_hit(deblp["mean"], paper.mean):
         notes.append(
             f"The paper's mean of {paper.mean} does not reproduce here: its method with its settings gave "
             f"{deblp['mean']:.2f} over {counted(deblp['checked'], 'run')}, of which {deblp['hits']} reached "
@@ -94,8 +95,9 @@ def _sixteen_link_notes(ours: Mapping[str, Any]) -> list[str]:
         )
     if all(one["best"] is None or one["best"] > GENETIC_16_LINK.mean for one in ours.values()):
         notes.append(
-            f"The {GENETIC_16_LINK.mean} quoted for a genetic algorithm does not reproduce. It is below every "
-            f"run here, and below {entry.best_known:.2f}, the best known with exact equilibria and these bounds."
+            f"The {GENETIC_16_LINK.mean} quoted for a genetic algorithm does not reproduce. It is below "
+            f"every run here, and below {entry.best_known:.2f}, the best known with exact equilibria and "
+            "these bounds."
         )
     notes.append(
         "Link times are Harker and Friesz's A + B (flow / capacity)^4. The paper's equation 15 has 0.15 A in "

@@ -27,8 +27,9 @@ def _key(content: Mapping[str, Any]) -> list[str]:
     if not content["instances"]:
         return ["No run was finished."]
     sentences = [
-        f"Our runs have seeds 1 to {content['runs']}. A hit is a checked answer within {HIT_TOLERANCE:.1%} of the "
-        f"best known value (or {HIT_TOLERANCE:g}, if that is more). Solves are follower solves per run."
+        f"Our runs have seeds 1 to {content['runs']}. Solves are follower solves per run.",
+        f"A hit is a checked answer within {HIT_TOLERANCE:.1%} of the best known value",
+        f"(or {HIT_TOLERANCE:g}, if that is more).",
     ]
     runs = [figures for one in content["instances"] for figures in one["ours"].values()]
     if failed := sum(figures["count"] - figures["checked"] for figures in runs):

@@ -22,7 +22,7 @@ from blsolvers.arrays import Floats
 SECONDS = 5.0
 _BANDS = 12
 _BARRED = {
-    Ground.LEADER_INFEASIBLE: ("#f8dcc8", "breaks a leader constraint"),
+    Ground.LEADER_INFEASIBLE: ("#f2c6b8", "breaks a leader constraint"),
     Ground.FOLLOWER_INFEASIBLE: ("#dfe2e6", "follower infeasible"),
     Ground.UNANSWERED: ("#e2d5ee", "unbounded, undefined or failed"),
 }
@@ -64,7 +64,7 @@ def _draw_profile(axes: Axes, found: Survey) -> None:
     for first, end in zip([0, *changes], [*changes, len(x)], strict=True):
         if found.ground[first] != Ground.FEASIBLE:
             axes.axvspan(edges[first], edges[end], color=_BARRED[found.ground[first]][0], lw=0, zorder=0)
-    x, objective, ground = (column[found.is_solved] for column in (x, found.objective, found.ground))
+    x, objective, ground = x[found.is_solved], found.objective[found.is_solved], found.ground[found.is_solved]
     is_feasible, is_whole = ground == Ground.FEASIBLE, found.variables[0].is_integer()
     # A line cannot show a feasible point that has no feasible neighbour.
     is_alone = is_feasible & (np.convolve(is_feasible, [1, 1, 1])[1:-1] == 1)
@@ -107,7 +107,8 @@ def _bands(heights: Floats) -> Floats:
     bands = np.quantile(heights, np.linspace(0, 1, _BANDS + 1))
     noise = 1e-7 * (np.abs(bands).max() or 1.0)
     bands = bands[np.diff(bands, prepend=-np.inf) > noise]
-    return np.array([bands[0] - noise, *bands[1:-1], bands[-1] + noise])
+    bands[np.abs(bands) < noise] = 0
+    return bands if len(bands) > 1 else bands[0] + np.array([-noise, noise])
 
 
 def _digits(bands: Floats) -> int:

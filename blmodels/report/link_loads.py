@@ -91,6 +91,7 @@ def _table(caption: str, loads: LinkLoads, links: Ints) -> Table:
     columns |= {f"Flow{when}": load.flow[links] for when, load in states.items()}
     columns |= {f"Flow / capacity{when}": load.ratio[links] for when, load in states.items()}
     decimals = {heading: _decimals(column) for heading, column in list(columns.items())[2:]}
+    decimals |= {f"Flow / capacity{when}": 2 for when in states}
     return Table(
         caption, list(columns), list(zip(*columns.values(), strict=True)), open_rows=20, decimals=decimals
     )

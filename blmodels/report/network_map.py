@@ -27,8 +27,8 @@ from blsolvers.arrays import Flags, Floats
 SECONDS = 60.0
 _WIDTH = 10.0  # inches
 _RATIOS = [0, 0.5, 0.75, 1, 1.25, 1.5, 2]
-_CONGESTION = ["#a9cdb4", "#cfdd8e", "#f7d766", "#f5a34a", "#e8652f", "#c22626", "#701124"]
-_FAINT, _MORE, _LESS, _WIDENED = "#cdd2d8", "#a4519f", "#1c9a8c", "#1565d8"
+_CONGESTION = ["#7fb39a", "#bfd26f", "#f5cf4e", "#f5a34a", "#e8652f", "#c22626", "#701124"]
+_FAINT, _MORE, _LESS, _WIDENED = "#bfc5cc", "#a4519f", "#1c9a8c", "#1565d8"
 _MOST_NODES_NAMED = 40
 _MOST_LINKS_AS_VECTORS = 1000  # more are drawn as an image, to bound the size of an SVG
 
@@ -64,7 +64,7 @@ def draw_map(loads: LinkLoads) -> Plot:
     if not states:
         return empty_plot("The model holds no flows, and there was no time to solve an equilibrium.")
     roads = _Roads(loads.network)
-    figure, panels = _panels([*states, *["change"] * (len(states) > 1)], roads.extent)
+    figure, panels = _panels([*states, *["change"] * (len(states) > 1)], roads)
     shades = ListedColormap(_CONGESTION).with_extremes(bad=_FAINT)
     scale = ScalarMappable(BoundaryNorm(_RATIOS, len(_CONGESTION), extend="max"), shades)
     most = max(load.flow.max() for load in states.values()) or 1.0
@@ -85,12 +85,12 @@ def draw_map(loads: LinkLoads) -> Plot:
     return figure
 
 
-def _panels(names: list[str], extent: Floats) -> tuple[Plot, dict[str, Axes]]:
-    """Tall networks stand in a row. A wide one has its change on a row of its own."""
-    tallness = float(np.clip(extent[1] / extent[0], 0.3, 1.8))
+def _panels(names: list[str], roads: "_Roads") -> tuple[Plot, dict[str, Axes]]:
+    """Tall or tiny networks stand in a row. Any other has its change on a row of its own."""
+    tallness = float(np.clip(roads.extent[1] / roads.extent[0], 0.3, 1.8))
     if len(names) == 1:
         rows, heights = [names], [min(_WIDTH * tallness, 7.5)]
-    elif tallness > 1.15:
+    elif tallness > 1.15 or roads.is_tiny:
         rows, heights = [names], [_WIDTH / 3 * tallness]
     else:
         rows = [names[:2], [names[2]] * 2]
@@ -103,7 +103,7 @@ def _panels(names: list[str], extent: Floats) -> tuple[Plot, dict[str, Axes]]:
 def _mark_changes(axes: Axes, roads: "_Roads", loads: LinkLoads, share: Floats) -> list[Artist]:
     """A link may have both marks, so they stand at different points along it."""
     both = 0.15 * (loads.is_tolled & loads.is_widened)
-    marks = [
+    marks: list[tuple[Flags, Floats, dict[str, Any]]] = [
         (loads.is_tolled, 0.5 - both, {"marker": "o", "color": INK, "label": "tolled"}),
         (loads.is_widened, 0.5 + both, {"marker": "P", "color": _WIDENED, "label": "capacity added"}),
     ]
@@ -125,7 +125,7 @@ def _draw_key(figure: Plot, axes: Axes, scale: ScalarMappable, handles: list[Art
     place = axes.inset_axes((0.03, 0.62, 0.36, 0.2))
     bar = figure.colorbar(scale, cax=place, orientation="horizontal", format="%g")
     bar.set_label("Flow / capacity", fontsize=9, labelpad=2)
-    bar.outline.set_visible(False)  # type: ignore[operator]
+    bar.outline.set_visible(False)
     place.tick_params(labelsize=9, length=0)
     place.set_in_layout(False)
     if handles:
@@ -142,6 +142,7 @@ class _Roads:
     def __init__(self, network: Network) -> None:
         graph = network.graph
         self._names = network.nodes if len(network.nodes) <= _MOST_NODES_NAMED else ()
+        self.is_tiny = len(network.nodes) <= _MOST_NODES_NAMED // 4
         self._is_large = len(network.links) > _MOST_LINKS_AS_VECTORS
         self._positions = node_positions(network)
         self._tail, self._head = self._positions[graph.tail], self._positions[graph.head]
@@ -168,11 +169,9 @@ class _Roads:
     def mark(self, axes: Axes, share: Floats, is_marked: Flags, along: Floats, style: dict[str, Any]) -> None:
         """At the outer edge of the band, where the mark hides no colour and tells the direction."""
         edge = self._bands(share)[:, 3] + along[:, None] * (self._head - self._tail)
-        places = (edge + self._right * (0.3 * self._widest + 0.003))[is_marked]
-        size = np.clip((50 if self._names else 22) * 30 / max(len(places), 30), 1.5, None)
-        axes.scatter(
-            *places.T, s=size, edgecolors="white", linewidths=size / 90, rasterized=len(places) > 100, **style
-        )
+        x, y = (edge + self._right * (0.3 * self._widest + 0.003))[is_marked].T
+        size = max((50 if self._names else 22) * 30 / max(len(x), 30), 1.5)  # smaller, the more there are
+        axes.scatter(x, y, size, edgecolors="white", linewidths=size / 90, rasterized=len(x) > 100, **style)
 
     def frame(self, axes: Axes) -> None:
         x, y = self.extent - self._margin
