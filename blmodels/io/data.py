@@ -27,7 +27,11 @@ class Schema:
     def declared(self, name: str, kind: str, place: Place) -> Declared:
         found = self.find(name, kind)
         if found is None:
-            raise Fault(place, f"unknown name {quoted(name)}. {suggestion(name, self.names)}")
+            raise Fault(
+                place,
+                f"unknown name {quoted(name)}: no set or parameter takes data under it. "
+                f"{suggestion(name, self.names)}",
+            )
         if found.kind != kind:
             repair = f"Write {quoted(f'{found.kind} {name} := ...')}"
             if found.kind == "set":

@@ -1,11 +1,11 @@
 """What a user's abstract model says about its data: names, dimensions and kinds of value."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.set import UnknownSetDimen
+from pyomo.core.base.set import SetOperator, UnknownSetDimen
 
 from blmodels.io.data import Data, Declared, Schema
 from blmodels.io.values import (
@@ -31,6 +31,11 @@ def components(block: Any, kinds: Any) -> Iterator[Any]:
             built = component.values() if component.is_constructed() else []
             for inner in built if component.is_indexed() else [component]:
                 yield from components(inner, kinds)
+
+
+def factors(index: Any) -> Iterable[Any]:
+    """The sets whose product this is; any other set is its own only factor."""
+    return index.subsets(expand_all_set_operators=False)
 
 
 def schema_of(model: Any, visible: list[Data]) -> Schema:
@@ -71,23 +76,31 @@ def _declared_dimension(members: Any) -> int | None:
 
 
 def _dimension(index: Any, visible: list[Data]) -> int | None:
-    parts = [_factor_dimension(factor, visible) for factor in index.subsets()]
+    parts = [_factor_dimension(factor, visible) for factor in factors(index)]
     return None if None in parts else sum(filter(None, parts))
 
 
 def _factor_dimension(factor: Any, visible: list[Data]) -> int | None:
     if factor.dimen is not UnknownSetDimen:
         return factor.dimen
-    if not hasattr(factor, "_init_domain"):  # a union or a difference is as wide as its first operand
-        operands = getattr(factor, "_sets", None)
-        return _dimension(operands[0], visible) if operands else None
+    if isinstance(factor, SetOperator):  # a union or a difference is as wide as its first operand
+        return _dimension(factor._sets[0], visible)
+    if not isinstance(factor, pyo.Set):
+        return None
     if (dimension := _declared_dimension(factor)) is not None:
         return dimension
     for data in visible:
         if (given := data.members(factor.name)) and given.values:
-            first = next(iter(given.values))
-            return len(first) if isinstance(first, tuple) else 1
-    return 1 if factor._init_values is None else None
+            return _width(given.values)
+    if factor._init_values is None:
+        return 1
+    initial = factor._init_values(None, None) if factor._init_values.constant() else None
+    return _width(initial) if isinstance(initial, list | tuple | set | range) else None
+
+
+def _width(members: Iterable[Any]) -> int:
+    first = next(iter(members), None)
+    return len(first) if isinstance(first, tuple) else 1
 
 
 def _value_reader(domain: Any) -> WordReader:

@@ -6,11 +6,11 @@ from itertools import islice
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.base.param import ParamData
-from pyomo.core.expr.visitor import identify_mutable_parameters
+from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.expr.visitor import identify_components
 
 from blmodels.io.data import Data, Entries, Key, shown
-from blmodels.io.declarations import components
+from blmodels.io.declarations import components, factors
 from blmodels.io.faults import printable, quoted, suggestion
 from blmodels.io.script import describe_failure, one_line
 
@@ -26,7 +26,7 @@ def explain_failure(error: Exception, data: Data) -> None:
                 _report_missing(owner, index, data, error)
                 return
         elif isinstance(owner, ParamData) and function == "__call__" and _is_unset(owner):
-            _report_missing(owner.parent_component(), owner.index(), data, error)
+            _report_missing(owner.parent_component(), _index_of(owner), data, error)
             return
         elif (
             isinstance(owner, pyo.Param) and function == "construct" and (given := _given(owner, data.params))
@@ -48,14 +48,14 @@ def report_gaps(instance: Any, data: Data) -> None:
             known = [other for other, component in taken.items() if isinstance(component, kind)]
             data.faults.add(place, f"unknown name {quoted(name)}. {suggestion(name, known)}")
     for variable in components(instance, pyo.Var):
-        for factor in variable.index_set().subsets() if variable.is_indexed() else []:
+        for factor in factors(variable.index_set()) if variable.is_indexed() else []:
             if _is_forgotten(factor, data):
                 _report_missing_set(factor, data)
     unset = {id(entry) for param in components(instance, pyo.Param) for entry in _unset_entries(param)}
     for expression in _expressions(instance) if unset else []:
-        for entry in identify_mutable_parameters(expression):
+        for entry in identify_components(expression, {ParamData, ScalarParam}):
             if id(entry) in unset:
-                _report_missing(entry.parent_component(), entry.index(), data)
+                _report_missing(entry.parent_component(), _index_of(entry), data)
 
 
 def _find(instance: Any, name: str) -> Any:
@@ -70,6 +70,10 @@ def _given(component: Any, by_name: dict[str, Any]) -> Any:
     if component.name in by_name:
         return by_name[component.name]
     return next((by_name[name] for name in by_name if _find(component.model(), name) is component), None)
+
+
+def _index_of(entry: Any) -> Key:
+    return None if isinstance(entry, ScalarParam) else entry.index()
 
 
 def _is_unset(entry: Any) -> bool:
@@ -123,7 +127,7 @@ def _is_absent(param: Any, data: Data) -> bool:
 
 def _outside(members: Any) -> str:
     """How to name a set in a complaint that something is not in it."""
-    names = " * ".join(factor.name for factor in members.subsets())
+    names = " * ".join(factor.name for factor in factors(members))
     if not members.isfinite():
         return quoted(names)
     first = [str(member) for member in islice(members, 6)]
@@ -133,7 +137,7 @@ def _outside(members: Any) -> str:
 def _report_values(param: Any, given: Entries, data: Data, error: Exception) -> None:
     name, faults_before = quoted(param.name), len(data.faults)
     index = param.index_set()
-    for factor in index.subsets() if param.is_indexed() else []:
+    for factor in factors(index) if param.is_indexed() else []:
         if _is_forgotten(factor, data):
             _report_missing_set(factor, data)
             return

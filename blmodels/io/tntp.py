@@ -11,7 +11,7 @@ from blmodels.io.data import Data
 from blmodels.io.faults import Fault, Place, Source, counted, quoted
 from blmodels.io.formats import is_flow_header, is_node_header
 from blmodels.io.headings import columns_in, spelling_of
-from blmodels.io.values import WordReader, any_number, plain_number, read_column, read_number
+from blmodels.io.values import WordReader, plain_number, read_column, read_number
 
 _LINK_COLUMNS = [
     "tail",
@@ -118,7 +118,7 @@ class _Rows:
         self.file, self.data = file, data
         self.headers = [(line, columns_in(text)) for line, text in file.comments]
         body = file.body
-        if not any(any_number(word[:100]) is not None for word in body[0][1].split()):
+        if not any(word[0].isdigit() for word in body[0][1].split()):
             self.headers.append((body[0][0], columns_in(body[0][1][:1000])))
             body = body[1:]
         rows = [(line, words) for line, text in body for part in text.split(";") if (words := part.split())]

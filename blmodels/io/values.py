@@ -14,6 +14,7 @@ QUOTES = {'"': '"', "'": "'", "\u201c": "\u201d", "\u2018": "\u2019"}
 
 _NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?")
 _INFINITY = re.compile(r"[-+]?(?:inf|infinity|\u221e)", re.IGNORECASE | re.ASCII)
+_RANGE = re.compile(r"[0-9]*\.\.\.?[0-9]*")
 _CONTROL = re.compile(r"[\x00-\x08\x0a-\x1f\x7f-\x9f]")
 _TYPESET = str.maketrans(  # minus signs and dashes, and full-width digits
     dict.fromkeys("\u2212\u2010\u2011\u2012\u2013", "-")
@@ -93,6 +94,8 @@ def read_label(word: str) -> int | float | str:
         return _checked_text(word[1:-1].replace(closing * 2, closing))
     if word == ".":
         raise ValueError("`.` stands for a default value and cannot be a label. Write the label.")
+    if ".." in word and _RANGE.fullmatch(word):
+        raise ValueError(f"{quoted(word)} is a range, which data cannot hold. List the members one by one.")
     return read_bare_label(word)
 
 

@@ -5,11 +5,10 @@ import re
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from blmodels.io.values import any_number
 from blmodels.traffic.columns import SETTINGS
 from blmodels.traffic.network import Label, Network
 
-_BARE_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]*")
+_BARE_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
 _KEYWORDS = {
     "set",
     "param",
@@ -105,6 +104,6 @@ def _number(value: float) -> str:
 def _label(label: Label) -> str:
     if not isinstance(label, str):
         return repr(label)
-    if _BARE_WORD.fullmatch(label) and label.lower() not in _KEYWORDS and any_number(label) is None:
+    if _BARE_WORD.fullmatch(label) and label.lower() not in _KEYWORDS:
         return label
     return '"' + label.replace('"', '""') + '"'

@@ -106,6 +106,22 @@ def test_tuples_give_an_open_set_its_dimension(write):
     )
 
 
+def test_sets_filled_by_the_model_give_their_dimension(write, capsys):
+    model = pyo.AbstractModel()
+    model.arcs = pyo.Set(initialize=[(1, 2), (2, 3)])
+    model.cost = pyo.Param(model.arcs | [(3, 4)])
+    assert instantiate(model, [write("a.dat", "param cost := 1 2 5 3 4 6;")]).cost[3, 4] == 6
+    assert capsys.readouterr() == ("", "")
+
+
+def test_a_missing_bound_is_found_though_pyomo_builds_the_model(write):
+    model = pyo.AbstractModel()
+    model.low, model.high = pyo.Param(), pyo.Param()
+    model.x = pyo.Var(bounds=(model.low, model.high))
+    with pytest.raises(DataError, match="`high` is missing"):
+        instantiate(model, [write("a.dat", "param low := 1;")])
+
+
 def market():
     model = pyo.AbstractModel()
     model.goods = pyo.Set()
@@ -165,9 +181,10 @@ def test_data_reach_followers_and_leave_the_model_alone(write):
         ("seller[jam]", "seller[ham]", r"line 7: unknown name"),
         (":= 9;", ":= 9; set taxed := ham;", r"line 5: `ham` in `taxed` is not in `goods`"),
         ("tea jam", "tea jam tea", r"line 1: .*twice"),
+        ("tea jam", "1 .. 5", "line 1: .*range"),
         (MARKET, "origin,destination,trips\n1,2,3", "CSV"),
     ],
-    ids=range(17),
+    ids=range(18),
 )
 def test_data_that_do_not_fit_the_model(write, capsys, old, new, expected):
     with pytest.raises(DataError, match=expected):

@@ -101,3 +101,12 @@ def test_public_networks_survive_conversion(shared, write, folder):
 def test_reading_loads_no_heavy_library():
     code = "import sys, blmodels.traffic.reading; print({'numba', 'casadi', 'matplotlib'} & set(sys.modules))"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"
+
+
+def test_the_reference_pages_example_and_its_error(write, refusal):
+    page = (INSTANCES.parent / "docs" / "data-files.md").read_text(encoding="utf-8")
+    example = page.split("```ampl\n")[1].split("```")[0]
+    network = read_network(write("roads.dat", example))
+    assert (network.graph.delay.tolist(), network.budget) == ([0.15 * 8, 0.15 * 6], 45)
+    message = refusal(write("roads.dat", example.replace("8 20", "8 2O")))
+    assert message[message.index("roads.dat") :] in page

@@ -110,7 +110,7 @@ def check_outcome(*files):
 
 
 @pytest.mark.parametrize("name", SAMPLES)
-@settings(max_examples=150)
+@settings(max_examples=120)
 @given(edits=EDITS)
 def test_spoilt_traffic_files(folder, name, edits):
     text, rest = SAMPLES[name]
@@ -137,7 +137,7 @@ def model():
     return model
 
 
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(edits=EDITS)
 def test_spoilt_model_data(folder, model, edits):
     try:

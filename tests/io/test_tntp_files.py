@@ -44,6 +44,7 @@ def test_form_gives_the_dat_network(write, form):
         (TNTP_LINKS.split("~")[0], TNTP_TRIPS, r"net.tntp, line 4: no data"),
         (swap_capacity_and_time(TNTP_LINKS).replace("\tlink_type", ""), TNTP_TRIPS, "header does not fit"),
         (re.sub("~.*", "", TNTP_LINKS).replace("\n\t", "\n9\t"), TNTP_TRIPS, "line 7: .*11 values"),
+        (TNTP_LINKS.replace("\t1\t2", "\t1e999\t2"), TNTP_TRIPS, "line 7: .*too large"),
         (TNTP_LINKS, TNTP_TRIPS.split("Origin 3")[0], r"trips.tntp, line 2: .*46.5.*42.5.*cut short"),
         (TNTP_LINKS, TNTP_TRIPS[:-5], r"trips.tntp, line 10: `2 :` is not a trip"),
         (TNTP_LINKS, TNTP_TRIPS.replace("30.0", "3 000"), r"line 6: `000` is not a trip"),
@@ -51,7 +52,7 @@ def test_form_gives_the_dat_network(write, form):
         (TNTP_LINKS, TNTP_TRIPS.replace("Origin 1\n", ""), r"line 5: .*no origin"),
         (TNTP_LINKS, re.sub("<.*", "", TNTP_TRIPS)[:-4], r"line 10: .*cut short"),
     ],
-    ids=range(14),
+    ids=range(15),
 )
 def test_fault_is_named_with_its_line(write, refusal, links, trips, expected):
     assert re.search(expected, refusal(write("net.tntp", links), write("trips.tntp", trips)))
