@@ -28,9 +28,8 @@ def ranges(values: Floats) -> Floats:
     return np.where(extent > 1e-9 * size + 1e-14, extent, np.maximum(size, 1.0))
 
 
-def non_dominated(values: Floats) -> list[int]:
-    """The rows that stay. Of near twins it is the earlier, unless the later is no worse in anything."""
-    unit = values / ranges(values)
+def non_dominated(unit: Floats) -> list[int]:
+    """The rows that stay, given in units of the ranges. Of near twins, the earlier stays unless it is beaten."""
     kept: list[int] = []
     for i, point in enumerate(unit):
         if any(np.all(unit[j] <= point + _NO_WORSE) for j in kept):

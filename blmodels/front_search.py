@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
 from blmodels.front import Front, FrontPoint
-from blmodels.front_gaps import Gaps, Probe, non_dominated, ranges
+from blmodels.front_gaps import Gaps, non_dominated, ranges
 from blmodels.front_states import State
 from blmodels.model.levels import ANY_NUMBER, split
 from blmodels.options import DEBLP, require_options, require_whole
@@ -139,43 +139,66 @@ class _Tracer:
     found: list[FrontPoint] = field(default_factory=list)
     values: list[Floats] = field(default_factory=list)  # of `found`, to be minimised
     statuses: list[Status] = field(default_factory=list)
+    superseded: set[int] = field(default_factory=set)  # ends whose ties have since been broken
     runs: int = 0
     stopped_by: StoppedBy = StoppedBy.CONVERGED
 
     def kept(self) -> list[int]:
-        return non_dominated(np.array(self.values))[: self.wanted] if self.values else []
+        if not self.values:
+            return []
+        values = np.array(self.values)
+        standing = [i for i in range(len(values)) if i not in self.superseded]
+        return [standing[i] for i in non_dominated(values[standing] / ranges(values))][: self.wanted]
 
     def trace(self) -> None:
-        count, gaps = self.subproblems.signs.size, Gaps()
-        ends = [Probe(i, np.full(count, np.inf)) for i in range(count)]
-        # Each objective alone gives the scales. With them, the others can break its ties.
-        for i, probe in enumerate(ends):
-            if Status.INFEASIBLE in self.statuses or not self._solve(probe, None, self.wanted + count - i):
-                return
-        if not self.values:
-            return
+        if self._find_ends():
+            self._fill_gaps()
+
+    def _find_ends(self) -> bool:
+        """Each objective alone gives the scales. With them, the others can then break its ties."""
+        count = self.subproblems.signs.size
+        alone, free, rough = np.eye(count), np.full(count, np.inf), {}
+        for i in range(count):
+            place = len(self.values)
+            if not self._solve(alone[i], np.zeros(count), free, self.wanted + count - i):
+                return False
+            if len(self.values) > place:
+                rough[i] = place
+        if not rough:
+            return False
         payoffs = np.array(self.values)
-        for i, probe in enumerate(ends):
-            if not self._solve(probe, payoffs, self.wanted - i):
-                return
+        for i in range(count):
+            weights, place = np.maximum(alone[i], _AUGMENTATION), len(self.values)
+            if count > 2:  # each end favours another runner-up, or they might all miss one corner
+                weights[(i + 1) % count] *= 10
+            weights /= ranges(payoffs)
+            if not self._solve(weights, payoffs.min(axis=0), free, self.wanted - i):
+                return False
+            if i in rough and any(weights @ (new - payoffs[rough[i]]) <= 0 for new in self.values[place:]):
+                self.superseded.add(rough[i])
+        return True
+
+    def _fill_gaps(self) -> None:
+        gaps = Gaps()
         for _ in range(_PROBES_PER_POINT * self.wanted):
             front = np.array(self.values)[self.kept()]
             missing = self.wanted - len(front)
-            gap = gaps.next_probe(front, missing) if missing else None
-            if gap is None or not self._solve(gap, front, missing):
+            if not missing or (probe := gaps.next_probe(front, missing)) is None:
+                return
+            weights = np.maximum(np.eye(front.shape[1])[probe.primary], _AUGMENTATION) / ranges(front)
+            if not self._solve(weights, front.min(axis=0), probe.limits, missing + 1):  # it may find nothing
                 return
 
-    def _solve(self, probe: Probe, front: Floats | None, solves_to_come: int) -> bool:
-        """Gives the probe its share of what is left of the budgets. False if nothing was."""
+    def _solve(self, weights: Floats, origin: Floats, limits: Floats, solves_to_come: int) -> bool:
+        """One solve, with its share of what is left of the budgets. False if there is no going on."""
         runs_left, seconds_left = self.max_runs - self.runs, self.deadline - time.monotonic()
         if runs_left < 1 or seconds_left <= 0:
             self.stopped_by = StoppedBy.MAX_SOLVES if runs_left < 1 else StoppedBy.TIME_LIMIT
             return False
-        weights = np.where(np.arange(probe.limits.size) == probe.primary, 1.0, 0.0)
         result = self.subproblems.solve(
-            weights if front is None else np.maximum(weights, _AUGMENTATION) / ranges(front),
-            0 * weights if front is None else front.min(axis=0),
-            probe.limits,
+            weights,
+            origin,
+            limits,
             seed=self.seed + len(self.statuses),
             max_solves=math.ceil(runs_left / solves_to_come) if math.isfinite(runs_left) else None,
             time_limit=seconds_left / solves_to_come if math.isfinite(seconds_left) else None,
@@ -191,7 +214,7 @@ class _Tracer:
         if result.ok and (point := self.subproblems.point(result)):
             self.found.append(point)
             self.values.append(self.subproblems.signs * list(point.objectives.values()))
-        return True
+        return bool(self.found) or result.status is not Status.INFEASIBLE
 
     def _report(self, now: Progress) -> None:
         assert self.on_progress is not None

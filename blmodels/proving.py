@@ -20,12 +20,11 @@ from blmodels.model.rows import bounds_of
 from blmodels.proving_scope import require_provable_follower, require_provable_statement
 from blmodels.report.progress import Progress, reporting
 from blmodels.result import Improvement, Result, Status
+from blsolvers.arrays import Floats
 from blsolvers.exact.proof import GAP, Doubt, Proof, Prover
-from blsolvers.problem import Problem
 from blsolvers.run import Run, StoppedBy
 from blsolvers.search.auto import DefaultSearch, Refinement
 from blsolvers.search.region import Region
-from blsolvers.tasks import Steps
 from blsolvers.workers import workers_for
 
 _WINDOW = 100.0  # how far the search looks along a variable that has no bound
@@ -58,8 +57,9 @@ def prove(
     deadline, sign = started + (math.inf if time_limit is None else time_limit), levels.leader.sign
     require_provable_statement(levels)
     with threadpool_limits(1):
-        binding = bind(levels, engine, limits([bounds_of(variable) for variable in levels.leader.variables]))
-        problem = binding.problem
+        lower, upper = limits([bounds_of(variable) for variable in levels.leader.variables])
+        binding = bind(levels, engine, _search_box(levels, lower, upper))
+        problem = replace(binding.problem, lower=lower, upper=upper)
         for level, follower in zip(levels.followers, problem.followers, strict=True):
             require_provable_follower(level, follower.program)
         with (
@@ -67,7 +67,10 @@ def prove(
             closing(workers_for(problem, workers)) as team,
         ):
             run = Run(problem, team, max_solves or math.inf, deadline, on_progress=on_progress)
-            proof = Prover(run, seed).prove(_search(levels, problem, seed))
+            search = DefaultSearch(
+                Region(binding.problem), Refinement.SINGLE_LEVEL, np.random.default_rng(seed)
+            )
+            proof = Prover(run, seed).prove(search.steps())
         record = run.record
         blank = Result(
             Status.NOT_FOUND,
@@ -86,17 +89,16 @@ def prove(
     return replace(_with_proof(result, proof, sign), seconds=time.monotonic() - started)
 
 
-def _search(levels: Levels, problem: Problem, seed: int) -> Steps[None]:
-    """The default search. SCIP needs no box, so where the model has none, any window will do."""
+def _search_box(levels: Levels, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """Only the search needs a box, so where the model implies none, any window will do."""
     try:
-        lower, upper = leader_box(levels)
+        return leader_box(levels)
     except ModelError:
-        centre = np.clip(0.0, problem.lower, problem.upper)
+        centre = np.clip(0.0, lower, upper)
         reach = np.maximum(_WINDOW, np.abs(centre))
-        lower = np.where(np.isfinite(problem.lower), problem.lower, centre - reach)
-        upper = np.where(np.isfinite(problem.upper), problem.upper, centre + reach)
-    region = Region(replace(problem, lower=lower, upper=upper))
-    return DefaultSearch(region, Refinement.SINGLE_LEVEL, np.random.default_rng(seed)).steps()
+        return np.where(np.isinf(lower), centre - reach, lower), np.where(
+            np.isinf(upper), centre + reach, upper
+        )
 
 
 def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
@@ -107,6 +109,8 @@ def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
         objective = sign * result.objective
         proof.test_against(objective)
         if proof.meets(objective):
+            if result.stopped_by is StoppedBy.MAX_SOLVES:  # it only cut short a polish
+                result = replace(result, stopped_by=StoppedBy.CONVERGED)
             return replace(result, status=Status.OPTIMAL, bound=sign * min(proof.bound, objective) + 0.0)
     if proof.doubt is not None:
         return replace(result, notes=(*result.notes, _DOUBTS[proof.doubt]))

@@ -88,7 +88,7 @@ class Algebra:
         if _is_constant(base):
             return constant(constant_part(base) ** exponent)
         size = _largest_factor(base)  # taken out, so that the new variable is near 1 in size
-        raised = self._defined(exponent, base / size, lambda inner: scip.buildGenExprObj(inner) ** exponent)
+        raised = self._defined(exponent, base / size, lambda inner: self._monomial(inner) ** exponent)
         return size**exponent * raised
 
     def logarithm(self, argument: Polynomial) -> Polynomial:

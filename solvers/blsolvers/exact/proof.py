@@ -11,6 +11,7 @@ import pyscipopt as scip
 
 from blsolvers.exact.branching import Ending, branch_and_bound
 from blsolvers.exact.conditions import Conditions
+from blsolvers.exact.steepening import steepened
 from blsolvers.exact.units import Units, measure
 from blsolvers.problem import SmoothLeader
 from blsolvers.run import Run, StoppedBy
@@ -31,7 +32,7 @@ class _Attempt(NamedTuple):
 
 
 _FIRST = _Attempt(1e-8, 1.0, True)
-_SHARPER = (_Attempt(1e-9, 1e3, True), _Attempt(1e-9, 1e6, True), _Attempt(1e-9, 1e9, True))
+_SHARPER = (_Attempt(1e-9, 1.0, True), _Attempt(1e-8, 1e3, True), _Attempt(1e-8, 1e6, True))
 _SECOND_OPINION = _Attempt(1e-6, 1.0, False)
 
 
@@ -76,12 +77,12 @@ class Prover:
         """`search` gives the scale of things, a cut-off, and an opinion that owes nothing to SCIP."""
         try:
             self._scout(search)
-            ending = self._attempt(_FIRST)
+            ending = first = self._attempt(_FIRST)
             if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED, Ending.FAILED):
                 ending = self._ask_again(ending)
             for attempt in _SHARPER:
                 if ending is Ending.FINISHED and self.proof.doubt is None and not self._is_closed():
-                    ending = self._attempt(attempt)
+                    ending = self._attempt(attempt._replace(presolve=first is Ending.FINISHED))
         except KeyboardInterrupt:
             self.run.record.stopped_by = StoppedBy.INTERRUPT
         if self._best is not None:
@@ -127,7 +128,11 @@ class Prover:
         if record.stopped_by is not StoppedBy.CONVERGED:
             return None
         assert isinstance(problem.leader, SmoothLeader)
-        programs = [follower.program for follower in problem.followers if follower.program is not None]
+        programs = [
+            program if follower.shown_duals else steepened(program)
+            for follower in problem.followers
+            if (program := follower.program) is not None
+        ]
         with np.errstate(all="ignore"):
             units = measure(problem, problem.leader, programs, self._best)
         self.proof.least_size = min(1.0, units.objective)

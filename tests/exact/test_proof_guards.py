@@ -1,0 +1,112 @@
+"""Proofs against independent answers, and what happens when SCIP errs or is interrupted."""
+
+import signal
+from pathlib import Path
+
+import pyomo.environ as pyo
+import pytest
+
+import blmodels as bl
+
+pytest.importorskip("pyscipopt")
+from blsolvers.exact import proof
+from blsolvers.exact.branching import Ending
+
+
+@pytest.fixture(autouse=True)
+def benchmarks(monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+
+
+@pytest.mark.parametrize("decades", [0, 4])
+@pytest.mark.parametrize("quadratic", [False, True])
+def test_scip_alone_agrees_with_enumeration_in_any_units(quadratic, decades):
+    from proofs_random import build, draw, enumerate_vertices, mark
+
+    for seed in range(4):
+        instance = draw(seed, quadratic)
+        result = bl.solve(build(instance, decades, seed), method="exact", seed=1, max_solves=3)
+        assert mark(result, enumerate_vertices(instance)) == "proved", seed
+
+
+def test_every_qualifying_problem_of_the_literature_is_proved(shared):
+    from literature import build, grade, problems
+
+    for problem in problems():
+        try:
+            result = bl.solve(build(problem), method="exact", seed=1, max_solves=24)
+        except bl.ModelError as error:
+            assert problem["follower"] == "nonconvex" or "not linear" in str(error), problem["name"]
+        else:
+            assert result.status in ("optimal", "infeasible"), problem["name"]
+            assert grade(problem, result) == "hit", problem["name"]
+
+
+def tracker():
+    """The best point is x = y = 1, with objective -1."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 10))
+    model.follower = bl.Follower()
+    model.follower.y = pyo.Var(bounds=(0, None))
+    model.follower.cost = pyo.Objective(expr=(model.follower.y - model.x) ** 2)
+    model.cost = pyo.Objective(expr=model.x**2 - 2 * model.follower.y)
+    return model
+
+
+def before_scip(monkeypatch, meddle):
+    real = proof.branch_and_bound
+    monkeypatch.setattr(proof, "branch_and_bound", lambda *given: meddle(*given) or real(*given))
+
+
+@pytest.mark.parametrize("least_x", [1.01, 5])
+def test_a_bound_that_the_search_beats_is_withdrawn(monkeypatch, least_x):
+    before_scip(monkeypatch, lambda model, *_: model.chgVarLb(model.getVars()[0], least_x))
+    result = bl.solve(tracker(), method="exact", seed=1)
+    assert (result.status, result.bound) == ("feasible", None)
+    assert result.objective == pytest.approx(-1)
+    assert "withdrawn" in result.notes[-1]
+
+
+@pytest.mark.parametrize(
+    ("endings", "status"),
+    [
+        ([Ending.INFEASIBLE, Ending.FAILED], "not_found"),
+        ([Ending.FAILED, Ending.INFEASIBLE], "not_found"),
+        ([Ending.INFEASIBLE, None], "optimal"),
+    ],
+)
+def test_one_run_cannot_prove_infeasibility(monkeypatch, endings, status):
+    script = iter(endings)
+    before_scip(monkeypatch, lambda *_: next(script))
+    assert bl.solve(tracker(), method="exact", seed=1, max_solves=3).status == status
+
+
+def test_a_coefficient_that_scip_would_drop_forbids_a_proof():
+    model = tracker()
+    model.far = pyo.Var(bounds=(0, 1e13))
+    model.cost.expr -= 1e-11 * model.far
+    result = bl.solve(model, method="exact", seed=1, max_solves=3)
+    assert (result.status, result.bound) == ("feasible", None)
+    assert "coefficients" in result.notes[-1]
+
+
+def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):
+    real, handler = proof.branch_and_bound, signal.getsignal(signal.SIGINT)
+
+    def pressed(model, deadline, _):
+        return real(model, deadline, lambda: signal.raise_signal(signal.SIGINT))
+
+    monkeypatch.setattr(proof, "branch_and_bound", pressed)
+    result = bl.solve(tracker(), method="exact", seed=1)
+    assert (result.status, result.stopped_by) == ("feasible", "interrupt")
+    assert result.objective == pytest.approx(-1)
+    assert signal.getsignal(signal.SIGINT) is handler
+    assert capfd.readouterr().out == ""
+
+
+def test_an_error_in_the_progress_function_reaches_the_caller():
+    def progress(now):
+        raise LookupError(now.follower_solves)
+
+    with pytest.raises(LookupError, match="1"):
+        bl.solve(tracker(), method="exact", seed=1, max_solves=3, progress=progress)

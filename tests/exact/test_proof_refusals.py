@@ -1,0 +1,80 @@
+"""What method="exact" refuses, and that it names the component."""
+
+import sys
+
+import pyomo.environ as pyo
+import pytest
+
+import blmodels as bl
+
+pytest.importorskip("pyscipopt")
+
+
+@pytest.fixture
+def model():
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(0, 2))
+    model.buyer = bl.Follower()
+    model.buyer.y = pyo.Var(bounds=(0, 2))
+    model.cost = pyo.Objective(expr=model.x - model.buyer.y)
+    model.buyer.cost = pyo.Objective(expr=(model.buyer.y - model.x) ** 2)
+    return model
+
+
+def assert_refused(model, message, **options):
+    with pytest.raises(bl.ModelError, match=message):
+        bl.solve(model, method="exact", **options)
+
+
+@pytest.mark.parametrize(
+    ("objective", "message"),
+    [
+        (lambda x, y: -((y - x) ** 2), "buyer.cost is not known to be convex"),
+        (lambda x, y: y - x * pyo.sqrt(y), "buyer.cost is not smooth where buyer.y reaches 0"),
+        (lambda x, y: (y - 1) ** 1.5 + x * y, "buyer.cost is not smooth where"),
+        (lambda x, y: pyo.exp(abs(y - x)), "buyer.cost has a kink"),
+        (lambda x, y: abs(y**2 + x), "buyer.cost takes abs"),
+        (lambda x, y: y * pyo.floor(x), "buyer.cost uses floor"),
+    ],
+)
+def test_follower_objectives(model, objective, message):
+    model.buyer.cost.expr = objective(model.x, model.buyer.y)
+    assert_refused(model, message)
+
+
+@pytest.mark.parametrize("body", [lambda y: y**2, lambda y: abs(y - 1)])
+def test_nonlinear_follower_rows(model, body):
+    model.buyer.room = pyo.Constraint(expr=body(model.buyer.y) <= model.x)
+    assert_refused(model, "buyer.room is not linear in the variables of follower buyer")
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [
+        (pyo.atan, "rule uses atan"),
+        (lambda x: pyo.Expr_if(x >= 1, x, 0), "rule uses Expr_if"),
+        (lambda x: x**x, "rule raises x to a variable power"),
+    ],
+)
+def test_leader_functions(model, body, message):
+    model.rule = pyo.Constraint(expr=body(model.x) <= 1)
+    assert_refused(model, message)
+
+
+def test_integer_followers(model):
+    model.buyer.y.domain = pyo.Integers
+    assert_refused(model, "buyer.y is an integer variable")
+
+
+def test_traffic():
+    assert_refused(bl.load("toll-7-link"), "drivers is a traffic equilibrium")
+
+
+def test_checkpoints(model, tmp_path):
+    assert_refused(model, "Leave out the checkpoint", checkpoint=tmp_path / "saved")
+    assert not list(tmp_path.iterdir())
+
+
+def test_without_scip_the_error_says_how_to_install_it(model, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyscipopt", None)
+    assert_refused(model, "pip install pyscipopt")
