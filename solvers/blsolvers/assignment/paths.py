@@ -25,7 +25,7 @@ from blsolvers.meter import Meter
 _ROUNDING_GAP = 2e-15  # no smaller gap is worth pursuing
 _PATIENCE = 30  # passes without progress before giving up
 _MOST_PASSES = 500
-_SWEEPS_PER_PASS = 6
+_SWEEPS_PER_PASS = 4
 _NEWTON_ITERATIONS = 50
 _MOST_EFFORT = 7
 _LINK_VISITS_PER_CALL = 5 * 10**7  # keeps Ctrl-C and deadlines prompt
@@ -172,8 +172,8 @@ class _Solver:
             self.meter.seconds_left()
             if sweep(bounds, links, *limits, *link_state) <= tolerance:
                 break
-            # The first sweep finds which swaps are at their limits, and is often enough.
-            if sweeps:
+            # Two sweeps find which swaps are at their limits, and the last tidies up after Newton's step.
+            if 0 < sweeps < _SWEEPS_PER_PASS - 1:
                 step = newton_step(
                     bounds, links, *limits, self.cost, self.slope, tolerance, reduction, iterations
                 )
