@@ -139,8 +139,10 @@ def _results(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Result],
     try:
         futures = {pool.submit(_solve, job): job for job in jobs}
         yield from ((futures[future], future.result()) for future in as_completed(futures))
-    finally:
+    except BaseException:
         pool.shutdown(kill_workers=True)
+        raise
+    pool.shutdown()
 
 
 def _solve(job: Job) -> Result:

@@ -80,11 +80,14 @@ def survey(levels: Levels, engine: str, seconds: float) -> Survey | None:
                 objective[place], start = levels.leader.sign * outcome.objective, outcome.answers
     if (missed := ground < 0).all():
         return None
-    nearest = tuple(distance_transform_edt(missed, return_distances=False, return_indices=True))
+    nearest = tuple(
+        distance_transform_edt(missed, _steps(shape), return_distances=False, return_indices=True)
+    )
     estimate = objective[nearest]
     if missed.any() and len(shape) == 2:
         with suppress(QhullError):  # too few points to span a triangle
-            between = griddata(np.argwhere(~missed), objective[~missed], np.argwhere(missed))
+            known, wanted = np.argwhere(~missed) * _steps(shape), np.argwhere(missed) * _steps(shape)
+            between = griddata(known, objective[~missed], wanted)
             estimate[missed] = np.where(np.isnan(between), estimate[missed], between)
     return Survey(variables, ticks, estimate, ground[nearest], ~missed)
 
@@ -98,8 +101,13 @@ def _ticks(lower: float, upper: float, is_integer: bool, count: int) -> Floats:
 def _coarse_to_fine(shape: tuple[int, ...]) -> list[tuple[int, ...]]:
     """The grid's points in an order that covers it evenly wherever it is cut short."""
     places = np.random.default_rng(0).permutation(list(np.ndindex(shape)))
-    stride = np.gcd(np.gcd.reduce(places, axis=1), _COARSEST_STRIDE)
+    stride = np.where(places == 0, np.inf, np.gcd(places, _COARSEST_STRIDE) * _steps(shape)).min(axis=1)
     return [tuple(place) for place in places[np.argsort(-stride, kind="stable")]]
+
+
+def _steps(shape: tuple[int, ...]) -> Floats:
+    """Each axis's step as a share of its length. An integer variable may have only a few."""
+    return 1 / np.maximum(np.array(shape) - 1, 1)
 
 
 def _ground(outcome: Outcome) -> Ground:
