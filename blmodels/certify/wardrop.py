@@ -148,7 +148,7 @@ def _report_split(
         amount = float(split.circling[least])
         findings.add(
             Residual(flows.link_name("flow", least), "circling", amount, float(flows.allowed[least])),
-            f"Flow circles on links {links}: traffic from one origin comes back to a node that it has passed.",
+            f"Flow circles on links {links}: traffic from one origin returns to a node it has passed.",
         )
         return
     pair_cost = distances.pair_cost
