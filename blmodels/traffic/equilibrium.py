@@ -148,7 +148,7 @@ class UserEquilibriumData(follower.FollowerData):
         self._declared[constraints[index]] = constraints[index].expr
 
 
-class UserEquilibrium(UserEquilibriumData, follower.ScalarFollower):  # type: ignore[name-defined]
+class UserEquilibrium(UserEquilibriumData, follower.ScalarFollower):
     """Drivers who each take a cheapest route through `network`, as a follower.
 
     `toll` and `added` map links to numbers or expressions of the leader's variables; either may also be a
