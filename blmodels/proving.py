@@ -21,7 +21,8 @@ from blmodels.proving_scope import require_provable_follower, require_provable_s
 from blmodels.report.progress import Progress, reporting
 from blmodels.result import Improvement, Result, Status
 from blsolvers.arrays import Floats
-from blsolvers.exact.proof import GAP, Doubt, Proof, Prover
+from blsolvers.exact.conditions import GAP
+from blsolvers.exact.proof import Doubt, Proof, Prover
 from blsolvers.run import Run, StoppedBy
 from blsolvers.search.auto import DefaultSearch, Refinement
 from blsolvers.search.region import Region

@@ -110,3 +110,14 @@ def test_an_error_in_the_progress_function_reaches_the_caller():
 
     with pytest.raises(LookupError, match="1"):
         bl.solve(tracker(), method="exact", seed=1, max_solves=3, progress=progress)
+
+
+def test_an_unbounded_branch_is_not_mistaken_for_an_empty_one():
+    from proofs_random import build, draw
+
+    model = build(draw(16, quadratic=True))  # given no floor, SCIP calls -10.9 optimal
+    for variable in (*model.x.values(), *model.follower.y.values()):
+        variable.setub(None)
+    result = bl.solve(model, method="exact", seed=1, max_solves=3, time_limit=5)
+    assert result.status in ("feasible", "not_found")
+    assert result.bound is None

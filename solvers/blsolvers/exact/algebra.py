@@ -49,14 +49,6 @@ class Algebra:
             self._inspect(body)
             self.model.addCons(scip.ExprCons(body + 0.0, _side(lower), _side(upper)))
 
-    def minimise(self, objective: Polynomial) -> None:
-        if objective.degree() > 1:  # SCIP takes only linear objectives
-            ceiling = self.variable()
-            self.require(-math.inf, objective - ceiling, 0.0)
-            objective = ceiling
-        self._inspect(objective)
-        self.model.setObjective(objective)
-
     def apply(self, function: ca.Function, *arguments: Sequence[Polynomial]) -> list[list[Polynomial]]:
         """The outputs of `function`, whose inputs and outputs are dense vectors."""
         outputs = [[constant(0)] * function.nnz_out(i) for i in range(function.n_out())]

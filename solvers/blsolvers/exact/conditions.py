@@ -12,11 +12,14 @@ import pyscipopt as scip
 
 from blsolvers.arrays import Flags, Floats
 from blsolvers.engines.protocol import Answer, Reply
-from blsolvers.exact.algebra import Algebra, Polynomial, constant
+from blsolvers.exact.algebra import Algebra, Polynomial, constant, constant_part
 from blsolvers.exact.units import FollowerUnits, Units
 from blsolvers.problem import Problem, SmoothLeader
 from blsolvers.program import Program
 from blsolvers.single_level import Point
+
+GAP = 1e-6  # between the objective and the bound, relative
+_FLOOR = 1e6  # below the reference point, in units of the objective
 
 
 class Conditions:
@@ -40,11 +43,19 @@ class Conditions:
         (objective,), rows = algebra.apply(leader.function, self._x, shown)
         for lower, row, upper, unit in zip(leader.row_lower, rows, leader.row_upper, units.rows, strict=True):
             algebra.require(lower / unit, row / unit, upper / unit)
-        algebra.minimise((objective - units.origin) / units.objective)
+        self._minimise(objective, units)
 
     @property
     def is_faithful(self) -> bool:
         return self._algebra.is_faithful
+
+    def bound(self) -> float:
+        """What SCIP has proved of the leader's objective so far."""
+        bound = self.model.getDualbound()
+        return -math.inf if bound <= 0.99 * self._floor else self._origin + self._unit * bound
+
+    def has_reached_floor(self) -> bool:
+        return self.model.getNSols() > 0 and self.model.getPrimalbound() <= 0.99 * self._floor
 
     def point(self, solution: Any) -> Point:
         def values(polynomials: list[Polynomial]) -> Floats:
@@ -60,6 +71,20 @@ class Conditions:
                 Answer(Reply.SOLVED, chosen, objective, *np.split(values(duals), [program.row_lower.size]))
             )
         return Point(x, tuple(answers))
+
+    def _minimise(self, objective: Polynomial, units: Units) -> None:
+        """SCIP minimises the larger of the objective and a distant floor, which cuts off no point.
+
+        With SOS1 rows and a relaxation that is unbounded, it can call a poor point optimal.
+        """
+        self._origin = constant_part(objective) if units.origin is None else units.origin
+        size = min(max(abs(self._origin), 1.0), units.objective)  # that the gap is measured against
+        self._unit = max(size, 1e-3 * units.objective)
+        self._floor = -_FLOOR * units.objective / self._unit
+        ceiling = self._algebra.variable(self._floor)
+        self._algebra.require(-math.inf, (objective - self._origin) / self._unit - ceiling, 0.0)
+        self.model.setObjective(ceiling)
+        self.model.setParam("limits/absgap", 0.1 * GAP * size / self._unit)
 
     def _variables(self, lower: Floats, upper: Floats, units: Floats, integer: Flags) -> list[Polynomial]:
         return [

@@ -10,15 +10,14 @@ import numpy as np
 import pyscipopt as scip
 
 from blsolvers.exact.branching import Ending, branch_and_bound
-from blsolvers.exact.conditions import Conditions
+from blsolvers.exact.conditions import GAP, Conditions
 from blsolvers.exact.steepening import steepened
-from blsolvers.exact.units import Units, measure
+from blsolvers.exact.units import measure
 from blsolvers.problem import SmoothLeader
 from blsolvers.run import Run, StoppedBy
 from blsolvers.single_level import Point
 from blsolvers.tasks import Effort, Outcome, Polish, Steps, Try
 
-GAP = 1e-6  # between the objective and the bound, relative
 _SEARCH_RUNS = 100  # for each follower
 _SEARCH_SHARE = 0.25  # of the time, and of the runs
 _POINTS_CONFIRMED = 3
@@ -111,7 +110,7 @@ class Prover:
         if second is first is Ending.INFEASIBLE:
             if self.proof.doubt is None:
                 self.proof.bound = math.inf
-        elif second is Ending.UNBOUNDED:
+        elif second is Ending.UNBOUNDED or (first is Ending.UNBOUNDED and second in (Ending.FAILED, None)):
             self.proof.withdraw(Doubt.UNBOUNDED)
         elif second in (Ending.INFEASIBLE, Ending.FAILED):
             self.proof.withdraw(Doubt.FAILED)
@@ -119,38 +118,22 @@ class Prover:
 
     def _attempt(self, attempt: _Attempt) -> Ending | None:
         """None if the budget allows no further run."""
-        run, record, problem = self.run, self.run.record, self.run.problem
-        if record.stopped_by is StoppedBy.CONVERGED:
-            if run.max_runs - record.runs <= len(problem.followers):
-                record.stopped_by = StoppedBy.MAX_SOLVES
-            elif time.monotonic() >= run.deadline:
-                record.stopped_by = StoppedBy.TIME_LIMIT
-        if record.stopped_by is not StoppedBy.CONVERGED:
+        run, record = self.run, self.run.record
+        if not self._may_go_on():
             return None
-        assert isinstance(problem.leader, SmoothLeader)
-        programs = [
-            program if follower.shown_duals else steepened(program)
-            for follower in problem.followers
-            if (program := follower.program) is not None
-        ]
-        with np.errstate(all="ignore"):
-            units = measure(problem, problem.leader, programs, self._best)
-        self.proof.least_size = min(1.0, units.objective)
-        units = replace(units, objective=min(units.objective, max(abs(units.origin), 1.0)))
-        conditions = Conditions(problem, problem.leader, programs, units, attempt.sharpness)
+        conditions = self._conditions(attempt)
         model = conditions.model
-        self._configure(model, attempt, units)
         record.runs += 1
         ending = branch_and_bound(model, run.deadline, lambda: run.on_progress and run.on_progress(record))
         if ending is Ending.FAILED:
             return ending
+        if ending is Ending.FINISHED and conditions.has_reached_floor():
+            ending = Ending.UNBOUNDED
         if not conditions.is_faithful:
             if attempt.sharpness == 1:
                 self.proof.withdraw(Doubt.OUT_OF_RANGE)
-        elif ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED) and not model.isInfinity(
-            abs(bound := model.getDualbound())
-        ):
-            self.proof.bound = max(self.proof.bound, units.origin + units.objective * bound)
+        elif ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED) and self.proof.doubt is None:
+            self.proof.bound = max(self.proof.bound, conditions.bound())
         with np.errstate(all="ignore"):
             points = [conditions.point(solution) for solution in model.getSols()[:_POINTS_CONFIRMED]]
         model.freeProb()  # the event handler's cycle would keep the tree until a collection
@@ -163,9 +146,29 @@ class Prover:
             self.proof.test_against(self._best.objective)
         return ending
 
-    def _configure(self, model: scip.Model, attempt: _Attempt, units: Units) -> None:
+    def _may_go_on(self) -> bool:
+        run, record = self.run, self.run.record
+        if record.stopped_by is StoppedBy.CONVERGED:
+            if run.max_runs - record.runs <= len(run.problem.followers):
+                record.stopped_by = StoppedBy.MAX_SOLVES
+            elif time.monotonic() >= run.deadline:
+                record.stopped_by = StoppedBy.TIME_LIMIT
+        return record.stopped_by is StoppedBy.CONVERGED
+
+    def _conditions(self, attempt: _Attempt) -> Conditions:
+        problem = self.run.problem
+        assert isinstance(problem.leader, SmoothLeader)
+        programs = [
+            program if follower.shown_duals else steepened(program)
+            for follower in problem.followers
+            if (program := follower.program) is not None
+        ]
+        with np.errstate(all="ignore"):
+            units = measure(problem, problem.leader, programs, self._best)
+        self.proof.least_size = min(1.0, units.objective)
+        conditions = Conditions(problem, problem.leader, programs, units, attempt.sharpness)
+        model = conditions.model
         model.setParam("numerics/feastol", attempt.feasibility)
-        model.setParam("limits/absgap", 0.1 * GAP)
         model.setParam("randomization/randomseedshift", self.seed % 2**24)
         if not attempt.presolve:
             model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
@@ -174,6 +177,7 @@ class Prover:
         elif self._best is not None:
             # Just above the best point, which SCIP must then find for itself: that tests its reasoning.
             model.setObjlimit(1e-3)
+        return conditions
 
     def _confirm(self, points: list[Point]) -> Steps[None]:
         for point in points:

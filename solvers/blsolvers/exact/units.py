@@ -29,7 +29,7 @@ class FollowerUnits:
 class Units:
     x: Floats
     objective: float  # its change when the variables change by their size
-    origin: float  # its value at the reference point
+    origin: float | None  # its value at the reference point, if that is feasible
     rows: Floats
     followers: list[FollowerUnits]
 
@@ -53,7 +53,7 @@ def measure(problem: Problem, leader: SmoothLeader, programs: list[Program], nea
     slopes = ca.fabs(ca.jacobian(ca.vertcat(objective, rows), ca.vertcat(x_symbol, z_symbol)))
     (reach,) = _medians([x_symbol, z_symbol], [_row_means(slopes, np.r_[x_size, *z_size])], xs, np.hstack(zs))
     reach = _power_of_two(reach)
-    return Units(x_size, float(reach[0]), 0.0 if near is None else near.objective, reach[1:], followers)
+    return Units(x_size, float(reach[0]), None if near is None else near.objective, reach[1:], followers)
 
 
 def _follower_units(
