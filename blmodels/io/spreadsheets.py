@@ -212,6 +212,9 @@ def _read_trips(columns: _Columns, zones: _Zones) -> None:
             labels = _zone_nodes(columns, labels, zones)
         ends.append(labels)
     demand = columns.numbers("demand")
+    for row, cell in enumerate(columns.cells("demand")):
+        if not cell:
+            columns.data.faults.add(columns.place(row), "this pair's trips are left empty. Write them, or 0.")
     if None not in ends[0] and None not in ends[1]:
         sheet = columns.sheet
         columns.data.add_table(

@@ -99,6 +99,7 @@ def test_options_in_the_table_of_links(write):
         ("origin,destination,trips\n1,2,4\n1,2,5\n", r"line 3: .*twice"),
         ('origin,destination,trips,note\n1,2,4,"peak\n2,1,5,\n', r"line 2: .*quote"),
         ("origin,destination,trips,volume\n1,2,4,5\n", r"line 1: .*`trips` and `volume` both"),
+        ("origin,destination,trips\n1,2,4\n2,1,\n", r"line 3: .*left empty"),
         ("1,2,30\n2,1,12\n", r"line 1: no header"),
         ("origin,destination\n1,2\n", r"line 1: no header"),
         ("to\\from,1,2\n1,0,3\n2,4,0\n", r"line 1: .*which side"),
@@ -109,7 +110,7 @@ def test_options_in_the_table_of_links(write):
         ("road,tail,head,free_time,b\n17,1,2,1,0\n", r"line 1: the first column .*Head it `link`"),
         ("tail,head,free_time,b,directed\n1,2,1,0,false\n", r"line 2: .*own row"),
     ],
-    ids=range(19),
+    ids=range(20),
 )
 def test_ambiguity_is_explained(write, refusal, table, expected):
     rest = TRIPS if "tail" in table else LINKS
