@@ -16,7 +16,7 @@ _BOX = 10.0
 
 @dataclass(frozen=True)
 class Instance:
-    """Over v = (x, y) in a box: the leader minimises cost @ v, and the follower y @ (slope + hessian @ v / 2).
+    """In a box of v = (x, y), the leader minimises cost @ v. The follower's gradient is slope + hessian @ v.
 
     Both need their rows @ v <= limits. With a linear leader, some best point is a vertex in (v, duals).
     """
@@ -80,7 +80,7 @@ def build(instance: Instance, decades: float = 0.0, seed: int = 0) -> pyo.Concre
 
 
 def enumerate_vertices(instance: Instance) -> float | None:
-    """The best objective, from every choice of the rows that have a multiplier and of the others that bind."""
+    """The best objective, over every choice of rows with a multiplier, and of others that bind."""
     n, size = instance.leaders, len(instance.cost)
     unit = np.eye(size)
     rows = np.r_[instance.rows, unit[n:], -unit[n:], instance.leader_rows, unit[:n], -unit[:n]]

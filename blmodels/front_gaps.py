@@ -29,7 +29,7 @@ def ranges(values: Floats) -> Floats:
 
 
 def non_dominated(unit: Floats) -> list[int]:
-    """The rows that stay, given in units of the ranges. Of near twins, the earlier stays unless it is beaten."""
+    """The rows that stay, given in units of the ranges. Of near twins the earlier stays, unless beaten."""
     kept: list[int] = []
     for i, point in enumerate(unit):
         if any(np.all(unit[j] <= point + _NO_WORSE) for j in kept):

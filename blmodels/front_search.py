@@ -15,6 +15,7 @@ from pyomo.common.modeling import unique_component_name
 from blmodels.front import Front, FrontPoint
 from blmodels.front_gaps import Gaps, non_dominated, ranges
 from blmodels.front_states import State
+from blmodels.model.expressions import variables_in
 from blmodels.model.levels import ANY_NUMBER, split
 from blmodels.options import DEBLP, require_options, require_whole
 from blmodels.report.progress import Progress, reporting
@@ -114,7 +115,7 @@ class _Subproblems:
         )
         block.limit = pyo.ConstraintList()
         for cost, limit in zip(costs, limits.tolist(), strict=True):
-            if math.isfinite(limit):
+            if math.isfinite(limit) and variables_in(cost):
                 block.limit.add((None, cost, limit))
         self._model.add_component(self._name, block)
         for objective in self._objectives:

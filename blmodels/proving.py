@@ -34,14 +34,14 @@ _DOUBTS = {
     "unbounded. Bound the variables, and any DualOf, that the objective uses.",
     Doubt.REFUTED: "A confirmed point contradicts SCIP, so its bound is withdrawn. "
     "Rescale the model so that its numbers are nearer to 1.",
-    Doubt.OUT_OF_RANGE: "The model's coefficients span more than SCIP can tell apart, so there is no bound. "
+    Doubt.OUT_OF_RANGE: "The model's numbers span more than SCIP can tell apart, so there is no bound. "
     "Rescale the model, or bound its variables more tightly.",
     Doubt.FAILED: "SCIP met numerical trouble, so there is no bound. "
     "Rescale the model, or bound its variables more tightly.",
 }
 _OPEN_GAP = (
-    f"SCIP finished, but no checked point comes within {GAP:g} of its bound. Its tolerances admit points that "
-    "a flat or badly scaled follower would not choose, or the best value is approached and never reached."
+    f"SCIP finished, but no checked point comes within {GAP:g} of its bound. Its tolerances admit points "
+    "that a flat or badly scaled follower would not choose, or the best value is only approached."
 )
 
 

@@ -83,13 +83,13 @@ def _require_regular_power(owner: Any, base: Any, exponent: Any, own: ComponentS
             _refuse(f"{owner.name} raises {base} to a variable power", f"Use bounds to keep {base} above 0.")
         return
     power = value(exponent, exception=False) or 0
-    if power > 0 and power % 1 and any(variable in own for variable in variables_in(base)):
-        # A best answer on the edge of the power's domain need not meet the optimality conditions.
-        if not _range(base)[0] >= (math.ulp(0.0) if power < 1 else 0.0):
-            _refuse(
-                f"{owner.name} is not smooth where {base} reaches 0",
-                f"Use bounds on the variables to keep it {'above 0' if power < 1 else 'at 0 or above'}.",
-            )
+    is_own_fraction = power > 0 and power % 1 and any(variable in own for variable in variables_in(base))
+    # A best answer on the edge of the power's domain need not meet the optimality conditions.
+    if is_own_fraction and not _range(base)[0] >= (math.ulp(0.0) if power < 1 else 0.0):
+        _refuse(
+            f"{owner.name} is not smooth where {base} reaches 0",
+            f"Use bounds on the variables to keep it {'above 0' if power < 1 else 'at 0 or above'}.",
+        )
 
 
 def _refuse(reason: str, repair: str = "") -> NoReturn:

@@ -87,7 +87,17 @@ def test_a_coefficient_that_scip_would_drop_forbids_a_proof():
     model.cost.expr -= 1e-11 * model.far
     result = bl.solve(model, method="exact", seed=1, max_solves=3)
     assert (result.status, result.bound) == ("feasible", None)
-    assert "coefficients" in result.notes[-1]
+    assert "numbers span" in result.notes[-1]
+
+
+def test_an_exponential_that_would_overflow_forbids_a_proof():
+    model = tracker()
+    model.x.setub(60)
+    model.cost.expr = pyo.exp(-model.x) - model.follower.y
+    model.far = pyo.Constraint(expr=pyo.exp(model.x) >= 1 + model.follower.y)
+    result = bl.solve(model, method="exact", seed=1, max_solves=3, time_limit=2)
+    assert result.status in ("feasible", "not_found")
+    assert result.bound is None
 
 
 def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):

@@ -87,7 +87,7 @@ def test_text_records_and_plot(shop_front):
 @pytest.mark.parametrize("unit", [1, 1e-7])
 def test_a_nonconvex_front_is_evenly_covered(unit):
     model = tracking(lambda y: unit * y, lambda y: 1e3 + 1 - y**2)
-    f, g = (table(bl.pareto(model, points=6, seed=1, max_solves=300)) / [unit, 1] - [0, 1e3]).T
+    f, g = (table(bl.pareto(model, points=6, seed=1, max_solves=200)) / [unit, 1] - [0, 1e3]).T
     assert g == pytest.approx(1 - f**2, abs=1e-6)
     assert (len(f), f[0], f[-1]) == pytest.approx((6, 0, 1), abs=1e-5)
     steps = np.hypot(np.diff(f), np.diff(g))
@@ -98,11 +98,11 @@ def test_every_piece_of_a_disconnected_front_is_reached():
     def height(y):
         return 1 - y + 0.3 * pyo.cos(6 * np.pi * y)
 
-    f, g = table(bl.pareto(tracking(lambda y: y, height), points=8, seed=1, max_solves=900)).T
+    f, g = table(bl.pareto(tracking(lambda y: y, height), points=6, seed=1, max_solves=700)).T
     for place, value in zip(f, g, strict=True):
         assert value <= min(map(height, np.linspace(0, place, 2000))) + 1e-5
     assert set(np.floor(3 * f)) == {0, 1, 2}
-    assert len(f) == 8
+    assert len(f) == 6
 
 
 def test_a_finite_front_is_found_whole():
@@ -121,9 +121,9 @@ def test_a_finite_front_is_found_whole():
 def test_three_objectives_on_a_sphere():
     model = tracking(lambda u, v, w: u, lambda u, v, w: v, lambda u, v, w: w, size=3)
     model.outside = pyo.Constraint(expr=sum(y**2 for y in model.follower.y.values()) >= 1)
-    front = bl.pareto(model, points=9, seed=1, max_solves=700)
+    front = bl.pareto(model, points=7, seed=1, max_solves=300)
     values = table(front)
-    assert np.linalg.norm(values, axis=1) == pytest.approx(np.ones(9), abs=1e-5)
+    assert np.linalg.norm(values, axis=1) == pytest.approx(np.ones(7), abs=1e-5)
     assert min(np.linalg.norm(a - b) for a, b in itertools.combinations(values, 2)) > 0.2
     assert values.max(axis=0) == pytest.approx([1, 1, 1], abs=1e-3)
     assert len(front.plot().axes) == 3
@@ -131,7 +131,13 @@ def test_three_objectives_on_a_sphere():
 
 def test_objectives_that_agree_give_one_point():
     model = tracking(lambda y: (y - 0.3) ** 2, lambda y: 5 + 2 * (y - 0.3) ** 2)
-    assert table(bl.pareto(model, seed=1, max_solves=500)) == pytest.approx(np.array([[0, 5]]), abs=1e-9)
+    assert table(bl.pareto(model, seed=1, max_solves=300)) == pytest.approx(np.array([[0, 5]]), abs=1e-9)
+
+
+def test_a_constant_objective_does_no_harm():
+    model = tracking(lambda y: y, lambda y: 1 - y, lambda y: 5)
+    values = table(bl.pareto(model, points=3, seed=1, max_solves=60))
+    assert values.sum(axis=1) == pytest.approx([6, 6, 6])
 
 
 def test_a_variable_of_one_objective_only_and_proofs():

@@ -1,4 +1,4 @@
-"""CasADi expressions as polynomials in SCIP's variables, with a new variable for whatever is no polynomial."""
+"""CasADi expressions as polynomials in SCIP's variables, with a new variable for any other function."""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -38,7 +38,7 @@ class Algebra:
 
     def __init__(self, model: scip.Model) -> None:
         self.model = model
-        self.is_faithful = True  # False once a coefficient that matters is outside SCIP's range
+        self.is_faithful = True  # False once a number that matters is outside SCIP's range
         self._named: dict[Any, Polynomial] = {}
 
     def variable(self, lower: float = -math.inf, upper: float = math.inf, integer: bool = False) -> Any:
@@ -90,7 +90,18 @@ class Algebra:
         return self.call(scip.log, argument / size) + math.log(size)
 
     def call(self, function: Callable[[Any], Any], argument: Polynomial) -> Polynomial:
+        if function is scip.exp:  # SCIP takes a point where it overflows for infeasible
+            self.is_faithful &= not math.log(self.model.infinity()) < self._highest(argument) < math.inf
         return self._defined(function, argument, function)
+
+    def _highest(self, polynomial: Polynomial) -> float:
+        """Infinite unless it is linear in bounded variables."""
+        total = constant_part(polynomial)
+        for term, factor in polynomial.terms.items():
+            if factor and len(term):
+                end = term[0].getUbOriginal() if factor > 0 else term[0].getLbOriginal()
+                total += math.inf if len(term) > 1 or self.model.isInfinity(abs(end)) else factor * end
+        return total
 
     def _monomial(self, polynomial: Polynomial) -> Polynomial:
         """Sums are named, not multiplied out: that would lose their convexity and their precision."""

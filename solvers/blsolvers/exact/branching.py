@@ -26,6 +26,7 @@ class Ending(Enum):
 _ENDINGS = {
     "optimal": Ending.FINISHED,
     "gaplimit": Ending.FINISHED,
+    "duallimit": Ending.FINISHED,
     "infeasible": Ending.INFEASIBLE,
     "unbounded": Ending.UNBOUNDED,
     "inforunbd": Ending.UNBOUNDED,

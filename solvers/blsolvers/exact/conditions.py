@@ -67,9 +67,8 @@ class Conditions:
         for program, y, duals in self._followers:
             chosen = np.clip(values(y), program.lower, program.upper)
             objective = float(program.derivatives(x, chosen).objective[0])
-            answers.append(
-                Answer(Reply.SOLVED, chosen, objective, *np.split(values(duals), [program.row_lower.size]))
-            )
+            of_rows, of_bounds = np.split(values(duals), [program.row_lower.size])
+            answers.append(Answer(Reply.SOLVED, chosen, objective, of_rows, of_bounds))
         return Point(x, tuple(answers))
 
     def _minimise(self, objective: Polynomial, units: Units) -> None:
@@ -84,7 +83,10 @@ class Conditions:
         ceiling = self._algebra.variable(self._floor)
         self._algebra.require(-math.inf, (objective - self._origin) / self._unit - ceiling, 0.0)
         self.model.setObjective(ceiling)
-        self.model.setParam("limits/absgap", 0.1 * GAP * size / self._unit)
+        gap = 0.1 * GAP * size / self._unit
+        self.model.setParam("limits/absgap", gap)
+        if units.origin is not None:  # a feasible point has this value, though SCIP may never find one
+            self.model.setParam("limits/dual", -gap)
 
     def _variables(self, lower: Floats, upper: Floats, units: Floats, integer: Flags) -> list[Polynomial]:
         return [

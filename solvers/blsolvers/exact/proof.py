@@ -169,13 +169,15 @@ class Prover:
         conditions = Conditions(problem, problem.leader, programs, units, attempt.sharpness)
         model = conditions.model
         model.setParam("numerics/feastol", attempt.feasibility)
+        for function in ("log", "pow"):  # by default, SCIP cuts off arguments below 1e-9
+            model.setParam(f"expr/{function}/minzerodistance", 0.0)
         model.setParam("randomization/randomseedshift", self.seed % 2**24)
         if not attempt.presolve:
             model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
             model.setParam("misc/allowstrongdualreds", False)
             model.setParam("misc/allowweakdualreds", False)
         elif self._best is not None:
-            # Just above the best point, which SCIP must then find for itself: that tests its reasoning.
+            # Just above the best point, so that a bound which wrongly passes it comes to light.
             model.setObjlimit(1e-3)
         return conditions
 

@@ -99,4 +99,4 @@ def _medians(inputs: list[ca.SX], vectors: list[ca.SX], *samples: Floats) -> lis
 
 def _power_of_two(size: Floats) -> Floats:
     """Scaling by one rounds nothing. A size of 0 tells nothing, and becomes 1."""
-    return 2.0 ** np.round(np.log2(np.where(size > 0, size, 1.0)))
+    return np.exp2(np.round(np.log2(np.where(size > 0, size, 1.0))))
