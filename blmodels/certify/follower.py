@@ -14,7 +14,7 @@ from blmodels.certify.integer_bound import integer_bound
 from blmodels.certify.multipliers import Conditions, Fit
 from blmodels.certify.point import LevelAtPoint, explain_infeasibility
 from blmodels.certify.rivals import Rivalry, Rivals
-from blmodels.model.convexity import held, is_linear, nonconvex_part
+from blmodels.model.convexity import are_linear, held, nonconvex_part
 from blmodels.model.levels import Level
 from blsolvers.arrays import Floats
 from blsolvers.meter import Meter
@@ -41,25 +41,28 @@ def check_follower(
     if reasons:
         return FollowerCheck(Verdict.FAILED, tuple(reasons), objective, residuals=tuple(residuals))
     with held(at.variables[at.own :]):
-        is_convex, linear = nonconvex_part(level) is None, is_linear(level)
+        is_convex = nonconvex_part(level) is None
     if any(variable.is_integer() for variable in level.variables):
-        check = _check_integer(at, linear, solver, meter)
+        check = _check_integer(at, solver, meter)
     else:
         check = _check_continuous(at, is_convex, given, prices, solver, meter)
     if check.better_answer:
-        better = objective - level.sign * check.gap
-        shown = _largest_moves(at, check.better_answer)
-        sentence = f"The follower does better at {shown}: {better:.7g} against {objective:.7g}, a gap of {check.gap:.6g}."
-        check = replace(check, reasons=(sentence, *check.reasons))
+        check = replace(check, reasons=(*_explain_better(at, check, objective), *check.reasons))
     return replace(check, objective=objective, residuals=(*residuals, *check.residuals))
 
 
-def _largest_moves(at: LevelAtPoint, better: dict[str, float]) -> str:
-    names, values = list(better), np.array(list(better.values()))
+def _explain_better(at: LevelAtPoint, check: FollowerCheck, objective: float) -> list[str]:
+    names, values = list(check.better_answer), np.array(list(check.better_answer.values()))
     moves = np.abs(values - at.point[: at.own]) / at.size[: at.own]
     moved = [i for i in np.argsort(-moves, kind="stable") if moves[i] > at.tolerance] or [int(moves.argmax())]
     listed = ", ".join(f"{names[i]} = {values[i]:.7g}" for i in sorted(moved[:4]))
-    return listed + (f" and {len(moved) - 4} more changes" if len(moved) > 4 else "")
+    listed += f" and {len(moved) - 4} more changes" if len(moved) > 4 else ""
+    better = objective - at.level.sign * check.gap
+    sentences = [f"The follower does better at {listed}: {better:.7g} against {objective:.7g}, a gap of {check.gap:.6g}."]
+    if moves.max() < 5e-3:
+        wider = 10 ** math.ceil(math.log10(max(moves.max(), 2 * at.tolerance)))
+        sentences.append(f"That is close by. If the values were rounded, check with a tolerance of {wider:g}.")
+    return sentences
 
 
 def _refutation(at: LevelAtPoint, found: Rivalry) -> FollowerCheck | None:
@@ -73,9 +76,9 @@ def _refutation(at: LevelAtPoint, found: Rivalry) -> FollowerCheck | None:
     return FollowerCheck(Verdict.FAILED, (), gap=found.gap, better_answer=better)
 
 
-def _check_integer(at: LevelAtPoint, linear: bool, solver: Solver, meter: Meter) -> FollowerCheck:
+def _check_integer(at: LevelAtPoint, solver: Solver, meter: Meter) -> FollowerCheck:
     rivals = Rivals(at, np.zeros(at.own))
-    if not linear:
+    if not are_linear([at.level.objective.expr, *(row.body for row in at.rows)], at.level.variables):
         rivals.re_solve(*solver(), everywhere=False, meter=meter)
         return _refutation(at, rivals.found) or _without_conditions(rivals.found, "It has integer variables.")
     bound = integer_bound(at, meter.seconds_to_spare())
@@ -124,6 +127,10 @@ def _check_continuous(
         )
     elif refuted := _refutation(at, found):
         check = refuted
+    elif not is_stationary and conditions.are_necessary:
+        check = FollowerCheck(Verdict.FAILED, ("The optimality conditions do not hold.",), gap=found.gap)
+        if found.reproduced:
+            check = _without_conditions(found, "The optimality conditions hold only roughly.")
     elif not is_stationary:
         check = _without_conditions(
             found, "No multipliers exist here, as happens at a kink or where constraints only touch."

@@ -9,6 +9,7 @@ from scipy.optimize import linprog
 
 from blmodels.certify.certificate import Residual
 from blmodels.certify.point import LevelAtPoint, finite
+from blmodels.model.convexity import are_linear
 from blsolvers.arrays import Floats
 
 _PROBES = 3
@@ -50,6 +51,14 @@ class Conditions:
         active = self._at_lower | self._at_upper
         return bool(np.isfinite(self.gradient).all() and np.isfinite(self._jacobian[active].data).all())
 
+    @property
+    def are_necessary(self) -> bool:
+        """A smooth problem has multipliers at every optimum where the active rows are linear."""
+        at, active = self._at, self._at_lower | self._at_upper
+        if not self.are_defined or at.objective.has_kinks(at.own) or at.bodies.has_kinks(at.own):
+            return False
+        return are_linear([at.rows[i].body for i in np.flatnonzero(active)], at.level.variables)
+
     def _imbalance(self, gradient: Floats, jacobian: sparse.csr_array, duals: Floats) -> Floats:
         used = duals != 0
         return gradient - duals[used] @ jacobian[used]
@@ -71,7 +80,8 @@ class Conditions:
         terms = finite(np.abs(self.gradient)) + pulls
         noise = np.maximum(self.gradient_noise, np.minimum(self._noise(duals), 1e-4 * terms))
         rounding = 1e-13 * ((terms + noise / at.tolerance) * size).max() / size
-        return at.tolerance * terms + noise + rounding
+        # A flat variable that no active row ties to the others is judged by its own curvature alone.
+        return at.tolerance * terms + noise + np.where((pulls > 0) | (noise == 0), rounding, 0.0)
 
     def fit(self, given: Mapping[int, float], *, any_sign: bool = False) -> Fit:
         """Complete the `given` multipliers with ones on the active rows."""

@@ -17,13 +17,13 @@ from blsolvers.response import solve_once
 from blsolvers.starts import promising_starts, scatter
 
 
-
 @dataclass
 class Rivalry:
     runs: int = 0
     cut_short: bool = False
     unbounded: bool = False
     matched: bool = False  # some run ended at an answer as good as the point, and no better
+    reproduced: bool = False  # and that answer is the point itself
     gap: float = 0.0
     better: Floats | None = None
 
@@ -43,7 +43,9 @@ class Rivals:
         if not np.isfinite(gain := self._gain(point)):
             return
         allowance = self.allowance(point)
-        found.matched |= is_solution and abs(gain) <= allowance
+        if is_solution and abs(gain) <= allowance:
+            found.matched = True
+            found.reproduced |= bool(np.all(np.abs(point - at.point) <= 30 * at.tolerance * at.size))
         if gain > allowance and (found.better is None or gain > found.gap):
             found.better, found.gap = point[: at.own], gain
         elif found.better is None:

@@ -79,5 +79,5 @@ def _implied_bounds(levels: Levels) -> list[Row]:
 
 def _tighten(constraint: pyo.Constraint) -> None:
     # A row that Pyomo cannot use tells nothing, and the search will meet one that cannot hold.
-    with suppress(PyomoException, InfeasibleConstraintException, ArithmeticError, ValueError):
+    with suppress(PyomoException, InfeasibleConstraintException, ArithmeticError, KeyError, ValueError):
         fbbt(constraint, deactivate_satisfied_constraints=False)

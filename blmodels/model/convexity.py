@@ -73,10 +73,9 @@ def nonconvex_part(level: Level) -> Any | None:
     return None
 
 
-def is_linear(level: Level) -> bool:
-    """Whether the objective and the constraints are linear in the follower's own variables."""
-    shapes = _Shapes(level.variables)
-    return all(shapes.degree(part) <= 1 for part in (level.objective.expr, *(row.body for row in level.rows)))
+def are_linear(expressions: Sequence[Any], variables: Sequence[Any]) -> bool:
+    shapes = _Shapes(variables)
+    return all(shapes.degree(expression) <= 1 for expression in expressions)
 
 
 class _Shapes:
@@ -250,7 +249,7 @@ def _range(expression: Any) -> tuple[float, float]:
         if not variables_in(expression):
             return (float(value(expression)),) * 2
         least, most = compute_bounds_on_expr(expression)
-    except (PyomoException, ArithmeticError, TypeError, ValueError):
+    except (PyomoException, ArithmeticError, KeyError, TypeError, ValueError):  # it lacks some functions
         least = most = None
     return -math.inf if least is None else least, math.inf if most is None else most
 

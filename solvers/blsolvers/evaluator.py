@@ -15,6 +15,7 @@ from blsolvers.meter import Meter
 from blsolvers.polish import polish
 from blsolvers.problem import Follower, Problem, SmoothLeader
 from blsolvers.response import all_answers, best_answers, restarts
+from blsolvers.settling import confirm
 from blsolvers.single_level import SingleLevel
 from blsolvers.tasks import Answers, Effort, Guess, Outcome, Polish, Task, Try
 from blsolvers.ties import favourite, slide
@@ -70,7 +71,7 @@ class Evaluator:
             answers = all_answers(follower, x, [start[i] for start in task.starts], task.effort, rng, meter)
             meter.allowance += reserved
             if task.defend and task.starts and follower.program is not None:
-                answers += filter(None, [optimality.confirm(follower.program, x, task.starts[0][i])])
+                answers += filter(None, [confirm(follower.program, x, task.starts[0][i])])
             tied.append(best_answers(follower, x, answers))
         outcome = favourite(problem, x, tied)
         if not outcome.answered or task.effort is Effort.ONE_SOLVE:

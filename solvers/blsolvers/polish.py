@@ -1,6 +1,6 @@
 """Local refinement on the single-level form, with every proposal confirmed by solving the followers."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
 from blsolvers.problem import Problem
 from blsolvers.program import sizes
+from blsolvers.settling import confirm
 from blsolvers.single_level import RIVAL_SLOTS, Point, Rival, Setting, SingleLevel
 from blsolvers.tasks import Outcome, Polish, Try, rank
 
@@ -31,23 +32,45 @@ def polish(
         if meter.runs_left <= followers:
             break
         converged, proposal = _propose(problem, single_level, start, setting, meter)
-        promised = problem.leader.evaluate(proposal.x, problem.shown(proposal.answers))[0]
+        before = min(outcomes, key=rank, default=None)
+        is_confirmed = False
         for x in _roundings(problem, proposal.x):
-            if meter.runs_left >= followers:
-                confirmation = Try(
-                    x, (proposal.answers, *task.starts), seed=int(rng.integers(2**32)), defend=True
-                )
-                outcomes.append(respond(confirmation, meter))
-                if (
-                    outcomes[-1].feasible
-                    and (outcomes[-1].objective - promised) * setting.leader_weight < 1e-7
-                ):
-                    return min(outcomes, key=rank)
-        rivals = _rivals(problem, proposal, outcomes[-1])
-        if not (converged and rivals):
+            if meter.runs_left >= followers and not is_confirmed:
+                starts = (proposal.answers, *task.starts)
+                outcomes.append(respond(Try(x, starts, seed=int(rng.integers(2**32)), defend=True), meter))
+                is_confirmed = _keeps_promise(problem, proposal, outcomes[-1], setting)
+        if is_confirmed:
+            # A rival on a constraint is only followed to first order, and may have held the leader back.
+            has_gained = before is None or not before.feasible or _exceeds(before.objective, outcomes[-1].objective, setting)
+            if not (has_gained and any(rival.answer.duals.any() for rival in setting.rivals)):
+                break
+            start = Point(outcomes[-1].x, outcomes[-1].answers)
+            setting = replace(setting, rivals=_followed(problem, setting.rivals, start.x))
+        elif converged and (rivals := _rivals(problem, proposal, outcomes[-1])):
+            setting = replace(setting, rivals=[*setting.rivals, *rivals])
+        else:
             break
-        setting = replace(setting, rivals=[*setting.rivals, *rivals])
     return min(outcomes, key=rank) if outcomes else respond(Try(task.x, task.starts, defend=True), meter)
+
+
+def _exceeds(objective: float, other: float, setting: Setting) -> bool:
+    return not (objective - other) * setting.leader_weight < 1e-7
+
+
+def _keeps_promise(problem: Problem, proposal: Point, outcome: Outcome, setting: Setting) -> bool:
+    promised = problem.leader.evaluate(proposal.x, problem.shown(proposal.answers))[0]
+    return outcome.feasible and not _exceeds(outcome.objective, promised, setting)
+
+
+def _followed(problem: Problem, rivals: Sequence[Rival], x: Floats) -> list[Rival]:
+    """The rivals as they are at x."""
+    followed = []
+    for rival in rivals:
+        program = problem.followers[rival.follower].program
+        assert program is not None
+        if (answer := confirm(program, x, rival.answer)) is not None:
+            followed.append(Rival(rival.follower, x, answer))
+    return followed
 
 
 def _starting_point(problem: Problem, task: Polish) -> Point:

@@ -8,9 +8,10 @@ import numpy as np
 from blsolvers.arrays import Floats
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
-from blsolvers.optimality import settle, tie_margin
+from blsolvers.optimality import tie_margin
 from blsolvers.problem import Follower
 from blsolvers.program import Program
+from blsolvers.settling import settle
 from blsolvers.starts import promising_starts
 from blsolvers.tasks import Effort
 

@@ -14,6 +14,7 @@ from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
 from blsolvers.nlp import Bounds, Ipopt
+from blsolvers.optimality import all_duals
 from blsolvers.problem import Problem, SmoothLeader
 from blsolvers.program import Program, sizes
 from blsolvers.tasks import Answers
@@ -106,19 +107,15 @@ class _Conditions:
     def parameter_values(self, slope: float, start: Answer, rivals: Sequence[Rival]) -> Floats:
         values = [np.array([slope])]
         for rival in rivals:
-            duals = self._duals(rival.answer)[: self.program.row_lower.size]
+            duals = all_duals(self.program, rival.answer)[: self.program.row_lower.size]
             rows = self.program.derivatives(rival.x, rival.answer.y).rows[: duals.size]
             values += [rival.answer.y, duals, np.array([duals @ rows])]
         unused = np.r_[start.y, np.zeros(self.program.row_lower.size + 1)]
         return np.concatenate(values + [unused] * (self.rival_slots - len(rivals)))
 
-    def _duals(self, answer: Answer) -> Floats:
-        if answer.solved and answer.bound_duals.size:
-            return np.r_[answer.duals, answer.bound_duals]
-        return np.zeros(self.program.limits[0].size)
-
     def duals_and_slacks(self, x: Floats, answer: Answer, slope: float) -> tuple[Floats, Floats, Floats]:
-        duals, rows = self._duals(answer) / slope, self.program.derivatives(x, answer.y).rows
+        duals = all_duals(self.program, answer) * answer.solved / slope
+        rows = self.program.derivatives(x, answer.y).rows
         slack = np.fmax((rows[self.sided] - self.limit) * self.sign, 0)
         return duals[self.equations], np.maximum(duals[self.sided] * self.sign, 0), slack
 

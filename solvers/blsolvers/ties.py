@@ -10,9 +10,10 @@ from blsolvers.arrays import Floats
 from blsolvers.engines.protocol import Answer
 from blsolvers.judge import judge
 from blsolvers.meter import Meter
-from blsolvers.optimality import may_tie, settle
+from blsolvers.optimality import may_tie
 from blsolvers.problem import Problem
 from blsolvers.response import ties_with
+from blsolvers.settling import settle
 from blsolvers.single_level import Point, SingleLevel
 from blsolvers.tasks import Outcome, rank
 

@@ -15,6 +15,8 @@ from blsolvers.tasks import Effort, Guess, Outcome, Polish, Steps, Task, Try, ra
 
 _MOST_ENUMERATED = 256
 _SIDE_BY_SIDE = 4
+_STRIDE = 0.1  # a descent's first step, as a share of the box
+_NOTABLE_GAIN = 10  # in tolerances; a smaller one does not prolong the search
 
 
 class Refinement(Enum):
@@ -54,7 +56,8 @@ class DefaultSearch:
 
     def _patience(self) -> int:
         """How many rounds without a gain end the search."""
-        rounds = 4 + min(self._region.lower.size, 4)
+        # A descent costs dozens of follower solves, and a polish a handful.
+        rounds = 3 if self._refinement is Refinement.GRADIENT else 4 + min(self._region.lower.size, 4)
         if self._region.integer.any():
             rounds *= 2
         return rounds if self._best().feasible else 2 * rounds
@@ -76,7 +79,7 @@ class DefaultSearch:
 
     def _beats(self, first: Outcome, second: Outcome) -> bool:
         if first.feasible and second.feasible:
-            return first.objective < second.objective - self._tolerance()
+            return first.objective < second.objective - _NOTABLE_GAIN * self._tolerance()
         return first.rank < (second.rank[0], 0.5 * second.rank[1])
 
     def _seed(self) -> int:
@@ -171,14 +174,21 @@ class DefaultSearch:
     def _local_search(self, place: int, lane: int, round_number: int) -> Steps[Outcome]:
         region, rng, best = self._region, self._rng, self._best()
         member = self._members[place]
-        if lane >= 2:
-            x = region.sample(1, rng)[0] if lane == 2 else self._child(place)
+        stride = _STRIDE
+        if lane == 2:
+            (member,) = yield [self._try(region.sample(1, rng)[0], best)]
+        elif lane == 3:
+            (member,) = yield [self._try(self._child(place), best)]
+        elif lane == 1 and round_number > 0:
+            # Each change in the followers' active constraints is a kink, with small local optima around it.
+            stride = 10 ** rng.uniform(-3, -1.5)
+            x = self._unseen(best.x + stride * region.width * rng.standard_normal(best.x.size))
             (member,) = yield [self._try(x, best)]
         self._refined.add(member.x.tobytes())
         if self._refinement is Refinement.SINGLE_LEVEL:
-            (polished,) = yield [Polish(member.x, (member.answers,), self._seed(), roam=lane % 2 == 1)]
+            (polished,) = yield [Polish(member.x, (member.answers,), self._seed(), roam=(lane + round_number) % 2 == 1)]
             return min(member, polished, key=rank)
         if not region.continuous.any() or not member.answered:
             return member
         bar = best.objective if best.feasible else math.inf
-        return (yield from descend(region, member, bar, self._tolerance(), 0.1))
+        return (yield from descend(region, member, bar, self._tolerance(), stride, dense=lane % 2 == 1))

@@ -15,18 +15,18 @@ from blsolvers.tasks import Outcome, Steps, Try, rank
 Evaluation = tuple[Floats, Floats]  # the objective and the rows; their Jacobian
 _DIFFERENCE_STEP = 1e-5
 _WINDOW = 10
+_MOST_DENSE = 200
 
 
 def descend(
-    region: Region, start: Outcome | Try, bar: float, tolerance: float, stride: float
-) -> Steps[Outcome]:
+    region: Region, start: Outcome, bar: float, tolerance: float, stride: float, dense: bool) -> Steps[Outcome]:
     """The best point met. `stride` is the first step's share of the box.
 
+    `dense` asks for SLSQP, which takes more steps than L-BFGS-B but gets further along a kink.
     It ends once a run of steps gains less than `tolerance`, or too little to hope to get below `bar`.
     """
     free, width = region.continuous, region.width[region.continuous]
-    first = start if isinstance(start, Try) else Try(start.x, (start.answers,), defend=True)
-    latest = best = yield from _with_derivatives(region, first)
+    latest = best = yield from _with_derivatives(region, start)
     if latest.jacobian is None:
         return best
     origin = latest
@@ -44,14 +44,15 @@ def descend(
         values = (np.r_[outcome.objective, outcome.rows] - offsets) / scales
         return values, outcome.jacobian[:, free] * width / scales[:, None]
 
-    optimiser = questions(lambda ask: _minimise(ask, unit, scaled(origin), limits))
+    optimiser = questions(lambda ask: _minimise(ask, unit, scaled(origin), limits, dense))
     progress = [origin.objective]
     response: Any = None
     try:
         while len(progress) < 200 + 4 * width.size and not _is_spent(progress, best, bar, tolerance):
             x = origin.x.copy()
             x[free] = region.lower[free] + optimiser.send(response) * width
-            outcome = yield from _with_derivatives(region, Try(region.rounded(x), (latest.answers,)))
+            (outcome,) = yield [Try(region.rounded(x), (latest.answers,), derivatives=True)]
+            outcome = yield from _with_derivatives(region, outcome, were_asked_for=True)
             best = min(best, outcome, key=rank)
             if outcome.jacobian is None:
                 values, jacobian = scaled(latest)
@@ -80,9 +81,10 @@ def _is_spent(progress: list[float], best: Outcome, bar: float, tolerance: float
     return gain <= max(tolerance, 0.2 * (best.objective - bar))
 
 
-def _with_derivatives(region: Region, task: Try) -> Steps[Outcome]:
+def _with_derivatives(region: Region, outcome: Outcome, were_asked_for: bool = False) -> Steps[Outcome]:
     """Differences stand in where the followers give no derivatives."""
-    (outcome,) = yield [replace(task, derivatives=True)]
+    if outcome.jacobian is None and not were_asked_for:
+        (outcome,) = yield [Try(outcome.x, (outcome.answers,), derivatives=True, defend=True)]
     if outcome.jacobian is not None or not outcome.answered or not np.isfinite(outcome.rows).all():
         return outcome
     free, x = np.flatnonzero(region.continuous), outcome.x
@@ -96,9 +98,9 @@ def _with_derivatives(region: Region, task: Try) -> Steps[Outcome]:
 
 
 def _minimise(
-    ask: Callable[[Floats], Evaluation], start: Floats, at_start: Evaluation, limits: tuple[Floats, Floats]
+    ask: Callable[[Floats], Evaluation], start: Floats, at_start: Evaluation, limits: tuple[Floats, Floats], dense: bool
 ) -> None:
-    """L-BFGS-B in the unit cube, or SLSQP if there are rows. Each point is asked for once."""
+    """In the unit cube; rows need SLSQP. Each point is asked for once."""
     known = {start.tobytes(): at_start}
 
     def at(unit: Floats) -> Evaluation:
@@ -122,12 +124,13 @@ def _minimise(
         ("ineq", np.isfinite(upper) & (lower < upper), upper, -1.0),
     )
     constraints = [rows(*kind) for kind in kinds if kind[1].any()]
-    options = {"ftol": 1e-13} if constraints else {"ftol": 1e-15, "gtol": 1e-12, "maxcor": 30, "maxls": 8}
+    dense = bool(constraints) or (dense and start.size <= _MOST_DENSE)
+    options = {"ftol": 1e-14} if dense else {"ftol": 1e-15, "gtol": 1e-12, "maxcor": 30, "maxls": 8}
     minimize(
         lambda unit: (at(unit)[0][0], at(unit)[1][0].copy()),
         start,
         jac=True,
-        method="SLSQP" if constraints else "L-BFGS-B",
+        method="SLSQP" if dense else "L-BFGS-B",
         bounds=[(0, 1)] * start.size,
         constraints=constraints,
         options=options | {"maxiter": 1000},

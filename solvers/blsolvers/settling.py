@@ -1,0 +1,147 @@
+"""Settling an answer onto its optimality conditions, by an active-set Newton method.
+
+An interior-point answer stops short of its bounds, and far short of the minimum of a flat objective.
+The leader would gain from that error.
+"""
+
+from contextlib import suppress
+
+import numpy as np
+from scipy.optimize import nnls
+
+from blsolvers.arrays import Flags, Floats
+from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.optimality import PRECISION, Conditions, all_duals
+from blsolvers.program import Program
+
+_MOST_STEPS = 100
+_STEPS_WITHOUT_PROGRESS = 8
+
+
+def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
+    """The point next to `answer` where the optimality conditions hold to PRECISION, if there is one."""
+    newton = _ActiveSetNewton(program, x, answer)
+    settled, least_error, idle = None, np.inf, 0
+    for _ in range(_MOST_STEPS):
+        newton.activate_broken_rows()
+        error, flat_error = newton.errors()
+        if not np.isfinite(error):
+            break
+        if error <= PRECISION and not newton.release_a_row():
+            if (latest := newton.answer()) is None or (settled is not None and _is_far(program, latest, settled)):
+                break
+            settled = latest
+            if flat_error <= PRECISION:
+                break
+        elif settled is not None:
+            break
+        idle = 0 if flat_error < 0.9 * least_error or settled is not None else idle + 1
+        least_error = min(least_error, flat_error)
+        if idle > _STEPS_WITHOUT_PROGRESS:
+            break
+        if newton.step(is_finishing=settled is not None) or error <= PRECISION:
+            least_error = np.inf
+    return settled
+
+
+def _is_far(program: Program, first: Answer, second: Answer) -> bool:
+    return bool(np.any(np.abs(first.y - second.y) > 0.05 * program.sizes(second.y)))
+
+
+class _ActiveSetNewton:
+    def __init__(self, program: Program, x: Floats, answer: Answer) -> None:
+        self._program, self._x = program, x
+        self._equation = np.equal(*program.limits)
+        self._move_to(np.clip(answer.y, program.lower, program.upper), all_duals(program, answer))
+        now = self._now
+        self._side = np.where(self._above <= self._below, 1.0, -1.0)  # the sign of an active row's dual
+        slack = np.minimum(self._above, self._below)
+        self._active = self._equation | (slack <= np.maximum(now.strength, 1e-8) * now.row_size)
+        if now.has_cancelling_duals and not program.is_large:
+            self._move_to(self._y, _modest_duals(now, self._active, self._side, self._equation))
+
+    def _move_to(self, y: Floats, duals: Floats) -> None:
+        self._y, self._duals, self._now = y, duals, Conditions(self._program, self._x, y, duals)
+        lower, upper = self._program.limits
+        self._above, self._below = self._now.at.rows - lower, upper - self._now.at.rows
+
+    def _misses(self) -> Floats:
+        return np.where(self._side > 0, -self._above, self._below)[self._active]
+
+    def _wrongness(self) -> Floats:
+        return np.where(self._active & ~self._equation & (self._duals * self._side < 0), self._now.strength, 0.0)
+
+    def activate_broken_rows(self) -> None:
+        broken = ~self._active & (np.minimum(self._above, self._below) < -PRECISION * self._now.reach)
+        self._side = np.where(broken, np.where(self._above < 0, 1.0, -1.0), self._side)
+        self._active = (self._active | broken) & (self._now.row_size > 0)
+
+    def errors(self) -> tuple[float, float]:
+        """Relative to the whole problem; and with each curved variable held to its own magnitude, however flat."""
+        now, residual = self._now, np.abs(self._now.residual)
+        error = (residual / (now.magnitude + 1e-4 * now.scale / now.size)).max(initial=0.0)
+        error = max(error, (np.abs(self._misses()) / now.reach[self._active]).max(initial=0.0))
+        if self._duals[~self._active].any():
+            error = max(error, 2 * PRECISION)
+        error += 0 * now.at.objective[0]  # NaN if that is
+        return error, max(error, (residual / now.magnitude)[now.curvature > 0].max(initial=0.0))
+
+    def release_a_row(self) -> bool:
+        """Drop the row whose dual most clearly has the wrong sign, if there is one."""
+        wrongness = self._wrongness()
+        if is_wrong := wrongness.max(initial=0.0) > PRECISION:
+            self._active[wrongness.argmax()] = False
+        return bool(is_wrong)
+
+    def answer(self) -> Answer | None:
+        if self._program.violations(self._x, self._y).any():
+            return None
+        duals, count = np.where(self._wrongness() > 0, 0.0, self._duals), self._program.row_lower.size
+        return Answer(Reply.SOLVED, self._y, float(self._now.at.objective[0]), duals[:count], duals[count:])
+
+    def step(self, is_finishing: bool) -> bool:
+        """Tells whether a row stopped the step short, and so became active."""
+        program, now, active = self._program, self._now, self._active
+        duals = np.where(active, self._duals, 0.0)
+        imbalance = duals @ now.at.jacobian - now.at.gradient
+        step, dual_step = now.solve(active, imbalance, self._misses(), 1e-60 if is_finishing else 1e-8)
+        change = now.at.jacobian @ step
+        room = np.maximum(np.where(change < 0, self._above, self._below), 0) / np.abs(change)
+        room[active | (np.abs(change) <= PRECISION * now.reach)] = np.inf
+        share = room.min(initial=1.0)
+        duals[active] += share * dual_step
+        y = np.clip(self._y + share * step, program.lower, program.upper)
+        if share < 1:
+            blocking = room.argmin()
+            active[blocking], self._side[blocking] = True, -np.sign(change[blocking])
+        else:
+            of_bounds = slice(program.row_lower.size, None)
+            y = np.where(active[of_bounds], np.where(self._side[of_bounds] > 0, program.lower, program.upper), y)
+        self._move_to(y, duals)
+        return bool(share < 1)
+
+
+def confirm(program: Program, x: Floats, answer: Answer) -> Answer | None:
+    """An answer from elsewhere, made fit to compete with an engine's at x."""
+    if not answer.solved:
+        return None
+    if not program.integer.any():
+        return settle(program, x, answer)
+    if program.violations(x, answer.y).any():
+        return None
+    return Answer(Reply.SOLVED, answer.y, float(program.derivatives(x, answer.y).objective[0]))
+
+
+def _modest_duals(now: Conditions, active: Flags, side: Floats, equation: Flags) -> Floats:
+    """The duals that balance the gradient best with the fewest rows."""
+    usable = active & (now.row_size > 0)
+    rows = np.r_[np.flatnonzero(usable), np.flatnonzero(usable & equation)]
+    signs = np.r_[side[usable], -side[usable & equation]] / now.row_size[rows]
+    duals = np.zeros(active.size)
+    if rows.size:
+        with suppress(RuntimeError, ValueError):
+            weights, _ = nnls((now.at.jacobian[rows] * now.size).T * signs, now.at.gradient * now.size)
+            np.add.at(duals, rows, weights * signs)
+    return duals
+
+

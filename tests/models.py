@@ -1,0 +1,48 @@
+"""Small models for the tests."""
+
+import pyomo.environ as pyo
+
+import blmodels as bl
+
+
+def bilevel(leader, follower, *, x=(0, 10), y=(None, None), limits=(), rows=(), senses=("min", "min")):
+    """One variable at each level, or a list of them. `limits` are the leader's rows, `rows` the follower's."""
+    model = pyo.ConcreteModel()
+    model.follower = bl.Follower()
+    model.x, model.follower.y = _variable(x), _variable(y)
+    both = (model.x, model.follower.y)
+    for block, objective, constraints, sense in zip(
+        (model, model.follower), (leader, follower), (limits, rows), senses, strict=True
+    ):
+        block.cost = pyo.Objective(expr=objective(*both), sense=pyo.minimize if sense == "min" else pyo.maximize)
+        block.rows = pyo.ConstraintList()
+        for constraint in constraints:
+            block.rows.add(constraint(*both))
+    return model
+
+
+def _variable(bounds):
+    if isinstance(bounds, list):
+        return pyo.Var(range(len(bounds)), bounds=dict(enumerate(bounds)))
+    return pyo.Var(bounds=bounds)
+
+
+def at(model, x, y):
+    for variable, values in ((model.x, x), (model.follower.y, y)):
+        if variable.is_indexed():
+            variable.set_values(dict(enumerate(values)), skip_validation=True)
+        else:
+            variable.set_value(values, skip_validation=True)
+    return model
+
+
+def pricing():
+    """The seller's best price is 4; the buyer then takes its whole stock of 2, for a revenue of 8."""
+    model = pyo.ConcreteModel()
+    model.price = pyo.Var(bounds=(0, 10))
+    model.buyer = bl.Follower()
+    model.buyer.amount = amount = pyo.Var(bounds=(0, None))
+    model.buyer.cost = pyo.Objective(expr=model.price * amount + (amount - 6) ** 2 / 2)
+    model.buyer.stock = pyo.Constraint(expr=amount <= 2)
+    model.revenue = pyo.Objective(expr=model.price * amount, sense=pyo.maximize)
+    return model

@@ -1,0 +1,161 @@
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+
+import blmodels as bl
+from blmodels.binding import bind
+from blmodels.model.box import leader_box
+from blmodels.model.levels import split
+from blsolvers.evaluator import Evaluator
+from blsolvers.meter import Meter
+from blsolvers.tasks import Try
+from models import bilevel, pricing
+
+UNIT = {"x": (-1, 1), "y": (-1, 1)}
+HARD = {
+    "flat follower": (-3.25, lambda: bilevel(lambda x, y: (x - 3) ** 2 - y, lambda x, y: (y - x) ** 6)),
+    "flat in one direction, tied in another": (
+        -3.25,
+        lambda: bilevel(
+            lambda x, y: (x - 3) ** 2 - y[0] + y[1],
+            lambda x, y: (y[0] - x) ** 6 + (y[1] + y[2] - x) ** 2,
+            y=[(0, 10)] * 3,
+        ),
+    ),
+    "a tie at one irrational x": (
+        0,
+        lambda: bilevel(lambda x, y: y**2, lambda x, y: (x + pyo.exp(x)) * y, **UNIT),
+    ),
+    "the follower jumps at the optimum": (
+        0.25,
+        lambda: bilevel(lambda x, y: x**2 + y**2, lambda x, y: x * y**2 - y**4 / 2, **UNIT),
+    ),
+    "a local answer would suit the leader": (
+        0.5,
+        lambda: bilevel(lambda x, y: x**2 + y, lambda x, y: 16 * y**4 + 2 * y**3 - 8 * y**2 - 1.5 * y, **UNIT),
+    ),
+    "an equality": (
+        -(5**0.5),
+        lambda: bilevel(
+            lambda x, y: x[0] + x[1] + y,
+            lambda x, y: (y - x[0]) ** 2,
+            x=[(-2, 2)] * 2,
+            limits=[lambda x, y: y**2 + x[1] ** 2 == 1],
+        ),
+    ),
+    "the follower is feasible in a speck": (
+        14.246 - 0.001 * 2**0.5,
+        lambda: bilevel(
+            lambda x, y: x[0] + x[1],
+            lambda x, y: y**2,
+            x=[(0, 10)] * 2,
+            rows=[lambda x, y: (x[0] - 7.123) ** 2 + (x[1] - 7.123) ** 2 + y**2 <= 1e-6],
+        ),
+    ),
+    "no leader variable": (1, lambda: bilevel(lambda x, y: y, lambda x, y: -(y**2), y=(-0.5, 1))),
+    "tiny and huge objectives": (
+        1e-9,
+        lambda: bilevel(lambda x, y: 1e-9 * (1 + (y - 2) ** 2), lambda x, y: 1e12 * (y - x) ** 2),
+    ),
+}
+
+
+@pytest.mark.parametrize("name", HARD)
+def test_hard_models(name):
+    best, build = HARD[name]
+    result = bl.solve(build(), seed=1)
+    assert (result.status, result.stopped_by) == ("feasible", "converged")
+    assert result.objective == approx(best, rel=1e-6, abs=1e-12)
+
+
+def test_nothing_feasible_is_not_called_infeasible():
+    model = bilevel(lambda x, y: x + y, lambda x, y: -y, **UNIT, limits=[lambda x, y: y <= 0])
+    model.x.value = 1
+    result = bl.solve(model, seed=1)
+    assert (result.status, result.objective, model.x.value) == ("not_found", None, None)
+
+
+def test_an_unbounded_follower_is_counted_and_never_chosen():
+    result = bl.solve(bilevel(lambda x, y: (x + 1) ** 2, lambda x, y: x * y, x=(-1, 1), y=(0, None)), seed=1)
+    assert result.objective == approx(1)
+    assert result.unanswered["unbounded"] > 0
+
+
+def test_integer_and_continuous_leader_variables():
+    targets = [3.4, -7.6, 12.2, 0.37]
+    model = bilevel(
+        lambda x, y: sum((y[i] - target) ** 2 for i, target in enumerate(targets)),
+        lambda x, y: sum((y[i] - x[i]) ** 2 for i in range(4)),
+        x=[(-20, 20)] * 4,
+        y=[(None, None)] * 4,
+    )
+    for i in range(3):
+        model.x[i].domain = pyo.Integers
+    assert list(bl.solve(model, seed=1).leader.values()) == approx([3, -8, 12, 0.37])
+
+
+def test_a_seed_gives_one_answer_whatever_the_model_holds():
+    model = bl.load("p7")
+    first = bl.solve(model)
+    second = bl.solve(model, seed=first.seed)
+    assert (first.leader, first.history, first.follower_solves) == (second.leader, second.history, second.follower_solves)
+
+
+@pytest.mark.parametrize("budget", [1, 2, 13, 29, 57])
+def test_every_run_is_counted_and_the_budget_holds(budget, monkeypatch):
+    counted = []
+    original = Meter.count_run
+
+    def count_run(meter):
+        counted.append(meter.allowance < np.inf)  # the final check's meter has no allowance
+        original(meter)
+
+    monkeypatch.setattr(Meter, "count_run", count_run)
+    result = bl.solve(HARD["the follower jumps at the optimum"][1](), seed=1, max_solves=budget)
+    assert (result.follower_solves, sum(counted), result.stopped_by) == (budget, budget, "max_solves")
+
+
+def test_the_leaders_gradient_matches_differences():
+    model = bilevel(
+        lambda x, y: y[0] ** 2 + x[0] * y[1],
+        lambda x, y: pyo.exp(y[0]) + (y[1] - x[1]) ** 4 + y[2] ** 2 - x[0] * y[0],
+        x=[(0, 5)] * 2,
+        y=[(None, None), (None, None), (0.5, 1)],
+        rows=[lambda x, y: y[0] ** 2 + y[1] + y[2] <= x[0] * x[1] / 4],
+    )
+    model.price = bl.DualOf(model.follower.rows[1])
+    model.cost.expr += 3 * model.price
+    levels = split(model)
+    evaluator = Evaluator(bind(levels, "ipopt", leader_box(levels)).problem)
+    x = np.array([2.0, 3.0])
+    ahead, behind = ([evaluator.run(Try(x + step), Meter()).objective for step in h * np.eye(2)] for h in (1e-4, -1e-4))
+    jacobian = evaluator.run(Try(x, derivatives=True), Meter()).jacobian
+    assert jacobian[0] == approx((np.array(ahead) - behind) / 2e-4, rel=1e-4)
+
+
+def test_progress_is_reported():
+    seen = []
+    result = bl.solve(pricing(), seed=1, progress=seen.append)
+    assert (seen[-1].follower_solves, seen[-1].objective) == (result.follower_solves, approx(8))
+
+
+@pytest.mark.parametrize(
+    ("name", "budget", "target"),
+    [("toll-7-link", 100, 628.5998), ("design-16-link", 300, 522.645), ("design-sioux-falls", 160, 80.745)],
+)
+def test_a_tenth_of_the_papers_solves(name, budget, target):
+    result = bl.solve(bl.load(name), seed=1, max_solves=budget)
+    assert result.status == "feasible"
+    assert target - 0.006 < result.objective <= target
+
+
+@pytest.mark.parametrize("part", range(4))
+def test_problems_from_the_literature(shared, part, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from literature import build, grade, problems
+
+    grades = {problem["name"]: grade(problem, bl.solve(build(problem), seed=1)) for problem in problems()[part::4]}
+    assert {name: mark for name, mark in grades.items() if mark != "hit"} == {}
