@@ -24,7 +24,7 @@ from blsolvers.arrays import Floats
 from blsolvers.exact.conditions import GAP
 from blsolvers.exact.proof import Doubt, Proof, Prover
 from blsolvers.run import Run, StoppedBy
-from blsolvers.search.auto import DefaultSearch, Refinement
+from blsolvers.search.auto import DefaultSearch
 from blsolvers.search.region import Region
 from blsolvers.workers import workers_for
 
@@ -69,7 +69,7 @@ def prove(
         ):
             run = Run(problem, team, max_solves or math.inf, deadline, on_progress=on_progress)
             search = DefaultSearch(
-                Region(binding.problem), Refinement.SINGLE_LEVEL, np.random.default_rng(seed)
+                Region(binding.problem), problem.has_single_level_form, np.random.default_rng(seed)
             )
             proof = Prover(run, seed).prove(search.steps())
         record = run.record
