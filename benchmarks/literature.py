@@ -43,10 +43,15 @@ def build(problem: dict[str, Any], disguise: Disguise = PLAIN) -> pyo.ConcreteMo
     model.follower = bl.Follower()
     names: dict[str, Any] = {"__builtins__": {}, **_FUNCTIONS}
     for block, letter, (shift, scale) in ((model, "x", disguise.x), (model.follower, "y", disguise.y)):
-        bounds = [tuple(end if end is None else shift + scale * end for end in pair) for pair in problem[letter]]
+        bounds = [
+            tuple(end if end is None else shift + scale * end for end in pair) for pair in problem[letter]
+        ]
         block.add_component(letter, variable := pyo.Var(range(len(bounds)), bounds=dict(enumerate(bounds))))
         names[letter] = [(one - shift) / scale for one in variable.values()]
-    for block, keys, (shift, scale) in ((model, "FGH", disguise.leader), (model.follower, "fgh", disguise.follower)):
+    for block, keys, (shift, scale) in (
+        (model, "FGH", disguise.leader),
+        (model.follower, "fgh", disguise.follower),
+    ):
         objective, at_most_0, equal_0 = (problem[key] for key in keys)
         block.cost = pyo.Objective(expr=shift + scale * eval(objective, names))
         block.rows = pyo.ConstraintList()

@@ -104,7 +104,7 @@ class Binding:
         self.publish_duals()
 
     def publish_duals(self) -> None:
-        """Copy the followers' duals to the DualOf variables, and to the model's `dual` Suffix if it has one."""
+        """Copy the duals to the DualOf variables, and to the model's `dual` Suffix if it has one."""
         duals = pyo.ComponentMap(
             pair for level in self.levels.followers for pair in level.block._duals.items()
         )

@@ -59,7 +59,8 @@ def dual(constraint: Any) -> Any:
     """
     if getattr(constraint, "ctype", None) not in (pyo.Constraint, pyo.Var):
         raise ModelError(
-            f"dual takes a follower's constraint or variable, not {getattr(constraint, 'name', constraint)!r}."
+            "dual takes a follower's constraint or variable, "
+            f"not {getattr(constraint, 'name', constraint)!r}."
         )
     if constraint.is_indexed():
         return {index: dual(one) for index, one in constraint.items() if one.ctype is pyo.Var or one.active}

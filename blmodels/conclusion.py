@@ -13,6 +13,7 @@ from blmodels.certify.model import TOLERANCE, certify
 from blmodels.model.levels import Level
 from blmodels.result import FollowerResult, Result, Status
 from blmodels.traffic.baselines import baselines
+from blmodels.traffic.changes import read_programme
 from blsolvers.interrupts import remembering_interrupts
 from blsolvers.meter import Meter, OutOfTime
 from blsolvers.run import StoppedBy
@@ -47,7 +48,8 @@ def _first_that_passes(
         certificates.append(certify(binding.levels, TOLERANCE, meter, binding.engine_name, binding.problem))
         if certificates[-1].ok:
             if len(certificates) > 1:
-                note = f"A point with objective {certificates[0].objective:.7g} failed the check, so this one stands."
+                refuted = certificates[0].objective
+                note = f"A point with objective {refuted:.7g} failed the check, so this one stands."
                 blank = replace(blank, notes=(*blank.notes, note))
             return _described(binding, certificates[-1], blank)
     binding.load(candidates[0])
@@ -104,6 +106,8 @@ def _baselines(binding: Binding, meter: Meter) -> dict[str, float]:
     if len(roads) != 1 or not binding.levels.leader.variables:
         return {}
     block, engine = roads[0]
+    if read_programme(block).changes:  # the baselines would describe another follower
+        return {}
     try:
         found = baselines(block, engine, meter)
     except OutOfTime:

@@ -8,7 +8,7 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core import value
 
 from blmodels.errors import ModelError
-from blmodels.model.convexity import _range
+from blmodels.model.convexity import value_range
 from blmodels.model.expressions import bottom_up, is_leaf, is_variable, operation, variables_in
 from blmodels.model.levels import Level, Levels
 from blsolvers.exact.algebra import is_expressible
@@ -79,13 +79,13 @@ def _require_known_functions(owner: Any, expression: Any, own: ComponentSet) -> 
 
 def _require_regular_power(owner: Any, base: Any, exponent: Any, own: ComponentSet) -> None:
     if variables_in(exponent):
-        if not _range(base)[0] > 0:
+        if not value_range(base)[0] > 0:
             _refuse(f"{owner.name} raises {base} to a variable power", f"Use bounds to keep {base} above 0.")
         return
     power = value(exponent, exception=False) or 0
     is_own_fraction = power > 0 and power % 1 and any(variable in own for variable in variables_in(base))
     # A best answer on the edge of the power's domain need not meet the optimality conditions.
-    if is_own_fraction and not _range(base)[0] >= (math.ulp(0.0) if power < 1 else 0.0):
+    if is_own_fraction and not value_range(base)[0] >= (math.ulp(0.0) if power < 1 else 0.0):
         _refuse(
             f"{owner.name} is not smooth where {base} reaches 0",
             f"Use bounds on the variables to keep it {'above 0' if power < 1 else 'at 0 or above'}.",

@@ -54,7 +54,8 @@ class Series:
             [
                 (
                     "runs",
-                    f"{figures['count']} ({seeds}), {figures['checked']} with a checked answer; the best is above",
+                    f"{figures['count']} ({seeds}), {figures['checked']} with a checked answer; "
+                    "the best is above",
                 ),
                 *((f"  {name}", number(figures[name])) for name in ("best", "mean", "sd")),
                 (

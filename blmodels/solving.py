@@ -25,7 +25,7 @@ from blmodels.result import Improvement, Result, Status
 from blsolvers.engines.protocol import Reply
 from blsolvers.journal import Journal
 from blsolvers.run import Record, Run, StoppedBy
-from blsolvers.search.auto import DefaultSearch, Refinement
+from blsolvers.search.auto import DefaultSearch
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region
 from blsolvers.tasks import Steps
@@ -124,8 +124,7 @@ class _Search:
         region, rng = Region(problem), np.random.default_rng(self.seed)
         if isinstance(self.method, DEBLP):
             return deblp(region, self.method, rng)
-        refinement = Refinement.SINGLE_LEVEL if problem.has_single_level_form else Refinement.GRADIENT
-        return DefaultSearch(region, refinement, rng).steps()
+        return DefaultSearch(region, problem.has_single_level_form, rng).steps()
 
     def settings(self, max_solves: int | None) -> dict[str, Any]:
         method = self.method
@@ -146,7 +145,8 @@ class _Search:
             notes.append(f"The workers failed, which ended the search: {record.worker_failure}")
         if journal is not None and journal.diverged:
             notes.append(
-                "The search took another course than the checkpoint's. The checkpoint's best points were kept."
+                "The search took another course than the checkpoint's. "
+                "The checkpoint's best points were kept."
             )
         ran_its_course = self.is_deblp and record.stopped_by is StoppedBy.CONVERGED  # it has no test to meet
         return Result(

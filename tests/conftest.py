@@ -1,4 +1,7 @@
+import json
+import sys
 from pathlib import Path
+from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -15,3 +18,33 @@ def shared():
     if not folder.is_dir():
         pytest.skip("needs the reference problems and networks in ../shared")
     return folder
+
+
+class Finished(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture
+def blmodels(monkeypatch, capsys):
+    """Runs the command line in this process."""
+    from blmodels.cli.app import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["blmodels", *map(str, arguments)])
+        with pytest.raises(SystemExit) as ending:
+            main()
+        return Finished(ending.value.code or 0, *capsys.readouterr())
+
+    return run
+
+
+@pytest.fixture
+def blmodels_json(blmodels):
+    def run(*arguments, code=0):
+        finished = blmodels(*arguments, "--json")
+        assert finished.code == code, finished.err
+        return json.loads(finished.out)
+
+    return run

@@ -6,7 +6,7 @@ import blmodels as bl
 
 
 def bilevel(leader, follower, *, x=(0, 10), y=(None, None), limits=(), rows=(), senses=("min", "min")):
-    """One variable at each level, or a list of them. `limits` are the leader's rows, `rows` the follower's."""
+    """One variable at each level, or a list. `limits` are the leader's rows, `rows` the follower's."""
     model = pyo.ConcreteModel()
     model.follower = bl.Follower()
     model.x, model.follower.y = _variable(x), _variable(y)
@@ -14,7 +14,9 @@ def bilevel(leader, follower, *, x=(0, 10), y=(None, None), limits=(), rows=(), 
     for block, objective, constraints, sense in zip(
         (model, model.follower), (leader, follower), (limits, rows), senses, strict=True
     ):
-        block.cost = pyo.Objective(expr=objective(*both), sense=pyo.minimize if sense == "min" else pyo.maximize)
+        block.cost = pyo.Objective(
+            expr=objective(*both), sense=pyo.minimize if sense == "min" else pyo.maximize
+        )
         block.rows = pyo.ConstraintList()
         for constraint in constraints:
             block.rows.add(constraint(*both))
@@ -45,4 +47,22 @@ def pricing():
     model.buyer.cost = pyo.Objective(expr=model.price * amount + (amount - 6) ** 2 / 2)
     model.buyer.stock = pyo.Constraint(expr=amount <= 2)
     model.revenue = pyo.Objective(expr=model.price * amount, sense=pyo.maximize)
+    return model
+
+
+def course(result):
+    """All of a result that must not depend on where or in how many sittings it was computed."""
+    return {key: value for key, value in result.to_dict().items() if key not in ("seconds", "notes")}
+
+
+def slow_follower(size=3000):
+    """Ipopt needs thousands of iterations to bring this chain to rest."""
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(1, 2))
+    model.follower = bl.Follower()
+    model.follower.y = y = pyo.Var(range(size))
+    model.follower.cost = pyo.Objective(
+        expr=sum((model.x - y[i]) ** 2 + 100 * (y[i + 1] - y[i] ** 2) ** 2 for i in range(size - 1))
+    )
+    model.cost = pyo.Objective(expr=y[0])
     return model

@@ -55,13 +55,16 @@ class Evaluation:
         return np.array([tape.forward(numbers)[-1] for tape in self._tapes], dtype=float)
 
     def jacobian(self, point: Floats) -> sparse.csr_array:
-        numbers, rows, columns, slopes = point.tolist(), [], [], []
+        numbers = point.tolist()
+        rows: list[int] = []
+        columns: list[int] = []
+        slopes: list[float] = []
         for i, tape in enumerate(self._tapes):
             gradient = tape.backward(tape.forward(numbers))
             rows += [i] * len(gradient)
             columns += gradient.keys()
             slopes += gradient.values()
-        return sparse.csr_array((np.array(slopes, dtype=float), (rows, columns)), shape=self._shape)
+        return sparse.csr_array((np.array(slopes), (rows, columns)), shape=self._shape)
 
 
 class _Tape:

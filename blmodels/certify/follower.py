@@ -31,7 +31,7 @@ def check_follower(
     tolerance: float,
     meter: Meter,
 ) -> FollowerCheck:
-    """`given` duals are tried first. `prices` are duals that the leader's objective rests on, so they must fit."""
+    """`given` duals are tried first. `prices` are duals that the leader relies on, so they must fit."""
     at = LevelAtPoint(level, tolerance)
     objective = float(Evaluation([level.objective.expr], at.variables).values(at.point)[0])
     residuals = at.feasibility()
@@ -58,10 +58,15 @@ def _explain_better(at: LevelAtPoint, check: FollowerCheck, objective: float) ->
     listed = ", ".join(f"{names[i]} = {values[i]:.7g}" for i in sorted(moved[:4]))
     listed += f" and {len(moved) - 4} more changes" if len(moved) > 4 else ""
     better = objective - at.level.sign * check.gap
-    sentences = [f"The follower does better at {listed}: {better:.7g} against {objective:.7g}, a gap of {check.gap:.6g}."]
+    sentences = [
+        f"The follower does better at {listed}: {better:.7g} against {objective:.7g}, "
+        f"a gap of {check.gap:.6g}."
+    ]
     if moves.max() < 5e-3:
         wider = 10 ** math.ceil(math.log10(max(moves.max(), 2 * at.tolerance)))
-        sentences.append(f"That is close by. If the values were rounded, check with a tolerance of {wider:g}.")
+        sentences.append(
+            f"That is close by. If the values were rounded, check with a tolerance of {wider:g}."
+        )
     return sentences
 
 
@@ -199,9 +204,9 @@ def _best_fit(at: LevelAtPoint, conditions: Conditions, given: pyo.ComponentMap)
 
 def _explain(fit: Fit) -> list[str]:
     wording = {
-        "stationarity": "Stationarity fails for {name}: changing it alters the objective at a rate of {value:.6g}, "
+        "stationarity": "Stationarity fails for {name}: the objective's slope in it is {value:.6g}, "
         "which no active constraint balances.",
-        "dual sign": "The dual of {name} has the wrong sign (by {value:.6g}): the follower gains by leaving it.",
+        "dual sign": "The dual of {name} has the wrong sign (by {value:.6g}): leaving it pays.",
         "complementarity": "{name} has a dual although it is slack (their product is {value:.6g}).",
     }
     failed = sorted((residual for residual in fit.residuals if not residual.ok), key=lambda r: -r.value)

@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 from blmodels.certify.certificate import Residual
 from blmodels.certify.point import LevelAtPoint, finite
 from blmodels.model.convexity import are_linear
-from blsolvers.arrays import Floats
+from blsolvers.arrays import Floats, Ints
 
 _PROBES = 3
 
@@ -94,7 +94,7 @@ class Conditions:
             duals[rows] = self._least_imbalance(duals, rows, any_sign)
         return self._assess(duals)
 
-    def _least_imbalance(self, duals: Floats, rows: Floats, any_sign: bool) -> Floats:
+    def _least_imbalance(self, duals: Floats, rows: Ints, any_sign: bool) -> Floats:
         target, allowance = self._imbalance(self.gradient, self._jacobian, duals), self._allowance(duals)
         unit = allowance / self._at.tolerance
         unit = np.maximum(unit, 1e-6 * unit.max()) if unit.any() else unit + 1
@@ -127,7 +127,7 @@ class Conditions:
         # A multiplier is as good as 0 while it moves no variable's balance by more than the allowance.
         pull = (abs(self._jacobian) / np.maximum(allowance, 1e-300)).max(axis=1).toarray().ravel()
         negligible = np.where(pull > 0, 1 / np.maximum(pull, 1e-300), np.inf)
-        for i in np.flatnonzero(~self._equation & (np.isfinite(at.lower) | np.isfinite(at.upper))):
+        for i in np.flatnonzero(~self._equation & (np.isfinite(at.lower) | np.isfinite(at.upper))).tolist():
             dual, is_lower = float(duals[i]), bool(self._above[i] <= self._below[i])
             if self._at_lower[i] and self._at_upper[i]:
                 is_lower = dual >= 0

@@ -77,7 +77,7 @@ class LevelAtPoint:
     def made_feasible(self, point: Floats) -> Floats | None:
         """A point that is nearly feasible, moved onto the rows that it breaks; None for any other.
 
-        Where constraints only touch, a violation of 1e-10 is worth a move of 1e-5, which no rival may gain by.
+        Where constraints only touch, a violation of 1e-10 would buy a rival a move of 1e-5.
         """
         best, least, idle, watched = None, math.inf, 0, np.zeros(len(self.rows), dtype=bool)
         size = np.maximum(np.abs(point), self._floor)

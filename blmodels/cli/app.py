@@ -106,7 +106,7 @@ def solve(
         "crossover": crossover,
         "generations": generations,
     }
-    options = {
+    options: dict[str, object] = {
         "engine": engine,
         "seed": seed,
         "max_solves": max_solves,
@@ -199,9 +199,10 @@ def main() -> None:
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="backslashreplace")
     # Pyomo logs to standard output, which is for results.
-    for handler in logging.getLogger("pyomo").handlers:
-        if isinstance(handler, logging.StreamHandler):
-            handler.setStream(sys.stderr)
+    handlers = [one for one in logging.getLogger("pyomo").handlers if isinstance(one, logging.StreamHandler)]
+    streams = [handler.stream for handler in handlers]
+    for handler in handlers:
+        handler.stream = sys.stderr
     try:
         app(prog_name="blmodels")
     except Error as error:
@@ -212,3 +213,6 @@ def main() -> None:
         sys.exit(WRONG_INPUT)
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
+    finally:
+        for handler, stream in zip(handlers, streams, strict=True):
+            handler.stream = stream

@@ -8,7 +8,7 @@ from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from pyomo.common.collections import ComponentMap
+from pyomo.common.collections import ComponentMap, ComponentSet
 
 from blmodels.certify.certificate import Certificate
 from blmodels.checking import check, respond
@@ -16,7 +16,9 @@ from blmodels.errors import ModelError
 from blmodels.io.faults import printable, quoted, suggestion
 from blmodels.io.result_file import as_json, certificate_content, read_point
 from blmodels.io.values import any_number, not_a_number
+from blmodels.model.expressions import variables_in
 from blmodels.model.levels import ANY_NUMBER, Level, Levels, split
+from blmodels.model.rows import bounds_of
 from blmodels.sources import load
 from blsolvers.engines.protocol import Reply
 
@@ -81,7 +83,8 @@ def _by_variable(levels: Levels, values: dict[str, float], context: str) -> Comp
         if variable is None:
             within = [known for known in named if known.endswith(f".{name}") or known.startswith(f"{name}[")]
             raise ModelError(
-                f"{context}the model has no variable {quoted(name)}. {suggestion(within[0] if within else name, named)}"
+                f"{context}the model has no variable {quoted(name)}. "
+                f"{suggestion(within[0] if within else name, named)}"
             )
         if variable.fixed and variable.value != number:
             raise ModelError(
@@ -92,17 +95,27 @@ def _by_variable(levels: Levels, values: dict[str, float], context: str) -> Comp
 
 
 def _load_point(levels: Levels, given: ComponentMap, engine: str) -> Reply:
-    """Followers that were given no values answer the leader."""
+    """Followers that were given no values answer the leader. A toll or an addition left out is 0."""
+    blocks = [level.block for level in levels.followers if level.is_equilibrium]
+    controls = ComponentSet(
+        variables_in(
+            *(one for block in blocks for part in (block.toll, block.added) for one in part.values())
+        )
+    )
+    defaulted = []
     for variable in levels.leader.variables:
         if variable in given:
             variable.set_value(given[variable], skip_validation=True)
+        elif variable.value is None and variable in controls:
+            variable.set_value(min(max(0.0, bounds_of(variable).lower), bounds_of(variable).upper))
+            defaulted.append(variable)
         elif variable.value is None:
             raise ModelError(f"{variable.name} has no value. Add --set '{variable.name}=VALUE'.")
         else:
-            print(
-                f"{printable(variable.name)} was not set, and keeps its initial {variable.value}.",
-                file=sys.stderr,
-            )
+            defaulted.append(variable)
+    if defaulted:
+        listed = ", ".join(f"{variable.name} = {variable.value:g}" for variable in defaulted)
+        print(f"Not set, so taken as: {printable(listed, 300)}", file=sys.stderr)
     silent = [level for level in levels.followers if not _is_given(level, given)]
     reply = Reply.SOLVED
     if silent or any(price not in given for price in levels.prices):

@@ -38,7 +38,8 @@ def run_assign(
         lines = [
             (
                 "network",
-                f"{counted(len(network.links), 'link')}, {counted(len(network.graph.demand), 'pair')} with trips",
+                f"{counted(len(network.links), 'link')}, "
+                f"{counted(len(network.graph.demand), 'pair')} with trips",
             ),
             ("principle", "system optimum" if system_optimum else "user equilibrium"),
             ("total_time", number(found.total_time)),

@@ -1,13 +1,10 @@
 """blmodels reproduce."""
 
-import signal
 import sys
 from collections.abc import Generator, Sequence
 from concurrent.futures import BrokenExecutor, as_completed
 from contextlib import closing, redirect_stdout
 from typing import Any, NamedTuple
-
-from loky import ProcessPoolExecutor
 
 from blmodels.bundled import FOLDER, INSTANCES
 from blmodels.checking import check, respond
@@ -24,9 +21,8 @@ from blmodels.report.summary import number
 from blmodels.result import Result
 from blmodels.solving import solve
 from blmodels.sources import load
+from blsolvers.processes import process_pool
 from blsolvers.run import StoppedBy
-
-_IDLE_SECONDS = 60  # after which a worker ends, even if this process was killed
 
 
 class Job(NamedTuple):
@@ -130,12 +126,7 @@ def _results(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Result],
     if workers == 1:
         yield from ((job, _solve(job)) for job in jobs)
         return
-    pool = ProcessPoolExecutor(
-        min(workers, len(jobs)),
-        timeout=_IDLE_SECONDS,
-        initializer=signal.signal,  # this process decides what Ctrl-C does
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-    )
+    pool = process_pool(min(workers, len(jobs)))
     try:
         futures = {pool.submit(_solve, job): job for job in jobs}
         yield from ((futures[future], future.result()) for future in as_completed(futures))

@@ -105,6 +105,5 @@ class Checkpoint:
 
 def _outcome(stored: dict[str, Any]) -> Outcome:
     answers = tuple(Answer(**answer | {"reply": Reply(answer["reply"])}) for answer in stored["answers"])
-    return Outcome(
-        **stored | {"reply": Reply(stored["reply"]), "effort": Effort(stored["effort"]), "answers": answers}
-    )
+    stored.update(reply=Reply(stored["reply"]), effort=Effort(stored["effort"]), answers=answers)
+    return Outcome(**stored)

@@ -96,7 +96,8 @@ def read_point(path: FilePath) -> tuple[dict[str, float], dict[str, float]]:
         raise DataError(f"{name}: not a result file, since it has no format number. {repair}")
     if content["format"] != FORMAT:
         raise DataError(
-            f"{name}: a result of format {printable(content['format'])}, and this release reads format {FORMAT}. "
+            f"{name}: a result of format {printable(content['format'])}, "
+            f"and this release reads format {FORMAT}. "
             "Upgrade blmodels."
         )
 
@@ -106,7 +107,8 @@ def read_point(path: FilePath) -> tuple[dict[str, float], dict[str, float]]:
             raise DataError(f'{name}: "{key}" is not a table of names. {repair}')
         return found
 
-    values, duals = dict(section(content, "leader")), {}
+    values = dict(section(content, "leader"))
+    duals: dict[str, Any] = {}
     for follower in section(content, "followers").values():
         values |= section(follower, "variables")
         duals |= {key: dual for key, dual in section(follower, "duals").items() if dual is not None}

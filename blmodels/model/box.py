@@ -41,7 +41,8 @@ def leader_box(levels: Levels) -> tuple[Floats, Floats]:
             else ""
         )
         raise ModelError(
-            f"The leader's variable {row.owner.name} has no finite {missing} bound{others}, and the constraints "
+            f"The leader's variable {row.owner.name} has no finite {missing} bound{others}, "
+            "and the constraints "
             "imply none. The search needs a box: declare it with bounds=(low, high). "
             "If it is a follower's variable, declare it inside that follower."
         )

@@ -135,10 +135,10 @@ class _Shapes:
 
     def _of_product(self, kind: str, left: Any, right: Any) -> Shape:
         if self.degree(right) == 0:
-            return self._scaled(self.of(left), *_range(right))
+            return self._scaled(self.of(left), *value_range(right))
         if self.degree(left) == 0:
             return self._scaled(
-                self.of(right) if kind == "product" else self._of_power(right, -1), *_range(left)
+                self.of(right) if kind == "product" else self._of_power(right, -1), *value_range(left)
             )
         if kind == "product":
             return self._of_own_multiple(left, right) or self._of_own_multiple(right, left)
@@ -147,7 +147,7 @@ class _Shapes:
     def _of_own_multiple(self, factor: Any, other: Any) -> Shape:
         """c v g(v) for one variable v >= 0, such as flow times travel time, or v log v."""
         (multiple, variable), *more = terms(factor)
-        if more or not is_variable(variable) or _range(variable)[0] < 0:
+        if more or not is_variable(variable) or value_range(variable)[0] < 0:
             return Shape.UNKNOWN
         shapes = []
         for weight, node in terms(other):
@@ -155,7 +155,7 @@ class _Shapes:
             if self.degree(node) == 0:
                 continue
             inner = node.args[0] if kind in ("log", "power", "exp") else node
-            rises = kind != "power" or (self.degree(node.args[1]) == 0 and _range(node.args[1])[0] >= 0)
+            rises = kind != "power" or (self.degree(node.args[1]) == 0 and value_range(node.args[1])[0] >= 0)
             is_convex = rises and self._is_positive_multiple(inner, variable)
             shapes.append(self._scaled(Shape.CONVEX, weight, weight) if is_convex else Shape.UNKNOWN)
         return self._scaled(_common(shapes), multiple, multiple)
@@ -165,11 +165,11 @@ class _Shapes:
         if more or weight <= 0:
             return False
         if not is_leaf(inner) and operation(inner) == "division" and self.degree(inner.args[1]) == 0:
-            return _range(inner.args[1])[0] >= 0 and self._is_positive_multiple(inner.args[0], variable)
+            return value_range(inner.args[1])[0] >= 0 and self._is_positive_multiple(inner.args[0], variable)
         return inner is variable
 
     def _of_power(self, base: Any, exponent: Any) -> Shape:
-        least, most = _range(base)
+        least, most = value_range(base)
         if self.degree(base) == 0:
             is_affine = self.of(exponent) is Shape.AFFINE
             if least > 0 and (is_affine or least >= 1):
@@ -192,7 +192,7 @@ class _Shapes:
         """A convex function that falls to 0 and then rises."""
         if self.of(inner) is Shape.AFFINE:
             return Shape.CONVEX
-        least, most = _range(inner)
+        least, most = value_range(inner)
         return (
             self._composed(Shape.CONVEX, inner, rising=least >= 0)
             if least >= 0 or most <= 0
@@ -244,7 +244,7 @@ def _degree_of(node: Any, parts: list[float]) -> float:
     return math.inf
 
 
-def _range(expression: Any) -> tuple[float, float]:
+def value_range(expression: Any) -> tuple[float, float]:
     try:
         if not variables_in(expression):
             return (float(value(expression)),) * 2

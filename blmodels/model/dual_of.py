@@ -9,7 +9,7 @@ from blmodels.errors import ModelError
 
 
 class DualOf(Var):
-    """The shadow price of a follower's constraint, with the sign of `dual`. It is indexed as the constraint is.
+    """The shadow price of a follower's constraint, indexed as that is, and with the sign of `dual`.
 
     Where a follower's duals are not unique, the leader gets those it prefers. Bounds given here limit the
     leader, like any constraint of its own.

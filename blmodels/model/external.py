@@ -50,7 +50,8 @@ def find_solver(name: str) -> Any:
     if name == "ipopt":
         raise ModelError(
             "No ipopt executable was found on PATH or in idaes's folder. Install one with "
-            "'conda install -c conda-forge ipopt', or with 'pip install idaes-pse' and 'idaes get-extensions'. "
+            "'conda install -c conda-forge ipopt', "
+            "or with 'pip install idaes-pse' and 'idaes get-extensions'. "
             "Or use engine 'ipopt', which is built in."
         )
     raise ModelError(

@@ -88,7 +88,8 @@ def split(model: Any, *, leader_objectives: range = range(1, 2)) -> Levels:
     for level in followers:
         if not level.variables:
             raise ModelError(
-                f"Follower {level.block.name} has no variable to decide. A variable belongs to the level that "
+                f"Follower {level.block.name} has no variable to decide. "
+                "A variable belongs to the level that "
                 f"it is declared in, so declare the follower's inside it: {level.block.name}.y = pyo.Var()."
             )
     for price in prices:
@@ -195,7 +196,8 @@ def _require_reachable(level: Level, variables: list[Any], owner: ComponentMap, 
                 f"{user.name} uses the dual {variable.name}. Only the leader's objective and constraints may."
             )
         raise ModelError(
-            f"{user.name} uses {variable.name}, which follower {home.block.name} decides. Followers that depend "
+            f"{user.name} uses {variable.name}, which follower {home.block.name} decides. "
+            "Followers that depend "
             "on each other play a game, which is not solved here. If one objective describes their joint "
             "answer, merge them into one follower."
         )
@@ -210,7 +212,8 @@ def _prices(leader: Level, followers: list[Level], used: ComponentSet) -> Compon
             prices[variable] = constraint
         elif variable in used:
             raise ModelError(
-                f"{variable.name} is the dual of {'a skipped constraint' if constraint is None else constraint.name}, "
+                f"{variable.name} is the dual of "
+                f"{'a skipped constraint' if constraint is None else constraint.name}, "
                 "which is not an active constraint of a follower. Give DualOf one that is."
             )
     return prices

@@ -33,7 +33,7 @@ def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
             *([] if high is None else [_at_most(constraint, body, high, is_own)]),
         ]
     if kind == "inequality":
-        return [_at_most(constraint, *sides, is_own)]
+        return [_at_most(constraint, sides[0], sides[1], is_own)]
     lower, body, upper = constraint.to_bounded_expression()
     row = Row(constraint, body, _number(lower, -math.inf, constraint), _number(upper, math.inf, constraint))
     return [_in_order(row)]
@@ -53,7 +53,8 @@ def _at_most(constraint: Any, small: Any, large: Any, is_own: Callable[[Any], bo
 def bounds_of(variable: Any) -> Row:
     if not (variable.is_continuous() or variable.is_integer()):
         raise ModelError(
-            f"{variable.name} has the domain {variable.domain}, which is no interval of real or whole numbers. "
+            f"{variable.name} has the domain {variable.domain}, "
+            "which is no interval of real or whole numbers. "
             "Use Reals, Integers or Binary with bounds, and binaries to choose among listed values."
         )
     try:

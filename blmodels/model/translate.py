@@ -100,9 +100,10 @@ def _apply(node: Any, parts: list[Any], owner: Any) -> Any:
     for part in parts:
         _defined(part, owner)
     if kind == "inequality":
-        return _compare(*parts, node.strict)
+        return _compare(parts[0], parts[1], node.strict)
     if kind == "range":
-        return ca.logic_and(_compare(*parts[:2], node.strict[0]), _compare(*parts[1:], node.strict[1]))
+        low, body, high = parts
+        return ca.logic_and(_compare(low, body, node.strict[0]), _compare(body, high, node.strict[1]))
     if kind not in _FUNCTIONS:
         raise Untranslatable(f"{owner.name} uses {node.getname()}, which cannot be translated. {_USE_PYOMO}")
     return _FUNCTIONS[kind](*parts)
@@ -115,7 +116,8 @@ def _compare(small: Any, large: Any, strict: bool) -> ca.SX:
 def _defined(part: Any, owner: Any) -> Any:
     if isinstance(part, float) and math.isnan(part):
         raise ModelError(
-            f"{owner.name} has a constant part that is not a number, such as a division by 0 or the logarithm "
+            f"{owner.name} has a constant part that is not a number, "
+            "such as a division by 0 or the logarithm "
             "of a negative. Correct the parameters and fixed variables in it."
         )
     return part

@@ -94,10 +94,14 @@ def may_tie(program: Program, x: Floats, answer: Answer) -> bool:
 
 def tie_margin(program: Program, x: Floats, first: Answer, second: Answer) -> float:
     """The difference in objective that rounding, or a move of x by PRECISION, could explain."""
-    one, other = (Conditions(program, x, answer.y, np.zeros(program.limits[0].size)) for answer in (first, second))
+    one, other = (
+        Conditions(program, x, answer.y, np.zeros(program.limits[0].size)) for answer in (first, second)
+    )
     with_duals = [program.derivatives(x, answer.y, all_duals(program, answer)) for answer in (first, second)]
     from_x = _finite(np.abs(with_duals[0].lagrangian_x - with_duals[1].lagrangian_x)) @ np.abs(x)
-    from_x = min(from_x, 1e3 * max(one.scale, other.scale))  # duals explode where constraints only touch
+    from_x = np.minimum(
+        from_x, 1e3 * max(one.scale, other.scale)
+    )  # duals explode where constraints only touch
     apart = np.abs(first.y - second.y)
     slopes = _finite(np.abs(one.at.gradient) + np.abs(other.at.gradient))
     terms = abs(first.objective) + _finite(one.curvature + other.curvature) @ apart

@@ -41,7 +41,11 @@ def polish(
                 is_confirmed = _keeps_promise(problem, proposal, outcomes[-1], setting)
         if is_confirmed:
             # A rival on a constraint is only followed to first order, and may have held the leader back.
-            has_gained = before is None or not before.feasible or _exceeds(before.objective, outcomes[-1].objective, setting)
+            has_gained = (
+                before is None
+                or not before.feasible
+                or _exceeds(before.objective, outcomes[-1].objective, setting)
+            )
             if not (has_gained and any(rival.answer.duals.any() for rival in setting.rivals)):
                 break
             start = Point(outcomes[-1].x, outcomes[-1].answers)

@@ -27,7 +27,7 @@ class Follower:
 
 
 class Leader(Protocol):
-    """The leader's objective and rows as functions of x, and of z: each follower's y, then its shown duals."""
+    """The leader's objective and rows, of x and of z: each follower's y, then its shown duals."""
 
     row_lower: Floats
     row_upper: Floats

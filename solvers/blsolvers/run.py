@@ -71,7 +71,7 @@ class Run:
     max_runs: float = math.inf
     deadline: float = math.inf
     journal: Journal | None = None
-    on_progress: Callable[[Record], None] | None = None
+    on_progress: Callable[[Record], object] | None = None
     record: Record = field(default_factory=Record)
 
     def drive(self, search: Steps[None]) -> Record:

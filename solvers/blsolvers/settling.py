@@ -28,7 +28,9 @@ def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
         if not np.isfinite(error):
             break
         if error <= PRECISION and not newton.release_a_row():
-            if (latest := newton.answer()) is None or (settled is not None and _is_far(program, latest, settled)):
+            if (latest := newton.answer()) is None or (
+                settled is not None and _is_far(program, latest, settled)
+            ):
                 break
             settled = latest
             if flat_error <= PRECISION:
@@ -69,7 +71,9 @@ class _ActiveSetNewton:
         return np.where(self._side > 0, -self._above, self._below)[self._active]
 
     def _wrongness(self) -> Floats:
-        return np.where(self._active & ~self._equation & (self._duals * self._side < 0), self._now.strength, 0.0)
+        return np.where(
+            self._active & ~self._equation & (self._duals * self._side < 0), self._now.strength, 0.0
+        )
 
     def activate_broken_rows(self) -> None:
         broken = ~self._active & (np.minimum(self._above, self._below) < -PRECISION * self._now.reach)
@@ -77,7 +81,7 @@ class _ActiveSetNewton:
         self._active = (self._active | broken) & (self._now.row_size > 0)
 
     def errors(self) -> tuple[float, float]:
-        """Relative to the whole problem; and with each curved variable held to its own magnitude, however flat."""
+        """Relative to the whole problem; and with each curved variable held to its own scale."""
         now, residual = self._now, np.abs(self._now.residual)
         error = (residual / (now.magnitude + 1e-4 * now.scale / now.size)).max(initial=0.0)
         error = max(error, (np.abs(self._misses()) / now.reach[self._active]).max(initial=0.0))
@@ -116,7 +120,9 @@ class _ActiveSetNewton:
             active[blocking], self._side[blocking] = True, -np.sign(change[blocking])
         else:
             of_bounds = slice(program.row_lower.size, None)
-            y = np.where(active[of_bounds], np.where(self._side[of_bounds] > 0, program.lower, program.upper), y)
+            y = np.where(
+                active[of_bounds], np.where(self._side[of_bounds] > 0, program.lower, program.upper), y
+            )
         self._move_to(y, duals)
         return bool(share < 1)
 
@@ -143,5 +149,3 @@ def _modest_duals(now: Conditions, active: Flags, side: Floats, equation: Flags)
             weights, _ = nnls((now.at.jacobian[rows] * now.size).T * signs, now.at.gradient * now.size)
             np.add.at(duals, rows, weights * signs)
     return duals
-
-

@@ -130,7 +130,7 @@ class _Conditions:
         slack_upper = np.where(setting.fix_branch & binds, 0.0, np.inf)
         held = np.round(answer.y)
         y_lower, y_upper = (np.where(program.integer, held, side) for side in (program.lower, program.upper))
-        off_stationary = np.full(np.sum(~program.integer), 0.0 if reach else np.inf)
+        off_stationary = np.full(np.count_nonzero(~program.integer), 0.0 if reach else np.inf)
         cut_upper = np.where(np.arange(self.rival_slots) < rivals, 0.0, np.inf)
         bounds = Bounds(
             np.r_[y_lower, np.full(free.size, -reach), np.zeros(2 * dual.size)],
@@ -150,7 +150,8 @@ class _Conditions:
         duals = np.zeros(program.limits[0].size)
         np.add.at(duals, np.r_[self.equations, self.sided], slope * np.r_[free, dual * self.sign])
         objective = float(program.derivatives(x, y).objective[0])
-        return Answer(Reply.SOLVED, y, objective, *np.split(duals, [program.row_lower.size]))
+        count = program.row_lower.size
+        return Answer(Reply.SOLVED, y, objective, duals[:count], duals[count:])
 
 
 def _pick(vector: ca.SX, places: Ints) -> ca.SX:

@@ -37,7 +37,8 @@ def promising_starts(
     order = np.lexsort((objectives, violations, ~usable))[: max(1, usable.sum())]
     leading = points[order[: max(count, len(order) // 4)]]
     spread = np.ptp(leading, axis=0) + 1e-12
-    chosen, distance = [], np.full(len(leading), np.inf)
+    chosen: list[Floats] = []
+    distance = np.full(len(leading), np.inf)
     while len(chosen) < (2 * count + 2) // 3 and (distance > 0.2).any():
         chosen.append(leading[np.argmax(distance > 0.2)])
         distance = np.minimum(distance, np.abs((leading - chosen[-1]) / spread).max(axis=1, initial=0.0))

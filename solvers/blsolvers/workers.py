@@ -1,15 +1,13 @@
 """Where tasks run: in this process, in local processes, on an executor, or on a Dask cluster."""
 
 import math
-import os
-import signal
 import threading
 import time
 import uuid
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
-from contextlib import contextmanager
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
@@ -18,6 +16,7 @@ from threadpoolctl import ThreadpoolController
 from blsolvers.evaluator import Evaluator
 from blsolvers.meter import Meter, OutOfTime
 from blsolvers.problem import Problem
+from blsolvers.processes import process_pool
 from blsolvers.tasks import Outcome, Task
 
 _PROBLEMS_KEPT = 4
@@ -119,7 +118,7 @@ def _await(future: Any, deadline: float) -> Outcome | None:
 
 
 class OnDask(OnExecutor):
-    """The problem is a task's result, so the scheduler brings it to each worker once, and again after a loss."""
+    """The problem is a task's result, which the scheduler brings to each worker once and can remake."""
 
     def __init__(self, problem: Problem, client: Any) -> None:
         super().__init__(problem, client)
@@ -137,7 +136,7 @@ class OnDask(OnExecutor):
 
 
 class LocalProcesses(OnExecutor):
-    """loky starts its workers without importing the user's script, so that needs no `__main__` guard."""
+    """Each process gets the problem as it starts. A pool that loses one is replaced."""
 
     def __init__(self, problem: Problem, count: int) -> None:
         super().__init__(problem, None)
@@ -145,16 +144,7 @@ class LocalProcesses(OnExecutor):
         self._start()
 
     def _start(self) -> None:
-        from loky import ProcessPoolExecutor
-
-        self._executor = ProcessPoolExecutor(
-            self._count,
-            initializer=_prepare_process,
-            initargs=(self._key, self._pickled, os.getpid()),
-            env={"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
-        )
-        with _interrupts_held_back():
-            self._executor.submit(int)
+        self._executor = process_pool(self._count, partial(_install, self._key, self._pickled))
 
     def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
         done = 0
@@ -175,32 +165,6 @@ class LocalProcesses(OnExecutor):
 
     def close(self) -> None:
         self._executor.shutdown(wait=True, kill_workers=True)
-
-
-@contextmanager
-def _interrupts_held_back() -> Iterator[None]:
-    """Processes started here inherit the mask, so Ctrl-C cannot catch one while it is still importing."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _prepare_process(key: str, pickled: bytes, parent: int) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent decides what Ctrl-C does
-
-    def outlive_no_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    if os.name == "posix":
-        threading.Thread(target=outlive_no_parent, daemon=True).start()
-    _install(key, pickled)
 
 
 def is_dask_client(workers: object) -> bool:

@@ -36,7 +36,9 @@ def test_nested_blocks_named_expressions_and_parts_that_are_switched_off():
         assert bl.dual(firm.site[2].band) == approx(-2 * (2 * target - 1 - 6))
 
 
-@pytest.mark.parametrize("copy", [lambda model: model.clone(), lambda model: pickle.loads(pickle.dumps(model))])
+@pytest.mark.parametrize(
+    "copy", [lambda model: model.clone(), lambda model: pickle.loads(pickle.dumps(model))]
+)
 def test_copies_keep_the_follower_and_its_duals(copy):
     model = pricing()
     model.price.value = 1

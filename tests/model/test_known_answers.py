@@ -28,14 +28,21 @@ def test_values_and_duals_are_loaded():
 @pytest.mark.parametrize(("bound", "y", "objective"), [(9, 2, 5), (1.5, 1.5, 4)])
 def test_multiplier_on_a_bound(bound, y, objective):
     model = bilevel(
-        lambda x, y: x + 2 * y, lambda x, y: y, x=(1, 3), y=(0, bound), rows=[lambda x, y: y <= x + 1], senses=("min", "max")
+        lambda x, y: x + 2 * y,
+        lambda x, y: y,
+        x=(1, 3),
+        y=(0, bound),
+        rows=[lambda x, y: y <= x + 1],
+        senses=("min", "max"),
     )
     assert (solved(model).objective, model.x.value, model.follower.y.value) == approx((objective, 1, y))
     assert bl.dual(model.follower.y) == approx(float(bound == 1.5))
 
 
 def test_point_that_suits_only_the_leader():
-    model = bilevel(lambda x, y: x - 3 * y, lambda x, y: y, x=(0, 2), rows=[lambda x, y: pyo.inequality(x, y, 4)])
+    model = bilevel(
+        lambda x, y: x - 3 * y, lambda x, y: y, x=(0, 2), rows=[lambda x, y: pyo.inequality(x, y, 4)]
+    )
     assert (solved(model).objective, model.x.value, model.follower.y.value) == approx((-4, 2, 2))
     assert bl.dual(model.follower.rows[1]) == approx(1)
     certificate = bl.check(at(model, 0, 4))
@@ -46,7 +53,10 @@ def test_point_that_suits_only_the_leader():
 @pytest.mark.parametrize("constant", [0, 1e6])
 def test_products_of_the_levels_with_a_flat_region(constant):
     model = bilevel(
-        lambda t, y: t * y + constant, lambda t, y: t * y + (y - 6) ** 2 / 2 + constant, y=(0, None), senses=("max", "min")
+        lambda t, y: t * y + constant,
+        lambda t, y: t * y + (y - 6) ** 2 / 2 + constant,
+        y=(0, None),
+        senses=("max", "min"),
     )
     assert solved(model).objective - constant == approx(9)
     assert (model.x.value, model.follower.y.value) == approx((3, 3), abs=1e-4)
@@ -55,7 +65,9 @@ def test_products_of_the_levels_with_a_flat_region(constant):
 @pytest.mark.parametrize("senses", list(itertools.product(["min", "max"], repeat=2)))
 def test_every_spelling_of_maximising(senses):
     up, down = (1 if sense == "max" else -1 for sense in senses)
-    model = bilevel(lambda x, y: up * (10 - x - y) * x, lambda x, y: down * (10 - x - y) * y, y=(0, None), senses=senses)
+    model = bilevel(
+        lambda x, y: up * (10 - x - y) * x, lambda x, y: down * (10 - x - y) * y, y=(0, None), senses=senses
+    )
     result = solved(model)
     assert (model.x.value, model.follower.y.value) == approx((5, 2.5))
     assert (result.objective, result.followers["follower"].objective) == approx((up * 12.5, down * 6.25))
@@ -64,7 +76,13 @@ def test_every_spelling_of_maximising(senses):
 
 @pytest.mark.parametrize(("whose", "x"), [("limits", 2), ("rows", 5)])
 def test_a_constraint_belongs_where_it_is_declared(whose, x):
-    model = bilevel(lambda x, y: x, lambda x, y: (y - x) ** 2, x=(0, 5), senses=("max", "min"), **{whose: [lambda x, y: y <= 2]})
+    model = bilevel(
+        lambda x, y: x,
+        lambda x, y: (y - x) ** 2,
+        x=(0, 5),
+        senses=("max", "min"),
+        **{whose: [lambda x, y: y <= 2]},
+    )
     solved(model)
     assert (model.x.value, model.follower.y.value) == approx((x, 2))
 
@@ -101,7 +119,12 @@ def test_two_followers(indexed):
 @pytest.mark.parametrize("as_bound", [False, True])
 @pytest.mark.parametrize(
     ("centre", "sense", "bounds", "price"),
-    [(0, "min", (3, None), 6), (0, "max", (3, None), -6), (5, "min", (None, 3), -4), (5, "max", (None, 3), 4)],
+    [
+        (0, "min", (3, None), 6),
+        (0, "max", (3, None), -6),
+        (5, "min", (None, 3), -4),
+        (5, "max", (None, 3), 4),
+    ],
 )
 def test_shadow_prices(centre, sense, bounds, price, as_bound, engine):
     sign = 1 if sense == "min" else -1

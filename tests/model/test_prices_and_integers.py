@@ -19,11 +19,17 @@ def market(demands):
     model.market = market = bl.Follower()
     market.own, market.dear = pyo.Var(model.T, bounds=(0, None)), pyo.Var(model.T, bounds=(0, None))
     market.cheap = pyo.Var(model.T, bounds=(0, 40))
-    market.cost = pyo.Objective(expr=sum(10 * market.own[t] + 20 * market.cheap[t] + 60 * market.dear[t] for t in model.T))
+    market.cost = pyo.Objective(
+        expr=sum(10 * market.own[t] + 20 * market.cheap[t] + 60 * market.dear[t] for t in model.T)
+    )
     market.offered = pyo.Constraint(model.T, rule=lambda m, t: m.own[t] <= model.offer[t])
-    market.balance = pyo.Constraint(model.T, rule=lambda m, t: m.own[t] + m.cheap[t] + m.dear[t] == demands[t - 1])
+    market.balance = pyo.Constraint(
+        model.T, rule=lambda m, t: m.own[t] + m.cheap[t] + m.dear[t] == demands[t - 1]
+    )
     model.price = bl.DualOf(market.balance)
-    model.profit = pyo.Objective(expr=sum((model.price[t] - 10) * market.own[t] for t in model.T), sense=pyo.maximize)
+    model.profit = pyo.Objective(
+        expr=sum((model.price[t] - 10) * market.own[t] for t in model.T), sense=pyo.maximize
+    )
     return model
 
 
@@ -56,7 +62,9 @@ def test_the_check_tests_the_price(price, ok):
 
 
 def test_dual_of_a_maximiser_with_a_bound():
-    model = bilevel(lambda x, y: x, lambda x, y: -((y - 5) ** 2), rows=[lambda x, y: y <= x], senses=("min", "max"))
+    model = bilevel(
+        lambda x, y: x, lambda x, y: -((y - 5) ** 2), rows=[lambda x, y: y <= x], senses=("min", "max")
+    )
     model.price = bl.DualOf(model.follower.rows[1], bounds=(None, 4))
     assert bl.solve(model.clone(), seed=1).leader == approx({"x": 3, "price": 4})
 
@@ -126,7 +134,9 @@ def test_the_check_rejects_a_wrong_integer_answer(y, words):
     assert words in certificate.reasons[0]
 
 
-@pytest.mark.parametrize(("leader", "y"), [(lambda x, y: y[0], 0), (lambda x, y: -y[0], 5), (lambda x, y: (y[0] - 3.2) ** 2, 3)])
+@pytest.mark.parametrize(
+    ("leader", "y"), [(lambda x, y: y[0], 0), (lambda x, y: -y[0], 5), (lambda x, y: (y[0] - 3.2) ** 2, 3)]
+)
 def test_ties_among_integer_answers_go_to_the_leader(leader, y):
     model = bilevel(leader, lambda x, y: -y[0] - y[1], y=[(0, 9)] * 2, rows=[lambda x, y: y[0] + y[1] <= x])
     model.follower.y.domain = pyo.Integers

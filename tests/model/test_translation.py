@@ -20,7 +20,13 @@ from blmodels.model.translate import Translator
 from models import at, bilevel
 
 INTRINSICS = "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh ceil floor"
-UNARY = [*(getattr(pyo, name) for name in INTRINSICS.split()), abs, operator.neg, lambda a: a**2, lambda a: a**1.5]
+UNARY = [
+    *(getattr(pyo, name) for name in INTRINSICS.split()),
+    abs,
+    operator.neg,
+    lambda a: a**2,
+    lambda a: a**1.5,
+]
 BINARY = [
     *(operator.add, operator.sub, operator.mul, operator.truediv),
     lambda a, b: (1 + a**2) ** b,
@@ -62,7 +68,9 @@ def compare(expression, model, point):
         return float(pyo.value(expression))
 
     value = exact(point)
-    ahead, behind = (np.array([exact(point + step) - value for step in 1e-6 * s * np.eye(2)]) * s * 1e6 for s in (1, -1))
+    ahead, behind = (
+        np.array([exact(point + step) - value for step in 1e-6 * s * np.eye(2)]) * s * 1e6 for s in (1, -1)
+    )
     assume(abs(value) < 1e4 and np.allclose(ahead, behind, rtol=1e-3, atol=1e-4))
     translator = Translator(variables)
     symbolic = translator.translate(expression, model)
@@ -133,7 +141,15 @@ def test_convex_objectives_are_proved_so(objective):
 @settings(max_examples=400)
 @given(
     recipes(
-        [pyo.exp, pyo.log, pyo.sqrt, pyo.cosh, abs, operator.neg, *(lambda a, p=p: a**p for p in (2, 3, 1.5, 0.5, -1, -2))],
+        [
+            pyo.exp,
+            pyo.log,
+            pyo.sqrt,
+            pyo.cosh,
+            abs,
+            operator.neg,
+            *(lambda a, p=p: a**p for p in (2, 3, 1.5, 0.5, -1, -2)),
+        ],
         [operator.add, operator.sub, operator.mul, operator.truediv, lambda a, b: MaxExpression((a, b))],
         ["u", "v", "u", "x", 2, -0.5],
     ),

@@ -28,7 +28,9 @@ def test_the_papers_problems(name):
 
 def generations(settings, outcome_of):
     levels = split(bilevel(lambda x, y: sum(x.values()), lambda x, y: y**2, x=[(0, 1)] * 3))
-    search = deblp(Region(bind(levels, "auto", leader_box(levels)).problem), settings, np.random.default_rng(1))
+    search = deblp(
+        Region(bind(levels, "auto", leader_box(levels)).problem), settings, np.random.default_rng(1)
+    )
     batches = [next(search)]
     for _ in range(settings.generations - 1):
         batches.append(search.send([outcome_of(task.x) for task in batches[-1]]))
@@ -54,7 +56,9 @@ def test_children_are_the_best_plus_a_difference_and_only_better_ones_survive():
 
 
 def test_one_coordinate_always_comes_from_the_mutant():
-    parents, children = generations(bl.DEBLP(crossover=0, generations=2), lambda x: Outcome(x, Reply.SOLVED, 0.0))
+    parents, children = generations(
+        bl.DEBLP(crossover=0, generations=2), lambda x: Outcome(x, Reply.SOLVED, 0.0)
+    )
     assert ((parents != children).sum(axis=1) == 1).all()
 
 
@@ -71,7 +75,9 @@ def test_an_answer_that_rests_on_a_local_optimum_is_unverified():
     assert (result.status, result.certificate.verdict) == ("unverified", "failed")
 
 
-@pytest.mark.parametrize("setting", [{"population": 2}, {"mutation": 3}, {"crossover": -0.1}, {"generations": 1.5}])
+@pytest.mark.parametrize(
+    "setting", [{"population": 2}, {"mutation": 3}, {"crossover": -0.1}, {"generations": 1.5}]
+)
 def test_wrong_settings(setting):
     with pytest.raises(bl.ModelError, match=next(iter(setting))):
         bl.DEBLP(**setting)

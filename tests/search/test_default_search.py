@@ -35,7 +35,9 @@ HARD = {
     ),
     "a local answer would suit the leader": (
         0.5,
-        lambda: bilevel(lambda x, y: x**2 + y, lambda x, y: 16 * y**4 + 2 * y**3 - 8 * y**2 - 1.5 * y, **UNIT),
+        lambda: bilevel(
+            lambda x, y: x**2 + y, lambda x, y: 16 * y**4 + 2 * y**3 - 8 * y**2 - 1.5 * y, **UNIT
+        ),
     ),
     "an equality": (
         -(5**0.5),
@@ -101,7 +103,11 @@ def test_a_seed_gives_one_answer_whatever_the_model_holds():
     model = bl.load("p7")
     first = bl.solve(model)
     second = bl.solve(model, seed=first.seed)
-    assert (first.leader, first.history, first.follower_solves) == (second.leader, second.history, second.follower_solves)
+    assert (first.leader, first.history, first.follower_solves) == (
+        second.leader,
+        second.history,
+        second.follower_solves,
+    )
 
 
 @pytest.mark.parametrize("budget", [1, 2, 13, 29, 57])
@@ -131,7 +137,9 @@ def test_the_leaders_gradient_matches_differences():
     levels = split(model)
     evaluator = Evaluator(bind(levels, "ipopt", leader_box(levels)).problem)
     x = np.array([2.0, 3.0])
-    ahead, behind = ([evaluator.run(Try(x + step), Meter()).objective for step in h * np.eye(2)] for h in (1e-4, -1e-4))
+    ahead, behind = (
+        [evaluator.run(Try(x + step), Meter()).objective for step in h * np.eye(2)] for h in (1e-4, -1e-4)
+    )
     jacobian = evaluator.run(Try(x, derivatives=True), Meter()).jacobian
     assert jacobian[0] == approx((np.array(ahead) - behind) / 2e-4, rel=1e-4)
 
@@ -157,5 +165,7 @@ def test_problems_from_the_literature(shared, part, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     from literature import build, grade, problems
 
-    grades = {problem["name"]: grade(problem, bl.solve(build(problem), seed=1)) for problem in problems()[part::4]}
+    grades = {
+        problem["name"]: grade(problem, bl.solve(build(problem), seed=1)) for problem in problems()[part::4]
+    }
     assert {name: mark for name, mark in grades.items() if mark != "hit"} == {}

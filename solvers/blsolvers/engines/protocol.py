@@ -41,7 +41,8 @@ class Answer:
 class Engine(Protocol):
     """Solves one follower. It pickles, and its answer depends on the arguments alone, not on past calls."""
 
-    name: str
+    @property
+    def name(self) -> str: ...
 
     def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
         """Make one run, counted on `meter`. Failure is a reply; only OutOfTime and Ctrl-C are raised."""

@@ -1,6 +1,6 @@
 """Local refinement along the leader's gradient, with a follower solve at every point."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from dataclasses import replace
 from typing import Any
 
@@ -19,7 +19,8 @@ _MOST_DENSE = 200
 
 
 def descend(
-    region: Region, start: Outcome, bar: float, tolerance: float, stride: float, dense: bool) -> Steps[Outcome]:
+    region: Region, start: Outcome, bar: float, tolerance: float, stride: float, dense: bool
+) -> Steps[Outcome]:
     """The best point met. `stride` is the first step's share of the box.
 
     `dense` asks for SLSQP, which takes more steps than L-BFGS-B but gets further along a kink.
@@ -44,7 +45,9 @@ def descend(
         values = (np.r_[outcome.objective, outcome.rows] - offsets) / scales
         return values, outcome.jacobian[:, free] * width / scales[:, None]
 
-    optimiser = questions(lambda ask: _minimise(ask, unit, scaled(origin), limits, dense))
+    optimiser: Generator[Floats, Evaluation, None] = questions(
+        lambda ask: _minimise(ask, unit, scaled(origin), limits, dense)
+    )
     progress = [origin.objective]
     response: Any = None
     try:
@@ -98,7 +101,11 @@ def _with_derivatives(region: Region, outcome: Outcome, were_asked_for: bool = F
 
 
 def _minimise(
-    ask: Callable[[Floats], Evaluation], start: Floats, at_start: Evaluation, limits: tuple[Floats, Floats], dense: bool
+    ask: Callable[[Floats], Evaluation],
+    start: Floats,
+    at_start: Evaluation,
+    limits: tuple[Floats, Floats],
+    dense: bool,
 ) -> None:
     """In the unit cube; rows need SLSQP. Each point is asked for once."""
     known = {start.tobytes(): at_start}

@@ -73,7 +73,7 @@ class Region:
     def _step_integers(self, x: Floats, rng: np.random.Generator) -> Floats:
         violation = self.violation(x)
         for fraction in (0.25, 0.25, 0.06, 0.06, 0.01, 0.0, 0.0):
-            for i in rng.permutation(np.flatnonzero(self.integer)):
+            for i in rng.permutation(np.flatnonzero(self.integer)).tolist():
                 for direction in (-1, 1):
                     moved = x.copy()
                     step = direction * max(1, round(fraction * self.width[i]))
