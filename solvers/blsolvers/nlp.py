@@ -46,8 +46,10 @@ class Solution(NamedTuple):
 
 
 class Ipopt:
-    def __init__(self, nlp: dict[str, ca.SX], **options: Any) -> None:
-        self._nlp = nlp | {"g": ca.densify(nlp["g"]), "f": ca.densify(nlp["f"])}
+    def __init__(self, nlp: dict[str, ca.SX], units: Floats, **options: Any) -> None:
+        """Ipopt itself sees the variables divided by their `units`."""
+        f, g = ca.substitute([nlp["f"], nlp["g"]], [nlp["x"]], [nlp["x"] * units])
+        self._nlp, self._units = nlp | {"f": ca.densify(f), "g": ca.densify(g)}, units
         self._options = _IPOPT | options
         self._derivatives: dict[str, ca.Function] = {}
         self._solver: Buffered | None = None
@@ -65,10 +67,13 @@ class Ipopt:
         """One counted run."""
         meter.count_run()
         solver = self._solver_for(meter.seconds_left())
-        point, objective, _, of_bounds, of_rows, _ = solver(start, parameters, *bounds, -bound_duals, -duals)
+        units = self._units
+        limits = (bounds.lower / units, bounds.upper / units, bounds.row_lower, bounds.row_upper)
+        found = solver(start / units, parameters, *limits, -bound_duals * units, -duals)
+        point, objective, _, of_bounds, of_rows, _ = found
         meter.seconds_left()
         reply = _REPLIES.get(solver.stats()["return_status"], Reply.FAILED)
-        return Solution(reply, point, float(objective[0]), -of_rows, -of_bounds)
+        return Solution(reply, point * units, float(objective[0]), -of_rows, -of_bounds / units)
 
     def _solver_for(self, seconds: float) -> Buffered:
         """Ipopt's time limit is fixed when it is built, so it is built again as the deadline nears."""

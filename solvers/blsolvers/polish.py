@@ -6,12 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from blsolvers.arrays import Floats
+from blsolvers.embedding import RIVAL_SLOTS, Rival
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
 from blsolvers.problem import Problem
 from blsolvers.program import sizes
 from blsolvers.settling import confirm
-from blsolvers.single_level import RIVAL_SLOTS, Point, Rival, Setting, SingleLevel
+from blsolvers.single_level import Point, Setting, SingleLevel
 from blsolvers.tasks import Outcome, Polish, Try, rank
 
 Respond = Callable[[Try, Meter], Outcome]
@@ -58,7 +59,7 @@ def polish(
 
 
 def _exceeds(objective: float, other: float, setting: Setting) -> bool:
-    return not (objective - other) * setting.leader_weight < 1e-7
+    return not (objective - other) < 1e-7 * setting.leader_scales[0]
 
 
 def _keeps_promise(problem: Problem, proposal: Point, outcome: Outcome, setting: Setting) -> bool:
@@ -138,8 +139,8 @@ def _rivals(problem: Problem, proposal: Point, outcome: Outcome) -> list[Rival]:
         Rival(i, outcome.x, answer)
         for i, (follower, answer) in enumerate(zip(problem.followers, outcome.answers, strict=True))
         if (program := follower.program) is not None
-        and (not program.convex or program.integer.any())
+        and program.has_rival_optima
         and answer.solved
         and answer.objective < proposal.answers[i].objective
-        and not np.allclose(answer.y, proposal.answers[i].y, rtol=1e-3, atol=1e-3)
+        and program.distance(answer.y, proposal.answers[i].y) > 1e-3
     ]

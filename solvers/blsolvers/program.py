@@ -13,12 +13,21 @@ from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
 # Violations are distances: a row may be off by what this relative move of the variables would change.
 FEASIBILITY = 1e-9
 _LARGEST_DENSE = 200
+_VAST = 5e5
 
 
 def sizes(values: Floats, lower: Floats, upper: Floats) -> Floats:
     """What counts as a large change in each variable: its value, but at least 1 or its whole range."""
     width = upper - lower
     return np.maximum(np.abs(values), np.where((width > 0) & (width < 1), width, 1.0))
+
+
+def units(lower: Floats, upper: Floats) -> Floats:
+    """Powers of two that make ranges of moderate width. A vast range only stands for none."""
+    width = upper - lower
+    is_telling = (width > 0) & (width <= _VAST)
+    wanted = np.where(is_telling, np.minimum(width, np.maximum(width / 20, 1.0)), 1.0)
+    return np.exp2(np.round(np.log2(wanted)))
 
 
 class Derivatives(NamedTuple):
@@ -48,6 +57,15 @@ class Program(CachesStayBehind):
     @property
     def is_large(self) -> bool:
         return self.lower.size + self.row_lower.size > _LARGEST_DENSE
+
+    @property
+    def has_rival_optima(self) -> bool:
+        """Whether an answer can meet the optimality conditions and still be beaten."""
+        return not self.convex or bool(self.integer.any())
+
+    @cached_property
+    def units(self) -> Floats:
+        return units(self.lower, self.upper)
 
     @cached_property
     def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
@@ -110,12 +128,21 @@ class Program(CachesStayBehind):
         allowed = FEASIBILITY * np.where(np.isfinite(reach), reach, 0.0)
         return np.where(excess <= allowed, 0.0, np.where(np.isnan(excess), np.inf, excess))
 
+    def beside(self, y: Floats) -> Floats:
+        """A point near y, for where a derivative happens to vanish at y."""
+        return np.clip(y + 0.01 * self.sizes(y) * np.cos(np.arange(y.size)), self.lower, self.upper)
+
     def slope(self, x: Floats, y: Floats) -> float:
-        """A typical size of the objective's gradient near y, which is not 0 at an optimum."""
-        size = self.sizes(y)
-        _, _, gradient, curvature = self._measures(x, y, size)
-        slopes = np.abs(gradient) + 0.01 * curvature
+        """A typical size of the objective's gradient near y, per unit. It is not 0 at an optimum."""
+        measures = [self._measures(x, point, self.sizes(point)) for point in (y, self.beside(y))]
+        slopes = np.array(
+            [(np.abs(gradient) + 0.01 * curvature) * self.units for *_, gradient, curvature in measures]
+        )
         return float(slopes[np.isfinite(slopes)].max(initial=0.0))
+
+    def distance(self, y: Floats, other: Floats) -> float:
+        """The largest difference in any variable, relative to its size."""
+        return float((np.abs(y - other) / self.sizes(y)).max())
 
     def sizes(self, y: Floats) -> Floats:
         return sizes(y, self.lower, self.upper)

@@ -106,8 +106,9 @@ def best_answers(follower: Follower, x: Floats, answers: Sequence[Answer]) -> li
 
 
 def same_answer(program: Program, first: Answer, second: Answer) -> bool:
-    same_y = np.all(np.abs(first.y - second.y) <= 1e-9 * program.sizes(first.y))
-    return bool(same_y) and np.allclose(first.duals, second.duals, rtol=1e-9, atol=0)
+    return program.distance(first.y, second.y) <= 1e-9 and np.allclose(
+        first.duals, second.duals, rtol=1e-9, atol=0
+    )
 
 
 def ties_with(program: Program, x: Floats, answer: Answer, best: Answer) -> bool:

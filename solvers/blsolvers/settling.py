@@ -19,7 +19,10 @@ _STEPS_WITHOUT_PROGRESS = 8
 
 
 def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
-    """The point next to `answer` where the optimality conditions hold to PRECISION, if there is one."""
+    """The point next to `answer` where the optimality conditions hold to PRECISION, if there is one.
+
+    Once they hold for the problem as a whole, it goes on for the sake of any flat variable.
+    """
     newton = _ActiveSetNewton(program, x, answer)
     settled, least_error, idle = None, np.inf, 0
     for _ in range(_MOST_STEPS):
@@ -27,27 +30,22 @@ def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
         error, flat_error = newton.errors()
         if not np.isfinite(error):
             break
-        if error <= PRECISION and not newton.release_a_row():
-            if (latest := newton.answer()) is None or (
-                settled is not None and _is_far(program, latest, settled)
-            ):
+        idle = 0 if error < 0.9 * least_error else idle + 1
+        least_error = min(least_error, error)
+        # Rows that nearly coincide cannot all be met, and the duals' signs then tell which must go.
+        has_changed = (error <= PRECISION or idle > 1) and newton.release_a_row()
+        if error <= PRECISION and not has_changed:
+            latest = newton.answer()
+            if latest is None or (settled is not None and program.distance(latest.y, settled.y) > 0.05):
                 break
             settled = latest
             if flat_error <= PRECISION:
                 break
-        elif settled is not None:
+        elif settled is not None or idle > _STEPS_WITHOUT_PROGRESS:
             break
-        idle = 0 if flat_error < 0.9 * least_error or settled is not None else idle + 1
-        least_error = min(least_error, flat_error)
-        if idle > _STEPS_WITHOUT_PROGRESS:
-            break
-        if newton.step(is_finishing=settled is not None) or error <= PRECISION:
+        if newton.step(is_finishing=settled is not None) or has_changed:
             least_error = np.inf
     return settled
-
-
-def _is_far(program: Program, first: Answer, second: Answer) -> bool:
-    return bool(np.any(np.abs(first.y - second.y) > 0.05 * program.sizes(second.y)))
 
 
 class _ActiveSetNewton:
@@ -61,6 +59,7 @@ class _ActiveSetNewton:
         self._active = self._equation | (slack <= np.maximum(now.strength, 1e-8) * now.row_size)
         if now.has_cancelling_duals and not program.is_large:
             self._move_to(self._y, _modest_duals(now, self._active, self._side, self._equation))
+            self._active &= self._equation | (self._duals != 0) | (slack <= 0)
 
     def _move_to(self, y: Floats, duals: Floats) -> None:
         self._y, self._duals, self._now = y, duals, Conditions(self._program, self._x, y, duals)

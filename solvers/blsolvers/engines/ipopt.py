@@ -57,22 +57,27 @@ class IpoptEngine(CachesStayBehind):
             np.where(program.constant_rows, np.inf, program.row_upper),
         )
 
+    @property
+    def _units(self) -> Floats:
+        return np.r_[self.program.units, self._spare + 1]
+
     @cached_property
     def _cold(self) -> Ipopt:
-        return Ipopt(self._nlp, **_OPTIONS)
+        return Ipopt(self._nlp, self._units, **_OPTIONS)
 
     @cached_property
     def _near(self) -> Ipopt:
-        return Ipopt(self._nlp, **_OPTIONS, **_NEAR)
+        return Ipopt(self._nlp, self._units, **_OPTIONS, **_NEAR)
 
     @cached_property
     def _warm(self) -> Ipopt:
-        return Ipopt(self._nlp, **_OPTIONS, **_WARM)
+        return Ipopt(self._nlp, self._units, **_OPTIONS, **_WARM)
 
     def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
         program, size = self.program, self.program.lower.size
         y = program.initial if start is None else start.y
-        scale = self._scale(x, y)
+        slope = program.slope(x, y)
+        scale = 1 / slope if slope > 1e-200 else 1.0  # so that Ipopt's absolute tolerances suit any objective
         arguments = (np.concatenate((y, self._spare)), np.append(x, scale), self._bounds, meter)
         if start is None:
             found = self._cold.solve(*arguments)
@@ -91,12 +96,3 @@ class IpoptEngine(CachesStayBehind):
         return Answer(
             found.reply, y, found.objective / scale, found.duals / scale, found.bound_duals[:size] / scale
         )
-
-    def _scale(self, x: Floats, y: Floats) -> float:
-        """Brings the gradient near 1, so that Ipopt's absolute tolerances suit any objective."""
-        program = self.program
-        nearby = np.clip(
-            y + 0.01 * program.sizes(y) * np.cos(np.arange(y.size)), program.lower, program.upper
-        )
-        slope = max(program.slope(x, y), program.slope(x, nearby))
-        return 1 / slope if slope > 1e-200 else 1.0
