@@ -69,7 +69,7 @@ def prove(
         ):
             run = Run(problem, team, max_solves or math.inf, deadline, on_progress=on_progress)
             search = DefaultSearch(
-                Region(binding.problem), problem.has_single_level_form, np.random.default_rng(seed)
+                Region(binding.problem), problem.can_be_polished, np.random.default_rng(seed)
             )
             proof = Prover(run, seed).prove(search.steps())
         record = run.record

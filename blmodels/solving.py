@@ -124,7 +124,7 @@ class _Search:
         region, rng = Region(problem), np.random.default_rng(self.seed)
         if isinstance(self.method, DEBLP):
             return deblp(region, self.method, rng)
-        return DefaultSearch(region, problem.has_single_level_form, rng).steps()
+        return DefaultSearch(region, problem.can_be_polished, rng).steps()
 
     def settings(self, max_solves: int | None) -> dict[str, Any]:
         method = self.method

@@ -18,7 +18,7 @@ from blsolvers.response import all_answers, best_answers, restarts
 from blsolvers.settling import confirm
 from blsolvers.single_level import SingleLevel
 from blsolvers.tasks import Answers, Effort, Guess, Outcome, Polish, Task, Try
-from blsolvers.ties import favourite, slide
+from blsolvers.ties import favourite, is_indifferent, slide
 
 _POLISH_RUNS = 40
 
@@ -78,7 +78,8 @@ class Evaluator:
             return outcome
         jacobian = None
         if isinstance(problem.leader, SmoothLeader):
-            if any(follower.program is not None for follower in problem.followers):
+            has_programs = any(follower.program is not None for follower in problem.followers)
+            if has_programs and not is_indifferent(problem, problem.leader, outcome):
                 outcome = choose_integers(problem, problem.leader, outcome, meter)
                 outcome = slide(problem, self._single_level, outcome, meter)
             if task.derivatives:

@@ -36,18 +36,21 @@ class Conditions:
         own = (np.abs(self.at.gradient) * self.size).max(initial=0.0)
         return bool(self.strength.max(initial=0.0) > 0.1 and 100 * own < self.scale < np.inf)
 
-    def solve(self, active: Flags, top: Floats, bottom: Floats, least: float = 1e-8) -> tuple[Floats, Floats]:
+    def solve(
+        self, active: Flags, top: Floats, bottom: Floats, least: float = 1e-8, give: float = 1e-13
+    ) -> tuple[Floats, Floats]:
         """Solve H dy - A' dd = top and A dy = bottom, on the active rows A.
 
         Damping makes the system regular where answers or duals are not unique, and keeps them in place.
-        No variable is damped as if its share of the curvature were below `least`.
+        No variable is damped as if its share of the curvature were below `least`. The rows yield by `give`:
+        more keeps rounding errors out of redundant rows' duals, and less resolves rows that nearly touch.
         """
         size, row_size = self.size, self.row_size[active]
         # Each variable is weighed by its own curvature, or a flat one would drown beside a steep one.
         own = np.where(self.curvature > 0, np.maximum(self.curvature * size, least * self.scale), self.scale)
         hessian = self.at.hessian * size[:, None] * (size / self.scale)
         rows = self.at.jacobian[active] * size / row_size[:, None]
-        damping = np.concatenate((_DAMPING * own / self.scale, np.full(row_size.size, -1e-3 * _DAMPING)))
+        damping = np.concatenate((_DAMPING * own / self.scale, np.full(row_size.size, -give)))
         right = np.concatenate((top * size / self.scale, bottom / row_size))
         solution = _solve_saddle(hessian, rows, damping, right)
         return solution[: size.size] * size, -solution[size.size :] * self.scale / row_size

@@ -11,7 +11,7 @@ import numpy as np
 from blsolvers.arrays import Flags, Floats
 from blsolvers.compiled import CachesStayBehind, Compiled
 from blsolvers.engines.protocol import Answer, Engine
-from blsolvers.program import Program
+from blsolvers.program import Program, is_linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,11 @@ class SmoothLeader(CachesStayBehind):
     def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
         x, z = self.function.sx_in()
         return (x, z, *self.function(x, z))
+
+    @cached_property
+    def is_linear_in_answers(self) -> bool:
+        _, z, objective, rows = self.symbols
+        return is_linear(ca.vertcat(objective, rows), z)
 
     @cached_property
     def _values(self) -> Compiled:
@@ -98,5 +103,9 @@ class Problem:
         return places
 
     @property
-    def has_single_level_form(self) -> bool:
-        return isinstance(self.leader, SmoothLeader) and all(f.program is not None for f in self.followers)
+    def can_be_polished(self) -> bool:
+        """Whether it has a single-level form with something continuous in it."""
+        programs = [follower.program for follower in self.followers if follower.program is not None]
+        if not isinstance(self.leader, SmoothLeader) or len(programs) < len(self.followers):
+            return False
+        return not (self.integer.all() and all(program.integer.any() for program in programs))

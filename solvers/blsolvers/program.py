@@ -14,6 +14,7 @@ from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
 FEASIBILITY = 1e-9
 _LARGEST_DENSE = 200
 _VAST = 5e5
+_STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
 
 
 def sizes(values: Floats, lower: Floats, upper: Floats) -> Floats:
@@ -28,6 +29,22 @@ def units(lower: Floats, upper: Floats) -> Floats:
     is_telling = (width > 0) & (width <= _VAST)
     wanted = np.where(is_telling, np.minimum(width, np.maximum(width / 20, 1.0)), 1.0)
     return np.exp2(np.round(np.log2(wanted)))
+
+
+def is_linear(expressions: ca.SX, variables: ca.SX) -> bool:
+    """Steps such as floor have a derivative of 0 too, so they are looked for separately."""
+    if ca.depends_on(ca.jacobian(expressions, variables), variables):
+        return False
+    seen: set[int] = set()
+    stack = ca.vertsplit(ca.densify(expressions))
+    while stack:
+        node = stack.pop()
+        if (key := node.element_hash()) not in seen:
+            seen.add(key)
+            if node.op() in _STEPS and ca.depends_on(node, variables):
+                return False
+            stack += [node.dep(i) for i in range(node.n_dep())]
+    return True
 
 
 class Derivatives(NamedTuple):
@@ -76,12 +93,7 @@ class Program(CachesStayBehind):
     @cached_property
     def linear(self) -> bool:
         _, y, f, g = self.symbols
-        both = ca.vertcat(f, g)
-        steps = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ)  # their derivative is 0
-        has_steps = any(
-            self.function.instruction_id(i) in steps for i in range(self.function.n_instructions())
-        )
-        return not ca.depends_on(ca.jacobian(both, y), y) and (self.convex or not has_steps)
+        return is_linear(ca.vertcat(f, g), y)
 
     @cached_property
     def constant_rows(self) -> Flags:

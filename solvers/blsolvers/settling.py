@@ -16,6 +16,7 @@ from blsolvers.program import Program
 
 _MOST_STEPS = 100
 _STEPS_WITHOUT_PROGRESS = 8
+_MOST_CHANGES = 15  # of the active set; an answer that needs more was not next to an optimum
 
 
 def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
@@ -24,7 +25,7 @@ def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
     Once they hold for the problem as a whole, it goes on for the sake of any flat variable.
     """
     newton = _ActiveSetNewton(program, x, answer)
-    settled, least_error, idle = None, np.inf, 0
+    settled, least_error, idle, changes = None, np.inf, 0, 0
     for _ in range(_MOST_STEPS):
         newton.activate_broken_rows()
         error, flat_error = newton.errors()
@@ -33,7 +34,7 @@ def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
         idle = 0 if error < 0.9 * least_error else idle + 1
         least_error = min(least_error, error)
         # Rows that nearly coincide cannot all be met, and the duals' signs then tell which must go.
-        has_changed = (error <= PRECISION or idle > 1) and newton.release_a_row()
+        has_changed = (error <= PRECISION or idle > 1) and newton.release_rows()
         if error <= PRECISION and not has_changed:
             latest = newton.answer()
             if latest is None or (settled is not None and program.distance(latest.y, settled.y) > 0.05):
@@ -41,16 +42,16 @@ def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
             settled = latest
             if flat_error <= PRECISION:
                 break
-        elif settled is not None or idle > _STEPS_WITHOUT_PROGRESS:
+        elif settled is not None or idle > _STEPS_WITHOUT_PROGRESS or changes > _MOST_CHANGES:
             break
         if newton.step(is_finishing=settled is not None) or has_changed:
-            least_error = np.inf
+            least_error, changes = np.inf, changes + 1
     return settled
 
 
 class _ActiveSetNewton:
     def __init__(self, program: Program, x: Floats, answer: Answer) -> None:
-        self._program, self._x = program, x
+        self._program, self._x, self._steps = program, x, 0
         self._equation = np.equal(*program.limits)
         self._move_to(np.clip(answer.y, program.lower, program.upper), all_duals(program, answer))
         now = self._now
@@ -89,12 +90,12 @@ class _ActiveSetNewton:
         error += 0 * now.at.objective[0]  # NaN if that is
         return error, max(error, (residual / now.magnitude)[now.curvature > 0].max(initial=0.0))
 
-    def release_a_row(self) -> bool:
-        """Drop the row whose dual most clearly has the wrong sign, if there is one."""
+    def release_rows(self) -> bool:
+        """Drop the row whose dual most clearly has the wrong sign, or all such rows if each is slight."""
         wrongness = self._wrongness()
-        if is_wrong := wrongness.max(initial=0.0) > PRECISION:
-            self._active[wrongness.argmax()] = False
-        return bool(is_wrong)
+        worst = wrongness.max(initial=0.0)
+        self._active &= (wrongness <= PRECISION) | ((wrongness < worst) & (worst > 1e-5))
+        return bool(worst > PRECISION)
 
     def answer(self) -> Answer | None:
         if self._program.violations(self._x, self._y).any():
@@ -106,8 +107,10 @@ class _ActiveSetNewton:
         """Tells whether a row stopped the step short, and so became active."""
         program, now, active = self._program, self._now, self._active
         duals = np.where(active, self._duals, 0.0)
+        self._steps += 1
+        least, give = 1e-60 if is_finishing else 1e-8, 1e-9 if self._steps < 8 else 1e-13
         imbalance = duals @ now.at.jacobian - now.at.gradient
-        step, dual_step = now.solve(active, imbalance, self._misses(), 1e-60 if is_finishing else 1e-8)
+        step, dual_step = now.solve(active, imbalance, self._misses(), least, give)
         change = now.at.jacobian @ step
         room = np.maximum(np.where(change < 0, self._above, self._below), 0) / np.abs(change)
         room[active | (np.abs(change) <= PRECISION * now.reach)] = np.inf

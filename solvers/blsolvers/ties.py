@@ -11,7 +11,7 @@ from blsolvers.engines.protocol import Answer
 from blsolvers.judge import judge
 from blsolvers.meter import Meter
 from blsolvers.optimality import may_tie
-from blsolvers.problem import Problem
+from blsolvers.problem import Problem, SmoothLeader
 from blsolvers.response import ties_with
 from blsolvers.settling import settle
 from blsolvers.single_level import Point, SingleLevel
@@ -25,6 +25,25 @@ def favourite(problem: Problem, x: Floats, tied: Sequence[Sequence[Answer]]) -> 
     """The best for the leader among each follower's separate, equally good answers."""
     combinations = itertools.islice(itertools.product(*tied), _MOST_COMBINATIONS)
     return min((judge(problem, x, answers) for answers in combinations), key=rank)
+
+
+def is_indifferent(problem: Problem, leader: SmoothLeader, outcome: Outcome) -> bool:
+    """Whether the leader cares only for linear followers' own objectives, as in interdiction."""
+    if not leader.is_linear_in_answers:
+        return False
+    slopes = leader.jacobians(outcome.x, problem.shown(outcome.answers))[1]
+    for follower, answer, (y, duals) in zip(
+        problem.followers, outcome.answers, problem.places(), strict=True
+    ):
+        if (program := follower.program) is None:
+            continue
+        if slopes[:, duals].any() or (slopes[:, y].any() and not program.linear):
+            return False
+        costs = program.derivatives(outcome.x, answer.y).gradient
+        along = np.outer(slopes[:, y] @ costs / (costs @ costs or 1.0), costs)
+        if not np.allclose(slopes[:, y], along, rtol=1e-12, atol=0):
+            return False
+    return True
 
 
 def slide(problem: Problem, single_level: SingleLevel, outcome: Outcome, meter: Meter) -> Outcome:

@@ -30,7 +30,7 @@ class _Start(Enum):
 
 class DefaultSearch:
     def __init__(self, region: Region, can_polish: bool, rng: np.random.Generator) -> None:
-        """`can_polish` tells whether the problem has a single-level form. If not, descents refine."""
+        """`can_polish` tells whether there is a single-level form to polish on. If not, descents refine."""
         self._region, self._can_polish, self._rng = region, can_polish, rng
         self._population = Population(region, [])
         self._tried: set[bytes] = set()
@@ -64,7 +64,11 @@ class DefaultSearch:
     def _patience(self) -> int:
         """How many rounds without a clear gain end the search."""
         # A polish costs a handful of solves, and a descent dozens.
-        rounds = 4 + min(self._region.lower.size, 4) if self._can_polish else 3
+        rounds = (
+            4 + min(self._region.lower.size, 4)
+            if self._can_polish or not self._region.continuous.any()
+            else 3
+        )
         rounds += 2 * (self._has_other_optima or self._is_rugged)
         return rounds * (1 + bool(self._region.integer.any())) * (1 + (not self._population.best.feasible))
 
