@@ -9,20 +9,17 @@ import sys
 import time
 
 import blmodels as bl
+from blmodels.bundled import INSTANCES
 
-RUNS = {
-    "toll-7-link": bl.DEBLP(population=20, mutation=0.8, crossover=0.9, generations=50),
-    "design-16-link": bl.DEBLP(population=20, mutation=0.9, crossover=0.99, generations=150),
-    "design-sioux-falls": bl.DEBLP(population=20, mutation=0.8, crossover=0.9, generations=80),
-}
+NAMES = ("toll-7-link", "design-16-link", "design-sioux-falls")
 
 
 def main(engine: str = "ipopt") -> int:
     print("| Instance | Solves | Objective | CPU, s | Per solve, ms | Peak memory, MB |")
     print("|---|---:|---:|---:|---:|---:|")
     missed = False
-    for name, method in RUNS.items():
-        model = bl.load(name)
+    for name in NAMES:
+        model, method = bl.load(name), bl.DEBLP(**INSTANCES[name].settings)
         bl.traffic.assign(model.drivers.network, engine=engine)  # loads the engine's libraries
         started = time.process_time()
         result = bl.solve(model, method=method, engine=engine, seed=1, progress=False)

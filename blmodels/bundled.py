@@ -1,7 +1,7 @@
 """The instances of Koh (2007) that come with the package."""
 
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 _PACKAGE = Path(__file__).parent
 # A wheel carries the instances inside the package; a checkout has them beside it.
@@ -16,6 +16,10 @@ class Instance(NamedTuple):
     mutation: float = 0.8
     crossover: float = 0.8
     generations: int = 40
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("population", "mutation", "crossover", "generations")}
 
 
 INSTANCES = {

@@ -137,7 +137,5 @@ def _results(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Result],
 
 
 def _solve(job: Job) -> Result:
-    paper = INSTANCES[job.name]
-    settings = DEBLP(paper.population, paper.mutation, paper.crossover, paper.generations)
-    method = settings if job.method == "deblp" else job.method
+    method = DEBLP(**INSTANCES[job.name].settings) if job.method == "deblp" else job.method
     return solve(_load(job.name), method=method, engine=job.engine, seed=job.seed, max_solves=job.max_solves)

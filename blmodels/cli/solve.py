@@ -32,8 +32,8 @@ def chosen_method(method: str, sources: Sequence[str], settings: dict[str, Any])
         if given:
             raise ModelError(f"--{next(iter(given))} is a setting of the paper's method. Add --method deblp.")
         return method
-    bundled = [INSTANCES[name] for name in map(bundled_name, sources) if name]
-    return DEBLP(**{name: getattr(instance, name) for instance in bundled for name in settings} | given)
+    bundled = next(filter(None, map(bundled_name, sources)), None)
+    return DEBLP(**(INSTANCES[bundled].settings if bundled else {}) | given)
 
 
 def run(
