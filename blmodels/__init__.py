@@ -1,11 +1,11 @@
 """Bi-level programs in Pyomo: declare both levels, solve, and check the follower through duals."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from blmodels import plugin as _plugin  # noqa: F401 (registers the solver with Pyomo)
 from blmodels import traffic
 from blmodels.errors import DataError, Error, ModelError
+from blmodels.lazy import on_first_use
 
 if TYPE_CHECKING:
     from blmodels.certify.certificate import Certificate
@@ -47,7 +47,6 @@ __all__ = [
     "write_report",
 ]
 
-# Imported on first use, so that the command line's help does not wait for the solvers.
 _MODULES = {
     "Certificate": "certify.certificate",
     "DEBLP": "options",
@@ -68,11 +67,7 @@ _MODULES = {
     "write_report": "report.page",
 }
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = on_first_use(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

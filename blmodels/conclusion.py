@@ -11,19 +11,52 @@ from blmodels.binding import Binding
 from blmodels.certify.certificate import Certificate
 from blmodels.certify.model import TOLERANCE, certify
 from blmodels.model.levels import Level
-from blmodels.result import FollowerResult, Result, Status
+from blmodels.result import FollowerResult, Improvement, Result, Status
 from blmodels.traffic.baselines import baselines
 from blmodels.traffic.changes import read_programme
+from blsolvers.engines.protocol import Reply
 from blsolvers.interrupts import remembering_interrupts
 from blsolvers.meter import Meter, OutOfTime
-from blsolvers.run import StoppedBy
+from blsolvers.run import Record, StoppedBy
 from blsolvers.tasks import Outcome
 
 _GRACE_SECONDS = 2.0  # for the check's re-solves, after the time limit or Ctrl-C
 
 
-def conclude(binding: Binding, candidates: Sequence[Outcome], blank: Result, deadline: float) -> Result:
-    """Load the first candidate that passes the check, or else the first. `blank` describes the search."""
+def conclude(
+    binding: Binding, record: Record, method: str, seed: int, started: float, deadline: float
+) -> Result:
+    """Load the first of the search's best points that passes the check, or else the very best."""
+    candidates = [outcome for outcome in record.shortlist if outcome.answers]
+    # The paper's method stands or falls with its best point.
+    candidates = candidates[:1] if method == "deblp" else candidates
+    blank = _unchecked(binding, record, method, seed, time.monotonic() - started)
+    return replace(_checked(binding, candidates, blank, deadline), seconds=time.monotonic() - started)
+
+
+def _unchecked(binding: Binding, record: Record, method: str, seed: int, seconds: float) -> Result:
+    sign = binding.levels.leader.sign
+    notes = [note for follower in binding.followers for note in follower.notes(record.runs, seconds)]
+    if record.worker_failure:
+        notes.append(f"The workers failed, which ended the search: {record.worker_failure}")
+    if record.left_journal:
+        notes.append("The search took another course than the checkpoint's, whose best points were kept.")
+    ran_its_course = method == "deblp" and record.stopped_by is StoppedBy.CONVERGED  # it has no test to meet
+    return Result(
+        Status.NOT_FOUND,
+        StoppedBy.MAX_SOLVES if ran_its_course else record.stopped_by,
+        record.runs,
+        seconds,
+        seed,
+        method,
+        binding.engine_name,
+        history=tuple(Improvement(runs, sign * objective) for runs, objective in record.history),
+        unanswered={str(reply): n for reply, n in record.replies.items() if reply is not Reply.SOLVED},
+        notes=tuple(notes),
+    )
+
+
+def _checked(binding: Binding, candidates: Sequence[Outcome], blank: Result, deadline: float) -> Result:
     if not candidates:
         binding.clear()
         return blank
@@ -36,7 +69,7 @@ def conclude(binding: Binding, candidates: Sequence[Outcome], blank: Result, dea
     except KeyboardInterrupt:
         if is_hurried:
             raise
-        return conclude(binding, candidates, replace(blank, stopped_by=StoppedBy.INTERRUPT), deadline)
+        return _checked(binding, candidates, replace(blank, stopped_by=StoppedBy.INTERRUPT), deadline)
 
 
 def _first_that_passes(

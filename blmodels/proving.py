@@ -1,7 +1,6 @@
 """`solve(method="exact")`: from a model to a checked result with a bound."""
 
 import math
-import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import replace
@@ -19,7 +18,7 @@ from blmodels.model.programs import limits
 from blmodels.model.rows import bounds_of
 from blmodels.proving_scope import require_provable_follower, require_provable_statement
 from blmodels.report.progress import Progress, reporting
-from blmodels.result import Improvement, Result, Status
+from blmodels.result import Result, Status
 from blsolvers.arrays import Floats
 from blsolvers.exact.conditions import GAP
 from blsolvers.exact.proof import Doubt, Proof, Prover
@@ -72,22 +71,7 @@ def prove(
                 Region(binding.problem), problem.can_be_polished, np.random.default_rng(seed)
             )
             proof = Prover(run, seed).prove(search.steps())
-        record = run.record
-        blank = Result(
-            Status.NOT_FOUND,
-            record.stopped_by,
-            record.runs,
-            0.0,
-            seed,
-            "exact",
-            binding.engine_name,
-            history=tuple(Improvement(runs, sign * objective) for runs, objective in record.history),
-            notes=(f"The workers failed: {record.worker_failure}",) if record.worker_failure else (),
-        )
-        result = conclude(
-            binding, [outcome for outcome in record.shortlist if outcome.answers], blank, deadline
-        )
-    return replace(_with_proof(result, proof, sign), seconds=time.monotonic() - started)
+        return _with_proof(conclude(binding, run.record, "exact", seed, started, deadline), proof, sign)
 
 
 def _search_box(levels: Levels, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
@@ -97,9 +81,8 @@ def _search_box(levels: Levels, lower: Floats, upper: Floats) -> tuple[Floats, F
     except ModelError:
         centre = np.clip(0.0, lower, upper)
         reach = np.maximum(_WINDOW, np.abs(centre))
-        return np.where(np.isinf(lower), centre - reach, lower), np.where(
-            np.isinf(upper), centre + reach, upper
-        )
+        lower = np.where(np.isinf(lower), centre - reach, lower)
+        return lower, np.where(np.isinf(upper), centre + reach, upper)
 
 
 def _with_proof(result: Result, proof: Proof, sign: float) -> Result:

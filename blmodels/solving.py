@@ -5,7 +5,7 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,10 +21,8 @@ from blmodels.model.fingerprint import fingerprint
 from blmodels.model.levels import split
 from blmodels.options import DEBLP, require_options
 from blmodels.report.progress import Progress, reporting
-from blmodels.result import Improvement, Result, Status
-from blsolvers.engines.protocol import Reply
-from blsolvers.journal import Journal
-from blsolvers.run import Record, Run, StoppedBy
+from blmodels.result import Result
+from blsolvers.run import Run
 from blsolvers.search.auto import DefaultSearch
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region
@@ -72,24 +70,17 @@ def solve(
 
         return prove(levels, engine, int(seed), max_solves, time_limit, workers, progress, started)
     with threadpool_limits(1):  # threads only slow these small solves, and change how sums round
-        search = _Search(
-            bind(levels, engine, leader_box(levels)), DEBLP() if method == "deblp" else method, int(seed)
-        )
+        binding = bind(levels, engine, leader_box(levels))
+        search = _Search(binding, DEBLP() if method == "deblp" else method, int(seed))
         journal = saved.journal(search.settings(max_solves)) if saved else None
-        problem = search.binding.problem
+        planned = max_solves or search.planned_solves
         with (
-            reporting(
-                progress, levels.leader.sign, max_solves or search.planned_solves, time_limit
-            ) as on_progress,
-            closing(workers_for(problem, workers)) as team,
+            reporting(progress, levels.leader.sign, planned, time_limit) as on_progress,
+            closing(workers_for(binding.problem, workers)) as team,
         ):
-            record = Run(problem, team, max_solves or math.inf, deadline, journal, on_progress).drive(
-                search.steps()
-            )
-        blank = search.blank_result(record, journal, time.monotonic() - started)
-        candidates = [outcome for outcome in record.shortlist if outcome.answers]
-        result = conclude(search.binding, candidates[:1] if search.is_deblp else candidates, blank, deadline)
-    return replace(result, seconds=time.monotonic() - started)
+            run = Run(binding.problem, team, max_solves or math.inf, deadline, journal, on_progress)
+            record = run.drive(search.steps())
+        return conclude(binding, record, search.name, search.seed, started, deadline)
 
 
 def _require_exact(checkpoint: FilePath | None) -> None:
@@ -110,8 +101,8 @@ class _Search:
     seed: int
 
     @property
-    def is_deblp(self) -> bool:
-        return isinstance(self.method, DEBLP)
+    def name(self) -> str:
+        return "deblp" if isinstance(self.method, DEBLP) else self.method
 
     @property
     def planned_solves(self) -> int | None:
@@ -127,39 +118,12 @@ class _Search:
         return DefaultSearch(region, problem.can_be_polished, rng).steps()
 
     def settings(self, max_solves: int | None) -> dict[str, Any]:
-        method = self.method
+        settings = vars(self.method) if isinstance(self.method, DEBLP) else {}
         return {
             "model": fingerprint(self.binding.levels),
-            "method": "deblp" if self.is_deblp else method,
-            **({name: float(given) for name, given in vars(method).items()} if self.is_deblp else {}),
+            "method": self.name,
+            **{name: float(given) for name, given in settings.items()},
             "engine": self.binding.engine_name,
             "seed": self.seed,
             "max_solves": max_solves and int(max_solves),
         }
-
-    def blank_result(self, record: Record, journal: Journal | None, seconds: float) -> Result:
-        """What is known before any point has been checked."""
-        sign = self.binding.levels.leader.sign
-        notes = [note for follower in self.binding.followers for note in follower.notes(record.runs, seconds)]
-        if record.worker_failure:
-            notes.append(f"The workers failed, which ended the search: {record.worker_failure}")
-        if journal is not None and journal.diverged:
-            notes.append(
-                "The search took another course than the checkpoint's. "
-                "The checkpoint's best points were kept."
-            )
-        ran_its_course = self.is_deblp and record.stopped_by is StoppedBy.CONVERGED  # it has no test to meet
-        return Result(
-            Status.NOT_FOUND,
-            StoppedBy.MAX_SOLVES if ran_its_course else record.stopped_by,
-            record.runs,
-            seconds,
-            self.seed,
-            "deblp" if self.is_deblp else "auto",
-            self.binding.engine_name,
-            history=tuple(Improvement(runs, sign * objective) for runs, objective in record.history),
-            unanswered={
-                str(reply): count for reply, count in record.replies.items() if reply is not Reply.SOLVED
-            },
-            notes=tuple(notes),
-        )

@@ -1,7 +1,8 @@
 """Road networks and their user equilibrium."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from blmodels.lazy import on_first_use
 
 if TYPE_CHECKING:
     from blmodels.traffic.assignment import assign
@@ -12,7 +13,6 @@ if TYPE_CHECKING:
 
 __all__ = ["Network", "UserEquilibrium", "assign", "design_model", "read_network"]
 
-# Imported on first use, so that reading and assigning a network do not wait for Pyomo.
 _MODULES = {
     "Network": "network",
     "UserEquilibrium": "equilibrium",
@@ -21,11 +21,7 @@ _MODULES = {
     "read_network": "reading",
 }
 
-
-def __getattr__(name: str) -> Any:
-    if name not in _MODULES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)
+__getattr__ = on_first_use(__name__, _MODULES)
 
 
 def __dir__() -> list[str]:

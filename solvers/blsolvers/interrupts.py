@@ -1,16 +1,12 @@
 """Ctrl-C that survives compiled code: CasADi catches the exception and reports a failed solve."""
 
+import io
 import signal
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, redirect_stderr
 
 _pressed = threading.Event()
-
-
-def _remember(*_: object) -> None:
-    _pressed.set()
-    raise KeyboardInterrupt
 
 
 def raise_if_interrupted() -> None:
@@ -25,11 +21,20 @@ def remembering_interrupts() -> Iterator[None]:
     if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
         yield
         return
-    signal.signal(signal.SIGINT, _remember)
+    hushed = ExitStack()
+
+    def remember(*_: object) -> None:
+        if not _pressed.is_set():
+            hushed.enter_context(redirect_stderr(io.StringIO()))  # CasADi would warn of the exception
+        _pressed.set()
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGINT, remember)
     try:
         yield
     finally:
         signal.signal(signal.SIGINT, signal.default_int_handler)
+        hushed.close()
         if _pressed.is_set():
             _pressed.clear()
             raise KeyboardInterrupt from None

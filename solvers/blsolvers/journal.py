@@ -26,7 +26,6 @@ class Journal:
         self._past, self._write = deque(past), write
         self._entries: list[tuple[str, Outcome, list[weakref.ref[Answer]]]] = []
         self._next_save = 0.0
-        self.diverged = False
 
     @property
     def is_replaying(self) -> bool:
@@ -37,7 +36,6 @@ class Journal:
         return self._next() if self._past and self._past[0][0] == _digest(task) else None
 
     def recall_the_rest(self) -> list[Outcome]:
-        self.diverged = self.is_replaying
         return [self._next() for _ in range(len(self._past))]
 
     def _next(self) -> Outcome:

@@ -17,7 +17,8 @@ from blsolvers.problem import Problem
 from blsolvers.tasks import Outcome, Steps, Task, rank
 from blsolvers.workers import Job, Workers, WorkersLost
 
-_SHORTLIST = 5
+_LEADING = 3
+_FALLBACK_MARGINS = (1e-5, 1e-3, 1e-1)
 
 
 class StoppedBy(StrEnum):
@@ -37,6 +38,7 @@ class Record:
     history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
     stopped_by: StoppedBy = StoppedBy.CONVERGED
     worker_failure: str = ""
+    left_journal: bool = False  # the search asked for other tasks than were recorded
 
     def add(self, outcome: Outcome) -> None:
         self.runs += outcome.runs
@@ -48,7 +50,7 @@ class Record:
             old.x.tobytes() == key and rank(old) <= rank(outcome) for old in kept
         ):
             kept.append(outcome)
-        self.shortlist = sorted(kept, key=lambda old: (not old.trusted, old.objective))[:_SHORTLIST]
+        self.shortlist = _thinned(sorted(kept, key=lambda old: (not old.trusted, old.objective)))
         if self.shortlist and (best := self.shortlist[0]).trusted:
             self.note_best(best.objective)
 
@@ -58,6 +60,15 @@ class Record:
             self.history.pop()
         if not self.history or objective < self.history[-1][1]:
             self.history.append((self.runs, objective))
+
+
+def _thinned(ranked: list[Outcome]) -> list[Outcome]:
+    """The best few, and some clearly worse ones: points that are close tend to fail the check together."""
+    kept = ranked[:_LEADING]
+    for margin in _FALLBACK_MARGINS if ranked else ():
+        bar = ranked[0].objective + margin * abs(ranked[0].objective)
+        kept += [outcome for outcome in ranked if outcome.objective > bar][:1]
+    return [outcome for outcome in ranked if outcome in kept]
 
 
 class _OutOfRuns(Exception):
@@ -118,6 +129,7 @@ class Run:
         for job in jobs:
             if (outcome := journal.recall(job.task)) is None:
                 # Another machine or release may search otherwise. What was found still counts.
+                self.record.left_journal |= journal.is_replaying
                 for other in journal.recall_the_rest():
                     self.record.add(other)
                 break
