@@ -130,7 +130,8 @@ def bind(levels: Levels, engine: str, box: tuple[Floats, Floats]) -> Binding:
         )
     translator = Translator(leader.variables)
     bindings: list[FollowerBinding] = []
-    followers, shown, least_size = [], [], [sizes(0 * box[0], *box)]
+    integer = np.array([variable.is_integer() for variable in leader.variables], dtype=bool)
+    followers, shown, least_size, is_whole = [], [], [sizes(np.zeros(integer.size), *box)], [integer]
     for i, level in enumerate(levels.followers):
         prices = [
             (price, constraint)
@@ -152,14 +153,19 @@ def bind(levels: Levels, engine: str, box: tuple[Floats, Floats]) -> Binding:
             shown.append(_define_prices(level, program, prices, translator))
             follower = replace(follower, shown_duals=shown[-1].numel())
             least_size.append(np.ones(follower.shown_duals))
+        is_whole += [
+            np.zeros(follower.size, dtype=bool) if program is None else program.integer,
+            np.zeros(follower.shown_duals, dtype=bool),
+        ]
         followers.append(follower)
     try:
-        numeric: Leader = smooth_leader(leader, translator, column(shown), np.concatenate(least_size))
+        numeric: Leader = smooth_leader(
+            leader, translator, column(shown), np.concatenate(least_size), np.concatenate(is_whole)
+        )
     except Untranslatable:
         if not engine.startswith("pyomo:") or levels.prices:
             raise
         numeric = _pyomo_leader(levels, bindings)
-    integer = np.array([variable.is_integer() for variable in leader.variables], dtype=bool)
     return Binding(levels, Problem(*box, integer, numeric, tuple(followers)), bindings)
 
 

@@ -39,6 +39,12 @@ def _unchecked(binding: Binding, record: Record, method: str, seed: int, seconds
     notes = [note for follower in binding.followers for note in follower.notes(record.runs, seconds)]
     if record.worker_failure:
         notes.append(f"The workers failed, which ended the search: {record.worker_failure}")
+    if record.met_no_limit:
+        notes.append(
+            "The problem is unbounded: "
+            "at some point the leader can pick ever better values among a follower's "
+            "duals or equally good answers. Bound each DualOf, and the followers' variables."
+        )
     if record.left_journal:
         notes.append("The search took another course than the checkpoint's, whose best points were kept.")
     ran_its_course = method == "deblp" and record.stopped_by is StoppedBy.CONVERGED  # it has no test to meet

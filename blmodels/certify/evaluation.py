@@ -54,13 +54,22 @@ class Evaluation:
         numbers = point.tolist()
         return np.array([tape.forward(numbers)[-1] for tape in self._tapes], dtype=float)
 
+    def rounding(self, point: Floats) -> float:
+        """A bound on the values' rounding error: each step's, times its effect on the result."""
+        total = 0.0
+        for tape in self._tapes:
+            values = tape.forward(point.tolist())
+            effects = np.abs(np.multiply(tape.backward(values), values))
+            total += effects[np.isfinite(effects)].sum()
+        return 1e-15 * total
+
     def jacobian(self, point: Floats) -> sparse.csr_array:
         numbers = point.tolist()
         rows: list[int] = []
         columns: list[int] = []
         slopes: list[float] = []
         for i, tape in enumerate(self._tapes):
-            gradient = tape.backward(tape.forward(numbers))
+            gradient = tape.gradient(numbers)
             rows += [i] * len(gradient)
             columns += gradient.keys()
             slopes += gradient.values()
@@ -97,11 +106,15 @@ class _Tape:
         values = self._start.copy()
         for place, column in self._inputs:
             values[place] = point[column]
-        for place, _, node, arguments in self._steps:
-            values[place] = _apply(node, [values[i] for i in arguments])
+        for place, kind, node, arguments in self._steps:
+            values[place] = _apply(node, [values[i] for i in arguments], kind)
         return values
 
-    def backward(self, values: list[Any]) -> dict[int, float]:
+    def gradient(self, point: list[float]) -> dict[int, float]:
+        weights = self.backward(self.forward(point))
+        return {column: weights[place] for place, column in self._inputs}
+
+    def backward(self, values: list[Any]) -> list[float]:
         weights = [0.0] * (len(values) - 1) + [1.0]
         for place, kind, node, arguments in reversed(self._steps):
             if weights[place] == 0 or kind in _FLAT:
@@ -110,12 +123,12 @@ class _Tape:
             for k, i in enumerate(arguments):
                 if self._first[i] < math.inf:
                     weights[i] += weights[place] * _slope(kind, node, parts, k)
-        return {column: weights[place] for place, column in self._inputs}
+        return weights
 
 
-def _apply(node: Any, parts: list[Any]) -> float:
+def _apply(node: Any, parts: list[Any], kind: str = "other") -> float:
     try:
-        return float(node._apply_operation(parts))
+        return math.fsum(parts) if kind == "sum" else float(node._apply_operation(parts))
     except _UNDEFINED:
         return math.nan
 

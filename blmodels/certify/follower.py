@@ -82,7 +82,7 @@ def _refutation(at: LevelAtPoint, found: Rivalry) -> FollowerCheck | None:
 
 
 def _check_integer(at: LevelAtPoint, solver: Solver, meter: Meter) -> FollowerCheck:
-    rivals = Rivals(at, np.zeros(at.own))
+    rivals = Rivals(at)
     if not are_linear([at.level.objective.expr, *(row.body for row in at.rows)], at.level.variables):
         rivals.re_solve(*solver(), everywhere=False, meter=meter)
         return _refutation(at, rivals.found) or _without_conditions(rivals.found, "It has integer variables.")
@@ -119,7 +119,7 @@ def _check_continuous(
     conditions = Conditions(at)
     fit, notes = _best_fit(at, conditions, given) if conditions.are_defined else (None, [])
     is_stationary = fit is not None and fit.holds
-    rivals = Rivals(at, conditions.gradient_noise)
+    rivals = Rivals(at)
     rivals.step_downhill(conditions.gradient if fit is None else fit.imbalance)
     rivals.re_solve(*solver(), everywhere=not is_convex, meter=meter)
     found = rivals.found

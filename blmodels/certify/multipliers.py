@@ -37,14 +37,12 @@ class Conditions:
         rng = np.random.default_rng(0)
         self._probes = []
         for _ in range(_PROBES):
-            move = (
-                at.tolerance * at.size * rng.uniform(0.5, 1, at.size.size) * rng.choice([-1, 1], at.size.size)
-            )
+            move = at.leeway * rng.uniform(0.5, 1, at.size.size) * rng.choice([-1, 1], at.size.size)
             points = [at.within_bounds(at.point + sign * move) for sign in (1, -1)]
             self._probes.append(
                 [(at.gradient(p)[: at.own], at.bodies.jacobian(p)[:, : at.own]) for p in points]
             )
-        self.gradient_noise = self._noise(np.zeros(len(at.rows)))
+        self._gradient_noise = self._noise(np.zeros(len(at.rows)))
 
     @property
     def are_defined(self) -> bool:
@@ -75,13 +73,13 @@ class Conditions:
         at, used = self._at, duals != 0
         size = at.size[: at.own]
         # Huge multipliers that cancel each other must not buy a huge allowance.
-        most = 100 * finite((np.abs(self.gradient) + self.gradient_noise / at.tolerance) * size).max() / size
+        most = 100 * finite((np.abs(self.gradient) + self._gradient_noise / at.tolerance) * size).max() / size
         pulls = np.minimum(finite(np.abs(duals[used]) @ abs(self._jacobian[used])), most)
         terms = finite(np.abs(self.gradient)) + pulls
-        noise = np.maximum(self.gradient_noise, np.minimum(self._noise(duals), 1e-4 * terms))
+        noise = np.maximum(self._gradient_noise, np.minimum(self._noise(duals), 1e-4 * terms))
         rounding = 1e-13 * ((terms + noise / at.tolerance) * size).max() / size
         # A flat variable that no active row ties to the others is judged by its own curvature alone.
-        return at.tolerance * terms + noise + np.where((pulls > 0) | (noise == 0), rounding, 0.0)
+        return at.tolerance * terms + noise + np.where((pulls > 0) | (noise == 0), finite(rounding), 0.0)
 
     def fit(self, given: Mapping[int, float], *, any_sign: bool = False) -> Fit:
         """Complete the `given` multipliers with ones on the active rows."""
@@ -98,6 +96,8 @@ class Conditions:
         target, allowance = self._imbalance(self.gradient, self._jacobian, duals), self._allowance(duals)
         unit = allowance / self._at.tolerance
         unit = np.maximum(unit, 1e-6 * unit.max()) if unit.any() else unit + 1
+        if not np.isfinite(target / unit).all() or not np.isfinite(unit).all():
+            return np.zeros(rows.size)
         matrix = (self._jacobian[rows] / unit).T
         column_size = abs(matrix).max(axis=0).toarray().ravel()
         identity, count = sparse.eye_array(unit.size), unit.size

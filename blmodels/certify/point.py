@@ -16,6 +16,7 @@ from blmodels.model.levels import Level
 from blmodels.model.rows import Row, bounds_of
 from blsolvers.arrays import Floats
 
+_ROUNDING = 1e-14
 _NEARLY_FEASIBLE = 1e-6
 _FEASIBLE = 1e-10
 _MOST_PROJECTIONS = 60
@@ -41,13 +42,20 @@ class LevelAtPoint:
         in_play = [row.body for row in level.rows] + ([] if is_leader else [level.objective.expr])
         self.variables = [*level.variables, *(v for v in variables_in(*in_play) if id(v) not in own)]
         self.point = np.array([variable.value for variable in self.variables], dtype=float)
+        is_whole = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
+        self.point = np.where(is_whole, np.round(self.point), self.point)  # integrality is tested apart
+        # Whole numbers, and a leader's values on their bounds, are exact.
+        # Were they allowed to move, a big-M row would hold whatever its other variables do.
+        is_given = [not is_leader and id(v) not in own and v.value in v.bounds for v in self.variables]
+        self._looseness = np.where(is_whole | np.array(is_given, dtype=bool), _ROUNDING / tolerance, 1.0)
         # A follower takes the leader's values as data: even a tiny one may decide its answer.
         self._floor = np.array([_least_size(v) if is_leader or id(v) in own else 0.0 for v in self.variables])
         self.bodies = Evaluation([row.body for row in self.rows], self.variables)
         self.body_values = self.bodies.values(self.point)
         self.jacobian = self.bodies.jacobian(self.point)
         self.size = np.maximum(np.abs(self.point), self._floor)
-        self.row_allowance = self._reach(self.jacobian, self.size) * tolerance
+        self.leeway = tolerance * self.size * self._looseness  # how far each variable may be off
+        self.row_allowance = self._reach(self.jacobian, self.leeway)
 
     @cached_property
     def objective(self) -> Evaluation:
@@ -80,7 +88,8 @@ class LevelAtPoint:
         Where constraints only touch, a violation of 1e-10 would buy a rival a move of 1e-5.
         """
         best, least, idle, watched = None, math.inf, 0, np.zeros(len(self.rows), dtype=bool)
-        size = np.maximum(np.abs(point), self._floor)
+        size = np.maximum(np.abs(point), self._floor) * np.maximum(self._looseness, 1e-4)
+        freedom = size[: self.own] * (self._looseness[: self.own] == 1)
         for _ in range(_MOST_PROJECTIONS):
             bodies = self.bodies.values(point)
             if not (excess := self.excess(bodies)).any():
@@ -96,13 +105,13 @@ class LevelAtPoint:
             if worst <= 2e-16 or idle > 3:
                 break
             watched |= excess > 0
-            rows = jacobian[watched][:, : self.own] * size[: self.own] / reach[watched, None]
+            rows = jacobian[watched][:, : self.own] * freedom / reach[watched, None]
             misses = ((np.clip(bodies, self.lower, self.upper) - bodies) / reach)[watched]
             if not np.isfinite(rows.data).all():
                 break
             is_small = max(rows.shape) <= _LARGEST_DENSE
             step = (np.linalg.lstsq(rows.toarray(), misses) if is_small else lsqr(rows, misses))[0]
-            point = self.within_bounds(self.with_own(point[: self.own] + step * size[: self.own]))
+            point = self.within_bounds(self.with_own(point[: self.own] + step * freedom))
         return best if least <= _FEASIBLE else None
 
     def row_name(self, i: int, lower_side: bool) -> str:

@@ -29,8 +29,8 @@ class Rivalry:
 
 
 class Rivals:
-    def __init__(self, at: LevelAtPoint, gradient_noise: Floats) -> None:
-        self._at, self._noise = at, gradient_noise
+    def __init__(self, at: LevelAtPoint) -> None:
+        self._at = at
         self._value = float(at.objective.values(at.point)[0])
         self._gradient = at.gradient(at.point)
         self.found = Rivalry()
@@ -43,9 +43,10 @@ class Rivals:
         if not np.isfinite(gain := self._gain(point)):
             return
         allowance = self.allowance(point)
-        if is_solution and abs(gain) <= allowance:
+        is_near = bool(np.all(np.abs(point - at.point) <= 30 * at.leeway))
+        if is_solution and (abs(gain) <= allowance or (is_near and gain < 0)):
             found.matched = True
-            found.reproduced |= bool(np.all(np.abs(point - at.point) <= 30 * at.tolerance * at.size))
+            found.reproduced |= is_near
         if gain > allowance and (found.better is None or gain > found.gap):
             found.better, found.gap = point[: at.own], gain
         elif found.better is None:
@@ -57,13 +58,12 @@ class Rivals:
     def allowance(self, rival: Floats) -> float:
         """The gain that rounding, or a move of the point within the tolerance, could explain."""
         at, own = self._at, self._at.own
-        move = np.minimum(at.tolerance * at.size, np.abs(rival - at.point))[:own]
-        move[[variable.is_integer() for variable in at.level.variables]] = 0
+        move = np.minimum(at.leeway, np.abs(rival - at.point))[:own]
         there = at.gradient(rival)
         slope = np.where(np.isfinite(self._gradient), np.abs(self._gradient), finite(np.abs(there)))[:own]
-        from_leader = finite(np.abs(self._gradient - there))[own:] @ at.size[own:]
-        terms = abs(self._value) + (slope + self._noise / at.tolerance) @ np.abs(at.point[:own])
-        return float((slope + self._noise) @ move + at.tolerance * from_leader + 1e-14 * terms)
+        from_leader = finite(np.abs(self._gradient - there))[own:] @ at.leeway[own:]
+        rounding = sum(at.objective.rounding(point) for point in (at.point, rival))
+        return float(2 * slope @ move + from_leader + rounding)
 
     def step_downhill(self, imbalance: Floats) -> None:
         """Steps that need no solver, so that a mistake in the translation cannot hide a better answer."""

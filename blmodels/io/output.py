@@ -14,6 +14,8 @@ from blmodels.io.text import FilePath
 
 def require_writable(path: FilePath) -> None:
     """Find out before the work, and without touching the file, whether it can be written."""
+    if not isinstance(path, str | os.PathLike):
+        raise DataError(f"Expected the path of a file to write, not {printable(repr(path))}.")
     target = Path(path)
     with _explained(path):
         if target.is_dir():

@@ -1,6 +1,7 @@
 """Reads CSV tables of links, trips, nodes and the leader's options into `Data`."""
 
 import math
+import re
 from collections.abc import Iterable, Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -22,7 +23,10 @@ _NUMBERS = {
     "nodes": ("x", "y"),
 }
 _NOTHING = ("", ".", "-", "\u2013", "\u2014")
-_ONE_WAY = ("", "1", "1.0", "true", "t", "yes", "y")
+_ONE_WAY = {
+    "directed": ("", "1", "1.0", "true", "t", "yes", "y"),
+    "two_way": ("", "0", "0.0", "false", "f", "no", "n"),
+}
 _Zones = dict[Key, list[Key]]
 
 
@@ -163,8 +167,8 @@ def _link_table(columns: _Columns) -> dict[str, list[Any]]:
     table |= {name: columns.numbers(name) for name in _LINK_NUMBERS if name in columns.positions}
     if "total_capacity" in columns.positions:
         table["capacity"] = columns.numbers("total_capacity")
-    elif "fromnodeid" in columns.spellings and "capacity" in table and "lanes" in columns.positions:
-        table["capacity"] = [  # GMNS gives capacity per lane
+    elif "capacity" in table and _is_per_lane(columns):
+        table["capacity"] = [
             capacity if capacity is None or lanes is None else capacity * float(lanes) if lanes else 0
             for capacity, lanes in zip(table["capacity"], columns.numbers("lanes"), strict=True)
         ]
@@ -178,14 +182,27 @@ def _link_table(columns: _Columns) -> dict[str, list[Any]]:
                     columns.place(row),
                     "the free time is length / speed here. Give a length, and a speed above 0.",
                 )
-    for row, cell in enumerate(columns.cells("directed") if "directed" in columns.positions else []):
-        if cell.lower() not in _ONE_WAY:
-            columns.data.faults.add(
-                columns.place(row),
-                f"{quoted(columns.heading('directed'))} is {quoted(cell)}, but a link runs one way, from its "
-                "tail to its head. Give each direction its own row, marked 1.",
-            )
+    for name, one_way in _ONE_WAY.items():
+        for row, cell in enumerate(columns.cells(name) if name in columns.positions else []):
+            if cell.lower() not in one_way:
+                columns.data.faults.add(
+                    columns.place(row),
+                    f"{quoted(columns.heading(name))} is {quoted(cell)}, but a link runs one way, from its "
+                    f"tail to its head. Give each direction its own row, marked {one_way[1]}.",
+                )
     return table
+
+
+def _is_per_lane(columns: _Columns) -> bool:
+    """GMNS gives capacity per lane, and other files may say so in its heading."""
+    heading = columns.heading("capacity")
+    says_so = bool(re.search(r"lane|/\s*ln\b|phpl", heading, re.IGNORECASE))
+    if says_so and "lanes" not in columns.positions:
+        raise Fault(
+            columns.sheet.place,
+            f"{quoted(heading)} is per lane, but there is no `lanes` column. Add one, or head it `capacity`.",
+        )
+    return "lanes" in columns.positions and (says_so or "fromnodeid" in columns.spellings)
 
 
 def _read_nodes(columns: _Columns, zones: _Zones) -> None:

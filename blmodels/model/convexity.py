@@ -68,7 +68,7 @@ def nonconvex_part(level: Level) -> Any | None:
             try:
                 if needed not in shapes.of(expression):
                     return owner
-            except RecursionError:
+            except (RecursionError, ArithmeticError, TypeError, ValueError):  # too deep, or undefined
                 return owner
     return None
 
@@ -238,7 +238,7 @@ def _degree_of(node: Any, parts: list[float]) -> float:
     if (kind == "division" and parts[1] == 0) or (kind == "if" and parts[0] == 0 and highest == 1):
         return highest
     if kind == "power" and not variables_in(node.args[1]):
-        power = value(node.args[1])
+        power = value_range(node.args[1])[0]
         if power >= 0 and power % 1 == 0:
             return parts[0] * power if power else 0
     return math.inf

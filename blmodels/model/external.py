@@ -170,7 +170,8 @@ class PyomoLeader:
 
     def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats, Floats]:
         point, level = np.r_[x, z], self.level
-        _assign(self.variables, point + 1e-6 * np.maximum(np.abs(point), 1) * np.cos(np.arange(point.size)))
+        moves = 1e-6 * np.maximum(np.abs(point), 1) * np.cos(np.arange(point.size))
+        _assign(self.variables, point + moves * [not variable.is_integer() for variable in self.variables])
         moved = np.array([_number(row.body) for row in level.rows])
         _assign(self.variables, point)
         rows = np.array([_number(row.body) for row in level.rows])

@@ -18,6 +18,11 @@ from blmodels.model.submodel import SubModel
 from blmodels.traffic.equilibrium import UserEquilibriumData
 
 ANY_NUMBER = range(2**31)
+_IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # an unordered index would differ from process to process
+_TRANSFORM = (
+    "Write it with ordinary constraints, or apply the Pyomo transformation that does. "
+    "One applied to the model skips the followers: apply it to each follower as well."
+)
 
 
 @dataclass(eq=False)
@@ -116,9 +121,9 @@ def _require_instance(model: Any) -> None:
 def _collect(block: Any, level: Level, followers: list[Level]) -> None:
     for component in block.component_objects(descend_into=False):
         if component.ctype is pyo.Var:
-            level.declared.extend(v for v in component.values() if v.parent_component() is component)
+            level.declared.extend(v for v in component.values(_IN_ORDER) if v.parent_component() is component)
         elif isinstance(component, ActiveComponent) and component.ctype is not pyo.Suffix:
-            for part in component.values() if hasattr(component, "values") else []:
+            for part in component.values(_IN_ORDER) if hasattr(component, "values") else []:
                 _collect_part(part, component, level, followers)
 
 
@@ -126,8 +131,11 @@ def _collect_part(part: Any, component: Any, level: Level, followers: list[Level
     if part.parent_component() is not component:  # a Reference belongs where its target is declared
         return
     if not part.active:
-        if component.ctype is pyo.Block:  # its variables may still be used, as with any solver
-            level.declared.extend(part.component_data_objects(pyo.Var, descend_into=True))
+        # A deactivated block's variables may still be used, as a transformed Disjunct's are.
+        if isinstance(part, BlockData) and not isinstance(part, FollowerData):
+            for block in part.block_data_objects(descend_into=(pyo.Block, component.ctype), sort=_IN_ORDER):
+                variables = block.component_data_objects(pyo.Var, descend_into=False, sort=_IN_ORDER)
+                level.declared.extend(v for v in variables if v.parent_block() is block)
     elif isinstance(part, FollowerData):
         if isinstance(level.block, FollowerData):
             raise ModelError(
@@ -145,7 +153,11 @@ def _collect_part(part: Any, component: Any, level: Level, followers: list[Level
     else:
         raise ModelError(
             f"{part.name} is a {component.ctype.__name__}, which cannot be translated. "
-            "Write it with ordinary constraints, or apply the Pyomo transformation that does."
+            + (
+                "For a Piecewise, choose pw_repn='INC'."
+                if component.ctype is pyo.SOSConstraint
+                else _TRANSFORM
+            )
         )
 
 
@@ -186,6 +198,8 @@ def _require_reachable(level: Level, variables: list[Any], owner: ComponentMap, 
             for p in (*level.objectives, *level.constraints)
             if any(v is variable for v in variables_in(p.expr))
         )
+        if home is None and variable.ctype is not pyo.Var:
+            raise ModelError(f"{user.name} uses {variable.name}, a {variable.ctype.__name__}. {_TRANSFORM}")
         if home is None:
             raise ModelError(
                 f"{user.name} uses {variable.name}, which is in no active part of this model. "

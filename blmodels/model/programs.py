@@ -11,7 +11,7 @@ from blmodels.model.expressions import is_leaf, operation, terms
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row, bounds_of
 from blmodels.model.translate import Translator, column
-from blsolvers.arrays import Floats
+from blsolvers.arrays import Flags, Floats
 from blsolvers.problem import SmoothLeader
 from blsolvers.program import Program
 
@@ -64,7 +64,10 @@ def _objective(
 
     Terms that the follower cannot change are left out: a large one would hide small differences.
     """
-    parts = list(terms(level.objective.expr, level.sign))
+    parts = sorted(
+        terms(level.objective.expr, level.sign),
+        key=lambda term: (translator.digests.of(term.node), term.factor),
+    )
     translated = column([translator.translate(node, level.objective) for _, node in parts])
     smooth, maxima = ca.SX(0), []
     depends = ca.which_depends(translated, y, 1, True)
@@ -80,7 +83,9 @@ def _objective(
     return smooth, maxima
 
 
-def smooth_leader(level: Level, translator: Translator, z: ca.SX, least_size: Floats) -> SmoothLeader:
+def smooth_leader(
+    level: Level, translator: Translator, z: ca.SX, least_size: Floats, integer: Flags
+) -> SmoothLeader:
     objective = (
         level.sign * translator.translate(level.objective.expr, level.objective)
         if level.objectives
@@ -88,4 +93,4 @@ def smooth_leader(level: Level, translator: Translator, z: ca.SX, least_size: Fl
     )
     rows = column([translator.translate(row.body, row.owner) for row in level.rows])
     function = ca.Function("leader", [translator.x, z], [ca.densify(objective), ca.densify(rows)])
-    return SmoothLeader(function, *limits(level.rows), least_size)
+    return SmoothLeader(function, *limits(level.rows), least_size, integer)

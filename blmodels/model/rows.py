@@ -22,7 +22,7 @@ class Row(NamedTuple):
 def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
     """One row, or two for a range whose ends hold variables.
 
-    An inequality's side without the level's own variables is its right-hand side, as a parameter would be.
+    A side without the level's own variables is its right-hand side, as a parameter would be.
     """
     relation = constraint.expr
     kind, sides = operation(relation), relation.args
@@ -34,9 +34,20 @@ def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
         ]
     if kind == "inequality":
         return [_at_most(constraint, sides[0], sides[1], is_own)]
+    if (
+        kind == "equal"
+        and _is_given(sides[0], is_own)
+        and not _is_given(sides[1], is_own)
+        and variables_in(sides[0])
+    ):
+        return [Row(constraint, sides[1] - sides[0], 0.0, 0.0)]
     lower, body, upper = constraint.to_bounded_expression()
     row = Row(constraint, body, _number(lower, -math.inf, constraint), _number(upper, math.inf, constraint))
     return [_in_order(row)]
+
+
+def _is_given(side: Any, is_own: Callable[[Any], bool]) -> bool:
+    return not any(map(is_own, variables_in(side)))
 
 
 def _at_most(constraint: Any, small: Any, large: Any, is_own: Callable[[Any], bool]) -> Row:
@@ -45,7 +56,7 @@ def _at_most(constraint: Any, small: Any, large: Any, is_own: Callable[[Any], bo
         return Row(constraint, small, -math.inf, _number(large, math.inf, constraint))
     if not in_small:
         return Row(constraint, large, _number(small, -math.inf, constraint), math.inf)
-    if any(map(is_own, in_large)) and not any(map(is_own, in_small)):
+    if _is_given(small, is_own) and not _is_given(large, is_own):
         return Row(constraint, large - small, 0.0, math.inf)
     return Row(constraint, small - large, -math.inf, 0.0)
 

@@ -11,6 +11,7 @@ from pyomo.core import value
 
 from blmodels.errors import ModelError
 from blmodels.model.expressions import bottom_up, is_leaf, is_variable, operation
+from blmodels.model.structure import Digests
 
 _SAME_NAME = "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh ceil floor"
 _FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(ca, name) for name in _SAME_NAME.split()} | {
@@ -38,6 +39,7 @@ class Translator:
 
     def __init__(self, leader_variables: Sequence[Any]) -> None:
         self._known: dict[int, tuple[Any, Any]] = {}  # keeps each node alive, or its id could be reused
+        self.digests = Digests()
         self.x = self.declare(leader_variables)
 
     def declare(self, variables: Sequence[Any]) -> ca.SX:
@@ -57,7 +59,9 @@ class Translator:
             if is_leaf(node):
                 known[id(node)] = (node, _constant(node, owner))
             else:
-                known[id(node)] = (node, _apply(node, [known[id(part)][1] for part in node.args], owner))
+                # Sums round alike in every process only if their terms come in one order.
+                parts = sorted(node.args, key=self.digests.of) if operation(node) == "sum" else node.args
+                known[id(node)] = (node, _apply(node, [known[id(part)][1] for part in parts], owner))
         return ca.SX(_defined(known[id(expression)][1], owner))
 
 

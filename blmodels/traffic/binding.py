@@ -70,7 +70,10 @@ def bind_equilibrium(block: UserEquilibriumData, translator: Any, engine: str) -
         return EquilibriumBinding(block, programme, limited, variables)
     position = {link: i for i, link in enumerate(block.network.links)}
     toll, added = (
-        {position[link]: translator.translate(control.expr, control) for link, control in controls.items()}
+        {
+            position[link]: translator.translate(control.expr, control)
+            for link, control in sorted(controls.items(), key=lambda item: position[item[0]])
+        }
         for controls in (block.toll, block.added)
     )
     name, assigner = choose_assigner(engine, block.network.graph)

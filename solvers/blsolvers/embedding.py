@@ -95,7 +95,7 @@ class Embedding:
 
     def scales(self, x: Floats, x_units: Floats, y: Floats) -> Scales:
         program = self._program
-        points = [program.derivatives(x, point) for point in (y, program.beside(y))]
+        points = [program.derivatives(x, point) for point in program.beside(y)]
         rows = np.fmax(*(abs(at.jacobian) @ program.units for at in points))
         rows = np.where(rows > 0, rows, abs(points[0].jacobian_x) @ x_units)
         # An objective that is flat at this x is not at others.

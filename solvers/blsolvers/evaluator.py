@@ -10,7 +10,7 @@ import numpy as np
 from blsolvers import optimality
 from blsolvers.arrays import Floats
 from blsolvers.engines.protocol import Answer, EquilibriumEngine
-from blsolvers.integer_ties import MOST_ROUNDS, choose_integers
+from blsolvers.linear_ties import MOST_ROUNDS, choose
 from blsolvers.meter import Meter
 from blsolvers.polish import polish
 from blsolvers.problem import Follower, Problem, SmoothLeader
@@ -32,7 +32,8 @@ def most_runs(problem: Problem, task: Task) -> int:
     for follower in problem.followers:
         runs += 2 + isinstance(task, Guess)
         if follower.program is not None:
-            runs += 3 + restarts(follower, effort) + MOST_ROUNDS * int(follower.program.integer.any())
+            has_choices = follower.program.integer.any() or follower.shown_duals
+            runs += 3 + restarts(follower, effort) + (MOST_ROUNDS if has_choices else 0)
     return runs + _POLISH_RUNS * len(problem.followers) if isinstance(task, Polish) else runs
 
 
@@ -71,7 +72,8 @@ class Evaluator:
             answers = all_answers(follower, x, [start[i] for start in task.starts], task.effort, rng, meter)
             meter.allowance += reserved
             if task.defend and task.starts and follower.program is not None:
-                answers += filter(None, [confirm(follower.program, x, task.starts[0][i])])
+                held = confirm(follower.program, x, task.starts[0][i], keep_duals=bool(follower.shown_duals))
+                answers += filter(None, [held])
             tied.append(best_answers(follower, x, answers))
         outcome = favourite(problem, x, tied)
         if not outcome.answered or task.effort is Effort.ONE_SOLVE:
@@ -80,8 +82,8 @@ class Evaluator:
         if isinstance(problem.leader, SmoothLeader):
             has_programs = any(follower.program is not None for follower in problem.followers)
             if has_programs and not is_indifferent(problem, problem.leader, outcome):
-                outcome = choose_integers(problem, problem.leader, outcome, meter)
                 outcome = slide(problem, self._single_level, outcome, meter)
+                outcome = choose(problem, problem.leader, outcome, meter)
             if task.derivatives:
                 jacobian = self._jacobian(problem.leader, x, outcome.answers)
         is_open = any(follower.needs_restarts for follower in problem.followers)

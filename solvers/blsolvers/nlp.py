@@ -4,13 +4,20 @@ import math
 from typing import Any, NamedTuple
 
 import casadi as ca
+import numpy as np
 
 from blsolvers.arrays import Floats
 from blsolvers.compiled import Buffered
 from blsolvers.engines.protocol import Reply
 from blsolvers.meter import Meter
 
-_QUIET = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "inputs_check": False}
+_QUIET = {
+    "print_time": False,
+    "show_eval_warnings": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+    "inputs_check": False,
+}
 _IPOPT = {
     "print_level": 0,
     "sb": "yes",
@@ -28,6 +35,7 @@ _REPLIES = {
     "Diverging_Iterates": Reply.UNBOUNDED,
 }
 _OVERRUN_SECONDS = 0.25
+_LONG_ROW = 50
 
 
 class Bounds(NamedTuple):
@@ -45,13 +53,26 @@ class Solution(NamedTuple):
     bound_duals: Floats
 
 
+def _jacobian(nlp: dict[str, ca.SX]) -> ca.Function:
+    """Long rows are differentiated apart: beside a long column, they cost CasADi a sweep per variable."""
+    x, g = nlp["x"], nlp["g"]
+    is_long = np.diff(ca.jacobian_sparsity(g, x).T.colind()) > _LONG_ROW
+    if is_long.any() and not is_long.all():
+        groups = [np.flatnonzero(flags).tolist() for flags in (is_long, ~is_long)]
+        stacked = ca.vertcat(*(ca.jacobian(g[rows], x) for rows in groups))
+        jacobian = stacked[np.argsort(np.concatenate(groups)).tolist(), :]
+    else:
+        jacobian = ca.jacobian(g, x)
+    return ca.Function("nlp_jac_g", [x, nlp["p"]], [g, jacobian], ["x", "p"], ["g", "jac_g_x"])
+
+
 class Ipopt:
     def __init__(self, nlp: dict[str, ca.SX], units: Floats, **options: Any) -> None:
         """Ipopt itself sees the variables divided by their `units`."""
         f, g = ca.substitute([nlp["f"], nlp["g"]], [nlp["x"]], [nlp["x"] * units])
         self._nlp, self._units = nlp | {"f": ca.densify(f), "g": ca.densify(g)}, units
         self._options = _IPOPT | options
-        self._derivatives: dict[str, ca.Function] = {}
+        self._derivatives = {"jac_g": _jacobian(self._nlp)}
         self._solver: Buffered | None = None
         self._seconds = math.inf
 

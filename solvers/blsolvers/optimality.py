@@ -30,11 +30,10 @@ class Conditions:
         self.scale = float((self.magnitude * size).max(initial=0.0)) or 1.0
         self.strength = np.abs(duals) * self.row_size / self.scale
 
-    @property
-    def has_cancelling_duals(self) -> bool:
-        """Without a strict interior, an interior-point method's duals grow without need."""
+    def has_cancelling_duals(self, factor: float) -> bool:
+        """Whether they exceed the gradient by `factor`, as Ipopt's do where there is no strict interior."""
         own = (np.abs(self.at.gradient) * self.size).max(initial=0.0)
-        return bool(self.strength.max(initial=0.0) > 0.1 and 100 * own < self.scale < np.inf)
+        return bool(self.strength.max(initial=0.0) > 0.1 and factor * own < self.scale < np.inf)
 
     def solve(
         self, active: Flags, top: Floats, bottom: Floats, least: float = 1e-8, give: float = 1e-13

@@ -8,10 +8,10 @@ from typing import Protocol
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Flags, Floats
+from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.compiled import CachesStayBehind, Compiled
 from blsolvers.engines.protocol import Answer, Engine
-from blsolvers.program import Program, is_linear
+from blsolvers.program import EXACT, Program, is_linear
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,7 @@ class SmoothLeader(CachesStayBehind):
     row_lower: Floats
     row_upper: Floats
     least_size: Floats  # of each variable in x and z
+    integer: Flags
 
     @cached_property
     def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
@@ -50,15 +51,23 @@ class SmoothLeader(CachesStayBehind):
         return (x, z, *self.function(x, z))
 
     @cached_property
-    def is_linear_in_answers(self) -> bool:
-        _, z, objective, rows = self.symbols
-        return is_linear(ca.vertcat(objective, rows), z)
+    def _linearity(self) -> dict[bytes, bool]:
+        return {}
+
+    def is_linear_in(self, places: Ints) -> bool:
+        """In these entries of z, with all else held."""
+        if (key := places.tobytes()) not in self._linearity:
+            _, z, objective, rows = self.symbols
+            self._linearity[key] = is_linear(ca.vertcat(objective, rows), z[places.tolist()])
+        return self._linearity[key]
 
     @cached_property
     def _values(self) -> Compiled:
         x, z, objective, rows = self.symbols
         both = ca.vertcat(x, z)
-        reach = ca.fabs(ca.jacobian(rows, both)) @ ca.fmax(ca.fabs(both), self.least_size)
+        reach = ca.fabs(ca.jacobian(rows, both)) @ (
+            ca.fmax(ca.fabs(both), self.least_size) * np.where(self.integer, EXACT, 1.0)
+        )
         return Compiled([x, z], [objective, rows, reach], [])
 
     @cached_property

@@ -12,6 +12,8 @@ from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
 
 # Violations are distances: a row may be off by what this relative move of the variables would change.
 FEASIBILITY = 1e-9
+# A whole number is off by rounding alone, or a big-M row would hold whatever its other variables do.
+EXACT = 1e-6
 _LARGEST_DENSE = 200
 _VAST = 5e5
 _STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
@@ -126,30 +128,39 @@ class Program(CachesStayBehind):
         )
 
     @cached_property
-    def _measures(self) -> Compiled:
-        x, y, f, g = self.symbols
+    def _rows(self) -> Compiled:
+        x, y, _, g = self.symbols
         size = ca.SX.sym("size", y.numel())
-        reach = ca.fabs(ca.jacobian(g, y)) @ size + ca.fabs(ca.jacobian(g, x)) @ ca.fabs(x)
-        curvature = ca.fabs(ca.hessian(f, y)[0]) @ size
-        return Compiled([x, y, size], [g, reach, ca.gradient(f, y), curvature], [])
+        x_size = ca.fabs(x) * ca.if_else(x == ca.floor(x), EXACT, 1.0)
+        moves = size * np.where(self.integer, EXACT, 1.0)
+        return Compiled(
+            [x, y, size], [g, ca.fabs(ca.jacobian(g, y)) @ moves + ca.fabs(ca.jacobian(g, x)) @ x_size], []
+        )
+
+    @cached_property
+    def _gradient(self) -> Compiled:
+        x, y, f, _ = self.symbols
+        return Compiled([x, y], [ca.gradient(f, y)], [])
 
     def violations(self, x: Floats, y: Floats) -> Floats:
         """By how much each row is broken; 0 where that is within FEASIBILITY."""
-        rows, reach, _, _ = self._measures(x, y, self.sizes(y))
+        rows, reach = self._rows(x, y, self.sizes(y))
         excess = np.maximum(self.row_lower - rows, rows - self.row_upper)
         allowed = FEASIBILITY * np.where(np.isfinite(reach), reach, 0.0)
         return np.where(excess <= allowed, 0.0, np.where(np.isnan(excess), np.inf, excess))
 
-    def beside(self, y: Floats) -> Floats:
-        """A point near y, for where a derivative happens to vanish at y."""
-        return np.clip(y + 0.01 * self.sizes(y) * np.cos(np.arange(y.size)), self.lower, self.upper)
+    def beside(self, y: Floats) -> list[Floats]:
+        """Points to either side of y and off its bounds, for where derivatives vanish or explode at y."""
+        size = np.minimum(self.sizes(y), self.upper - self.lower)
+        move = 0.01 * size * np.cos(np.arange(y.size))
+        return [
+            np.clip(point, self.lower + 1e-3 * size, self.upper - 1e-3 * size)
+            for point in (y + move, y - move)
+        ]
 
     def slope(self, x: Floats, y: Floats) -> float:
         """A typical size of the objective's gradient near y, per unit. It is not 0 at an optimum."""
-        measures = [self._measures(x, point, self.sizes(point)) for point in (y, self.beside(y))]
-        slopes = np.array(
-            [(np.abs(gradient) + 0.01 * curvature) * self.units for *_, gradient, curvature in measures]
-        )
+        slopes = np.abs([self._gradient(x, point)[0] for point in self.beside(y)]) * self.units
         return float(slopes[np.isfinite(slopes)].max(initial=0.0))
 
     def distance(self, y: Floats, other: Floats) -> float:

@@ -29,16 +29,13 @@ def solve_once(follower: Follower, x: Floats, start: Answer | None, meter: Meter
     """One run of the engine, settled where the follower's derivatives allow."""
     answer = follower.engine.solve(x, start, meter)
     program = follower.program
-    if program is None or program.integer.any() or answer.reply in (Reply.INFEASIBLE, Reply.UNBOUNDED):
+    if program is None or answer.reply in (Reply.INFEASIBLE, Reply.UNBOUNDED):
         return answer
-    settled = settle(program, x, answer)
-    if settled is not None:
+    if not program.integer.any() and (settled := settle(program, x, answer)) is not None:
         return settled
-    if answer.solved and program.violations(x, answer.y).any():
-        return replace(
-            answer, reply=Reply.INFEASIBLE, infeasibility=float(program.violations(x, answer.y).sum())
-        )
-    return answer
+    if answer.solved and (violation := float(program.violations(x, answer.y).sum())):
+        return replace(answer, reply=Reply.INFEASIBLE, infeasibility=violation)
+    return replace(answer, is_rough=not program.integer.any())
 
 
 def all_answers(
@@ -53,7 +50,11 @@ def all_answers(
     usable = [start for start in starts if start.solved]
     answers = [solve_once(follower, x, usable[0] if usable else None, meter)]
     program = follower.program
-    doubtful = answers[0].reply is Reply.FAILED or (effort > Effort.TRIAL and not answers[0].solved)
+    doubtful = (
+        answers[0].reply is Reply.FAILED
+        or answers[0].is_rough
+        or (effort > Effort.TRIAL and not answers[0].solved)
+    )
     if effort > Effort.ONE_SOLVE and doubtful and usable and meter.runs_left > 0:
         answers.append(solve_once(follower, x, None, meter))
     count = restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and answers[-1].reply is Reply.FAILED)

@@ -38,11 +38,13 @@ class Record:
     history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
     stopped_by: StoppedBy = StoppedBy.CONVERGED
     worker_failure: str = ""
+    met_no_limit: bool = False
     left_journal: bool = False  # the search asked for other tasks than were recorded
 
     def add(self, outcome: Outcome) -> None:
         self.runs += outcome.runs
         self.replies[outcome.reply] += 1
+        self.met_no_limit |= outcome.is_limitless
         key = outcome.x.tobytes()
         # A harder test of the same vector overrules an easier one.
         kept = [old for old in self.shortlist if old.effort >= outcome.effort or old.x.tobytes() != key]

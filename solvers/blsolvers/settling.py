@@ -19,12 +19,20 @@ _STEPS_WITHOUT_PROGRESS = 8
 _MOST_CHANGES = 15  # of the active set; an answer that needs more was not next to an optimum
 
 
-def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
+def settle(program: Program, x: Floats, answer: Answer, *, keep_duals: bool = False) -> Answer | None:
     """The point next to `answer` where the optimality conditions hold to PRECISION, if there is one.
 
-    Once they hold for the problem as a whole, it goes on for the sake of any flat variable.
+    Needlessly large duals are made small; with `keep_duals`, only if they would drown the gradient.
     """
-    newton = _ActiveSetNewton(program, x, answer)
+    newton = _ActiveSetNewton(program, x, answer, keep_duals, inset=0.0)
+    if (settled := _iterate(program, newton)) is not None or np.isfinite(newton.errors()[0]):
+        return settled
+    # A logarithm or a root has no slope on its bound, so try just inside.
+    return _iterate(program, _ActiveSetNewton(program, x, answer, keep_duals, inset=0.1 * PRECISION))
+
+
+def _iterate(program: Program, newton: "_ActiveSetNewton") -> Answer | None:
+    """Once the conditions hold for the problem as a whole, it goes on for the sake of any flat variable."""
     settled, least_error, idle, changes = None, np.inf, 0, 0
     for _ in range(_MOST_STEPS):
         newton.activate_broken_rows()
@@ -50,21 +58,27 @@ def settle(program: Program, x: Floats, answer: Answer) -> Answer | None:
 
 
 class _ActiveSetNewton:
-    def __init__(self, program: Program, x: Floats, answer: Answer) -> None:
+    def __init__(self, program: Program, x: Floats, answer: Answer, keep_duals: bool, inset: float) -> None:
         self._program, self._x, self._steps = program, x, 0
         self._equation = np.equal(*program.limits)
-        self._move_to(np.clip(answer.y, program.lower, program.upper), all_duals(program, answer))
+        margin = inset * program.sizes(answer.y) * (program.lower < program.upper)
+        self._lower, self._upper = program.lower + margin, program.upper - margin
+        self._limits = (
+            np.concatenate((program.row_lower, self._lower)),
+            np.concatenate((program.row_upper, self._upper)),
+        )
+        self._move_to(np.clip(answer.y, self._lower, self._upper), all_duals(program, answer))
         now = self._now
         self._side = np.where(self._above <= self._below, 1.0, -1.0)  # the sign of an active row's dual
         slack = np.minimum(self._above, self._below)
         self._active = self._equation | (slack <= np.maximum(now.strength, 1e-8) * now.row_size)
-        if now.has_cancelling_duals and not program.is_large:
+        if now.has_cancelling_duals(1e5 if keep_duals else 100) and not program.is_large:
             self._move_to(self._y, _modest_duals(now, self._active, self._side, self._equation))
             self._active &= self._equation | (self._duals != 0) | (slack <= 0)
 
     def _move_to(self, y: Floats, duals: Floats) -> None:
         self._y, self._duals, self._now = y, duals, Conditions(self._program, self._x, y, duals)
-        lower, upper = self._program.limits
+        lower, upper = self._limits
         self._above, self._below = self._now.at.rows - lower, upper - self._now.at.rows
 
     def _misses(self) -> Floats:
@@ -116,25 +130,23 @@ class _ActiveSetNewton:
         room[active | (np.abs(change) <= PRECISION * now.reach)] = np.inf
         share = room.min(initial=1.0)
         duals[active] += share * dual_step
-        y = np.clip(self._y + share * step, program.lower, program.upper)
+        y = np.clip(self._y + share * step, self._lower, self._upper)
         if share < 1:
             blocking = room.argmin()
             active[blocking], self._side[blocking] = True, -np.sign(change[blocking])
         else:
             of_bounds = slice(program.row_lower.size, None)
-            y = np.where(
-                active[of_bounds], np.where(self._side[of_bounds] > 0, program.lower, program.upper), y
-            )
+            y = np.where(active[of_bounds], np.where(self._side[of_bounds] > 0, self._lower, self._upper), y)
         self._move_to(y, duals)
         return bool(share < 1)
 
 
-def confirm(program: Program, x: Floats, answer: Answer) -> Answer | None:
+def confirm(program: Program, x: Floats, answer: Answer, *, keep_duals: bool = False) -> Answer | None:
     """An answer from elsewhere, made fit to compete with an engine's at x."""
     if not answer.solved:
         return None
     if not program.integer.any():
-        return settle(program, x, answer)
+        return settle(program, x, answer, keep_duals=keep_duals)
     if program.violations(x, answer.y).any():
         return None
     return Answer(Reply.SOLVED, answer.y, float(program.derivatives(x, answer.y).objective[0]))

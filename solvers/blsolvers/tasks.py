@@ -64,6 +64,7 @@ class Outcome:
     rows: Floats = field(default_factory=lambda: np.empty(0))
     jacobian: Floats | None = None  # of the objective and then the rows, as the followers respond
     effort: Effort = Effort.FINAL  # what the answers withstood; FINAL too if more would change nothing
+    is_limitless: bool = False  # among the followers' ties at x, the leader could gain without end
     runs: int = 0
     # Only for passing on as starts. A resumed search finds them empty where it no longer needs them.
     answers: Answers = ()

@@ -29,9 +29,10 @@ def favourite(problem: Problem, x: Floats, tied: Sequence[Sequence[Answer]]) -> 
 
 def is_indifferent(problem: Problem, leader: SmoothLeader, outcome: Outcome) -> bool:
     """Whether the leader cares only for linear followers' own objectives, as in interdiction."""
-    if not leader.is_linear_in_answers:
+    z = problem.shown(outcome.answers)
+    if not leader.is_linear_in(np.arange(z.size)):
         return False
-    slopes = leader.jacobians(outcome.x, problem.shown(outcome.answers))[1]
+    slopes = leader.jacobians(outcome.x, z)[1]
     for follower, answer, (y, duals) in zip(
         problem.followers, outcome.answers, problem.places(), strict=True
     ):
@@ -47,7 +48,7 @@ def is_indifferent(problem: Problem, leader: SmoothLeader, outcome: Outcome) -> 
 
 
 def slide(problem: Problem, single_level: SingleLevel, outcome: Outcome, meter: Meter) -> Outcome:
-    """Move along a flat stretch of continuous followers' objectives, or among their duals.
+    """Move along a flat stretch of continuous followers' objectives.
 
     No tolerance is offered to the leader: a proposal is first settled back onto the follower's
     optimality conditions, and counts only if it then ties to rounding error.
@@ -60,7 +61,7 @@ def slide(problem: Problem, single_level: SingleLevel, outcome: Outcome, meter: 
         and may_tie(program, x, answer)
         for follower, answer in zip(problem.followers, outcome.answers, strict=True)
     )
-    if not (uses_duals or is_flat) or meter.runs_left <= 0:
+    if not is_flat or meter.runs_left <= 0:
         return outcome
     setting = single_level.setting(start, x, x)
     if not uses_duals:
@@ -81,7 +82,7 @@ def _if_tied(problem: Problem, outcome: Outcome, proposal: Point) -> Outcome:
             proposed = proposal.answers[i]
             if not (proposed.duals.any() or proposed.bound_duals.any()):
                 proposed = replace(answers[i], y=proposed.y)
-            settled = settle(program, outcome.x, proposed)
+            settled = settle(program, outcome.x, proposed, keep_duals=bool(follower.shown_duals))
             if settled is not None and ties_with(program, outcome.x, settled, answers[i]):
                 answers[i] = settled
     return judge(problem, outcome.x, tuple(answers))

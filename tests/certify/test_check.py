@@ -148,3 +148,17 @@ def test_the_model_is_left_unchanged():
     model.buyer.amount.value = None
     with pytest.raises(bl.ModelError, match=r"buyer\.amount has no value.*bl\.respond"):
         bl.check(model)
+
+
+@pytest.mark.parametrize("whose", ["limits", "rows"])
+def test_a_big_m_row_gains_no_slack_from_its_binary(whose):
+    model = bilevel(
+        lambda x, y: x, lambda x, y: (y - 10) ** 2, x=(0, 1), **{whose: [lambda x, y: y <= 1e9 * (1 - x)]}
+    )
+    model.x.domain = pyo.Binary
+    assert [kind for kind, _ in failing(bl.check(at(model, 1, 10)))] == ["feasibility"]
+
+
+def test_a_steep_valley_does_not_hide_a_slope_along_it():
+    certificate = check(lambda x, y: 1e6 * (y[0] - y[1]) ** 2 + 0.01 * y[0], 0, [5000, 5000], [(0, 1e4)] * 2)
+    assert (certificate.ok, certificate.gap) == (False, approx(50))

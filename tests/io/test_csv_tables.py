@@ -79,6 +79,11 @@ def test_gmns_lanes_speeds_and_zones(write):
     assert network.coordinates.tolist() == [[8.5, 47], [8.6, 47]]
 
 
+def test_capacity_that_is_headed_per_lane(write):
+    links = write("a.csv", "From,To,Free flow time,Capacity (veh/h/lane),Lanes\n1,2,5,50,2\n")
+    assert read_network(links, write("b.csv", "origin,destination,trips\n1,2,3\n")).graph.capacity[0] == 100
+
+
 def test_options_in_the_table_of_links(write):
     links = "from,to,fftt,capacity,toll_max,add_max,unit_cost\n1,2,1,9,4,,\n1,2,1,9,,20,3\n"
     network = read_network(write("a.csv", links), write("b.csv", "from,to,trips\n1,2,3\n"))
@@ -109,8 +114,11 @@ def test_options_in_the_table_of_links(write):
         (",tail,head,free_time,b\n0,1,2,1,0\n", r"line 1: the first column .*Head it `link`"),
         ("road,tail,head,free_time,b\n17,1,2,1,0\n", r"line 1: the first column .*Head it `link`"),
         ("tail,head,free_time,b,directed\n1,2,1,0,false\n", r"line 2: .*own row"),
+        ("tail,head,free_time,b,Two way\n1,2,1,0,yes\n", r"line 2: .*own row, marked 0"),
+        ("tail,head,free_time,b,oneway\n1,2,1,0,no\n", r"line 2: .*own row, marked 1"),
+        ("tail,head,free_time,capacity (veh/h/lane)\n1,2,1,9\n", r"line 1: .*no `lanes` column"),
     ],
-    ids=range(20),
+    ids=range(23),
 )
 def test_ambiguity_is_explained(write, refusal, table, expected):
     rest = TRIPS if "tail" in table else LINKS

@@ -4,6 +4,7 @@ import pickle
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.gdp import Disjunction
 from pytest import approx
 
 import blmodels as bl
@@ -162,3 +163,12 @@ def test_submodel_takes_variables_declared_outside():
         model.lower.rows.add(row)
     result = bl.solve(model.clone(), seed=1)
     assert (result.leader, result.followers["lower"].variables) == (approx({"x": 4}), approx({"y": 4}))
+
+
+def test_a_transformed_disjunction():
+    model = bilevel(lambda x, y: (y - 4) ** 2, lambda x, y: (y - x) ** 2)
+    model.either = Disjunction(expr=[[model.x <= 2], [model.x >= 5]])
+    with pytest.raises(bl.ModelError, match="transformation"):
+        bl.solve(model)
+    pyo.TransformationFactory("gdp.bigm").apply_to(model)
+    assert bl.solve(model, seed=1).leader["x"] == approx(5)

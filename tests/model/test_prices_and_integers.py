@@ -161,3 +161,22 @@ def test_a_price_that_leaves_an_integer_follower_indifferent():
 def test_ipopt_is_refused_for_an_integer_follower():
     with pytest.raises(bl.ModelError, match=r"cannot keep follower\.y whole"):
         bl.solve(moore_and_bard(), engine="ipopt")
+
+
+@pytest.mark.parametrize("cap", [1000, None])
+def test_a_price_with_no_limit_of_its_own(cap):
+    model = bilevel(lambda x, y: 0, lambda x, y: 10 * y, y=(0, 5), rows=[lambda x, y: y == 5])
+    model.price = bl.DualOf(model.follower.rows[1], bounds=(0, cap))
+    model.cost.expr = -model.price
+    result = bl.solve(model, seed=1)
+    assert result.objective == approx(-cap) if cap else "unbounded" in result.notes[0]
+
+
+@pytest.mark.parametrize(
+    "row", [lambda x, y: x == y, lambda x, y: y == x, lambda x, y: y >= x, lambda x, y: x <= y]
+)
+def test_the_leaders_side_is_the_right_hand_side(row):
+    model = bilevel(lambda x, y: x, lambda x, y: y**2, rows=[row])
+    model.x.value = 3
+    bl.respond(model)
+    assert bl.dual(model.follower.rows[1]) == approx(6)

@@ -1,6 +1,7 @@
 """Deadlines, Ctrl-C and checkpoints: nothing is lost."""
 
 import json
+import os
 import signal
 import subprocess
 import sys
@@ -192,3 +193,30 @@ def test_the_same_command_after_kill_9(tmp_path, blmodels_json):
         "seconds": 0,
         "notes": 0,
     }
+
+
+UNORDERED = """
+import json, sys
+import pyomo.environ as pyo
+import blmodels as bl
+
+worth = {"tea": 10.1, "coffee": 15.3, "cocoa": 7.7, "mate": 12.9, "chai": 5.3}
+m = pyo.ConcreteModel()
+m.price = pyo.Var(worth, bounds=(0, 20))
+m.f = bl.Follower()
+m.f.buy = pyo.Var(worth, bounds=(0, None))
+m.f.each = pyo.Constraint(worth, rule=lambda f, g: f.buy[g] <= worth[g] / 3)
+m.f.room = pyo.Constraint(expr=sum(m.f.buy.values()) <= 9)
+m.f.cost = pyo.Objective(expr=sum((m.price[g] - worth[g]) * y + y**2 / 2 for g, y in m.f.buy.items()))
+m.loss = pyo.Objective(expr=-sum(p * m.f.buy[g] for g, p in m.price.items()))
+result = bl.solve(m, seed=1, max_solves=40, checkpoint=sys.argv[1])
+print(json.dumps([result.objective, result.leader, result.history, result.notes]))
+"""
+
+
+def test_components_indexed_by_a_dict_solve_alike_in_every_process(tmp_path):
+    def run(hash_seed, checkpoint):
+        command = [sys.executable, "-c", UNORDERED, tmp_path / checkpoint]
+        return subprocess.check_output(command, env=os.environ | {"PYTHONHASHSEED": hash_seed})
+
+    assert run("1", "first") == run("2", "first") == run("3", "other")

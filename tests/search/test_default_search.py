@@ -169,3 +169,34 @@ def test_problems_from_the_literature(shared, part, monkeypatch):
         problem["name"]: grade(problem, bl.solve(build(problem), seed=1)) for problem in problems()[part::4]
     }
     assert {name: mark for name, mark in grades.items() if mark != "hit"} == {}
+
+
+def test_a_big_m_row_buys_the_leader_nothing():
+    model = bilevel(
+        lambda x, y: 100 * x[1] - 5 * y,
+        lambda x, y: (y - x[0]) ** 2,
+        x=[(0, 10), (0, 1)],
+        limits=[lambda x, y: y <= 1e9 * x[1]],
+    )
+    model.x[1].domain = pyo.Binary
+    assert bl.solve(model, seed=1).objective == approx(0, abs=1e-5)
+
+
+def test_a_logit_follower_with_shares_near_0():
+    model = bilevel(
+        lambda x, y: -x * y[0],
+        lambda x, y: x * y[0] + y[1] + 3 * y[2] + 0.05 * sum(share * pyo.log(share) for share in y.values()),
+        x=(0, 5),
+        y=[(0, None)] * 3,
+        rows=[lambda x, y: sum(y.values()) == 1],
+    )
+    prices = np.linspace(0, 5, 100_001)
+    best = (-prices / (1 + np.exp((prices - 1) / 0.05) + np.exp((prices - 3) / 0.05))).min()
+    result = bl.solve(model, seed=2)
+    assert (result.status, result.objective) == ("feasible", approx(best))
+
+
+def test_an_integer_variable_with_a_wide_range():
+    model = bilevel(lambda x, y: -x * y, lambda x, y: (x - 1e6) * y, x=(0, 2e6), y=(0, 100))
+    model.x.domain = pyo.Integers
+    assert bl.solve(model, seed=1, max_solves=3000).leader == {"x": 1_000_000}

@@ -31,6 +31,7 @@ class Answer:
     duals: Floats = field(default_factory=lambda: np.empty(0))
     bound_duals: Floats = field(default_factory=lambda: np.empty(0))
     infeasibility: float = 0.0
+    is_rough: bool = False  # it meets its solver's tolerances, but could not be settled
     state: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # whatever else a warm start needs
 
     @property

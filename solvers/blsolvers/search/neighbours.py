@@ -13,7 +13,10 @@ _MOST_SWAPS = 200
 
 
 def climb(region: Region, start: Outcome, tried: set[bytes], rng: np.random.Generator) -> Steps[Outcome]:
-    """Move to a better neighbour until there is none. Points in `tried` are skipped, and new ones added."""
+    """Move to a better neighbour until there is none, trying longer strides after each gain.
+
+    Points in `tried` are skipped, and new ones added.
+    """
     best, waiting = start, _neighbours(region, start.x, rng)
     while waiting := [x for x in waiting if x.tobytes() not in tried]:
         batch = waiting[:_BATCH]
@@ -22,7 +25,9 @@ def climb(region: Region, start: Outcome, tried: set[bytes], rng: np.random.Gene
             (yield [Try(x, (best.answers,), seed=int(rng.integers(2**32))) for x in batch]), key=rank
         )
         if better.rank < best.rank:
-            best, waiting = better, _neighbours(region, better.x, rng)
+            further = [region.rounded(better.x + 2**k * (better.x - best.x)) for k in range(-3, 5)]
+            further = [x for x in {x.tobytes(): x for x in further}.values() if region.violation(x) == 0]
+            best, waiting = better, further + _neighbours(region, better.x, rng)
     return best
 
 
