@@ -34,13 +34,11 @@ def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
         ]
     if kind == "inequality":
         return [_at_most(constraint, sides[0], sides[1], is_own)]
-    if (
-        kind == "equal"
-        and _is_given(sides[0], is_own)
-        and not _is_given(sides[1], is_own)
-        and variables_in(sides[0])
-    ):
-        return [Row(constraint, sides[1] - sides[0], 0.0, 0.0)]
+    if kind == "equal" and _is_given(sides[0], is_own) and not _is_given(sides[1], is_own):
+        if variables_in(sides[0]):
+            return [Row(constraint, sides[1] - sides[0], 0.0, 0.0)]
+        number = _number(sides[0], math.nan, constraint)
+        return [Row(constraint, sides[1], number, number)]
     lower, body, upper = constraint.to_bounded_expression()
     row = Row(constraint, body, _number(lower, -math.inf, constraint), _number(upper, math.inf, constraint))
     return [_in_order(row)]
