@@ -10,7 +10,7 @@ from blmodels.lazy import on_first_use
 if TYPE_CHECKING:
     from blmodels.certify.certificate import Certificate
     from blmodels.checking import check, dual, respond
-    from blmodels.front_search import pareto
+    from blmodels.fronts.search import pareto
     from blmodels.model.dual_of import DualOf
     from blmodels.model.follower import Follower
     from blmodels.model.submodel import SubModel
@@ -57,7 +57,7 @@ _MODULES = {
     "check": "checking",
     "dual": "checking",
     "load": "sources",
-    "pareto": "front_search",
+    "pareto": "fronts.search",
     "plot_convergence": "report.plots",
     "plot_decisions": "report.plots",
     "plot_landscape": "report.landscape",

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from blmodels.report.drawing import BLUE, GREY, LITERAL, Plot, empty_plot, short
 
 if TYPE_CHECKING:
-    from blmodels.front import Front
+    from blmodels.fronts.front import Front
 
 _MOST_NUMBERED = 30
 

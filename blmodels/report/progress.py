@@ -57,7 +57,7 @@ def _bar(solves: int | None, seconds: float | None) -> Iterator[Callable[[Progre
 
         def show(now: Progress) -> None:
             share = max(now.follower_solves / (solves or math.inf), now.seconds / (seconds or math.inf))
-            best = "nothing feasible yet" if now.objective is None else f"best {now.objective:.8g}"
-            bar.update(task, completed=share, description=f"{now.follower_solves:,} solves, {best}")
+            best = "" if now.objective is None else f", best {now.objective:.8g}"
+            bar.update(task, completed=share, description=f"{now.follower_solves:,} solves{best}")
 
         yield show

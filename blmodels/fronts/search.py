@@ -12,9 +12,9 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.modeling import unique_component_name
 
-from blmodels.front import Front, FrontPoint
-from blmodels.front_gaps import Gaps, non_dominated, ranges
-from blmodels.front_states import State
+from blmodels.fronts.front import Front, FrontPoint
+from blmodels.fronts.gaps import Gaps, non_dominated, ranges
+from blmodels.fronts.states import State
 from blmodels.model.expressions import variables_in
 from blmodels.model.levels import ANY_NUMBER, split
 from blmodels.options import DEBLP, require_options, require_whole

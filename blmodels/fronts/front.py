@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from blmodels.certify.certificate import Certificate
-from blmodels.front_states import State
+from blmodels.fronts.states import State
 from blmodels.io.faults import printable
 from blmodels.model.levels import ANY_NUMBER, split
 from blmodels.report.summary import layout
