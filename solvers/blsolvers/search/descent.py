@@ -14,6 +14,7 @@ from blsolvers.tasks import Outcome, Steps, Try, rank
 
 Evaluation = tuple[Floats, Floats]  # the objective and the rows; their Jacobian
 _DIFFERENCE_STEP = 1e-5
+_DUST = 1e-13  # SLSQP leaves variables this near to their bounds
 _WINDOW = 10
 _MOST_DENSE = 200
 
@@ -53,7 +54,9 @@ def descend(
     try:
         while len(progress) < 200 + 4 * width.size and not _is_spent(progress, best, bar, tolerance):
             x = origin.x.copy()
-            x[free] = region.lower[free] + optimiser.send(response) * width
+            asked = optimiser.send(response)
+            asked = np.where(asked < _DUST, 0.0, np.where(asked > 1 - _DUST, 1.0, asked))
+            x[free] = region.lower[free] + asked * width
             (outcome,) = yield [Try(region.rounded(x), (latest.answers,), derivatives=True)]
             outcome = yield from _with_derivatives(region, outcome, were_asked_for=True)
             best = min(best, outcome, key=rank)
