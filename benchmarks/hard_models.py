@@ -10,13 +10,14 @@ import numpy as np
 
 import blmodels as bl
 from literature import PLAIN, build, grade, problems, random_disguise
+from scipy_de import solve_with_scipy
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only these problems")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
-    parser.add_argument("--method", default="auto")
+    parser.add_argument("--method", default="auto", help="auto, deblp, or scipy with as many solves as deblp")
     parser.add_argument("--disguise", action="store_true", help="change the units at random")
     parser.add_argument("--verbose", action="store_true", help="list the hits too")
     options = parser.parse_args()
@@ -27,7 +28,11 @@ def main() -> None:
             rng = np.random.default_rng([seed, zlib.crc32(problem["name"].encode())])
             disguise = random_disguise(rng) if options.disguise else PLAIN
             started = time.process_time()
-            result = bl.solve(build(problem, disguise), method=options.method, seed=seed)
+            model = build(problem, disguise)
+            if options.method == "scipy":
+                result = solve_with_scipy(model, bl.DEBLP().population * bl.DEBLP().generations, seed)
+            else:
+                result = bl.solve(model, method=options.method, seed=seed)
             seconds.append(time.process_time() - started)
             solves.append(result.follower_solves)
             grades[mark := grade(problem, result, disguise)] += 1

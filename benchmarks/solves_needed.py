@@ -2,19 +2,10 @@
 
 import argparse
 import statistics
-from contextlib import suppress
-
-from scipy.optimize import differential_evolution
-from threadpoolctl import threadpool_limits
 
 import blmodels as bl
-from blmodels.binding import bind
 from blmodels.bundled import INSTANCES
-from blmodels.model.box import leader_box
-from blmodels.model.levels import split
-from blsolvers.evaluator import Evaluator
-from blsolvers.meter import Meter
-from blsolvers.tasks import Effort, Try
+from scipy_de import solve_with_scipy
 
 History = list[tuple[int, float]]  # solves made, and the best objective then
 TARGETS = {  # the objective to reach, and the budget; None leaves it to the stop rule
@@ -25,36 +16,12 @@ TARGETS = {  # the objective to reach, and the budget; None leaves it to the sto
 }
 
 
-class _Spent(Exception):
-    pass
-
-
-def with_scipy(name: str, budget: int, seed: int, engine: str) -> tuple[History, int]:
-    """SciPy's defaults, but for its stop test, which would end the search before the budget."""
-    levels = split(bl.load(name))
-    problem = bind(levels, engine, leader_box(levels)).problem
-    evaluator, outcomes = Evaluator(problem), []
-
-    def objective(x):
-        if len(outcomes) == budget:
-            raise _Spent
-        starts = tuple(outcome.answers for outcome in outcomes[-1:])
-        outcomes.append(evaluator.run(Try(x, starts, Effort.ONE_SOLVE), Meter()))
-        return outcomes[-1].objective
-
-    with suppress(_Spent), threadpool_limits(1):
-        differential_evolution(
-            objective, list(zip(problem.lower, problem.upper, strict=True)), rng=seed, tol=0
-        )
-    return [(count, outcome.objective) for count, outcome in enumerate(outcomes, 1)], len(outcomes)
-
-
 def run(name: str, method: str, budget: int | None, seed: int, engine: str) -> tuple[History, int]:
-    if method == "scipy":
-        assert budget is not None
-        return with_scipy(name, budget, seed, engine)
-    chosen = bl.DEBLP(**INSTANCES[name].settings) if method == "deblp" else method
-    result = bl.solve(bl.load(name), method=chosen, engine=engine, seed=seed, max_solves=budget)
+    if method == "scipy" and budget:
+        result = solve_with_scipy(bl.load(name), budget, seed, engine)
+    else:
+        chosen = bl.DEBLP(**INSTANCES[name].settings) if method == "deblp" else method
+        result = bl.solve(bl.load(name), method=chosen, engine=engine, seed=seed, max_solves=budget)
     assert result.ok
     return list(result.history), result.follower_solves
 

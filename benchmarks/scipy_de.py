@@ -1,0 +1,61 @@
+"""SciPy's differential_evolution over the same follower solves as DEBLP's, ending in the same check."""
+
+import math
+import time
+from contextlib import suppress
+
+import numpy as np
+import pyomo.environ as pyo
+from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
+from threadpoolctl import threadpool_limits
+
+import blmodels as bl
+from blmodels.binding import bind
+from blmodels.conclusion import conclude
+from blmodels.model.box import leader_box
+from blmodels.model.levels import split
+from blsolvers.arrays import Floats
+from blsolvers.evaluator import Evaluator
+from blsolvers.meter import Meter
+from blsolvers.run import Record
+from blsolvers.tasks import Effort, Outcome, Try
+
+
+class _Spent(Exception):
+    pass
+
+
+def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: str = "auto") -> bl.Result:
+    """SciPy's defaults, but for its stop test, which would often end the search before the budget."""
+    started, levels = time.monotonic(), split(model)
+    binding = bind(levels, engine, leader_box(levels))
+    problem, record = binding.problem, Record()
+    evaluator, known = Evaluator(problem), dict[bytes, Outcome]()
+
+    def outcome(x: Floats) -> Outcome:
+        if x.tobytes() not in known:
+            if record.runs == budget:
+                raise _Spent
+            starts = (next(reversed(known.values())).answers,) if known else ()
+            known[x.tobytes()] = evaluator.run(Try(x.copy(), starts, Effort.ONE_SOLVE), Meter())
+            record.add(known[x.tobytes()])
+        return known[x.tobytes()]
+
+    def violation(x: Floats) -> float:
+        tier, amount = outcome(x).rank
+        return 0.0 if tier == 0 else tier + math.atan(amount) / 2
+
+    may_fail = problem.leader.row_lower.size or any(one.program is not None for one in problem.followers)
+    with suppress(_Spent), threadpool_limits(1):
+        if problem.lower.size == 0:
+            outcome(problem.lower)
+        else:
+            differential_evolution(
+                lambda x: outcome(x).objective,
+                Bounds(problem.lower, problem.upper),
+                constraints=[NonlinearConstraint(violation, -np.inf, 0)] if may_fail else (),
+                rng=seed,
+                tol=0,
+                polish=False,
+            )
+    return conclude(binding, record, "deblp", seed, started, math.inf)
