@@ -69,6 +69,12 @@ def _notes(name: str, ours: Mapping[str, Any], evaluations: Mapping[str, Evaluat
                 "which is used here; its equation 13 has no square. It gives no settings for this network, "
                 "so deblp's are chosen to make its 1,600 solves."
             ]
+    deblp = ours.get("deblp")
+    if deblp and deblp["hits"] < deblp["count"]:
+        return [
+            f"{name.upper()}: the paper's method hit in {deblp['hits']} of "
+            f"{counted(deblp['count'], 'run')} here, not in all."
+        ]
     return []
 
 
