@@ -7,7 +7,6 @@ from contextlib import suppress
 import numpy as np
 import pyomo.environ as pyo
 from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
-from threadpoolctl import threadpool_limits
 
 import blmodels as bl
 from blmodels.binding import bind
@@ -19,6 +18,7 @@ from blsolvers.evaluator import Evaluator
 from blsolvers.meter import Meter
 from blsolvers.run import Record
 from blsolvers.tasks import Effort, Outcome, Try
+from blsolvers.threads import one_thread
 
 
 class _Spent(Exception):
@@ -46,7 +46,7 @@ def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: s
         return 0.0 if tier == 0 else tier + math.atan(amount) / 2
 
     may_fail = problem.leader.row_lower.size or any(one.program is not None for one in problem.followers)
-    with suppress(_Spent), threadpool_limits(1):
+    with suppress(_Spent), one_thread():
         if problem.lower.size == 0:
             outcome(problem.lower)
         else:

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from threadpoolctl import threadpool_limits
 
 from blmodels.binding import bind, require_engine
 from blmodels.certify.certificate import Certificate
@@ -19,6 +18,7 @@ from blsolvers.evaluator import Evaluator
 from blsolvers.interrupts import remembering_interrupts
 from blsolvers.meter import Meter
 from blsolvers.tasks import Effort, Try
+from blsolvers.threads import one_thread
 
 
 def respond(model: Any, *, engine: str = "auto") -> Reply:
@@ -28,7 +28,7 @@ def respond(model: Any, *, engine: str = "auto") -> Reply:
     """
     variables = split(model, leader_objectives=ANY_NUMBER).leader.variables
     require_values(variables, "Give each of the leader's variables a value first.")
-    with threadpool_limits(1), remembering_interrupts(), held(variables):
+    with one_thread(), remembering_interrupts(), held(variables):
         nothing = np.empty(0)
         binding = bind(split(model, leader_objectives=ANY_NUMBER), engine, (nothing, nothing))
         outcome = Evaluator(binding.problem).run(Try(nothing, effort=Effort.FINAL), Meter())
@@ -47,7 +47,7 @@ def check(model: Any, *, tolerance: float = TOLERANCE, engine: str = "auto") -> 
     """
     require_between("tolerance", tolerance, 1e-12, 0.1)
     require_engine(engine)
-    with threadpool_limits(1), remembering_interrupts():
+    with one_thread(), remembering_interrupts():
         return certify(split(model, leader_objectives=ANY_NUMBER), tolerance, Meter(), engine)
 
 

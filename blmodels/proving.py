@@ -7,7 +7,6 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from blmodels.binding import bind
 from blmodels.conclusion import conclude
@@ -25,6 +24,7 @@ from blsolvers.exact.proof import Doubt, Proof, Prover
 from blsolvers.run import Run, StoppedBy
 from blsolvers.search.auto import DefaultSearch
 from blsolvers.search.region import Region
+from blsolvers.threads import one_thread
 from blsolvers.workers import workers_for
 
 _WINDOW = 100.0  # how far the search looks along a variable that has no bound
@@ -56,7 +56,7 @@ def prove(
 ) -> Result:
     deadline, sign = started + (math.inf if time_limit is None else time_limit), levels.leader.sign
     require_provable_statement(levels)
-    with threadpool_limits(1):
+    with one_thread():
         lower, upper = limits([bounds_of(variable) for variable in levels.leader.variables])
         binding = bind(levels, engine, _search_box(levels, lower, upper))
         problem = replace(binding.problem, lower=lower, upper=upper)

@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from blmodels.binding import Binding, bind
 from blmodels.conclusion import conclude
@@ -27,6 +26,7 @@ from blsolvers.search.auto import DefaultSearch
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region
 from blsolvers.tasks import Steps
+from blsolvers.threads import one_thread
 from blsolvers.workers import workers_for
 
 
@@ -69,7 +69,7 @@ def solve(
         from blmodels.proving import prove
 
         return prove(levels, engine, int(seed), max_solves, time_limit, workers, progress, started)
-    with threadpool_limits(1):  # threads only slow these small solves, and change how sums round
+    with one_thread():
         binding = bind(levels, engine, leader_box(levels))
         search = _Search(binding, DEBLP() if method == "deblp" else method, int(seed))
         journal = saved.journal(search.settings(max_solves)) if saved else None

@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
-from threadpoolctl import threadpool_limits
 
 from blmodels.model.expressions import variables_in
 from blmodels.report.display import Table
@@ -17,6 +16,7 @@ from blmodels.traffic.network import Network
 from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.interrupts import remembering_interrupts
 from blsolvers.meter import Meter, OutOfTime
+from blsolvers.threads import one_thread
 
 _NEGLIGIBLE = 1e-4  # of the largest toll or addition: a search leaves such crumbs where the best is 0
 _BUSIEST = 10
@@ -60,7 +60,7 @@ def link_loads(block: UserEquilibriumData, engine: str, seconds: float) -> LinkL
     after = None if np.isnan(flow).any() else _load(network, flow, added)
     before, needs_before = None, after is None or bool(len(block.toll) or len(block.added))
     if needs_before:
-        with threadpool_limits(1), remembering_interrupts(), suppress(OutOfTime):
+        with one_thread(), remembering_interrupts(), suppress(OutOfTime):
             plain = baselines(block, engine, Meter(deadline=time.monotonic() + seconds))
             before = _load(network, plain.flow, np.zeros_like(added))
     return LinkLoads(network, toll, added, before, after, needs_before and before is None)

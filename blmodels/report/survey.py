@@ -10,7 +10,6 @@ import numpy as np
 from scipy.interpolate import griddata
 from scipy.ndimage import distance_transform_edt
 from scipy.spatial import QhullError
-from threadpoolctl import threadpool_limits
 
 from blmodels.binding import bind
 from blmodels.errors import ModelError
@@ -23,6 +22,7 @@ from blsolvers.evaluator import Evaluator
 from blsolvers.interrupts import remembering_interrupts
 from blsolvers.meter import Meter, OutOfTime
 from blsolvers.tasks import Answers, Outcome, Try
+from blsolvers.threads import one_thread
 
 _TICKS = {1: 321, 2: 41}  # per axis, by the number of axes
 _COARSEST_STRIDE = 64
@@ -67,7 +67,7 @@ def survey(levels: Levels, engine: str, seconds: float) -> Survey | None:
     ]
     shape = tuple(map(len, ticks))
     objective, ground = np.full(shape, np.nan), np.full(shape, -1)
-    with threadpool_limits(1), remembering_interrupts(), suppress(OutOfTime):
+    with one_thread(), remembering_interrupts(), suppress(OutOfTime):
         evaluator = Evaluator(bind(levels, engine, (lower, upper)).problem)
         deadline = time.monotonic() + seconds
         start: Answers = ()

@@ -11,17 +11,17 @@ from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
-from threadpoolctl import ThreadpoolController
 
 from blsolvers.evaluator import Evaluator
 from blsolvers.meter import Meter, OutOfTime
 from blsolvers.problem import Problem
 from blsolvers.processes import process_pool
 from blsolvers.tasks import Outcome, Task
+from blsolvers.threads import one_thread
 
 _PROBLEMS_KEPT = 4
 _POOL_RESTARTS = 3
-_evaluators: OrderedDict[str, tuple[Evaluator, ThreadpoolController]] = OrderedDict()
+_evaluators: OrderedDict[str, Evaluator] = OrderedDict()
 _one_at_a_time = threading.Lock()  # neither CasADi nor a Pyomo model may be shared between threads
 
 
@@ -54,7 +54,7 @@ class ThisProcess:
 
 
 def _install(key: str, pickled: bytes) -> None:
-    _evaluators[key] = (Evaluator(cloudpickle.loads(pickled)), ThreadpoolController())
+    _evaluators[key] = Evaluator(cloudpickle.loads(pickled))
     while len(_evaluators) > _PROBLEMS_KEPT:
         _evaluators.popitem(last=False)
 
@@ -67,9 +67,8 @@ def _work(key: str, pickled: bytes | None, job: Job, seconds: float) -> Outcome 
             if pickled is None:
                 return None
             _install(key, pickled)
-        evaluator, threads = _evaluators[key]
-        with threads.limit(limits=1):  # as in the main process, so that sums round alike
-            return evaluator.run(job.task, meter)
+        with one_thread():
+            return _evaluators[key].run(job.task, meter)
 
 
 class OnExecutor:

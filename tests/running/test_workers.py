@@ -21,6 +21,7 @@ def nonconvex():
 CASES = {
     "nonconvex": (nonconvex, {"max_solves": 150}),
     "traffic": (lambda: bl.load("design-16-link"), {"max_solves": 90}),
+    "large enough for BLAS threads": (lambda: bl.load("design-sioux-falls"), {"max_solves": 4}),
     "deblp": (lambda: bl.load("p4"), {"method": bl.DEBLP(generations=5)}),
 }
 
