@@ -27,7 +27,7 @@ def test_a_declared_code_page_is_used(write):
     ("content", "cause"),
     [
         (b"PK\x03\x04abc", "workbook"),
-        (gzip.compress(b"param"), "gzip"),
+        (gzip.compress(b"param", mtime=0), "gzip"),
         (b"one\ntwo \0 and three and four", "line 2: a zero byte"),
         ("abc".encode("utf-16")[:-1], "cut short"),
         (b"# coding: unheard-of\n\xff", "encoding"),
