@@ -69,12 +69,8 @@ def test_ctrl_c_that_a_library_swallows_still_interrupts():
             return Meter().seconds_left()
         return None
 
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        with pytest.raises(KeyboardInterrupt), remembering_interrupts():
-            swallow()
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    with pytest.raises(KeyboardInterrupt), remembering_interrupts():
+        swallow()
     assert Meter().seconds_left() > 0
 
 
@@ -160,7 +156,6 @@ def started(folder, *arguments):
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     )
     while not (folder / "run.ckpt").exists() and process.poll() is None:
         time.sleep(0.02)
