@@ -24,7 +24,7 @@ class Buffered:
     """Calls a function through fixed buffers. Results are fresh vectors of the outputs' nonzeros."""
 
     def __init__(self, function: ca.Function) -> None:
-        self._function = function
+        self._function = function  # kept alive for as long as its buffer
         self._buffer, self._evaluate = function.buffer()
         self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
         self._outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from blsolvers.arrays import Floats
+from blsolvers.arrays import Floats, finite
 from blsolvers.engines.protocol import Reply
 from blsolvers.problem import Problem
 from blsolvers.tasks import Answers, Outcome
@@ -23,7 +23,7 @@ def judge(problem: Problem, x: Floats, answers: Answers) -> Outcome:
     violation = 0.0
     if rows.size:
         excess = np.maximum(leader.row_lower - rows, rows - leader.row_upper)
-        allowed = _FEASIBILITY * np.where(np.isfinite(reach), reach, 0.0)
+        allowed = _FEASIBILITY * finite(reach)
         violation = _or_infinity(np.where(excess <= allowed, 0.0, excess).sum())
     return Outcome(x, Reply.SOLVED, _or_infinity(objective), violation, rows, answers=answers)
 

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from blsolvers.arrays import Flags, Floats
+from blsolvers.arrays import Flags, Floats, finite
 from blsolvers.compiled import Matrix
 from blsolvers.engines.protocol import Answer
 from blsolvers.program import Derivatives, Program
@@ -22,11 +22,11 @@ class Conditions:
         self.size = size = program.sizes(y)
         slopes, x_size = abs(at.jacobian), np.abs(x)
         self.row_size = slopes @ size
-        self.reach = self.row_size + _finite(abs(at.jacobian_x) @ x_size)
+        self.reach = self.row_size + finite(abs(at.jacobian_x) @ x_size)
         self.residual = at.gradient - duals @ at.jacobian
         self.curvature = abs(at.hessian) @ size
         terms = np.abs(at.gradient) + np.abs(duals) @ slopes
-        self.magnitude = terms + self.curvature + _finite(abs(at.hessian_x) @ x_size)
+        self.magnitude = terms + self.curvature + finite(abs(at.hessian_x) @ x_size)
         self.scale = float((self.magnitude * size).max(initial=0.0)) or 1.0
         self.strength = np.abs(duals) * self.row_size / self.scale
 
@@ -53,10 +53,6 @@ class Conditions:
         right = np.concatenate((top * size / self.scale, bottom / row_size))
         solution = _solve_saddle(hessian, rows, damping, right)
         return solution[: size.size] * size, -solution[size.size :] * self.scale / row_size
-
-
-def _finite(values: Floats) -> Floats:
-    return np.where(np.isfinite(values), values, 0.0)
 
 
 def _solve_saddle(hessian: Matrix, rows: Matrix, diagonal: Floats, right: Floats) -> Floats:
@@ -100,13 +96,13 @@ def tie_margin(program: Program, x: Floats, first: Answer, second: Answer) -> fl
         Conditions(program, x, answer.y, np.zeros(program.limits[0].size)) for answer in (first, second)
     )
     with_duals = [program.derivatives(x, answer.y, all_duals(program, answer)) for answer in (first, second)]
-    from_x = _finite(np.abs(with_duals[0].lagrangian_x - with_duals[1].lagrangian_x)) @ np.abs(x)
+    from_x = finite(np.abs(with_duals[0].lagrangian_x - with_duals[1].lagrangian_x)) @ np.abs(x)
     from_x = np.minimum(
         from_x, 1e3 * max(one.scale, other.scale)
     )  # duals explode where constraints only touch
     apart = np.abs(first.y - second.y)
-    slopes = _finite(np.abs(one.at.gradient) + np.abs(other.at.gradient))
-    terms = abs(first.objective) + _finite(one.curvature + other.curvature) @ apart
+    slopes = finite(np.abs(one.at.gradient) + np.abs(other.at.gradient))
+    terms = abs(first.objective) + finite(one.curvature + other.curvature) @ apart
     return float(10 * PRECISION * from_x + slopes @ np.minimum(apart, PRECISION * one.size) + 2e-15 * terms)
 
 

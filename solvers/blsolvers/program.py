@@ -7,7 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Flags, Floats
+from blsolvers.arrays import Flags, Floats, finite
 from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
 
 # Violations are distances: a row may be off by what this relative move of the variables would change.
@@ -146,7 +146,7 @@ class Program(CachesStayBehind):
         """By how much each row is broken; 0 where that is within FEASIBILITY."""
         rows, reach = self._rows(x, y, self.sizes(y))
         excess = np.maximum(self.row_lower - rows, rows - self.row_upper)
-        allowed = FEASIBILITY * np.where(np.isfinite(reach), reach, 0.0)
+        allowed = FEASIBILITY * finite(reach)
         return np.where(excess <= allowed, 0.0, np.where(np.isnan(excess), np.inf, excess))
 
     def beside(self, y: Floats) -> list[Floats]:

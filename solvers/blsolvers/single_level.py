@@ -10,7 +10,7 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Floats
+from blsolvers.arrays import Floats, finite
 from blsolvers.embedding import Embedding, Rival, Scales, pick, usable_scales
 from blsolvers.engines.protocol import Reply
 from blsolvers.meter import Meter
@@ -105,7 +105,7 @@ class SingleLevel:
         for shift in (0.0, 0.01):  # the gradient alone is 0 at an optimum
             jacobians = self._leader.jacobians(x + shift * moves[0], z + shift * moves[1])
             slopes = np.abs(np.hstack(jacobians) * np.concatenate(moves))
-            steepest = np.maximum(steepest, np.where(np.isfinite(slopes), slopes, 0).max(axis=1))
+            steepest = np.maximum(steepest, finite(slopes).max(axis=1))
         return Setting(lower, upper, usable_scales(steepest), scales)
 
     def solve(self, start: Point, setting: Setting, meter: Meter) -> tuple[bool, Point]:

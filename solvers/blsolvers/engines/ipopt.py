@@ -87,12 +87,11 @@ class IpoptEngine(CachesStayBehind):
         else:
             found = self._near.solve(*arguments)
         y = found.point[:size]
-        if found.reply is Reply.SOLVED and not program.constant_rows.any():
-            broken = np.zeros(0)
-        else:
+        # Ipopt is not given the rows that the follower cannot influence, so they are tested here.
+        if found.reply is Reply.INFEASIBLE or program.constant_rows.any():
             broken = program.violations(x, y)
-        if found.reply is Reply.INFEASIBLE or broken[program.constant_rows[: broken.size]].any():
-            return Answer(Reply.INFEASIBLE, y, infeasibility=float(broken.sum()))
+            if found.reply is Reply.INFEASIBLE or broken[program.constant_rows].any():
+                return Answer(Reply.INFEASIBLE, y, infeasibility=float(broken.sum()))
         return Answer(
             found.reply, y, found.objective / scale, found.duals / scale, found.bound_duals[:size] / scale
         )
