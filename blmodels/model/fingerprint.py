@@ -5,7 +5,7 @@ import hashlib
 import numpy as np
 
 from blmodels.model.levels import Levels
-from blmodels.model.rows import bounds_of
+from blmodels.model.rows import bounds_of, expression_of
 from blmodels.model.structure import Digests
 from blmodels.traffic.equilibrium import PATH_PARTS
 
@@ -26,6 +26,6 @@ def fingerprint(levels: Levels) -> str:
                 digests.of(variable) + ascii((bounds_of(variable)[2:], variable.is_integer())).encode()
             )
         for part in parts:
-            whole.update(digests.of(part.expr))
+            whole.update(digests.of(expression_of(part)))
     whole.update(ascii([constraint.name for constraint in levels.prices.values()]).encode())
     return whole.hexdigest()

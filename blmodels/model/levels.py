@@ -1,6 +1,7 @@
 """Splitting a model into its leader and followers, and finding the mistakes in that structure."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,12 +9,13 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.indexed_component import IndexedComponent
 
 from blmodels.errors import ModelError
 from blmodels.model.dual_of import DualOf
 from blmodels.model.expressions import variables_in
 from blmodels.model.follower import FollowerData
-from blmodels.model.rows import Row, bounds_of, rows_of
+from blmodels.model.rows import Row, bounds_of, expression_of, rows_of
 from blmodels.model.submodel import SubModel
 from blmodels.traffic.equilibrium import UserEquilibriumData
 
@@ -21,7 +23,8 @@ ANY_NUMBER = range(2**31)
 _IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # an unordered index would differ from process to process
 _TRANSFORM = (
     "Write it with ordinary constraints, or apply the Pyomo transformation that does. "
-    "One applied to the model skips the followers: apply it to each follower as well."
+    "One applied to the model skips the followers, so name a follower's disjunctions in "
+    "apply_to(model, targets=[...]), and apply other transformations to the follower itself."
 )
 
 
@@ -33,6 +36,7 @@ class Level:
     declared: list[Any] = field(default_factory=list)  # every variable it owns, fixed and unused ones too
     variables: list[Any] = field(default_factory=list)  # those that it decides
     rows: list[Row] = field(default_factory=list)
+    referenced: list[Any] = field(default_factory=list)  # what its References point to
 
     @property
     def objective(self) -> Any:
@@ -48,7 +52,7 @@ class Level:
         return isinstance(self.block, UserEquilibriumData)
 
     def expressions(self) -> list[Any]:
-        return [part.expr for part in (*self.objectives, *self.constraints)]
+        return [expression_of(part) for part in (*self.objectives, *self.constraints)]
 
 
 @dataclass(eq=False)
@@ -68,6 +72,7 @@ def split(model: Any, *, leader_objectives: range = range(1, 2)) -> Levels:
     leader = Level(model)
     followers: list[Level] = []
     _collect(model, leader, followers)
+    _collect_referenced(leader, followers)
     if not followers:
         raise ModelError(
             "The model has no active follower. Declare one with model.follower = bl.Follower(), "
@@ -120,17 +125,38 @@ def _require_instance(model: Any) -> None:
 
 def _collect(block: Any, level: Level, followers: list[Level]) -> None:
     for component in block.component_objects(descend_into=False):
-        if component.ctype is pyo.Var:
-            level.declared.extend(v for v in component.values(_IN_ORDER) if v.parent_component() is component)
-        elif isinstance(component, ActiveComponent) and component.ctype is not pyo.Suffix:
-            for part in component.values(_IN_ORDER) if hasattr(component, "values") else []:
-                _collect_part(part, component, level, followers)
+        is_stated = isinstance(component, ActiveComponent) or component.ctype is pyo.Var
+        if is_stated and isinstance(component, IndexedComponent):
+            for part in _parts(component):
+                if part.parent_component() is component:
+                    _collect_part(part, level, followers)
+                else:
+                    level.referenced.append(part)
 
 
-def _collect_part(part: Any, component: Any, level: Level, followers: list[Level]) -> None:
-    if part.parent_component() is not component:  # a Reference belongs where its target is declared
-        return
-    if not part.active:
+def _parts(component: Any) -> Iterable[Any]:
+    is_matrix = isinstance(component, Mapping)  # a MatrixConstraint is in order, and cannot be asked to be
+    return component.values() if is_matrix else component.values(_IN_ORDER)
+
+
+def _collect_referenced(leader: Level, followers: list[Level]) -> None:
+    """A Reference belongs where its target is declared, unless that is outside the model."""
+    taken = ComponentSet([leader.block])
+    for level in itertools.chain([leader], followers):
+        for part in level.referenced:
+            home = part
+            while home is not None and home not in taken:
+                home = home.parent_block()
+            if home is None:
+                taken.add(part)
+                _collect_part(part, level, followers)
+
+
+def _collect_part(part: Any, level: Level, followers: list[Level]) -> None:
+    component = part.parent_component()
+    if component.ctype is pyo.Var:
+        level.declared.append(part)
+    elif not part.active:
         # A deactivated block's variables may still be used, as a transformed Disjunct's are.
         if isinstance(part, BlockData) and not isinstance(part, FollowerData):
             for block in part.block_data_objects(descend_into=(pyo.Block, component.ctype), sort=_IN_ORDER):
@@ -183,8 +209,16 @@ def _adopt_outside_variables(leader: Level, followers: list[Level], used: dict[L
         if isinstance(level.block, SubModel):
             adopted = ComponentSet(used[level]) - ComponentSet(level.block.given_variables())
             adopted = ComponentSet(v for v in adopted if not isinstance(v.parent_component(), DualOf))
-            level.declared += [variable for variable in leader.declared if variable in adopted]
+            outside = [variable for variable in leader.declared if variable in adopted]
             leader.declared = [variable for variable in leader.declared if variable not in adopted]
+            leaves_no_leader = len(outside) > 1 and all(variable.fixed for variable in leader.declared)
+            if not level.block.has_fixed and outside and (level.declared or leaves_no_leader):
+                raise ModelError(
+                    f"SubModel {level.block.name} has no `fixed`, so it would decide {outside[0].name} too. "
+                    f"List the leader's variables, as in SubModel(fixed=[model.{outside[0].name}]), "
+                    "or write fixed=[] if it uses none."
+                )
+            level.declared += outside
 
 
 def _require_reachable(level: Level, variables: list[Any], owner: ComponentMap, leader: Level) -> None:
@@ -196,7 +230,7 @@ def _require_reachable(level: Level, variables: list[Any], owner: ComponentMap, 
         user = next(
             p
             for p in (*level.objectives, *level.constraints)
-            if any(v is variable for v in variables_in(p.expr))
+            if any(v is variable for v in variables_in(expression_of(p)))
         )
         if home is None and variable.ctype is not pyo.Var:
             raise ModelError(f"{user.name} uses {variable.name}, a {variable.ctype.__name__}. {_TRANSFORM}")

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from pyomo.core import value
+from pyomo.core.expr.relational_expr import RangedExpression
 
 from blmodels.errors import ModelError
 from blmodels.model.expressions import operation, variables_in
@@ -19,12 +20,19 @@ class Row(NamedTuple):
     upper: float
 
 
+def expression_of(part: Any) -> Any:
+    """An objective's or a constraint's. A row of a MatrixConstraint has only a body and its limits."""
+    if hasattr(part, "expr"):
+        return part.expr
+    return RangedExpression((part.lower, part.body, part.upper), (False, False))
+
+
 def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
     """One row, or two for a range whose ends hold variables.
 
     A side without the level's own variables is its right-hand side, as a parameter would be.
     """
-    relation = constraint.expr
+    relation = expression_of(constraint)
     kind, sides = operation(relation), relation.args
     if kind == "range" and variables_in(sides[0], sides[2]):
         low, body, high = sides
@@ -39,7 +47,7 @@ def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
             return [Row(constraint, sides[1] - sides[0], 0.0, 0.0)]
         number = _number(sides[0], math.nan, constraint)
         return [Row(constraint, sides[1], number, number)]
-    lower, body, upper = constraint.to_bounded_expression()
+    lower, body, upper = sides if kind == "range" else constraint.to_bounded_expression()
     row = Row(constraint, body, _number(lower, -math.inf, constraint), _number(upper, math.inf, constraint))
     return [_in_order(row)]
 

@@ -15,8 +15,11 @@ class SubModel(ScalarFollower):
     `fixed` is a variable or a list of them, indexed or not. The follower's may be declared outside the block.
     """
 
-    def __init__(self, *, fixed: Any = (), **options: Any) -> None:
+    has_fixed = True  # for a model pickled without it
+
+    def __init__(self, *, fixed: Any = None, **options: Any) -> None:
         super().__init__(**options)
+        self.has_fixed = fixed is not None
         is_one = hasattr(fixed, "ctype") or not isinstance(fixed, Iterable)
         self._given = [] if fixed is None else [fixed] if is_one else list(fixed)
         for given in self._given:

@@ -4,6 +4,7 @@ import pickle
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.gdp import Disjunction
 from pytest import approx
 
@@ -172,3 +173,50 @@ def test_a_transformed_disjunction():
         bl.solve(model)
     pyo.TransformationFactory("gdp.bigm").apply_to(model)
     assert bl.solve(model, seed=1).leader["x"] == approx(5)
+
+
+def test_a_followers_disjunction_is_transformed_as_the_error_advises():
+    model = bilevel(lambda x, y: x + y, lambda x, y: y, y=(0, 10))
+    model.follower.either = Disjunction(expr=[[model.follower.y >= model.x + 2], [model.follower.y >= 5]])
+    with pytest.raises(bl.ModelError, match=r"apply_to\(model, targets="):
+        bl.solve(model)
+    pyo.TransformationFactory("gdp.bigm").apply_to(model, targets=[model.follower.either])
+    assert bl.solve(model, seed=1, max_solves=40).objective == approx(2)
+
+
+@pytest.mark.parametrize("inside", [True, False])
+def test_a_submodel_without_fixed_does_not_take_the_leaders_variables(inside):
+    model = pyo.ConcreteModel()
+    model.x, model.lower = pyo.Var(bounds=(0, 4)), bl.SubModel()
+    (model.lower if inside else model).y = y = pyo.Var(bounds=(0, 4))
+    model.cost, model.lower.cost = pyo.Objective(expr=model.x - y), pyo.Objective(expr=(y - model.x) ** 2)
+    with pytest.raises(bl.ModelError, match=r"SubModel\(fixed=\[model.x\]\)"):
+        bl.solve(model)
+
+
+def test_a_submodel_that_ignores_the_leader_needs_no_fixed():
+    model = pyo.ConcreteModel()
+    model.x, model.y, model.lower = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(1, 4)), bl.SubModel()
+    model.cost, model.lower.cost = pyo.Objective(expr=model.x - model.y), pyo.Objective(expr=model.y)
+    assert bl.solve(model, seed=1, max_solves=40).objective == approx(-1)
+
+
+@pytest.mark.parametrize("whole_block", [False, True])
+def test_a_reference_brings_in_a_constraint_from_outside_the_model(whole_block):
+    model, elsewhere = pricing(), pyo.ConcreteModel()
+    elsewhere.rules = pyo.Block()
+    elsewhere.rules.ration = pyo.Constraint(expr=model.buyer.amount <= 1)
+    model.buyer.borrowed = pyo.Reference(elsewhere.rules if whole_block else elsewhere.rules.ration)
+    model.stock_again = pyo.Reference(model.buyer.stock)
+    assert bl.solve(model, seed=1, max_solves=60).objective == approx(5)
+    model.buyer.amount.value = 2
+    assert "ration is broken" in bl.check(model).reasons[0]
+
+
+def test_a_matrix_constraint(tmp_path):
+    model = pricing()
+    model.buyer.ration = MatrixConstraint([2.0], [0], [0, 1], [None], [2.0], [model.buyer.amount])
+    assert bl.solve(model, seed=1, max_solves=60, checkpoint=tmp_path / "run").objective == approx(5)
+    model.price.value = 1
+    bl.respond(model)
+    assert bl.dual(model.buyer.ration) == approx({0: -2})
