@@ -9,20 +9,21 @@ import numpy as np
 import pyomo.environ as pyo
 
 from blmodels.errors import ModelError
-from blmodels.model.external import PyomoEngine, PyomoLeader, find_solver
+from blmodels.model.external import PyomoEngine, PyomoRows, find_solver
 from blmodels.model.follower import follower_around
 from blmodels.model.levels import ANY_NUMBER, Level, Levels, split
 from blmodels.model.programs import follower_program, limits, smooth_leader
 from blmodels.model.rows import bounds_of
 from blmodels.model.translate import Translator, Untranslatable, column
 from blmodels.traffic.binding import bind_equilibrium
-from blsolvers.arrays import Floats
+from blsolvers.arrays import Flags, Floats
 from blsolvers.engines.highs import HighsEngine
 from blsolvers.engines.ipopt import IpoptEngine
 from blsolvers.engines.protocol import Answer, Engine
 from blsolvers.problem import Follower, Leader, Problem
-from blsolvers.program import Program, sizes
+from blsolvers.program import Program
 from blsolvers.tasks import Outcome
+from blsolvers.tolerance import Domain
 
 _ENGINES = ("auto", "ipopt", "highs", "paths")
 
@@ -131,7 +132,7 @@ def bind(levels: Levels, engine: str, box: tuple[Floats, Floats]) -> Binding:
     translator = Translator(leader.variables)
     bindings: list[FollowerBinding] = []
     integer = np.array([variable.is_integer() for variable in leader.variables], dtype=bool)
-    followers, shown, least_size, is_whole = [], [], [sizes(np.zeros(integer.size), *box)], [integer]
+    followers, shown = [], []
     for i, level in enumerate(levels.followers):
         prices = [
             (price, constraint)
@@ -146,27 +147,30 @@ def bind(levels: Levels, engine: str, box: tuple[Floats, Floats]) -> Binding:
             follower = own.numeric()
         variables, program = bindings[-1].variables, follower.program
         shown += [translator.declare(variables), ca.SX.sym("peak", follower.size - len(variables))]
-        least_size.append(
-            np.ones(follower.size) if program is None else program.sizes(np.zeros(follower.size))
-        )
         if prices:
             shown.append(_define_prices(level, program, prices, translator))
             follower = replace(follower, shown_duals=shown[-1].numel())
-            least_size.append(np.ones(follower.shown_duals))
-        is_whole += [
-            np.zeros(follower.size, dtype=bool) if program is None else program.integer,
-            np.zeros(follower.shown_duals, dtype=bool),
-        ]
         followers.append(follower)
+    domain = _domain(box, integer, followers)
     try:
-        numeric: Leader = smooth_leader(
-            leader, translator, column(shown), np.concatenate(least_size), np.concatenate(is_whole)
-        )
+        numeric: Leader = smooth_leader(leader, translator, column(shown), domain)
     except Untranslatable:
         if not engine.startswith("pyomo:") or levels.prices:
             raise
-        numeric = _pyomo_leader(levels, bindings)
+        numeric = _pyomo_leader(levels, bindings, domain)
     return Binding(levels, Problem(*box, integer, numeric, tuple(followers)), bindings)
+
+
+def _domain(box: tuple[Floats, Floats], integer: Flags, followers: list[Follower]) -> Domain:
+    """Of all that the leader sees: its own variables, then each follower's and its shown duals."""
+    parts = [(*box, integer)]
+    for follower in followers:
+        free = np.full(follower.shown_duals + (follower.size if follower.program is None else 0), np.inf)
+        if (program := follower.program) is not None:
+            parts.append((program.lower, program.upper, program.integer))
+        parts.append((-free, free, free < 0))
+    lower, upper, is_whole = map(np.concatenate, zip(*parts, strict=True))
+    return Domain(lower, upper, is_whole)
 
 
 def require_engine(engine: str) -> None:
@@ -235,7 +239,7 @@ def _private_copy(levels: Levels) -> Levels:
     return split(levels.leader.block.clone(), leader_objectives=ANY_NUMBER)
 
 
-def _pyomo_leader(levels: Levels, bindings: list[FollowerBinding]) -> PyomoLeader:
+def _pyomo_leader(levels: Levels, bindings: list[FollowerBinding], domain: Domain) -> PyomoRows:
     copy = _private_copy(levels)
     model = copy.leader.block
     originals = [
@@ -243,4 +247,4 @@ def _pyomo_leader(levels: Levels, bindings: list[FollowerBinding]) -> PyomoLeade
         *(variable for binding in bindings for variable in binding.variables),
     ]
     variables = [pyo.ComponentUID(v, context=levels.leader.block).find_component_on(model) for v in originals]
-    return PyomoLeader(model, copy.leader, variables, *limits(copy.leader.rows))
+    return PyomoRows(model, copy.leader, variables, *limits(copy.leader.rows), domain)

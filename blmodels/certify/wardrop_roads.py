@@ -4,11 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.sparse.csgraph import shortest_path
 
 from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.assignment.graph import RoadGraph
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.engines.protocol import Reply
+from blsolvers.meter import Meter
+from blsolvers.nlp import Bounds
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,15 +100,12 @@ def find_multipliers(
     origins = np.unique(graph.origin)
     row, link = np.nonzero([open_from(graph, origin) for origin in origins])
     balance, due = node_balance(graph, row, link, origins)
-    capped = np.flatnonzero([sense != ">=" for sense in senses])
-    floored = np.flatnonzero([sense != "<=" for sense in senses])
-    rows = sparse.csc_array(np.vstack([slopes[capped], -slopes[floored]]))[:, link]
-    sides = np.concatenate([room[capped, 1], -room[floored, 0]])
-    found = linprog(gradient[link], A_ub=rows, b_ub=sides, A_eq=balance, b_eq=due)
-    if not found.success:
+    least = np.where([sense == "<=" for sense in senses], -np.inf, room[:, 0])
+    most = np.where([sense == ">=" for sense in senses], np.inf, room[:, 1])
+    rows = sparse.vstack([sparse.csc_array(slopes)[:, link], balance])
+    bounds = Bounds(np.zeros(link.size), np.full(link.size, np.inf), np.r_[least, due], np.r_[most, due])
+    found = solve_milp(Milp(gradient[link], rows, bounds, np.zeros(link.size, dtype=bool)), Meter())
+    if found.reply is not Reply.SOLVED:
         return None
-    prices = np.maximum(-found.ineqlin.marginals, 0)
-    multipliers = np.zeros(len(senses))
-    multipliers[capped] += prices[: len(capped)]
-    multipliers[floored] -= prices[len(capped) :]
-    return multipliers
+    signs = (np.where(np.isinf(least), 0.0, -np.inf), np.where(np.isinf(most), 0.0, np.inf))
+    return np.clip(-found.duals[: len(senses)], *signs)

@@ -8,17 +8,22 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import LinearConstraint, milp
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
 from blmodels.certify.wardrop_roads import Distances, node_balance, places
 from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.assignment.graph import PathFlows, RoadGraph
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.engines.protocol import Reply
+from blsolvers.meter import Meter
+from blsolvers.nlp import Bounds
 
 _SMALL_SPLIT = 20_000  # origins times links
 _DETOURS = (1e-6, 1e-3, 1e-1)  # the links tried on larger networks, in units of the mean link cost
-_SMALLEST_ALLOWANCE = 1e-3  # flows are scaled to make it this, far above HiGHS's own tolerance
+_MOST_SPLITS = 6
+_FLOW_UNIT = 1e5  # times the smallest allowance, which puts that far above HiGHS's own tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,10 +81,20 @@ def split_by_origin(flow: Floats, allowed: Floats, distances: Distances) -> Spli
         options = [_options(distances, row, longest) for row in range(len(distances.origins))]
         row = np.repeat(np.arange(len(options)), [len(links) for links, _, _ in options])
         link, detour, forced = (np.concatenate(part) for part in zip(*options, strict=True))
-        carried = _solve_split(flow, allowed, distances, row, link, detour, forced)
-        if carried is not None:
-            used = carried > 0
-            return _describe(distances, row[used], link[used], detour[used], carried[used], allowed)
+        split, cost = None, detour.copy()
+        for _ in range(_MOST_SPLITS):
+            if (carried := _solve_split(flow, allowed, distances, row, link, cost, forced)) is None:
+                break
+            used = np.flatnonzero(carried > 0)
+            split, closes_loop = _describe(
+                distances, row[used], link[used], detour[used], carried[used], allowed
+            )
+            if not closes_loop.any():
+                break
+            # On free links, a split with a loop can cost the same as one without.
+            cost[used[closes_loop]] += _DETOURS[0] * (mean_cost or 1.0)
+        if split is not None:
+            return split
     return None
 
 
@@ -126,23 +141,24 @@ def _solve_split(
     total = sparse.csr_array((np.ones(len(link)), (link, np.arange(len(link)))), shape=(len(flow), len(link)))
     carried, free = np.nan_to_num(forced), np.flatnonzero(np.isnan(forced))
     if len(free):
-        rows, scale = sparse.vstack([balance, total], format="csr"), _SMALLEST_ALLOWANCE / allowed.min()
+        rows, ones = sparse.vstack([balance, total], format="csr"), np.ones(len(free))
         wanted = np.concatenate([due, flow]) - rows @ carried
         slack = np.concatenate([np.zeros(len(due)), 0.99 * allowed])
         rows = rows[:, free]
         live = np.flatnonzero(np.diff(rows.indptr))
-        within = LinearConstraint(rows[live], scale * (wanted - slack)[live], scale * (wanted + slack)[live])
-        found = milp(detour[free] / (detour.max() or 1.0), constraints=within)
-        if not found.success:
+        bounds = Bounds(0 * ones, np.inf * ones, (wanted - slack)[live], (wanted + slack)[live])
+        routing = Milp(detour[free], rows[live], bounds, ones < 0, _FLOW_UNIT * allowed.min() * ones)
+        if (found := solve_milp(routing, Meter())).reply is not Reply.SOLVED:
             return None
-        carried[free] = np.maximum(found.x, 0) / scale
+        carried[free] = np.maximum(found.point, 0)
     balanced = abs(balance @ carried - due).max() <= 0.01 * allowed.min()
     return carried if balanced and (abs(total @ carried - flow) <= allowed).all() else None
 
 
 def _describe(
     distances: Distances, row: Ints, link: Ints, detour: Floats, carried: Floats, allowed: Floats
-) -> Split:
+) -> tuple[Split, Flags]:
+    """The split, and which of its flows are the least of a loop."""
     size, (tail, head, start, end) = places(distances.graph, row, link, distances.origins)
     shape = (size, size)
 
@@ -152,10 +168,14 @@ def _describe(
     )
     on_loop = real & (part[tail] == part[head])
     circling = np.bincount(link[on_loop], carried[on_loop], len(allowed)).astype(float)
+    least = np.full(size, np.inf)
+    np.minimum.at(least, part[tail[on_loop]], carried[on_loop])
 
     # The mean detour on arriving at a node is that of the flows into it; the margin keeps loops solvable.
     arriving = np.bincount(head, carried, size) + np.bincount(start, distances.graph.demand, size)
     share = carried / arriving[head] * (1 - 1e-12)
     mixing = sparse.eye_array(size, format="csc") - sparse.csc_array((share, (head, tail)), shape=shape)
     mean_detour = spsolve(mixing, np.bincount(head, share * detour, size))
-    return Split(float(detour @ carried), distances.graph.demand * mean_detour[end], circling)
+    return Split(float(detour @ carried), distances.graph.demand * mean_detour[end], circling), on_loop & (
+        carried == least[part[tail]]
+    )

@@ -10,22 +10,26 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError
 from pyomo.common.log import LoggingIntercept
 from pyomo.opt import TerminationCondition
+from scipy import sparse
 
 from blmodels.errors import ModelError
 from blmodels.model.expressions import variables_in
 from blmodels.model.levels import Level
-from blmodels.model.programs import initial_values
-from blsolvers.arrays import Floats
+from blmodels.model.programs import initial_values, limits
+from blmodels.model.rows import bounds_of
+from blsolvers.arrays import Floats, finite
 from blsolvers.compiled import CachesStayBehind
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
+from blsolvers.nearby import Misses
+from blsolvers.tolerance import ROUNDING, Domain, violations
 
 _REPLIES = {
     TerminationCondition.optimal: Reply.SOLVED,
@@ -113,6 +117,13 @@ class PyomoEngine(CachesStayBehind):
                 alone.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
         return alone
 
+    @cached_property
+    def _rows(self) -> "PyomoRows":
+        variables = [*self.leader_variables, *self.level.variables]
+        integer = np.array([variable.is_integer() for variable in variables])
+        domain = Domain(*limits([bounds_of(v) for v in variables]), integer, len(self.leader_variables))
+        return PyomoRows(self.model, self.level, variables, *limits(self.level.rows), domain)
+
     def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
         meter.count_run()
         variables, alone = self.level.variables, self._alone
@@ -121,18 +132,13 @@ class PyomoEngine(CachesStayBehind):
         reply = self._run(meter)
         if reply in (Reply.SOLVED, Reply.INFEASIBLE):
             y = np.array([round(v.value) if v.is_integer() else v.value for v in variables], dtype=float)
-        bodies = [_number(row.body) for row in self.level.rows]
-        excess = [
-            max(row.lower - body, body - row.upper, 0)
-            for row, body in zip(self.level.rows, bodies, strict=True)
-        ]
-        unseen = [amount for i, amount in enumerate(excess) if i not in alone.rows]
-        if reply is Reply.INFEASIBLE or any(amount > 1e-12 for amount in unseen):
-            return Answer(Reply.INFEASIBLE, y, infeasibility=sum(excess))
+        broken = violations(self._rows, np.r_[x, y])
+        if reply is Reply.INFEASIBLE or any(i not in alone.rows for i in np.flatnonzero(broken)):
+            return Answer(Reply.INFEASIBLE, y, infeasibility=float(broken.sum()))
         suffixes = list(alone.component_objects(pyo.Suffix))
         if reply is not Reply.SOLVED or not suffixes:
             return Answer(reply, y, _number(alone.cost))
-        duals = [alone.dual.get(alone.rows[i], 0.0) if i in alone.rows else 0.0 for i in range(len(excess))]
+        duals = [alone.dual.get(alone.rows[i], 0.0) if i in alone.rows else 0.0 for i in range(broken.size)]
         bound_duals = [sum(suffix.get(variable, 0.0) for suffix in suffixes[1:]) for variable in variables]
         return Answer(
             reply, y, _number(alone.cost), np.array(duals, dtype=float), np.array(bound_duals, dtype=float)
@@ -159,21 +165,34 @@ class PyomoEngine(CachesStayBehind):
 
 
 @dataclass(eq=False)
-class PyomoLeader:
-    """`variables` are those of x and then z, in a private copy of the model."""
+class PyomoRows:
+    """A level as a function of `variables`, in a private copy of the model. It can stand for the leader."""
 
     model: Any
     level: Level
     variables: list[Any]
     row_lower: Floats
     row_upper: Floats
+    domain: Domain
 
-    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats, Floats]:
-        point, level = np.r_[x, z], self.level
-        moves = 1e-6 * np.maximum(np.abs(point), 1) * np.cos(np.arange(point.size))
-        _assign(self.variables, point + moves * [not variable.is_integer() for variable in self.variables])
-        moved = np.array([_number(row.body) for row in level.rows])
+    @property
+    def rows(self) -> Self:
+        return self
+
+    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats]:
+        level, bodies = self.level, self._bodies(np.r_[x, z])
+        return level.sign * _number(level.objective) if level.objectives else 0.0, bodies
+
+    def misses(self, point: Floats) -> Misses:
+        moved = self._bodies(point + ROUNDING * self.domain.sizes(point) * np.cos(np.arange(point.size)))
+        bodies = self._bodies(point)
+        return Misses(self.row_lower - bodies, self.row_upper - bodies, finite(np.abs(moved - bodies)))
+
+    def jacobian(self, point: Floats) -> sparse.csr_array:
+        steps = 1e-7 * self.domain.sizes(point)
+        changes = np.array([self._bodies(point + step) for step in np.diag(steps)]) - self._bodies(point)
+        return sparse.csr_array(changes.T / np.where(steps > 0, steps, 1.0))
+
+    def _bodies(self, point: Floats) -> Floats:
         _assign(self.variables, point)
-        rows = np.array([_number(row.body) for row in level.rows])
-        objective = level.sign * _number(level.objective) if level.objectives else 0.0
-        return objective, rows, 1e6 * np.abs(moved - rows)
+        return np.array([_number(row.body) for row in self.level.rows])

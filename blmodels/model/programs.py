@@ -11,9 +11,10 @@ from blmodels.model.expressions import is_leaf, operation, terms
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row, bounds_of
 from blmodels.model.translate import Translator, column
-from blsolvers.arrays import Flags, Floats
+from blsolvers.arrays import Floats
 from blsolvers.problem import SmoothLeader
 from blsolvers.program import Program
+from blsolvers.tolerance import Domain
 
 
 def limits(rows: Sequence[Row]) -> tuple[Floats, Floats]:
@@ -83,9 +84,7 @@ def _objective(
     return smooth, maxima
 
 
-def smooth_leader(
-    level: Level, translator: Translator, z: ca.SX, least_size: Floats, integer: Flags
-) -> SmoothLeader:
+def smooth_leader(level: Level, translator: Translator, z: ca.SX, domain: Domain) -> SmoothLeader:
     objective = (
         level.sign * translator.translate(level.objective.expr, level.objective)
         if level.objectives
@@ -93,4 +92,4 @@ def smooth_leader(
     )
     rows = column([translator.translate(row.body, row.owner) for row in level.rows])
     function = ca.Function("leader", [translator.x, z], [ca.densify(objective), ca.densify(rows)])
-    return SmoothLeader(function, *limits(level.rows), least_size, integer)
+    return SmoothLeader(function, *limits(level.rows), domain)

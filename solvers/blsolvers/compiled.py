@@ -10,6 +10,17 @@ from scipy import sparse
 from blsolvers.arrays import Floats
 
 Matrix = Any  # a NumPy array, or a SciPy sparse array in a large problem
+_LONG_ROW = 50
+
+
+def jacobian(rows: ca.SX, variables: ca.SX) -> ca.SX:
+    """Long rows are differentiated apart: beside a long column, they cost CasADi a sweep per variable."""
+    is_long = np.diff(ca.jacobian_sparsity(rows, variables).T.colind()) > _LONG_ROW
+    if is_long.all() or not is_long.any():
+        return ca.jacobian(rows, variables)
+    groups = [np.flatnonzero(flags).tolist() for flags in (is_long, ~is_long)]
+    stacked = ca.vertcat(*(ca.jacobian(rows[group], variables) for group in groups))
+    return stacked[np.argsort(np.concatenate(groups)).tolist(), :]
 
 
 class CachesStayBehind:

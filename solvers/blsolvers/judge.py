@@ -4,12 +4,11 @@ import math
 
 import numpy as np
 
-from blsolvers.arrays import Floats, finite
+from blsolvers.arrays import Floats
 from blsolvers.engines.protocol import Reply
 from blsolvers.problem import Problem
 from blsolvers.tasks import Answers, Outcome
-
-_FEASIBILITY = 1e-8  # relative to the variables' sizes; a hundredth of what the certificate allows
+from blsolvers.tolerance import violations
 
 
 def judge(problem: Problem, x: Floats, answers: Answers) -> Outcome:
@@ -18,13 +17,9 @@ def judge(problem: Problem, x: Floats, answers: Answers) -> Outcome:
         if reply in replies:
             infeasibility = sum(answer.infeasibility for answer in answers)
             return Outcome(x, reply, violation=_or_infinity(infeasibility), answers=answers)
-    leader = problem.leader
-    objective, rows, reach = leader.evaluate(x, problem.shown(answers))
-    violation = 0.0
-    if rows.size:
-        excess = np.maximum(leader.row_lower - rows, rows - leader.row_upper)
-        allowed = _FEASIBILITY * finite(reach)
-        violation = _or_infinity(np.where(excess <= allowed, 0.0, excess).sum())
+    z = problem.shown(answers)
+    objective, rows = problem.leader.evaluate(x, z)
+    violation = _or_infinity(violations(problem.leader.rows, np.r_[x, z]).sum()) if rows.size else 0.0
     return Outcome(x, Reply.SOLVED, _or_infinity(objective), violation, rows, answers=answers)
 
 

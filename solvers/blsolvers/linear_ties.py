@@ -11,11 +11,12 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.arrays import Floats
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
 from blsolvers.engines.highs import as_milp
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.judge import judge
 from blsolvers.meter import Meter
-from blsolvers.milp import Milp, solve_milp
 from blsolvers.nlp import Bounds
 from blsolvers.optimality import Conditions, all_duals
 from blsolvers.problem import Problem, SmoothLeader
@@ -70,6 +71,7 @@ def choose(problem: Problem, leader: SmoothLeader, outcome: Outcome, meter: Mete
         row_lower = np.r_[row_lower, np.r_[-np.inf, leader.row_lower] + offset]
         row_upper = np.r_[row_upper, np.r_[0.0, leader.row_upper] + offset]
         bounds = Bounds(np.r_[lower, -np.inf], np.r_[upper, np.inf], row_lower, row_upper)
+        meter.count_run()
         found = solve_milp(
             Milp(np.r_[np.zeros(lower.size), 1], sparse.vstack(matrices), bounds, integer), meter
         )

@@ -4,10 +4,9 @@ import math
 from typing import Any, NamedTuple
 
 import casadi as ca
-import numpy as np
 
 from blsolvers.arrays import Floats
-from blsolvers.compiled import Buffered
+from blsolvers.compiled import Buffered, jacobian
 from blsolvers.engines.protocol import Reply
 from blsolvers.meter import Meter
 
@@ -35,7 +34,6 @@ _REPLIES = {
     "Diverging_Iterates": Reply.UNBOUNDED,
 }
 _OVERRUN_SECONDS = 0.25
-_LONG_ROW = 50
 
 
 class Bounds(NamedTuple):
@@ -54,16 +52,8 @@ class Solution(NamedTuple):
 
 
 def _jacobian(nlp: dict[str, ca.SX]) -> ca.Function:
-    """Long rows are differentiated apart: beside a long column, they cost CasADi a sweep per variable."""
     x, g = nlp["x"], nlp["g"]
-    is_long = np.diff(ca.jacobian_sparsity(g, x).T.colind()) > _LONG_ROW
-    if is_long.any() and not is_long.all():
-        groups = [np.flatnonzero(flags).tolist() for flags in (is_long, ~is_long)]
-        stacked = ca.vertcat(*(ca.jacobian(g[rows], x) for rows in groups))
-        jacobian = stacked[np.argsort(np.concatenate(groups)).tolist(), :]
-    else:
-        jacobian = ca.jacobian(g, x)
-    return ca.Function("nlp_jac_g", [x, nlp["p"]], [g, jacobian], ["x", "p"], ["g", "jac_g_x"])
+    return ca.Function("nlp_jac_g", [x, nlp["p"]], [g, jacobian(g, x)], ["x", "p"], ["g", "jac_g_x"])
 
 
 class Ipopt:

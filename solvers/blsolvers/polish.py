@@ -10,10 +10,10 @@ from blsolvers.embedding import RIVAL_SLOTS, Rival
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
 from blsolvers.problem import Problem
-from blsolvers.program import sizes
 from blsolvers.settling import confirm
 from blsolvers.single_level import Point, Setting, SingleLevel
 from blsolvers.tasks import Outcome, Polish, Try, rank
+from blsolvers.tolerance import sizes
 
 Respond = Callable[[Try, Meter], Outcome]
 

@@ -11,7 +11,8 @@ import numpy as np
 from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.compiled import CachesStayBehind, Compiled
 from blsolvers.engines.protocol import Answer, Engine
-from blsolvers.program import EXACT, Program, is_linear
+from blsolvers.program import Program, is_linear
+from blsolvers.tolerance import Domain, RowsInDomain, SymbolicRows
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,8 +33,13 @@ class Leader(Protocol):
     row_lower: Floats
     row_upper: Floats
 
-    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats, Floats]:
-        """The objective, the rows, and by how much each row changes if the variables change by their size."""
+    @property
+    def rows(self) -> RowsInDomain:
+        """As functions of x and then z."""
+        ...
+
+    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats]:
+        """The objective and the rows."""
         ...
 
 
@@ -42,8 +48,7 @@ class SmoothLeader(CachesStayBehind):
     function: ca.Function  # (x, z) -> (objective, rows)
     row_lower: Floats
     row_upper: Floats
-    least_size: Floats  # of each variable in x and z
-    integer: Flags
+    domain: Domain  # of x and then z
 
     @cached_property
     def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
@@ -62,13 +67,14 @@ class SmoothLeader(CachesStayBehind):
         return self._linearity[key]
 
     @cached_property
+    def rows(self) -> SymbolicRows:
+        x, z, _, rows = self.symbols
+        return SymbolicRows(ca.vertcat(x, z), rows, self.row_lower, self.row_upper, self.domain)
+
+    @cached_property
     def _values(self) -> Compiled:
         x, z, objective, rows = self.symbols
-        both = ca.vertcat(x, z)
-        reach = ca.fabs(ca.jacobian(rows, both)) @ (
-            ca.fmax(ca.fabs(both), self.least_size) * np.where(self.integer, EXACT, 1.0)
-        )
-        return Compiled([x, z], [objective, rows, reach], [])
+        return Compiled([x, z], [objective, rows], [])
 
     @cached_property
     def _jacobians(self) -> Compiled:
@@ -76,9 +82,9 @@ class SmoothLeader(CachesStayBehind):
         both = ca.vertcat(objective, rows)
         return Compiled([x, z], [], [ca.jacobian(both, x), ca.jacobian(both, z)])
 
-    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats, Floats]:
-        objective, rows, reach = self._values(x, z)
-        return float(objective[0]), rows, reach
+    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats]:
+        objective, rows = self._values(x, z)
+        return float(objective[0]), rows
 
     def jacobians(self, x: Floats, z: Floats) -> list[Floats]:
         """Of the objective and then the rows: with respect to x, and to z."""

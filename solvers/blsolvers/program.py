@@ -7,22 +7,13 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Flags, Floats, finite
+from blsolvers.arrays import Flags, Floats
 from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
+from blsolvers.tolerance import Domain, SymbolicRows, sizes, violations
 
-# Violations are distances: a row may be off by what this relative move of the variables would change.
-FEASIBILITY = 1e-9
-# A whole number is off by rounding alone, or a big-M row would hold whatever its other variables do.
-EXACT = 1e-6
 _LARGEST_DENSE = 200
 _VAST = 5e5
 _STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
-
-
-def sizes(values: Floats, lower: Floats, upper: Floats) -> Floats:
-    """What counts as a large change in each variable: its value, but at least 1 or its whole range."""
-    width = upper - lower
-    return np.maximum(np.abs(values), np.where((width > 0) & (width < 1), width, 1.0))
 
 
 def units(lower: Floats, upper: Floats) -> Floats:
@@ -128,14 +119,13 @@ class Program(CachesStayBehind):
         )
 
     @cached_property
-    def _rows(self) -> Compiled:
+    def _rows(self) -> SymbolicRows:
         x, y, _, g = self.symbols
-        size = ca.SX.sym("size", y.numel())
-        x_size = ca.fabs(x) * ca.if_else(x == ca.floor(x), EXACT, 1.0)
-        moves = size * np.where(self.integer, EXACT, 1.0)
-        return Compiled(
-            [x, y, size], [g, ca.fabs(ca.jacobian(g, y)) @ moves + ca.fabs(ca.jacobian(g, x)) @ x_size], []
+        free = np.full(x.numel(), np.inf)
+        domain = Domain(
+            np.r_[-free, self.lower], np.r_[free, self.upper], np.r_[free < 0, self.integer], free.size
         )
+        return SymbolicRows(ca.vertcat(x, y), g, self.row_lower, self.row_upper, domain)
 
     @cached_property
     def _gradient(self) -> Compiled:
@@ -143,11 +133,7 @@ class Program(CachesStayBehind):
         return Compiled([x, y], [ca.gradient(f, y)], [])
 
     def violations(self, x: Floats, y: Floats) -> Floats:
-        """By how much each row is broken; 0 where that is within FEASIBILITY."""
-        rows, reach = self._rows(x, y, self.sizes(y))
-        excess = np.maximum(self.row_lower - rows, rows - self.row_upper)
-        allowed = FEASIBILITY * finite(reach)
-        return np.where(excess <= allowed, 0.0, np.where(np.isnan(excess), np.inf, excess))
+        return violations(self._rows, np.concatenate((x, y))) if self.row_lower.size else self.row_lower
 
     def beside(self, y: Floats) -> list[Floats]:
         """Points to either side of y and off its bounds, for where derivatives vanish or explode at y."""

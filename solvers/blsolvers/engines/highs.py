@@ -6,9 +6,10 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.arrays import Floats
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
-from blsolvers.milp import Milp, solve_milp
 from blsolvers.nlp import Bounds
 from blsolvers.program import Program
 
@@ -30,6 +31,7 @@ class HighsEngine:
 
     def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
         milp = as_milp(self.program, x)
+        meter.count_run()
         found = solve_milp(milp, meter)
         if found.reply is Reply.INFEASIBLE:
             return _least_infeasible(milp, found.point, meter)
@@ -49,5 +51,6 @@ def _least_infeasible(milp: Milp, y: Floats, meter: Meter) -> Answer:
         bounds._replace(lower=np.r_[bounds.lower, slack], upper=np.r_[bounds.upper, slack + np.inf]),
         np.r_[milp.integer, slack > 0],
     )
+    meter.count_run()
     found = solve_milp(elastic, meter)
     return Answer(Reply.INFEASIBLE, found.point[: y.size], infeasibility=found.objective)

@@ -8,8 +8,9 @@ import numpy as np
 from blsolvers.arrays import Floats
 from blsolvers.compiled import Compiled
 from blsolvers.problem import Problem, SmoothLeader
-from blsolvers.program import Program, sizes
+from blsolvers.program import Program
 from blsolvers.tasks import Outcome
+from blsolvers.tolerance import sizes
 
 _SAMPLES = 9
 _WIDEST_RATIO = 1e6  # between two stationarity rows that may share a multiplier

@@ -7,8 +7,8 @@ import casadi as ca
 import numpy as np
 
 from blsolvers.arrays import Floats
-from blsolvers.compiled import Compiled
 from blsolvers.problem import Problem, SmoothLeader
+from blsolvers.tolerance import Domain, SymbolicRows
 
 _LARGEST_LATTICE = 16_384
 
@@ -28,8 +28,8 @@ class Region:
             self._own = [i for i, depends in enumerate(ca.which_depends(rows, z, 1, True)) if not depends]
         if self._own:
             own = ca.substitute(rows[self._own], z, ca.SX.zeros(z.numel()))
-            self._rows = Compiled([x], [own], [])
-            self._slopes = Compiled([x], [], [ca.jacobian(own, x)])
+            limits = (self.row_lower[self._own], self.row_upper[self._own])
+            self._rows = SymbolicRows(x, own, *limits, Domain(problem.lower, problem.upper, problem.integer))
 
     def spread(self, unit: Floats) -> Floats:
         """Map the unit cube onto the box, giving each whole value of an integer variable an equal share."""
@@ -66,9 +66,8 @@ class Region:
         return x
 
     def _excess(self, x: Floats) -> Floats:
-        (rows,) = self._rows(x)
-        excess = rows - np.clip(rows, self.row_lower[self._own], self.row_upper[self._own])
-        return np.where(np.abs(excess) <= 1e-12 * np.abs(rows), 0.0, excess)
+        misses = self._rows.misses(x)
+        return np.where(misses.broken, -np.clip(0.0, misses.least, misses.most), 0.0)
 
     def _step_integers(self, x: Floats, rng: np.random.Generator) -> Floats:
         violation = self.violation(x)
@@ -89,7 +88,7 @@ class Region:
         """Gauss-Newton on the broken rows, holding variables that a bound stops."""
         best, watched = x, np.zeros(len(self._own), dtype=bool)
         for _ in range(12):
-            excess, (slopes,) = self._excess(x), self._slopes(x)
+            excess, slopes = self._excess(x), self._rows.jacobian(x).toarray()
             watched |= excess != 0
             if not excess.any() or not np.isfinite(excess).all() or not np.isfinite(slopes).all():
                 break

@@ -1,0 +1,182 @@
+"""Linear and mixed-integer programmes, with HiGHS's answers confirmed.
+
+Within its tolerances HiGHS takes 1e-9 for a whole number, which is enough to open a big-M row.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.arrays import Flags, Floats
+from blsolvers.backends.big_m import with_small_big_ms
+from blsolvers.backends.highs import TOLERANCE, Milp, MilpSolution, run_highs
+from blsolvers.backends.highs_scaling import typical_sizes
+from blsolvers.engines.protocol import Reply
+from blsolvers.meter import Meter
+from blsolvers.nlp import Bounds
+
+_ROUNDING = 1e-14  # of a row's terms
+_MOST_BRANCHES = 60
+
+
+def solve_milp(milp: Milp, meter: Meter) -> MilpSolution:
+    """`infeasible` needs two runs that agree, and `unbounded` a feasible point and a ray."""
+    milp = milp._replace(matrix=sparse.csr_array(milp.matrix, copy=True))
+    milp.matrix.eliminate_zeros()
+    numbers = np.concatenate([milp.costs, milp.matrix.data])
+    if not np.isfinite(numbers).all() or np.isnan(np.concatenate(milp.bounds)).any():
+        return _no_solution(milp, Reply.FAILED)
+    found = _branch(milp, meter) if milp.integer.any() else _confirmed(milp, meter)
+    return _with_small_costs_heeded(milp, found, meter) if found.reply is Reply.SOLVED else found
+
+
+def descent_ray(milp: Milp, meter: Meter) -> Floats | None:
+    """A direction in which the objective falls, and which no row or bound ever stops."""
+    matrix = sparse.csr_array(milp.matrix)
+    lower, upper, row_lower, row_upper = (np.where(np.isfinite(end), 0.0, end) for end in milp.bounds)
+    cone = Bounds(lower, upper, np.r_[row_lower, -1.0], np.r_[row_upper, -1.0])
+    rows = sparse.vstack([matrix, milp.costs[None, :]], format="csr")
+    ray = np.clip(
+        _run(Milp(0 * milp.costs, rows, cone, np.zeros_like(milp.integer)), meter).point, lower, upper
+    )
+    return None if _broken_rows(rows, cone, ray, 1e3 * _ROUNDING).any() else ray
+
+
+def _with_small_costs_heeded(milp: Milp, found: MilpSolution, meter: Meter) -> MilpSolution:
+    """Beside a vast penalty HiGHS sees no other cost, so it solves again with the penalised variables held."""
+    lower, upper = milp.bounds[:2]
+    if found.objective - found.bound <= TOLERANCE * np.abs(milp.costs) @ np.abs(found.point):
+        return found
+    weight = np.abs(milp.costs) * typical_sizes(milp.matrix, milp.bounds, milp.integer)[0] * (lower < upper)
+    held = weight > TOLERANCE * weight.max()
+    if not weight[~held].any():
+        return found
+    bounds = milp.bounds._replace(
+        lower=np.where(held, found.point, lower), upper=np.where(held, found.point, upper)
+    )
+    rest = solve_milp(milp._replace(bounds=bounds), meter)
+    return replace(rest, bound=found.bound) if rest.objective < found.objective else found
+
+
+def _confirmed(milp: Milp, meter: Meter) -> MilpSolution:
+    first = _run(milp, meter)
+    if first.reply is Reply.SOLVED:
+        return first
+    if first.reply is Reply.UNBOUNDED:
+        anywhere = solve_milp(milp._replace(costs=0 * milp.costs), meter) if milp.costs.any() else None
+        if anywhere is not None and anywhere.reply is not Reply.SOLVED:
+            return anywhere
+        if anywhere is not None and descent_ray(milp, meter) is not None:
+            return MilpSolution(Reply.UNBOUNDED, anywhere.point)
+    second = _run(milp, meter, presolve=False)
+    if second.reply is Reply.SOLVED or (second.reply is Reply.INFEASIBLE and first.reply is not Reply.FAILED):
+        return second
+    return _no_solution(milp, Reply.FAILED)
+
+
+def _run(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolution:
+    """Variables with equal bounds are taken out first, so that their big-Ms set no scale."""
+    lower, upper, row_lower, row_upper = milp.bounds
+    free = lower < upper
+    point = np.where(free, 0.0, lower)
+    is_decided = abs(milp.matrix) @ free == 0
+    if (lower > upper).any() or (_broken_rows(milp.matrix, milp.bounds, point) & is_decided).any():
+        return _no_solution(milp, Reply.INFEASIBLE)
+    if free.all() and not is_decided.any():
+        return run_highs(milp, meter, presolve=presolve)
+    rows, constant = np.flatnonzero(~is_decided), float(milp.costs @ point)
+    shift = milp.matrix @ point
+    rest = Milp(
+        milp.costs[free],
+        milp.matrix[rows][:, np.flatnonzero(free)],
+        Bounds(lower[free], upper[free], (row_lower - shift)[rows], (row_upper - shift)[rows]),
+        milp.integer[free],
+        None if milp.sizes is None else milp.sizes[free],
+    )
+    found = (
+        run_highs(rest, meter, presolve=presolve)
+        if free.any()
+        else MilpSolution(Reply.SOLVED, lower[:0], 0, 0)
+    )
+    point[free] = found.point
+    if found.reply is not Reply.SOLVED or milp.integer.any():
+        return MilpSolution(found.reply, point, found.objective + constant, found.bound + constant)
+    duals = np.zeros(row_lower.size)
+    duals[rows] = found.duals
+    bound_duals = milp.costs - duals @ milp.matrix
+    bound_duals[free] = found.bound_duals
+    return MilpSolution(
+        Reply.SOLVED, point, found.objective + constant, found.bound + constant, duals, bound_duals
+    )
+
+
+def _branch(milp: Milp, meter: Meter) -> MilpSolution:
+    """Where HiGHS's point does not survive rounding, the variable to blame is held at, below and above it."""
+    best, bound, waiting = None, math.inf, [(-math.inf, milp)]
+    for _ in range(_MOST_BRANCHES):
+        if not waiting:
+            break
+        inherited, part = waiting.pop()
+        found = _confirmed(with_small_big_ms(part), meter)
+        if found.reply is Reply.UNBOUNDED:
+            return found
+        if found.reply is not Reply.SOLVED:
+            bound = bound if found.reply is Reply.INFEASIBLE else min(bound, inherited)
+            continue
+        whole = _made_whole(part, found, meter)
+        if whole is not None and (best is None or whole.objective < best.objective):
+            best = whole
+        margin = 0.0 if best is None else 1e2 * _ROUNDING * np.abs(milp.costs) @ np.abs(best.point)
+        is_closed = best is not None and best.objective <= found.objective + margin
+        if is_closed or not (parts := _split(part, found.point)):
+            bound = min(bound, max(found.bound, inherited))
+        else:
+            waiting += [(max(found.bound, inherited), one) for one in parts]
+    bound = min([bound, *(inherited for inherited, _ in waiting)])
+    if best is None:
+        return _no_solution(milp, Reply.INFEASIBLE if bound == math.inf else Reply.FAILED)
+    return replace(best, bound=min(bound, best.objective))
+
+
+def _made_whole(milp: Milp, found: MilpSolution, meter: Meter) -> MilpSolution | None:
+    lower, upper = milp.bounds[:2]
+    point = np.clip(np.where(milp.integer, np.round(found.point), found.point), lower, upper) + 0.0
+    if _broken_rows(milp.matrix, milp.bounds, point).any():
+        held = milp.bounds._replace(
+            lower=np.where(milp.integer, point, lower), upper=np.where(milp.integer, point, upper)
+        )
+        rest = _run(milp._replace(bounds=held), meter)
+        if rest.reply is not Reply.SOLVED:
+            return None
+        point = np.clip(rest.point, lower, upper)
+    return MilpSolution(Reply.SOLVED, point, float(milp.costs @ point))
+
+
+def _split(milp: Milp, point: Floats) -> list[Milp]:
+    lower, upper = milp.bounds[:2]
+    whole = np.clip(np.where(milp.integer, np.round(point), point), lower, upper)
+    broken = _broken_rows(milp.matrix, milp.bounds, whole)
+    weight = broken @ abs(milp.matrix) if broken.any() else np.abs(milp.costs)
+    blame = np.where(milp.integer & (lower < upper), weight * (np.abs(point - whole) + _ROUNDING), 0.0)
+    if not blame.any():
+        return []
+    j, parts = int(blame.argmax()), []
+    for least, most in ((lower[j], whole[j] - 1), (whole[j] + 1, upper[j]), (whole[j], whole[j])):
+        if least <= most:
+            bounds = milp.bounds._replace(lower=lower.copy(), upper=upper.copy())
+            bounds.lower[j], bounds.upper[j] = least, most
+            parts.append(milp._replace(bounds=bounds))
+    return parts
+
+
+def _broken_rows(matrix: sparse.csr_array, bounds: Bounds, point: Floats, share: float = _ROUNDING) -> Flags:
+    rows = matrix @ point
+    return np.maximum(bounds.row_lower - rows, rows - bounds.row_upper) > share * (
+        abs(matrix) @ np.abs(point)
+    )
+
+
+def _no_solution(milp: Milp, reply: Reply) -> MilpSolution:
+    return MilpSolution(reply, np.minimum(np.maximum(0.0, milp.bounds.lower), milp.bounds.upper))
