@@ -8,4 +8,4 @@ dependencies:
   - ipopt
   - pip
   - pip:
-      - .[dask,exact]
+      - .[dask]

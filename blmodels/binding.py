@@ -14,6 +14,7 @@ from blmodels.model.follower import follower_around
 from blmodels.model.levels import ANY_NUMBER, Level, Levels, split
 from blmodels.model.programs import follower_program, limits, smooth_leader
 from blmodels.model.rows import bounds_of
+from blmodels.model.smooth_form import SmoothForm, smooth_form
 from blmodels.model.translate import Translator, Untranslatable, column
 from blmodels.traffic.binding import bind_equilibrium
 from blsolvers.arrays import Flags, Floats
@@ -46,6 +47,7 @@ class FollowerBinding(Protocol):
 class ProgramBinding:
     level: Level
     engine: Engine
+    form: SmoothForm
     program: Program | None
 
     @property
@@ -57,6 +59,7 @@ class ProgramBinding:
             self.engine,
             len(self.variables) if self.program is None else self.program.lower.size,
             self.program,
+            gives_hints=not isinstance(self.engine, HighsEngine),
         )
 
     def load(self, answer: Answer) -> None:
@@ -66,8 +69,11 @@ class ProgramBinding:
         if answer.bound_duals.size:
             duals = level.block._duals
             duals.update(zip(level.variables, (level.sign * answer.bound_duals + 0.0).tolist(), strict=False))
-            for row, dual in zip(level.rows, (level.sign * answer.duals).tolist(), strict=False):
-                duals[row.owner] = duals.get(row.owner, 0.0) + dual
+            for i, row in enumerate(level.rows):
+                if divisor := pyo.value(self.form.dual_divisors.get(i, 1.0)):
+                    duals[row.owner] = (
+                        duals.get(row.owner, 0.0) + level.sign * float(answer.duals[i]) / divisor
+                    )
 
     def clear(self) -> None:
         self.level.block._duals.clear()
@@ -145,10 +151,10 @@ def bind(levels: Levels, engine: str, box: tuple[Floats, Floats]) -> Binding:
         else:
             bindings.append(own := bind_program(levels, i, translator, engine))
             follower = own.numeric()
-        variables, program = bindings[-1].variables, follower.program
-        shown += [translator.declare(variables), ca.SX.sym("peak", follower.size - len(variables))]
+        variables = bindings[-1].variables
+        shown += [translator.declare(variables), ca.SX.sym("kink", follower.size - len(variables))]
         if prices:
-            shown.append(_define_prices(level, program, prices, translator))
+            shown.append(_define_prices(level, bindings[-1], prices, translator))
             follower = replace(follower, shown_duals=shown[-1].numel())
         followers.append(follower)
     domain = _domain(box, integer, followers)
@@ -183,8 +189,9 @@ def bind_program(levels: Levels, index: int, translator: Translator, engine: str
     level = levels.followers[index]
     for variable in level.variables:
         bounds_of(variable)
+    form = SmoothForm.unchanged(level) if engine.startswith("pyomo:") else smooth_form(level)
     try:
-        program: Program | None = follower_program(level, translator)
+        program: Program | None = follower_program(level, form, translator)
     except Untranslatable:
         if not engine.startswith("pyomo:"):
             raise
@@ -192,10 +199,8 @@ def bind_program(levels: Levels, index: int, translator: Translator, engine: str
     if engine.startswith("pyomo:"):
         find_solver(engine.removeprefix("pyomo:"))
         copy = _private_copy(levels)
-        if program is not None and program.lower.size > len(level.variables):
-            program = None  # its extra variables are unknown to Pyomo
         external = PyomoEngine(engine, copy.leader.block, copy.followers[index], copy.leader.variables)
-        return ProgramBinding(level, external, program)
+        return ProgramBinding(level, external, form, program)
     assert program is not None
     name, whole = level.block.name, next((v for v in level.variables if v.is_integer()), None)
     if engine == "ipopt" and whole is not None:
@@ -203,7 +208,7 @@ def bind_program(levels: Levels, index: int, translator: Translator, engine: str
             f"Ipopt cannot keep {whole.name} whole. Use engine 'highs' or 'auto' for follower {name}."
         )
     if engine != "highs" and whole is None:
-        return ProgramBinding(level, IpoptEngine(program), program)
+        return ProgramBinding(level, IpoptEngine(program), form, program)
     if not program.linear:
         repair = (
             "Use engine 'ipopt'." if whole is None else "Linearise it, or name a solver that can: pyomo:NAME."
@@ -211,12 +216,13 @@ def bind_program(levels: Levels, index: int, translator: Translator, engine: str
         raise ModelError(
             f"HiGHS cannot solve follower {name}, which is not linear in its own variables. {repair}"
         )
-    return ProgramBinding(level, HighsEngine(program), program)
+    return ProgramBinding(level, HighsEngine(program), form, program)
 
 
 def _define_prices(
-    level: Level, program: Program | None, prices: list[tuple[Any, Any]], translator: Translator
+    level: Level, binding: Any, prices: list[tuple[Any, Any]], translator: Translator
 ) -> ca.SX:
+    program = binding.program if isinstance(binding, ProgramBinding) else None
     if program is None or program.integer.any():
         kind = (
             "has integer variables, and so no duals"
@@ -229,7 +235,8 @@ def _define_prices(
         )
     duals, total = ca.SX.sym("dual", program.row_lower.size), pyo.ComponentMap()
     for i, row in enumerate(level.rows):
-        total[row.owner] = total.get(row.owner, 0) + level.sign * duals[i]
+        divisor = translator.translate(binding.form.dual_divisors.get(i, 1.0), row.owner)
+        total[row.owner] = total.get(row.owner, 0) + level.sign * duals[i] / divisor
     for price, constraint in prices:
         translator.define(price, total[constraint])
     return duals

@@ -9,10 +9,11 @@ from blmodels.binding import bind, require_engine
 from blmodels.certify.certificate import Certificate
 from blmodels.certify.model import TOLERANCE, certify, require_values
 from blmodels.errors import ModelError
-from blmodels.model.convexity import held
+from blmodels.model.algebraic import held
 from blmodels.model.follower import Follower, follower_around
 from blmodels.model.levels import ANY_NUMBER, split
 from blmodels.options import require_between
+from blsolvers.backends.scip import one_scip_process
 from blsolvers.engines.protocol import Reply
 from blsolvers.evaluator import Evaluator
 from blsolvers.interrupts import remembering_interrupts
@@ -28,7 +29,7 @@ def respond(model: Any, *, engine: str = "auto") -> Reply:
     """
     variables = split(model, leader_objectives=ANY_NUMBER).leader.variables
     require_values(variables, "Give each of the leader's variables a value first.")
-    with one_thread(), remembering_interrupts(), held(variables):
+    with one_thread(), one_scip_process(), remembering_interrupts(), held(variables):
         nothing = np.empty(0)
         binding = bind(split(model, leader_objectives=ANY_NUMBER), engine, (nothing, nothing))
         outcome = Evaluator(binding.problem).run(Try(nothing, effort=Effort.FINAL), Meter())
@@ -47,7 +48,7 @@ def check(model: Any, *, tolerance: float = TOLERANCE, engine: str = "auto") -> 
     """
     require_between("tolerance", tolerance, 1e-12, 0.1)
     require_engine(engine)
-    with one_thread(), remembering_interrupts():
+    with one_thread(), one_scip_process(), remembering_interrupts():
         return certify(split(model, leader_objectives=ANY_NUMBER), tolerance, Meter(), engine)
 
 

@@ -2,23 +2,26 @@
 
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pyomo.environ as pyo
 
 from blmodels.binding import Binding
-from blmodels.certify.certificate import Certificate
+from blmodels.certify.certificate import Certificate, Verdict
 from blmodels.certify.model import TOLERANCE, certify
 from blmodels.model.levels import Level
 from blmodels.result import FollowerResult, Improvement, Result, Status
 from blmodels.traffic.baselines import baselines
 from blmodels.traffic.changes import read_programme
-from blsolvers.engines.protocol import Reply
+from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.evaluator import Evaluator
 from blsolvers.interrupts import remembering_interrupts
 from blsolvers.meter import Meter, OutOfTime
 from blsolvers.run import Record, StoppedBy
-from blsolvers.tasks import Outcome
+from blsolvers.tasks import Outcome, Try
 
 _GRACE_SECONDS = 2.0  # for the check's re-solves, after the time limit or Ctrl-C
 
@@ -28,10 +31,21 @@ def conclude(
 ) -> Result:
     """Load the first of the search's best points that passes the check, or else the very best."""
     candidates = [outcome for outcome in record.shortlist if outcome.answers]
-    # The paper's method stands or falls with its best point.
-    candidates = candidates[:1] if method == "deblp" else candidates
     blank = _unchecked(binding, record, method, seed, time.monotonic() - started)
-    return replace(_checked(binding, candidates, blank, deadline), seconds=time.monotonic() - started)
+    result = _checked(binding, candidates, blank, deadline)
+    if record.met_no_limit:
+        result = _without_limit(binding, result, blank)
+    return replace(result, seconds=time.monotonic() - started)
+
+
+def _without_limit(binding: Binding, checked: Result, blank: Result) -> Result:
+    """The followers' answers on the way out count as optimal only if their kind of answer was proved so."""
+    advice = "Bound the variables, and any DualOf, that the objective uses."
+    if checked.certificate is None or checked.certificate.verdict is not Verdict.GLOBAL:
+        return replace(checked, notes=(*checked.notes, f"The problem appears to be unbounded. {advice}"))
+    binding.clear()
+    note = f"The problem is unbounded: the objective improves without slowing along a ray of feasible points. {advice}"
+    return replace(blank, status=Status.UNBOUNDED, notes=(*blank.notes, note))
 
 
 def _unchecked(binding: Binding, record: Record, method: str, seed: int, seconds: float) -> Result:
@@ -39,12 +53,6 @@ def _unchecked(binding: Binding, record: Record, method: str, seed: int, seconds
     notes = [note for follower in binding.followers for note in follower.notes(record.runs, seconds)]
     if record.worker_failure:
         notes.append(f"The workers failed, which ended the search: {record.worker_failure}")
-    if record.met_no_limit:
-        notes.append(
-            "The problem is unbounded: "
-            "at some point the leader can pick ever better values among a follower's "
-            "duals or equally good answers. Bound each DualOf, and the followers' variables."
-        )
     if record.left_journal:
         notes.append("The search took another course than the checkpoint's, whose best points were kept.")
     ran_its_course = method == "deblp" and record.stopped_by is StoppedBy.CONVERGED  # it has no test to meet
@@ -81,18 +89,39 @@ def _checked(binding: Binding, candidates: Sequence[Outcome], blank: Result, dea
 def _first_that_passes(
     binding: Binding, candidates: Sequence[Outcome], blank: Result, meter: Meter
 ) -> Result:
-    certificates = []
-    for candidate in candidates:
-        binding.load(candidate)
-        certificates.append(certify(binding.levels, TOLERANCE, meter, binding.engine_name, binding.problem))
-        if certificates[-1].ok:
-            if len(certificates) > 1:
-                refuted = certificates[0].objective
-                note = f"A point with objective {refuted:.7g} failed the check, so this one stands."
+    """A point where a follower does better gets that follower's true answer, and competes again."""
+    waiting, mended, first = list(candidates), set(), None
+    while waiting and (first is None or time.monotonic() < meter.deadline):
+        binding.load(candidate := waiting.pop(0))
+        certificate = certify(binding.levels, TOLERANCE, meter, binding.engine_name, binding.problem)
+        if certificate.ok:
+            if first is not None:
+                note = f"A point with objective {first.objective:.7g} failed the check, so this one stands."
                 blank = replace(blank, notes=(*blank.notes, note))
-            return _described(binding, certificates[-1], blank)
+            return _described(binding, certificate, blank)
+        first = certificate if first is None else first
+        if blank.method == "deblp":  # the paper's method stands or falls with its best point
+            break
+        if certificate.better_answer and candidate.x.tobytes() not in mended:
+            mended.add(candidate.x.tobytes())
+            if (again := _with_better_answers(binding, candidate, certificate, meter)) is not None:
+                waiting.insert(sum(other.objective < again.objective for other in waiting), again)
+    assert first is not None
     binding.load(candidates[0])
-    return _described(binding, certificates[0], blank)
+    return _described(binding, first, blank)
+
+
+def _with_better_answers(
+    binding: Binding, refuted: Outcome, certificate: Certificate, meter: Meter
+) -> Outcome | None:
+    answers = []
+    for level, answer in zip(binding.levels.followers, refuted.answers, strict=True):
+        better = list(certificate.followers[level.block.name].better_answer.values())
+        answers.append(Answer(Reply.SOLVED, np.r_[better, answer.y[len(better) :]]) if better else answer)
+    with suppress(OutOfTime):
+        outcome = Evaluator(binding.problem).run(Try(refuted.x, (tuple(answers),), defend=True), meter)
+        return outcome if outcome.feasible else None
+    return None
 
 
 def _described(binding: Binding, certificate: Certificate, blank: Result) -> Result:
@@ -129,7 +158,11 @@ def _keep_checked_duals(level: Level, checked: dict[str, float]) -> None:
     if not checked and not has_bound_duals:
         duals.clear()
         return
-    duals.update((constraint, checked[constraint.name]) for constraint in level.constraints)
+    duals.update(
+        (constraint, checked[constraint.name])
+        for constraint in level.constraints
+        if constraint.name in checked
+    )
     for variable in level.variables:
         duals[variable] = checked.get(f"{variable.name}.lb", 0.0) + checked.get(f"{variable.name}.ub", 0.0)
 

@@ -14,6 +14,7 @@ _ENDINGS = {
     "unverified": (SolverStatus.warning, TerminationCondition.other),
     "not_found": (SolverStatus.warning, TerminationCondition.noSolution),
     "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
+    "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
 }
 
 

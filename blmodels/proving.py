@@ -10,7 +10,6 @@ import numpy as np
 
 from blmodels.binding import bind
 from blmodels.conclusion import conclude
-from blmodels.errors import ModelError
 from blmodels.model.box import leader_box
 from blmodels.model.levels import Levels
 from blmodels.model.programs import limits
@@ -18,16 +17,15 @@ from blmodels.model.rows import bounds_of
 from blmodels.proving_scope import require_provable_follower, require_provable_statement
 from blmodels.report.progress import Progress, reporting
 from blmodels.result import Result, Status
-from blsolvers.arrays import Floats
+from blsolvers.backends.scip import one_scip_process
 from blsolvers.exact.conditions import GAP
 from blsolvers.exact.proof import Doubt, Proof, Prover
+from blsolvers.meter import Meter
 from blsolvers.run import Run, StoppedBy
-from blsolvers.search.auto import DefaultSearch
-from blsolvers.search.region import Region
+from blsolvers.search.window import WindowSearch
 from blsolvers.threads import one_thread
 from blsolvers.workers import workers_for
 
-_WINDOW = 100.0  # how far the search looks along a variable that has no bound
 _DOUBTS = {
     Doubt.UNBOUNDED: "SCIP found no limit to how good the objective can be, so the problem appears to be "
     "unbounded. Bound the variables, and any DualOf, that the objective uses.",
@@ -35,7 +33,7 @@ _DOUBTS = {
     "Rescale the model so that its numbers are nearer to 1.",
     Doubt.OUT_OF_RANGE: "The model's numbers span more than SCIP can tell apart, so there is no bound. "
     "Rescale the model, or bound its variables more tightly.",
-    Doubt.FAILED: "SCIP met numerical trouble, so there is no bound. "
+    Doubt.FAILED: "SCIP met numerical trouble, crashed or hung, so there is no bound. "
     "Rescale the model, or bound its variables more tightly.",
 }
 _OPEN_GAP = (
@@ -56,9 +54,9 @@ def prove(
 ) -> Result:
     deadline, sign = started + (math.inf if time_limit is None else time_limit), levels.leader.sign
     require_provable_statement(levels)
-    with one_thread():
+    with one_thread(), one_scip_process():
         lower, upper = limits([bounds_of(variable) for variable in levels.leader.variables])
-        binding = bind(levels, engine, _search_box(levels, lower, upper))
+        binding = bind(levels, engine, leader_box(levels, Meter(deadline=deadline)))
         problem = replace(binding.problem, lower=lower, upper=upper)
         for level, follower in zip(levels.followers, problem.followers, strict=True):
             require_provable_follower(level, follower.program)
@@ -67,26 +65,15 @@ def prove(
             closing(workers_for(problem, workers)) as team,
         ):
             run = Run(problem, team, max_solves or math.inf, deadline, on_progress=on_progress)
-            search = DefaultSearch(
-                Region(binding.problem), problem.can_be_polished, np.random.default_rng(seed)
-            )
-            proof = Prover(run, seed).prove(search.steps())
+            rng = np.random.default_rng(seed)
+            proof = Prover(run, seed).prove(lambda: WindowSearch(binding.problem, rng).steps())
         return _with_proof(conclude(binding, run.record, "exact", seed, started, deadline), proof, sign)
-
-
-def _search_box(levels: Levels, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """Only the search needs a box, so where the model implies none, any window will do."""
-    try:
-        return leader_box(levels)
-    except ModelError:
-        centre = np.clip(0.0, lower, upper)
-        reach = np.maximum(_WINDOW, np.abs(centre))
-        lower = np.where(np.isinf(lower), centre - reach, lower)
-        return lower, np.where(np.isinf(upper), centre + reach, upper)
 
 
 def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
     """Only the checked objective can meet the bound."""
+    if result.status is Status.UNBOUNDED:
+        return result
     if proof.bound == math.inf:
         return replace(result, status=Status.INFEASIBLE)
     if result.ok and result.objective is not None:

@@ -8,10 +8,11 @@ from pyomo.common.collections import ComponentSet
 from pyomo.core import value
 
 from blmodels.errors import ModelError
-from blmodels.model.convexity import value_range
+from blmodels.model.algebraic import value_range
 from blmodels.model.expressions import bottom_up, is_leaf, is_variable, operation, variables_in
 from blmodels.model.levels import Level, Levels
-from blsolvers.exact.algebra import is_expressible
+from blmodels.model.smooth_form import smooth_form
+from blsolvers.backends.scip_algebra import is_expressible
 from blsolvers.program import Program
 
 _FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "max", "min")
@@ -36,15 +37,15 @@ def require_provable_statement(levels: Levels) -> None:
 def require_provable_follower(level: Level, program: Program | None) -> None:
     """Its optimality conditions must hold at its best answers, and nowhere else."""
     name = level.block.name
-    if program is None:
-        _refuse(f"the engine cannot take follower {name} with its kinks smoothed", "Use engine 'auto'.")
+    assert program is not None  # all its functions are known
     x, y, f, g = program.symbols
     slopes = ca.jacobian(g, y)
     for i in range(g.numel() if ca.depends_on(slopes, y) else 0):
         if ca.depends_on(slopes[i, :], y):
             if i < len(level.rows):
                 _refuse(f"{level.rows[i].owner.name} is not linear in the variables of follower {name}")
-            _refuse(f"{level.objective.name} takes abs, max or min of what is not linear in its variables")
+            owner = smooth_form(level).rows[i].owner
+            _refuse(f"{owner.name} takes abs, max or min of what is not linear in its variables")
     if not program.convex:  # its rows are linear, so the objective is the reason
         _refuse(
             f"{level.objective.name} is not known to be "
@@ -53,8 +54,8 @@ def require_provable_follower(level: Level, program: Program | None) -> None:
         )
     if not is_expressible([x, y], ca.gradient(f, y)):
         _refuse(
-            f"{level.objective.name} has a kink inside another function",
-            "Replace that abs, max or min with a variable and linear constraints.",
+            f"{level.objective.name} has a kink that was not made smooth",
+            "Use engine 'auto', or replace that abs, max or min with a variable and linear constraints.",
         )
 
 

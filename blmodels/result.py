@@ -19,6 +19,7 @@ class Status(StrEnum):
     UNVERIFIED = "unverified"  # the best point found fails the check
     NOT_FOUND = "not_found"  # the search met no feasible point
     INFEASIBLE = "infeasible"  # proved
+    UNBOUNDED = "unbounded"  # the leader's objective has no limit
 
 
 class Improvement(NamedTuple):

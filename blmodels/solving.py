@@ -5,7 +5,8 @@ import secrets
 import time
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -15,19 +16,23 @@ from blmodels.conclusion import conclude
 from blmodels.errors import ModelError
 from blmodels.io.checkpoint import Checkpoint
 from blmodels.io.text import FilePath
-from blmodels.model.box import leader_box
+from blmodels.model.box import leader_box, require_box, require_fixed_within_bounds
 from blmodels.model.fingerprint import fingerprint
 from blmodels.model.levels import split
 from blmodels.options import DEBLP, require_options
 from blmodels.report.progress import Progress, reporting
-from blmodels.result import Result
+from blmodels.result import Result, Status
+from blsolvers.backends.scip import one_scip_process
+from blsolvers.meter import Meter
 from blsolvers.run import Run
-from blsolvers.search.auto import DefaultSearch
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region
+from blsolvers.search.window import WindowSearch
 from blsolvers.tasks import Steps
 from blsolvers.threads import one_thread
 from blsolvers.workers import workers_for
+
+_BOUNDING_SHARE = 0.25  # of the time, at most, for deriving missing bounds
 
 
 def solve(
@@ -49,7 +54,7 @@ def solve(
         engine: What solves the followers: "auto", "ipopt", "highs", "paths" or "pyomo:NAME".
         seed: The same seed gives the same answer. With none, one is drawn and reported.
         max_solves: The most optimisation runs that the search may make.
-        time_limit: Seconds for the search. The final check takes a little longer.
+        time_limit: Seconds for all of it, the final check included.
         workers: A number of local processes, a `concurrent.futures` executor, or a Dask client.
         checkpoint: A file to save the search in as it goes, and to resume it from.
         progress: True for a bar on standard error, or a function to call after each trial.
@@ -58,19 +63,23 @@ def solve(
     """
     started = time.monotonic()
     require_options(method, seed, max_solves, time_limit, workers)
-    if method == "exact":
-        _require_exact(checkpoint)
+    if method == "exact" and checkpoint is not None:
+        raise ModelError("Method 'exact' cannot save or resume SCIP's tree. Leave out the checkpoint.")
     deadline = started + (math.inf if time_limit is None else time_limit)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None:
         seed = saved.settings["seed"] if saved and saved.settings else secrets.randbelow(2**31)
     levels = split(model)
+    require_fixed_within_bounds(levels)
     if method == "exact":
         from blmodels.proving import prove
 
         return prove(levels, engine, int(seed), max_solves, time_limit, workers, progress, started)
-    with one_thread():
-        binding = bind(levels, engine, leader_box(levels))
+    with one_thread(), one_scip_process():
+        box = leader_box(levels, Meter(deadline=started + _BOUNDING_SHARE * (deadline - started)))
+        if method != "auto":
+            require_box(levels, box, "The paper's method")
+        binding = bind(levels, engine, box)
         search = _Search(binding, DEBLP() if method == "deblp" else method, int(seed))
         journal = saved.journal(search.settings(max_solves)) if saved else None
         planned = max_solves or search.planned_solves
@@ -80,18 +89,8 @@ def solve(
         ):
             run = Run(binding.problem, team, max_solves or math.inf, deadline, journal, on_progress)
             record = run.drive(search.steps())
-        return conclude(binding, record, search.name, search.seed, started, deadline)
-
-
-def _require_exact(checkpoint: FilePath | None) -> None:
-    if checkpoint is not None:
-        raise ModelError("Method 'exact' cannot save or resume SCIP's tree. Leave out the checkpoint.")
-    try:
-        import pyscipopt  # noqa: F401
-    except ImportError:
-        raise ModelError(
-            "Method 'exact' needs SCIP, which is the extra 'exact'. Install it with: pip install pyscipopt"
-        ) from None
+        result = conclude(binding, record, search.name, search.seed, started, deadline)
+        return replace(result, notes=(*result.notes, *search.notes(result)))
 
 
 @dataclass(frozen=True)
@@ -110,12 +109,31 @@ class _Search:
             return None
         return self.method.population * self.method.generations * len(self.binding.followers)
 
+    @cached_property
+    def _default(self) -> WindowSearch:
+        return WindowSearch(self.binding.problem, np.random.default_rng(self.seed))
+
     def steps(self) -> Steps[None]:
-        problem = self.binding.problem
-        region, rng = Region(problem), np.random.default_rng(self.seed)
         if isinstance(self.method, DEBLP):
-            return deblp(region, self.method, rng)
-        return DefaultSearch(region, problem.can_be_polished, rng).steps()
+            return deblp(Region(self.binding.problem), self.method, np.random.default_rng(self.seed))
+        return self._default.steps()
+
+    def notes(self, result: Result) -> list[str]:
+        problem = self.binding.problem
+        unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower)).tolist()
+        if not unbounded or result.status is Status.UNBOUNDED:
+            return []
+        region, j, more = self._default.region, unbounded[0], len(unbounded) - 1
+        name = self.binding.levels.leader.variables[j].name
+        notes = [
+            f"{name}{f' and {more} more lack' if more else ' lacks'} a bound, so the search used a window that grew: "
+            f"at last {region.lower[j]:g} <= {name} <= {region.upper[j]:g}. A better point may lie outside it."
+        ]
+        if self._default.is_still_gaining:
+            notes.append(
+                "The objective was still improving at the window's edge, so the problem may be unbounded."
+            )
+        return notes
 
     def settings(self, max_solves: int | None) -> dict[str, Any]:
         settings = vars(self.method) if isinstance(self.method, DEBLP) else {}

@@ -50,6 +50,7 @@ class Certificate:
     leader_residuals: tuple[Residual, ...]
     leader_reasons: tuple[str, ...]  # empty unless something of the leader's fails
     followers: dict[str, FollowerCheck]
+    witness: dict[str, float] = field(default_factory=dict)  # its values, where they are not the point's
 
     @property
     def verdict(self) -> Verdict:

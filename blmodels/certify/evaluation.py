@@ -1,160 +1,192 @@
-"""Values and gradients of the user's expressions, by Pyomo's own operations and reverse differentiation."""
+"""Values, derivatives and rounding errors of the user's expressions, apart from the solvers' arithmetic."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
+from functools import cached_property
+from operator import mul
 from typing import Any
 
 import numpy as np
-from pyomo.core import value
 from scipy import sparse
 
-from blmodels.model.expressions import bottom_up, is_leaf, operation
-from blsolvers.arrays import Floats
+from blmodels.certify.operations import KINKED, curvature_of, pole_of, slope_of, value_of
+from blmodels.certify.tape import Tape, summands
+from blmodels.model.expressions import Term
+from blsolvers.arrays import Floats, Ints, finite
 
-_UNDEFINED = (ArithmeticError, TypeError, ValueError)
-_SLOPES: dict[str, Callable[[float], float]] = {
-    "exp": math.exp,
-    "log": lambda a: 1 / a,
-    "log10": lambda a: 1 / (a * math.log(10)),
-    "sqrt": lambda a: 0.5 / math.sqrt(a),
-    "sin": math.cos,
-    "cos": lambda a: -math.sin(a),
-    "tan": lambda a: 1 / math.cos(a) ** 2,
-    "sinh": math.cosh,
-    "cosh": math.sinh,
-    "tanh": lambda a: 1 - math.tanh(a) ** 2,
-    "asin": lambda a: 1 / math.sqrt(1 - a * a),
-    "acos": lambda a: -1 / math.sqrt(1 - a * a),
-    "atan": lambda a: 1 / (1 + a * a),
-    "asinh": lambda a: 1 / math.sqrt(a * a + 1),
-    "acosh": lambda a: 1 / math.sqrt(a * a - 1),
-    "atanh": lambda a: 1 / (1 - a * a),
-    "abs": lambda a: float(np.sign(a)),
-    "named": lambda _: 1.0,
-    "negation": lambda _: -1.0,
-}
-_FLAT = {"ceil", "floor", "inequality", "range", "equal", "unequal"}
-_KINKED = {"abs", "max", "min", "if", "other", *_FLAT}
+EPSILON = 1e-15  # the relative error of any number that is not whole: a few units in its last place
+_NEAR_POLE = 16  # rounding errors
 
 
 class Evaluation:
-    """Some expressions as functions of some variables, whose values in the model are never touched."""
+    """Some expressions as functions of some variables, whose values in the model are never touched.
+
+    An expression may be given as a list of terms to add up.
+    """
 
     def __init__(self, expressions: Sequence[Any], variables: Sequence[Any]) -> None:
-        column = {id(variable): j for j, variable in enumerate(variables)}
-        self._tapes = [_Tape(expression, column) for expression in expressions]
-        self._shape = (len(expressions), len(variables))
+        self.tape = Tape([one if isinstance(one, list) else summands(one) for one in expressions], variables)
+        self._recent: list[Evaluated] = []
+
+    def at(self, point: Floats) -> "Evaluated":
+        for known in self._recent:
+            if np.array_equal(known.point, point):
+                return known
+        self._recent = [Evaluated(self.tape, point.copy()), *self._recent[:1]]
+        return self._recent[0]
 
     def has_kinks(self, count: int) -> bool:
         """Whether a function that is not known to be smooth acts on the first `count` variables."""
-        return any(tape.first_kinked < count for tape in self._tapes)
-
-    def values(self, point: Floats) -> Floats:
-        """NaN where an expression is undefined."""
-        numbers = point.tolist()
-        return np.array([tape.forward(numbers)[-1] for tape in self._tapes], dtype=float)
-
-    def rounding(self, point: Floats) -> float:
-        """A bound on the values' rounding error: each step's, times its effect on the result."""
-        total = 0.0
-        for tape in self._tapes:
-            values = tape.forward(point.tolist())
-            effects = np.abs(np.multiply(tape.backward(values), values))
-            total += effects[np.isfinite(effects)].sum()
-        return 1e-15 * total
-
-    def jacobian(self, point: Floats) -> sparse.csr_array:
-        numbers = point.tolist()
-        rows: list[int] = []
-        columns: list[int] = []
-        slopes: list[float] = []
-        for i, tape in enumerate(self._tapes):
-            gradient = tape.gradient(numbers)
-            rows += [i] * len(gradient)
-            columns += gradient.keys()
-            slopes += gradient.values()
-        return sparse.csr_array((np.array(slopes), (rows, columns)), shape=self._shape)
+        steps = (step for step in self.tape.nonlinear if step.kind in KINKED or step.kind == "other")
+        deciding = (step.arguments[0] if step.kind == "if" else step.place for step in steps)
+        return any(self.tape.first_column[place] < count for place in deciding)
 
 
-class _Tape:
-    def __init__(self, expression: Any, column: dict[int, int]) -> None:
-        self._start: list[Any] = []
-        self._inputs: list[tuple[int, int]] = []  # place on the tape, column
-        self._steps: list[tuple[int, str, Any, list[int]]] = []
-        self._first: list[float] = []  # per place, the first column that it depends on
-        self.first_kinked = math.inf
-        place: dict[int, int] = {}
-        for node in bottom_up(expression, lambda node: id(node) in place):
-            here = place[id(node)] = len(self._start)
-            self._start.append(None)
-            if id(node) in column:
-                self._inputs.append((here, column[id(node)]))
-                self._first.append(column[id(node)])
-            elif is_leaf(node):
-                number = value(node, exception=False)
-                self._start[here] = math.nan if number is None else number
-                self._first.append(math.inf)
+def less(expression: Any, number: float) -> list[Term]:
+    """Subtracted within the sum, so that a large limit cancels without rounding."""
+    return [*summands(expression), Term(-1.0, number)]
+
+
+class Evaluated:
+    def __init__(self, tape: Tape, point: Floats) -> None:
+        self.point, self._tape = point, tape
+        self._numbers = numbers = self._leaves(point.tolist())
+        for place, kind, node, arguments, weights, _ in tape.steps:
+            parts = [numbers[i] for i in arguments]
+            numbers[place] = _total(weights, parts) if kind == "sum" else value_of(node, parts)
+        self._sizes = np.abs([number if isinstance(number, int | float) else 0.0 for number in numbers])
+
+    def _leaves(self, point: list[float]) -> list[Any]:
+        numbers = self._tape.constants.copy()
+        for place, column in zip(self._tape.inputs.tolist(), self._tape.columns.tolist(), strict=True):
+            numbers[place] = point[column]
+        return numbers
+
+    @cached_property
+    def values(self) -> Floats:
+        """NaN where an expression is undefined, or within rounding of a pole, where not even its sign is known."""
+        tape, numbers = self._tape, self._numbers
+        values = np.array([numbers[place] for place in tape.roots.tolist()], dtype=float)
+        for step in tape.nonlinear:
+            if (k := pole_of(step.kind, [numbers[i] for i in step.arguments])) is not None:
+                pole = step.arguments[k]
+                if 0 < self._sizes[pole] <= _NEAR_POLE * self._errors[pole] and self._effects[step.place]:
+                    values[tape.output[pole]] = math.nan
+        return np.where(np.isfinite(values), values, math.nan)
+
+    @property
+    def rounding(self) -> Floats:
+        """A bound on the values' errors."""
+        return self._errors[self._tape.roots]
+
+    @cached_property
+    def jacobian(self) -> sparse.csr_array:
+        return self._by_variable(self._effects)
+
+    @cached_property
+    def jacobian_rounding(self) -> sparse.csr_array:
+        tape, (steps, first, second, curvature) = self._tape, self._curvatures
+        effects, slopes, count = np.abs(finite(self._effects)), np.abs(finite(self._slopes)), self._sizes.size
+        own = np.bincount(tape.sources, EPSILON * effects[tape.targets] * slopes, count)
+        own = own + np.bincount(first, effects[steps] * np.abs(curvature) * self._errors[second], count)
+        return self._by_variable(self._spread(own, tape.targets, tape.sources, slopes))
+
+    def hessian(self, weights: Floats) -> sparse.csr_array:
+        """Of the weighted sum of the expressions."""
+        tape, (steps, first, second, curvature), count = self._tape, self._curvatures, self._sizes.size
+        curvature = curvature * finite(self._effects)[steps] * weights[tape.output[steps]]
+        if not curvature.any():
+            return sparse.csr_array((tape.shape[1],) * 2)
+        chain = sparse.csr_array((finite(self._slopes), (tape.targets, tape.sources)), (count, count))
+        leaves = sparse.csr_array(
+            (np.ones(tape.inputs.size), (tape.inputs, tape.columns)), (count, tape.shape[1])
+        )
+        gradients = leaves
+        while (leaves := chain @ leaves).nnz:
+            gradients = gradients + leaves
+        return sparse.csr_array(
+            gradients.T @ (sparse.csr_array((curvature, (first, second)), chain.shape) @ gradients)
+        )
+
+    @cached_property
+    def magnitudes(self) -> tuple[Floats, sparse.csr_array]:
+        """The values and the Jacobian as they would be if no terms cancelled."""
+        tape, sizes, slopes = self._tape, self._sizes.tolist(), np.abs(finite(self._slopes)).tolist()
+        for place, kind, _, arguments, _, edge in tape.steps:
+            parts = [sizes[i] for i in arguments]
+            if kind == "product":
+                sizes[place], slopes[edge : edge + 2] = parts[0] * parts[1], parts[::-1]
+            elif kind == "power" and self._numbers[arguments[1]] >= 1 and parts[0]:
+                sizes[place] = float(np.power(parts[0], self._numbers[arguments[1]]))
+                slopes[edge] = self._numbers[arguments[1]] * sizes[place] / parts[0]
+            elif kind in ("sum", "named", "negation", "abs", "max", "min"):
+                slopes[edge : edge + len(parts)] = np.abs(tape.weights[edge : edge + len(parts)]).tolist()
+                sizes[place] = _total(slopes[edge : edge + len(parts)], parts)
             else:
-                kind, arguments = operation(node), [place[id(part)] for part in node.args]
-                self._steps.append((here, kind, node, arguments))
-                self._first.append(min((self._first[i] for i in arguments), default=math.inf))
-                if kind in _KINKED:
-                    decisive = self._first[arguments[0]] if kind == "if" else self._first[here]
-                    self.first_kinked = min(self.first_kinked, decisive)
+                sizes[place] += _total(slopes[edge : edge + len(parts)], parts)
+        effects = self._spread(self._seeds, tape.targets, tape.sources, np.array(slopes))
+        return np.array(sizes)[tape.roots], self._by_variable(finite(effects))
 
-    def forward(self, point: list[float]) -> list[Any]:
-        values = self._start.copy()
-        for place, column in self._inputs:
-            values[place] = point[column]
-        for place, kind, node, arguments in self._steps:
-            values[place] = _apply(node, [values[i] for i in arguments], kind)
-        return values
+    @cached_property
+    def _slopes(self) -> Floats:
+        """Per edge."""
+        slopes = self._tape.weights.copy()
+        for _, kind, node, arguments, _, edge in self._tape.nonlinear:
+            parts = [self._numbers[i] for i in arguments]
+            for k in range(len(parts)):
+                slopes[edge + k] = slope_of(kind, node, parts, k)
+        return slopes
 
-    def gradient(self, point: list[float]) -> dict[int, float]:
-        weights = self.backward(self.forward(point))
-        return {column: weights[place] for place, column in self._inputs}
+    @cached_property
+    def _curvatures(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """The places of a step and of two of its arguments, and that second derivative."""
+        tape, entries = self._tape, []
+        for place, kind, node, arguments, _, _ in tape.nonlinear:
+            if kind not in KINKED and kind not in ("named", "negation"):
+                parts = [self._numbers[i] for i in arguments]
+                entries += [
+                    (place, first, second, curvature_of(kind, node, parts, k, other))
+                    for k, first in enumerate(arguments)
+                    if tape.first_column[first] < math.inf
+                    for other, second in enumerate(arguments)
+                    if tape.first_column[second] < math.inf or self._errors[second]
+                ]
+        steps, firsts, seconds, curvatures = np.array(entries, dtype=float).reshape(-1, 4).T
+        return steps.astype(int), firsts.astype(int), seconds.astype(int), finite(curvatures)
 
-    def backward(self, values: list[Any]) -> list[float]:
-        weights = [0.0] * (len(values) - 1) + [1.0]
-        for place, kind, node, arguments in reversed(self._steps):
-            if weights[place] == 0 or kind in _FLAT:
-                continue
-            parts = [values[i] for i in arguments]
-            for k, i in enumerate(arguments):
-                if self._first[i] < math.inf:
-                    weights[i] += weights[place] * _slope(kind, node, parts, k)
-        return weights
+    @property
+    def _seeds(self) -> Floats:
+        return np.bincount(self._tape.roots, minlength=self._sizes.size).astype(float)
+
+    @cached_property
+    def _effects(self) -> Floats:
+        """Per place, its expression's derivative with respect to it."""
+        return self._spread(self._seeds, self._tape.targets, self._tape.sources, self._slopes)
+
+    @cached_property
+    def _errors(self) -> Floats:
+        tape, sizes = self._tape, finite(self._sizes)
+        of_weights = np.abs(tape.weights) * sizes[tape.sources] * (tape.weights % 1 != 0)
+        own = EPSILON * (sizes * ~tape.is_whole + np.bincount(tape.targets, of_weights, sizes.size))
+        return self._spread(own, tape.sources, tape.targets, np.abs(finite(self._slopes)))
+
+    def _spread(self, own: Floats, origins: Ints, ends: Ints, slopes: Floats) -> Floats:
+        """The chain rule along the edges. A branch that is not taken passes nothing on, not even a NaN."""
+        total = own
+        for _ in range(self._tape.depth):
+            passed = np.where((total[origins] == 0) | (slopes == 0), 0.0, total[origins] * slopes)
+            total = own + np.bincount(ends, passed, own.size)
+        return total
+
+    def _by_variable(self, per_place: Floats) -> sparse.csr_array:
+        tape = self._tape
+        return sparse.csr_array(
+            (per_place[tape.inputs], (tape.output[tape.inputs], tape.columns)), tape.shape
+        )
 
 
-def _apply(node: Any, parts: list[Any], kind: str = "other") -> float:
+def _total(weights: list[float], parts: list[Any]) -> float:
     try:
-        return math.fsum(parts) if kind == "sum" else float(node._apply_operation(parts))
-    except _UNDEFINED:
-        return math.nan
-
-
-def _slope(kind: str, node: Any, parts: list[Any], k: int) -> float:
-    """The derivative with respect to argument k."""
-    try:
-        match kind:
-            case "sum":
-                return 1.0
-            case "product":
-                return parts[1 - k]
-            case "division":
-                return 1 / parts[1] if k == 0 else -parts[0] / parts[1] ** 2
-            case "power" if k == 0:
-                return parts[1] * math.pow(parts[0], parts[1] - 1) if parts[1] else 0.0
-            case "power":
-                return math.pow(*parts) * math.log(parts[0]) if parts[0] else 0.0
-            case "max" | "min":
-                return float(k == parts.index(max(parts) if kind == "max" else min(parts)))
-            case "if":
-                return float(k == (1 if parts[0] else 2))
-            case "other":
-                step = 1e-6 * max(1.0, abs(parts[k]))
-                up, down = (_apply(node, [*parts[:k], parts[k] + s, *parts[k + 1 :]]) for s in (step, -step))
-                return (up - down) / (2 * step)
-        return _SLOPES[kind](parts[0])
-    except _UNDEFINED:
+        return math.fsum(map(mul, weights, parts))
+    except (ArithmeticError, TypeError, ValueError):
         return math.nan

@@ -1,143 +1,170 @@
-"""A follower's first-order optimality conditions, and the multipliers that fit them best."""
+"""The multipliers at a witness, or at a point that has none the best there are, and their residuals."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import linprog
 
 from blmodels.certify.certificate import Residual
-from blmodels.certify.point import LevelAtPoint, finite
-from blmodels.model.convexity import are_linear
-from blsolvers.arrays import Floats, Ints
-
-_PROBES = 3
+from blmodels.certify.conditions import Conditions
+from blmodels.certify.point import row_name
+from blmodels.certify.problem import FollowerProblem
+from blmodels.model.rows import bounds_of
+from blsolvers.arrays import Floats, finite
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.engines.protocol import Reply
+from blsolvers.meter import Meter
+from blsolvers.nearby import Box, nearby_point
+from blsolvers.nlp import Bounds
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
-    duals: Floats  # per row, for the minimised objective
-    imbalance: Floats  # per variable: the Lagrangian's gradient
-    residuals: list[Residual]
+class Multipliers:
+    conditions: Conditions
+    unknowns: Floats
+    hold: bool
+
+    def put_into(self, values: Floats) -> Floats:
+        """The values of all variables in play, with this follower's changed."""
+        values, places = values.copy(), self.conditions.places
+        values[places] = self.unknowns[: places.size]
+        return values
 
     @property
-    def holds(self) -> bool:
-        return all(residual.ok for residual in self.residuals)
+    def split(self) -> tuple[Floats, Floats]:
+        """The point and the multipliers, both of the smooth form."""
+        return self.conditions.point_of(self.unknowns), self.conditions.duals_of(self.unknowns)
 
-
-class Conditions:
-    def __init__(self, at: LevelAtPoint) -> None:
-        self._at = at
-        self.gradient = at.gradient(at.point)[: at.own]
-        self._jacobian = at.jacobian[:, : at.own]
-        self._above, self._below = at.body_values - at.lower, at.upper - at.body_values
-        self._at_lower, self._at_upper = self._above <= at.row_allowance, self._below <= at.row_allowance
-        self._equation = at.lower == at.upper
-        rng = np.random.default_rng(0)
-        self._probes = []
-        for _ in range(_PROBES):
-            move = at.leeway * rng.uniform(0.5, 1, at.size.size) * rng.choice([-1, 1], at.size.size)
-            points = [at.within_bounds(at.point + sign * move) for sign in (1, -1)]
-            self._probes.append(
-                [(at.gradient(p)[: at.own], at.bodies.jacobian(p)[:, : at.own]) for p in points]
-            )
-        self._gradient_noise = self._noise(np.zeros(len(at.rows)))
-
-    @property
-    def are_defined(self) -> bool:
-        active = self._at_lower | self._at_upper
-        return bool(np.isfinite(self.gradient).all() and np.isfinite(self._jacobian[active].data).all())
-
-    @property
-    def are_necessary(self) -> bool:
-        """A smooth problem has multipliers at every optimum where the active rows are linear."""
-        at, active = self._at, self._at_lower | self._at_upper
-        if not self.are_defined or at.objective.has_kinks(at.own) or at.bodies.has_kinks(at.own):
-            return False
-        return are_linear([at.rows[i].body for i in np.flatnonzero(active)], at.level.variables)
-
-    def _imbalance(self, gradient: Floats, jacobian: sparse.csr_array, duals: Floats) -> Floats:
-        used = duals != 0
-        return gradient - duals[used] @ jacobian[used]
-
-    def _noise(self, duals: Floats) -> Floats:
-        """How much a move within the tolerance changes the imbalance. A kink to one side does not count."""
-        here, noise = self._imbalance(self.gradient, self._jacobian, duals), np.zeros(self._at.own)
-        for pair in self._probes:
-            one, other = (np.abs(self._imbalance(*probe, duals) - here) for probe in pair)
-            noise = np.maximum(noise, finite(np.fmin(one, other)))
-        return 2 * noise
-
-    def _allowance(self, duals: Floats) -> Floats:
-        at, used = self._at, duals != 0
-        size = at.size[: at.own]
-        # Huge multipliers that cancel each other must not buy a huge allowance.
-        most = 100 * finite((np.abs(self.gradient) + self._gradient_noise / at.tolerance) * size).max() / size
-        pulls = np.minimum(finite(np.abs(duals[used]) @ abs(self._jacobian[used])), most)
-        terms = finite(np.abs(self.gradient)) + pulls
-        noise = np.maximum(self._gradient_noise, np.minimum(self._noise(duals), 1e-4 * terms))
-        rounding = 1e-13 * ((terms + noise / at.tolerance) * size).max() / size
-        # A flat variable that no active row ties to the others is judged by its own curvature alone.
-        return at.tolerance * terms + noise + np.where((pulls > 0) | (noise == 0), finite(rounding), 0.0)
-
-    def fit(self, given: Mapping[int, float], *, any_sign: bool = False) -> Fit:
-        """Complete the `given` multipliers with ones on the active rows."""
-        duals = np.zeros(len(self._at.rows))
-        duals[list(given)] = list(given.values())
-        is_open = self._at_lower | self._at_upper
-        is_open[list(given)] = False
-        rows = np.flatnonzero(is_open & (abs(self._jacobian).sum(axis=1) > 0))
-        if rows.size:
-            duals[rows] = self._least_imbalance(duals, rows, any_sign)
-        return self._assess(duals)
-
-    def _least_imbalance(self, duals: Floats, rows: Ints, any_sign: bool) -> Floats:
-        target, allowance = self._imbalance(self.gradient, self._jacobian, duals), self._allowance(duals)
-        unit = allowance / self._at.tolerance
-        unit = np.maximum(unit, 1e-6 * unit.max()) if unit.any() else unit + 1
-        if not np.isfinite(target / unit).all() or not np.isfinite(unit).all():
-            return np.zeros(rows.size)
-        matrix = (self._jacobian[rows] / unit).T
-        column_size = abs(matrix).max(axis=0).toarray().ravel()
-        identity, count = sparse.eye_array(unit.size), unit.size
-        free = self._equation[rows] | any_sign
-        signs = np.c_[
-            np.where(free | self._at_upper[rows], -np.inf, 0),
-            np.where(free | self._at_lower[rows], np.inf, 0),
-        ]
-        # Imbalance within the allowance is cheap, so that it is spread and not heaped on one variable.
-        cheap, dear = np.c_[np.zeros(count), 0.9 * allowance / unit], np.tile([0, np.inf], (count, 1))
-        found = linprog(
-            np.r_[np.zeros(rows.size), np.full(2 * count, 1e-3), np.ones(2 * count)],
-            A_eq=sparse.hstack([matrix / column_size, identity, -identity, identity, -identity]),
-            b_eq=target / unit,
-            bounds=np.vstack([signs, cheap, cheap, dear, dear]),
-            options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    @cached_property
+    def duals(self) -> Floats:
+        """Of the rows and then the bounds, in the user's own sense. NaN at a squared cone's apex."""
+        conditions = self.conditions
+        duals, divisors = (
+            conditions.duals_of(self.unknowns),
+            conditions.divisors(conditions.point_of(self.unknowns)),
         )
-        return np.clip(found.x[: rows.size], *signs.T) / column_size if found.success else np.zeros(rows.size)
+        return np.where(duals == 0, 0.0, duals / np.where(divisors == 0, np.nan, divisors))
 
-    def _assess(self, duals: Floats) -> Fit:
-        at, allowance = self._at, self._allowance(duals)
-        imbalance = self._imbalance(self.gradient, self._jacobian, duals)
-        residuals = [
-            Residual(variable.name, "stationarity", float(abs(off)), float(allowed))
-            for variable, off, allowed in zip(at.level.variables, imbalance, allowance, strict=True)
+    @property
+    def row_duals(self) -> Floats:
+        """Of the user's rows alone, and finite."""
+        return finite(self.duals[: len(self.conditions.problem.level.rows)])
+
+    def by_name(self) -> dict[str, float]:
+        problem = self.conditions.problem
+        named: dict[str, float] = {}
+        for i, name in self._names.items():
+            if np.isfinite(dual := float(self.duals[i])) and (dual or i < len(problem.level.rows)):
+                named[name] = named.get(name, 0.0) + dual
+        return named
+
+    @cached_property
+    def _names(self) -> dict[int, str]:
+        """Of the user's rows and bounds, by their places."""
+        conditions, level = self.conditions, self.conditions.problem.level
+        least, most, _ = conditions.slacks(conditions.point_of(self.unknowns))
+        is_lower = np.where(least == most, conditions.duals_of(self.unknowns) >= 0, -least <= most).tolist()
+        rows = [
+            *enumerate(level.rows),
+            *enumerate(map(bounds_of, level.variables), len(conditions.problem.form.rows)),
         ]
-        # A multiplier is as good as 0 while it moves no variable's balance by more than the allowance.
-        pull = (abs(self._jacobian) / np.maximum(allowance, 1e-300)).max(axis=1).toarray().ravel()
-        negligible = np.where(pull > 0, 1 / np.maximum(pull, 1e-300), np.inf)
-        for i in np.flatnonzero(~self._equation & (np.isfinite(at.lower) | np.isfinite(at.upper))).tolist():
-            dual, is_lower = float(duals[i]), bool(self._above[i] <= self._below[i])
-            if self._at_lower[i] and self._at_upper[i]:
-                is_lower = dual >= 0
-            name, slack = (
-                at.row_name(i, is_lower),
-                max(0.0, float(self._above[i] if is_lower else self._below[i])),
-            )
-            residuals.append(
-                Residual(name, "dual sign", max(0.0, -dual if is_lower else dual), float(negligible[i]))
-            )
-            allowed = max(abs(dual) * at.row_allowance[i], slack * negligible[i] if slack else 0.0)
-            residuals.append(Residual(name, "complementarity", abs(dual) * slack, float(allowed)))
-        return Fit(duals, imbalance, residuals)
+        return {i: row_name(row, is_lower[i]) for i, row in rows}
+
+    def residuals(self) -> list[Residual]:
+        """Where the conditions fail, what a move within the tolerance might mend is not held against the point."""
+        conditions, problem = self.conditions, self.conditions.problem
+        point, duals = self.split
+        imbalance, allowed, _, jacobian = conditions.balance(point, duals)
+        least, most, near = conditions.slacks(point)
+        slack = np.maximum(np.minimum(-least, most), 0.0)
+        if not self.hold:
+            allowed, near = _allowance(conditions, point, duals), np.maximum(near, np.where(duals, slack, 0))
+        residuals = [
+            Residual(variable.name, "stationarity", float(abs(off)), float(most_off))
+            for variable, off, most_off in zip(problem.level.variables, imbalance, allowed, strict=False)
+        ]
+        # A multiplier is as good as 0 while it moves no variable's balance by more than is allowed.
+        negligible = 1 / (abs(jacobian) / np.maximum(allowed, 1e-300)).max(axis=1).toarray().ravel()
+        box = conditions.box
+        wrong = np.abs(duals - np.clip(duals, conditions.duals_of(box.lower), conditions.duals_of(box.upper)))
+        for i, name in self._names.items():
+            if least[i] < most[i] and np.isfinite(slack[i]):
+                size = abs(float(duals[i]))
+                residuals.append(
+                    Residual(name, "dual sign", float(wrong[i]), float(np.fmax(negligible[i], 0)))
+                )
+                residuals.append(
+                    Residual(name, "complementarity", size * float(slack[i]), size * float(near[i]))
+                )
+        return residuals
+
+
+def given_duals(problem: FollowerProblem, values: Floats) -> Floats | None:
+    """The model's duals and prices, by row. A range with two rows has one dual, which is the tighter row's."""
+    given = {id(constraint): dual for constraint, dual in problem.given.items()}
+    given |= {id(constraint): price.value for price, constraint in problem.prices.items()}
+    least, most, _ = problem.rows.misses(values[problem.places])
+    duals, count = np.zeros(least.size), len(given)
+    for i in np.argsort(np.minimum(-least, most), kind="stable").tolist():
+        duals[i] = given.pop(id(problem.level.rows[i].owner), None) or 0.0
+    return duals if len(given) < count else None
+
+
+def stationary_near(
+    problem: FollowerProblem, values: Floats, box: Box, duals: Floats | None
+) -> Multipliers | None:
+    """A point of the box where the optimality conditions hold, found by moving only the follower's variables."""
+    box = box.holding(problem.places[problem.own :], values)
+    tidied = problem.point.tidied(values, box)
+    for start in (
+        [values] if np.array_equal(tidied[problem.places], values[problem.places]) else [values, tidied]
+    ):
+        for first in [None] if duals is None else [duals, None]:
+            for bold in (True, False) if problem.form.has_cones else (False,):
+                conditions = Conditions(problem, start, box, first, bold)
+                unknowns, hold = nearby_point(conditions, conditions.start, conditions.box)
+                if hold:
+                    return Multipliers(conditions, unknowns, hold)
+    return None
+
+
+def nearest_fit(problem: FollowerProblem, values: Floats, box: Box) -> Multipliers | None:
+    """For telling why the conditions fail. None if they are not even defined."""
+    conditions = Conditions(problem, values, box, None, bold=True)
+    point, nothing = conditions.point_of(conditions.start), 0 * conditions.duals_of(conditions.start)
+    _, _, gradient, jacobian = conditions.balance(point, nothing)
+    lower, upper = conditions.duals_of(conditions.box.lower), conditions.duals_of(conditions.box.upper)
+    rows = np.flatnonzero(lower < upper)
+    if not (np.isfinite(gradient).all() and np.isfinite(jacobian[rows].data).all()):
+        return None
+    unit = _allowance(conditions, point, nothing) + problem.point.tolerance * np.abs(gradient)
+    unit = np.maximum(unit, 1e-6 * unit.max()) / problem.point.tolerance if unit.any() else unit + 1
+    identity, zeros = sparse.eye_array(unit.size), np.zeros(2 * unit.size)
+    fits = []
+    # A multiplier of the wrong sign says which constraint the follower would rather leave.
+    for least, most in (
+        (lower[rows], upper[rows]),
+        (np.full(rows.size, -np.inf), np.full(rows.size, np.inf)),
+    ):
+        elastic = Milp(
+            np.r_[np.zeros(rows.size), np.tile(1 / unit, 2)],
+            sparse.hstack([jacobian[rows].T, identity, -identity]),
+            Bounds(np.r_[least, zeros], np.r_[most, zeros + np.inf], gradient, gradient),
+            np.zeros(rows.size + zeros.size, dtype=bool),
+        )
+        found, unknowns = solve_milp(elastic, Meter()), conditions.start.copy()
+        conditions.duals_of(unknowns)[:] = 0.0
+        conditions.duals_of(unknowns)[rows] = found.point[: rows.size] if found.reply is Reply.SOLVED else 0.0
+        fits.append(Multipliers(conditions, unknowns, hold=False))
+        if all(residual.ok for residual in fits[-1].residuals() if residual.kind == "stationarity"):
+            return fits[-1]
+    return fits[0]
+
+
+def _allowance(conditions: Conditions, point: Floats, duals: Floats) -> Floats:
+    _, rounding, gradient, jacobian = conditions.balance(point, duals)
+    terms = finite(np.abs(gradient) + np.abs(duals) @ abs(jacobian))
+    moves = finite(abs(conditions.hessian(point, duals)) @ conditions.point_of(conditions.box.unit))
+    return rounding + moves + conditions.problem.point.tolerance * terms

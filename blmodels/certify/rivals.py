@@ -1,109 +1,169 @@
-"""Looking for a better answer than the one being checked.
+"""Looking for a counterexample: a better answer than the witness's.
 
 The solvers only propose rivals. Whether one is feasible and better is decided on the user's expressions.
 """
 
+import math
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from blmodels.certify.point import LevelAtPoint, finite
-from blsolvers.arrays import Floats
+from blmodels.certify.bounds import AtLeadersValues, LinearBound, linear_bound
+from blmodels.certify.multipliers import Multipliers, stationary_near
+from blmodels.certify.problem import FollowerProblem
+from blsolvers.arrays import Floats, finite
 from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.global_minimum import search_globally
 from blsolvers.meter import Meter, OutOfTime
+from blsolvers.nearby import Box, box_around, nearby_point
 from blsolvers.problem import Follower
 from blsolvers.response import solve_once
 from blsolvers.starts import promising_starts, scatter
 
+Engine = Callable[[], Follower]  # the numeric follower, built only when needed
+_REPAIR = 1e-5  # how far a proposal may be moved to make it feasible, relative to its size
 
-@dataclass
-class Rivalry:
-    runs: int = 0
-    cut_short: bool = False
-    unbounded: bool = False
-    matched: bool = False  # some run ended at an answer as good as the point, and no better
-    reproduced: bool = False  # and that answer is the point itself
-    gap: float = 0.0
-    better: Floats | None = None
+
+class Counterexample(NamedTuple):
+    point: Floats
+    gain: float
+    is_slight: bool  # so little that imprecise values of the leader's might explain it
+    duals: Floats  # of its rows, in the minimised sense; 0 unless it is slight
 
 
 class Rivals:
-    def __init__(self, at: LevelAtPoint) -> None:
-        self._at = at
-        self._value = float(at.objective.values(at.point)[0])
-        self._gradient = at.gradient(at.point)
-        self.found = Rivalry()
+    """Feasible answers to the leader's values in `values`, which has all variables in play."""
 
-    def consider(self, values: Floats, *, is_solution: bool = False) -> None:
-        at, found = self._at, self.found
-        proposed = at.with_own(values[: at.own])
-        if not (is_solution or self._gain(proposed) > 0) or (point := at.made_feasible(proposed)) is None:
+    def __init__(self, problem: FollowerProblem, values: Floats) -> None:
+        self._problem, self._values, self._point = problem, values, values[problem.places]
+        self.points: list[Floats] = []
+        self.solutions: list[Floats] = []  # those at which a solver ended
+        self.runs = 0
+        self.is_cut_short = self.is_unbounded = False
+        self.linear: LinearBound | None = None
+        self.proved_gap = math.inf  # by SCIP
+
+    def gather(self, engine: Engine, imbalance: Floats | None, meter: Meter) -> None:
+        """`imbalance` is the Lagrangian's gradient at a point where the optimality conditions fail."""
+        if imbalance is not None:
+            self._step_downhill(imbalance)
+        self.is_cut_short = True
+        with suppress(OutOfTime):
+            meter.seconds_left()
+            if self._problem.is_linear:
+                self.linear = linear_bound(self._problem, self._point, meter)
+                self.runs, self.is_unbounded = 1, self.linear.reply is Reply.UNBOUNDED
+                self._consider(self.linear.best, is_solution=self.linear.reply is Reply.SOLVED)
+            else:
+                self._solve_afresh(engine(), imbalance is not None, meter)
+            self.is_cut_short = False
+
+    def search_everywhere(self, point: Floats, engine: Engine, meter: Meter) -> None:
+        problem = self._problem
+        with suppress(OutOfTime):
+            found = search_globally(AtLeadersValues(problem, point), point[: problem.own], True, meter)
+            for y in found.points:
+                self._consider(y, is_solution=True)
+                if problem.gain(point, problem.with_own(y, point)).amount > 0:
+                    self._solve(engine(), y, meter)
+            self.proved_gap = found.gap
+
+    def counterexample(self, point: Floats, multipliers: Multipliers | None) -> Counterexample | None:
+        """The best rival that gains more on `point` than rounding explains."""
+        problem = self._problem
+        gains = [(problem.gain(point, rival), rival) for rival in self.points]
+        for gain, rival in sorted(gains, key=lambda pair: -pair[0].amount):
+            # A row holds only to its rounding error, and its multiplier says what that is worth.
+            loose = finite(problem.rows.misses(point).rounding + problem.rows.misses(rival).rounding)
+            duals = np.zeros(loose.size)
+            margin = gain.rounding + (0.0 if multipliers is None else np.abs(multipliers.row_duals) @ loose)
+            is_slight = gain.amount <= math.sqrt(problem.point.tolerance) * gain.terms
+            if gain.amount > margin and is_slight:
+                values, box = self._around(rival)
+                if (own := stationary_near(problem, values, box, None)) is not None:
+                    duals = problem.level.sign * own.row_duals
+            if gain.amount > margin + np.abs(duals) @ loose:
+                return Counterexample(rival, gain.amount, is_slight, duals)
+        return None
+
+    def reached(self, point: Floats) -> tuple[bool, bool]:
+        """Whether some solver ended at an answer as good as `point`, and whether at `point` itself."""
+        problem = self._problem
+        leeway = 30 * problem.point.leeway[problem.places]
+        gains = [problem.gain(point, solution) for solution in self.solutions]
+        is_same = any((np.abs(solution - point) <= leeway).all() for solution in self.solutions)
+        return is_same or any(abs(gain.amount) <= gain.rounding for gain in gains), is_same
+
+    def _around(self, rival: Floats) -> tuple[Floats, Box]:
+        point, values = self._problem.point, self._values.copy()
+        values[self._problem.places] = rival
+        leeway = np.where(point.integer, 0.0, _REPAIR * point.sizes(values, slice(None)))
+        box = box_around(values, leeway, point.lower, point.upper)
+        return values, box.holding(self._problem.places[self._problem.own :], values)
+
+    def _consider(self, y: Floats, *, is_solution: bool = False) -> None:
+        problem = self._problem
+        rival = problem.with_own(y, self._point)
+        rival[: problem.own] = np.where(problem.integer, np.round(rival[: problem.own]), rival[: problem.own])
+        if not np.isfinite(rival).all() or not (is_solution or problem.gain(self._point, rival).amount > 0):
             return
-        if not np.isfinite(gain := self._gain(point)):
+        if any(np.array_equal(rival, known) for known in self.solutions):
             return
-        allowance = self.allowance(point)
-        is_near = bool(np.all(np.abs(point - at.point) <= 30 * at.leeway))
-        if is_solution and (abs(gain) <= allowance or (is_near and gain < 0)):
-            found.matched = True
-            found.reproduced |= is_near
-        if gain > allowance and (found.better is None or gain > found.gap):
-            found.better, found.gap = point[: at.own], gain
-        elif found.better is None:
-            found.gap = max(found.gap, gain)
+        rival, holds = nearby_point(problem.rows, rival, self._around(rival)[1].part(problem.places))
+        if holds and math.isfinite(problem.gain(self._point, rival).amount):
+            self.points.append(rival)
+            self.solutions += [rival] * is_solution
 
-    def _gain(self, point: Floats) -> float:
-        return self._value - float(self._at.objective.values(point)[0])
-
-    def allowance(self, rival: Floats) -> float:
-        """The gain that rounding, or a move of the point within the tolerance, could explain."""
-        at, own = self._at, self._at.own
-        move = np.minimum(at.leeway, np.abs(rival - at.point))[:own]
-        there = at.gradient(rival)
-        slope = np.where(np.isfinite(self._gradient), np.abs(self._gradient), finite(np.abs(there)))[:own]
-        from_leader = finite(np.abs(self._gradient - there))[own:] @ at.leeway[own:]
-        rounding = sum(at.objective.rounding(point) for point in (at.point, rival))
-        return float(2 * slope @ move + from_leader + rounding)
-
-    def step_downhill(self, imbalance: Floats) -> None:
+    def _step_downhill(self, imbalance: Floats) -> None:
         """Steps that need no solver, so that a mistake in the translation cannot hide a better answer."""
-        at = self._at
-        size = at.size[: at.own]
-        direction = -finite(imbalance) * size
+        problem = self._problem
+        own = problem.places[: problem.own]
+        y, size = self._values[own], problem.point.sizes(self._values[own], own)
+        direction = -finite(imbalance[: problem.own]) * size
         if direction.any():
             direction *= size / np.abs(direction).max()
             for length in 10.0 ** np.arange(0, -6, -1):
-                self.consider(at.within_bounds(at.with_own(at.point[: at.own] + length * direction)))
+                self._consider(
+                    np.clip(y + length * direction, problem.point.lower[own], problem.point.upper[own])
+                )
 
-    def re_solve(self, follower: Follower, x: Floats, *, everywhere: bool, meter: Meter) -> None:
-        at, rng, program = self._at, np.random.default_rng(2007), follower.program
-        here = np.r_[at.point[: at.own], np.ones(follower.size - at.own)]
-        first = len(at.level.rows)
+    def _solve_afresh(self, follower: Follower, is_in_doubt: bool, meter: Meter) -> None:
+        problem, rng, program = self._problem, np.random.default_rng(2007), follower.program
+        here = self._extended(follower, self._point[: problem.own])
+        if not self._solve(follower, None, meter).solved or is_in_doubt:
+            self._solve(follower, here, meter)
+        if problem.is_convex or problem.integer.any():
+            return
         lower, upper = (
-            (at.lower[first:], at.upper[first:]) if program is None else (program.lower, program.upper)
+            AtLeadersValues(problem, self._point).bounds[:2]
+            if program is None
+            else (program.lower, program.upper)
         )
-        starts: list[Floats | None] = [None]
-        if everywhere:
-            # Starts beside the point leave a saddle or a maximum.
-            nudges = 0.02 * np.maximum(np.abs(here), 0.1) * rng.standard_normal((2, here.size))
-            starts += list(np.clip(here + np.r_[nudges, -nudges], lower, upper))
-            if program is None:
-                starts += list(scatter(lower, upper, here, 6, rng))
-            else:
-                starts += promising_starts(program, x, [here], min(12 + 4 * here.size, 40), rng)
-        self.found.cut_short = True
-        with suppress(OutOfTime):
-            for start in starts:
-                answer = self._solve(follower, x, start, meter)
-                if not (answer.solved or everywhere or self.found.runs > 1):
-                    starts.append(here)
-            self.found.cut_short = False
+        # Starts beside the point leave a saddle or a maximum.
+        nudges = 0.02 * np.maximum(np.abs(here), 0.1) * rng.standard_normal((2, here.size))
+        starts = list(np.clip(here + np.r_[nudges, -nudges], lower, upper))
+        if program is None:
+            starts += list(scatter(lower, upper, here, 6, rng))
+        else:
+            starts += promising_starts(program, self._x, [here], min(12 + 4 * here.size, 40), rng)
+        for start in starts:
+            self._consider(start)
+            self._solve(follower, start, meter)
 
-    def _solve(self, follower: Follower, x: Floats, start: Floats | None, meter: Meter) -> Answer:
-        if start is not None:
-            self.consider(start)
-        answer = solve_once(follower, x, None if start is None else Answer(Reply.SOLVED, start), meter)
-        self.found.runs += 1
-        self.found.unbounded |= answer.reply is Reply.UNBOUNDED
-        self.consider(answer.y, is_solution=answer.solved)
+    @property
+    def _x(self) -> Floats:
+        return self._values[: self._problem.point.leaders]
+
+    @staticmethod
+    def _extended(follower: Follower, y: Floats) -> Floats:
+        return y if follower.program is None else np.r_[y, follower.program.initial[y.size :]]
+
+    def _solve(self, follower: Follower, start: Floats | None, meter: Meter) -> Answer:
+        warm = None if start is None else Answer(Reply.SOLVED, self._extended(follower, start))
+        answer = solve_once(follower, self._x, warm, meter)
+        self.runs += 1
+        self.is_unbounded |= answer.reply is Reply.UNBOUNDED
+        self._consider(answer.y, is_solution=answer.solved)
         return answer

@@ -229,6 +229,10 @@ class _Tracer:
             notes.append("No point that passes the check was found; one may still exist.")
         elif count < self.wanted and self.stopped_by is StoppedBy.CONVERGED:
             notes.append(f"The search found only {count} of the {self.wanted} points asked for.")
+        if Status.UNBOUNDED in self.statuses:
+            notes.append(
+                "An objective has no limit, so the front has no end there. Bound the variables in it."
+            )
         if failed := self.statuses.count(Status.UNVERIFIED):
             notes.append(f"The answers of {failed} of the solves failed the check, and are left out.")
         return tuple(notes)

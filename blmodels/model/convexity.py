@@ -1,24 +1,19 @@
 """Proving that a follower's problem is convex. What cannot be proved counts as not convex."""
 
-import logging
 import math
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from enum import Flag, auto
 from typing import Any
 
 import numpy as np
-from pyomo.common.collections import ComponentSet
-from pyomo.common.errors import PyomoException
-from pyomo.common.log import LoggingIntercept
-from pyomo.contrib.fbbt.fbbt import compute_bounds_on_expr
 from pyomo.core import value
-from pyomo.repn import generate_standard_repn
-from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from blmodels.model.expressions import Term, bottom_up, is_leaf, is_variable, operation, terms, variables_in
+from blmodels.model.algebraic import Degrees, quadratic_form, value_range
+from blmodels.model.cones import cone_in, norm_in
+from blmodels.model.expressions import Term, is_leaf, is_variable, operation, terms, variables_in
 from blmodels.model.levels import Level
+from blmodels.model.rows import Row
 
 _LARGEST_QUADRATIC_BLOCK = 3000
 
@@ -34,56 +29,40 @@ def _flipped(shape: Shape) -> Shape:
     return {Shape.CONVEX: Shape.CONCAVE, Shape.CONCAVE: Shape.CONVEX}.get(shape, shape)
 
 
-@contextmanager
-def held(variables: Sequence[Any]) -> Iterator[None]:
-    """Fix the variables for a while. Those without a value get a stand-in."""
-    loose = [(variable, variable.value) for variable in variables if not variable.fixed]
-    try:
-        for variable, number in loose:
-            variable.fixed = True
-            if number is None:
-                variable.set_value(1.0, skip_validation=True)
-        yield
-    finally:
-        for variable, number in loose:
-            variable.fixed = False
-            if number is None:
-                variable.set_value(None)
-
-
 def nonconvex_part(level: Level) -> Any | None:
     """The first objective or constraint not proved convex in the follower's variables, or None.
 
     The proof covers every value within the bounds of the other variables that are not fixed.
     """
     shapes = _Shapes(level.variables)
-    needs = [(level.objective, level.objective.expr, Shape.CONVEX if level.sign > 0 else Shape.CONCAVE)]
+    if not shapes.has(level.objective.expr, Shape.CONVEX if level.sign > 0 else Shape.CONCAVE):
+        return level.objective
     for row in level.rows:
-        above = Shape.CONVEX if math.isfinite(row.upper) else Shape.UNKNOWN
-        needs.append(
-            (row.owner, row.body, above | (Shape.CONCAVE if math.isfinite(row.lower) else Shape.UNKNOWN))
-        )
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        for owner, expression, needed in needs:
-            try:
-                if needed not in shapes.of(expression):
-                    return owner
-            except (RecursionError, ArithmeticError, TypeError, ValueError):  # too deep, or undefined
-                return owner
+        if not shapes.are_right(row) and cone_in(row, shapes.degree) is None:
+            return row.owner
     return None
 
 
-def are_linear(expressions: Sequence[Any], variables: Sequence[Any]) -> bool:
-    shapes = _Shapes(variables)
-    return all(shapes.degree(expression) <= 1 for expression in expressions)
+def convex_rows(rows: Sequence[Row], variables: Sequence[Any]) -> list[bool]:
+    """Whether each is convex where it has an upper limit, and concave where it has a lower one."""
+    return list(map(_Shapes(variables).are_right, rows))
 
 
 class _Shapes:
     """The rules of disciplined convex programming, with eigenvalues for the quadratics that they miss."""
 
     def __init__(self, variables: Sequence[Any]) -> None:
-        self._own = ComponentSet(variables)
-        self._degrees: dict[int, tuple[Any, float]] = {}
+        self.degree = Degrees(variables)
+
+    def are_right(self, row: Row) -> bool:
+        above = Shape.CONVEX if math.isfinite(row.upper) else Shape.UNKNOWN
+        return self.has(row.body, above | (Shape.CONCAVE if math.isfinite(row.lower) else Shape.UNKNOWN))
+
+    def has(self, expression: Any, shape: Shape) -> bool:
+        try:
+            return shape in self.of(expression)
+        except (RecursionError, ArithmeticError, TypeError, ValueError):  # too deep, or undefined
+            return False
 
     def of(self, expression: Any) -> Shape:
         if self.degree(expression) <= 1:
@@ -98,17 +77,6 @@ class _Shapes:
             total = _common([self._of_quadratic(quadratic), *others])
         return total
 
-    def degree(self, expression: Any) -> float:
-        """As a polynomial in the follower's variables; infinite if it is none."""
-        known = self._degrees
-        for node in bottom_up(expression, lambda node: id(node) in known):
-            if is_leaf(node):
-                degree: float = is_variable(node) and node in self._own
-            else:
-                degree = _degree_of(node, [known[id(part)][1] for part in node.args])
-            known[id(node)] = (node, degree)
-        return known[id(expression)][1]
-
     @staticmethod
     def _scaled(shape: Shape, least: float, most: float) -> Shape:
         if shape is Shape.AFFINE or least == most == 0:
@@ -119,6 +87,8 @@ class _Shapes:
         kind, parts = operation(node), node.args
         if kind in ("product", "division"):
             return self._of_product(kind, *parts)
+        if norm_in(node, self.degree) is not None:
+            return Shape.CONVEX
         if kind == "power":
             return self._of_power(*parts)
         if kind in ("max", "min"):
@@ -145,7 +115,7 @@ class _Shapes:
         return Shape.UNKNOWN
 
     def _of_own_multiple(self, factor: Any, other: Any) -> Shape:
-        """c v g(v) for one variable v >= 0, such as flow times travel time, or v log v."""
+        """c v g(v) for one variable v >= 0, such as flow times travel time, or v log(v / total)."""
         (multiple, variable), *more = terms(factor)
         if more or not is_variable(variable) or value_range(variable)[0] < 0:
             return Shape.UNKNOWN
@@ -156,16 +126,22 @@ class _Shapes:
                 continue
             inner = node.args[0] if kind in ("log", "power", "exp") else node
             rises = kind != "power" or (self.degree(node.args[1]) == 0 and value_range(node.args[1])[0] >= 0)
-            is_convex = rises and self._is_positive_multiple(inner, variable)
+            is_convex = rises and self._is_positive_multiple(inner, variable, as_share=kind == "log")
             shapes.append(self._scaled(Shape.CONVEX, weight, weight) if is_convex else Shape.UNKNOWN)
         return self._scaled(_common(shapes), multiple, multiple)
 
-    def _is_positive_multiple(self, node: Any, variable: Any) -> bool:
+    def _is_positive_multiple(self, node: Any, variable: Any, as_share: bool = False) -> bool:
+        """With `as_share`, it may be divided by something concave, which makes a relative entropy."""
         (weight, inner), *more = terms(node)
         if more or weight <= 0:
             return False
-        if not is_leaf(inner) and operation(inner) == "division" and self.degree(inner.args[1]) == 0:
-            return value_range(inner.args[1])[0] >= 0 and self._is_positive_multiple(inner.args[0], variable)
+        if not is_leaf(inner) and operation(inner) == "division":
+            top, bottom = inner.args
+            is_constant = self.degree(bottom) == 0
+            if value_range(bottom)[0] >= 0 and (
+                is_constant or (as_share and Shape.CONCAVE in self.of(bottom))
+            ):
+                return self._is_positive_multiple(top, variable, as_share and is_constant)
         return inner is variable
 
     def _of_power(self, base: Any, exponent: Any) -> Shape:
@@ -203,23 +179,9 @@ class _Shapes:
         return outer if (outer if rising else _flipped(outer)) in self.of(inner) else Shape.UNKNOWN
 
     def _of_quadratic(self, parts: list[Term]) -> Shape:
-        expression = sum(factor * node for factor, node in parts)
-        others = [variable for variable in variables_in(expression) if variable not in self._own]
-        with held(others):
-            form = generate_standard_repn(expression, compute_values=not others, quadratic=True)
-        if form.nonlinear_expr is not None or variables_in(*form.quadratic_coefs):
+        if (form := quadratic_form(parts, self.degree.variables, whole=False)) is None:
             return Shape.UNKNOWN
-        if not form.quadratic_vars:
-            return Shape.AFFINE
-        place: dict[int, int] = {}
-        rows, columns = zip(
-            *([place.setdefault(id(v), len(place)) for v in pair] for pair in form.quadratic_vars),
-            strict=True,
-        )
-        half = sparse.csr_array(
-            ([float(value(c)) for c in form.quadratic_coefs], (rows, columns)), (len(place),) * 2
-        )
-        return _of_matrix(half + half.T)
+        return _of_matrix(form[1]) if form[0] else Shape.AFFINE
 
 
 def _common(shapes: Sequence[Shape]) -> Shape:
@@ -227,31 +189,6 @@ def _common(shapes: Sequence[Shape]) -> Shape:
     for shape in shapes:
         total &= shape
     return total
-
-
-def _degree_of(node: Any, parts: list[float]) -> float:
-    kind, highest = operation(node), max(parts, default=0)
-    if highest == 0 or kind in ("sum", "negation", "named"):
-        return highest
-    if kind == "product":
-        return sum(parts)
-    if (kind == "division" and parts[1] == 0) or (kind == "if" and parts[0] == 0 and highest == 1):
-        return highest
-    if kind == "power" and not variables_in(node.args[1]):
-        power = value_range(node.args[1])[0]
-        if power >= 0 and power % 1 == 0:
-            return parts[0] * power if power else 0
-    return math.inf
-
-
-def value_range(expression: Any) -> tuple[float, float]:
-    try:
-        if not variables_in(expression):
-            return (float(value(expression)),) * 2
-        least, most = compute_bounds_on_expr(expression)
-    except (PyomoException, ArithmeticError, KeyError, TypeError, ValueError):  # it lacks some functions
-        least = most = None
-    return -math.inf if least is None else least, math.inf if most is None else most
 
 
 def _of_matrix(hessian: Any) -> Shape:

@@ -1,7 +1,7 @@
 """Constraints and bounds as numbers around a body."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pyomo.core import value
@@ -85,6 +85,17 @@ def bounds_of(variable: Any) -> Row:
             for rounding, end, nudge in ((math.ceil, lower, -1e-9), (math.floor, upper, 1e-9))
         )
     return _in_order(Row(variable, variable, lower, upper))
+
+
+def fixed_outside_domain(variables: Iterable[Any], tolerance: float) -> Iterator[Any]:
+    for variable in variables:
+        number = variable.value
+        if variable.fixed and number is not None and (variable.is_continuous() or variable.is_integer()):
+            _, _, lower, upper = bounds_of(variable)
+            leeway = tolerance * (1.0 if variable.is_integer() else max(abs(number), 1e-3))
+            is_fraction = variable.is_integer() and leeway < number % 1 < 1 - leeway
+            if is_fraction or not lower - leeway <= number <= upper + leeway:
+                yield variable
 
 
 def _in_order(row: Row) -> Row:

@@ -20,6 +20,7 @@ STATUS_MEANING = {
     "unverified": "the best point found FAILS the check; do not use it",
     "not_found": "the search met no feasible point; one may still exist",
     "infeasible": "proved: there is no feasible point",
+    "unbounded": "the leader's objective has no limit",
 }
 VERDICT_MEANING = {
     "global": "the follower's answer is proved optimal",

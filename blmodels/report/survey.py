@@ -14,7 +14,7 @@ from scipy.spatial import QhullError
 from blmodels.binding import bind
 from blmodels.errors import ModelError
 from blmodels.io.faults import counted
-from blmodels.model.box import leader_box
+from blmodels.model.box import leader_box, require_box
 from blmodels.model.levels import Levels
 from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.engines.protocol import Reply
@@ -48,12 +48,13 @@ class Survey:
 
 def has_landscape(levels: Levels) -> bool:
     lower, upper = leader_box(levels)
-    return np.count_nonzero(lower < upper) in _TICKS
+    return np.count_nonzero(lower < upper) in _TICKS and bool(np.isfinite(upper - lower).all())
 
 
 def survey(levels: Levels, engine: str, seconds: float) -> Survey | None:
     """None if not one point was solved in time. The model's values are neither used nor changed."""
     lower, upper = leader_box(levels)
+    require_box(levels, (lower, upper), "A landscape")
     free = np.flatnonzero(lower < upper)
     if len(free) not in _TICKS:
         raise ModelError(

@@ -10,14 +10,16 @@ import numpy as np
 from blsolvers import optimality
 from blsolvers.arrays import Floats
 from blsolvers.engines.protocol import Answer, EquilibriumEngine
+from blsolvers.escape import escape
 from blsolvers.linear_ties import MOST_ROUNDS, choose
 from blsolvers.meter import Meter
 from blsolvers.polish import polish
 from blsolvers.problem import Follower, Problem, SmoothLeader
-from blsolvers.response import all_answers, best_answers, restarts
+from blsolvers.rays import MOST_PROBES
+from blsolvers.response import BRANCHING_RUNS, all_answers, best_answers, restarts
 from blsolvers.settling import confirm
 from blsolvers.single_level import SingleLevel
-from blsolvers.tasks import Answers, Effort, Guess, Outcome, Polish, Task, Try
+from blsolvers.tasks import Answers, Effort, Escape, Guess, Outcome, Polish, Task, Try
 from blsolvers.ties import favourite, is_indifferent, slide
 
 _POLISH_RUNS = 40
@@ -27,13 +29,16 @@ def most_runs(problem: Problem, task: Task) -> int:
     """The allowance that a task gets when the budget does not bind."""
     if isinstance(task, Try) and task.effort is Effort.ONE_SOLVE:
         return len(problem.followers)
-    effort = task.effort if isinstance(task, Try) else Effort.TRIAL
+    effort = Effort.TRIAL if isinstance(task, Guess) else task.effort
     runs = 0
     for follower in problem.followers:
         runs += 2 + isinstance(task, Guess)
         if follower.program is not None:
             has_choices = follower.program.integer.any() or follower.shown_duals
             runs += 3 + restarts(follower, effort) + (MOST_ROUNDS if has_choices else 0)
+            runs += BRANCHING_RUNS * (effort is Effort.FINAL)
+    if isinstance(task, Escape):
+        return runs * (1 + MOST_PROBES)
     return runs + _POLISH_RUNS * len(problem.followers) if isinstance(task, Polish) else runs
 
 
@@ -52,6 +57,8 @@ class Evaluator:
         with np.errstate(all="ignore"):  # NaN and overflow are outcomes
             if isinstance(task, Polish):
                 outcome = polish(self.problem, self._single_level, task, self._respond, meter)
+            elif isinstance(task, Escape):
+                outcome = escape(self.problem, task, self._respond, meter)
             elif isinstance(task, Guess):
                 outcome = self._respond(Try(self._guess(task.x, meter)), meter)
             else:
@@ -83,7 +90,7 @@ class Evaluator:
             has_programs = any(follower.program is not None for follower in problem.followers)
             if has_programs and not is_indifferent(problem, problem.leader, outcome):
                 outcome = slide(problem, self._single_level, outcome, meter)
-                outcome = choose(problem, problem.leader, outcome, meter)
+                outcome = outcome if outcome.is_limitless else choose(problem, problem.leader, outcome, meter)
             if task.derivatives:
                 jacobian = self._jacobian(problem.leader, x, outcome.answers)
         is_open = any(follower.needs_restarts for follower in problem.followers)

@@ -29,10 +29,6 @@ class Meter:
             raise OutOfTime
         return left
 
-    def seconds_to_spare(self) -> float:
-        """Time to the deadline, or a moment if it has passed."""
-        return max(self.deadline - time.monotonic(), 0.1)
-
     def count_run(self) -> None:
         self.seconds_left()
         self.used += 1

@@ -24,9 +24,8 @@ def polish(
     rng, followers = np.random.default_rng(task.seed), len(problem.followers)
     start = _starting_point(problem, task)
     held = problem.integer & (not task.roam)
-    setting = single_level.setting(
-        start, np.where(held, task.x, problem.lower), np.where(held, task.x, problem.upper)
-    )
+    box = (np.where(held, task.x, side) for side in task.window or (problem.lower, problem.upper))
+    setting = single_level.setting(start, *box)
     setting = replace(setting, penalty=10 ** (rng.uniform(-1.5, 1) if task.roam else rng.uniform(1, 3)))
     outcomes: list[Outcome] = []
     for _ in range(RIVAL_SLOTS + 1):
@@ -38,7 +37,9 @@ def polish(
         for x in _roundings(problem, proposal.x):
             if meter.runs_left >= followers and not is_confirmed:
                 starts = (proposal.answers, *task.starts)
-                outcomes.append(respond(Try(x, starts, seed=int(rng.integers(2**32)), defend=True), meter))
+                outcomes.append(
+                    respond(Try(x, starts, task.effort, int(rng.integers(2**32)), defend=True), meter)
+                )
                 is_confirmed = _keeps_promise(problem, proposal, outcomes[-1], setting)
         if is_confirmed:
             # A rival on a constraint is only followed to first order, and may have held the leader back.

@@ -21,6 +21,7 @@ class Follower:
     size: int  # of its answers
     program: Program | None = None  # None for an equilibrium, or a model that only Pyomo can evaluate
     shown_duals: int = 0  # all its rows if the leader uses any of their duals, else 0
+    gives_hints: bool = False  # its engine may be wrong in saying that it is infeasible or unbounded
 
     @property
     def needs_restarts(self) -> bool:

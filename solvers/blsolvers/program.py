@@ -1,6 +1,6 @@
 """A follower's problem as numbers: minimise f(x, y) over y, within bounds on y and on rows g(x, y)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -9,8 +9,10 @@ import numpy as np
 
 from blsolvers.arrays import Flags, Floats
 from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
+from blsolvers.nearby import box_around, nearby_point
 from blsolvers.tolerance import Domain, SymbolicRows, sizes, violations
 
+_SOLVERS_TOLERANCE = 1e-6
 _LARGEST_DENSE = 200
 _VAST = 5e5
 _STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
@@ -63,6 +65,8 @@ class Program(CachesStayBehind):
     integer: Flags
     initial: Floats
     convex: bool  # proved for every x in the leader's box, with integrality relaxed
+    convex_rows: Flags  # those whose tangents cut off no feasible point
+    has_cones: bool  # at an apex, the optimality conditions also hold where a better answer exists
 
     @property
     def is_large(self) -> bool:
@@ -71,7 +75,7 @@ class Program(CachesStayBehind):
     @property
     def has_rival_optima(self) -> bool:
         """Whether an answer can meet the optimality conditions and still be beaten."""
-        return not self.convex or bool(self.integer.any())
+        return not self.convex or self.has_cones or bool(self.integer.any())
 
     @cached_property
     def units(self) -> Floats:
@@ -132,8 +136,31 @@ class Program(CachesStayBehind):
         x, y, f, _ = self.symbols
         return Compiled([x, y], [ca.gradient(f, y)], [])
 
+    def objective(self, x: Floats, y: Floats) -> float:
+        return float(self.screen(x, y[None, :])[0][0])
+
+    def made_feasible(self, x: Floats, y: Floats) -> Floats | None:
+        """A solver's answer, moved onto the rows that it breaks by no more than solvers do."""
+        point, domain = np.concatenate((x, y)), self._rows.domain
+        leeway = np.r_[0 * x, np.where(self.integer, 0.0, _SOLVERS_TOLERANCE * self.sizes(y))]
+        point, holds = nearby_point(self._rows, point, box_around(point, leeway, domain.lower, domain.upper))
+        return point[x.size :] if holds else None
+
     def violations(self, x: Floats, y: Floats) -> Floats:
         return violations(self._rows, np.concatenate((x, y))) if self.row_lower.size else self.row_lower
+
+    def given_violations(self, x: Floats) -> Floats:
+        """Of the rows that the follower cannot influence."""
+        return (
+            violations(self._given_rows, np.r_[x, self.initial]) if self.constant_rows.any() else np.empty(0)
+        )
+
+    @cached_property
+    def _given_rows(self) -> SymbolicRows:
+        rows, places = self._rows, np.flatnonzero(self.constant_rows)
+        return replace(
+            rows, bodies=rows.bodies[places.tolist()], lower=rows.lower[places], upper=rows.upper[places]
+        )
 
     def beside(self, y: Floats) -> list[Floats]:
         """Points to either side of y and off its bounds, for where derivatives vanish or explode at y."""

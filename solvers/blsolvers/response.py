@@ -1,12 +1,15 @@
 """One follower's best answers to one leader vector."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from blsolvers.arrays import Floats
+from blsolvers.diagnosis import diagnosed
 from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.global_minimum import AtLeaderVector, search_globally
 from blsolvers.meter import Meter
 from blsolvers.optimality import tie_margin
 from blsolvers.problem import Follower
@@ -14,6 +17,8 @@ from blsolvers.program import Program
 from blsolvers.settling import settle
 from blsolvers.starts import promising_starts
 from blsolvers.tasks import Effort
+
+BRANCHING_RUNS = 4  # SCIP, and a solve from each of its best points
 
 
 def restarts(follower: Follower, effort: Effort) -> int:
@@ -27,14 +32,22 @@ def restarts(follower: Follower, effort: Effort) -> int:
 
 def solve_once(follower: Follower, x: Floats, start: Answer | None, meter: Meter) -> Answer:
     """One run of the engine, settled where the follower's derivatives allow."""
-    answer = follower.engine.solve(x, start, meter)
-    program = follower.program
-    if program is None or answer.reply in (Reply.INFEASIBLE, Reply.UNBOUNDED):
+    answer = _settled(follower.program, x, follower.engine.solve(x, start, meter))
+    if not follower.gives_hints or (answer.solved and not answer.is_rough):
+        return answer
+    second = diagnosed(follower.program, x, answer, meter)
+    return _settled(follower.program, x, second) if second.solved and second is not answer else second
+
+
+def _settled(program: Program | None, x: Floats, answer: Answer) -> Answer:
+    if program is None or answer.reply is Reply.INFEASIBLE:
         return answer
     if not program.integer.any() and (settled := settle(program, x, answer)) is not None:
         return settled
     if answer.solved and (violation := float(program.violations(x, answer.y).sum())):
-        return replace(answer, reply=Reply.INFEASIBLE, infeasibility=violation)
+        if (y := program.made_feasible(x, answer.y)) is None:
+            return replace(answer, reply=Reply.FAILED, infeasibility=violation)
+        answer = replace(answer, y=y, objective=program.objective(x, y))
     return replace(answer, is_rough=not program.integer.any())
 
 
@@ -48,29 +61,48 @@ def all_answers(
 ) -> list[Answer]:
     """What each run ended with. The first run is always made, the others while `meter` allows."""
     usable = [start for start in starts if start.solved]
-    answers = [solve_once(follower, x, usable[0] if usable else None, meter)]
+    answers = [first := solve_once(follower, x, usable[0] if usable else None, meter)]
     program = follower.program
-    doubtful = (
-        answers[0].reply is Reply.FAILED
-        or answers[0].is_rough
-        or (effort > Effort.TRIAL and not answers[0].solved)
-    )
+    doubtful = first.has_no_lead or first.is_rough or (effort > Effort.TRIAL and not first.solved)
     if effort > Effort.ONE_SOLVE and doubtful and usable and meter.runs_left > 0:
         answers.append(solve_once(follower, x, None, meter))
-    count = restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and answers[-1].reply is Reply.FAILED)
-    if program is None or count == 0:
+    if program is None:
         return answers
-    for point in promising_starts(program, x, [start.y for start in usable], count, rng):
-        if meter.runs_left <= 0:
-            break
-        answers.append(solve_once(follower, x, Answer(Reply.SOLVED, point), meter))
-        answers += _start_if_better(program, x, point, answers[-1])
+    count = restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and answers[-1].has_no_lead)
+    is_open = follower.needs_restarts or all(answer.reply is Reply.FAILED for answer in answers)
+    # Without an earlier answer, the restarts are also what finds the equally good ones.
+    if effort is Effort.FINAL and is_open and _branch(follower, program, x, answers, meter) and usable:
+        return answers
+    for point in promising_starts(program, x, [start.y for start in usable], count, rng) if count else ():
+        answers += _from_start(follower, program, x, point, meter)
     return answers
+
+
+def _branch(follower: Follower, program: Program, x: Floats, answers: list[Answer], meter: Meter) -> bool:
+    """Adds what branch-and-bound finds to `answers`, and tells whether it has settled the matter."""
+    if meter.runs_left < 2 or any(answer.reply in (Reply.INFEASIBLE, Reply.UNBOUNDED) for answer in answers):
+        return False
+    best = min((answer for answer in answers if answer.solved), key=lambda one: one.objective, default=None)
+    found = search_globally(
+        AtLeaderVector(program, x), program.initial if best is None else best.y, bool(best), meter
+    )
+    if found.is_infeasible:
+        answers.append(replace(answers[0], reply=Reply.INFEASIBLE))
+    for point in found.points if math.isinf(found.gap) else ():
+        answers += _from_start(follower, program, x, point, meter)
+    return found.is_finished
+
+
+def _from_start(follower: Follower, program: Program, x: Floats, point: Floats, meter: Meter) -> list[Answer]:
+    if meter.runs_left <= 0:
+        return []
+    reached = solve_once(follower, x, Answer(Reply.SOLVED, point), meter)
+    return [reached, *_start_if_better(program, x, point, reached)]
 
 
 def _start_if_better(program: Program, x: Floats, point: Floats, reached: Answer) -> list[Answer]:
     """Ipopt can climb out of a narrow basin. Its start then still refutes any worse answer."""
-    objective = float(program.derivatives(x, point).objective[0])
+    objective = program.objective(x, point)
     if (
         not objective < (reached.objective if reached.solved else np.inf)
         or program.violations(x, point).any()
@@ -88,7 +120,12 @@ def best_answers(follower: Follower, x: Floats, answers: Sequence[Answer]) -> li
         if answer.reply is Reply.UNBOUNDED and (program is None or not program.convex or not solved):
             return [answer]
     if not solved:
-        return [min(answers, key=lambda answer: (answer.reply is Reply.FAILED, answer.infeasibility))]
+        return [
+            min(
+                answers,
+                key=lambda answer: (answer.reply is Reply.FAILED, answer.has_no_lead, answer.infeasibility),
+            )
+        ]
     if program is None or len(answers) == 1:
         return solved[:1]
     best = solved[0]

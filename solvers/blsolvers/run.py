@@ -14,7 +14,7 @@ from blsolvers.interrupts import remembering_interrupts
 from blsolvers.journal import Journal
 from blsolvers.meter import OutOfTime
 from blsolvers.problem import Problem
-from blsolvers.tasks import Outcome, Steps, Task, rank
+from blsolvers.tasks import Effort, Outcome, Steps, Task, rank
 from blsolvers.workers import Job, Workers, WorkersLost
 
 _LEADING = 3
@@ -39,21 +39,24 @@ class Record:
     stopped_by: StoppedBy = StoppedBy.CONVERGED
     worker_failure: str = ""
     met_no_limit: bool = False
+    trust: Effort = Effort.CHALLENGE  # what a point must have withstood; more, once such a point has fallen
     left_journal: bool = False  # the search asked for other tasks than were recorded
 
     def add(self, outcome: Outcome) -> None:
         self.runs += outcome.runs
         self.replies[outcome.reply] += 1
-        self.met_no_limit |= outcome.is_limitless
+        self.met_no_limit |= outcome.is_limitless and outcome.trusted
         key = outcome.x.tobytes()
         # A harder test of the same vector overrules an easier one.
         kept = [old for old in self.shortlist if old.effort >= outcome.effort or old.x.tobytes() != key]
+        if any(old.trusted and _is_refuted(old, outcome) for old in self.shortlist if old not in kept):
+            self.trust = Effort.FINAL
         if outcome.feasible and not any(
             old.x.tobytes() == key and rank(old) <= rank(outcome) for old in kept
         ):
             kept.append(outcome)
-        self.shortlist = _thinned(sorted(kept, key=lambda old: (not old.trusted, old.objective)))
-        if self.shortlist and (best := self.shortlist[0]).trusted:
+        self.shortlist = _thinned(sorted(kept, key=lambda old: (old.effort < self.trust, old.objective)))
+        if self.shortlist and (best := self.shortlist[0]).effort >= self.trust:
             self.note_best(best.objective)
 
     def note_best(self, objective: float) -> None:
@@ -62,6 +65,12 @@ class Record:
             self.history.pop()
         if not self.history or objective < self.history[-1][1]:
             self.history.append((self.runs, objective))
+
+
+def _is_refuted(old: Outcome, new: Outcome) -> bool:
+    return (
+        not new.feasible or new.objective > old.objective + _FALLBACK_MARGINS[0] * abs(old.objective) + 1e-9
+    )
 
 
 def _thinned(ranked: list[Outcome]) -> list[Outcome]:
@@ -87,12 +96,12 @@ class Run:
     on_progress: Callable[[Record], object] | None = None
     record: Record = field(default_factory=Record)
 
-    def drive(self, search: Steps[None]) -> Record:
+    def drive(self, search: Steps[object]) -> Record:
         with closing(search):
             try:
                 with remembering_interrupts():
                     batch = next(search)
-                    while True:
+                    while not self.record.met_no_limit:
                         batch = search.send(self._carry_out(batch))
             except StopIteration:
                 pass

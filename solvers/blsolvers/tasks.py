@@ -20,7 +20,7 @@ class Effort(IntEnum):
     ONE_SOLVE = 0  # as in the paper: no restart, no tie-break
     TRIAL = 1
     CHALLENGE = 2  # for a point that would be the best so far
-    FINAL = 3
+    FINAL = 3  # with branch-and-bound
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +43,19 @@ class Polish:
     starts: tuple[Answers, ...]
     seed: int
     roam: bool  # may it leave the neighbourhood of x, and change integer variables?
+    effort: Effort = Effort.TRIAL
+    window: tuple[Floats, Floats] | None = None  # in place of the problem's bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Escape:
+    """Follow the ray from `origin` through x. `starts` are the answers at x, and then at `origin`."""
+
+    x: Floats
+    starts: tuple[Answers, ...]
+    origin: Floats
+    seed: int
+    effort: Effort = Effort.CHALLENGE
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +65,7 @@ class Guess:
     x: Floats
 
 
-Task = Try | Polish | Guess
+Task = Try | Polish | Escape | Guess
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +77,7 @@ class Outcome:
     rows: Floats = field(default_factory=lambda: np.empty(0))
     jacobian: Floats | None = None  # of the objective and then the rows, as the followers respond
     effort: Effort = Effort.FINAL  # what the answers withstood; FINAL too if more would change nothing
-    is_limitless: bool = False  # among the followers' ties at x, the leader could gain without end
+    is_limitless: bool = False  # the leader can gain without end: among the ties at x, or beyond x
     runs: int = 0
     # Only for passing on as starts. A resumed search finds them empty where it no longer needs them.
     answers: Answers = ()
@@ -88,7 +101,7 @@ class Outcome:
             return (0, self.objective) if self.violation == 0 else (1, self.violation)
         if self.reply is Reply.SOLVED:
             return (2, 0.0)
-        return (3, self.violation) if self.reply is Reply.INFEASIBLE else (4, 0.0)
+        return (3, self.violation) if self.reply is Reply.INFEASIBLE or self.violation else (4, 0.0)
 
 
 def rank(outcome: Outcome) -> tuple[int, float]:

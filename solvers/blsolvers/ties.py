@@ -1,6 +1,7 @@
 """The optimistic reading: among the followers' best answers, the one that the leader prefers."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from blsolvers.judge import judge
 from blsolvers.meter import Meter
 from blsolvers.optimality import may_tie
 from blsolvers.problem import Problem, SmoothLeader
+from blsolvers.rays import falls_without_limit, runaway
 from blsolvers.response import ties_with
 from blsolvers.settling import settle
 from blsolvers.single_level import Point, SingleLevel
@@ -19,6 +21,7 @@ from blsolvers.tasks import Outcome, rank
 
 _MOST_COMBINATIONS = 256
 _FOLLOWER_WEIGHT = 1e5
+_FAR = 1e6  # Ipopt diverges on an unbounded tie
 
 
 def favourite(problem: Problem, x: Floats, tied: Sequence[Sequence[Answer]]) -> Outcome:
@@ -68,11 +71,32 @@ def slide(problem: Problem, single_level: SingleLevel, outcome: Outcome, meter: 
         weighted = replace(setting, follower_weight=_FOLLOWER_WEIGHT)
         converged, proposal = single_level.solve(start, weighted, meter)
         slid = _if_tied(problem, outcome, proposal)
+        if _slides_without_limit(problem, outcome, slid):
+            return replace(outcome, is_limitless=True)
         # Settling undoes the pull of the leader's objective, and with it may break a leader's row.
         if slid.feasible or not converged or not _is_near(slid, proposal) or meter.runs_left <= 0:
             return min(outcome, slid, key=rank)
     _, proposal = single_level.solve(start, replace(setting, penalty=_FOLLOWER_WEIGHT), meter)
     return min(outcome, _if_tied(problem, outcome, proposal), key=rank)
+
+
+def _slides_without_limit(problem: Problem, outcome: Outcome, slid: Outcome) -> bool:
+    if not (outcome.feasible and slid.feasible and slid.objective < outcome.objective):
+        return False
+    steps = [
+        0 * far.y
+        if (program := one.program) is None
+        else runaway(near.y, far.y, program.lower, program.upper)
+        for one, near, far in zip(problem.followers, outcome.answers, slid.answers, strict=True)
+    ]
+
+    def objective(times: float) -> float:
+        beyond = (replace(far, y=far.y + times * step) for far, step in zip(slid.answers, steps, strict=True))
+        further = _if_tied(problem, outcome, Point(outcome.x, tuple(beyond)))
+        return further.objective if further.feasible else math.inf
+
+    step = np.concatenate(steps)
+    return np.abs(step).max() > _FAR and falls_without_limit(objective, slid.objective, step)
 
 
 def _if_tied(problem: Problem, outcome: Outcome, proposal: Point) -> Outcome:

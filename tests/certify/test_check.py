@@ -82,7 +82,8 @@ def test_stationary_points_that_are_not_optimal(follower, point, gap):
 
 
 def test_global_is_not_said_without_a_proof():
-    assert check(lambda x, y: -(y**2), 0, 2, (-1, 2)).verdict == "local"
+    assert check(lambda x, y: -(y**2), 0, 2, (-1, 2)).verdict == "global"
+    assert check(lambda x, y: -pyo.atan(y**2), 0, 2, (-1, 2)).verdict == "local"  # SCIP has no atan
 
 
 def test_convexity_is_judged_at_the_leaders_values():
@@ -104,7 +105,7 @@ def test_convexity_is_judged_at_the_leaders_values():
     ],
 )
 def test_optima_without_multipliers(follower, rows, best, other):
-    assert check(follower, 0, best, [(-5, 5)] * 2, rows).verdict == "local"
+    assert check(follower, 0, best, [(-5, 5)] * 2, rows).ok
     assert check(follower, 0, other, [(-5, 5)] * 2, rows).verdict == "failed"
 
 

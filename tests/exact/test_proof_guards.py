@@ -5,12 +5,10 @@ from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
+from blsolvers.exact.branching import Ending
 
 import blmodels as bl
-
-pytest.importorskip("pyscipopt")
 from blsolvers.exact import proof
-from blsolvers.exact.branching import Ending
 
 
 @pytest.fixture(autouse=True)

@@ -1,13 +1,9 @@
 """What method="exact" refuses, and that it names the component."""
 
-import sys
-
 import pyomo.environ as pyo
 import pytest
 
 import blmodels as bl
-
-pytest.importorskip("pyscipopt")
 
 
 @pytest.fixture
@@ -73,8 +69,3 @@ def test_traffic():
 def test_checkpoints(model, tmp_path):
     assert_refused(model, "Leave out the checkpoint", checkpoint=tmp_path / "saved")
     assert not list(tmp_path.iterdir())
-
-
-def test_without_scip_the_error_says_how_to_install_it(model, monkeypatch):
-    monkeypatch.setitem(sys.modules, "pyscipopt", None)
-    assert_refused(model, "pip install pyscipopt")

@@ -7,7 +7,6 @@ import pytest
 
 import blmodels as bl
 
-pytest.importorskip("pyscipopt")
 ALONE = 3  # max_solves that leaves SCIP and one confirmation, and no search to lean on
 
 

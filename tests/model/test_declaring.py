@@ -97,7 +97,7 @@ MISTAKES = {
     "leader has no active objective": lambda m: m.revenue.deactivate(),
     "revenue and other.*pareto": lambda m: m.add_component("other", pyo.Objective(expr=m.price)),
     "buyer.cost and buyer.other": lambda m: m.buyer.add_component("other", pyo.Objective(expr=m.price)),
-    "price has no finite upper bound.*bounds=": lambda m: m.price.setub(None),
+    "price is fixed at 11, but must be from 0 to 10": lambda m: m.price.fix(11, skip_validation=True),
     "price must be at least 11 and at most 10": lambda m: m.price.setlb(11),
     "buyer has no variable": lambda m: m.buyer.amount.fix(1),
     "rival.cost uses buyer.amount.*game": _second_follower,

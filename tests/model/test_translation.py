@@ -77,8 +77,8 @@ def compare(expression, model, point):
     function = ca.Function("f", [translator.x], [symbolic, ca.gradient(symbolic, translator.x)])
     evaluation = Evaluation([expression], variables)
     assert float(function(point)[0]) == approx(value, rel=1e-9, abs=1e-12)
-    assert evaluation.values(point)[0] == approx(value, rel=1e-9, abs=1e-12)
-    for gradient in (function(point)[1].full().ravel(), evaluation.jacobian(point).toarray()[0]):
+    assert evaluation.at(point).values[0] == approx(value, rel=1e-9, abs=1e-12)
+    for gradient in (function(point)[1].full().ravel(), evaluation.at(point).jacobian.toarray()[0]):
         assume(np.isfinite(gradient).all())
         assert gradient == approx((ahead + behind) / 2, rel=1e-3, abs=1e-4)
     exact(point)
@@ -102,7 +102,7 @@ def test_random_expressions(recipe, seed):
         model.a.value, model.b.value = point.tolist()
         for shift in (-2e-6, 4e-6, -2e-6):
             model.a.value += shift
-            assume(math.isfinite(Evaluation([expression], []).values(np.empty(0))[0]))
+            assume(math.isfinite(Evaluation([expression], []).at(np.empty(0)).values[0]))
         float(pyo.value(expression))
     except UNDEFINED:
         assume(False)
@@ -169,7 +169,7 @@ def test_nothing_is_proved_convex_that_is_not(recipe, y_range, x_range):
         for _ in range(30):
             x, ends = rng.uniform(*x_range), rng.uniform(*y_range, (2, 2))
             one, other, middle = (
-                Evaluation([at(model, x, y.tolist()).follower.cost.expr], []).values(np.empty(0))[0]
+                Evaluation([at(model, x, y.tolist()).follower.cost.expr], []).at(np.empty(0)).values[0]
                 for y in (*ends, ends.mean(axis=0))
             )
             assert not middle > (one + other) / 2 + 1e-9 * (1 + abs(one) + abs(other))

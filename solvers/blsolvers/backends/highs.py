@@ -16,6 +16,7 @@ from blsolvers.nlp import Bounds
 
 TOLERANCE = 1e-9
 _SMALLEST_ENTRY = 1e-9  # small_matrix_value
+_INFINITE = 1e20  # infinite_bound
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -83,6 +84,8 @@ def run_highs(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolutio
     is_whole = not (lost > TOLERANCE).any()
     reply = _HINTS.get(highs.getModelStatus(), Reply.FAILED)
     if reply is not Reply.SOLVED:
+        ends = np.abs(np.r_[model.col_lower_, model.col_upper_, model.row_lower_, model.row_upper_])
+        is_whole &= not (ends[np.isfinite(ends)] >= _INFINITE).any()
         return MilpSolution(reply if is_whole else Reply.FAILED, np.clip(0.0, lower, upper))
     found, info = highs.getSolution(), highs.getInfo()
     point = np.array(found.col_value) * size + 0.0

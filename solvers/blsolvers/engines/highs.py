@@ -15,13 +15,25 @@ from blsolvers.program import Program
 
 
 def as_milp(program: Program, x: Floats) -> Milp:
+    """The rows that the follower cannot influence are left free."""
     count = program.row_lower.size
     at = program.derivatives(x, np.zeros(program.lower.size))
     constants = at.rows[:count]
-    bounds = Bounds(
-        program.lower, program.upper, program.row_lower - constants, program.row_upper - constants
+    limits = (program.row_lower - constants, program.row_upper - constants)
+    free = (
+        np.where(program.constant_rows, end, limit)
+        for end, limit in zip((-np.inf, np.inf), limits, strict=True)
     )
+    bounds = Bounds(program.lower, program.upper, *free)
     return Milp(at.gradient, sparse.csr_array(at.jacobian[:count]), bounds, program.integer)
+
+
+def linear_answer(program: Program, x: Floats, meter: Meter) -> Answer:
+    """The run is not counted. An infeasible answer does not tell by how much, unless the leader's rows do."""
+    if (broken := program.given_violations(x)).any():
+        return Answer(Reply.INFEASIBLE, program.initial, infeasibility=float(broken.sum()))
+    found = solve_milp(as_milp(program, x), meter)
+    return Answer(found.reply, found.point, program.objective(x, found.point), found.duals, found.bound_duals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,13 +42,11 @@ class HighsEngine:
     name: str = "highs"
 
     def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
-        milp = as_milp(self.program, x)
         meter.count_run()
-        found = solve_milp(milp, meter)
-        if found.reply is Reply.INFEASIBLE:
-            return _least_infeasible(milp, found.point, meter)
-        objective = float(self.program.derivatives(x, found.point).objective[0])
-        return Answer(found.reply, found.point, objective, found.duals, found.bound_duals)
+        answer = linear_answer(self.program, x, meter)
+        if answer.reply is Reply.INFEASIBLE and not answer.infeasibility:
+            return _least_infeasible(as_milp(self.program, x), answer.y, meter)
+        return answer
 
 
 def _least_infeasible(milp: Milp, y: Floats, meter: Meter) -> Answer:

@@ -75,6 +75,8 @@ class IpoptEngine(CachesStayBehind):
 
     def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
         program, size = self.program, self.program.lower.size
+        if program.has_cones and program.convex:  # only a path through the interior avoids a false apex
+            start = None
         y = program.initial if start is None else start.y
         slope = program.slope(x, y)
         scale = 1 / slope if slope > 1e-200 else 1.0  # so that Ipopt's absolute tolerances suit any objective
@@ -88,10 +90,8 @@ class IpoptEngine(CachesStayBehind):
             found = self._near.solve(*arguments)
         y = found.point[:size]
         # Ipopt is not given the rows that the follower cannot influence, so they are tested here.
-        if found.reply is Reply.INFEASIBLE or program.constant_rows.any():
-            broken = program.violations(x, y)
-            if found.reply is Reply.INFEASIBLE or broken[program.constant_rows].any():
-                return Answer(Reply.INFEASIBLE, y, infeasibility=float(broken.sum()))
+        if found.reply is Reply.INFEASIBLE or program.given_violations(x).any():
+            return Answer(Reply.INFEASIBLE, y, infeasibility=float(program.violations(x, y).sum()))
         return Answer(
             found.reply, y, found.objective / scale, found.duals / scale, found.bound_duals[:size] / scale
         )

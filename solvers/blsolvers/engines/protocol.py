@@ -38,6 +38,11 @@ class Answer:
     def solved(self) -> bool:
         return self.reply is Reply.SOLVED
 
+    @property
+    def has_no_lead(self) -> bool:
+        """Whether it failed without so much as a hint that the follower is infeasible."""
+        return self.reply is Reply.FAILED and not self.infeasibility
+
 
 class Engine(Protocol):
     """Solves one follower. It pickles, and its answer depends on the arguments alone, not on past calls."""

@@ -4,15 +4,15 @@ A convex, smooth follower with linear rows is optimal exactly where these hold, 
 """
 
 import math
-from typing import Any
 
 import casadi as ca
 import numpy as np
-import pyscipopt as scip
 
 from blsolvers.arrays import Flags, Floats
+from blsolvers.backends.polynomial import Polynomial, constant
+from blsolvers.backends.scip import Findings
+from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.engines.protocol import Answer, Reply
-from blsolvers.exact.algebra import Algebra, Polynomial, constant, constant_part
 from blsolvers.exact.units import FollowerUnits, Units
 from blsolvers.problem import Problem, SmoothLeader
 from blsolvers.program import Program
@@ -28,9 +28,8 @@ class Conditions:
     def __init__(
         self, problem: Problem, leader: SmoothLeader, programs: list[Program], units: Units, sharpness: float
     ) -> None:
-        self.model = scip.Model()
-        self.model.hideOutput()
-        self._algebra = algebra = Algebra(self.model)
+        self._algebra = algebra = Algebra()
+        self.formulation = algebra.formulation
         self._problem = problem
         self._x = self._variables(problem.lower, problem.upper, units.x, problem.integer)
         self._followers: list[tuple[Program, list[Polynomial], list[Polynomial]]] = []
@@ -49,17 +48,19 @@ class Conditions:
     def is_faithful(self) -> bool:
         return self._algebra.is_faithful
 
-    def bound(self) -> float:
-        """What SCIP has proved of the leader's objective so far."""
-        bound = self.model.getDualbound()
-        return -math.inf if bound <= 0.99 * self._floor else self._origin + self._unit * bound
+    def bound(self, found: Findings) -> float:
+        """What SCIP has proved of the leader's objective."""
+        is_telling = 0.99 * self._floor < found.bound < math.inf
+        return self._origin + self._unit * found.bound if is_telling else -math.inf
 
-    def has_reached_floor(self) -> bool:
-        return self.model.getNSols() > 0 and self.model.getPrimalbound() <= 0.99 * self._floor
+    def has_reached_floor(self, found: Findings) -> bool:
+        return any(
+            Polynomial(self.formulation.objective).at(one) <= 0.99 * self._floor for one in found.points
+        )
 
-    def point(self, solution: Any) -> Point:
+    def point(self, solution: list[float]) -> Point:
         def values(polynomials: list[Polynomial]) -> Floats:
-            return np.array([self.model.getSolVal(solution, part) for part in polynomials], dtype=float)
+            return np.array([part.at(solution) for part in polynomials], dtype=float)
 
         problem, x = self._problem, values(self._x)
         x = np.clip(np.where(problem.integer, np.round(x), x), problem.lower, problem.upper) + 0.0
@@ -76,21 +77,16 @@ class Conditions:
 
         With SOS1 rows and a relaxation that is unbounded, it can call a poor point optimal.
         """
-        self._origin = constant_part(objective) if units.origin is None else units.origin
+        self._origin = objective.constant if units.origin is None else units.origin
         size = min(max(abs(self._origin), 1.0), units.objective)  # that the gap is measured against
         self._unit = max(size, 1e-3 * units.objective)
         self._floor = -_FLOOR * units.objective / self._unit
-        ceiling = self._algebra.variable(self._floor)
-        self._algebra.require(-math.inf, (objective - self._origin) / self._unit - ceiling, 0.0)
-        self.model.setObjective(ceiling)
-        gap = 0.1 * GAP * size / self._unit
-        self.model.setParam("limits/absgap", gap)
-        if units.origin is not None:  # a feasible point has this value, though SCIP may never find one
-            self.model.setParam("limits/dual", -gap)
+        self._algebra.minimise((objective - self._origin) / self._unit, self._floor)
+        self.gap = 0.1 * GAP * size / self._unit  # in SCIP's units, where the reference point is at 0
 
     def _variables(self, lower: Floats, upper: Floats, units: Floats, integer: Flags) -> list[Polynomial]:
         return [
-            float(unit) * self._algebra.variable(low / unit, high / unit, whole)
+            self._algebra.variable(low / unit, high / unit, whole) * unit
             for low, high, unit, whole in zip(lower, upper, units, integer, strict=True)
         ]
 
@@ -108,7 +104,7 @@ class Conditions:
             if is_constant[i]:
                 algebra.require(*row)
             dual = constant(0) if is_constant[i] else self._multiplier(*row)
-            duals.append(float(units.duals[i]) / sharpness * dual)
+            duals.append(dual * (units.duals[i] / sharpness))
         symbols = ca.SX.sym("duals", len(duals))
         slope = ca.densify(ca.gradient(f - ca.dot(symbols, rows), y_symbol))
         stationarity = ca.Function("stationarity", [x_symbol, y_symbol, symbols], [slope])
@@ -128,7 +124,7 @@ class Conditions:
         for sign, limit in ((1.0, lower), (-1.0, upper)):
             if math.isfinite(limit):
                 multiplier, slack = algebra.variable(0.0), algebra.variable(0.0)
-                algebra.require(limit, body - sign * slack, limit)
-                self.model.addConsSOS1([multiplier, slack])
-                total = total + sign * multiplier
+                algebra.require(limit, body - slack * sign, limit)
+                algebra.exclude(multiplier, slack)
+                total = total + multiplier * sign
         return total

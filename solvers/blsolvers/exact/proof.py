@@ -2,25 +2,24 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 from typing import NamedTuple
 
 import numpy as np
-import pyscipopt as scip
 
-from blsolvers.exact.branching import Ending, branch_and_bound
+from blsolvers.backends.scip import Ending, Settings, branch_and_bound
 from blsolvers.exact.conditions import GAP, Conditions
 from blsolvers.exact.steepening import steepened
 from blsolvers.exact.units import measure
 from blsolvers.problem import SmoothLeader
 from blsolvers.run import Run, StoppedBy
 from blsolvers.single_level import Point
-from blsolvers.tasks import Effort, Outcome, Polish, Steps, Try
+from blsolvers.tasks import Effort, Escape, Outcome, Polish, Steps, Try
 
 _SEARCH_RUNS = 100  # for each follower
 _SEARCH_SHARE = 0.25  # of the time, and of the runs
-_POINTS_CONFIRMED = 3
 _GRACE_SECONDS = 2.0  # to confirm SCIP's point after the time limit or Ctrl-C
 
 
@@ -72,16 +71,18 @@ class Prover:
     seed: int
     proof: Proof = field(default_factory=Proof)
 
-    def prove(self, search: Steps[None]) -> Proof:
+    def prove(self, search: Callable[[], Steps[None]]) -> Proof:
         """`search` gives the scale of things, a cut-off, and an opinion that owes nothing to SCIP."""
         try:
-            self._scout(search)
+            self._scout(search())
             ending = first = self._attempt(_FIRST)
             if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED, Ending.FAILED):
                 ending = self._ask_again(ending)
             for attempt in _SHARPER:
                 if ending is Ending.FINISHED and self.proof.doubt is None and not self._is_closed():
                     ending = self._attempt(attempt._replace(presolve=first is Ending.FINISHED))
+            if self.proof.doubt is Doubt.UNBOUNDED and self._may_go_on():
+                self.run.drive(search())  # which may confirm it
         except KeyboardInterrupt:
             self.run.record.stopped_by = StoppedBy.INTERRUPT
         if self._best is not None:
@@ -122,24 +123,26 @@ class Prover:
         if not self._may_go_on():
             return None
         conditions = self._conditions(attempt)
-        model = conditions.model
         record.runs += 1
-        ending = branch_and_bound(model, run.deadline, lambda: run.on_progress and run.on_progress(record))
-        if ending is Ending.FAILED:
-            return ending
-        if ending is Ending.FINISHED and conditions.has_reached_floor():
+        found = branch_and_bound(
+            conditions.formulation,
+            self._settings(attempt, conditions.gap),
+            run.deadline,
+            lambda: run.on_progress and run.on_progress(record),
+        )
+        ending = found.ending
+        if ending is Ending.FINISHED and conditions.has_reached_floor(found):
             ending = Ending.UNBOUNDED
         if not conditions.is_faithful:
             if attempt.sharpness == 1:
                 self.proof.withdraw(Doubt.OUT_OF_RANGE)
         elif ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED) and self.proof.doubt is None:
-            self.proof.bound = max(self.proof.bound, conditions.bound())
+            self.proof.bound = max(self.proof.bound, conditions.bound(found))
         with np.errstate(all="ignore"):
-            points = [conditions.point(solution) for solution in model.getSols()[:_POINTS_CONFIRMED]]
-        model.freeProb()  # the event handler's cycle would keep the tree until a collection
+            points = [conditions.point(solution) for solution in found.points]
         stop = {Ending.INTERRUPT: StoppedBy.INTERRUPT, Ending.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(ending)
         deadline = max(0.0 if stop else run.deadline, time.monotonic() + _GRACE_SECONDS)
-        replace(run, deadline=deadline).drive(self._confirm(points))
+        replace(run, deadline=deadline).drive(self._confirm(points, ending is Ending.UNBOUNDED))
         if stop and record.stopped_by is not StoppedBy.INTERRUPT:
             record.stopped_by = stop
         if self._best is not None:
@@ -153,7 +156,7 @@ class Prover:
                 record.stopped_by = StoppedBy.MAX_SOLVES
             elif time.monotonic() >= run.deadline:
                 record.stopped_by = StoppedBy.TIME_LIMIT
-        return record.stopped_by is StoppedBy.CONVERGED
+        return record.stopped_by is StoppedBy.CONVERGED and not record.met_no_limit
 
     def _conditions(self, attempt: _Attempt) -> Conditions:
         problem = self.run.problem
@@ -166,22 +169,19 @@ class Prover:
         with np.errstate(all="ignore"):
             units = measure(problem, problem.leader, programs, self._best)
         self.proof.least_size = min(1.0, units.objective)
-        conditions = Conditions(problem, problem.leader, programs, units, attempt.sharpness)
-        model = conditions.model
-        model.setParam("numerics/feastol", attempt.feasibility)
-        for function in ("log", "pow"):  # by default, SCIP cuts off arguments below 1e-9
-            model.setParam(f"expr/{function}/minzerodistance", 0.0)
-        model.setParam("randomization/randomseedshift", self.seed % 2**24)
-        if not attempt.presolve:
-            model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
-            model.setParam("misc/allowstrongdualreds", False)
-            model.setParam("misc/allowweakdualreds", False)
-        elif self._best is not None:
-            # Just above the best point, so that a bound which wrongly passes it comes to light.
-            model.setObjlimit(1e-3)
-        return conditions
+        return Conditions(problem, problem.leader, programs, units, attempt.sharpness)
 
-    def _confirm(self, points: list[Point]) -> Steps[None]:
+    def _settings(self, attempt: _Attempt, gap: float) -> Settings:
+        settings = Settings(attempt.feasibility, gap, presolve=attempt.presolve, seed=self.seed)
+        if self._best is None:
+            return settings
+        # The best point has the value 0, though SCIP may never find it. The cut-off is just above,
+        # so that a bound which wrongly passes it comes to light.
+        return replace(settings, enough=-gap, cutoff=1e-3 if attempt.presolve else math.inf)
+
+    def _confirm(self, points: list[Point], are_far: bool) -> Steps[None]:
+        if are_far and points and (near := self._best) is not None:
+            yield [Escape(points[0].x, (points[0].answers, near.answers), near.x, self.seed)]
         for point in points:
             yield [Try(point.x, (point.answers,), Effort.FINAL, self.seed, defend=True)]
             # SCIP's point may lie a tolerance outside the feasible set, or short of a flat optimum.

@@ -29,9 +29,12 @@ class _Start(Enum):
 
 
 class DefaultSearch:
-    def __init__(self, region: Region, can_polish: bool, rng: np.random.Generator) -> None:
+    def __init__(
+        self, region: Region, can_polish: bool, rng: np.random.Generator, known: Outcome | None = None
+    ) -> None:
         """`can_polish` tells whether there is a single-level form to polish on. If not, descents refine."""
-        self._region, self._can_polish, self._rng = region, can_polish, rng
+        self._region, self._can_polish, self._rng, self._known = region, can_polish, rng, known
+        self._is_wary = False  # a point that had withstood the restarts has fallen
         self._population = Population(region, [])
         self._tried: set[bytes] = set()
         self._refined: set[bytes] = set()
@@ -40,15 +43,20 @@ class DefaultSearch:
         self._is_rugged = False  # a start nearby ended elsewhere
         self._has_other_optima = False  # far from the best
 
-    def steps(self) -> Steps[None]:
+    @property
+    def has_gained(self) -> bool:
+        """On the point that was known before."""
+        return self._known is None or self._population.clearly_beats(self._population.best, self._known)
+
+    def steps(self) -> Steps[Outcome | None]:
+        """Ends early if its gains lead to a window's edge. The best point, if there was any to try."""
         region = self._region
         if (points := region.every_point(_MOST_ENUMERATED)) is not None:
             yield from self._enumerate(points)
-            return
+            return self._population.best if points else None
         first, *others = region.sample(int(np.clip(8 + 2 * region.lower.size, 12, 20)), self._rng)
-        self._population = population = Population(
-            region, list((yield [Guess(first), *map(self._try, others)]))
-        )
+        members = yield [Guess(first), *map(self._try, others)]
+        self._population = population = Population(region, [*filter(None, [self._known]), *members])
         yield from self._challenge(Effort.CHALLENGE)
         idle, round_number = 0, 0
         while idle < self._patience():
@@ -58,8 +66,11 @@ class DefaultSearch:
             idle, round_number = idle + 1, round_number + 1
             if population.clearly_beats(population.best, before):
                 idle, self._is_best_smooth = 0, False
+            if population.best.feasible and region.is_at_edge(population.best.x) and self.has_gained:
+                break
             if idle >= self._patience() and (yield from self._challenge(Effort.FINAL)):
-                idle = 0
+                idle, self._is_wary = 0, True
+        return population.best
 
     def _patience(self) -> int:
         """How many rounds without a clear gain end the search."""
@@ -99,7 +110,7 @@ class DefaultSearch:
 
     def _challenge(self, effort: Effort) -> Steps[bool]:
         """Test the best member until one holds. Tells whether any fell."""
-        population, fell = self._population, False
+        population, fell, effort = self._population, False, Effort.FINAL if self._is_wary else effort
         while (best := population.best).feasible and best.effort < effort:
             (tested,) = yield [Try(best.x, (best.answers,), effort, self._seed(), defend=True)]
             population.revise(best, tested)
@@ -173,7 +184,10 @@ class DefaultSearch:
             (member,) = yield [self._try(self._unseen(x), best, derivatives=not self._can_polish)]
         self._refined.add(member.x.tobytes())
         if self._can_polish:
-            (polished,) = yield [Polish(member.x, (member.answers,), self._seed(), roam=turn % 2 == 1)]
+            effort, window = Effort.FINAL if self._is_wary else Effort.TRIAL, (region.lower, region.upper)
+            (polished,) = yield [
+                Polish(member.x, (member.answers,), self._seed(), turn % 2 == 1, effort, window)
+            ]
             return min(member, polished, key=rank)
         if not region.continuous.any() or not member.answered:
             return member

@@ -16,8 +16,14 @@ _LARGEST_LATTICE = 16_384
 class Region:
     """The box, integrality, and the leader's rows that involve no follower."""
 
-    def __init__(self, problem: Problem) -> None:
-        self.lower, self.upper, self.integer = problem.lower, problem.upper, problem.integer
+    def __init__(self, problem: Problem, reach: float = math.inf) -> None:
+        """A missing bound is put at `reach` times the size of the value that is nearest to 0."""
+        self._open = (np.isinf(problem.lower), np.isinf(problem.upper))
+        self._centre = np.clip(0.0, problem.lower, problem.upper)
+        self._unit, self._reach = np.maximum(np.abs(self._centre), 1.0), reach
+        self.lower = np.where(self._open[0], np.floor(self._centre - reach * self._unit), problem.lower)
+        self.upper = np.where(self._open[1], np.ceil(self._centre + reach * self._unit), problem.upper)
+        self.integer, self.is_window = problem.integer, bool(np.any(self._open))
         self.width = self.upper - self.lower
         self.continuous = ~self.integer & (self.width > 0)
         leader = problem.leader
@@ -30,6 +36,14 @@ class Region:
             own = ca.substitute(rows[self._own], z, ca.SX.zeros(z.numel()))
             limits = (self.row_lower[self._own], self.row_upper[self._own])
             self._rows = SymbolicRows(x, own, *limits, Domain(problem.lower, problem.upper, problem.integer))
+
+    def reach_of(self, x: Floats) -> float:
+        """The least that would hold x."""
+        is_open = np.where(x < self._centre, *self._open)
+        return float((np.abs(x - self._centre) / self._unit)[is_open].max(initial=0.0))
+
+    def is_at_edge(self, x: Floats) -> bool:
+        return self.reach_of(x) > 0.9 * self._reach
 
     def spread(self, unit: Floats) -> Floats:
         """Map the unit cube onto the box, giving each whole value of an integer variable an equal share."""

@@ -1,0 +1,60 @@
+"""Do a level's bounds, whole numbers and rows hold?"""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from blmodels.certify.certificate import Residual
+from blmodels.certify.point import LevelRows, Point, row_name
+from blmodels.model.rows import bounds_of, fixed_outside_domain
+from blsolvers.arrays import Floats, finite
+
+
+def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual]:
+    """A row is allowed its rounding error and, if it holds at the witness, what the move there changes."""
+    here, there = (rows.misses(values[rows.places]) for values in (point.values, witness))
+    moved = np.abs(
+        rows.bodies.at(witness[rows.places]).values - rows.bodies.at(point.values[rows.places]).values
+    )
+    is_new = there.broken & ~here.broken  # moving onto the bounds can break a row
+    excess = np.where(is_new, there.excess, here.excess)
+    allowed = finite(np.where(is_new, there.rounding, here.rounding))
+    allowed += np.where(there.broken, 0.0, finite(moved + there.rounding))
+    residuals = [
+        Residual(row_name(row, is_lower), "feasibility", amount, most)
+        for row, is_lower, amount, most in zip(
+            rows.level.rows, (here.least > 0).tolist(), excess.tolist(), allowed.tolist(), strict=True
+        )
+    ]
+    for variable, leeway in zip(rows.level.variables, point.leeway[rows.places].tolist(), strict=False):
+        residuals += _domain(variable, leeway, point.tolerance)
+    for variable in fixed_outside_domain(rows.level.declared, point.tolerance):
+        residuals += _domain(variable, 0.0, point.tolerance)
+    return residuals
+
+
+def _domain(variable: Any, leeway: float, tolerance: float) -> Iterator[Residual]:
+    row, number = bounds_of(variable), variable.value
+    if variable.is_integer():
+        yield Residual(variable.name, "integrality", abs(number - round(number)), tolerance)
+        number, leeway = round(number), 0.0
+    for is_lower, beyond in ((True, row.lower - number), (False, number - row.upper)):
+        if math.isfinite(beyond):
+            yield Residual(row_name(row, is_lower), "feasibility", max(float(beyond), 0.0), leeway)
+
+
+def explain_infeasibility(residuals: Sequence[Residual], whose: str) -> list[str]:
+    broken = sorted(
+        (residual for residual in residuals if not residual.ok), key=lambda residual: -residual.value
+    )
+    sentences = []
+    for residual in broken[:3]:
+        if residual.kind == "integrality":
+            sentences.append(f"{residual.name} must be a whole number, and is {residual.value:.3g} from one.")
+        elif math.isinf(residual.value):
+            sentences.append(f"{whose} constraint {residual.name} is undefined at this point.")
+        else:
+            sentences.append(f"{whose} constraint {residual.name} is broken by {residual.value:.6g}.")
+    return sentences + ([f"{len(broken) - 3} more are broken."] if len(broken) > 3 else [])

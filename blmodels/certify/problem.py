@@ -1,0 +1,92 @@
+"""One follower's problem, in the user's own expressions."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from pyomo.common.collections import ComponentMap
+
+from blmodels.certify.evaluation import EPSILON, Evaluation
+from blmodels.certify.point import LevelRows, Point, UserRows
+from blmodels.model.algebraic import Degrees, held
+from blmodels.model.convexity import nonconvex_part
+from blmodels.model.expressions import Term, terms
+from blmodels.model.levels import Level
+from blmodels.model.smooth_form import smooth_form
+from blsolvers.arrays import Floats, finite
+
+SPARE = 8  # a slope or a gain counts once it is this many times its rounding error
+
+
+class Gain(NamedTuple):
+    amount: float
+    rounding: float
+    terms: float  # the size of those that differ
+
+
+class FollowerProblem:
+    """A "point" here has the values of `variables`: the follower's own, then those of the leader that it uses."""
+
+    def __init__(self, level: Level, point: Point, given: ComponentMap, prices: ComponentMap) -> None:
+        """`given` duals are tried first. `prices` maps each DualOf variable to its constraint."""
+        self.level, self.point, self.given, self.prices = level, point, given, prices
+        self._degree = Degrees(level.variables)
+        parts = self._mattering(level.objective.expr, self._degree)
+        self.rows = LevelRows(level, point, *(node for ((_, node),) in parts))
+        self.variables, self.places, self.own = self.rows.variables, self.rows.places, self.rows.own
+        self.objective = Evaluation(parts, self.variables)  # its terms, to be minimised
+        point.learn_units(self.objective, self.places, are_terms=True)
+        self.integer = point.integer[self.places[: self.own]]
+        with held(self.variables[self.own :]):
+            self.form = form = smooth_form(level)
+        self.smooth_objective = self.objective
+        self.smooth_rows: UserRows = self.rows
+        self.decided = np.arange(self.own)  # its places in a point of the smooth form
+        if form.kinks:
+            self._degree, extended = (
+                Degrees([*level.variables, *form.variables]),
+                [*self.variables, *form.variables],
+            )
+            self.smooth_objective = Evaluation(self._mattering(form.objective, self._degree), extended)
+            self.smooth_rows = UserRows(form.rows, extended)
+            self.decided = np.r_[self.decided, np.arange(len(self.variables), len(extended))]
+
+    def _mattering(self, objective: Any, degree: Degrees) -> list[list[Term]]:
+        """A term that the follower cannot change would only add rounding error."""
+        return [[part] for part in terms(objective, self.level.sign) if degree(part.node) > 0]
+
+    @cached_property
+    def is_convex(self) -> bool:
+        """At the leader's values, with integrality relaxed."""
+        with held(self.variables[self.own :]):
+            return nonconvex_part(self.level) is None
+
+    @cached_property
+    def is_linear(self) -> bool:
+        """In its smooth form."""
+        return self.are_linear([self.form.objective, *(row.body for row in self.form.rows)])
+
+    def are_linear(self, expressions: Sequence[Any]) -> bool:
+        return all(self._degree(expression) <= 1 for expression in expressions)
+
+    @cached_property
+    def pieces(self) -> Evaluation:
+        """Of all the kinks, in order."""
+        return Evaluation([piece for kink in self.form.kinks for piece in kink.pieces], self.variables)
+
+    def by_kink(self, per_piece: Floats) -> list[Floats]:
+        return np.split(per_piece, np.cumsum([len(kink.pieces) for kink in self.form.kinks]))[:-1]
+
+    def with_own(self, own: Floats, point: Floats) -> Floats:
+        return np.r_[own[: self.own], point[self.own :]]
+
+    def gain(self, point: Floats, rival: Floats) -> Gain:
+        """Term by term, so that a large one which both share hides nothing."""
+        here, there = self.objective.at(point), self.objective.at(rival)
+        tape = self.objective.tape
+        differ = np.unique(tape.output[tape.inputs[(point != rival)[tape.columns]]])
+        rounding = float(finite(here.rounding + there.rounding)[differ].sum())
+        size = float(np.abs(here.values[differ]).sum() + np.abs(there.values[differ]).sum())
+        amount = float((here.values - there.values)[differ].sum())
+        return Gain(amount, SPARE * (rounding + EPSILON * size), rounding / EPSILON + size)

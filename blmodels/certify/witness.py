@@ -1,0 +1,215 @@
+"""The witness: one point within the tolerance, for all levels together, that the verdicts rest on."""
+
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import sparse
+
+from blmodels.certify.conditions import Conditions
+from blmodels.certify.multipliers import Multipliers, given_duals, nearest_fit, stationary_near
+from blmodels.certify.point import LevelRows, Point
+from blmodels.certify.problem import SPARE, FollowerProblem
+from blmodels.certify.rivals import Counterexample, Engine, Rivals
+from blsolvers.arrays import Floats, Ints
+from blsolvers.meter import Meter
+from blsolvers.nearby import Box, Misses, Rows, Stack, joined, nearby_point
+
+_MOST_ROUNDS = 4
+
+
+@dataclass(eq=False)
+class Case:
+    """What is known for and against one follower's answer at the witness."""
+
+    problem: FollowerProblem
+    engine: Engine
+    multipliers: Multipliers | None = None  # for which the optimality conditions hold
+    fit: Multipliers | None = None  # otherwise, those that come nearest
+    rivals: Rivals | None = None
+    counterexample: Counterexample | None = None
+    cuts: list["_Cut"] = field(default_factory=list)
+
+
+class Witness:
+    def __init__(self, point: Point, leader: LevelRows, followers: Sequence[FollowerProblem]) -> None:
+        """Finds values at which as many levels' rows as possible hold."""
+        self._point, self._box = point, point.box
+        self.values = self._box.clip(point.values)
+        for problem in followers:
+            self._mend([problem.rows], self._box.holding(problem.places[problem.own :], self.values))
+        levels = [*(problem.rows for problem in followers), leader]
+        if not self._mend(levels, self._box):
+            for rows in levels:
+                if not rows.hold(self.values) and rows.hold(self.nearest_for(rows)):
+                    self._mend([rows, *(other for other in levels if other.hold(self.values))], self._box)
+        self._holding = [rows for rows in levels if rows.hold(self.values)]
+        self._leader = leader if leader in self._holding else None
+
+    def nearest_for(self, rows: LevelRows) -> Floats:
+        """Values at which this level alone has as few broken rows as were found."""
+        values = self.values.copy()
+        values[rows.places], _ = nearby_point(rows, values[rows.places], self._box.part(rows.places))
+        return values
+
+    def _mend(self, levels: Sequence[LevelRows], box: Box) -> bool:
+        if all(rows.hold(self.values) for rows in levels):
+            return True
+        places = np.unique(np.concatenate([rows.places for rows in levels]))
+        stack = Stack([(rows, np.searchsorted(places, rows.places)) for rows in levels])
+        for start in (self.values, self._point.tidied(self.values, box)):
+            found, holds = nearby_point(stack, start[places], box.part(places))
+            if holds:
+                self.values = self.values.copy()
+                self.values[places] = found
+                return True
+        return False
+
+    def defend(self, cases: Sequence[Case], meter: Meter) -> None:
+        """Move to where the followers' answers are optimal, as far as the box allows, and test them there."""
+        self._make_stationary(cases)
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            for i, case in enumerate(cases):
+                self._challenge(case, meter, len(cases) - i)
+            if not rounds_left or not self._move_leader(cases):
+                return
+
+    def _make_stationary(self, cases: Sequence[Case]) -> None:
+        feasible = values = self.values
+        for case in cases:
+            case.multipliers = stationary_near(
+                case.problem, feasible, self._box, given_duals(case.problem, feasible)
+            )
+            values = values if case.multipliers is None else case.multipliers.put_into(values)
+        self.values = values
+        if self._suits_leader(values) or self._move_together([c for c in cases if c.multipliers], cases):
+            return
+        self.values = feasible
+        for case in cases:
+            case.multipliers = (
+                case.multipliers
+                if case.multipliers and self._adopt(case.multipliers.put_into(self.values))
+                else None
+            )
+
+    def _suits_leader(self, values: Floats) -> bool:
+        return self._leader is None or self._leader.hold(values)
+
+    def _adopt(self, values: Floats) -> bool:
+        if is_suitable := self._suits_leader(values):
+            self.values = values
+        return is_suitable
+
+    def _challenge(self, case: Case, meter: Meter, followers_left: int) -> None:
+        problem, imbalance = case.problem, None
+        if case.multipliers is None and (fit := nearest_fit(problem, self.values, self._box)) is not None:
+            imbalance = fit.conditions.balance(*fit.split).imbalance
+        case.fit = None if case.multipliers else fit
+        if not problem.is_convex and math.isfinite(meter.deadline):  # such a follower could use any time
+            now = time.monotonic()
+            meter = replace(meter, deadline=now + (meter.deadline - now) / followers_left)
+        case.rivals = rivals = Rivals(problem, self.values)
+        if case.multipliers is None and imbalance is None:
+            imbalance = problem.objective.at(self.values[problem.places]).jacobian.sum(axis=0)
+        rivals.gather(case.engine, imbalance, meter)
+        self._weigh(case, rivals)
+        is_proved_otherwise = problem.is_linear or (problem.is_convex and not problem.integer.any())
+        if case.counterexample is None and not is_proved_otherwise:
+            rivals.search_everywhere(self.values[problem.places], case.engine, meter)
+            self._weigh(case, rivals)
+
+    def _weigh(self, case: Case, rivals: Rivals) -> None:
+        """A rival within the box refutes nothing if it can be the witness itself."""
+        problem, box = case.problem, self._box.part(case.problem.places)
+        better = rivals.counterexample(self.values[problem.places], case.multipliers)
+        hopefuls = [better.point] if better else [] if case.multipliers else rivals.solutions
+        for rival in [point for point in hopefuls if np.array_equal(box.clip(point), point)][:2]:
+            values = self.values.copy()
+            values[problem.places] = rival
+            found = stationary_near(problem, values, self._box, given_duals(problem, values))
+            if (found and self._adopt(found.put_into(values))) or (
+                better and not found and self._adopt(values)
+            ):
+                case.multipliers, better = found, rivals.counterexample(self.values[problem.places], found)
+                break
+        case.counterexample = better
+
+    def _move_leader(self, cases: Sequence[Case]) -> bool:
+        """The leader's values are imprecise too. Tells whether they were moved to where more may hold."""
+        standing = [case for case in cases if case.counterexample is None or case.counterexample.is_slight]
+        doubtful = [case for case in standing if case.counterexample or not case.multipliers]
+        leaders = slice(self._point.leaders)
+        if not doubtful or not (self._box.lower[leaders] < self._box.upper[leaders]).any():
+            return False
+        stationary = [case for case in standing if case.multipliers]
+        for case in stationary:
+            case.cuts += [_Cut.against(case, self.values)] if case.counterexample else []
+        wanting = [case for case in doubtful if not case.multipliers]
+        if self._move_together([*stationary, *wanting], cases):
+            return True
+        # Some optima have no multipliers.
+        for case in wanting:
+            case.cuts += [_Cut.against(case, self.values)] if case.counterexample else []
+        has_another_way = bool(wanting) and any(case.counterexample for case in doubtful)
+        return has_another_way and self._move_together(stationary, cases)
+
+    def _move_together(self, stationary: Sequence[Case], cases: Sequence[Case]) -> bool:
+        """Keep all rows and cuts, and make or keep these followers stationary."""
+        count = self.values.size
+        included = [case.problem.rows for case in stationary]
+        parts: list[tuple[Rows, Ints]] = [
+            (rows, rows.places) for rows in self._holding if rows not in included
+        ]
+        parts += [(cut, case.problem.places) for case in cases for cut in case.cuts]
+        starts, boxes, blocks = [self.values.copy()], [joined([self._box])], []
+        for case in stationary:
+            duals = case.multipliers.row_duals if case.multipliers else given_duals(case.problem, self.values)
+            conditions = Conditions(case.problem, self.values, self._box, duals, bold=True)
+            shared, private = np.split(np.arange(conditions.start.size), [conditions.places.size])
+            for whole, own in zip(boxes[0], conditions.box.part(shared), strict=True):
+                whole[conditions.places] = own
+            blocks.append((conditions, np.r_[conditions.places, count + np.arange(private.size)]))
+            starts.append(conditions.start[private])
+            boxes.append(conditions.box.part(private))
+            count += private.size
+        found, holds = nearby_point(Stack([*parts, *blocks]), np.concatenate(starts), joined(boxes))
+        if holds:
+            self.values = found[: self.values.size]
+            for case in cases:
+                case.multipliers = None
+            for case, (conditions, places) in zip(stationary, blocks, strict=True):
+                case.multipliers = Multipliers(conditions, found[places], hold=True)
+        return holds
+
+
+@dataclass(frozen=True, eq=False)
+class _Cut:
+    """The follower's answer must be as good as a rival's, whose Lagrangian follows it as the leader moves."""
+
+    problem: FollowerProblem
+    rival: Counterexample
+    rows: Floats  # the rival's, where it was found
+
+    @classmethod
+    def against(cls, case: Case, values: Floats) -> "_Cut":
+        assert case.counterexample is not None
+        return cls(
+            case.problem, case.counterexample, case.problem.rows.bodies.at(case.counterexample.point).values
+        )
+
+    def misses(self, point: Floats) -> Misses:
+        rival = self.problem.with_own(self.rival.point, point)
+        gain, rows = self.problem.gain(point, rival), self.problem.rows.bodies.at(rival)
+        excess = gain.amount + self.rival.duals @ (rows.values - self.rows)
+        rounding = gain.rounding / SPARE + np.abs(self.rival.duals) @ rows.rounding
+        return Misses(np.array([-np.inf]), np.array([-excess]), np.array([rounding]))
+
+    def jacobian(self, point: Floats) -> sparse.csr_array:
+        problem, rival = self.problem, self.problem.with_own(self.rival.point, point)
+        there = problem.objective.at(rival).jacobian.sum(axis=0) - self.rival.duals @ problem.rows.jacobian(
+            rival
+        )
+        there[: problem.own] = 0.0
+        return sparse.csr_array((problem.objective.at(point).jacobian.sum(axis=0) - there)[None, :])

@@ -1,0 +1,138 @@
+"""A follower without its convex kinks: each gets a variable, kept above it by smooth rows.
+
+That changes no best answer wherever the objective or a row only gains by the kink's being small.
+A Euclidean norm of u becomes t >= 0 with u = t d and |d| <= 1, which is smooth at u = 0 too.
+"""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import pyomo.environ as pyo
+
+from blmodels.model.algebraic import Degrees, known_sign, value_range
+from blmodels.model.cones import cone_in, norm_in
+from blmodels.model.expressions import is_leaf, operation, variables_in
+from blmodels.model.levels import Level
+from blmodels.model.rows import Row
+from blmodels.model.structure import Digests
+
+
+class Kink(NamedTuple):
+    """`top` stands for the largest of the `pieces`, or for their norm if it has `directions`."""
+
+    top: Any
+    pieces: list[Any]
+    directions: list[Any]
+    first_row: int  # one for each piece follows
+
+
+@dataclass(eq=False)
+class SmoothForm:
+    objective: Any
+    rows: list[Row]  # the level's own come first
+    kinks: list[Kink] = field(default_factory=list)
+    # By place: a row's dual is this form's divided by that. Only a cone written with squares has one.
+    dual_divisors: dict[int, Any] = field(default_factory=dict)
+
+    @classmethod
+    def unchanged(cls, level: Level) -> "SmoothForm":
+        return cls(level.objective.expr, list(level.rows))
+
+    @property
+    def variables(self) -> list[Any]:
+        """Those that it adds."""
+        return [variable for kink in self.kinks for variable in (kink.top, *kink.directions)]
+
+    @property
+    def has_cones(self) -> bool:
+        return any(kink.directions for kink in self.kinks)
+
+
+def smooth_form(level: Level) -> SmoothForm:
+    with suppress(RecursionError):
+        return _Smoothing(level).form
+    return SmoothForm.unchanged(level)
+
+
+class _Smoothing:
+    def __init__(self, level: Level) -> None:
+        self.form = form = SmoothForm.unchanged(level)
+        self._degree, self._digests = Degrees(level.variables), Digests()
+        self._done: dict[tuple[int, float], tuple[Any, Any]] = {}  # keeps each node alive
+        self._owner = level.objective
+        form.objective = self._smoothed(form.objective, level.sign)
+        for i, row in enumerate(level.rows):
+            self._owner = row.owner
+            if (cone := cone_in(row, self._degree)) is not None and cone.norm.has_apex:
+                body = cone.side * (self._norm(cone.norm.entries) - cone.radius)
+                limits = (-math.inf, 0.0) if cone.side > 0 else (0.0, math.inf)
+                form.rows[i], form.dual_divisors[i] = Row(row.owner, body, *limits), 2 * cone.radius
+            elif math.isfinite(row.lower) != math.isfinite(row.upper):
+                form.rows[i] = row._replace(body=self._smoothed(row.body, 1 if math.isinf(row.lower) else -1))
+
+    def _smoothed(self, node: Any, push: float) -> Any:
+        """`push` is 1 where smaller is better, -1 where larger is, and 0 where that is not known."""
+        if push == 0 or self._degree(node) < math.inf:
+            return node
+        if (id(node), push) not in self._done:
+            self._done[id(node), push] = (node, self._rewritten(node, push))
+        return self._done[id(node), push][1]
+
+    def _rewritten(self, node: Any, push: float) -> Any:
+        kind, parts = operation(node), list(node.args)
+        if kind == "abs" and push > 0:
+            return self._largest([parts[0], -parts[0]])
+        if kind == ("max" if push > 0 else "min"):
+            return push * self._largest([push * part for part in parts])
+        if push > 0 and (norm := norm_in(node, self._degree)) is not None:
+            return self._norm(norm.entries) if norm.has_apex else node
+        pushes = self._pushes(kind, parts, push)
+        # New variables come in one order in every process, whatever the order of a sum's terms.
+        nonlinear = [k for k, part in enumerate(parts) if self._degree(part) == math.inf]
+        for k in sorted(nonlinear, key=lambda k: self._digests.of(parts[k])):
+            parts[k] = self._smoothed(parts[k], pushes[k])
+        if all(new is old for new, old in zip(parts, node.args, strict=True)):
+            return node
+        return parts[0] if kind == "named" else node.create_node_with_local_data(tuple(parts))
+
+    def _pushes(self, kind: str, parts: list[Any], push: float) -> list[float]:
+        if kind in ("sum", "named", "negation"):
+            return [-push if kind == "negation" else push] * len(parts)
+        if kind in ("product", "division") and self._degree(parts[1]) == 0:
+            return [push * known_sign(parts[1]), 0]
+        if kind == "product" and self._degree(parts[0]) == 0:
+            return [0, push * known_sign(parts[0])]
+        if kind in (("exp",) if push > 0 else ("log", "log10", "sqrt")):
+            return [push]
+        if kind == "power" and push > 0 and not variables_in(parts[1]) and not _is_hinge(parts[0]):
+            return [float(value_range(parts[1])[0] >= 1 and known_sign(parts[0]) > 0), 0]
+        return [0] * len(parts)
+
+    def _largest(self, pieces: list[Any]) -> Any:
+        smooth, top = [self._smoothed(piece, 1) for piece in pieces], self._variable("top")
+        self.form.kinks.append(Kink(top, pieces, [], len(self.form.rows)))
+        self.form.rows += [Row(self._owner, top - piece, 0.0, math.inf) for piece in smooth]
+        return top
+
+    def _norm(self, entries: list[Any]) -> Any:
+        entries = sorted(entries, key=self._digests.of)
+        top, directions = self._variable("top", 0.0), [self._variable(k) for k in range(len(entries))]
+        self.form.kinks.append(Kink(top, entries, directions, len(self.form.rows)))
+        pairs = zip(entries, directions, strict=True)
+        self.form.rows += [Row(self._owner, entry - top * direction, 0.0, 0.0) for entry, direction in pairs]
+        self.form.rows.append(Row(self._owner, sum(one**2 for one in directions), -math.inf, 1.0))
+        return top
+
+    def _variable(self, part: str | int, lower: float | None = None) -> Any:
+        variable = pyo.Var(name=f"kink[{len(self.form.kinks)},{part}]", bounds=(lower, None))
+        variable.construct()
+        return variable
+
+
+def _is_hinge(node: Any) -> bool:
+    """Its kink is at 0, so that its powers are smooth already."""
+    if is_leaf(node) or operation(node) not in ("abs", "max"):
+        return False
+    return len([part for part in node.args if value_range(part) != (0, 0)]) == 1

@@ -1,0 +1,180 @@
+"""One run of SCIP, in another process: a native crash or a hang there costs only the bound."""
+
+import math
+import os
+import pickle
+import subprocess
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from pathlib import Path
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from blsolvers.backends.scip_algebra import Formulation
+
+_SECONDS_BETWEEN_TICKS = 0.1
+_OVERRUN_SECONDS = 0.3  # for SCIP to notice the deadline by itself
+
+
+class Ending(Enum):
+    FINISHED = auto()
+    INFEASIBLE = auto()
+    UNBOUNDED = auto()
+    NODE_LIMIT = auto()
+    TIME_LIMIT = auto()
+    INTERRUPT = auto()
+    FAILED = auto()  # numerical trouble, a crash or a hang
+
+
+_ENDINGS = {
+    "optimal": Ending.FINISHED,
+    "gaplimit": Ending.FINISHED,
+    "duallimit": Ending.FINISHED,
+    "infeasible": Ending.INFEASIBLE,
+    "unbounded": Ending.UNBOUNDED,
+    "inforunbd": Ending.UNBOUNDED,
+    "totalnodelimit": Ending.NODE_LIMIT,
+    "timelimit": Ending.TIME_LIMIT,
+}
+
+
+@dataclass(frozen=True)
+class Settings:
+    feasibility: float
+    gap: float  # absolute
+    enough: float = math.inf  # a bound at which to stop
+    cutoff: float = math.inf  # no worse point is of interest
+    presolve: bool = True
+    nodes: int = -1
+    seed: int = 0
+    silence: float = 300.0  # seconds without a sign of life that count as a hang
+
+    def request(self) -> dict[str, Any]:
+        parameters = {
+            "numerics/feastol": self.feasibility,
+            "limits/absgap": self.gap,
+            "limits/dual": min(self.enough, 1e99),
+            "limits/totalnodes": self.nodes,
+            "randomization/randomseedshift": self.seed % 2**24,
+        }
+        return {"parameters": parameters, "cutoff": self.cutoff, "presolve": self.presolve}
+
+
+@dataclass
+class Findings:
+    ending: Ending = Ending.FAILED
+    bound: float = -math.inf
+    points: list[list[float]] = field(default_factory=list)  # the best first
+
+
+class _Server:
+    def __init__(self) -> None:
+        self.process = subprocess.Popen(
+            [sys.executable, "-P", str(Path(__file__).with_name("scip_server.py"))],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ
+            | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
+            start_new_session=True,  # Ctrl-C is for this process to handle
+        )
+        self.requests: SimpleQueue[Any] = SimpleQueue()
+        self.reports: SimpleQueue[Any] = SimpleQueue()  # None once the process has ended
+        # Threads, because even a write can block on a process that hangs.
+        for pump in (self._write, self._read):
+            threading.Thread(target=pump, daemon=True).start()
+
+    def _write(self) -> None:
+        assert self.process.stdin is not None
+        with suppress(OSError), self.process.stdin as pipe:
+            while (request := self.requests.get()) is not None:
+                pickle.dump(request, pipe)
+                pipe.flush()
+
+    def _read(self) -> None:
+        assert self.process.stdout is not None
+        with suppress(OSError, EOFError, pickle.UnpicklingError), self.process.stdout as pipe:
+            while True:
+                self.reports.put(pickle.load(pipe))
+        self.reports.put(None)
+
+    def close(self) -> None:
+        self.process.kill()
+        self.process.wait()
+        self.requests.put(None)
+
+
+_here = threading.local()
+
+
+@contextmanager
+def one_scip_process() -> Iterator[None]:
+    """Runs within this block share a process, which the first of them starts."""
+    if hasattr(_here, "idle"):
+        yield
+        return
+    _here.idle = []
+    try:
+        yield
+    finally:
+        for server in _here.idle:
+            server.close()
+        del _here.idle
+
+
+def branch_and_bound(
+    formulation: Formulation, settings: Settings, deadline: float, tick: Callable[[], object] = lambda: None
+) -> Findings:
+    """`tick` is called now and then, and may raise. Ctrl-C is an ending, with what was found until then."""
+    findings = Findings()
+    with one_scip_process():
+        try:
+            server = _here.idle.pop() if _here.idle else _Server()
+        except OSError:
+            return findings
+        is_idle = False
+        try:
+            server.requests.put(
+                vars(formulation) | settings.request() | {"seconds": deadline - time.monotonic()}
+            )
+            is_idle = _follow(server, findings, settings.silence, deadline, tick)
+        except KeyboardInterrupt:
+            findings.ending = Ending.INTERRUPT
+        finally:
+            if is_idle:
+                _here.idle.append(server)
+            else:
+                server.close()
+    if findings.ending is Ending.FAILED:
+        findings.bound = -math.inf
+    return findings
+
+
+def _follow(
+    server: _Server, findings: Findings, silence: float, deadline: float, tick: Callable[[], object]
+) -> bool:
+    """Tells whether SCIP came to its own end."""
+    heard = time.monotonic()
+    while time.monotonic() < heard + silence:
+        if time.monotonic() > deadline + _OVERRUN_SECONDS:
+            findings.ending = Ending.TIME_LIMIT
+            break
+        tick()
+        try:
+            report = server.reports.get(timeout=_SECONDS_BETWEEN_TICKS)
+        except Empty:
+            continue
+        if report is None:
+            break
+        status, findings.bound, points = report
+        findings.points, heard = points or findings.points, time.monotonic()
+        if status:
+            findings.ending = _ENDINGS.get(status, Ending.FAILED)
+            return True
+    return False

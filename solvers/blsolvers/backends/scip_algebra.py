@@ -1,0 +1,201 @@
+"""Expressions as polynomials in SCIP's variables, with a new variable for any other function."""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import partial, reduce
+
+import casadi as ca
+
+from blsolvers.backends.polynomial import Polynomial, Terms, constant, total
+
+_SCIP_ZERO, _SCIP_HUGE, _SCIP_INFINITY = 1e-9, 1e15, 1e20  # numerics/epsilon, hugeval and infinity
+_NEGLIGIBLE = 1e-9
+
+
+@dataclass
+class Formulation:
+    """A model for SCIP as plain data, which another process can be sent."""
+
+    variables: list[tuple[float, float, bool]] = field(default_factory=list)  # bounds, and whether whole
+    rows: list[tuple[float, Terms, float]] = field(default_factory=list)
+    # A function's name or a power, its argument, and the variable that equals the result.
+    definitions: list[tuple[str | float, Terms, int]] = field(default_factory=list)
+    exclusive: list[list[int]] = field(default_factory=list)  # at most one of each is not 0
+    objective: Terms = field(default_factory=dict)  # linear, and minimised
+
+
+class Algebra:
+    """Writes one Formulation."""
+
+    def __init__(self) -> None:
+        self.formulation = Formulation()
+        self.is_faithful = True  # False once a number that matters is outside SCIP's range
+        self._named: dict[object, Polynomial] = {}
+
+    def variable(
+        self, lower: float = -math.inf, upper: float = math.inf, integer: bool = False
+    ) -> Polynomial:
+        self.is_faithful &= lower < _SCIP_HUGE and upper > -_SCIP_HUGE
+        self.formulation.variables.append((float(lower), float(upper), bool(integer)))
+        return Polynomial({(len(self.formulation.variables) - 1,): 1.0})
+
+    def require(self, lower: float, body: Polynomial, upper: float) -> None:
+        if math.isfinite(lower) or math.isfinite(upper):
+            self.is_faithful &= lower < _SCIP_HUGE and upper > -_SCIP_HUGE
+            self.formulation.rows.append((float(lower), self._inspected(body), float(upper)))
+
+    def exclude(self, *variables: Polynomial) -> None:
+        self.formulation.exclusive.append([_number(variable) for variable in variables])
+
+    def minimise(self, objective: Polynomial, floor: float = -math.inf) -> None:
+        ceiling = self.variable(floor)
+        self.require(-math.inf, objective - ceiling, 0.0)
+        self.formulation.objective = ceiling.terms
+
+    def operate(self, name: str, *arguments: Polynomial) -> Polynomial:
+        return OPERATIONS[name](self, *arguments)
+
+    def apply(self, function: ca.Function, *arguments: Sequence[Polynomial]) -> list[list[Polynomial]]:
+        """The outputs of `function`, whose inputs and outputs are dense vectors."""
+        outputs = [[constant(0)] * function.nnz_out(i) for i in range(function.n_out())]
+        work: dict[int, Polynomial] = {}
+        for k, operation in enumerate(_operations(function)):
+            sources, targets = function.instruction_input(k), function.instruction_output(k)
+            if operation == ca.OP_OUTPUT:
+                outputs[targets[0]][targets[1]] = work[sources[0]]
+            elif operation == ca.OP_INPUT:
+                work[targets[0]] = arguments[sources[0]][sources[1]]
+            elif operation == ca.OP_CONST:
+                work[targets[0]] = constant(function.instruction_constant(k))
+            else:
+                work[targets[0]] = _OF_CASADI[operation](self, *(work[source] for source in sources))
+        return outputs
+
+    def product(self, left: Polynomial, right: Polynomial) -> Polynomial:
+        if left.is_constant or right.is_constant:
+            return right * left.constant if left.is_constant else left * right.constant
+        ((one, first),), ((other, second),) = (self._monomial(side).terms.items() for side in (left, right))
+        return Polynomial({tuple(sorted(one + other)): first * second})
+
+    def power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
+        if not exponent.is_constant:
+            return self.call("exp", self.product(exponent, self.logarithm(base)))
+        if base.is_constant:
+            return constant(math.pow(base.constant, exponent.constant))
+        if exponent.constant in (0, 1, 2):
+            return reduce(self.product, [base] * int(exponent.constant), constant(1))
+        size = _largest_factor(base)  # taken out, so that the new variable is near 1 in size
+        return self._defined(exponent.constant, self._monomial(base / size)) * size**exponent.constant
+
+    def logarithm(self, argument: Polynomial) -> Polynomial:
+        size = 1.0 if argument.is_constant else _largest_factor(argument)
+        return self.call("log", argument / size) + math.log(size)
+
+    def absolute(self, argument: Polynomial) -> Polynomial:
+        size = 1.0 if argument.is_constant else _largest_factor(argument)
+        return self.call("fabs", argument / size) * size
+
+    def call(self, function: str, argument: Polynomial) -> Polynomial:
+        """`function` has the same name in `math`."""
+        if argument.is_constant:
+            return constant(getattr(math, function)(argument.constant))
+        if function == "exp":  # SCIP takes a point where it overflows for infeasible
+            self.is_faithful &= not math.log(_SCIP_INFINITY) < self._highest(argument) < math.inf
+        return self._defined(function, argument)
+
+    def _highest(self, polynomial: Polynomial) -> float:
+        """Infinite unless it is linear in bounded variables."""
+        return polynomial.constant + sum(
+            math.inf if len(term) > 1 else factor * self.formulation.variables[term[0]][factor > 0]
+            for term, factor in polynomial.terms.items()
+            if term
+        )
+
+    def _monomial(self, polynomial: Polynomial) -> Polynomial:
+        """Sums are named, not multiplied out: that would lose their convexity and their precision."""
+        if len(polynomial.terms) == 1:
+            return polynomial
+        lead = math.copysign(_largest_factor(polynomial), max(polynomial.terms.items())[1])
+        return self._defined(1.0, polynomial / lead) * lead
+
+    def _defined(self, kind: str | float, argument: Polynomial) -> Polynomial:
+        key = (kind, tuple(sorted(argument.terms.items())))
+        if key not in self._named:
+            self._named[key] = self.variable()
+            self.formulation.definitions.append((kind, self._inspected(argument), _number(self._named[key])))
+        return self._named[key]
+
+    def _inspected(self, polynomial: Polynomial) -> Terms:
+        for term, factor in polynomial.terms.items():
+            if abs(factor) <= _SCIP_ZERO:
+                ends = (max(map(abs, self.formulation.variables[j][:2])) for j in term)
+                self.is_faithful &= abs(factor) * math.prod(ends) <= _NEGLIGIBLE
+            self.is_faithful &= abs(factor) < _SCIP_HUGE
+        return polynomial.terms
+
+
+def _number(variable: Polynomial) -> int:
+    ((number,),) = variable.terms
+    return number
+
+
+def _largest_factor(polynomial: Polynomial) -> float:
+    return max(abs(factor) for term, factor in polynomial.terms.items() if term)
+
+
+def _quotient(algebra: Algebra, top: Polynomial, bottom: Polynomial) -> Polynomial:
+    return algebra.product(top, algebra.power(bottom, constant(-1)))
+
+
+def _extreme(sign: float, algebra: Algebra, *parts: Polynomial) -> Polynomial:
+    return reduce(lambda u, v: (u + v + algebra.absolute(u - v) * sign) / 2, parts)
+
+
+OPERATIONS: dict[str, Callable[..., Polynomial]] = {
+    "sum": lambda _, *parts: total(parts),
+    "product": Algebra.product,
+    "division": _quotient,
+    "power": Algebra.power,
+    "sqrt": lambda a, u: a.power(u, constant(0.5)),
+    "log": Algebra.logarithm,
+    "log10": lambda a, u: a.logarithm(u) / math.log(10),
+    "exp": lambda a, u: a.call("exp", u),
+    "sin": lambda a, u: a.call("sin", u),
+    "cos": lambda a, u: a.call("cos", u),
+    "tan": lambda a, u: _quotient(a, a.call("sin", u), a.call("cos", u)),
+    "sinh": lambda a, u: (a.call("exp", u) - a.call("exp", u * -1)) / 2,
+    "cosh": lambda a, u: (a.call("exp", u) + a.call("exp", u * -1)) / 2,
+    "tanh": lambda a, u: _quotient(a, constant(-2), a.call("exp", u * 2) + 1) + 1,
+    "abs": Algebra.absolute,
+    "max": partial(_extreme, 1.0),
+    "min": partial(_extreme, -1.0),
+}
+_SAME_NAME = ("sqrt", "log", "exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+_OF_CASADI: dict[int, Callable[..., Polynomial]] = {
+    **{getattr(ca, f"OP_{name.upper()}"): OPERATIONS[name] for name in _SAME_NAME},
+    ca.OP_ASSIGN: lambda _, u: u,
+    ca.OP_ADD: OPERATIONS["sum"],
+    ca.OP_SUB: lambda _, u, v: u - v,
+    ca.OP_NEG: lambda _, u: u * -1,
+    ca.OP_TWICE: lambda _, u: u * 2,
+    ca.OP_MUL: Algebra.product,
+    ca.OP_SQ: lambda a, u: a.product(u, u),
+    ca.OP_DIV: _quotient,
+    ca.OP_INV: lambda a, u: a.power(u, constant(-1)),
+    ca.OP_POW: Algebra.power,
+    ca.OP_CONSTPOW: Algebra.power,
+    ca.OP_FABS: Algebra.absolute,
+    ca.OP_FMAX: OPERATIONS["max"],
+    ca.OP_FMIN: OPERATIONS["min"],
+}
+
+
+def _operations(function: ca.Function) -> Iterator[int]:
+    return map(function.instruction_id, range(function.n_instructions()))
+
+
+def is_expressible(inputs: list[ca.SX], expression: ca.SX) -> bool:
+    """False for steps, and so for the derivative of anything with a kink."""
+    known = {ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST, *_OF_CASADI}
+    return known.issuperset(_operations(ca.Function("probe", inputs, [expression])))

@@ -1,0 +1,118 @@
+"""The script that runs SCIP in a process of its own. It imports nothing of this package, to start quickly.
+
+It reads pickled requests, and for each writes (status, bound, points) now and then. The status is empty
+until the last.
+"""
+
+import math
+import os
+import pickle
+import sys
+import threading
+import time
+from collections.abc import Callable
+from pathlib import Path
+from queue import SimpleQueue
+from typing import Any
+
+import pyscipopt as scip
+
+Terms = dict[tuple[int, ...], float]
+Report = tuple[str, float, list[list[float]]]
+_SECONDS_BETWEEN_REPORTS = 0.1
+_POINTS_REPORTED = 3
+_FUNCTIONS = {"exp": scip.exp, "log": scip.log, "sin": scip.sin, "cos": scip.cos, "fabs": abs}
+_SETTINGS = {
+    "misc/catchctrlc": False,
+    "lp/threads": 1,
+    "nlpi/ipopt/optfile": str(Path(__file__).with_name("scip_ipopt.opt")),
+    "expr/log/minzerodistance": 0.0,  # by default, SCIP cuts off arguments below 1e-9
+    "expr/pow/minzerodistance": 0.0,
+}
+
+
+def _side(limit: float) -> float | None:
+    return limit if math.isfinite(limit) else None
+
+
+def _build(request: dict[str, Any]) -> tuple[Any, list[Any]]:
+    model = scip.Model()
+    model.hideOutput()
+    variables = [
+        model.addVar(lb=_side(lower), ub=_side(upper), vtype="I" if is_whole else "C")
+        for lower, upper, is_whole in request["variables"]
+    ]
+
+    def polynomial(terms: Terms) -> Any:
+        return scip.Expr(
+            {scip.scip.Term(*(variables[j] for j in term)): factor for term, factor in terms.items()}
+        )
+
+    for kind, terms, result in request["definitions"]:
+        inner = polynomial(terms)
+        meaning = inner if kind == 1 else _FUNCTIONS[kind](inner) if kind in _FUNCTIONS else inner**kind
+        model.addCons(meaning - variables[result] == 0)
+    for lower, terms, upper in request["rows"]:
+        model.addCons(scip.ExprCons(polynomial(terms), _side(lower), _side(upper)))
+    for members in request["exclusive"]:
+        model.addConsSOS1([variables[j] for j in members])
+    model.setObjective(polynomial(request["objective"]))
+    if not request["presolve"]:
+        model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
+        model.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False})
+    if math.isfinite(request["cutoff"]):
+        model.setObjlimit(request["cutoff"])
+    model.setParams(_SETTINGS | request["parameters"])
+    return model, variables
+
+
+def _solve(request: dict[str, Any], send: Callable[[Report], None]) -> None:
+    deadline = time.monotonic() + request["seconds"]
+    model, variables = _build(request)
+    due, found = 0.0, 0
+
+    def report(status: str = "") -> None:
+        nonlocal due, found
+        solutions = model.getSols()[:_POINTS_REPORTED] if status or model.getNBestSolsFound() > found else []
+        bound = model.getDualbound()
+        bound = math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound
+        send((status, bound, [[model.getSolVal(one, v) for v in variables] for one in solutions]))
+        due, found = time.monotonic() + _SECONDS_BETWEEN_REPORTS, model.getNBestSolsFound()
+
+    events = scip.SCIP_EVENTTYPE
+    model.attachEventHandlerCallback(
+        lambda *_: report() if time.monotonic() >= due else None,
+        [events.PRESOLVEROUND | events.NODEFOCUSED | events.LPEVENT],
+    )
+    model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), model.infinity()))
+    model.optimizeNogil()
+    report(model.getStatus())
+    model.freeProb()  # the event handler's cycle would keep the tree until a collection
+
+
+def _serve() -> None:
+    replies = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # whatever the libraries print must stay out of the replies
+    requests: SimpleQueue[dict[str, Any]] = SimpleQueue()
+
+    def listen() -> None:
+        try:
+            while True:
+                requests.put(pickle.load(sys.stdin.buffer))
+        finally:
+            os._exit(0)  # the parent is gone, and so must this be, even in mid-solve
+
+    def send(report: Report) -> None:
+        pickle.dump(report, replies)
+        replies.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    try:
+        while True:
+            _solve(requests.get(), send)
+    finally:
+        os._exit(1)
+
+
+if __name__ == "__main__":
+    _serve()

@@ -1,0 +1,63 @@
+"""A local solver's "infeasible" or "unbounded" is a hint. It stands only with evidence, and is else a failure."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.arrays import Floats
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.engines.highs import linear_answer
+from blsolvers.engines.protocol import Answer, Reply
+from blsolvers.meter import Meter
+from blsolvers.nlp import Bounds
+from blsolvers.program import Program
+from blsolvers.rays import falls_without_limit, runaway
+
+_MOST_TANGENTS = 6
+
+
+def diagnosed(program: Program | None, x: Floats, answer: Answer, meter: Meter) -> Answer:
+    """For an answer that could not be settled. The linear programmes here are part of the same counted run."""
+    if program is not None and program.linear:
+        second = linear_answer(program, x, meter)
+        if second.reply is Reply.INFEASIBLE and answer.infeasibility:
+            return replace(answer, reply=Reply.INFEASIBLE)
+        if second.reply is not Reply.FAILED:
+            return second
+    if answer.reply is Reply.INFEASIBLE and program is not None and _is_empty(program, x, answer.y, meter):
+        return answer
+    if answer.reply is Reply.UNBOUNDED and program is not None and _has_no_limit(program, x, answer.y):
+        return answer
+    return answer if answer.solved else replace(answer, reply=Reply.FAILED)
+
+
+def _is_empty(program: Program, x: Floats, y: Floats, meter: Meter) -> bool:
+    """The tangents of the convex rows admit more than the rows do, and yet nothing (Kelley's method)."""
+    if program.given_violations(x).any():
+        return True
+    rows = np.flatnonzero(program.convex_rows & ~program.constant_rows)
+    tangents, least, most = [], [], []
+    for _ in range(_MOST_TANGENTS if rows.size else 0):
+        at = program.derivatives(x, y)
+        tangents.append(sparse.csr_array(at.jacobian[rows]))
+        constants, rounding = at.rows[rows] - tangents[-1] @ y, 1e-14 * (abs(tangents[-1]) @ np.abs(y))
+        least.append(program.row_lower[rows] - constants - rounding)
+        most.append(program.row_upper[rows] - constants + rounding)
+        bounds = Bounds(program.lower, program.upper, np.concatenate(least), np.concatenate(most))
+        found = solve_milp(Milp(np.zeros(y.size), sparse.vstack(tangents), bounds, program.integer), meter)
+        if found.reply is not Reply.SOLVED or not program.violations(x, y := found.point)[rows].any():
+            return found.reply is Reply.INFEASIBLE
+    return False
+
+
+def _has_no_limit(program: Program, x: Floats, y: Floats) -> bool:
+    step = runaway(program.initial, y, program.lower, program.upper)
+
+    def objective(times: float) -> float:
+        point = y + times * step
+        return math.inf if program.violations(x, point).any() else program.objective(x, point)
+
+    return falls_without_limit(objective, objective(0.0), step)

@@ -1,0 +1,133 @@
+"""Is there a better answer anywhere? SCIP's spatial branch-and-bound proves that there is none, or finds one."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from blsolvers.arrays import Flags, Floats
+from blsolvers.backends.polynomial import Polynomial, constant
+from blsolvers.backends.scip import Ending, Settings, branch_and_bound
+from blsolvers.backends.scip_algebra import Algebra
+from blsolvers.meter import Meter
+from blsolvers.nlp import Bounds
+from blsolvers.program import Program
+from blsolvers.tolerance import sizes
+
+GAP = 1e-6
+_FEASIBILITY = 1e-9
+_WORK = 100_000  # nodes times the model's size
+_MOST_NODES, _LEAST_NODES = 3000, 20
+_SILENCE = 30.0
+
+
+class Minimisation(Protocol):
+    @property
+    def bounds(self) -> Bounds: ...
+
+    @property
+    def integer(self) -> Flags: ...
+
+    @property
+    def size(self) -> int:
+        """About how many operations it has."""
+        ...
+
+    def objective_terms(self, y: Floats) -> Floats: ...
+
+    def written(self, algebra: Algebra, y: Sequence[Polynomial]) -> tuple[Polynomial, list[Polynomial]]:
+        """The objective and the rows. Raises LookupError for a function that SCIP lacks."""
+        ...
+
+
+class AtLeaderVector(NamedTuple):
+    program: Program
+    x: Floats
+
+    @property
+    def bounds(self) -> Bounds:
+        program = self.program
+        return Bounds(program.lower, program.upper, program.row_lower, program.row_upper)
+
+    @property
+    def integer(self) -> Flags:
+        return self.program.integer
+
+    @property
+    def size(self) -> int:
+        return self.program.function.n_instructions()
+
+    def objective_terms(self, y: Floats) -> Floats:
+        return np.array([self.program.objective(self.x, y)])
+
+    def written(self, algebra: Algebra, y: Sequence[Polynomial]) -> tuple[Polynomial, list[Polynomial]]:
+        (objective,), rows = algebra.apply(self.program.function, [constant(one) for one in self.x], y)
+        return objective, rows
+
+
+class GlobalSearch(NamedTuple):
+    points: Sequence[Floats] = ()  # unconfirmed
+    gap: float = math.inf  # proved: no answer gains more than this
+    is_infeasible: bool = False  # proved
+    is_finished: bool = False  # if anything is better, it is the first of the points
+
+
+def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, meter: Meter) -> GlobalSearch:
+    """`y` gives the units and, if it is feasible, the value to beat."""
+    if (nodes := min(_WORK // problem.size, _MOST_NODES)) < _LEAST_NODES:
+        return GlobalSearch()
+    meter.count_run()
+    lower, upper, row_lower, row_upper = problem.bounds
+    width = np.where(upper - lower <= 1e9, upper - lower, 0.0)  # a vaster range only stands for none
+    size = np.maximum(sizes(y, lower, upper), 1e-3 * width)
+    units = np.where(problem.integer, 1.0, np.exp2(np.round(np.log2(size))))
+    algebra, value = Algebra(), math.fsum(problem.objective_terms(y)) if is_feasible else 0.0
+    scaled = zip(lower / units, upper / units, problem.integer, units, strict=True)
+    variables = [algebra.variable(low, high, whole) * unit for low, high, whole, unit in scaled]
+    try:
+        objective, rows = problem.written(algebra, variables)
+    except (LookupError, ArithmeticError, ValueError):
+        return GlobalSearch()
+    for least, row, most in zip(row_lower, rows, row_upper, strict=True):
+        if not row.is_constant:
+            unit = _middle([abs(factor) for term, factor in row.terms.items() if term])
+            algebra.require(least / unit, row / unit, most / unit)
+    scale = _objective_scale(problem.objective_terms, y, size, problem.bounds)
+    algebra.minimise((objective - value) / scale)
+    # The cut-off lies above the known point, so that a bound which wrongly passes it comes to light.
+    enough, cutoff = (-GAP, 1e3 * GAP) if is_feasible else (math.inf, math.inf)
+    settings = Settings(_FEASIBILITY, 0.1 * GAP, enough, cutoff, nodes=nodes, silence=_SILENCE)
+    found = branch_and_bound(algebra.formulation, settings, meter.deadline)
+    if found.ending is Ending.INTERRUPT:
+        raise KeyboardInterrupt
+    points = [np.clip(np.array(point[: y.size]) * units, lower, upper) for point in found.points]
+    points = [np.where(problem.integer, np.round(point), point) for point in points]
+    is_closed = algebra.is_faithful and is_feasible and abs(found.bound) <= GAP
+    is_empty = algebra.is_faithful and not is_feasible and found.ending is Ending.INFEASIBLE
+    return GlobalSearch(
+        points,
+        GAP * scale if is_closed else math.inf,
+        is_empty,
+        is_closed or (algebra.is_faithful and found.ending is Ending.FINISHED),
+    )
+
+
+def _middle(sizes: list[float]) -> float:
+    return float(np.exp2(np.round(np.log2(sorted(sizes)[(len(sizes) - 1) // 2]))))
+
+
+def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats, bounds: Bounds) -> float:
+    """The least that one variable can change it by, so that a penalty on another hides nothing.
+
+    If the terms at `y` are smaller still, and more than noise around 0, it is their size.
+    """
+    here, changes = terms(y), []
+    for j in range(y.size):
+        moved = np.tile(y, (2, 1))
+        moved[:, j] = np.clip(y[j] + np.array([-1, 1]) * size[j], bounds.lower[j], bounds.upper[j])
+        sides = np.array([np.abs(terms(point) - here).sum() for point in (*moved, *((moved + y) / 2))])
+        changes.append(sides[np.isfinite(sides)].max(initial=0.0))
+    least = min(filter(None, changes), default=1.0)
+    own = float(np.abs(here).sum())
+    return min(least, own) if own > 1e-9 * least else least

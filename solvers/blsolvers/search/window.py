@@ -1,0 +1,41 @@
+"""The default search where the leader's variables lack bounds: in a window that grows."""
+
+import numpy as np
+
+from blsolvers.problem import Problem
+from blsolvers.search.auto import DefaultSearch
+from blsolvers.search.region import Region
+from blsolvers.tasks import Escape, Outcome, Steps, rank
+
+_FIRST_REACH, _GROWTH = 10.0, 100.0
+_LEAST_REACH, _MOST_REACH = 1e5, 1e9  # the first is always searched; beyond the second, only gains lead
+
+
+class WindowSearch:
+    """With bounds on all variables, it is the default search and no more."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
+        self._problem, self._rng = problem, rng
+        self.region = Region(problem, _FIRST_REACH)  # the latest
+        self.is_still_gaining = False  # at its edge
+
+    def steps(self) -> Steps[None]:
+        problem, reach = self._problem, _FIRST_REACH
+        before: Outcome | None = None
+        while True:
+            search = DefaultSearch(self.region, problem.can_be_polished, self._rng, before)
+            best = yield from search.steps()
+            if not self.region.is_window:
+                return
+            has_gained = best is not None and best.feasible and search.has_gained
+            self.is_still_gaining = has_gained and best is not None and self.region.is_at_edge(best.x)
+            if not has_gained and reach >= (_LEAST_REACH if best and best.feasible else _MOST_REACH):
+                return
+            if self.is_still_gaining and best and before and before.feasible:
+                seed = int(self._rng.integers(2**32))
+                (further,) = yield [Escape(best.x, (best.answers, before.answers), before.x, seed)]
+                best = min(best, further, key=rank)
+            reach, before = max(_GROWTH * reach, 10 * self.region.reach_of(best.x) if best else 0), best
+            if reach > _MOST_REACH**3:
+                return
+            self.region = Region(problem, reach)
