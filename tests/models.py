@@ -66,3 +66,17 @@ def slow_follower(size=3000):
     )
     model.cost = pyo.Objective(expr=y[0])
     return model
+
+
+def alone(objective, y, rows=(), sense="min", whole=()):
+    """A follower whose leader has nothing to decide. `whole` lists the integer variables."""
+    model = bilevel(
+        lambda x, y: 0,
+        lambda x, y: objective(y),
+        y=y,
+        rows=[lambda x, y, row=row: row(y) for row in rows],
+        senses=("min", sense),
+    )
+    for j in whole:
+        model.follower.y[j].domain = pyo.Integers
+    return model

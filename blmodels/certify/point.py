@@ -16,7 +16,8 @@ from blsolvers.arrays import Floats, Ints
 from blsolvers.nearby import Box, Misses, box_around
 from blsolvers.tolerance import sizes
 
-_UNIT_IN_TERMS = 1e3  # at the default tolerance, a move changes an expression by at most 0.1% of its terms
+# At the default tolerance, a move changes a value by at most 0.1%, and an expression by 0.01% of its terms.
+_UNIT_IN_VALUES, _UNIT_IN_TERMS = 1e3, 1e2
 _LEAST_UNIT = 1e-6
 
 
@@ -58,7 +59,10 @@ class Point:
         self.leaders = len(levels.leader.variables)  # they come first
         self._leader = np.arange(self.values.size) < self.leaders
         self._plain_units = sizes(np.zeros(self.values.size), self.lower, self.upper)
-        self._units = self._plain_units.copy()
+        self._is_noise = np.abs(self.values) <= tolerance * self._plain_units
+        self._units = np.minimum(
+            self._plain_units, np.where(self._is_noise, np.inf, _UNIT_IN_VALUES * np.abs(self.values))
+        )
 
     def places(self, variables: Sequence[Any]) -> Ints:
         return np.array([self._place[variable] for variable in variables], dtype=int)
@@ -71,7 +75,7 @@ class Point:
         """A variable's unit is less than 1 where a move by that much would swamp an expression's terms."""
         given = self.values[places]
         for values in (
-            np.where(np.abs(given) <= self.tolerance * self._plain_units[places], 0.0, given),
+            np.where(self._is_noise[places], 0.0, given),
             given,
         ):
             if not np.isnan(expressions.at(values).values).any():
@@ -80,12 +84,16 @@ class Point:
         if are_terms:
             magnitudes, slopes = magnitudes.sum(keepdims=True), sparse.csr_array(slopes.sum(axis=0)[None, :])
         entries = slopes.tocoo()
-        telling = (entries.data > 0) & (magnitudes[entries.row] > 0)
-        self.limit_units(places[entries.col[telling]], (magnitudes[entries.row] / entries.data)[telling])
-
-    def limit_units(self, places: Ints, typical: Floats) -> None:
+        (row, column), slope = (
+            (side[entries.data > 0] for side in entries.coords),
+            entries.data[entries.data > 0],
+        )
+        # Where all terms are 0, the yardstick is what the gentlest variable could add.
+        gentlest = np.full(magnitudes.size, np.inf)
+        np.minimum.at(gentlest, row, slope * self._plain_units[places[column]])
+        units = _UNIT_IN_TERMS * np.where(magnitudes > 0, magnitudes, gentlest)[row] / slope
         np.fmin.at(
-            self._units, places, np.maximum(_UNIT_IN_TERMS * typical, _LEAST_UNIT * self._plain_units[places])
+            self._units, places[column], np.maximum(units, _LEAST_UNIT * self._plain_units[places[column]])
         )
 
     def sizes(self, values: Floats, places: Ints | slice) -> Floats:

@@ -115,7 +115,9 @@ class Witness:
             imbalance = problem.objective.at(self.values[problem.places]).jacobian.sum(axis=0)
         rivals.gather(case.engine, imbalance, meter)
         self._weigh(case, rivals)
-        is_proved_otherwise = problem.is_linear or (problem.is_convex and not problem.integer.any())
+        is_proved_otherwise = problem.is_linear or (
+            problem.is_convex and case.multipliers and not problem.integer.any()
+        )
         if case.counterexample is None and not is_proved_otherwise:
             rivals.search_everywhere(self.values[problem.places], case.engine, meter)
             self._weigh(case, rivals)

@@ -35,7 +35,7 @@ def norm_in(node: Any, degree: Degrees) -> Norm | None:
     if kind not in ("sqrt", "power") or (kind == "power" and variables_in(node.args[1])):
         return None
     root = 0.5 if kind == "sqrt" else value_range(node.args[1])[0]
-    if not 0 < root < 1:
+    if not 0 < root < 1 or degree(node) == 0:
         return None
     parts = list(terms(node.args[0]))
     return _sum_of_powers(parts, 1 / root, degree) or (_factorised(parts, degree) if root == 0.5 else None)
@@ -88,7 +88,7 @@ def _sum_of_powers(parts: Sequence[Term], order: float, degree: Degrees) -> Norm
             has_apex &= value_range(weight * node)[1] == 0
         else:
             return None
-    return Norm(entries, has_apex) if entries else None
+    return Norm(entries, has_apex and bool(entries)) if parts else None
 
 
 def _base_of(node: Any, order: float) -> Any:

@@ -40,6 +40,7 @@ def follower_program(level: Level, form: SmoothForm, translator: Translator) -> 
     y = translator.declare(variables)
     objective = _objective(level, form, translator, y)
     rows = column([translator.translate(row.body, row.owner) for row in form.rows])
+    norms = {id(kink.top) for kink in form.kinks if kink.directions}
     added = [[1.0] + [0.0] * len(kink.directions) for kink in form.kinks]
     return Program(
         ca.Function("follower", [translator.x, y], [ca.densify(objective), ca.densify(rows)]),
@@ -49,7 +50,7 @@ def follower_program(level: Level, form: SmoothForm, translator: Translator) -> 
         np.concatenate([initial_values(level.variables), *added]),
         convex=nonconvex_part(level) is None,
         convex_rows=np.array(convex_rows(form.rows, variables), dtype=bool),
-        has_cones=form.has_cones,
+        norms=np.array([id(variable) in norms for variable in variables]),
     )
 
 

@@ -96,7 +96,7 @@ def _apply(node: Any, parts: list[Any], owner: Any) -> Any:
         return parts[1] if _defined(parts[0], owner) else parts[2]
     if kind != "other" and all(isinstance(part, float) for part in parts):
         try:
-            return float(node._apply_operation(parts))
+            return _total(parts) if kind == "sum" else float(node._apply_operation(parts))
         except (ArithmeticError, TypeError, ValueError):
             return math.nan  # an error only if no Expr_if discards it
     if kind == "other" and node.is_fixed():
@@ -111,6 +111,12 @@ def _apply(node: Any, parts: list[Any], owner: Any) -> Any:
     if kind not in _FUNCTIONS:
         raise Untranslatable(f"{owner.name} uses {node.getname()}, which cannot be translated. {_USE_PYOMO}")
     return _FUNCTIONS[kind](*parts)
+
+
+def _total(parts: list[float]) -> float:
+    """0.1 + 0.2 - 0.3 is 0: what rounding leaves of it must break no row and no tie."""
+    total = math.fsum(parts)
+    return 0.0 if abs(total) < 1e-15 * sum(abs(part) for part in parts if part % 1) else total
 
 
 def _compare(small: Any, large: Any, strict: bool) -> ca.SX:

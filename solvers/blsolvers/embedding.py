@@ -7,7 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Floats, Ints
+from blsolvers.arrays import Flags, Floats, Ints
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.nlp import Bounds
 from blsolvers.optimality import all_duals
@@ -30,6 +30,7 @@ class Scales(NamedTuple):
 
     objective: float
     rows: Floats
+    idle: Flags  # the penalised variables, which stay on their bounds
 
 
 def pick(vector: ca.SX, places: Ints) -> ca.SX:
@@ -46,7 +47,7 @@ class Embedding:
     def __init__(self, program: Program, x: ca.SX) -> None:
         self._program = program
         self._rival_slots = RIVAL_SLOTS if program.has_rival_optima else 0
-        lower, upper = program.limits
+        lower, upper = np.r_[program.row_lower, program.lower_off_apex], program.limits[1]
         movable = np.r_[~program.constant_rows, ~program.integer]
         self._equations: Ints = np.flatnonzero((lower == upper) & movable)
         below, above = (
@@ -99,8 +100,9 @@ class Embedding:
         rows = np.fmax(*(abs(at.jacobian) @ program.units for at in points))
         rows = np.where(rows > 0, rows, abs(points[0].jacobian_x) @ x_units)
         # An objective that is flat at this x is not at others.
-        slope = program.slope(x, y) or float((abs(points[0].hessian_x) @ x_units * program.units).max())
-        return Scales(float(usable_scales(np.array(slope))), usable_scales(rows))
+        slope, idle = program.slope(x, y)
+        slope = slope or float((abs(points[0].hessian_x) @ x_units * program.units).max())
+        return Scales(float(usable_scales(np.array(slope))), usable_scales(rows), idle)
 
     def parameter_values(self, scales: Scales, start: Answer, rivals: Sequence[Rival]) -> Floats:
         program, values = self._program, [np.r_[scales.objective, scales.rows]]
@@ -119,6 +121,7 @@ class Embedding:
         """The equations' duals, and the inequalities' duals and slacks, all scaled."""
         duals = all_duals(self._program, answer) * scales.rows / scales.objective
         duals = duals if answer.solved else np.zeros(duals.size)
+        duals[self._program.row_lower.size :][scales.idle] = 0.0
         rows = self._program.derivatives(x, answer.y).rows
         slack = np.fmax((rows[self._sided] - self._limit) * self._sign / scales.rows[self._sided], 0)
         return duals[self._equations], np.maximum(duals[self._sided] * self._sign, 0), slack
@@ -137,18 +140,22 @@ class Embedding:
         free, dual, slack = self.duals_and_slacks(x, answer, scales)
         most_dual, leeway = (np.inf, 0.0) if stationary else (0.0, np.inf)
         binds = dual > slack
+        stays = np.where(program.integer, np.round(answer.y), answer.y)
         y_lower, y_upper = (
-            np.where(program.integer, np.round(answer.y), end) for end in (program.lower, program.upper)
+            np.where(program.integer | scales.idle, stays, end) for end in (program.lower, program.upper)
         )
+        is_idle = np.r_[np.zeros(program.row_lower.size, dtype=bool), scales.idle][self._sided]
         row_lower, row_upper = ((end / scales.rows)[self._plain] for end in program.limits)
-        imbalance = np.full(np.count_nonzero(~program.integer), leeway)
+        imbalance = np.where(scales.idle, np.inf, leeway)[~program.integer]
         cut_upper = np.where(np.arange(self._rival_slots) < len(self._latest(rivals)), 0.0, np.inf)
         bounds = Bounds(
-            np.r_[y_lower, np.full(free.size, -most_dual), np.zeros(2 * dual.size)],
+            np.r_[
+                y_lower, np.full(free.size, -most_dual), np.zeros(dual.size), np.where(is_idle, -np.inf, 0.0)
+            ],
             np.r_[
                 y_upper,
                 np.full(free.size, most_dual),
-                np.where(fix_branch & ~binds, 0.0, most_dual),
+                np.where((fix_branch & ~binds) | is_idle, 0.0, most_dual),
                 np.where(fix_branch & binds, 0.0, np.inf),
             ],
             np.r_[row_lower, np.zeros(slack.size), -imbalance, np.full(cut_upper.size, -np.inf)],
@@ -164,5 +171,6 @@ class Embedding:
         duals = np.zeros(scales.rows.size)
         np.add.at(duals, np.r_[self._equations, self._sided], np.r_[free, dual * self._sign])
         duals *= scales.objective / scales.rows
-        objective, count = float(program.derivatives(x, y).objective[0]), program.row_lower.size
-        return Answer(Reply.SOLVED, y, objective, duals[:count], duals[count:])
+        at, count = program.derivatives(x, y), program.row_lower.size
+        duals[count:] += np.where(scales.idle, at.gradient - duals @ at.jacobian, 0.0)
+        return Answer(Reply.SOLVED, y, float(at.objective[0]), duals[:count], duals[count:])

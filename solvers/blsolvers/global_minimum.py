@@ -13,9 +13,10 @@ from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.meter import Meter
 from blsolvers.nlp import Bounds
 from blsolvers.program import Program
-from blsolvers.tolerance import sizes
+from blsolvers.tolerance import NEAR, sizes
 
 GAP = 1e-6
+_LEAST_TERM = 1e2  # the scale is at most this many times any coefficient, so that no term hides in the gap
 _FEASIBILITY = 1e-9
 _WORK = 100_000  # nodes times the model's size
 _MOST_NODES, _LEAST_NODES = 3000, 20
@@ -80,7 +81,10 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, meter: 
     meter.count_run()
     lower, upper, row_lower, row_upper = problem.bounds
     width = np.where(upper - lower <= 1e9, upper - lower, 0.0)  # a vaster range only stands for none
-    size = np.maximum(sizes(y, lower, upper), 1e-3 * width)
+    plain = sizes(y, lower, upper)
+    size = np.maximum(
+        np.where(np.abs(y) > NEAR * plain, np.minimum(plain, 1e2 * np.abs(y)), plain), 1e-3 * width
+    )
     units = np.where(problem.integer, 1.0, np.exp2(np.round(np.log2(size))))
     algebra, value = Algebra(), math.fsum(problem.objective_terms(y)) if is_feasible else 0.0
     scaled = zip(lower / units, upper / units, problem.integer, units, strict=True)
@@ -94,10 +98,13 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, meter: 
             unit = _middle([abs(factor) for term, factor in row.terms.items() if term])
             algebra.require(least / unit, row / unit, most / unit)
     scale = _objective_scale(problem.objective_terms, y, size, problem.bounds)
+    scale = min([scale, *(_LEAST_TERM * abs(factor) for term, factor in objective.terms.items() if term)])
     algebra.minimise((objective - value) / scale)
     # The cut-off lies above the known point, so that a bound which wrongly passes it comes to light.
     enough, cutoff = (-GAP, 1e3 * GAP) if is_feasible else (math.inf, math.inf)
-    settings = Settings(_FEASIBILITY, 0.1 * GAP, enough, cutoff, nodes=nodes, silence=_SILENCE)
+    settings = Settings(
+        _FEASIBILITY, 0.1 * GAP, enough, cutoff, aggregate=False, nodes=nodes, silence=_SILENCE
+    )
     found = branch_and_bound(algebra.formulation, settings, meter.deadline)
     if found.ending is Ending.INTERRUPT:
         raise KeyboardInterrupt
@@ -130,4 +137,5 @@ def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats,
         changes.append(sides[np.isfinite(sides)].max(initial=0.0))
     least = min(filter(None, changes), default=1.0)
     own = float(np.abs(here).sum())
-    return min(least, own) if own > 1e-9 * least else least
+    is_noise = not own > np.abs(terms(y + 1e2 * NEAR * size * np.cos(np.arange(y.size))) - here).sum()
+    return least if is_noise else min(least, own)

@@ -27,7 +27,8 @@ class Conditions:
         self.curvature = abs(at.hessian) @ size
         terms = np.abs(at.gradient) + np.abs(duals) @ slopes
         self.magnitude = terms + self.curvature + finite(abs(at.hessian_x) @ x_size)
-        self.scale = float((self.magnitude * size).max(initial=0.0)) or 1.0
+        weights = self.magnitude * size
+        self.scale = float(weights[~program.idle_penalties(y, at.gradient, weights)].max(initial=0.0)) or 1.0
         self.strength = np.abs(duals) * self.row_size / self.scale
 
     def has_cancelling_duals(self, factor: float) -> bool:

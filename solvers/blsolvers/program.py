@@ -7,13 +7,15 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Flags, Floats
+from blsolvers.arrays import Flags, Floats, finite
 from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
 from blsolvers.nearby import box_around, nearby_point
-from blsolvers.tolerance import Domain, SymbolicRows, sizes, violations
+from blsolvers.tolerance import NEAR, Domain, SymbolicRows, sizes, violations
 
 _SOLVERS_TOLERANCE = 1e-6
 _LARGEST_DENSE = 200
+_DOMINANT = 1e4
+_OFF_APEX = 1e-5
 _VAST = 5e5
 _STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
 
@@ -66,7 +68,8 @@ class Program(CachesStayBehind):
     initial: Floats
     convex: bool  # proved for every x in the leader's box, with integrality relaxed
     convex_rows: Flags  # those whose tangents cut off no feasible point
-    has_cones: bool  # at an apex, the optimality conditions also hold where a better answer exists
+    # The variables that stand for norms. At 0, the optimality conditions can hold though better answers exist.
+    norms: Flags
 
     @property
     def is_large(self) -> bool:
@@ -75,7 +78,12 @@ class Program(CachesStayBehind):
     @property
     def has_rival_optima(self) -> bool:
         """Whether an answer can meet the optimality conditions and still be beaten."""
-        return not self.convex or self.has_cones or bool(self.integer.any())
+        return not self.convex or bool(self.integer.any())
+
+    @cached_property
+    def lower_off_apex(self) -> Floats:
+        """Within these bounds, a norm's optimality conditions hold only at its optimum."""
+        return np.where(self.norms, _OFF_APEX, self.lower)
 
     @cached_property
     def units(self) -> Floats:
@@ -171,10 +179,21 @@ class Program(CachesStayBehind):
             for point in (y + move, y - move)
         ]
 
-    def slope(self, x: Floats, y: Floats) -> float:
-        """A typical size of the objective's gradient near y, per unit. It is not 0 at an optimum."""
-        slopes = np.abs([self._gradient(x, point)[0] for point in self.beside(y)]) * self.units
-        return float(slopes[np.isfinite(slopes)].max(initial=0.0))
+    def slope(self, x: Floats, y: Floats) -> tuple[float, Flags]:
+        """A typical size of the objective's gradient near y, per unit, and the idle penalties that it leaves out.
+
+        It is not 0 at an optimum.
+        """
+        gradients = finite(np.array([self._gradient(x, point)[0] for point in self.beside(y)]))
+        slopes = np.abs(gradients).max(axis=0) * self.units
+        idle = self.idle_penalties(y, gradients[0], slopes)
+        return float(slopes[~idle].max(initial=0.0)), idle
+
+    def idle_penalties(self, y: Floats, gradient: Floats, weights: Floats) -> Flags:
+        """The variables that a cost far above the others' holds on a bound. They must set no scale."""
+        is_held = np.where(gradient > 0, y - self.lower, self.upper - y) <= NEAR * self.units
+        others = weights[~is_held].max(initial=0.0) or weights[weights > 0].min(initial=np.inf)
+        return is_held & (weights > _DOMINANT * others)
 
     def distance(self, y: Floats, other: Floats) -> float:
         """The largest difference in any variable, relative to its size."""

@@ -39,6 +39,7 @@ _ENDINGS = {
     "unbounded": Ending.UNBOUNDED,
     "inforunbd": Ending.UNBOUNDED,
     "totalnodelimit": Ending.NODE_LIMIT,
+    "userinterrupt": Ending.NODE_LIMIT,
     "timelimit": Ending.TIME_LIMIT,
 }
 
@@ -50,6 +51,7 @@ class Settings:
     enough: float = math.inf  # a bound at which to stop
     cutoff: float = math.inf  # no worse point is of interest
     presolve: bool = True
+    aggregate: bool = True  # whether presolving may substitute variables, which undoes their scaling
     nodes: int = -1
     seed: int = 0
     silence: float = 300.0  # seconds without a sign of life that count as a hang
@@ -60,6 +62,8 @@ class Settings:
             "limits/absgap": self.gap,
             "limits/dual": min(self.enough, 1e99),
             "limits/totalnodes": self.nodes,
+            "presolving/donotaggr": not self.aggregate,
+            "presolving/donotmultaggr": not self.aggregate,
             "randomization/randomseedshift": self.seed % 2**24,
         }
         return {"parameters": parameters, "cutoff": self.cutoff, "presolve": self.presolve}

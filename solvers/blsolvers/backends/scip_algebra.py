@@ -85,11 +85,11 @@ class Algebra:
             return constant(math.pow(base.constant, exponent.constant))
         if exponent.constant in (0, 1, 2):
             return reduce(self.product, [base] * int(exponent.constant), constant(1))
-        size = _largest_factor(base)  # taken out, so that the new variable is near 1 in size
-        return self._defined(exponent.constant, self._monomial(base / size)) * size**exponent.constant
+        size = _size(base)  # taken out, so that the new variable is near 1 in size
+        return self._defined(exponent.constant, base / size) * size**exponent.constant
 
     def logarithm(self, argument: Polynomial) -> Polynomial:
-        size = 1.0 if argument.is_constant else _largest_factor(argument)
+        size = 1.0 if argument.is_constant else _size(argument)
         return self.call("log", argument / size) + math.log(size)
 
     def absolute(self, argument: Polynomial) -> Polynomial:
@@ -142,6 +142,12 @@ def _number(variable: Polynomial) -> int:
 
 def _largest_factor(polynomial: Polynomial) -> float:
     return max(abs(factor) for term, factor in polynomial.terms.items() if term)
+
+
+def _size(polynomial: Polynomial) -> float:
+    """In 1 + 1e8 u**2 it is the 1, or all that happens near u = 0 would be lost in SCIP's tolerance."""
+    largest = _largest_factor(polynomial)
+    return min(largest, max(abs(polynomial.constant) or largest, 1e-12 * largest))
 
 
 def _quotient(algebra: Algebra, top: Polynomial, bottom: Polynomial) -> Polynomial:

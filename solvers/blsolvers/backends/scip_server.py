@@ -4,6 +4,7 @@ It reads pickled requests, and for each writes (status, bound, points) now and t
 until the last.
 """
 
+import itertools
 import math
 import os
 import pickle
@@ -21,6 +22,7 @@ Terms = dict[tuple[int, ...], float]
 Report = tuple[str, float, list[list[float]]]
 _SECONDS_BETWEEN_REPORTS = 0.1
 _POINTS_REPORTED = 3
+_EVENTS_PER_NODE = 8
 _FUNCTIONS = {"exp": scip.exp, "log": scip.log, "sin": scip.sin, "cos": scip.cos, "fabs": abs}
 _SETTINGS = {
     "misc/catchctrlc": False,
@@ -79,11 +81,15 @@ def _solve(request: dict[str, Any], send: Callable[[Report], None]) -> None:
         send((status, bound, [[model.getSolVal(one, v) for v in variables] for one in solutions]))
         due, found = time.monotonic() + _SECONDS_BETWEEN_REPORTS, model.getNBestSolsFound()
 
-    events = scip.SCIP_EVENTTYPE
-    model.attachEventHandlerCallback(
-        lambda *_: report() if time.monotonic() >= due else None,
-        [events.PRESOLVEROUND | events.NODEFOCUSED | events.LPEVENT],
-    )
+    def heed(*_: object) -> None:
+        # One node can go through rounds of cuts without end, so a limit on nodes alone limits nothing.
+        if 0 <= _EVENTS_PER_NODE * request["parameters"]["limits/totalnodes"] < next(count):
+            model.interruptSolve()
+        if time.monotonic() >= due:
+            report()
+
+    events, count = scip.SCIP_EVENTTYPE, itertools.count()
+    model.attachEventHandlerCallback(heed, [events.PRESOLVEROUND | events.NODEFOCUSED | events.LPEVENT])
     model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), model.infinity()))
     model.optimizeNogil()
     report(model.getStatus())

@@ -1,12 +1,12 @@
 """A follower solved by Ipopt in this process, with the leader's variables as parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Floats
+from blsolvers.arrays import Flags, Floats
 from blsolvers.compiled import CachesStayBehind
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
@@ -48,13 +48,17 @@ class IpoptEngine(CachesStayBehind):
         return np.zeros(max(0, 1 + equations - np.sum(program.lower < program.upper)))
 
     @cached_property
-    def _bounds(self) -> Bounds:
+    def _limits(self) -> tuple[Floats, Floats]:
         program = self.program
+        return np.where(program.constant_rows, -np.inf, program.row_lower), np.where(
+            program.constant_rows, np.inf, program.row_upper
+        )
+
+    def _bounds(self, lower: Floats, upper: Floats) -> Bounds:
         return Bounds(
-            np.r_[program.lower, self._spare - np.inf],
-            np.r_[program.upper, self._spare + np.inf],
-            np.where(program.constant_rows, -np.inf, program.row_lower),
-            np.where(program.constant_rows, np.inf, program.row_upper),
+            np.concatenate((lower, self._spare - np.inf)),
+            np.concatenate((upper, self._spare + np.inf)),
+            *self._limits,
         )
 
     @property
@@ -74,13 +78,63 @@ class IpoptEngine(CachesStayBehind):
         return Ipopt(self._nlp, self._units, **_OPTIONS, **_WARM)
 
     def solve(self, x: Floats, start: Answer | None, meter: Meter) -> Answer:
-        program, size = self.program, self.program.lower.size
-        if program.has_cones and program.convex:  # only a path through the interior avoids a false apex
-            start = None
+        """A run may have stages, each of which starts where the last one ended."""
+        meter.count_run()
+        program, meter = self.program, Meter(deadline=meter.deadline)
+        if program.norms.any() and program.convex:
+            off_apex = self._stage(x, None, meter, program.lower_off_apex)
+            start = off_apex if off_apex.solved else None
+        answer = self._stage(x, start, meter, program.lower)
+        if program.given_violations(
+            x
+        ).any():  # Ipopt is not given the rows that the follower cannot influence
+            return Answer(
+                Reply.INFEASIBLE, answer.y, infeasibility=float(program.violations(x, answer.y).sum())
+            )
+        return answer
+
+    def _stage(self, x: Floats, start: Answer | None, meter: Meter, lower: Floats) -> Answer:
+        """Idle penalties would set the scale of Ipopt's tolerances, so they are held while that proves right."""
+        program = self.program
         y = program.initial if start is None else start.y
-        slope = program.slope(x, y)
+        slope, idle = program.slope(x, y)
+        if idle.any() and (held := self._with_held(x, start, meter, lower, slope, idle)) is not None:
+            return held
+        slope = program.slope(x, program.initial)[0] if idle.any() else slope
+        answer = self._run(x, None if idle.any() else start, meter, self._bounds(lower, program.upper), slope)
+        slope, idle = program.slope(x, answer.y)
+        if idle.any() and answer.solved:
+            return self._with_held(x, Answer(Reply.SOLVED, answer.y), meter, lower, slope, idle) or answer
+        return answer
+
+    def _with_held(
+        self, x: Floats, start: Answer | None, meter: Meter, lower: Floats, slope: float, idle: Flags
+    ) -> Answer | None:
+        program, y = self.program, self.program.initial if start is None else start.y
+        side = np.where(y - program.lower <= program.upper - y, 1.0, -1.0)
+        ends = np.where(side > 0, program.lower, program.upper)
+        answer = self._run(
+            x,
+            start,
+            meter,
+            self._bounds(*(np.where(idle, ends, one) for one in (lower, program.upper))),
+            slope,
+        )
+        if not answer.solved:
+            return None
+        at = program.derivatives(x, answer.y)
+        reduced = at.gradient - answer.duals @ at.jacobian[: answer.duals.size]
+        return (
+            None
+            if (side * reduced < 0)[idle].any()
+            else replace(answer, bound_duals=np.where(idle, reduced, answer.bound_duals))
+        )
+
+    def _run(self, x: Floats, start: Answer | None, meter: Meter, bounds: Bounds, slope: float) -> Answer:
+        program, size = self.program, self.program.lower.size
+        y = program.initial if start is None else start.y
         scale = 1 / slope if slope > 1e-200 else 1.0  # so that Ipopt's absolute tolerances suit any objective
-        arguments = (np.concatenate((y, self._spare)), np.append(x, scale), self._bounds, meter)
+        arguments = (np.concatenate((y, self._spare)), np.append(x, scale), bounds, meter)
         if start is None:
             found = self._cold.solve(*arguments)
         elif start.bound_duals.size:
@@ -89,8 +143,7 @@ class IpoptEngine(CachesStayBehind):
         else:
             found = self._near.solve(*arguments)
         y = found.point[:size]
-        # Ipopt is not given the rows that the follower cannot influence, so they are tested here.
-        if found.reply is Reply.INFEASIBLE or program.given_violations(x).any():
+        if found.reply is Reply.INFEASIBLE:
             return Answer(Reply.INFEASIBLE, y, infeasibility=float(program.violations(x, y).sum()))
         return Answer(
             found.reply, y, found.objective / scale, found.duals / scale, found.bound_duals[:size] / scale
