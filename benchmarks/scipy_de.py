@@ -1,7 +1,6 @@
 """SciPy's differential_evolution over the same follower solves as DEBLP's, ending in the same check."""
 
 import math
-import time
 from contextlib import suppress
 
 import numpy as np
@@ -13,6 +12,7 @@ from blmodels.binding import bind
 from blmodels.conclusion import conclude
 from blmodels.model.box import leader_box
 from blmodels.model.levels import split
+from blmodels.schedule import Schedule
 from blsolvers.arrays import Floats
 from blsolvers.evaluator import Evaluator
 from blsolvers.meter import Meter
@@ -27,7 +27,7 @@ class _Spent(Exception):
 
 def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: str = "auto") -> bl.Result:
     """SciPy's defaults, but for its stop test, which would often end the search before the budget."""
-    started, levels = time.monotonic(), split(model)
+    schedule, levels = Schedule(None), split(model)
     binding = bind(levels, engine, leader_box(levels))
     problem, record = binding.problem, Record()
     evaluator, known = Evaluator(problem), dict[bytes, Outcome]()
@@ -58,4 +58,4 @@ def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: s
                 tol=0,
                 polish=False,
             )
-    return conclude(binding, record, "deblp", seed, started, math.inf)
+    return conclude(binding, record, "deblp", seed, schedule)

@@ -21,6 +21,7 @@ from blsolvers.arrays import Flags, Floats
 from blsolvers.engines.highs import HighsEngine
 from blsolvers.engines.ipopt import IpoptEngine
 from blsolvers.engines.protocol import Answer, Engine
+from blsolvers.meter import Meter
 from blsolvers.problem import Follower, Leader, Problem
 from blsolvers.program import Program
 from blsolvers.tasks import Outcome
@@ -128,14 +129,14 @@ def set_values(variables: Sequence[Any], values: Floats) -> None:
         variable.set_value(round(number) if variable.is_integer() else number + 0.0, skip_validation=True)
 
 
-def bind(levels: Levels, engine: str, box: tuple[Floats, Floats]) -> Binding:
+def bind(levels: Levels, engine: str, box: tuple[Floats, Floats], meter: Meter | None = None) -> Binding:
     require_engine(engine)
     leader = levels.leader
     if engine == "paths" and not any(level.is_equilibrium for level in levels.followers):
         raise ModelError(
             "Engine 'paths' solves only a UserEquilibrium, and this model has none. Use engine 'auto'."
         )
-    translator = Translator(leader.variables)
+    translator = Translator(leader.variables, meter)
     bindings: list[FollowerBinding] = []
     integer = np.array([variable.is_integer() for variable in leader.variables], dtype=bool)
     followers, shown = [], []

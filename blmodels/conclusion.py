@@ -10,10 +10,11 @@ import numpy as np
 import pyomo.environ as pyo
 
 from blmodels.binding import Binding
-from blmodels.certify.certificate import Certificate, Verdict
-from blmodels.certify.model import TOLERANCE, certify
-from blmodels.model.levels import Level
+from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict
+from blmodels.certify.model import TOLERANCE, certify, objective_value
+from blmodels.model.levels import Level, Levels
 from blmodels.result import FollowerResult, Improvement, Result, Status
+from blmodels.schedule import Schedule
 from blmodels.traffic.baselines import baselines
 from blmodels.traffic.changes import read_programme
 from blsolvers.engines.protocol import Answer, Reply
@@ -23,19 +24,30 @@ from blsolvers.meter import Meter, OutOfTime
 from blsolvers.run import Record, StoppedBy
 from blsolvers.tasks import Outcome, Try
 
-_GRACE_SECONDS = 2.0  # for the check's re-solves, after the time limit or Ctrl-C
+_LEAST_CHECK_SECONDS = 1.0
 
 
-def conclude(
-    binding: Binding, record: Record, method: str, seed: int, started: float, deadline: float
-) -> Result:
+def not_started(levels: Levels, method: str, engine: str, seed: int, seconds: float) -> Result:
+    """The time was up before the model was translated."""
+    for variable in (
+        *(v for level in (levels.leader, *levels.followers) for v in level.variables),
+        *levels.prices,
+    ):
+        variable.set_value(None)
+    for level in levels.followers:
+        level.block._duals.clear()
+    notes = ("The time limit passed while the model was being translated.",)
+    return Result(Status.NOT_FOUND, StoppedBy.TIME_LIMIT, 0, seconds, seed, method, engine, notes=notes)
+
+
+def conclude(binding: Binding, record: Record, method: str, seed: int, schedule: Schedule) -> Result:
     """Load the first of the search's best points that passes the check, or else the very best."""
     candidates = [outcome for outcome in record.shortlist if outcome.answers]
-    blank = _unchecked(binding, record, method, seed, time.monotonic() - started)
-    result = _checked(binding, candidates, blank, deadline)
+    blank = _unchecked(binding, record, method, seed, schedule.elapsed)
+    result = _checked(binding, candidates, blank, schedule)
     if record.met_no_limit:
         result = _without_limit(binding, result, blank)
-    return replace(result, seconds=time.monotonic() - started)
+    return replace(result, seconds=schedule.elapsed)
 
 
 def _without_limit(binding: Binding, checked: Result, blank: Result) -> Result:
@@ -70,30 +82,35 @@ def _unchecked(binding: Binding, record: Record, method: str, seed: int, seconds
     )
 
 
-def _checked(binding: Binding, candidates: Sequence[Outcome], blank: Result, deadline: float) -> Result:
+def _checked(binding: Binding, candidates: Sequence[Outcome], blank: Result, schedule: Schedule) -> Result:
     if not candidates:
         binding.clear()
         return blank
     is_hurried = blank.stopped_by is StoppedBy.INTERRUPT
-    meter = Meter(deadline=max(time.monotonic(), 0 if is_hurried else deadline) + _GRACE_SECONDS)
+    meter = schedule.for_checking(is_hurried)
+    # A checkpoint's point is worth its check even if there was no time at all.
+    end = max(schedule.end, time.monotonic() + _LEAST_CHECK_SECONDS)
     try:
         with remembering_interrupts():
-            result = _first_that_passes(binding, candidates, blank, meter)
+            result = _first_that_passes(binding, candidates, blank, meter, end)
             return replace(result, baselines=_baselines(binding, meter))
     except KeyboardInterrupt:
         if is_hurried:
             raise
-        return _checked(binding, candidates, replace(blank, stopped_by=StoppedBy.INTERRUPT), deadline)
+        return _checked(binding, candidates, replace(blank, stopped_by=StoppedBy.INTERRUPT), schedule)
 
 
 def _first_that_passes(
-    binding: Binding, candidates: Sequence[Outcome], blank: Result, meter: Meter
+    binding: Binding, candidates: Sequence[Outcome], blank: Result, meter: Meter, end: float
 ) -> Result:
     """A point where a follower does better gets that follower's true answer, and competes again."""
     waiting, mended, first = list(candidates), set(), None
     while waiting and (first is None or time.monotonic() < meter.deadline):
         binding.load(candidate := waiting.pop(0))
-        certificate = certify(binding.levels, TOLERANCE, meter, binding.engine_name, binding.problem)
+        try:
+            certificate = certify(binding.levels, TOLERANCE, meter, binding.engine_name, binding.problem, end)
+        except OutOfTime:
+            certificate = _unfinished(binding.levels)
         if certificate.ok:
             if first is not None:
                 note = f"A point with objective {first.objective:.7g} failed the check, so this one stands."
@@ -109,6 +126,12 @@ def _first_that_passes(
     assert first is not None
     binding.load(candidates[0])
     return _described(binding, first, blank)
+
+
+def _unfinished(levels: Levels) -> Certificate:
+    reason = "The time limit is too short to check a model of this size. The point is loaded: call bl.check(model)."
+    followers = {level.block.name: FollowerCheck(Verdict.FAILED, ()) for level in levels.followers}
+    return Certificate(objective_value(levels.leader.objective), (), (reason,), followers)
 
 
 def _with_better_answers(

@@ -8,22 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from blmodels.binding import bind
+from blmodels.binding import Binding
 from blmodels.conclusion import conclude
-from blmodels.model.box import leader_box
-from blmodels.model.levels import Levels
 from blmodels.model.programs import limits
 from blmodels.model.rows import bounds_of
-from blmodels.proving_scope import require_provable_follower, require_provable_statement
+from blmodels.proving_scope import require_provable_follower
 from blmodels.report.progress import Progress, reporting
 from blmodels.result import Result, Status
-from blsolvers.backends.scip import one_scip_process
+from blmodels.schedule import Schedule
 from blsolvers.exact.conditions import GAP
 from blsolvers.exact.proof import Doubt, Proof, Prover
-from blsolvers.meter import Meter
 from blsolvers.run import Run, StoppedBy
 from blsolvers.search.window import WindowSearch
-from blsolvers.threads import one_thread
 from blsolvers.workers import workers_for
 
 _DOUBTS = {
@@ -43,31 +39,29 @@ _OPEN_GAP = (
 
 
 def prove(
-    levels: Levels,
-    engine: str,
+    binding: Binding,
     seed: int,
     max_solves: int | None,
-    time_limit: float | None,
+    schedule: Schedule,
     workers: Any,
     progress: bool | Callable[[Progress], object] | None,
-    started: float,
 ) -> Result:
-    deadline, sign = started + (math.inf if time_limit is None else time_limit), levels.leader.sign
-    require_provable_statement(levels)
-    with one_thread(), one_scip_process():
-        lower, upper = limits([bounds_of(variable) for variable in levels.leader.variables])
-        binding = bind(levels, engine, leader_box(levels, Meter(deadline=deadline)))
-        problem = replace(binding.problem, lower=lower, upper=upper)
-        for level, follower in zip(levels.followers, problem.followers, strict=True):
-            require_provable_follower(level, follower.program)
-        with (
-            reporting(progress, sign, None, time_limit) as on_progress,
-            closing(workers_for(problem, workers)) as team,
-        ):
-            run = Run(problem, team, max_solves or math.inf, deadline, on_progress=on_progress)
-            rng = np.random.default_rng(seed)
-            proof = Prover(run, seed).prove(lambda: WindowSearch(binding.problem, rng).steps())
-        return _with_proof(conclude(binding, run.record, "exact", seed, started, deadline), proof, sign)
+    levels, sign, reserve = binding.levels, binding.levels.leader.sign, schedule.reserve(needs_restarts=False)
+    # Implied bounds are only as exact as the solver that found them, so they serve the search alone.
+    lower, upper = limits([bounds_of(variable) for variable in levels.leader.variables])
+    problem = replace(binding.problem, lower=lower, upper=upper)
+    for level, follower in zip(levels.followers, problem.followers, strict=True):
+        require_provable_follower(level, follower.program)
+    with (
+        reporting(progress, sign, None, schedule.limit) as on_progress,
+        closing(workers_for(problem, workers)) as team,
+    ):
+        run = Run(
+            problem, team, max_solves or math.inf, schedule.deadline, on_progress=on_progress, reserve=reserve
+        )
+        rng = np.random.default_rng(seed)
+        proof = Prover(run, seed).prove(lambda: WindowSearch(binding.problem, rng).steps())
+    return _with_proof(conclude(binding, run.record, "exact", seed, schedule), proof, sign)
 
 
 def _with_proof(result: Result, proof: Proof, sign: float) -> Result:

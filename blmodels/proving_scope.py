@@ -62,7 +62,7 @@ def require_provable_follower(level: Level, program: Program | None) -> None:
 def _require_known_functions(owner: Any, expression: Any, own: ComponentSet) -> None:
     """`own` holds the variables that the expression will be differentiated by."""
     seen: dict[int, tuple[Any, bool]] = {}  # each node, and whether it varies
-    for node in bottom_up(expression, lambda node: id(node) in seen):
+    for node in bottom_up(expression, seen):
         varies = is_variable(node) if is_leaf(node) else any(seen[id(part)][1] for part in node.args)
         seen[id(node)] = (node, varies)
         if not varies or is_leaf(node):

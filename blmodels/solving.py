@@ -2,7 +2,6 @@
 
 import math
 import secrets
-import time
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -10,9 +9,10 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 
 from blmodels.binding import Binding, bind
-from blmodels.conclusion import conclude
+from blmodels.conclusion import conclude, not_started
 from blmodels.errors import ModelError
 from blmodels.io.checkpoint import Checkpoint
 from blmodels.io.text import FilePath
@@ -20,10 +20,13 @@ from blmodels.model.box import leader_box, require_box, require_fixed_within_bou
 from blmodels.model.fingerprint import fingerprint
 from blmodels.model.levels import split
 from blmodels.options import DEBLP, require_options
+from blmodels.proving import prove
+from blmodels.proving_scope import require_provable_statement
 from blmodels.report.progress import Progress, reporting
 from blmodels.result import Result, Status
+from blmodels.schedule import Schedule
 from blsolvers.backends.scip import one_scip_process
-from blsolvers.meter import Meter
+from blsolvers.meter import OutOfTime
 from blsolvers.run import Run
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region
@@ -31,8 +34,6 @@ from blsolvers.search.window import WindowSearch
 from blsolvers.tasks import Steps
 from blsolvers.threads import one_thread
 from blsolvers.workers import workers_for
-
-_BOUNDING_SHARE = 0.25  # of the time, at most, for deriving missing bounds
 
 
 def solve(
@@ -61,25 +62,33 @@ def solve(
 
     Ctrl-C ends the search early, and the result then has `stopped_by == "interrupt"`.
     """
-    started = time.monotonic()
     require_options(method, seed, max_solves, time_limit, workers)
+    schedule = Schedule(time_limit)
     if method == "exact" and checkpoint is not None:
         raise ModelError("Method 'exact' cannot save or resume SCIP's tree. Leave out the checkpoint.")
-    deadline = started + (math.inf if time_limit is None else time_limit)
     saved = None if checkpoint is None else Checkpoint(checkpoint)
     if seed is None:
         seed = saved.settings["seed"] if saved and saved.settings else secrets.randbelow(2**31)
     levels = split(model)
     require_fixed_within_bounds(levels)
-    if method == "exact":
-        from blmodels.proving import prove
-
-        return prove(levels, engine, int(seed), max_solves, time_limit, workers, progress, started)
     with one_thread(), one_scip_process():
-        box = leader_box(levels, Meter(deadline=started + _BOUNDING_SHARE * (deadline - started)))
-        if method != "auto":
+        if method == "exact":
+            require_provable_statement(levels)
+        box = leader_box(levels, schedule.for_bounding())
+        if method not in ("auto", "exact"):
             require_box(levels, box, "The paper's method")
-        binding = bind(levels, engine, box)
+        try:
+            with PauseGC():  # it would walk the whole model again and again
+                # A checkpoint has an answer to give even when there is no time.
+                binding = bind(
+                    levels, engine, box, None if saved and saved.settings else schedule.for_translating()
+                )
+        except OutOfTime:
+            name = "deblp" if isinstance(method, DEBLP) else method
+            return not_started(levels, name, engine, int(seed), schedule.elapsed)
+        if method == "exact":
+            return prove(binding, int(seed), max_solves, schedule, workers, progress)
+        reserve = schedule.reserve(any(follower.needs_restarts for follower in binding.problem.followers))
         search = _Search(binding, DEBLP() if method == "deblp" else method, int(seed))
         journal = saved.journal(search.settings(max_solves)) if saved else None
         planned = max_solves or search.planned_solves
@@ -87,9 +96,17 @@ def solve(
             reporting(progress, levels.leader.sign, planned, time_limit) as on_progress,
             closing(workers_for(binding.problem, workers)) as team,
         ):
-            run = Run(binding.problem, team, max_solves or math.inf, deadline, journal, on_progress)
+            run = Run(
+                binding.problem,
+                team,
+                max_solves or math.inf,
+                schedule.deadline,
+                journal,
+                on_progress,
+                reserve=reserve,
+            )
             record = run.drive(search.steps())
-        result = conclude(binding, record, search.name, search.seed, started, deadline)
+        result = conclude(binding, record, search.name, search.seed, schedule)
         return replace(result, notes=(*result.notes, *search.notes(result)))
 
 

@@ -31,9 +31,8 @@ def linear_bound(problem: FollowerProblem, point: Floats, meter: Meter) -> Linea
     """The coefficients are the derivatives of the user's expressions."""
     decided, own, added = problem.decided, problem.places[: problem.own], len(problem.form.variables)
     origin = np.r_[problem.with_own(0 * point, point), np.zeros(added)]
-    costs = problem.smooth_objective.at(origin).jacobian
-    errors = problem.smooth_objective.at(origin).jacobian_rounding
-    costs, errors = costs.sum(axis=0)[decided], errors.sum(axis=0)[decided]
+    objective = problem.smooth_objective.at(origin)
+    costs, errors = objective.gradient[decided], objective.gradient_rounding[decided]
     costs[np.abs(costs) <= errors] = 0.0  # a tie, but for rounding
     rows, free = problem.smooth_rows.misses(origin), np.full(added, np.inf)
     lower, upper = np.r_[problem.point.lower[own], -free], np.r_[problem.point.upper[own], free]

@@ -1,7 +1,7 @@
 """A follower's optimality (KKT) conditions, as rows in its variables, the leader's and the multipliers."""
 
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +37,7 @@ class Conditions:
     ) -> None:
         """`values` and `box` cover all variables in play. If `bold`, a norm that can reach 0 is taken to be 0."""
         self.problem = problem
+        self._latest: tuple[Floats, Any] | None = None
         point, form = problem.point, problem.form
         self.places = np.r_[problem.places, point.places([price for _, price in self._priced])]
         count, added, decided = problem.places.size, len(form.variables), problem.decided
@@ -75,20 +76,48 @@ class Conditions:
         )
 
     def balance(self, point: Floats, duals: Floats) -> Balance:
-        decided, used = self.problem.decided, np.flatnonzero(duals)
-        objective, rows = self.problem.smooth_objective.at(point), self.problem.smooth_rows.bodies.at(point)
-        gradient, jacobian = objective.jacobian.sum(axis=0)[decided], self._jacobian(point)[:, decided]
-        own = SPARE * finite(objective.jacobian_rounding.sum(axis=0)[decided])
-        of_rows, of_bounds = np.split(np.abs(duals), [rows.values.size])
-        pulls = SPARE * (finite(of_rows @ rows.jacobian_rounding)[decided] + EPSILON * of_bounds)
-        imbalance = np.where(self._continuous, gradient - duals[used] @ jacobian[used], 0.0)
-        return Balance(imbalance, own + pulls, gradient, jacobian)
+        gradient, own, jacobian, errors = self._slopes(point)
+        used = duals != 0  # another row's slope may be undefined
+        pulls = np.bincount(
+            jacobian.indices,
+            np.where(np.repeat(used, np.diff(jacobian.indptr)), jacobian.data, 0.0)
+            * np.repeat(duals, np.diff(jacobian.indptr)),
+            gradient.size,
+        )
+        return Balance(
+            np.where(self._continuous, gradient - pulls, 0.0),
+            own + errors @ np.abs(duals),
+            gradient,
+            jacobian,
+        )
+
+    def _slopes(self, point: Floats) -> tuple[Floats, Floats, sparse.csr_array, sparse.csc_array]:
+        """The gradient and the Jacobian in the follower's variables, each followed by its rounding error."""
+        if self._latest is None or not np.array_equal(self._latest[0], point):
+            decided = self.problem.decided
+            objective, rows = (
+                self.problem.smooth_objective.at(point),
+                self.problem.smooth_rows.bodies.at(point),
+            )
+            errors = sparse.vstack([rows.jacobian_rounding, EPSILON * self._identity], format="csr")[
+                :, decided
+            ]
+            errors.data = SPARE * finite(errors.data)
+            own = SPARE * finite(objective.gradient_rounding[decided])
+            self._latest = (
+                point,
+                (objective.gradient[decided], own, self._jacobian(point)[:, decided], errors.T),
+            )
+        return self._latest[1]
 
     def divisors(self, point: Floats) -> Floats:
         """A row's dual, in the user's sense and as the user wrote the row, is its multiplier divided by this."""
         problem = self.problem
         divisors = np.full(len(problem.form.rows) + problem.decided.size, problem.level.sign)
-        divisors[list(problem.form.dual_divisors)] *= self._divisors.at(point[: problem.places.size]).values
+        if problem.form.dual_divisors:
+            divisors[list(problem.form.dual_divisors)] *= self._divisors.at(
+                point[: problem.places.size]
+            ).values
         return divisors
 
     def misses(self, unknowns: Floats) -> Misses:
@@ -96,7 +125,7 @@ class Conditions:
         least, most, rounding = self.slacks(point)
         imbalance, allowed, _, _ = self.balance(point, duals)
         prices = unknowns[self.problem.places.size : self.places.size]
-        off = self._price_rows(point) @ duals - prices
+        off = self._price_rows(point) @ duals - prices if prices.size else prices
         pulls = np.array([(np.linalg.norm(duals[rows]), duals[top]) for rows, top in self._apexes]).reshape(
             -1, 2
         )
@@ -166,9 +195,7 @@ class Conditions:
         problem, tolerance = self.problem, self.problem.point.tolerance
         at = problem.pieces.at(point)
         reach = (
-            at.magnitudes[1] @ np.where(box.lower < box.upper, box.unit, 0.0)
-            if problem.form.kinks
-            else at.values
+            at.magnitudes[1] @ np.where(box.lower < box.upper, box.unit, 0.0) if at.values.size else at.values
         )
         entries: list[
             tuple[float, float, float, float, bool]
@@ -223,6 +250,8 @@ class Conditions:
             slice(self.problem.places.size, self.places.size),
             self.problem.point.values[self.places],
         )
+        if not self._priced:
+            return box
         point = primal[self._smooth]
         gradient = self.balance(point, np.zeros(dual_units.size)).rounding.max() / (SPARE * EPSILON)
         most = np.maximum(abs(self._price_rows(point)) @ dual_units, 0.0)

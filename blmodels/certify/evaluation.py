@@ -68,7 +68,10 @@ class Evaluated:
         tape, numbers = self._tape, self._numbers
         values = np.array([numbers[place] for place in tape.roots.tolist()], dtype=float)
         for step in tape.nonlinear:
-            if (k := pole_of(step.kind, [numbers[i] for i in step.arguments])) is not None:
+            if (
+                step.kind != "product"
+                and (k := pole_of(step.kind, [numbers[i] for i in step.arguments])) is not None
+            ):
                 pole = step.arguments[k]
                 if 0 < self._sizes[pole] <= _NEAR_POLE * self._errors[pole] and self._effects[step.place]:
                     values[tape.output[pole]] = math.nan
@@ -83,13 +86,30 @@ class Evaluated:
     def jacobian(self) -> sparse.csr_array:
         return self._by_variable(self._effects)
 
+    @property
+    def gradient(self) -> Floats:
+        """Of the sum of the expressions."""
+        return np.bincount(self._tape.columns, self._effects[self._tape.inputs], self.point.size).astype(
+            float
+        )
+
+    @property
+    def gradient_rounding(self) -> Floats:
+        return np.bincount(
+            self._tape.columns, self._effect_errors[self._tape.inputs], self.point.size
+        ).astype(float)
+
     @cached_property
     def jacobian_rounding(self) -> sparse.csr_array:
+        return self._by_variable(self._effect_errors)
+
+    @cached_property
+    def _effect_errors(self) -> Floats:
         tape, (steps, first, second, curvature) = self._tape, self._curvatures
         effects, slopes, count = np.abs(finite(self._effects)), np.abs(finite(self._slopes)), self._sizes.size
         own = np.bincount(tape.sources, EPSILON * effects[tape.targets] * slopes, count)
         own = own + np.bincount(first, effects[steps] * np.abs(curvature) * self._errors[second], count)
-        return self._by_variable(self._spread(own, tape.targets, tape.sources, slopes))
+        return self._spread(own, tape.targets, tape.sources, slopes)
 
     def hessian(self, weights: Floats) -> sparse.csr_array:
         """Of the weighted sum of the expressions."""
@@ -130,12 +150,14 @@ class Evaluated:
     @cached_property
     def _slopes(self) -> Floats:
         """Per edge."""
-        slopes = self._tape.weights.copy()
+        slopes = self._tape.weights.tolist()
         for _, kind, node, arguments, _, edge in self._tape.nonlinear:
             parts = [self._numbers[i] for i in arguments]
-            for k in range(len(parts)):
-                slopes[edge + k] = slope_of(kind, node, parts, k)
-        return slopes
+            is_product = kind == "product"
+            slopes[edge : edge + len(parts)] = (
+                parts[::-1] if is_product else [slope_of(kind, node, parts, k) for k in range(len(parts))]
+            )
+        return np.array(slopes, dtype=float)
 
     @cached_property
     def _curvatures(self) -> tuple[Ints, Ints, Ints, Floats]:

@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from blmodels.certify.certificate import Residual
-from blmodels.certify.point import LevelRows, Point, row_name
-from blmodels.model.rows import bounds_of, fixed_outside_domain
+from blmodels.certify.point import LevelRows, Point
+from blmodels.model.rows import Row, bounds_of, fixed_outside_domain
 from blsolvers.arrays import Floats, finite
 
 
@@ -23,26 +22,26 @@ def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual
     allowed = finite(np.where(is_new, there.rounding, here.rounding))
     allowed += np.where(there.broken, 0.0, finite(moved + there.rounding))
     residuals = [
-        Residual(row_name(row, is_lower), "feasibility", amount, most)
+        Residual(point.row_name(row, is_lower), "feasibility", amount, most)
         for row, is_lower, amount, most in zip(
             rows.level.rows, (here.least > 0).tolist(), excess.tolist(), allowed.tolist(), strict=True
         )
     ]
-    for variable, leeway in zip(rows.level.variables, point.leeway[rows.places].tolist(), strict=False):
-        residuals += _domain(variable, leeway, point.tolerance)
+    for j in rows.places[: rows.own].tolist():
+        residuals += _domain(point.bounds[j], float(point.leeway[j]), point)
     for variable in fixed_outside_domain(rows.level.declared, point.tolerance):
-        residuals += _domain(variable, 0.0, point.tolerance)
+        residuals += _domain(bounds_of(variable), 0.0, point)
     return residuals
 
 
-def _domain(variable: Any, leeway: float, tolerance: float) -> Iterator[Residual]:
-    row, number = bounds_of(variable), variable.value
+def _domain(row: Row, leeway: float, point: Point) -> Iterator[Residual]:
+    variable, number = row.owner, row.owner.value
     if variable.is_integer():
-        yield Residual(variable.name, "integrality", abs(number - round(number)), tolerance)
+        yield Residual(point.name(variable), "integrality", abs(number - round(number)), point.tolerance)
         number, leeway = round(number), 0.0
     for is_lower, beyond in ((True, row.lower - number), (False, number - row.upper)):
         if math.isfinite(beyond):
-            yield Residual(row_name(row, is_lower), "feasibility", max(float(beyond), 0.0), leeway)
+            yield Residual(point.row_name(row, is_lower), "feasibility", max(float(beyond), 0.0), leeway)
 
 
 def explain_infeasibility(residuals: Sequence[Residual], whose: str) -> list[str]:

@@ -29,11 +29,11 @@ def judge_follower(case: Case, witness: Floats, objective: float) -> FollowerChe
         check = FollowerCheck(Verdict.FAILED, ("The follower's objective is unbounded here.",), gap=math.inf)
     elif better is not None:
         check = _refuted(
-            case, better._replace(gain=max(better.gain, problem.gain(given, better.point).amount)), objective
+            case, better._replace(gain=max(better.gain, problem.excess(given, better.point))), objective
         )
     else:
         verdict, reason = _grounds(case, rivals, point)
-        gains = [problem.gain(given, other).amount for other in (point, *rivals.points)]
+        gains = [problem.excess(given, other) for other in (point, *rivals.points)]
         check = FollowerCheck(verdict, (reason,), gap=max([0.0, *filter(math.isfinite, gains)]))
     if problem.integer.any():
         if (bound := rivals.linear) is None or (
@@ -63,7 +63,10 @@ def judge_follower(case: Case, witness: Floats, objective: float) -> FollowerChe
 
 def _grounds(case: Case, rivals: Rivals, point: Floats) -> tuple[Verdict, str]:
     """For an answer that no rival beats."""
-    problem, (is_matched, is_reproduced) = case.problem, rivals.reached(point)
+    problem = case.problem
+    is_matched, is_reproduced = (
+        (True, True) if case.multipliers and not problem.integer.any() else rivals.reached(point)
+    )
     runs = f"{rivals.runs} run{'s' * (rivals.runs != 1)}" + " (all that time allowed)" * rivals.is_cut_short
     by_scip = f"SCIP proves that no answer is better by more than {rivals.proved_gap:.2g}."
     is_bounded = math.isfinite(rivals.proved_gap)

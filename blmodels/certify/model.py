@@ -1,5 +1,6 @@
 """Checking the current values of a whole model."""
 
+import logging
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,6 +10,8 @@ from typing import Any
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.common.gc_manager import PauseGC
+from pyomo.common.log import LoggingIntercept
 
 from blmodels.binding import bind_program
 from blmodels.certify.certificate import Certificate, FollowerCheck, Residual, Verdict
@@ -29,9 +32,17 @@ TOLERANCE = 1e-6
 
 
 def certify(
-    levels: Levels, tolerance: float, meter: Meter, engine: str, problem: Problem | None = None
+    levels: Levels,
+    tolerance: float,
+    meter: Meter,
+    engine: str,
+    problem: Problem | None = None,
+    end: float = math.inf,
 ) -> Certificate:
-    """`problem` saves translating the followers again for their re-solves."""
+    """`problem` saves translating the followers again for their re-solves.
+
+    Those stop at the deadline of `meter`. Raises OutOfTime if there is still no witness at `end`.
+    """
     leader = levels.leader
     for level in (leader, *levels.followers):
         repair = "Set it." if level is leader else "Set it, or call bl.respond(model) to solve the followers."
@@ -44,8 +55,8 @@ def certify(
             return problem.followers[i]
         return bind_program(levels, i, Translator(leader.variables), engine).numeric()
 
-    with np.errstate(all="ignore"):
-        point = Point(levels, tolerance)
+    with np.errstate(all="ignore"), PauseGC():  # it would walk the whole model again and again
+        point = Point(levels, tolerance, Meter(deadline=end))
         own_rows = LevelRows(leader, point)
         cases = {
             level: Case(_problem(levels, level, point), partial(numeric, i))
@@ -53,20 +64,23 @@ def certify(
             if not level.is_equilibrium
         }
         witness = Witness(point, own_rows, [case.problem for case in cases.values()])
+        residuals = _residuals(own_rows, point, witness)
         checks = {level: _feasibility(case.problem, witness) for level, case in cases.items()}
         standing = {level: case for level, case in cases.items() if not checks[level].reasons}
         witness.defend(list(standing.values()), meter)
         for level, case in standing.items():
-            objective, residuals = checks[level].objective, _residuals(case.problem.rows, point, witness)
-            check = judge_follower(case, witness.values, objective)
-            checks[level] = replace(check, objective=objective, residuals=(*residuals, *check.residuals))
-        residuals = _residuals(own_rows, point, witness)
+            check = judge_follower(case, witness.values, checks[level].objective)
+            checks[level] = replace(
+                check,
+                objective=checks[level].objective,
+                residuals=(*checks[level].residuals, *check.residuals),
+            )
     followers = {
         level.block.name: checks.get(level) or check_equilibrium(level.block, tolerance)
         for level in levels.followers
     }
     reasons = explain_infeasibility(residuals, "The leader's")
-    values = [_value(objective) for objective in leader.objectives]
+    values = [objective_value(objective) for objective in leader.objectives]
     for objective, number in zip(leader.objectives, values, strict=True):
         if not math.isfinite(number):
             reasons.append(f"The leader's objective {objective.name} is undefined at this point.")
@@ -90,7 +104,10 @@ def _problem(levels: Levels, level: Level, point: Point) -> FollowerProblem:
 
 def _feasibility(problem: FollowerProblem, witness: Witness) -> FollowerCheck:
     """It has reasons only if the answer is infeasible."""
-    objective, residuals = _value(problem.level.objective), _residuals(problem.rows, problem.point, witness)
+    objective, residuals = (
+        objective_value(problem.level.objective),
+        _residuals(problem.rows, problem.point, witness),
+    )
     reasons = explain_infeasibility(residuals, "The follower's")
     if not math.isfinite(objective + problem.objective.at(witness.values[problem.places]).values.sum()):
         reasons.append(f"The follower's objective {problem.level.objective.name} is undefined at this point.")
@@ -103,9 +120,13 @@ def _residuals(rows: LevelRows, point: Point, witness: Witness) -> list[Residual
     return feasibility(rows, point, witness.values if rows.hold(values) else values)
 
 
-def _value(objective: Any) -> float:
-    with np.errstate(all="ignore"):
-        return float(Evaluation([objective.expr], []).at(np.empty(0)).values[0])
+def objective_value(objective: Any) -> float:
+    try:
+        with LoggingIntercept(module="pyomo", level=logging.ERROR):
+            return float(pyo.value(objective))
+    except (ArithmeticError, TypeError, ValueError):  # perhaps only in a branch that is not taken
+        with np.errstate(all="ignore"):
+            return float(Evaluation([objective.expr], []).at(np.empty(0)).values[0])
 
 
 def require_values(variables: Iterable[Any], repair: str) -> None:

@@ -8,14 +8,11 @@ from scipy import sparse
 
 from blmodels.certify.certificate import Residual
 from blmodels.certify.conditions import Conditions
-from blmodels.certify.point import row_name
 from blmodels.certify.problem import FollowerProblem
-from blmodels.model.rows import bounds_of
 from blsolvers.arrays import Floats, finite
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.engines.protocol import Reply
-from blsolvers.meter import Meter
 from blsolvers.nearby import Box, nearby_point
 from blsolvers.nlp import Bounds
 
@@ -64,13 +61,14 @@ class Multipliers:
     def _names(self) -> dict[int, str]:
         """Of the user's rows and bounds, by their places."""
         conditions, level = self.conditions, self.conditions.problem.level
+        point, own = conditions.problem.point, conditions.problem.places[: len(level.variables)]
         least, most, _ = conditions.slacks(conditions.point_of(self.unknowns))
         is_lower = np.where(least == most, conditions.duals_of(self.unknowns) >= 0, -least <= most).tolist()
         rows = [
             *enumerate(level.rows),
-            *enumerate(map(bounds_of, level.variables), len(conditions.problem.form.rows)),
+            *enumerate((point.bounds[j] for j in own), len(conditions.problem.form.rows)),
         ]
-        return {i: row_name(row, is_lower[i]) for i, row in rows}
+        return {i: point.row_name(row, is_lower[i]) for i, row in rows}
 
     def residuals(self) -> list[Residual]:
         """Where the conditions fail, what a move within the tolerance might mend is not held against the point."""
@@ -82,7 +80,7 @@ class Multipliers:
         if not self.hold:
             allowed, near = _allowance(conditions, point, duals), np.maximum(near, np.where(duals, slack, 0))
         residuals = [
-            Residual(variable.name, "stationarity", float(abs(off)), float(most_off))
+            Residual(problem.point.name(variable), "stationarity", float(abs(off)), float(most_off))
             for variable, off, most_off in zip(problem.level.variables, imbalance, allowed, strict=False)
         ]
         # A multiplier is as good as 0 while it moves no variable's balance by more than is allowed.
@@ -116,6 +114,7 @@ def stationary_near(
     problem: FollowerProblem, values: Floats, box: Box, duals: Floats | None
 ) -> Multipliers | None:
     """A point of the box where the optimality conditions hold, found by moving only the follower's variables."""
+    problem.point.meter.seconds_left()
     box = box.holding(problem.places[problem.own :], values)
     tidied = problem.point.tidied(values, box)
     for start in (
@@ -124,7 +123,9 @@ def stationary_near(
         for first in [None] if duals is None else [duals, None]:
             for bold in (True, False) if problem.form.has_cones else (False,):
                 conditions = Conditions(problem, start, box, first, bold)
-                unknowns, hold = nearby_point(conditions, conditions.start, conditions.box)
+                unknowns, hold = nearby_point(
+                    conditions, conditions.start, conditions.box, problem.point.meter
+                )
                 if hold:
                     return Multipliers(conditions, unknowns, hold)
     return None
@@ -154,7 +155,7 @@ def nearest_fit(problem: FollowerProblem, values: Floats, box: Box) -> Multiplie
             Bounds(np.r_[least, zeros], np.r_[most, zeros + np.inf], gradient, gradient),
             np.zeros(rows.size + zeros.size, dtype=bool),
         )
-        found, unknowns = solve_milp(elastic, Meter()), conditions.start.copy()
+        found, unknowns = solve_milp(elastic, problem.point.meter), conditions.start.copy()
         conditions.duals_of(unknowns)[:] = 0.0
         conditions.duals_of(unknowns)[rows] = found.point[: rows.size] if found.reply is Reply.SOLVED else 0.0
         fits.append(Multipliers(conditions, unknowns, hold=False))

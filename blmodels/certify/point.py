@@ -1,6 +1,7 @@
 """The point being checked, the box in which its witness may lie, and each level's rows on it."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from blmodels.model.levels import Level, Levels
 from blmodels.model.programs import limits
 from blmodels.model.rows import Row, bounds_of
 from blsolvers.arrays import Floats, Ints
+from blsolvers.meter import Meter
 from blsolvers.nearby import Box, Misses, box_around
 from blsolvers.tolerance import sizes
 
@@ -43,8 +45,10 @@ class UserRows:
 class Point:
     """The values of all variables in play. A whole-number variable's is rounded: integrality is tested apart."""
 
-    def __init__(self, levels: Levels, tolerance: float) -> None:
-        self.tolerance = tolerance
+    def __init__(self, levels: Levels, tolerance: float, meter: Meter) -> None:
+        """At the deadline of `meter`, the search for a witness is given up."""
+        self.tolerance, self.meter = tolerance, meter
+        self._names: dict[int, str] = {}
         algebraic = [level for level in levels.followers if not level.is_equilibrium]
         self.variables = [*levels.leader.variables, *(v for level in algebraic for v in level.variables)]
         self._place = ComponentMap((variable, j) for j, variable in enumerate(self.variables))
@@ -52,7 +56,8 @@ class Point:
             if variable not in self._place:
                 self._place[variable] = len(self.variables)
                 self.variables.append(variable)
-        self.lower, self.upper = limits([bounds_of(variable) for variable in self.variables])
+        self.bounds = [bounds_of(variable) for variable in self.variables]
+        self.lower, self.upper = limits(self.bounds)
         self.integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
         values = np.array([variable.value for variable in self.variables], dtype=float)
         self.values = np.where(self.integer, np.round(values), values) + 0.0
@@ -63,6 +68,15 @@ class Point:
         self._units = np.minimum(
             self._plain_units, np.where(self._is_noise, np.inf, _UNIT_IN_VALUES * np.abs(self.values))
         )
+
+    def name(self, component: Any) -> str:
+        """Pyomo works a name out afresh each time, and slowly."""
+        if id(component) not in self._names:
+            self._names[id(component)] = component.name
+        return self._names[id(component)]
+
+    def row_name(self, row: Row, lower_side: bool) -> str:
+        return self.name(row.owner) + ("" if row.owner is not row.body else ".lb" if lower_side else ".ub")
 
     def places(self, variables: Sequence[Any]) -> Ints:
         return np.array([self._place[variable] for variable in variables], dtype=int)
@@ -99,9 +113,9 @@ class Point:
     def sizes(self, values: Floats, places: Ints | slice) -> Floats:
         return np.maximum(np.abs(values), self._units[places])
 
-    @property
+    @cached_property
     def leeway(self) -> Floats:
-        """How far each value may be off."""
+        """How far each value may be off. To be asked only once all units are learnt."""
         return np.where(self.integer, 0.0, self.tolerance * self.sizes(self.values, slice(None)))
 
     @property
@@ -118,6 +132,7 @@ class LevelRows(UserRows):
     """A level's own variables come first."""
 
     def __init__(self, level: Level, point: Point, *more: Any) -> None:
+        point.meter.seconds_left()
         self.level, self.own = level, len(level.variables)
         own = set(map(id, level.variables))
         others = [v for v in variables_in(*(row.body for row in level.rows), *more) if id(v) not in own]
@@ -129,7 +144,3 @@ class LevelRows(UserRows):
     def hold(self, values: Floats) -> bool:
         """`values` are those of all variables in play."""
         return not self.misses(values[self.places]).broken.any()
-
-
-def row_name(row: Row, lower_side: bool) -> str:
-    return row.owner.name + ("" if row.owner is not row.body else ".lb" if lower_side else ".ub")

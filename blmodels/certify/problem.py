@@ -31,7 +31,8 @@ class FollowerProblem:
     def __init__(self, level: Level, point: Point, given: ComponentMap, prices: ComponentMap) -> None:
         """`given` duals are tried first. `prices` maps each DualOf variable to its constraint."""
         self.level, self.point, self.given, self.prices = level, point, given, prices
-        self._degree = Degrees(level.variables)
+        self._degree = level.degree
+        self._known_terms: dict[bytes, Floats] = {}
         parts = self._mattering(level.objective.expr, self._degree)
         self.rows = LevelRows(level, point, *(node for ((_, node),) in parts))
         self.variables, self.places, self.own = self.rows.variables, self.rows.places, self.rows.own
@@ -45,7 +46,7 @@ class FollowerProblem:
         self.decided = np.arange(self.own)  # its places in a point of the smooth form
         if form.kinks:
             self._degree, extended = (
-                Degrees([*level.variables, *form.variables]),
+                form.degree(level),
                 [*self.variables, *form.variables],
             )
             self.smooth_objective = Evaluation(self._mattering(form.objective, self._degree), extended)
@@ -60,7 +61,7 @@ class FollowerProblem:
     def is_convex(self) -> bool:
         """At the leader's values, with integrality relaxed."""
         with held(self.variables[self.own :]):
-            return nonconvex_part(self.level) is None
+            return self.is_linear or nonconvex_part(self.level) is None
 
     @cached_property
     def is_linear(self) -> bool:
@@ -81,12 +82,18 @@ class FollowerProblem:
     def with_own(self, own: Floats, point: Floats) -> Floats:
         return np.r_[own[: self.own], point[self.own :]]
 
+    def excess(self, point: Floats, rival: Floats) -> float:
+        """What the rival gains. Term by term, so that a large one which both share hides nothing."""
+        return float((self._terms(point) - self._terms(rival)).sum())
+
     def gain(self, point: Floats, rival: Floats) -> Gain:
-        """Term by term, so that a large one which both share hides nothing."""
-        here, there = self.objective.at(point), self.objective.at(rival)
         tape = self.objective.tape
         differ = np.unique(tape.output[tape.inputs[(point != rival)[tape.columns]]])
-        rounding = float(finite(here.rounding + there.rounding)[differ].sum())
-        size = float(np.abs(here.values[differ]).sum() + np.abs(there.values[differ]).sum())
-        amount = float((here.values - there.values)[differ].sum())
-        return Gain(amount, SPARE * (rounding + EPSILON * size), rounding / EPSILON + size)
+        rounding = float(sum(finite(self.objective.at(one).rounding)[differ].sum() for one in (point, rival)))
+        size = float(sum(np.abs(self._terms(one)[differ]).sum() for one in (point, rival)))
+        return Gain(self.excess(point, rival), SPARE * (rounding + EPSILON * size), rounding / EPSILON + size)
+
+    def _terms(self, point: Floats) -> Floats:
+        if (key := point.tobytes()) not in self._known_terms:
+            self._known_terms[key] = self.objective.at(point).values
+        return self._known_terms[key]

@@ -13,7 +13,7 @@ import numpy as np
 from blmodels.certify.bounds import AtLeadersValues, LinearBound, linear_bound
 from blmodels.certify.multipliers import Multipliers, stationary_near
 from blmodels.certify.problem import FollowerProblem
-from blsolvers.arrays import Floats, finite
+from blsolvers.arrays import Floats, Ints, finite
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.global_minimum import search_globally
 from blsolvers.meter import Meter, OutOfTime
@@ -66,22 +66,26 @@ class Rivals:
             found = search_globally(AtLeadersValues(problem, point), point[: problem.own], True, meter)
             for y in found.points:
                 self._consider(y, is_solution=True)
-                if problem.gain(point, problem.with_own(y, point)).amount > 0:
+                if problem.excess(point, problem.with_own(y, point)) > 0:
                     self._solve(engine(), y, meter)
             self.proved_gap = found.gap
 
     def counterexample(self, point: Floats, multipliers: Multipliers | None) -> Counterexample | None:
         """The best rival that gains more on `point` than rounding explains."""
         problem = self._problem
-        gains = [(problem.gain(point, rival), rival) for rival in self.points]
-        for gain, rival in sorted(gains, key=lambda pair: -pair[0].amount):
+        better = [rival for rival in self.points if problem.excess(point, rival) > 0]
+        for rival in sorted(better, key=lambda rival: -problem.excess(point, rival)):
+            if (gain := problem.gain(point, rival)).amount <= gain.rounding:
+                continue
             # A row holds only to its rounding error, and its multiplier says what that is worth.
             loose = finite(problem.rows.misses(point).rounding + problem.rows.misses(rival).rounding)
             duals = np.zeros(loose.size)
             margin = gain.rounding + (0.0 if multipliers is None else np.abs(multipliers.row_duals) @ loose)
             is_slight = gain.amount <= math.sqrt(problem.point.tolerance) * gain.terms
             if gain.amount > margin and is_slight:
-                values, box = self._around(rival)
+                values = self._values.copy()
+                values[problem.places] = rival
+                box = self._box_around(values, np.arange(values.size))
                 if (own := stationary_near(problem, values, box, None)) is not None:
                     duals = problem.level.sign * own.row_duals
             if gain.amount > margin + np.abs(duals) @ loose:
@@ -92,27 +96,27 @@ class Rivals:
         """Whether some solver ended at an answer as good as `point`, and whether at `point` itself."""
         problem = self._problem
         leeway = 30 * problem.point.leeway[problem.places]
-        gains = [problem.gain(point, solution) for solution in self.solutions]
+        gains = (problem.gain(point, solution) for solution in self.solutions)
         is_same = any((np.abs(solution - point) <= leeway).all() for solution in self.solutions)
         return is_same or any(abs(gain.amount) <= gain.rounding for gain in gains), is_same
 
-    def _around(self, rival: Floats) -> tuple[Floats, Box]:
-        point, values = self._problem.point, self._values.copy()
-        values[self._problem.places] = rival
-        leeway = np.where(point.integer, 0.0, _REPAIR * point.sizes(values, slice(None)))
-        box = box_around(values, leeway, point.lower, point.upper)
-        return values, box.holding(self._problem.places[self._problem.own :], values)
+    def _box_around(self, values: Floats, places: Ints) -> Box:
+        """Only the follower's own variables may move."""
+        problem, point = self._problem, self._problem.point
+        leeway = np.where(point.integer[places], 0.0, _REPAIR * point.sizes(values, places))
+        box = box_around(values, leeway, point.lower[places], point.upper[places])
+        return box.holding(np.isin(places, problem.places[problem.own :]), values)
 
     def _consider(self, y: Floats, *, is_solution: bool = False) -> None:
         problem = self._problem
         rival = problem.with_own(y, self._point)
         rival[: problem.own] = np.where(problem.integer, np.round(rival[: problem.own]), rival[: problem.own])
-        if not np.isfinite(rival).all() or not (is_solution or problem.gain(self._point, rival).amount > 0):
+        if not np.isfinite(rival).all() or not (is_solution or problem.excess(self._point, rival) > 0):
             return
         if any(np.array_equal(rival, known) for known in self.solutions):
             return
-        rival, holds = nearby_point(problem.rows, rival, self._around(rival)[1].part(problem.places))
-        if holds and math.isfinite(problem.gain(self._point, rival).amount):
+        rival, holds = nearby_point(problem.rows, rival, self._box_around(rival, problem.places))
+        if holds and math.isfinite(problem.excess(self._point, rival)):
             self.points.append(rival)
             self.solutions += [rival] * is_solution
 

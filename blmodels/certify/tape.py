@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from pyomo.core import value
 
-from blmodels.model.expressions import Term, is_leaf, operation
+from blmodels.model.expressions import Term, operation
 
 
 class Step(NamedTuple):
@@ -43,25 +43,26 @@ class Tape:
 
     def _record(self, parts: Sequence[Term]) -> int:
         place: dict[int, int] = {}
-        stack: list[tuple[Any, Sequence[Term] | None]] = [(part.node, None) for part in parts]
-        while stack:
-            node, arguments = stack.pop()
-            if arguments is not None:
+        stack = [(None, parts, iter(parts))]
+        while True:
+            for _, node in stack[-1][2]:
+                if id(node) not in place:
+                    if (kind := operation(node)) != "leaf":
+                        arguments = summands(node) if kind == "sum" else [Term(1.0, one) for one in node.args]
+                        stack.append((node, arguments, iter(arguments)))
+                        break
+                    place[id(node)] = self._leaf(node)
+            else:
+                node, arguments, _ = stack.pop()
+                if not stack:
+                    return self._step("sum", None, arguments, place)
                 place[id(node)] = self._step(operation(node), node, arguments, place)
-            elif id(node) not in place and is_leaf(node):
-                place[id(node)] = self._leaf(node)
-            elif id(node) not in place:
-                arguments = (
-                    summands(node) if operation(node) == "sum" else [Term(1.0, one) for one in node.args]
-                )
-                stack += [(node, arguments), *((part.node, None) for part in arguments)]
-        return self._step("sum", None, parts, place)
 
     def _leaf(self, node: Any) -> int:
         if (column := self._column.get(id(node))) is not None:
             self._inputs.append((len(self.constants), column))
             return self._place(0.0, 0, node.is_integer(), column)
-        number = value(node, exception=False)
+        number = node if type(node) in (int, float) else value(node, exception=False)
         is_whole = isinstance(number, int | float) and number % 1 == 0
         return self._place(math.nan if number is None else number, 0, is_whole, math.inf)
 
@@ -73,9 +74,9 @@ class Tape:
         is_whole = kind in ("sum", "product", "negation", "named") and all(
             self._is_whole[i] and weight % 1 == 0 for i, weight in zip(arguments, weights, strict=True)
         )
-        depth = 1 + max((self._depth[i] for i in arguments), default=0)
+        depth = 1 + max(map(self._depth.__getitem__, arguments), default=0)
         return self._place(
-            0.0, depth, is_whole, min((self.first_column[i] for i in arguments), default=math.inf)
+            0.0, depth, is_whole, min(map(self.first_column.__getitem__, arguments), default=math.inf)
         )
 
     def _place(self, constant: Any, depth: int, is_whole: bool, first_column: float) -> int:
@@ -88,9 +89,9 @@ class Tape:
 
 def summands(expression: Any) -> list[Term]:
     """A sum's own terms, with their plain factors taken out. Brackets stay, so that it rounds as written."""
-    is_sum = not is_leaf(expression) and operation(expression) == "sum"
+    is_sum = operation(expression) == "sum"
     parts = []
     for node in expression.args if is_sum else [expression]:
-        has_factor = not is_leaf(node) and operation(node) == "product" and type(node.args[0]) in (int, float)
+        has_factor = operation(node) == "product" and type(node.args[0]) in (int, float)
         parts.append(Term(*node.args) if has_factor else Term(1.0, node))
     return parts

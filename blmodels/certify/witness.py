@@ -60,7 +60,7 @@ class Witness:
         places = np.unique(np.concatenate([rows.places for rows in levels]))
         stack = Stack([(rows, np.searchsorted(places, rows.places)) for rows in levels])
         for start in (self.values, self._point.tidied(self.values, box)):
-            found, holds = nearby_point(stack, start[places], box.part(places))
+            found, holds = nearby_point(stack, start[places], box.part(places), self._point.meter)
             if holds:
                 self.values = self.values.copy()
                 self.values[places] = found
@@ -112,7 +112,7 @@ class Witness:
             meter = replace(meter, deadline=now + (meter.deadline - now) / followers_left)
         case.rivals = rivals = Rivals(problem, self.values)
         if case.multipliers is None and imbalance is None:
-            imbalance = problem.objective.at(self.values[problem.places]).jacobian.sum(axis=0)
+            imbalance = problem.objective.at(self.values[problem.places]).gradient
         rivals.gather(case.engine, imbalance, meter)
         self._weigh(case, rivals)
         is_proved_otherwise = problem.is_linear or (
@@ -176,7 +176,9 @@ class Witness:
             starts.append(conditions.start[private])
             boxes.append(conditions.box.part(private))
             count += private.size
-        found, holds = nearby_point(Stack([*parts, *blocks]), np.concatenate(starts), joined(boxes))
+        found, holds = nearby_point(
+            Stack([*parts, *blocks]), np.concatenate(starts), joined(boxes), self._point.meter
+        )
         if holds:
             self.values = found[: self.values.size]
             for case in cases:
@@ -210,8 +212,6 @@ class _Cut:
 
     def jacobian(self, point: Floats) -> sparse.csr_array:
         problem, rival = self.problem, self.problem.with_own(self.rival.point, point)
-        there = problem.objective.at(rival).jacobian.sum(axis=0) - self.rival.duals @ problem.rows.jacobian(
-            rival
-        )
+        there = problem.objective.at(rival).gradient - self.rival.duals @ problem.rows.jacobian(rival)
         there[: problem.own] = 0.0
-        return sparse.csr_array((problem.objective.at(point).jacobian.sum(axis=0) - there)[None, :])
+        return sparse.csr_array((problem.objective.at(point).gradient - there)[None, :])

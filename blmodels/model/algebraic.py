@@ -39,17 +39,18 @@ class Degrees:
 
     def __init__(self, variables: Sequence[Any]) -> None:
         self.variables = ComponentSet(variables)
-        self._known: dict[int, tuple[Any, float]] = {}
+        self._known: dict[int, float] = dict.fromkeys(map(id, variables), 1)
+        self._alive: list[Any] = []  # or their ids could be reused
 
     def __call__(self, expression: Any) -> float:
         known = self._known
-        for node in bottom_up(expression, lambda node: id(node) in known):
-            if is_leaf(node):
-                degree: float = is_variable(node) and node in self.variables
-            else:
-                degree = _degree_of(node, [known[id(part)][1] for part in node.args])
-            known[id(node)] = (node, degree)
-        return known[id(expression)][1]
+        if id(expression) not in known:
+            for node in bottom_up(expression, known):
+                self._alive.append(node)
+                known[id(node)] = (
+                    0 if is_leaf(node) else _degree_of(node, [known[id(part)] for part in node.args])
+                )
+        return known[id(expression)]
 
 
 def _degree_of(node: Any, parts: list[float]) -> float:
@@ -69,14 +70,20 @@ def _degree_of(node: Any, parts: list[float]) -> float:
 
 def value_range(expression: Any) -> tuple[float, float]:
     """Within the bounds of the variables that are not fixed."""
+    if isinstance(expression, int | float):
+        return expression, expression
     try:
-        with LoggingIntercept(module="pyomo", level=logging.WARNING):
-            if not variables_in(expression):
-                return (float(value(expression)),) * 2
-            if not is_leaf(expression) and (kind := operation(expression)) in ("max", "min"):
-                ends = zip(*map(value_range, expression.args), strict=True)
-                least, most = map(max if kind == "max" else min, ends)
-            else:
+        if is_variable(expression):
+            least, most = expression.bounds
+        elif not variables_in(expression):
+            return (
+                float(math.nan if (number := value(expression, exception=False)) is None else number),
+            ) * 2
+        elif (kind := operation(expression)) in ("max", "min"):
+            ends = zip(*map(value_range, expression.args), strict=True)
+            least, most = map(max if kind == "max" else min, ends)
+        else:
+            with LoggingIntercept(module="pyomo", level=logging.WARNING):
                 least, most = compute_bounds_on_expr(expression)
     except (PyomoException, ArithmeticError, KeyError, TypeError, ValueError):  # it lacks some functions
         least = most = None

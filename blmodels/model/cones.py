@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from blmodels.model.algebraic import Degrees, known_sign, quadratic_form, value_range
-from blmodels.model.expressions import Term, is_leaf, operation, terms, variables_in
+from blmodels.model.expressions import Term, operation, terms, variables_in
 from blmodels.model.rows import Row
 
 _LARGEST_FORM = 1000
@@ -66,7 +66,7 @@ def cone_in(row: Row, degree: Degrees) -> Cone | None:
 def _weighted(part: Term, degree: Degrees) -> tuple[Any, Any]:
     """The factors that the follower cannot change, and the rest."""
     weight, node = part
-    while degree(node) > 0 and not is_leaf(node) and (kind := operation(node)) in ("product", "division"):
+    while degree(node) > 0 and (kind := operation(node)) in ("product", "division"):
         left, right = node.args
         if degree(right) == 0:
             weight, node = weight * right if kind == "product" else weight / right, left
@@ -93,12 +93,12 @@ def _sum_of_powers(parts: Sequence[Term], order: float, degree: Degrees) -> Norm
 
 def _base_of(node: Any, order: float) -> Any:
     """What the node is the absolute value's power of, or None."""
-    if is_leaf(node) or operation(node) != "power" or variables_in(node.args[1]):
+    if operation(node) != "power" or variables_in(node.args[1]):
         return None
     base, power = node.args[0], value_range(node.args[1])[0]
     if not math.isclose(power, order, rel_tol=1e-15):
         return None
-    if not is_leaf(base) and operation(base) == "abs":
+    if operation(base) == "abs":
         return base.args[0]
     return base if power % 2 == 0 or known_sign(base) > 0 else None
 

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from blmodels.model.algebraic import Degrees, quadratic_form, value_range
 from blmodels.model.cones import cone_in, norm_in
-from blmodels.model.expressions import Term, is_leaf, is_variable, operation, terms, variables_in
+from blmodels.model.expressions import Term, is_variable, operation, terms, variables_in
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row
 
@@ -34,7 +34,7 @@ def nonconvex_part(level: Level) -> Any | None:
 
     The proof covers every value within the bounds of the other variables that are not fixed.
     """
-    shapes = _Shapes(level.variables)
+    shapes = _Shapes(level.degree)
     if not shapes.has(level.objective.expr, Shape.CONVEX if level.sign > 0 else Shape.CONCAVE):
         return level.objective
     for row in level.rows:
@@ -43,16 +43,16 @@ def nonconvex_part(level: Level) -> Any | None:
     return None
 
 
-def convex_rows(rows: Sequence[Row], variables: Sequence[Any]) -> list[bool]:
+def convex_rows(rows: Sequence[Row], degree: Degrees) -> list[bool]:
     """Whether each is convex where it has an upper limit, and concave where it has a lower one."""
-    return list(map(_Shapes(variables).are_right, rows))
+    return list(map(_Shapes(degree).are_right, rows))
 
 
 class _Shapes:
     """The rules of disciplined convex programming, with eigenvalues for the quadratics that they miss."""
 
-    def __init__(self, variables: Sequence[Any]) -> None:
-        self.degree = Degrees(variables)
+    def __init__(self, degree: Degrees) -> None:
+        self.degree = degree
 
     def are_right(self, row: Row) -> bool:
         above = Shape.CONVEX if math.isfinite(row.upper) else Shape.UNKNOWN
@@ -121,7 +121,7 @@ class _Shapes:
             return Shape.UNKNOWN
         shapes = []
         for weight, node in terms(other):
-            kind = "leaf" if is_leaf(node) else operation(node)
+            kind = operation(node)
             if self.degree(node) == 0:
                 continue
             inner = node.args[0] if kind in ("log", "power", "exp") else node
@@ -135,7 +135,7 @@ class _Shapes:
         (weight, inner), *more = terms(node)
         if more or weight <= 0:
             return False
-        if not is_leaf(inner) and operation(inner) == "division":
+        if operation(inner) == "division":
             top, bottom = inner.args
             is_constant = self.degree(bottom) == 0
             if value_range(bottom)[0] >= 0 and (
@@ -145,9 +145,8 @@ class _Shapes:
         return inner is variable
 
     def _of_power(self, base: Any, exponent: Any) -> Shape:
-        least, most = value_range(base)
         if self.degree(base) == 0:
-            is_affine = self.of(exponent) is Shape.AFFINE
+            least, is_affine = value_range(base)[0], self.of(exponent) is Shape.AFFINE
             if least > 0 and (is_affine or least >= 1):
                 return self._composed(Shape.CONVEX, exponent, rising=True)
             return Shape.UNKNOWN
@@ -158,6 +157,7 @@ class _Shapes:
             return self._of_even(base)
         if 0 < power < 1:
             return self._composed(Shape.CONCAVE, base, rising=True)
+        least, most = value_range(base)
         if least >= 0 or (power % 1 and self.of(base) is Shape.AFFINE):  # a fraction needs a base >= 0
             return self.of(base) if power == 1 else self._composed(Shape.CONVEX, base, rising=power > 0)
         if most <= 0 and power > 1 and power % 2 == 1:

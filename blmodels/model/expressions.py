@@ -1,6 +1,6 @@
 """The structure of Pyomo expressions. No arithmetic on variables happens here."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Container, Iterator
 from typing import Any, NamedTuple
 
 from pyomo.common.numeric_types import native_types
@@ -21,50 +21,56 @@ _OPERATIONS = (
     (relational.EqualityExpression, "equal"),
     (relational.NotEqualExpression, "unequal"),
 )
-_operation_by_type: dict[type, str] = {}
+_kinds: dict[type, str] = {}  # every walk asks this of every node
+
+
+def _kind_of(node: Any) -> str:
+    if type(node) in native_types or not hasattr(node, "is_expression_type") or not node.is_expression_type():
+        kind = "leaf"
+    elif isinstance(node, numeric.UnaryFunctionExpression):
+        kind = "function"
+    else:
+        names = (name for base, name in _OPERATIONS if isinstance(node, base))
+        kind = "named" if node.is_named_expression_type() else next(names, "other")
+    return _kinds.setdefault(type(node), kind)
 
 
 def is_leaf(node: Any) -> bool:
-    return (
-        type(node) in native_types or not hasattr(node, "is_expression_type") or not node.is_expression_type()
-    )
+    return (_kinds.get(type(node)) or _kind_of(node)) == "leaf"
 
 
 def is_variable(node: Any) -> bool:
     """A variable that is not fixed."""
-    return type(node) not in native_types and hasattr(node, "fixed") and not node.fixed
+    return not getattr(node, "fixed", True)
 
 
 def operation(node: Any) -> str:
-    """The name of what a node that is no leaf does: a name above, "named", a function's name, or "other"."""
-    if isinstance(node, numeric.UnaryFunctionExpression):
-        return node.getname()
-    if type(node) not in _operation_by_type:
-        names = (name for kind, name in _OPERATIONS if isinstance(node, kind))
-        _operation_by_type[type(node)] = "named" if node.is_named_expression_type() else next(names, "other")
-    return _operation_by_type[type(node)]
+    """What a node does: a name above, "named", a function's name, "other", or "leaf"."""
+    kind = _kinds.get(type(node)) or _kind_of(node)
+    return node.getname() if kind == "function" else kind
 
 
-def bottom_up(expression: Any, is_known: Callable[[Any], bool]) -> Iterator[Any]:
-    """Each node that is not yet known, after its arguments. The caller must make it known."""
-    stack = [(expression, False)]
+def bottom_up(expression: Any, known: Container[int]) -> Iterator[Any]:
+    """Each node whose id is not yet known, after its arguments. The caller must make it known."""
+    stack: list[tuple[Any, Iterator[Any]]] = [(None, iter((expression,)))]
     while stack:
-        node, is_ready = stack.pop()
-        if is_ready:
-            yield node
-        elif not is_known(node):
-            if is_leaf(node):
+        for node in stack[-1][1]:
+            if id(node) not in known:
+                if (_kinds.get(type(node)) or _kind_of(node)) != "leaf":
+                    stack.append((node, iter(node.args)))
+                    break
                 yield node
-            else:
-                stack.append((node, True))
-                stack.extend((argument, False) for argument in reversed(node.args))
+        else:
+            node = stack.pop()[0]
+            if stack:
+                yield node
 
 
 def variables_in(*expressions: Any) -> list[Any]:
     """The variables that are not fixed, in order of appearance."""
     seen: dict[int, Any] = {}
     for expression in expressions:
-        for node in bottom_up(expression, lambda node: id(node) in seen):
+        for node in bottom_up(expression, seen):
             seen[id(node)] = node
     return [node for node in seen.values() if is_variable(node)]
 
@@ -79,7 +85,7 @@ def terms(expression: Any, factor: float = 1.0) -> Iterator[Term]:
     stack = [Term(factor, expression)]
     while stack:
         factor, node = stack.pop()
-        kind = "leaf" if is_leaf(node) else operation(node)
+        kind = operation(node)
         if kind in ("sum", "named"):
             stack.extend(Term(factor, argument) for argument in reversed(node.args))
         elif kind == "negation":

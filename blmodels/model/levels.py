@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import pyomo.environ as pyo
@@ -12,6 +13,7 @@ from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.indexed_component import IndexedComponent
 
 from blmodels.errors import ModelError
+from blmodels.model.algebraic import Degrees
 from blmodels.model.dual_of import DualOf
 from blmodels.model.expressions import variables_in
 from blmodels.model.follower import FollowerData
@@ -50,6 +52,14 @@ class Level:
     @property
     def is_equilibrium(self) -> bool:
         return isinstance(self.block, UserEquilibriumData)
+
+    @cached_property
+    def degree(self) -> Degrees:
+        """In its own variables. All is worked out at once, or it would depend on what is held at the time."""
+        degree = Degrees(self.variables)
+        for expression in (self.objective.expr, *(row.body for row in self.rows)):
+            degree(expression)
+        return degree
 
     def expressions(self) -> list[Any]:
         return [expression_of(part) for part in (*self.objectives, *self.constraints)]

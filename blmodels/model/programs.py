@@ -49,7 +49,7 @@ def follower_program(level: Level, form: SmoothForm, translator: Translator) -> 
         np.array([variable.is_integer() for variable in variables]),
         np.concatenate([initial_values(level.variables), *added]),
         convex=nonconvex_part(level) is None,
-        convex_rows=np.array(convex_rows(form.rows, variables), dtype=bool),
+        convex_rows=np.array(convex_rows(form.rows, form.degree(level)), dtype=bool),
         norms=np.array([id(variable) in norms for variable in variables]),
     )
 

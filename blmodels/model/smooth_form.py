@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from blmodels.model.algebraic import Degrees, known_sign, value_range
 from blmodels.model.cones import cone_in, norm_in
-from blmodels.model.expressions import is_leaf, operation, variables_in
+from blmodels.model.expressions import operation, variables_in
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row
 from blmodels.model.structure import Digests
@@ -45,6 +45,10 @@ class SmoothForm:
         """Those that it adds."""
         return [variable for kink in self.kinks for variable in (kink.top, *kink.directions)]
 
+    def degree(self, level: Level) -> Degrees:
+        """In the level's variables and its own."""
+        return Degrees([*level.variables, *self.variables]) if self.kinks else level.degree
+
     @property
     def has_cones(self) -> bool:
         return any(kink.directions for kink in self.kinks)
@@ -59,7 +63,7 @@ def smooth_form(level: Level) -> SmoothForm:
 class _Smoothing:
     def __init__(self, level: Level) -> None:
         self.form = form = SmoothForm.unchanged(level)
-        self._degree, self._digests = Degrees(level.variables), Digests()
+        self._degree, self._digests = level.degree, Digests()
         self._done: dict[tuple[int, float], tuple[Any, Any]] = {}  # keeps each node alive
         self._owner = level.objective
         form.objective = self._smoothed(form.objective, level.sign)
@@ -133,6 +137,6 @@ class _Smoothing:
 
 def _is_hinge(node: Any) -> bool:
     """Its kink is at 0, so that its powers are smooth already."""
-    if is_leaf(node) or operation(node) not in ("abs", "max"):
+    if operation(node) not in ("abs", "max"):
         return False
     return len([part for part in node.args if value_range(part) != (0, 0)]) == 1

@@ -18,7 +18,7 @@ class Digests:
     def of(self, expression: Any) -> bytes:
         known = self._known
         if id(expression) not in known:
-            for node in bottom_up(expression, lambda node: id(node) in known):
+            for node in bottom_up(expression, known):
                 known[id(node)] = (node, hashlib.blake2b(self._describe(node), digest_size=12).digest())
         return known[id(expression)][1]
 

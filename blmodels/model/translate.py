@@ -12,7 +12,9 @@ from pyomo.core import value
 from blmodels.errors import ModelError
 from blmodels.model.expressions import bottom_up, is_leaf, is_variable, operation
 from blmodels.model.structure import Digests
+from blsolvers.meter import Meter
 
+_NODES_BETWEEN_LOOKS = 1024  # at the clock
 _SAME_NAME = "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh ceil floor"
 _FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(ca, name) for name in _SAME_NAME.split()} | {
     "abs": ca.fabs,
@@ -37,7 +39,8 @@ class Untranslatable(ModelError):
 class Translator:
     """Parameters and fixed variables become their current values. `x` stands for the leader's variables."""
 
-    def __init__(self, leader_variables: Sequence[Any]) -> None:
+    def __init__(self, leader_variables: Sequence[Any], meter: Meter | None = None) -> None:
+        self._meter = meter or Meter()
         self._known: dict[int, tuple[Any, Any]] = {}  # keeps each node alive, or its id could be reused
         self.digests = Digests()
         self.x = self.declare(leader_variables)
@@ -55,7 +58,9 @@ class Translator:
 
     def translate(self, expression: Any, owner: Any) -> ca.SX:
         known = self._known
-        for node in bottom_up(expression, lambda node: id(node) in known):
+        for node in bottom_up(expression, known):
+            if len(known) % _NODES_BETWEEN_LOOKS == 0:
+                self._meter.seconds_left()
             if is_leaf(node):
                 known[id(node)] = (node, _constant(node, owner))
             else:

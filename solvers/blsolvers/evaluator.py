@@ -12,7 +12,7 @@ from blsolvers.arrays import Floats
 from blsolvers.engines.protocol import Answer, EquilibriumEngine
 from blsolvers.escape import escape
 from blsolvers.linear_ties import MOST_ROUNDS, choose
-from blsolvers.meter import Meter
+from blsolvers.meter import Meter, OutOfTime
 from blsolvers.polish import polish
 from blsolvers.problem import Follower, Problem, SmoothLeader
 from blsolvers.rays import MOST_PROBES
@@ -89,12 +89,23 @@ class Evaluator:
         if isinstance(problem.leader, SmoothLeader):
             has_programs = any(follower.program is not None for follower in problem.followers)
             if has_programs and not is_indifferent(problem, problem.leader, outcome):
-                outcome = slide(problem, self._single_level, outcome, meter)
-                outcome = outcome if outcome.is_limitless else choose(problem, problem.leader, outcome, meter)
+                outcome = self._break_ties(problem.leader, outcome, task.effort, meter)
             if task.derivatives:
                 jacobian = self._jacobian(problem.leader, x, outcome.answers)
-        is_open = any(follower.needs_restarts for follower in problem.followers)
-        return replace(outcome, jacobian=jacobian, effort=task.effort if is_open else Effort.FINAL)
+        return replace(outcome, jacobian=jacobian, effort=self._withstood(task.effort))
+
+    def _withstood(self, effort: Effort) -> Effort:
+        return effort if any(follower.needs_restarts for follower in self.problem.followers) else Effort.FINAL
+
+    def _break_ties(self, leader: SmoothLeader, outcome: Outcome, effort: Effort, meter: Meter) -> Outcome:
+        deadline, meter.deadline = meter.deadline, meter.deadline - meter.reserve
+        try:
+            outcome = slide(self.problem, self._single_level, outcome, meter)
+            return outcome if outcome.is_limitless else choose(self.problem, leader, outcome, meter)
+        except OutOfTime:
+            raise OutOfTime(replace(outcome, effort=self._withstood(effort), runs=meter.used)) from None
+        finally:
+            meter.deadline = deadline
 
     def _jacobian(self, leader: SmoothLeader, x: Floats, answers: Answers) -> Floats | None:
         problem = self.problem

@@ -86,7 +86,7 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, meter: 
         np.where(np.abs(y) > NEAR * plain, np.minimum(plain, 1e2 * np.abs(y)), plain), 1e-3 * width
     )
     units = np.where(problem.integer, 1.0, np.exp2(np.round(np.log2(size))))
-    algebra, value = Algebra(), math.fsum(problem.objective_terms(y)) if is_feasible else 0.0
+    algebra, value = Algebra(meter), math.fsum(problem.objective_terms(y)) if is_feasible else 0.0
     scaled = zip(lower / units, upper / units, problem.integer, units, strict=True)
     variables = [algebra.variable(low, high, whole) * unit for low, high, whole, unit in scaled]
     try:

@@ -8,13 +8,14 @@ from blsolvers.interrupts import raise_if_interrupted
 
 
 class OutOfTime(Exception):
-    """The deadline passed before a solve finished."""
+    """The deadline passed before a solve finished. Its argument, if any, is the outcome so far."""
 
 
 @dataclass
 class Meter:
     allowance: float = math.inf
     deadline: float = math.inf  # on time.monotonic()'s clock
+    reserve: float = 0.0  # seconds before it that are not for breaking ties
     used: int = 0
 
     @property

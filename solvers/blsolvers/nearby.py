@@ -93,7 +93,7 @@ class Stack(NamedTuple):
         return sparse.vstack(blocks, format="csr")
 
 
-def nearby_point(rows: Rows, start: Floats, box: Box) -> tuple[Floats, bool]:
+def nearby_point(rows: Rows, start: Floats, box: Box, meter: Meter | None = None) -> tuple[Floats, bool]:
     """By Newton steps, and whether all rows hold there. Rows that are out of reach are left broken."""
     point, previous, least, idle = box.clip(start), np.zeros(start.size), np.inf, 0
     unit = np.where(box.lower < box.upper, box.unit, 0.0)
@@ -111,7 +111,7 @@ def nearby_point(rows: Rows, start: Floats, box: Box) -> tuple[Floats, bool]:
         least, idle = min(least, worst), 0 if worst < 0.5 * least else idle + 1
         kept = np.flatnonzero(in_reach)
         misses = Misses(*(side[kept] for side in misses))
-        step = _cheapest_step(slopes[kept], misses, point, box._replace(unit=worst * unit))
+        step = _cheapest_step(slopes[kept], misses, point, box._replace(unit=worst * unit), meter or Meter())
         if step is None or idle > _STEPS_WITHOUT_PROGRESS:
             break
         # Towards a multiple root the steps shrink by a steady ratio, so their sum is known (Aitken).
@@ -125,7 +125,9 @@ def nearby_point(rows: Rows, start: Floats, box: Box) -> tuple[Floats, bool]:
     return point, False
 
 
-def _cheapest_step(slopes: sparse.csr_array, misses: Misses, point: Floats, box: Box) -> Floats | None:
+def _cheapest_step(
+    slopes: sparse.csr_array, misses: Misses, point: Floats, box: Box, meter: Meter
+) -> Floats | None:
     slack, rounding = misses.excess == 0, finite(misses.rounding)
     # Rows that say the same may differ by rounding, so none is asked for more than half of that.
     give = np.where(misses.broken | slack, 0.5 * rounding, np.maximum(misses.excess, 0.5 * rounding))
@@ -143,5 +145,5 @@ def _cheapest_step(slopes: sparse.csr_array, misses: Misses, point: Floats, box:
         np.zeros(2 * point.size, dtype=bool),
         np.tile(unit, 2),
     )
-    found = solve_milp(ups_and_downs, Meter())
+    found = solve_milp(ups_and_downs, meter)
     return np.subtract(*np.split(found.point, 2)) if found.reply is Reply.SOLVED else None

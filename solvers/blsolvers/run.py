@@ -37,6 +37,7 @@ class Record:
     shortlist: list[Outcome] = field(default_factory=list)  # feasible, the trusted first, then best first
     history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
     stopped_by: StoppedBy = StoppedBy.CONVERGED
+    seconds_per_run: float = 0.0  # in the quickest batch
     worker_failure: str = ""
     met_no_limit: bool = False
     trust: Effort = Effort.CHALLENGE  # what a point must have withstood; more, once such a point has fallen
@@ -95,6 +96,7 @@ class Run:
     journal: Journal | None = None
     on_progress: Callable[[Record], object] | None = None
     record: Record = field(default_factory=Record)
+    reserve: float = 0.0  # seconds before the deadline that are kept for the check
 
     def drive(self, search: Steps[object]) -> Record:
         with closing(search):
@@ -107,7 +109,9 @@ class Run:
                 pass
             except _OutOfRuns:
                 self.record.stopped_by = StoppedBy.MAX_SOLVES
-            except OutOfTime:
+            except OutOfTime as late:
+                for outcome in late.args:
+                    self.record.add(outcome)
                 self.record.stopped_by = StoppedBy.TIME_LIMIT
             except KeyboardInterrupt:
                 self.record.stopped_by = StoppedBy.INTERRUPT
@@ -117,6 +121,24 @@ class Run:
                 self.journal.save()  # while the search still holds the answers that it needs
         return self.record
 
+    @property
+    def search_deadline(self) -> float:
+        """The check solves each follower once more, too."""
+        return (
+            self.deadline
+            - self.reserve
+            - len(self.problem.followers) * self.record.seconds_per_run * bool(self.reserve)
+        )
+
+    @property
+    def _deadline(self) -> float:
+        """With no answer yet, the time that was kept for checking one is better spent on finding one."""
+        return self.search_deadline if self.record.shortlist else self.deadline
+
+    def _require_time(self) -> None:
+        if time.monotonic() >= self._deadline:
+            raise OutOfTime
+
     def _carry_out(self, batch: Sequence[Task]) -> list[Outcome]:
         outcomes: list[Outcome] = []
         while len(outcomes) < len(batch):
@@ -124,15 +146,22 @@ class Run:
             if self.journal is not None and self.journal.is_replaying:
                 outcomes += self._replay(self.journal, jobs)
                 continue
-            if time.monotonic() >= self.deadline:
-                raise OutOfTime
-            for job, outcome in zip(jobs, self.workers.map(jobs, self.deadline), strict=True):
+            self._require_time()
+            started, before, deadline = time.monotonic(), self.record.runs, self._deadline
+            reserve = deadline - self.search_deadline if math.isfinite(deadline) else 0.0
+            for job, outcome in zip(
+                jobs, self.workers.map([job._replace(reserve=reserve) for job in jobs], deadline), strict=True
+            ):
                 outcomes.append(outcome)
                 self.record.add(outcome)
                 if self.journal is not None:
                     self.journal.add(job.task, outcome)
                 if self.on_progress is not None:
                     self.on_progress(self.record)
+                if len(outcomes) < len(batch):
+                    self._require_time()
+            pace = (time.monotonic() - started) / max(self.record.runs - before, 1)
+            self.record.seconds_per_run = min(pace, self.record.seconds_per_run or pace)
         return outcomes
 
     def _replay(self, journal: Journal, jobs: list[Job]) -> list[Outcome]:

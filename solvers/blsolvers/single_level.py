@@ -110,6 +110,7 @@ class SingleLevel:
 
     def solve(self, start: Point, setting: Setting, meter: Meter) -> tuple[bool, Point]:
         """Whether Ipopt converged, and where it stopped."""
+        meter.seconds_left()  # building the solver cannot be interrupted
         limits = (end / setting.leader_scales[1:] for end in (self._leader.row_lower, self._leader.row_upper))
         values, bounds = [start.x], [Bounds(setting.lower, setting.upper, *limits)]
         parameters = [np.r_[setting.leader_scales, setting.penalty, setting.follower_weight]]

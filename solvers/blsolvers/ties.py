@@ -58,6 +58,7 @@ def slide(problem: Problem, single_level: SingleLevel, outcome: Outcome, meter: 
     """
     x, start = outcome.x, Point(outcome.x, outcome.answers)
     uses_duals = any(follower.shown_duals for follower in problem.followers)
+    meter.seconds_left()
     is_flat = any(
         (program := follower.program) is not None
         and not program.integer.any()

@@ -1,5 +1,6 @@
 """Where tasks run: in this process, in local processes, on an executor, or on a Dask cluster."""
 
+import asyncio
 import math
 import threading
 import time
@@ -7,11 +8,13 @@ import uuid
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import cloudpickle
 
+from blsolvers.backends.scip import one_scip_process
 from blsolvers.evaluator import Evaluator
 from blsolvers.meter import Meter, OutOfTime
 from blsolvers.problem import Problem
@@ -21,6 +24,8 @@ from blsolvers.threads import one_thread
 
 _PROBLEMS_KEPT = 4
 _POOL_RESTARTS = 3
+_SECONDS_BETWEEN_LOOKS = 1.0
+_SECONDS_WITHOUT_WORKERS = 10.0  # long enough for a nanny to restart one
 _evaluators: OrderedDict[str, Evaluator] = OrderedDict()
 _one_at_a_time = threading.Lock()  # neither CasADi nor a Pyomo model may be shared between threads
 
@@ -32,6 +37,7 @@ class WorkersLost(Exception):
 class Job(NamedTuple):
     task: Task
     allowance: int
+    reserve: float = 0.0  # seconds before the deadline in which only the followers are solved
 
 
 class Workers(Protocol):
@@ -47,7 +53,7 @@ class ThisProcess:
         self._evaluator = Evaluator(problem)
 
     def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
-        return (self._evaluator.run(job.task, Meter(job.allowance, deadline)) for job in jobs)
+        return (self._evaluator.run(job.task, Meter(job.allowance, deadline, job.reserve)) for job in jobs)
 
     def close(self) -> None:
         pass
@@ -61,13 +67,13 @@ def _install(key: str, pickled: bytes) -> None:
 
 def _work(key: str, pickled: bytes | None, job: Job, seconds: float) -> Outcome | None:
     """None asks for the problem, which this worker has not been sent."""
-    meter = Meter(job.allowance, time.monotonic() + seconds)
+    meter = Meter(job.allowance, time.monotonic() + seconds, job.reserve)
     with _one_at_a_time:
         if key not in _evaluators:
             if pickled is None:
                 return None
             _install(key, pickled)
-        with one_thread():
+        with one_thread(), one_scip_process():
             return _evaluators[key].run(job.task, meter)
 
 
@@ -86,34 +92,40 @@ class OnExecutor:
         try:
             futures += (self._submit(job, deadline) for job in jobs)
             for job in jobs:
-                outcome = _await(futures[0], deadline)
+                outcome = self._await(futures[0], deadline)
                 for with_problem in (False, True):
                     if outcome is None:
                         futures[0] = self._submit(job, deadline, with_problem)
-                        outcome = _await(futures[0], deadline)
+                        outcome = self._await(futures[0], deadline)
                 del futures[0]
                 assert outcome is not None
                 yield outcome
         except OutOfTime:
             raise
-        except Exception as error:
-            raise WorkersLost(f"{type(error).__name__}: {error}") from error
+        except (Exception, asyncio.CancelledError) as error:
+            raise WorkersLost(f"{type(error).__name__}: {error}".removeprefix("WorkersLost: ")) from error
         finally:
             self._abandon(futures)
 
+    def _await(self, future: Any, deadline: float) -> Outcome | None:
+        while (seconds := deadline - time.monotonic()) > 0 or future.done():
+            with suppress(TimeoutError):
+                return future.result(min(max(seconds, 1e-3), _SECONDS_BETWEEN_LOOKS))
+            if seconds <= 0:
+                break
+            self._require_workers()
+        raise OutOfTime
+
+    def _require_workers(self) -> None:
+        """An executor tells of its own accord when it has none."""
+
     def _abandon(self, futures: list[Any]) -> None:
         for future in futures:
-            future.cancel()
+            with suppress(Exception):  # whatever holds them may be gone
+                future.cancel()
 
     def close(self) -> None:
         pass
-
-
-def _await(future: Any, deadline: float) -> Outcome | None:
-    try:
-        return future.result(None if math.isinf(deadline) else max(0.0, deadline - time.monotonic()))
-    except TimeoutError:
-        raise OutOfTime from None
 
 
 class OnDask(OnExecutor):
@@ -121,9 +133,27 @@ class OnDask(OnExecutor):
 
     def __init__(self, problem: Problem, client: Any) -> None:
         super().__init__(problem, client)
-        self._shared = client.submit(bytes, self._pickled, key=f"blmodels-problem-{self._key}")
+        self._shared: Any = None
+        self._last_seen = math.inf  # a worker; the first is awaited for as long as it takes
+
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
+        for outcome in super().map(jobs, deadline):
+            self._last_seen = time.monotonic()
+            yield outcome
+
+    def _require_workers(self) -> None:
+        """Dask itself would wait for new ones for ever."""
+        if self._executor.status in ("closing", "closed"):
+            raise WorkersLost("the Dask client was closed.")
+        with suppress(OSError):  # the scheduler is gone too
+            if self._executor.sync(self._executor.scheduler.ncores, callback_timeout=_SECONDS_BETWEEN_LOOKS):
+                self._last_seen = time.monotonic()
+        if time.monotonic() > self._last_seen + _SECONDS_WITHOUT_WORKERS:
+            raise WorkersLost(f"the cluster has had no worker for {_SECONDS_WITHOUT_WORKERS:g} s.")
 
     def _submit(self, job: Job, deadline: float, with_problem: bool = False) -> Any:
+        if self._shared is None:
+            self._shared = self._executor.submit(bytes, self._pickled, key=f"blmodels-problem-{self._key}")
         # Dask looks for futures inside tuples and dataclasses, rebuilding them; a closure is left alone.
         key, seconds = self._key, deadline - time.monotonic()
         return self._executor.submit(
@@ -131,7 +161,8 @@ class OnDask(OnExecutor):
         )
 
     def close(self) -> None:
-        self._shared.release()
+        if self._shared is not None:
+            self._shared.release()
 
 
 class LocalProcesses(OnExecutor):

@@ -8,6 +8,7 @@ from functools import partial, reduce
 import casadi as ca
 
 from blsolvers.backends.polynomial import Polynomial, Terms, constant, total
+from blsolvers.meter import Meter
 
 _SCIP_ZERO, _SCIP_HUGE, _SCIP_INFINITY = 1e-9, 1e15, 1e20  # numerics/epsilon, hugeval and infinity
 _NEGLIGIBLE = 1e-9
@@ -28,7 +29,8 @@ class Formulation:
 class Algebra:
     """Writes one Formulation."""
 
-    def __init__(self) -> None:
+    def __init__(self, meter: Meter) -> None:
+        self._meter = meter
         self.formulation = Formulation()
         self.is_faithful = True  # False once a number that matters is outside SCIP's range
         self._named: dict[object, Polynomial] = {}
@@ -127,6 +129,7 @@ class Algebra:
         return self._named[key]
 
     def _inspected(self, polynomial: Polynomial) -> Terms:
+        self._meter.seconds_left()
         for term, factor in polynomial.terms.items():
             if abs(factor) <= _SCIP_ZERO:
                 ends = (max(map(abs, self.formulation.variables[j][:2])) for j in term)

@@ -14,6 +14,7 @@ from blsolvers.backends.scip import Findings
 from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.exact.units import FollowerUnits, Units
+from blsolvers.meter import Meter
 from blsolvers.problem import Problem, SmoothLeader
 from blsolvers.program import Program
 from blsolvers.single_level import Point
@@ -26,9 +27,15 @@ class Conditions:
     """`sharpness` magnifies the followers' objectives, which leaves a flat one less room to stray."""
 
     def __init__(
-        self, problem: Problem, leader: SmoothLeader, programs: list[Program], units: Units, sharpness: float
+        self,
+        problem: Problem,
+        leader: SmoothLeader,
+        programs: list[Program],
+        units: Units,
+        sharpness: float,
+        meter: Meter,
     ) -> None:
-        self._algebra = algebra = Algebra()
+        self._algebra = algebra = Algebra(meter)
         self.formulation = algebra.formulation
         self._problem = problem
         self._x = self._variables(problem.lower, problem.upper, units.x, problem.integer)

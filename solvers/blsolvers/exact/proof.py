@@ -13,6 +13,7 @@ from blsolvers.backends.scip import Ending, Settings, branch_and_bound
 from blsolvers.exact.conditions import GAP, Conditions
 from blsolvers.exact.steepening import steepened
 from blsolvers.exact.units import measure
+from blsolvers.meter import Meter, OutOfTime
 from blsolvers.problem import SmoothLeader
 from blsolvers.run import Run, StoppedBy
 from blsolvers.single_level import Point
@@ -20,7 +21,7 @@ from blsolvers.tasks import Effort, Escape, Outcome, Polish, Steps, Try
 
 _SEARCH_RUNS = 100  # for each follower
 _SEARCH_SHARE = 0.25  # of the time, and of the runs
-_GRACE_SECONDS = 2.0  # to confirm SCIP's point after the time limit or Ctrl-C
+_GRACE_SECONDS = 0.7  # to confirm SCIP's point after the time limit or Ctrl-C
 
 
 class _Attempt(NamedTuple):
@@ -101,7 +102,10 @@ class Prover:
         runs = min(_SEARCH_RUNS * followers, _SEARCH_SHARE * run.max_runs)
         if run.max_runs <= followers:  # too few for SCIP and a confirmation
             runs = run.max_runs
-        replace(run, max_runs=runs, deadline=now + _SEARCH_SHARE * (run.deadline - now)).drive(search)
+        kept = (1 - _SEARCH_SHARE) * (run.deadline - now) if math.isfinite(run.deadline) else 0.0
+        replace(
+            run, max_runs=runs, deadline=run.deadline - kept / 2, reserve=max(kept / 2, run.reserve)
+        ).drive(search)
         if run.record.stopped_by is not StoppedBy.INTERRUPT:
             run.record.stopped_by = StoppedBy.CONVERGED
 
@@ -122,12 +126,16 @@ class Prover:
         run, record = self.run, self.run.record
         if not self._may_go_on():
             return None
-        conditions = self._conditions(attempt)
+        try:
+            conditions = self._conditions(attempt)
+        except OutOfTime:
+            record.stopped_by = StoppedBy.TIME_LIMIT
+            return None
         record.runs += 1
         found = branch_and_bound(
             conditions.formulation,
             self._settings(attempt, conditions.gap),
-            run.deadline,
+            run.search_deadline,
             lambda: run.on_progress and run.on_progress(record),
         )
         ending = found.ending
@@ -141,8 +149,8 @@ class Prover:
         with np.errstate(all="ignore"):
             points = [conditions.point(solution) for solution in found.points]
         stop = {Ending.INTERRUPT: StoppedBy.INTERRUPT, Ending.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(ending)
-        deadline = max(0.0 if stop else run.deadline, time.monotonic() + _GRACE_SECONDS)
-        replace(run, deadline=deadline).drive(self._confirm(points, ending is Ending.UNBOUNDED))
+        deadline = max(0.0 if stop else run.search_deadline, time.monotonic() + _GRACE_SECONDS)
+        replace(run, deadline=deadline, reserve=0.0).drive(self._confirm(points, ending is Ending.UNBOUNDED))
         if stop and record.stopped_by is not StoppedBy.INTERRUPT:
             record.stopped_by = stop
         if self._best is not None:
@@ -154,7 +162,7 @@ class Prover:
         if record.stopped_by is StoppedBy.CONVERGED:
             if run.max_runs - record.runs <= len(run.problem.followers):
                 record.stopped_by = StoppedBy.MAX_SOLVES
-            elif time.monotonic() >= run.deadline:
+            elif time.monotonic() >= run.search_deadline:
                 record.stopped_by = StoppedBy.TIME_LIMIT
         return record.stopped_by is StoppedBy.CONVERGED and not record.met_no_limit
 
@@ -169,7 +177,14 @@ class Prover:
         with np.errstate(all="ignore"):
             units = measure(problem, problem.leader, programs, self._best)
         self.proof.least_size = min(1.0, units.objective)
-        return Conditions(problem, problem.leader, programs, units, attempt.sharpness)
+        return Conditions(
+            problem,
+            problem.leader,
+            programs,
+            units,
+            attempt.sharpness,
+            Meter(deadline=self.run.search_deadline),
+        )
 
     def _settings(self, attempt: _Attempt, gap: float) -> Settings:
         settings = Settings(attempt.feasibility, gap, presolve=attempt.presolve, seed=self.seed)
