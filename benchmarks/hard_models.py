@@ -2,14 +2,13 @@
 
 import argparse
 import statistics
-import time
 import zlib
 from collections import Counter
 
 import numpy as np
 
 import blmodels as bl
-from literature import PLAIN, build, grade, problems, random_disguise
+from literature import PLAIN, build, cpu_seconds, grade, problems, random_disguise
 from scipy_de import solve_with_scipy
 
 
@@ -24,29 +23,33 @@ def main() -> None:
     chosen = [problem for problem in problems() if problem["name"] in options.names or not options.names]
     for seed in options.seeds:
         grades, seconds, solves = Counter[str](), [], []
+        verdicts = Counter[str]()  # of the nonconvex followers
         for problem in chosen:
             rng = np.random.default_rng([seed, zlib.crc32(problem["name"].encode())])
             disguise = random_disguise(rng) if options.disguise else PLAIN
-            started = time.process_time()
+            started = cpu_seconds()
             model = build(problem, disguise)
             if options.method == "scipy":
                 result = solve_with_scipy(model, bl.DEBLP().population * bl.DEBLP().generations, seed)
             else:
                 result = bl.solve(model, method=options.method, seed=seed)
-            seconds.append(time.process_time() - started)
+            seconds.append(cpu_seconds() - started)
             solves.append(result.follower_solves)
             grades[mark := grade(problem, result, disguise)] += 1
+            verdict = result.certificate.verdict if result.certificate is not None else "none"
+            verdicts[verdict] += problem["follower"] == "nonconvex"
             if mark != "hit" or options.verbose:
                 shift, scale = disguise.leader
                 objective = None if result.objective is None else (result.objective - shift) / scale
                 print(
-                    f"  {mark:5} {problem['name']:24} {result.status:10} {objective} "
+                    f"  {mark:5} {problem['name']:24} {result.status:10} {verdict:6} {objective} "
                     f"(best {problem['F_best']}), {solves[-1]} solves, {seconds[-1]:.1f} s",
                     *result.notes,
                     flush=True,
                 )
         print(
             f"seed {seed}: {grades['hit']} of {len(chosen)} hit, {grades['false']} false; "
+            f"{verdicts['global']} of {verdicts.total()} nonconvex followers global; "
             f"median {statistics.median(solves):.0f} solves and {statistics.median(seconds):.2f} s of CPU "
             f"(longest {max(seconds):.1f} s)"
         )

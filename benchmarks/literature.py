@@ -1,6 +1,7 @@
 """The bi-level test problems in ../shared/bilevel as Pyomo models."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,6 +12,11 @@ import blmodels as bl
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 _FUNCTIONS = {name: getattr(pyo, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+
+
+def cpu_seconds() -> float:
+    """With those of SCIP's processes that have ended."""
+    return sum(os.times()[:4])
 
 
 def problems() -> list[dict[str, Any]]:

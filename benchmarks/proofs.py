@@ -3,11 +3,10 @@
 import argparse
 import re
 import statistics
-import time
 from collections import Counter
 
 import blmodels as bl
-from literature import build, grade, problems
+from literature import build, cpu_seconds, grade, problems
 
 
 def main() -> None:
@@ -20,7 +19,7 @@ def main() -> None:
     chosen = [problem for problem in problems() if problem["name"] in options.names or not options.names]
     proved, wrong, refusals, seconds = Counter[str](), 0, Counter[str](), []
     for problem in chosen:
-        started = time.process_time()
+        started = cpu_seconds()
         try:
             result = bl.solve(
                 build(problem), method="exact", seed=options.seed, time_limit=options.time_limit
@@ -31,7 +30,7 @@ def main() -> None:
             if options.verbose:
                 print(f"  refused    {problem['name']:24} {reason}")
             continue
-        seconds.append(time.process_time() - started)
+        seconds.append(cpu_seconds() - started)
         is_claim, is_right = result.status in ("optimal", "infeasible"), grade(problem, result) == "hit"
         proved[result.status] += is_claim and is_right
         wrong += is_claim and not is_right

@@ -104,14 +104,15 @@ def nearby_point(rows: Rows, start: Floats, box: Box, meter: Meter | None = None
         slopes = rows.jacobian(point)
         slopes = sparse.csr_array((finite(slopes.data), slopes.indices, slopes.indptr), slopes.shape)
         width = np.minimum(box.upper - box.lower, 1e30 * unit)
-        in_reach = ~broken | (misses.excess <= 2 * abs(slopes) @ width)
+        sizes = abs(slopes)
+        in_reach = ~broken | (misses.excess <= 2 * (sizes @ width))
         if not (broken := broken & in_reach).any():
             break
-        worst = float((misses.excess[broken] / (abs(slopes) @ unit)[broken]).max())
+        worst = float((misses.excess[broken] / (sizes @ unit)[broken]).max())
         least, idle = min(least, worst), 0 if worst < 0.5 * least else idle + 1
-        kept = np.flatnonzero(in_reach)
-        misses = Misses(*(side[kept] for side in misses))
-        step = _cheapest_step(slopes[kept], misses, point, box._replace(unit=worst * unit), meter or Meter())
+        if not in_reach.all():
+            slopes, misses = slopes[np.flatnonzero(in_reach)], Misses(*(side[in_reach] for side in misses))
+        step = _cheapest_step(slopes, misses, point, box._replace(unit=worst * unit), meter or Meter())
         if step is None or idle > _STEPS_WITHOUT_PROGRESS:
             break
         # Towards a multiple root the steps shrink by a steady ratio, so their sum is known (Aitken).
@@ -138,6 +139,8 @@ def _cheapest_step(
         misses.least - give,
         misses.most + give,
     )
+    if (step := _single_move(slopes, misses, bounds, box.unit / box.price)) is not None:
+        return step
     ups_and_downs = Milp(
         np.tile(box.price / unit, 2),
         sparse.hstack([slopes, -slopes], format="csr"),
@@ -147,3 +150,19 @@ def _cheapest_step(
     )
     found = solve_milp(ups_and_downs, meter)
     return np.subtract(*np.split(found.point, 2)) if found.reply is Reply.SOLVED else None
+
+
+def _single_move(
+    slopes: sparse.csr_array, misses: Misses, bounds: Bounds, cheapness: Floats
+) -> Floats | None:
+    """Often one row is broken, and the variable that mends it most cheaply breaks no other."""
+    i, step = int(misses.broken.argmax()), np.zeros(cheapness.size)
+    entries = slice(slopes.indptr[i], slopes.indptr[i + 1])
+    k = slopes.indptr[i] + (np.abs(slopes.data[entries]) * cheapness[slopes.indices[entries]]).argmax()
+    j = slopes.indices[k]
+    step[j] = np.clip(0.0, misses.least[i], misses.most[i]) / slopes.data[k]
+    change = slopes @ step
+    fits = -bounds.upper[step.size + j] <= step[j] <= bounds.upper[j]
+    return (
+        step if fits and (bounds.row_lower <= change).all() and (change <= bounds.row_upper).all() else None
+    )

@@ -17,7 +17,7 @@ _LARGEST_DENSE = 200
 _DOMINANT = 1e4
 _OFF_APEX = 1e-5
 _VAST = 5e5
-_STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
+_STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
 
 
 def units(lower: Floats, upper: Floats) -> Floats:
@@ -29,19 +29,16 @@ def units(lower: Floats, upper: Floats) -> Floats:
 
 
 def is_linear(expressions: ca.SX, variables: ca.SX) -> bool:
-    """Steps such as floor have a derivative of 0 too, so they are looked for separately."""
-    if ca.depends_on(ca.jacobian(expressions, variables), variables):
-        return False
-    seen: set[int] = set()
-    stack = ca.vertsplit(ca.densify(expressions))
-    while stack:
-        node = stack.pop()
-        if (key := node.element_hash()) not in seen:
-            seen.add(key)
-            if node.op() in _STEPS and ca.depends_on(node, variables):
-                return False
-            stack += [node.dep(i) for i in range(node.n_dep())]
-    return True
+    return not ca.depends_on(ca.jacobian(expressions, variables), variables) and not _has_steps(
+        expressions, variables
+    )
+
+
+def _has_steps(expressions: ca.SX, variables: ca.SX) -> bool:
+    """Such as floor. Their derivative is 0, so it does not give them away."""
+    function = ca.Function("steps", [ca.vertcat(ca.SX(0, 1), *ca.symvar(expressions))], [expressions])
+    places = [k for k in range(function.n_instructions()) if function.instruction_id(k) in _STEPS]
+    return bool(places) and ca.depends_on(function.instructions_sx()[places], variables)
 
 
 class Derivatives(NamedTuple):
@@ -99,6 +96,12 @@ class Program(CachesStayBehind):
     def linear(self) -> bool:
         _, y, f, g = self.symbols
         return is_linear(ca.vertcat(f, g), y)
+
+    @cached_property
+    def quadratic(self) -> bool:
+        """At most, and with linear rows."""
+        _, y, f, g = self.symbols
+        return is_linear(ca.vertcat(ca.gradient(f, y), g), y) and not _has_steps(f, y)
 
     @cached_property
     def constant_rows(self) -> Flags:

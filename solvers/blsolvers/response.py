@@ -8,6 +8,7 @@ import numpy as np
 
 from blsolvers.arrays import Floats
 from blsolvers.diagnosis import diagnosed
+from blsolvers.engines.ipopt import IpoptEngine
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.global_minimum import AtLeaderVector, search_globally
 from blsolvers.meter import Meter
@@ -18,6 +19,7 @@ from blsolvers.settling import settle
 from blsolvers.starts import promising_starts
 from blsolvers.tasks import Effort
 
+_PIVOTS = 5
 BRANCHING_RUNS = 4  # SCIP, and a solve from each of its best points
 
 
@@ -61,8 +63,10 @@ def all_answers(
 ) -> list[Answer]:
     """What each run ended with. The first run is always made, the others while `meter` allows."""
     usable = [start for start in starts if start.solved]
-    answers = [first := solve_once(follower, x, usable[0] if usable else None, meter)]
     program = follower.program
+    if effort > Effort.ONE_SOLVE and usable and (pivoted := _by_pivoting(follower, x, usable[0], meter)):
+        return [pivoted]
+    answers = [first := solve_once(follower, x, usable[0] if usable else None, meter)]
     doubtful = first.has_no_lead or first.is_rough or (effort > Effort.TRIAL and not first.solved)
     if effort > Effort.ONE_SOLVE and doubtful and usable and meter.runs_left > 0:
         answers.append(solve_once(follower, x, None, meter))
@@ -76,6 +80,20 @@ def all_answers(
     for point in promising_starts(program, x, [start.y for start in usable], count, rng) if count else ():
         answers += _from_start(follower, program, x, point, meter)
     return answers
+
+
+def _by_pivoting(follower: Follower, x: Floats, start: Answer, meter: Meter) -> Answer | None:
+    """From an earlier answer, the active-set method alone solves a small convex QP, in a fraction of the time."""
+    program = follower.program
+    if program is None or not isinstance(follower.engine, IpoptEngine) or program.is_large:
+        return None
+    if (
+        not (program.convex and program.quadratic)
+        or (answer := settle(program, x, start, steps=_PIVOTS)) is None
+    ):
+        return None
+    meter.count_run()
+    return answer
 
 
 def _branch(follower: Follower, program: Program, x: Floats, answers: list[Answer], meter: Meter) -> bool:

@@ -19,22 +19,24 @@ _STEPS_WITHOUT_PROGRESS = 8
 _MOST_CHANGES = 15  # of the active set; an answer that needs more was not next to an optimum
 
 
-def settle(program: Program, x: Floats, answer: Answer, *, keep_duals: bool = False) -> Answer | None:
+def settle(
+    program: Program, x: Floats, answer: Answer, *, keep_duals: bool = False, steps: int = _MOST_STEPS
+) -> Answer | None:
     """The point next to `answer` where the optimality conditions hold to PRECISION, if there is one.
 
     Needlessly large duals are made small; with `keep_duals`, only if they would drown the gradient.
     """
     newton = _ActiveSetNewton(program, x, answer, keep_duals, inset=0.0)
-    if (settled := _iterate(program, newton)) is not None or np.isfinite(newton.errors()[0]):
+    if (settled := _iterate(program, newton, steps)) is not None or np.isfinite(newton.errors()[0]):
         return settled
     # A logarithm or a root has no slope on its bound, so try just inside.
-    return _iterate(program, _ActiveSetNewton(program, x, answer, keep_duals, inset=0.1 * PRECISION))
+    return _iterate(program, _ActiveSetNewton(program, x, answer, keep_duals, inset=0.1 * PRECISION), steps)
 
 
-def _iterate(program: Program, newton: "_ActiveSetNewton") -> Answer | None:
+def _iterate(program: Program, newton: "_ActiveSetNewton", steps: int) -> Answer | None:
     """Once the conditions hold for the problem as a whole, it goes on for the sake of any flat variable."""
     settled, least_error, idle, changes = None, np.inf, 0, 0
-    for _ in range(_MOST_STEPS):
+    for _ in range(steps):
         newton.activate_broken_rows()
         error, flat_error = newton.errors()
         if not np.isfinite(error):

@@ -1,13 +1,14 @@
 """Proofs against independent answers, and what happens when SCIP errs or is interrupted."""
 
+import math
 import signal
 from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
-from blsolvers.exact.branching import Ending
 
 import blmodels as bl
+from blsolvers.backends.scip import Ending, Findings
 from blsolvers.exact import proof
 
 
@@ -58,7 +59,7 @@ def before_scip(monkeypatch, meddle):
 
 @pytest.mark.parametrize("least_x", [1.01, 5])
 def test_a_bound_that_the_search_beats_is_withdrawn(monkeypatch, least_x):
-    before_scip(monkeypatch, lambda model, *_: model.chgVarLb(model.getVars()[0], least_x))
+    before_scip(monkeypatch, lambda model, *_: model.rows.append((least_x, {(0,): 1.0}, math.inf)))
     result = bl.solve(tracker(), method="exact", seed=1)
     assert (result.status, result.bound) == ("feasible", None)
     assert result.objective == pytest.approx(-1)
@@ -75,7 +76,7 @@ def test_a_bound_that_the_search_beats_is_withdrawn(monkeypatch, least_x):
 )
 def test_one_run_cannot_prove_infeasibility(monkeypatch, endings, status):
     script = iter(endings)
-    before_scip(monkeypatch, lambda *_: next(script))
+    before_scip(monkeypatch, lambda *_: (ending := next(script)) and Findings(ending))
     assert bl.solve(tracker(), method="exact", seed=1, max_solves=3).status == status
 
 
@@ -101,8 +102,8 @@ def test_an_exponential_that_would_overflow_forbids_a_proof():
 def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):
     real, handler = proof.branch_and_bound, signal.getsignal(signal.SIGINT)
 
-    def pressed(model, deadline, _):
-        return real(model, deadline, lambda: signal.raise_signal(signal.SIGINT))
+    def pressed(model, settings, deadline, _):
+        return real(model, settings, deadline, lambda: signal.raise_signal(signal.SIGINT))
 
     monkeypatch.setattr(proof, "branch_and_bound", pressed)
     result = bl.solve(tracker(), method="exact", seed=1)
@@ -127,5 +128,5 @@ def test_an_unbounded_branch_is_not_mistaken_for_an_empty_one():
     for variable in (*model.x.values(), *model.follower.y.values()):
         variable.setub(None)
     result = bl.solve(model, method="exact", seed=1, max_solves=3, time_limit=5)
-    assert result.status in ("feasible", "not_found")
+    assert result.status in ("feasible", "not_found", "unbounded")
     assert result.bound is None

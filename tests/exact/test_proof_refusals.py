@@ -28,7 +28,7 @@ def assert_refused(model, message, **options):
         (lambda x, y: -((y - x) ** 2), "buyer.cost is not known to be convex"),
         (lambda x, y: y - x * pyo.sqrt(y), "buyer.cost is not smooth where buyer.y reaches 0"),
         (lambda x, y: (y - 1) ** 1.5 + x * y, "buyer.cost is not smooth where"),
-        (lambda x, y: pyo.exp(abs(y - x)), "buyer.cost has a kink"),
+        (lambda x, y: abs(y - x) ** 3, "buyer.cost has a kink"),
         (lambda x, y: abs(y**2 + x), "buyer.cost takes abs"),
         (lambda x, y: y * pyo.floor(x), "buyer.cost uses floor"),
     ],
@@ -38,7 +38,7 @@ def test_follower_objectives(model, objective, message):
     assert_refused(model, message)
 
 
-@pytest.mark.parametrize("body", [lambda y: y**2, lambda y: abs(y - 1)])
+@pytest.mark.parametrize("body", [lambda y: y**2, lambda y: -abs(y - 1)])
 def test_nonlinear_follower_rows(model, body):
     model.buyer.room = pyo.Constraint(expr=body(model.buyer.y) <= model.x)
     assert_refused(model, "buyer.room is not linear in the variables of follower buyer")

@@ -51,6 +51,7 @@ def test_a_maximiser_gets_an_upper_bound_values_and_duals_in_silence(capfd):
         (lambda x, y: y - x, lambda x, y: y**1.5 - 1.5 * x * y, {"x": (0, 3)}, -0.25),
         (lambda x, y: x + 4 * y, lambda x, y: x * x * y + 1 / y, {"x": (1, 5), "y": (0.01, 9)}, 4),
         (lambda x, y: (y - 3) ** 2 + x, lambda x, y: abs(y - x), {}, 2.75),
+        (lambda x, y: (y - 3) ** 2 + x, lambda x, y: pyo.exp(abs(y - x)), {}, 2.75),
         (lambda x, y: x * x - 2 * y, lambda x, y: 3 * (y - x) ** 4, {}, -1),
         (lambda x, y: x * x - 2 * y, lambda x, y: (y - x) ** 6 / 6, {}, -1),
         (lambda x, y: x * x - 2 * y, lambda x, y: 1e-12 * (y - x) ** 2, {}, -1),
@@ -112,8 +113,7 @@ def test_a_follower_with_no_best_answer_makes_the_problem_infeasible():
 
 def test_an_unbounded_problem_is_called_so():
     result = prove(pair(lambda x, y: -y, lambda x, y: (y - x) ** 2, x=(0, None), y=(0, None)), max_solves=40)
-    assert result.status in ("feasible", "not_found")
-    assert result.bound is None
+    assert (result.status, result.bound) == ("unbounded", None)
     assert "unbounded" in result.notes[-1]
 
 

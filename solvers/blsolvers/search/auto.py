@@ -106,7 +106,8 @@ class DefaultSearch:
             if not (best := self._population.best).feasible:
                 (tested,) = yield [Try(best.x, effort=Effort.FINAL, seed=self._seed())]
                 self._population.revise(best, tested)
-            yield from self._challenge(Effort.FINAL)
+            for effort in (Effort.CHALLENGE, Effort.FINAL):
+                yield from self._challenge(effort)
 
     def _challenge(self, effort: Effort) -> Steps[bool]:
         """Test the best member until one holds. Tells whether any fell."""
