@@ -31,7 +31,7 @@ from blsolvers.run import Run
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region
 from blsolvers.search.window import WindowSearch
-from blsolvers.tasks import Steps
+from blsolvers.tasks import Outcome, Steps
 from blsolvers.threads import one_thread
 from blsolvers.workers import workers_for
 
@@ -90,7 +90,7 @@ def solve(
             return prove(binding, int(seed), max_solves, schedule, workers, progress)
         reserve = schedule.reserve(any(follower.needs_restarts for follower in binding.problem.followers))
         search = _Search(binding, DEBLP() if method == "deblp" else method, int(seed))
-        journal = saved.journal(search.settings(max_solves)) if saved else None
+        journal = saved.journal(search.settings(max_solves), search.completed) if saved else None
         planned = max_solves or search.planned_solves
         with (
             reporting(progress, levels.leader.sign, planned, time_limit) as on_progress,
@@ -151,6 +151,11 @@ class _Search:
                 "The objective was still improving at the window's edge, so the problem may be unbounded."
             )
         return notes
+
+    def completed(self, stored: Outcome) -> Outcome:
+        pairs = zip(self.binding.problem.followers, stored.answers, strict=False)
+        answers = (answer if one.program is None else one.program.completed(answer) for one, answer in pairs)
+        return replace(stored, answers=tuple(answers))
 
     def settings(self, max_solves: int | None) -> dict[str, Any]:
         settings = vars(self.method) if isinstance(self.method, DEBLP) else {}

@@ -1,6 +1,5 @@
 """Checking the current values of a whole model."""
 
-import logging
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -11,7 +10,6 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.common.gc_manager import PauseGC
-from pyomo.common.log import LoggingIntercept
 
 from blmodels.binding import bind_program
 from blmodels.certify.certificate import Certificate, FollowerCheck, Residual, Verdict
@@ -121,12 +119,8 @@ def _residuals(rows: LevelRows, point: Point, witness: Witness) -> list[Residual
 
 
 def objective_value(objective: Any) -> float:
-    try:
-        with LoggingIntercept(module="pyomo", level=logging.ERROR):
-            return float(pyo.value(objective))
-    except (ArithmeticError, TypeError, ValueError):  # perhaps only in a branch that is not taken
-        with np.errstate(all="ignore"):
-            return float(Evaluation([objective.expr], []).at(np.empty(0)).values[0])
+    with np.errstate(all="ignore"):
+        return float(Evaluation([objective.expr], []).at(np.empty(0)).values[0])
 
 
 def require_values(variables: Iterable[Any], repair: str) -> None:

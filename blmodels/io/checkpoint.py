@@ -2,6 +2,7 @@
 
 import json
 import zipfile
+from collections.abc import Callable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -46,8 +47,8 @@ class Checkpoint:
                     "Choose another path, or remove it to start afresh."
                 ) from None
 
-    def journal(self, settings: dict[str, Any]) -> Journal:
-        """`settings` is everything that the search's course depends on."""
+    def journal(self, settings: dict[str, Any], completed: Callable[[Outcome], Outcome]) -> Journal:
+        """`settings` is everything that the search's course depends on. `completed` brings outcomes up to date."""
         for key, now in settings.items() if self.settings else ():
             if (then := self.settings.get(key)) != now:
                 other = (
@@ -60,7 +61,7 @@ class Checkpoint:
                     "Repeat the original run to resume it, or choose another path."
                 )
         self.settings = settings
-        return Journal(self._past, self._write)
+        return Journal(((digest, completed(outcome)) for digest, outcome in self._past), self._write)
 
     def _write(self, entries: list[Entry]) -> None:
         arrays = bytearray()

@@ -47,7 +47,7 @@ class Embedding:
     def __init__(self, program: Program, x: ca.SX) -> None:
         self._program = program
         self._rival_slots = RIVAL_SLOTS if program.has_rival_optima else 0
-        lower, upper = np.r_[program.row_lower, program.lower_off_apex], program.limits[1]
+        lower, upper = program.limits
         movable = np.r_[~program.constant_rows, ~program.integer]
         self._equations: Ints = np.flatnonzero((lower == upper) & movable)
         below, above = (

@@ -120,8 +120,10 @@ class Problem:
 
     @property
     def can_be_polished(self) -> bool:
-        """Whether it has a single-level form with something continuous in it."""
+        """Whether it has a single-level form with something continuous in it, and with no false apex."""
         programs = [follower.program for follower in self.followers if follower.program is not None]
         if not isinstance(self.leader, SmoothLeader) or len(programs) < len(self.followers):
+            return False
+        if any(program.norms.any() for program in programs):
             return False
         return not (self.integer.all() and all(program.integer.any() for program in programs))

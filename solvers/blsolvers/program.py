@@ -9,13 +9,13 @@ import numpy as np
 
 from blsolvers.arrays import Flags, Floats, finite
 from blsolvers.compiled import Buffered, CachesStayBehind, Compiled, Matrix
+from blsolvers.engines.protocol import Answer
 from blsolvers.nearby import box_around, nearby_point
 from blsolvers.tolerance import NEAR, Domain, SymbolicRows, sizes, violations
 
 _SOLVERS_TOLERANCE = 1e-6
 _LARGEST_DENSE = 200
 _DOMINANT = 1e4
-_OFF_APEX = 1e-5
 _VAST = 5e5
 _STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
 
@@ -76,11 +76,6 @@ class Program(CachesStayBehind):
     def has_rival_optima(self) -> bool:
         """Whether an answer can meet the optimality conditions and still be beaten."""
         return not self.convex or bool(self.integer.any())
-
-    @cached_property
-    def lower_off_apex(self) -> Floats:
-        """Within these bounds, a norm's optimality conditions hold only at its optimum."""
-        return np.where(self.norms, _OFF_APEX, self.lower)
 
     @cached_property
     def units(self) -> Floats:
@@ -157,6 +152,18 @@ class Program(CachesStayBehind):
         point, holds = nearby_point(self._rows, point, box_around(point, leeway, domain.lower, domain.upper))
         return point[x.size :] if holds else None
 
+    def completed(self, answer: Answer) -> Answer:
+        """An answer that an earlier release stored may lack the variables and rows of some kinks."""
+        if answer.y.size >= self.lower.size:
+            return answer
+        duals, bound_duals = (
+            np.r_[known, np.zeros(end.size - known.size)] if answer.bound_duals.size else known
+            for known, end in ((answer.duals, self.row_lower), (answer.bound_duals, self.lower))
+        )
+        return replace(
+            answer, y=np.r_[answer.y, self.initial[answer.y.size :]], duals=duals, bound_duals=bound_duals
+        )
+
     def violations(self, x: Floats, y: Floats) -> Floats:
         return violations(self._rows, np.concatenate((x, y))) if self.row_lower.size else self.row_lower
 
@@ -176,11 +183,12 @@ class Program(CachesStayBehind):
     def beside(self, y: Floats) -> list[Floats]:
         """Points to either side of y and off its bounds, for where derivatives vanish or explode at y."""
         size = np.minimum(self.sizes(y), self.upper - self.lower)
-        move = 0.01 * size * np.cos(np.arange(y.size))
-        return [
-            np.clip(point, self.lower + 1e-3 * size, self.upper - 1e-3 * size)
-            for point in (y + move, y - move)
-        ]
+        move, lower, upper = (
+            0.01 * size * np.cos(np.arange(y.size)),
+            self.lower + 1e-3 * size,
+            self.upper - 1e-3 * size,
+        )
+        return [np.minimum(np.maximum(point, lower), upper) for point in (y + move, y - move)]
 
     def slope(self, x: Floats, y: Floats) -> tuple[float, Flags]:
         """A typical size of the objective's gradient near y, per unit, and the idle penalties that it leaves out.
@@ -203,7 +211,11 @@ class Program(CachesStayBehind):
         return float((np.abs(y - other) / self.sizes(y)).max())
 
     def sizes(self, y: Floats) -> Floats:
-        return sizes(y, self.lower, self.upper)
+        return np.maximum(np.abs(y), self._least_sizes)
+
+    @cached_property
+    def _least_sizes(self) -> Floats:
+        return sizes(np.zeros(self.lower.size), self.lower, self.upper)
 
     @cached_property
     def _mapped(self) -> dict[int, Buffered]:

@@ -7,7 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from blsolvers.arrays import Floats
+from blsolvers.backends.milp import least_violation
 from blsolvers.diagnosis import diagnosed
+from blsolvers.engines.highs import as_milp
 from blsolvers.engines.ipopt import IpoptEngine
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.global_minimum import AtLeaderVector, search_globally
@@ -19,7 +21,7 @@ from blsolvers.settling import settle
 from blsolvers.starts import promising_starts
 from blsolvers.tasks import Effort
 
-_PIVOTS = 5
+_PIVOTS = 4
 BRANCHING_RUNS = 4  # SCIP, and a solve from each of its best points
 
 
@@ -64,8 +66,9 @@ def all_answers(
     """What each run ended with. The first run is always made, the others while `meter` allows."""
     usable = [start for start in starts if start.solved]
     program = follower.program
-    if effort > Effort.ONE_SOLVE and usable and (pivoted := _by_pivoting(follower, x, usable[0], meter)):
-        return [pivoted]
+    if effort > Effort.ONE_SOLVE and (quick := _without_ipopt(follower, x, usable, meter)):
+        meter.count_run()
+        return [quick]
     answers = [first := solve_once(follower, x, usable[0] if usable else None, meter)]
     doubtful = first.has_no_lead or first.is_rough or (effort > Effort.TRIAL and not first.solved)
     if effort > Effort.ONE_SOLVE and doubtful and usable and meter.runs_left > 0:
@@ -82,18 +85,19 @@ def all_answers(
     return answers
 
 
-def _by_pivoting(follower: Follower, x: Floats, start: Answer, meter: Meter) -> Answer | None:
-    """From an earlier answer, the active-set method alone solves a small convex QP, in a fraction of the time."""
+def _without_ipopt(follower: Follower, x: Floats, starts: Sequence[Answer], meter: Meter) -> Answer | None:
+    """A small convex QP is solved by pivoting from an earlier answer, or found infeasible, in far less time."""
     program = follower.program
     if program is None or not isinstance(follower.engine, IpoptEngine) or program.is_large:
         return None
-    if (
-        not (program.convex and program.quadratic)
-        or (answer := settle(program, x, start, steps=_PIVOTS)) is None
-    ):
+    if not (program.convex and program.quadratic):
         return None
-    meter.count_run()
-    return answer
+    if starts and (answer := settle(program, x, starts[0], steps=_PIVOTS)) is not None:
+        return answer
+    if not program.violations(x, starts[0].y if starts else program.initial).any():
+        return None
+    found, is_proved = least_violation(as_milp(program, x), meter)
+    return Answer(Reply.INFEASIBLE, found.point, infeasibility=found.objective) if is_proved else None
 
 
 def _branch(follower: Follower, program: Program, x: Floats, answers: list[Answer], meter: Meter) -> bool:

@@ -10,13 +10,16 @@ import zipfile
 from pathlib import Path
 
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
 import blmodels as bl
+from blmodels import binding, conclusion
 from blmodels.binding import bind
 from blmodels.model.box import leader_box
 from blmodels.model.levels import split
+from blmodels.schedule import Schedule
 from blsolvers import journal, meter
 from blsolvers.interrupts import remembering_interrupts
 from blsolvers.meter import Meter, OutOfTime
@@ -45,9 +48,43 @@ def test_no_time_at_all():
     assert (result.status, result.stopped_by, result.follower_solves) == ("not_found", "time_limit", 0)
 
 
+def test_the_search_leaves_time_for_the_check(monkeypatch):
+    monkeypatch.setattr(Schedule, "reserve", lambda *_: 1e6)
+    result = bl.solve(pricing(), seed=1, time_limit=1e6)
+    assert (result.status, result.stopped_by, result.follower_solves) == ("feasible", "time_limit", 1)
+
+
+@pytest.mark.parametrize("domain", [pyo.Reals, pyo.Integers])
+def test_a_check_with_no_time_for_solving_afresh_does_not_void_the_answer(monkeypatch, domain):
+    monkeypatch.setattr(Schedule, "for_checking", lambda *_: Meter(deadline=0))
+    model = bilevel(lambda x, y: x, lambda x, y: -(y**2) if domain is pyo.Reals else -y, y=(-1, 2))
+    model.follower.y.domain = domain
+    result = bl.solve(model, seed=1, max_solves=20)
+    assert (result.status, result.certificate.verdict) == ("feasible", "local")
+    assert "time" in result.certificate.reasons[0].lower()
+
+
+def test_a_check_that_cannot_end_in_time_leaves_the_point_loaded(monkeypatch):
+    monkeypatch.setattr(Schedule, "end", 0.0)
+    monkeypatch.setattr(conclusion, "_LEAST_CHECK_SECONDS", 0.0)
+    result = bl.solve(model := pricing(), seed=1, max_solves=40)
+    assert (result.status, result.objective, bl.check(model).ok) == ("unverified", approx(8), True)
+    assert "call bl.check" in str(result)
+
+
+def test_the_translation_stops_at_the_deadline(monkeypatch):
+    monkeypatch.setattr(Schedule, "for_translating", lambda _: Meter(deadline=0))
+    result = bl.solve(slow_follower(300), time_limit=1e6)
+    assert (result.status, result.stopped_by, "translated" in result.notes[0]) == (
+        "not_found",
+        "time_limit",
+        True,
+    )
+
+
 @pytest.fixture(scope="module")
 def slow_engine():
-    levels = split(slow_follower())
+    levels = split(slow_follower(300))
     return bind(levels, "ipopt", leader_box(levels)).problem.followers[0].engine
 
 
@@ -104,6 +141,15 @@ def test_a_checkpoint_of_a_search_that_went_otherwise_keeps_its_best(tmp_path, m
     second = bl.solve(pricing(), seed=1, max_solves=40, checkpoint=path)
     assert (second.leader, second.follower_solves) == (first.leader, 40)
     assert "another course" in second.notes[0]
+
+
+def test_a_checkpoint_from_before_kinks_in_rows_were_smoothed_resumes(tmp_path, monkeypatch):
+    model = bilevel(lambda x, y: (y - 2) ** 2 + x, lambda x, y: (y - 9) ** 2, rows=[lambda x, y: abs(y) <= x])
+    options = {"seed": 1, "max_solves": 80, "checkpoint": tmp_path / "run.ckpt"}
+    with monkeypatch.context() as patch:
+        patch.setattr(binding, "smooth_form", binding.SmoothForm.unchanged)
+        bl.solve(model, progress=interrupt_after(12), **options)
+    assert bl.solve(model, **options).objective == approx(1.75)
 
 
 def test_a_stored_checkpoint_of_format_1_resumes(tmp_path):

@@ -6,12 +6,13 @@ import subprocess
 import sys
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 
+import highspy
 import psutil
 import pytest
 
 import blmodels as bl
 from blsolvers import workers
-from models import bilevel, course
+from models import alone, bilevel, course
 
 
 def nonconvex():
@@ -119,3 +120,49 @@ def test_dask_with_a_worker_killed_midway(cluster):
 
     assert solve("traffic", workers=cluster, progress=kill_one) == solve("traffic")
     assert not victims
+
+
+@pytest.mark.parametrize("loss", ["the client", "every worker", "the cluster"])
+def test_losing_dask_keeps_the_best_point(loss, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    monkeypatch.setattr(workers, "_SECONDS_WITHOUT_WORKERS", 0.5)
+    local = {"n_workers": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    with (
+        distributed.LocalCluster(**local) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        losses = [
+            {
+                "the client": client.close,
+                "every worker": lambda: cluster.scale(0),
+                "the cluster": cluster.close,
+            }[loss]
+        ]
+
+        def lose(progress):
+            if progress.follower_solves >= 30 and losses:
+                losses.pop()()
+
+        result = bl.solve(bl.load("p4"), method="deblp", seed=1, workers=client, progress=lose)
+    assert (result.status, result.stopped_by) == ("feasible", "interrupt")
+    assert "workers failed" in result.notes[0]
+
+
+def test_highs_starts_no_thread_and_leaves_the_users_own_runs_alone():
+    def users_own_run():
+        highs = highspy.Highs()
+        highs.silent()
+        highs.setOptionValue("threads", 3)
+        highs.addVariable(0, 1)
+        return highs.run()
+
+    model = alone(lambda y: -y[0] - y[1], [(0, 9)] * 2, [lambda y: 2 * y[0] + 3 * y[1] <= 7], whole=[0, 1])
+    assert bl.respond(model) == "solved"
+    threads = {thread.id for thread in psutil.Process().threads()}
+    assert bl.check(model).ok
+    assert {thread.id for thread in psutil.Process().threads()} <= threads
+    assert (users_own_run(), bl.respond(model), users_own_run()) == (
+        highspy.HighsStatus.kOk,
+        "solved",
+        highspy.HighsStatus.kOk,
+    )

@@ -44,6 +44,36 @@ def descent_ray(milp: Milp, meter: Meter) -> Floats | None:
     return None if _broken_rows(rows, cone, ray, 1e3 * _ROUNDING).any() else ray
 
 
+def least_violation(milp: Milp, meter: Meter) -> tuple[MilpSolution, bool]:
+    """The point whose rows are broken least in all, and whether its duals prove that all points break some."""
+    bounds, count = milp.bounds, milp.costs.size
+    identity, slack = (
+        sparse.eye_array(bounds.row_lower.size, format="csr"),
+        np.zeros(2 * bounds.row_lower.size),
+    )
+    elastic = Milp(
+        np.r_[np.zeros(count), slack + 1],
+        sparse.hstack([milp.matrix, identity, -identity], format="csr"),
+        bounds._replace(lower=np.r_[bounds.lower, slack], upper=np.r_[bounds.upper, slack + np.inf]),
+        np.r_[milp.integer, slack > 0],
+    )
+    found = solve_milp(elastic, meter)
+    return replace(found, point=found.point[:count]), found.duals.size > 0 and _is_contradiction(
+        milp, found.duals
+    )
+
+
+def _is_contradiction(milp: Milp, weights: Floats) -> bool:
+    """Whether the rows, added up with these weights, ask for more than the bounds allow (Farkas)."""
+    lower, upper, row_lower, row_upper = milp.bounds
+    slopes = weights @ milp.matrix
+    slopes[np.abs(slopes) <= _ROUNDING * (np.abs(weights) @ abs(milp.matrix))] = 0.0
+    factors = np.r_[weights, -slopes]
+    ends = np.where(factors > 0, np.r_[row_lower, lower], np.r_[row_upper, upper])
+    terms = factors[factors != 0] * ends[factors != 0]
+    return bool(terms.sum() > TOLERANCE * np.abs(terms).sum())
+
+
 def _with_small_costs_heeded(milp: Milp, found: MilpSolution, meter: Meter) -> MilpSolution:
     """Beside a vast penalty HiGHS sees no other cost, so it solves again with the penalised variables held."""
     lower, upper = milp.bounds[:2]

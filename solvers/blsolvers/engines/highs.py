@@ -7,7 +7,7 @@ from scipy import sparse
 
 from blsolvers.arrays import Floats
 from blsolvers.backends.highs import Milp
-from blsolvers.backends.milp import solve_milp
+from blsolvers.backends.milp import least_violation, solve_milp
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
 from blsolvers.nlp import Bounds
@@ -53,14 +53,6 @@ def _least_infeasible(milp: Milp, y: Floats, meter: Meter) -> Answer:
     """Tells the search how far off it is, if there is a run to spare."""
     if meter.runs_left <= 0:
         return Answer(Reply.INFEASIBLE, y, infeasibility=np.inf)
-    count, bounds = milp.bounds.row_lower.size, milp.bounds
-    identity, slack = sparse.eye_array(count), np.zeros(2 * count)
-    elastic = Milp(
-        np.r_[0 * y, slack + 1],
-        sparse.hstack([milp.matrix, identity, -identity]),
-        bounds._replace(lower=np.r_[bounds.lower, slack], upper=np.r_[bounds.upper, slack + np.inf]),
-        np.r_[milp.integer, slack > 0],
-    )
     meter.count_run()
-    found = solve_milp(elastic, meter)
-    return Answer(Reply.INFEASIBLE, found.point[: y.size], infeasibility=found.objective)
+    found, _ = least_violation(milp, meter)
+    return Answer(Reply.INFEASIBLE, found.point, infeasibility=found.objective)

@@ -13,6 +13,7 @@ from blsolvers.meter import Meter
 from blsolvers.nlp import Bounds, Ipopt
 from blsolvers.program import Program
 
+_OFF_APEX = 1e-4  # with norms kept above this, the optimality conditions hold only at the optimum
 _OPTIONS = {"tol": 1e-9, "max_iter": 300, "acceptable_tol": 1e-7, "acceptable_iter": 5}
 # A small barrier keeps Ipopt in the basin that it starts in.
 _NEAR = {"mu_init": 1e-3, "bound_push": 1e-3, "bound_frac": 1e-3, "bound_mult_init_method": "mu-based"}
@@ -82,7 +83,7 @@ class IpoptEngine(CachesStayBehind):
         meter.count_run()
         program, meter = self.program, Meter(deadline=meter.deadline)
         if program.norms.any() and program.convex:
-            off_apex = self._stage(x, None, meter, program.lower_off_apex)
+            off_apex = self._stage(x, None, meter, np.where(program.norms, _OFF_APEX, program.lower))
             start = off_apex if off_apex.solved else None
         answer = self._stage(x, start, meter, program.lower)
         if program.given_violations(

@@ -1,0 +1,27 @@
+"""In any units, a planted optimum passes and a clearly wrong point fails. benchmarks/verdicts.py runs more."""
+
+from pathlib import Path
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+KINDS = ["linear", "quadratic", "logs", "reciprocals", "kinks", "integer", "fixed charge", "nonconvex"]
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_verdicts_over_twelve_decades(kind, monkeypatch):
+    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
+    from planted import trials
+
+    labels = set()
+
+    @settings(max_examples=2 if kind == "nonconvex" else 5)
+    @given(st.integers(0, 10**6))
+    def verdicts_are_true(seed):
+        for label, certificate in trials(kind, seed, count=1):
+            labels.add(label)
+            assert certificate.ok == (label in ("optimum", "blurred")), (label, certificate.reasons)
+
+    verdicts_are_true()
+    assert labels == {"optimum", "blurred", "infeasible", "worse"}
