@@ -20,7 +20,7 @@ from blsolvers.tolerance import sizes
 
 # At the default tolerance, a move changes a value by at most 0.1%, and an expression by 0.01% of its terms.
 _UNIT_IN_VALUES, _UNIT_IN_TERMS = 1e3, 1e2
-_LEAST_UNIT = 1e-6
+_LEAST_UNIT = 1e-9
 
 
 class UserRows:

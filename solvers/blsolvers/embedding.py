@@ -100,7 +100,8 @@ class Embedding:
         rows = np.fmax(*(abs(at.jacobian) @ program.units for at in points))
         rows = np.where(rows > 0, rows, abs(points[0].jacobian_x) @ x_units)
         # An objective that is flat at this x is not at others.
-        slope, idle = program.slope(x, y)
+        slope, slopes = program.slope(x, y)
+        idle = program.idle_penalties(y, np.abs(slopes))
         slope = slope or float((abs(points[0].hessian_x) @ x_units * program.units).max())
         return Scales(float(usable_scales(np.array(slope))), usable_scales(rows), idle)
 

@@ -8,6 +8,7 @@ from blsolvers.arrays import Flags, Floats, finite
 from blsolvers.compiled import Matrix
 from blsolvers.engines.protocol import Answer
 from blsolvers.program import Derivatives, Program
+from blsolvers.tolerance import NEAR
 
 PRECISION = 1e-11  # a settled answer is exact for variables moved by this relative amount
 _DAMPING = 1e-10
@@ -22,13 +23,16 @@ class Conditions:
         self.size = size = program.sizes(y)
         slopes, x_size = abs(at.jacobian), np.abs(x)
         self.row_size = slopes @ size
-        self.reach = self.row_size + finite(abs(at.jacobian_x) @ x_size)
+        # A variable on its bound is exact, or a big-M would hide the rest of its row.
+        self.reach = slopes @ np.where(program.is_on_bound(y), np.abs(y) + NEAR * size, size) + finite(
+            abs(at.jacobian_x) @ x_size
+        )
         self.residual = at.gradient - duals @ at.jacobian
         self.curvature = abs(at.hessian) @ size
         terms = np.abs(at.gradient) + np.abs(duals) @ slopes
         self.magnitude = terms + self.curvature + finite(abs(at.hessian_x) @ x_size)
         weights = self.magnitude * size
-        self.scale = float(weights[~program.idle_penalties(y, at.gradient, weights)].max(initial=0.0)) or 1.0
+        self.scale = float(weights[~program.idle_penalties(y, weights)].max(initial=0.0)) or 1.0
         self.strength = np.abs(duals) * self.row_size / self.scale
 
     def has_cancelling_duals(self, factor: float) -> bool:

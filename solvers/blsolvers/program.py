@@ -15,7 +15,7 @@ from blsolvers.tolerance import NEAR, Domain, SymbolicRows, sizes, violations
 
 _SOLVERS_TOLERANCE = 1e-6
 _LARGEST_DENSE = 200
-_DOMINANT = 1e4
+DOMINANT = 1e4
 _VAST = 5e5
 _STEPS = (ca.OP_FLOOR, ca.OP_CEIL, ca.OP_SIGN, ca.OP_LT, ca.OP_LE, ca.OP_EQ, ca.OP_NE)
 
@@ -97,6 +97,12 @@ class Program(CachesStayBehind):
         """At most, and with linear rows."""
         _, y, f, g = self.symbols
         return is_linear(ca.vertcat(ca.gradient(f, y), g), y) and not _has_steps(f, y)
+
+    @cached_property
+    def has_constant_cost(self) -> Flags:
+        """Per variable, at given leader's values."""
+        _, y, f, _ = self.symbols
+        return ~np.array(ca.which_depends(ca.densify(ca.gradient(f, y)), y, 1, True), dtype=bool)
 
     @cached_property
     def constant_rows(self) -> Flags:
@@ -190,21 +196,20 @@ class Program(CachesStayBehind):
         )
         return [np.minimum(np.maximum(point, lower), upper) for point in (y + move, y - move)]
 
-    def slope(self, x: Floats, y: Floats) -> tuple[float, Flags]:
-        """A typical size of the objective's gradient near y, per unit, and the idle penalties that it leaves out.
+    def slope(self, x: Floats, y: Floats) -> tuple[float, Floats]:
+        """A typical size of the objective's gradient near y, per unit, and its entries. It is not 0 at an optimum."""
+        one, other = (finite(self._gradient(x, point)[0]) * self.units for point in self.beside(y))
+        slopes = np.where(np.abs(one) >= np.abs(other), one, other)
+        return float(np.abs(slopes[~self.idle_penalties(y, np.abs(slopes))]).max(initial=0.0)), slopes
 
-        It is not 0 at an optimum.
-        """
-        gradients = finite(np.array([self._gradient(x, point)[0] for point in self.beside(y)]))
-        slopes = np.abs(gradients).max(axis=0) * self.units
-        idle = self.idle_penalties(y, gradients[0], slopes)
-        return float(slopes[~idle].max(initial=0.0)), idle
+    def is_on_bound(self, y: Floats) -> Flags:
+        return np.minimum(y - self.lower, self.upper - y) <= NEAR * self.units
 
-    def idle_penalties(self, y: Floats, gradient: Floats, weights: Floats) -> Flags:
-        """The variables that a cost far above the others' holds on a bound. They must set no scale."""
-        is_held = np.where(gradient > 0, y - self.lower, self.upper - y) <= NEAR * self.units
+    def idle_penalties(self, y: Floats, weights: Floats) -> Flags:
+        """The variables on a bound that weigh far more than the others. They must set no scale."""
+        is_held = self.is_on_bound(y)
         others = weights[~is_held].max(initial=0.0) or weights[weights > 0].min(initial=np.inf)
-        return is_held & (weights > _DOMINANT * others)
+        return is_held & (weights > DOMINANT * others)
 
     def distance(self, y: Floats, other: Floats) -> float:
         """The largest difference in any variable, relative to its size."""

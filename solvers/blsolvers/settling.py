@@ -108,7 +108,10 @@ class _ActiveSetNewton:
 
     def release_rows(self) -> bool:
         """Drop the row whose dual most clearly has the wrong sign, or all such rows if each is slight."""
-        wrongness = self._wrongness()
+        now, wrongness = self._now, self._wrongness()
+        if wrongness.any():  # beside a steep variable, what is slight overall may decide a gentle one
+            felt = abs(now.at.jacobian) @ (1 / (now.magnitude + 1e-2 * now.scale / now.size))
+            wrongness = np.where(wrongness > 0, np.maximum(wrongness, np.abs(self._duals) * felt), 0.0)
         worst = wrongness.max(initial=0.0)
         self._active &= (wrongness <= PRECISION) | ((wrongness < worst) & (worst > 1e-5))
         return bool(worst > PRECISION)

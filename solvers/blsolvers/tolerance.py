@@ -40,9 +40,10 @@ class Domain:
         return least
 
     def sizes(self, point: Floats) -> Floats:
-        """Whole numbers are exact, or a big-M row would hold whatever its other variables do."""
+        """Whole numbers and values on their bounds are exact, or a big-M row would hold whatever its other variables do."""
         is_exact = self.integer.copy()
         is_exact[: self.given] = point[: self.given] % 1 == 0
+        is_exact |= (point == self.lower) | (point == self.upper)
         return np.where(is_exact, 0.0, np.maximum(np.abs(point), self._least))
 
 
@@ -76,22 +77,24 @@ class SymbolicRows:
     def _values(self) -> Compiled:
         point, size = self.variables, ca.SX.sym("size", self.variables.numel())
         poles = _poles(point, self.bodies)
-        reaches = (
-            ca.fabs(jacobian(self.bodies, point)) @ size,
-            ca.fabs(jacobian(poles, point)) @ ca.fabs(point),
+        slopes = ca.fabs(jacobian(self.bodies, point))
+        terms = ca.fabs(self.bodies) + slopes @ ca.fabs(point)
+        return Compiled(
+            [point, size],
+            [self.bodies, poles, slopes @ size, terms, ca.fabs(jacobian(poles, point)) @ ca.fabs(point)],
+            [],
         )
-        return Compiled([point, size], [self.bodies, poles, *reaches], [])
 
     @cached_property
     def _jacobian(self) -> Compiled:
         return Compiled([self.variables], [], [jacobian(self.bodies, self.variables)], keep_sparse=True)
 
     def misses(self, point: Floats) -> Misses:
-        bodies, poles, reach, pole_reach = self._values(point, self.domain.sizes(point))
+        bodies, poles, reach, terms, pole_reach = self._values(point, self.domain.sizes(point))
         # Within rounding of a pole, not even a row's sign is known.
         is_lost = ((poles != 0) & (np.abs(poles) < ROUNDING * pole_reach)).any()
         bodies = np.where(np.isfinite(bodies) & ~is_lost, bodies, np.nan)
-        rounding = ROUNDING * finite(reach) + 1e-2 * ROUNDING * np.abs(bodies)
+        rounding = ROUNDING * (finite(reach) + 1e-2 * finite(terms))
         return Misses(self.lower - bodies, self.upper - bodies, rounding)
 
     def jacobian(self, point: Floats) -> sparse.csr_array:

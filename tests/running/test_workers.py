@@ -126,7 +126,13 @@ def test_dask_with_a_worker_killed_midway(cluster):
 def test_losing_dask_keeps_the_best_point(loss, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setattr(workers, "_SECONDS_WITHOUT_WORKERS", 0.5)
-    local = {"n_workers": 1, "processes": False, "protocol": "tcp", "host": "127.0.0.1", "dashboard_address": None}
+    local = {
+        "n_workers": 1,
+        "processes": False,
+        "protocol": "tcp",
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
     with (
         distributed.LocalCluster(**local) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,

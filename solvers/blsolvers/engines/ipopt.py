@@ -6,14 +6,15 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Flags, Floats
+from blsolvers.arrays import Floats
 from blsolvers.compiled import CachesStayBehind
 from blsolvers.engines.protocol import Answer, Reply
 from blsolvers.meter import Meter
 from blsolvers.nlp import Bounds, Ipopt
-from blsolvers.program import Program
+from blsolvers.program import DOMINANT, Program
 
 _OFF_APEX = 1e-4  # with norms kept above this, the optimality conditions hold only at the optimum
+_MOST_RELEASES = 3
 _OPTIONS = {"tol": 1e-9, "max_iter": 300, "acceptable_tol": 1e-7, "acceptable_iter": 5}
 # A small barrier keeps Ipopt in the basin that it starts in.
 _NEAR = {"mu_init": 1e-3, "bound_push": 1e-3, "bound_frac": 1e-3, "bound_mult_init_method": "mu-based"}
@@ -95,41 +96,27 @@ class IpoptEngine(CachesStayBehind):
         return answer
 
     def _stage(self, x: Floats, start: Answer | None, meter: Meter, lower: Floats) -> Answer:
-        """Idle penalties would set the scale of Ipopt's tolerances, so they are held while that proves right."""
+        """A penalty would set the scale of Ipopt's tolerances. So it is held at its bound, if that proves right."""
         program = self.program
-        y = program.initial if start is None else start.y
-        slope, idle = program.slope(x, y)
-        if idle.any() and (held := self._with_held(x, start, meter, lower, slope, idle)) is not None:
-            return held
-        slope = program.slope(x, program.initial)[0] if idle.any() else slope
-        answer = self._run(x, None if idle.any() else start, meter, self._bounds(lower, program.upper), slope)
-        slope, idle = program.slope(x, answer.y)
-        if idle.any() and answer.solved:
-            return self._with_held(x, Answer(Reply.SOLVED, answer.y), meter, lower, slope, idle) or answer
-        return answer
-
-    def _with_held(
-        self, x: Floats, start: Answer | None, meter: Meter, lower: Floats, slope: float, idle: Flags
-    ) -> Answer | None:
-        program, y = self.program, self.program.initial if start is None else start.y
-        side = np.where(y - program.lower <= program.upper - y, 1.0, -1.0)
-        ends = np.where(side > 0, program.lower, program.upper)
-        answer = self._run(
-            x,
-            start,
-            meter,
-            self._bounds(*(np.where(idle, ends, one) for one in (lower, program.upper))),
-            slope,
-        )
-        if not answer.solved:
-            return None
-        at = program.derivatives(x, answer.y)
-        reduced = at.gradient - answer.duals @ at.jacobian[: answer.duals.size]
-        return (
-            None
-            if (side * reduced < 0)[idle].any()
-            else replace(answer, bound_duals=np.where(idle, reduced, answer.bound_duals))
-        )
+        slopes = program.slope(x, program.initial if start is None else start.y)[1]
+        sizes, ends = np.abs(slopes), np.where(slopes > 0, program.lower, program.upper)
+        ordinary = np.sort(sizes[sizes > 0])[np.count_nonzero(sizes) // 4] if sizes.any() else 0.0
+        held = np.isfinite(ends) & (sizes > DOMINANT * ordinary)
+        held &= program.has_constant_cost if held.any() else False
+        for _ in range(_MOST_RELEASES):
+            if not held.any():
+                break
+            bounds = self._bounds(np.where(held, ends, lower), np.where(held, ends, program.upper))
+            answer = self._run(x, start, meter, bounds, sizes[~held].max())
+            if not answer.solved:  # some must be used: the cheapest, presumably
+                held &= sizes > DOMINANT * sizes[held].min()
+                continue
+            at = program.derivatives(x, answer.y)
+            reduced = at.gradient - answer.duals @ at.jacobian[: answer.duals.size]
+            if not (pays := held & (slopes * reduced < 0)).any():
+                return replace(answer, bound_duals=np.where(held, reduced, answer.bound_duals))
+            held &= ~pays
+        return self._run(x, start, meter, self._bounds(lower, program.upper), sizes.max())
 
     def _run(self, x: Floats, start: Answer | None, meter: Meter, bounds: Bounds, slope: float) -> Answer:
         program, size = self.program, self.program.lower.size
