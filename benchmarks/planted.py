@@ -150,7 +150,7 @@ def _knapsack(planted: Planted, _: str, rng: np.random.Generator) -> None:
 
 
 def _fixed_charge(planted: Planted, _: str, rng: np.random.Generator) -> None:
-    """Plants with a charge, a profit and a capacity each, and a limit on their total. The best are filled first."""
+    """Plants with a charge, a profit and a capacity, and a limit on the total. The best fill first."""
     n, x0 = int(rng.integers(2, 6)), planted.x
     charges, capacities, profits = (
         rng.integers(1, 20, n),

@@ -28,9 +28,7 @@ def main() -> None:
         )
         cells = [counts["right", verdict] for verdict in ("global", "local", "failed")]
         table.append([kind, *cells, counts["infeasible", "failed"], counts["worse", "failed"], passed])
-    print(
-        "| Follower | Optima: `global` | `local` | Refused | Infeasible, refused | Worse, refused | False passes |"
-    )
+    print("| Follower | Optima: `global` | `local` | `failed` | Infeasible | Worse | False passes |")
     print("|---|---:|---:|---:|---:|---:|---:|")
     for row in table:
         print("|", " | ".join(map(str, row)), "|")

@@ -56,8 +56,8 @@ def _without_limit(binding: Binding, checked: Result, blank: Result) -> Result:
     if checked.certificate is None or checked.certificate.verdict is not Verdict.GLOBAL:
         return replace(checked, notes=(*checked.notes, f"The problem appears to be unbounded. {advice}"))
     binding.clear()
-    note = f"The problem is unbounded: the objective improves without slowing along a ray of feasible points. {advice}"
-    return replace(blank, status=Status.UNBOUNDED, notes=(*blank.notes, note))
+    note = "The problem is unbounded: the objective improves without slowing along a ray of feasible points."
+    return replace(blank, status=Status.UNBOUNDED, notes=(*blank.notes, f"{note} {advice}"))
 
 
 def _unchecked(binding: Binding, record: Record, method: str, seed: int, seconds: float) -> Result:
@@ -129,7 +129,7 @@ def _first_that_passes(
 
 
 def _unfinished(levels: Levels) -> Certificate:
-    reason = "The time limit is too short to check a model of this size. The point is loaded: call bl.check(model)."
+    reason = "The time limit left no room for the check. The point is loaded: call bl.check(model)."
     followers = {level.block.name: FollowerCheck(Verdict.FAILED, ()) for level in levels.followers}
     return Certificate(objective_value(levels.leader.objective), (), (reason,), followers)
 

@@ -142,9 +142,10 @@ class _Search:
             return []
         region, j, more = self._default.region, unbounded[0], len(unbounded) - 1
         name = self.binding.levels.leader.variables[j].name
+        lacking = f"{name} and {more} more lack" if more else f"{name} lacks"
         notes = [
-            f"{name}{f' and {more} more lack' if more else ' lacks'} a bound, so the search used a window that grew: "
-            f"at last {region.lower[j]:g} <= {name} <= {region.upper[j]:g}. A better point may lie outside it."
+            f"{lacking} a bound, so the search used a window that grew, in the end to "
+            f"{region.lower[j]:g} <= {name} <= {region.upper[j]:g}. A better point may lie outside it."
         ]
         if self._default.is_still_gaining:
             notes.append(

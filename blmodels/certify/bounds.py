@@ -51,7 +51,10 @@ def linear_bound(problem: FollowerProblem, point: Floats, meter: Meter) -> Linea
     terms = np.abs(costs) * np.maximum(np.abs(y), np.abs(found.point))
     allowed = TOLERANCE * terms[(y != found.point) | ~milp.integer].sum() + 1e-3 * TOLERANCE * terms.sum()
     return LinearBound(
-        found.reply, found.point, costs @ (y - found.point) + found.objective - found.bound, allowed
+        found.reply,
+        found.point,
+        float(costs @ (y - found.point)) + found.objective - found.bound,
+        float(allowed),
     )
 
 

@@ -64,7 +64,7 @@ class Evaluated:
 
     @cached_property
     def values(self) -> Floats:
-        """NaN where an expression is undefined, or within rounding of a pole, where not even its sign is known."""
+        """NaN where undefined, and within rounding of a pole, where not even the sign is known."""
         tape, numbers = self._tape, self._numbers
         values = np.array([numbers[place] for place in tape.roots.tolist()], dtype=float)
         for step in tape.nonlinear:
@@ -107,8 +107,8 @@ class Evaluated:
     def _effect_errors(self) -> Floats:
         tape, (steps, first, second, curvature) = self._tape, self._curvatures
         effects, slopes, count = np.abs(finite(self._effects)), np.abs(finite(self._slopes)), self._sizes.size
-        own = np.bincount(tape.sources, EPSILON * effects[tape.targets] * slopes, count)
-        own = own + np.bincount(first, effects[steps] * np.abs(curvature) * self._errors[second], count)
+        own = np.bincount(tape.sources, EPSILON * effects[tape.targets] * slopes, count).astype(float)
+        own += np.bincount(first, effects[steps] * np.abs(curvature) * self._errors[second], count)
         return self._spread(own, tape.targets, tape.sources, slopes)
 
     def hessian(self, weights: Floats) -> sparse.csr_array:

@@ -11,6 +11,7 @@ from blmodels.certify.rivals import Counterexample, Rivals
 from blmodels.certify.witness import Case
 from blsolvers.arrays import Floats
 
+_NO_PROOF = "That is no proof."
 _WORDING = {
     "stationarity": "Stationarity fails for {name}: the objective's slope in it is {value:.6g}, "
     "which no active constraint balances.",
@@ -28,106 +29,96 @@ def judge_follower(case: Case, witness: Floats, objective: float) -> FollowerChe
     if (better := case.counterexample) is not None and rivals.is_unbounded:
         check = FollowerCheck(Verdict.FAILED, ("The follower's objective is unbounded here.",), gap=math.inf)
     elif better is not None:
-        check = _refuted(
-            case, better._replace(gain=max(better.gain, problem.excess(given, better.point))), objective
-        )
+        gain = max(better.gain, problem.excess(given, better.point))
+        check = _refuted(case, better._replace(gain=gain), objective)
     else:
         verdict, reason = _grounds(case, rivals, point)
         gains = [problem.excess(given, other) for other in (point, *rivals.points)]
         check = FollowerCheck(verdict, (reason,), gap=max([0.0, *filter(math.isfinite, gains)]))
-    if problem.integer.any():
-        if (bound := rivals.linear) is None or (
-            check.verdict is Verdict.LOCAL or not math.isfinite(bound.gap)
-        ):
-            return check
-        return replace(
-            check,
-            residuals=(
-                Residual(
-                    problem.level.objective.name, "bound", max(float(bound.gap), 0.0), float(bound.allowed)
-                ),
-            ),
-        )
+    return _with_bound(check, case, rivals) if problem.integer.any() else _with_duals(check, case, witness)
+
+
+def _with_bound(check: FollowerCheck, case: Case, rivals: Rivals) -> FollowerCheck:
+    if (bound := rivals.linear) is None or check.verdict is Verdict.LOCAL or not math.isfinite(bound.gap):
+        return check
+    name = case.problem.level.objective.name
+    return replace(check, residuals=(Residual(name, "bound", max(bound.gap, 0.0), bound.allowed),))
+
+
+def _with_duals(check: FollowerCheck, case: Case, witness: Floats) -> FollowerCheck:
     multipliers = case.multipliers or (case.fit if check.verdict is Verdict.FAILED else None)
     if multipliers is None:
         return check
-    residuals = multipliers.residuals()
+    residuals = tuple(multipliers.residuals)
     failed = sorted((residual for residual in residuals if not residual.ok), key=lambda one: -one.value)
     reasons = [_WORDING[one.kind].format(name=one.name, value=one.value) for one in failed[:3]]
     if multipliers.hold and not _are_as_given(multipliers, witness):
         reasons.append("The duals in the model do not fit this point, so others were found.")
     return replace(
-        check, reasons=(*check.reasons, *reasons), residuals=tuple(residuals), duals=multipliers.by_name()
+        check, reasons=(*check.reasons, *reasons), residuals=residuals, duals=multipliers.by_name()
     )
 
 
 def _grounds(case: Case, rivals: Rivals, point: Floats) -> tuple[Verdict, str]:
     """For an answer that no rival beats."""
-    problem = case.problem
-    is_matched, is_reproduced = (
-        (True, True) if case.multipliers and not problem.integer.any() else rivals.reached(point)
-    )
+    problem, is_whole = case.problem, case.problem.integer.any()
     runs = f"{rivals.runs} run{'s' * (rivals.runs != 1)}" + " (all that time allowed)" * rivals.is_cut_short
-    by_scip = f"SCIP proves that no answer is better by more than {rivals.proved_gap:.2g}."
-    is_bounded = math.isfinite(rivals.proved_gap)
-    if problem.integer.any():
-        if rivals.linear is not None and abs(rivals.linear.gap) <= rivals.linear.allowed:
-            return Verdict.GLOBAL, "The answer meets HiGHS's bound on the objective."
-        if rivals.is_cut_short and not is_matched:
-            return Verdict.LOCAL, "Time ran out before the objective could be bounded. That is no proof."
-        why = (
-            "The model's numbers span more than HiGHS can bound."
-            if problem.is_linear
-            else "It has integer variables."
-        )
-    elif case.multipliers is not None:
-        if problem.is_convex:
-            return Verdict.GLOBAL, "The problem is convex, and the optimality conditions hold."
-        if is_bounded:
-            return Verdict.GLOBAL, by_scip
+    if is_whole and rivals.linear is not None and abs(rivals.linear.gap) <= rivals.linear.allowed:
+        return Verdict.GLOBAL, "The answer meets HiGHS's bound on the objective."
+    if case.multipliers and problem.is_convex and not is_whole:
+        return Verdict.GLOBAL, "The problem is convex, and the optimality conditions hold."
+    if not (case.multipliers or is_whole) and (fault := _lack_of_multipliers(case, rivals, point)):
+        return Verdict.FAILED, fault
+    if math.isfinite(rivals.proved_gap):
+        return Verdict.GLOBAL, f"SCIP proves that no answer is better by more than {rivals.proved_gap:.2g}."
+    if case.multipliers and not is_whole:
         return (
             Verdict.LOCAL,
-            f"The optimality conditions hold, and {runs} found no better answer. That is no proof.",
+            f"The optimality conditions hold, and {runs} found no better answer. {_NO_PROOF}",
         )
-    elif problem.prices:
-        names = ", ".join(constraint.name for constraint in list(problem.prices.values())[:3])
-        return Verdict.FAILED, f"The values of DualOf({names}) are not duals of this answer."
-    elif _needs_multipliers(case):
-        if not is_reproduced:
-            return Verdict.FAILED, "The optimality conditions do not hold."
-        why = "The optimality conditions hold only roughly."
-    else:
-        why = "No multipliers exist here, as happens at a kink or where constraints only touch."
-    if is_bounded:
-        return Verdict.GLOBAL, by_scip
     # Only a solve that reaches the same value speaks for the point. A failed one shows nothing.
-    if is_matched:
-        return (
-            Verdict.LOCAL,
-            f"{why} Solving afresh reached the same value, and {runs} found no better answer.",
-        )
-    cause = (
-        "time ran out before it could be solved afresh"
-        if rivals.is_cut_short
-        else "solving afresh did not reach it"
-    )
+    if rivals.match(point):
+        why = _why_unproved(case)
+        return Verdict.LOCAL, f"{why} Solving afresh reached the same value, and {runs} found no better one."
+    if rivals.is_cut_short and is_whole:  # only the search's own answers are checked against the clock
+        return Verdict.LOCAL, f"Time ran out before the follower's objective could be bounded. {_NO_PROOF}"
+    cause = "time ran out" if rivals.is_cut_short else "solving afresh did not reach it"
     return Verdict.FAILED, f"The answer could not be shown to be optimal: {cause}."
 
 
-def _needs_multipliers(case: Case) -> bool:
+def _lack_of_multipliers(case: Case, rivals: Rivals, point: Floats) -> str:
+    """Why it is a fault, if it is."""
+    if case.problem.prices:
+        names = ", ".join(constraint.name for constraint in list(case.problem.prices.values())[:3])
+        return f"The values of DualOf({names}) are not duals of this answer."
+    if case.fit is None or not _needs_multipliers(case.fit):
+        return ""
+    is_rough = all(residual.ok for residual in case.fit.residuals) and rivals.reproduce(point)
+    return "" if is_rough else "The optimality conditions do not hold."
+
+
+def _why_unproved(case: Case) -> str:
+    if case.problem.integer.any():
+        is_linear = case.problem.is_linear
+        return (
+            "The model's numbers span more than HiGHS can bound."
+            if is_linear
+            else "It has integer variables."
+        )
+    if case.fit is not None and _needs_multipliers(case.fit):
+        return "The optimality conditions hold only roughly."
+    return "No multipliers exist here, as happens at a kink or where constraints only touch."
+
+
+def _needs_multipliers(fit: Multipliers) -> bool:
     """A smooth problem has them at every optimum where the active rows are linear."""
-    problem = case.problem
-    if (
-        case.fit is None
-        or problem.objective.has_kinks(problem.own)
-        or problem.rows.bodies.has_kinks(problem.own)
-    ):
+    conditions, problem = fit.conditions, fit.conditions.problem
+    if problem.objective.has_kinks(problem.own) or problem.rows.bodies.has_kinks(problem.own):
         return False
-    conditions = case.fit.conditions
-    is_active = conditions.duals_of(conditions.box.lower) < conditions.duals_of(conditions.box.upper)
-    is_active |= abs(conditions.balance(*case.fit.split).jacobian).sum(axis=1) == 0
+    slopes = conditions.lagrangian.slopes(conditions.split(fit.unknowns)[0]).jacobian
+    may_be_active = (conditions.dual_box.lower < conditions.dual_box.upper) | (abs(slopes).sum(axis=1) == 0)
     return problem.are_linear(
-        [row.body for row, flag in zip(problem.form.rows, is_active, strict=False) if flag]
+        [row.body for row, flag in zip(problem.form.rows, may_be_active, strict=False) if flag]
     )
 
 
@@ -136,11 +127,8 @@ def _are_as_given(multipliers: Multipliers, witness: Floats) -> bool:
     if (given := given_duals(problem, witness)) is None:
         return True
     known = np.array([row.owner in problem.given for row in problem.level.rows])
-    size = max(
-        np.abs(found).max(),
-        np.abs(problem.objective.at(witness[problem.places]).jacobian.data).max(initial=0),
-    )
-    return bool((np.abs(found - given)[known] <= math.sqrt(problem.point.tolerance) * (size or 1.0)).all())
+    size = np.abs(np.r_[found, problem.objective.at(witness[problem.places]).gradient]).max() or 1.0
+    return bool((np.abs(found - given)[known] <= math.sqrt(problem.point.tolerance) * size).all())
 
 
 def _refuted(case: Case, better: Counterexample, objective: float) -> FollowerCheck:
@@ -148,9 +136,7 @@ def _refuted(case: Case, better: Counterexample, objective: float) -> FollowerCh
     own, names = problem.places[: problem.own], [variable.name for variable in problem.level.variables]
     values = better.point[: problem.own]
     moves = np.abs(values - point.values[own]) / point.sizes(point.values[own], own)
-    moved = [i for i in np.argsort(-moves, kind="stable") if moves[i] > point.tolerance] or [
-        int(moves.argmax())
-    ]
+    moved = np.argsort(-moves, kind="stable")[: max(1, np.count_nonzero(moves > point.tolerance))].tolist()
     listed = ", ".join(f"{names[i]} = {values[i]:.7g}" for i in sorted(moved[:4]))
     listed += f" and {len(moved) - 4} more changes" if len(moved) > 4 else ""
     sentences = [

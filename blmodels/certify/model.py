@@ -67,12 +67,9 @@ def certify(
         standing = {level: case for level, case in cases.items() if not checks[level].reasons}
         witness.defend(list(standing.values()), meter)
         for level, case in standing.items():
-            check = judge_follower(case, witness.values, checks[level].objective)
-            checks[level] = replace(
-                check,
-                objective=checks[level].objective,
-                residuals=(*checks[level].residuals, *check.residuals),
-            )
+            objective, feasible = checks[level].objective, checks[level].residuals
+            check = judge_follower(case, witness.values, objective)
+            checks[level] = replace(check, objective=objective, residuals=(*feasible, *check.residuals))
     followers = {
         level.block.name: checks.get(level) or check_equilibrium(level.block, tolerance)
         for level in levels.followers
@@ -102,10 +99,8 @@ def _problem(levels: Levels, level: Level, point: Point) -> FollowerProblem:
 
 def _feasibility(problem: FollowerProblem, witness: Witness) -> FollowerCheck:
     """It has reasons only if the answer is infeasible."""
-    objective, residuals = (
-        objective_value(problem.level.objective),
-        _residuals(problem.rows, problem.point, witness),
-    )
+    objective = objective_value(problem.level.objective)
+    residuals = _residuals(problem.rows, problem.point, witness)
     reasons = explain_infeasibility(residuals, "The follower's")
     if not math.isfinite(objective + problem.objective.at(witness.values[problem.places]).values.sum()):
         reasons.append(f"The follower's objective {problem.level.objective.name} is undefined at this point.")

@@ -43,7 +43,7 @@ class UserRows:
 
 
 class Point:
-    """The values of all variables in play. A whole-number variable's is rounded: integrality is tested apart."""
+    """The values of all variables in play. Whole numbers are rounded, since integrality is tested apart."""
 
     def __init__(self, levels: Levels, tolerance: float, meter: Meter) -> None:
         """At the deadline of `meter`, the search for a witness is given up."""
@@ -81,10 +81,6 @@ class Point:
     def places(self, variables: Sequence[Any]) -> Ints:
         return np.array([self._place[variable] for variable in variables], dtype=int)
 
-    def tidied(self, values: Floats, box: Box) -> Floats:
-        """With 0 for each value that may be noise around it."""
-        return np.where((box.lower <= 0) & (box.upper >= 0), 0.0, values)
-
     def learn_units(self, expressions: Evaluation, places: Ints, *, are_terms: bool = False) -> None:
         """A variable's unit is less than 1 where a move by that much would swamp an expression's terms."""
         given = self.values[places]
@@ -105,10 +101,11 @@ class Point:
         # Where all terms are 0, the yardstick is what the gentlest variable could add.
         gentlest = np.full(magnitudes.size, np.inf)
         np.minimum.at(gentlest, row, slope * self._plain_units[places[column]])
-        units = _UNIT_IN_TERMS * np.where(magnitudes > 0, magnitudes, gentlest)[row] / slope
-        np.fmin.at(
-            self._units, places[column], np.maximum(units, _LEAST_UNIT * self._plain_units[places[column]])
-        )
+        self.limit_units(places[column], np.where(magnitudes > 0, magnitudes, gentlest)[row] / slope)
+
+    def limit_units(self, places: Ints, typical: Floats) -> None:
+        least = _LEAST_UNIT * self._plain_units[places]
+        np.fmin.at(self._units, places, np.maximum(_UNIT_IN_TERMS * typical, least))
 
     def sizes(self, values: Floats, places: Ints | slice) -> Floats:
         return np.maximum(np.abs(values), self._units[places])

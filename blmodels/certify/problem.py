@@ -14,7 +14,7 @@ from blmodels.model.convexity import nonconvex_part
 from blmodels.model.expressions import Term, terms
 from blmodels.model.levels import Level
 from blmodels.model.smooth_form import smooth_form
-from blsolvers.arrays import Floats, finite
+from blsolvers.arrays import Floats, Ints, finite
 
 SPARE = 8  # a slope or a gain counts once it is this many times its rounding error
 
@@ -26,7 +26,7 @@ class Gain(NamedTuple):
 
 
 class FollowerProblem:
-    """A "point" here has the values of `variables`: the follower's own, then those of the leader that it uses."""
+    """A "point" here has the values of `variables`: the follower's own, then the leader's that it uses."""
 
     def __init__(self, level: Level, point: Point, given: ComponentMap, prices: ComponentMap) -> None:
         """`given` duals are tried first. `prices` maps each DualOf variable to its constraint."""
@@ -38,6 +38,9 @@ class FollowerProblem:
         self.variables, self.places, self.own = self.rows.variables, self.rows.places, self.rows.own
         self.objective = Evaluation(parts, self.variables)  # its terms, to be minimised
         point.learn_units(self.objective, self.places, are_terms=True)
+        self.price_places = point.places(list(prices))
+        if prices:
+            self._learn_price_units()
         self.integer = point.integer[self.places[: self.own]]
         with held(self.variables[self.own :]):
             self.form = form = smooth_form(level)
@@ -52,6 +55,23 @@ class FollowerProblem:
             self.smooth_objective = Evaluation(self._mattering(form.objective, self._degree), extended)
             self.smooth_rows = UserRows(form.rows, extended)
             self.decided = np.r_[self.decided, np.arange(len(self.variables), len(extended))]
+
+    @cached_property
+    def priced_rows(self) -> tuple[Ints, Ints]:
+        """Pairs of a DualOf variable and a row of its constraint, by their places."""
+        rows: dict[int, list[int]] = {}
+        for i, row in enumerate(self.level.rows):
+            rows.setdefault(id(row.owner), []).append(i)
+        pairs = [(k, i) for k, constraint in enumerate(self.prices.values()) for i in rows[id(constraint)]]
+        prices, places = np.array(pairs, dtype=int).reshape(-1, 2).T
+        return prices, places
+
+    def _learn_price_units(self) -> None:
+        """Where the follower's objective is tiny, so are its prices."""
+        values, (prices, rows) = self.point.values[self.places], self.priced_rows
+        cost = self.objective.at(values).magnitudes[1].sum(axis=0)[: self.own].max()
+        slopes = abs(self.rows.jacobian(values)[rows][:, : self.own]).max(axis=1).toarray().ravel()
+        self.point.limit_units(self.price_places[prices], (cost or np.inf) / slopes)
 
     def _mattering(self, objective: Any, degree: Degrees) -> list[list[Term]]:
         """A term that the follower cannot change would only add rounding error."""

@@ -23,6 +23,7 @@ from blsolvers.response import solve_once
 from blsolvers.starts import promising_starts, scatter
 
 Engine = Callable[[], Follower]  # the numeric follower, built only when needed
+_SAME = 30  # tolerances: a solver is less precise than the check
 _REPAIR = 1e-5  # how far a proposal may be moved to make it feasible, relative to its size
 
 
@@ -92,13 +93,15 @@ class Rivals:
                 return Counterexample(rival, gain.amount, is_slight, duals)
         return None
 
-    def reached(self, point: Floats) -> tuple[bool, bool]:
-        """Whether some solver ended at an answer as good as `point`, and whether at `point` itself."""
-        problem = self._problem
-        leeway = 30 * problem.point.leeway[problem.places]
-        gains = (problem.gain(point, solution) for solution in self.solutions)
-        is_same = any((np.abs(solution - point) <= leeway).all() for solution in self.solutions)
-        return is_same or any(abs(gain.amount) <= gain.rounding for gain in gains), is_same
+    def reproduce(self, point: Floats) -> bool:
+        """Whether some solver ended at `point`."""
+        leeway = _SAME * self._problem.point.leeway[self._problem.places]
+        return any((np.abs(solution - point) <= leeway).all() for solution in self.solutions)
+
+    def match(self, point: Floats) -> bool:
+        """Whether some solver ended at an answer that is as good, and no better."""
+        gains = (self._problem.gain(point, solution) for solution in self.solutions)
+        return self.reproduce(point) or any(abs(gain.amount) <= gain.rounding for gain in gains)
 
     def _box_around(self, values: Floats, places: Ints) -> Box:
         """Only the follower's own variables may move."""

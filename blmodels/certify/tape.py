@@ -1,7 +1,7 @@
 """The user's expressions as a list of steps. No two expressions share one."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -43,7 +43,7 @@ class Tape:
 
     def _record(self, parts: Sequence[Term]) -> int:
         place: dict[int, int] = {}
-        stack = [(None, parts, iter(parts))]
+        stack: list[tuple[Any, list[Term], Iterator[Term]]] = [(None, list(parts), iter(parts))]
         while True:
             for _, node in stack[-1][2]:
                 if id(node) not in place:

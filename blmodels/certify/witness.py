@@ -6,16 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import sparse
 
 from blmodels.certify.conditions import Conditions
+from blmodels.certify.cut import Cut
 from blmodels.certify.multipliers import Multipliers, given_duals, nearest_fit, stationary_near
 from blmodels.certify.point import LevelRows, Point
-from blmodels.certify.problem import SPARE, FollowerProblem
+from blmodels.certify.problem import FollowerProblem
 from blmodels.certify.rivals import Counterexample, Engine, Rivals
 from blsolvers.arrays import Floats, Ints
 from blsolvers.meter import Meter
-from blsolvers.nearby import Box, Misses, Rows, Stack, joined, nearby_point
+from blsolvers.nearby import Box, Rows, Stack, joined, nearby_point
 
 _MOST_ROUNDS = 4
 
@@ -30,7 +30,16 @@ class Case:
     fit: Multipliers | None = None  # otherwise, those that come nearest
     rivals: Rivals | None = None
     counterexample: Counterexample | None = None
-    cuts: list["_Cut"] = field(default_factory=list)
+    cuts: list[Cut] = field(default_factory=list)
+
+    @property
+    def is_refuted(self) -> bool:
+        """Whatever the leader's exact values are."""
+        return self.counterexample is not None and not self.counterexample.is_slight
+
+    def add_cut(self) -> None:
+        if self.counterexample is not None:
+            self.cuts.append(Cut(self.problem, self.counterexample))
 
 
 class Witness:
@@ -59,7 +68,7 @@ class Witness:
             return True
         places = np.unique(np.concatenate([rows.places for rows in levels]))
         stack = Stack([(rows, np.searchsorted(places, rows.places)) for rows in levels])
-        for start in (self.values, self._point.tidied(self.values, box)):
+        for start in box.starts(self.values, places):
             found, holds = nearby_point(stack, start[places], box.part(places), self._point.meter)
             if holds:
                 self.values = self.values.copy()
@@ -73,6 +82,7 @@ class Witness:
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             for i, case in enumerate(cases):
                 self._challenge(case, meter, len(cases) - i)
+            cases = [case for case in cases if not case.is_refuted]
             if not rounds_left or not self._move_leader(cases):
                 return
 
@@ -88,11 +98,8 @@ class Witness:
             return
         self.values = feasible
         for case in cases:
-            case.multipliers = (
-                case.multipliers
-                if case.multipliers and self._adopt(case.multipliers.put_into(self.values))
-                else None
-            )
+            if case.multipliers and not self._adopt(case.multipliers.put_into(self.values)):
+                case.multipliers = None
 
     def _suits_leader(self, values: Floats) -> bool:
         return self._leader is None or self._leader.hold(values)
@@ -104,21 +111,19 @@ class Witness:
 
     def _challenge(self, case: Case, meter: Meter, followers_left: int) -> None:
         problem, imbalance = case.problem, None
-        if case.multipliers is None and (fit := nearest_fit(problem, self.values, self._box)) is not None:
-            imbalance = fit.conditions.balance(*fit.split).imbalance
-        case.fit = None if case.multipliers else fit
+        if case.multipliers is None:
+            case.fit = nearest_fit(problem, self.values, self._box)
+            imbalance = (
+                case.fit.imbalance if case.fit else problem.objective.at(self.values[problem.places]).gradient
+            )
         if not problem.is_convex and math.isfinite(meter.deadline):  # such a follower could use any time
             now = time.monotonic()
             meter = replace(meter, deadline=now + (meter.deadline - now) / followers_left)
         case.rivals = rivals = Rivals(problem, self.values)
-        if case.multipliers is None and imbalance is None:
-            imbalance = problem.objective.at(self.values[problem.places]).gradient
         rivals.gather(case.engine, imbalance, meter)
         self._weigh(case, rivals)
-        is_proved_otherwise = problem.is_linear or (
-            problem.is_convex and case.multipliers and not problem.integer.any()
-        )
-        if case.counterexample is None and not is_proved_otherwise:
+        is_proved = problem.is_convex and case.multipliers and not problem.integer.any()
+        if case.counterexample is None and not (is_proved or problem.is_linear):
             rivals.search_everywhere(self.values[problem.places], case.engine, meter)
             self._weigh(case, rivals)
 
@@ -131,47 +136,37 @@ class Witness:
             values = self.values.copy()
             values[problem.places] = rival
             found = stationary_near(problem, values, self._box, given_duals(problem, values))
-            if (found and self._adopt(found.put_into(values))) or (
-                better and not found and self._adopt(values)
-            ):
+            if (found or better) and self._adopt(found.put_into(values) if found else values):
                 case.multipliers, better = found, rivals.counterexample(self.values[problem.places], found)
                 break
         case.counterexample = better
 
     def _move_leader(self, cases: Sequence[Case]) -> bool:
         """The leader's values are imprecise too. Tells whether they were moved to where more may hold."""
-        standing = [case for case in cases if case.counterexample is None or case.counterexample.is_slight]
-        doubtful = [case for case in standing if case.counterexample or not case.multipliers]
-        leaders = slice(self._point.leaders)
-        if not doubtful or not (self._box.lower[leaders] < self._box.upper[leaders]).any():
+        leaders, is_beaten = slice(self._point.leaders), any(case.counterexample for case in cases)
+        stationary = [case for case in cases if case.multipliers]
+        wanting = [case for case in cases if not case.multipliers]
+        if not (is_beaten or wanting) or not self._box.free_unit[leaders].any():
             return False
-        stationary = [case for case in standing if case.multipliers]
         for case in stationary:
-            case.cuts += [_Cut.against(case, self.values)] if case.counterexample else []
-        wanting = [case for case in doubtful if not case.multipliers]
-        if self._move_together([*stationary, *wanting], cases):
+            case.add_cut()
+        if self._move_together(cases, cases):
             return True
-        # Some optima have no multipliers.
-        for case in wanting:
-            case.cuts += [_Cut.against(case, self.values)] if case.counterexample else []
-        has_another_way = bool(wanting) and any(case.counterexample for case in doubtful)
-        return has_another_way and self._move_together(stationary, cases)
+        for case in wanting:  # some optima have no multipliers
+            case.add_cut()
+        return bool(is_beaten and wanting) and self._move_together(stationary, cases)
 
     def _move_together(self, stationary: Sequence[Case], cases: Sequence[Case]) -> bool:
         """Keep all rows and cuts, and make or keep these followers stationary."""
         count = self.values.size
         included = [case.problem.rows for case in stationary]
-        parts: list[tuple[Rows, Ints]] = [
-            (rows, rows.places) for rows in self._holding if rows not in included
-        ]
+        parts: list[tuple[Rows, Ints]] = [(one, one.places) for one in self._holding if one not in included]
         parts += [(cut, case.problem.places) for case in cases for cut in case.cuts]
-        starts, boxes, blocks = [self.values.copy()], [joined([self._box])], []
+        starts, boxes, blocks = [self.values], [self._box], []
         for case in stationary:
             duals = case.multipliers.row_duals if case.multipliers else given_duals(case.problem, self.values)
             conditions = Conditions(case.problem, self.values, self._box, duals, bold=True)
-            shared, private = np.split(np.arange(conditions.start.size), [conditions.places.size])
-            for whole, own in zip(boxes[0], conditions.box.part(shared), strict=True):
-                whole[conditions.places] = own
+            private = np.arange(conditions.places.size, conditions.start.size)
             blocks.append((conditions, np.r_[conditions.places, count + np.arange(private.size)]))
             starts.append(conditions.start[private])
             boxes.append(conditions.box.part(private))
@@ -186,32 +181,3 @@ class Witness:
             for case, (conditions, places) in zip(stationary, blocks, strict=True):
                 case.multipliers = Multipliers(conditions, found[places], hold=True)
         return holds
-
-
-@dataclass(frozen=True, eq=False)
-class _Cut:
-    """The follower's answer must be as good as a rival's, whose Lagrangian follows it as the leader moves."""
-
-    problem: FollowerProblem
-    rival: Counterexample
-    rows: Floats  # the rival's, where it was found
-
-    @classmethod
-    def against(cls, case: Case, values: Floats) -> "_Cut":
-        assert case.counterexample is not None
-        return cls(
-            case.problem, case.counterexample, case.problem.rows.bodies.at(case.counterexample.point).values
-        )
-
-    def misses(self, point: Floats) -> Misses:
-        rival = self.problem.with_own(self.rival.point, point)
-        gain, rows = self.problem.gain(point, rival), self.problem.rows.bodies.at(rival)
-        excess = gain.amount + self.rival.duals @ (rows.values - self.rows)
-        rounding = gain.rounding / SPARE + np.abs(self.rival.duals) @ rows.rounding
-        return Misses(np.array([-np.inf]), np.array([-excess]), np.array([rounding]))
-
-    def jacobian(self, point: Floats) -> sparse.csr_array:
-        problem, rival = self.problem, self.problem.with_own(self.rival.point, point)
-        there = problem.objective.at(rival).gradient - self.rival.duals @ problem.rows.jacobian(rival)
-        there[: problem.own] = 0.0
-        return sparse.csr_array((problem.objective.at(point).gradient - there)[None, :])

@@ -48,7 +48,7 @@ class Checkpoint:
                 ) from None
 
     def journal(self, settings: dict[str, Any], completed: Callable[[Outcome], Outcome]) -> Journal:
-        """`settings` is everything that the search's course depends on. `completed` brings outcomes up to date."""
+        """`settings` is all that the search's course depends on. `completed` updates old outcomes."""
         for key, now in settings.items() if self.settings else ():
             if (then := self.settings.get(key)) != now:
                 other = (

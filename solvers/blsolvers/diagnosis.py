@@ -1,4 +1,4 @@
-"""A local solver's "infeasible" or "unbounded" is a hint. It stands only with evidence, and is else a failure."""
+"""A local solver's "infeasible" or "unbounded" is a hint. Without evidence, it counts as a failure."""
 
 import math
 from dataclasses import replace
@@ -20,7 +20,7 @@ _MOST_TANGENTS = 6
 
 
 def diagnosed(program: Program | None, x: Floats, answer: Answer, meter: Meter) -> Answer:
-    """For an answer that could not be settled. The linear programmes here are part of the same counted run."""
+    """For an answer that could not be settled. The linear programmes here count as part of its run."""
     if program is not None and program.linear:
         second = linear_answer(program, x, meter)
         if second.reply is Reply.INFEASIBLE and answer.infeasibility:

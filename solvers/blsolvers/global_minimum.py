@@ -1,4 +1,4 @@
-"""Is there a better answer anywhere? SCIP's spatial branch-and-bound proves that there is none, or finds one."""
+"""SCIP's spatial branch-and-bound on a follower: it finds a better answer, or proves that there is none."""
 
 import math
 from collections.abc import Callable, Sequence

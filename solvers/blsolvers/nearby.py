@@ -3,7 +3,7 @@
 Slopes only suggest where to look. A row holds if it does so when evaluated, to its own rounding error.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -38,6 +38,10 @@ class Misses(NamedTuple):
         return self.excess > finite(self.rounding)
 
 
+def stacked(parts: Iterable[Misses]) -> Misses:
+    return Misses(*map(np.concatenate, zip(*parts, strict=True)))
+
+
 class Rows(Protocol):
     def misses(self, point: Floats) -> Misses: ...
 
@@ -51,6 +55,18 @@ class Box(NamedTuple):
     upper: Floats
     unit: Floats
     price: Floats
+
+    @property
+    def free_unit(self) -> Floats:
+        """0 for a variable that is held."""
+        return np.where(self.lower < self.upper, self.unit, 0.0)
+
+    def starts(self, point: Floats, places: Ints) -> Iterator[Floats]:
+        """The point, and then with 0 for those of these values that may be a solver's noise around it."""
+        yield point
+        noise = places[((self.lower <= 0) & (self.upper >= 0) & (point != 0))[places]]
+        if noise.size:
+            yield np.where(np.isin(np.arange(point.size), noise), 0.0, point)
 
     def part(self, places: Ints) -> "Box":
         return Box(*(side[places] for side in self))
@@ -80,8 +96,7 @@ class Stack(NamedTuple):
     parts: Sequence[tuple[Rows, Ints]]
 
     def misses(self, point: Floats) -> Misses:
-        misses = (rows.misses(point[places]) for rows, places in self.parts)
-        return Misses(*map(np.concatenate, zip(*misses, strict=True)))
+        return stacked(rows.misses(point[places]) for rows, places in self.parts)
 
     def jacobian(self, point: Floats) -> sparse.csr_array:
         blocks = []
@@ -96,7 +111,7 @@ class Stack(NamedTuple):
 def nearby_point(rows: Rows, start: Floats, box: Box, meter: Meter | None = None) -> tuple[Floats, bool]:
     """By Newton steps, and whether all rows hold there. Rows that are out of reach are left broken."""
     point, previous, least, idle = box.clip(start), np.zeros(start.size), np.inf, 0
-    unit = np.where(box.lower < box.upper, box.unit, 0.0)
+    unit = box.free_unit
     for _ in range(_MOST_STEPS):
         misses = rows.misses(point)
         if not (broken := misses.broken).any():

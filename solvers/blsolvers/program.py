@@ -65,7 +65,7 @@ class Program(CachesStayBehind):
     initial: Floats
     convex: bool  # proved for every x in the leader's box, with integrality relaxed
     convex_rows: Flags  # those whose tangents cut off no feasible point
-    # The variables that stand for norms. At 0, the optimality conditions can hold though better answers exist.
+    # The variables that stand for norms. At 0, the optimality conditions can hold at a poor answer.
     norms: Flags
 
     @property
@@ -197,7 +197,7 @@ class Program(CachesStayBehind):
         return [np.minimum(np.maximum(point, lower), upper) for point in (y + move, y - move)]
 
     def slope(self, x: Floats, y: Floats) -> tuple[float, Floats]:
-        """A typical size of the objective's gradient near y, per unit, and its entries. It is not 0 at an optimum."""
+        """The gradient per unit beside y, where an optimum leaves it above 0: its size and entries."""
         one, other = (finite(self._gradient(x, point)[0]) * self.units for point in self.beside(y))
         slopes = np.where(np.abs(one) >= np.abs(other), one, other)
         return float(np.abs(slopes[~self.idle_penalties(y, np.abs(slopes))]).max(initial=0.0)), slopes

@@ -86,7 +86,7 @@ def all_answers(
 
 
 def _without_ipopt(follower: Follower, x: Floats, starts: Sequence[Answer], meter: Meter) -> Answer | None:
-    """A small convex QP is solved by pivoting from an earlier answer, or found infeasible, in far less time."""
+    """A small convex QP yields sooner to pivots from an earlier answer, or to a proof of infeasibility."""
     program = follower.program
     if program is None or not isinstance(follower.engine, IpoptEngine) or program.is_large:
         return None

@@ -40,7 +40,7 @@ class Domain:
         return least
 
     def sizes(self, point: Floats) -> Floats:
-        """Whole numbers and values on their bounds are exact, or a big-M row would hold whatever its other variables do."""
+        """Whole numbers and values on bounds are exact, or a big-M would hide the rest of its row."""
         is_exact = self.integer.copy()
         is_exact[: self.given] = point[: self.given] % 1 == 0
         is_exact |= (point == self.lower) | (point == self.upper)

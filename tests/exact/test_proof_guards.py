@@ -28,6 +28,7 @@ def test_scip_alone_agrees_with_enumeration_in_any_units(quadratic, decades):
         assert mark(result, enumerate_vertices(instance)) == "proved", seed
 
 
+@pytest.mark.slow
 def test_every_qualifying_problem_of_the_literature_is_proved(shared):
     from literature import build, grade, problems
 

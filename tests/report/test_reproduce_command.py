@@ -33,6 +33,7 @@ def test_tables_refute_p6_and_evaluate_the_published_tolls():
     assert "[4/4]" in run.stderr and "[4/4]" not in run.stdout
 
 
+@pytest.mark.slow
 def test_workers_give_the_runs_of_plain_solves():
     run = command("p3 --runs 2 --max-solves 30 --workers 2 --json")
     ours = json.loads(run.stdout)["instances"][0]["ours"]

@@ -1,7 +1,9 @@
 """SCIP runs apart, so its crash or hang costs only the proof."""
 
+import importlib.util
 import signal
 import sys
+from dataclasses import replace
 from functools import partial
 
 import psutil
@@ -48,3 +50,23 @@ def test_the_check_falls_back_on_its_restarts(doomed_processes):
 def test_no_process_outlives_a_solve():
     assert bl.solve(pricing(), method="exact", seed=1, max_solves=3).status == "optimal"
     assert not [child for child in psutil.Process().children() if "scip_server" in " ".join(child.cmdline())]
+
+
+@pytest.mark.slow
+def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypatch):
+    """With METIS, SCIP dies in its first node on this model."""
+    specification = importlib.util.spec_from_file_location(
+        "applications", shared / "applications" / "models.py"
+    )
+    specification.loader.exec_module(applications := importlib.util.module_from_spec(specification))
+    endings = []
+
+    def first_node(formulation, settings, *rest):
+        endings.append(
+            (found := scip.branch_and_bound(formulation, replace(settings, nodes=20), *rest)).ending
+        )
+        return found
+
+    monkeypatch.setattr(proof, "branch_and_bound", first_node)
+    bl.solve(applications.build_toll(20, 1), method="exact", seed=1, max_solves=85)
+    assert endings == [scip.Ending.NODE_LIMIT]

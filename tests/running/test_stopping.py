@@ -208,6 +208,7 @@ def started(folder, *arguments):
     return process
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("workers", ["1", "2"])
 def test_ctrl_c_writes_the_outputs_and_exits_130(tmp_path, workers):
@@ -222,6 +223,7 @@ def test_ctrl_c_writes_the_outputs_and_exits_130(tmp_path, workers):
     assert "Traceback" not in err
 
 
+@pytest.mark.slow
 @posix
 def test_the_same_command_after_kill_9(tmp_path, blmodels_json):
     arguments = ("design-16-link", "--seed", "3", "--max-solves", "300")
@@ -255,6 +257,7 @@ print(json.dumps([result.objective, result.leader, result.history, result.notes]
 """
 
 
+@pytest.mark.slow
 def test_components_indexed_by_a_dict_solve_alike_in_every_process(tmp_path):
     def run(hash_seed, checkpoint):
         command = [sys.executable, "-c", UNORDERED, tmp_path / checkpoint]

@@ -50,11 +50,13 @@ def test_a_thread_pool_is_sent_the_problem_once():
     assert executor.problems == 1
 
 
+@pytest.mark.slow
 def test_a_process_pool():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         assert solve("traffic", workers=executor) == solve("traffic")
 
 
+@pytest.mark.slow
 def test_a_local_worker_that_dies_is_replaced():
     killed = []
 
@@ -81,6 +83,7 @@ def test_an_executor_that_breaks_loses_nothing():
     assert "workers failed" in result.notes[0]
 
 
+@pytest.mark.slow
 def test_a_script_needs_no_main_guard(tmp_path):
     script = tmp_path / "unguarded.py"
     script.write_text(
@@ -104,6 +107,7 @@ def cluster():
         yield client
 
 
+@pytest.mark.slow
 def test_dask_from_the_command_line(cluster, blmodels_json):
     arguments = ("solve", "design-16-link", "--seed", 5, "--max-solves", 90)
     there = blmodels_json(*arguments, "--scheduler", cluster.scheduler.address)
@@ -111,6 +115,7 @@ def test_dask_from_the_command_line(cluster, blmodels_json):
     assert set(cluster.run(lambda: len(workers._evaluators)).values()) == {1}
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_killed_midway(cluster):
     victims = list(cluster.run(os.getpid).values())[:1]
 

@@ -19,6 +19,7 @@ from models import bilevel
 OPTIMA = {"p1": 81.327869, "p2": -1, "p3": 100, "p4": 17, "p5": 9, "p6": 5, "p7": 0}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", OPTIMA)
 def test_the_papers_problems(name):
     result = bl.solve(bl.load(name), method="deblp", seed=1)

@@ -150,6 +150,7 @@ def test_progress_is_reported():
     assert (seen[-1].follower_solves, seen[-1].objective) == (result.follower_solves, approx(8))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "budget", "target"),
     [("toll-7-link", 100, 628.5998), ("design-16-link", 300, 522.645), ("design-sioux-falls", 160, 80.745)],
@@ -160,15 +161,16 @@ def test_a_tenth_of_the_papers_solves(name, budget, target):
     assert target - 0.006 < result.objective <= target
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", range(4))
 def test_problems_from_the_literature(shared, part, monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
     from literature import build, grade, problems
 
-    grades = {
-        problem["name"]: grade(problem, bl.solve(build(problem), seed=1)) for problem in problems()[part::4]
-    }
-    assert {name: mark for name, mark in grades.items() if mark != "hit"} == {}
+    results = [(problem, bl.solve(build(problem), seed=1)) for problem in problems()[part::4]]
+    assert [problem["name"] for problem, result in results if grade(problem, result) != "hit"] == []
+    nonconvex = [result for problem, result in results if problem["follower"] == "nonconvex"]
+    assert sum(result.certificate.verdict != "global" for result in nonconvex) <= 1
 
 
 def test_a_big_m_row_buys_the_leader_nothing():

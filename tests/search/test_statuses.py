@@ -186,6 +186,7 @@ def needle():
     )
 
 
+@pytest.mark.slow
 def test_a_refutation_sends_the_search_on():
     result = solve(needle())
     assert (result.objective, result.certificate.verdict) == (approx(-2, abs=1e-4), "global")

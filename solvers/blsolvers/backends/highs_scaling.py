@@ -63,7 +63,7 @@ def cost_size(costs: Floats) -> float:
 def _digits(numbers: Floats) -> Floats:
     """The nearest power of two; NaN for 0 and infinity, which tell no size."""
     telling = np.isfinite(numbers) & (numbers != 0)
-    return np.round(np.log2(np.abs(numbers), out=np.full(numbers.size, np.nan), where=telling))
+    return np.log2(np.where(telling, np.abs(numbers), np.nan)).round().astype(float)
 
 
 def _coarse(digits: Floats) -> Floats:

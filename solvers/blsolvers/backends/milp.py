@@ -45,7 +45,7 @@ def descent_ray(milp: Milp, meter: Meter) -> Floats | None:
 
 
 def least_violation(milp: Milp, meter: Meter) -> tuple[MilpSolution, bool]:
-    """The point whose rows are broken least in all, and whether its duals prove that all points break some."""
+    """The point whose rows are broken least in all, and whether its duals prove that some must be."""
     bounds, count = milp.bounds, milp.costs.size
     identity, slack = (
         sparse.eye_array(bounds.row_lower.size, format="csr"),
@@ -75,7 +75,7 @@ def _is_contradiction(milp: Milp, weights: Floats) -> bool:
 
 
 def _with_small_costs_heeded(milp: Milp, found: MilpSolution, meter: Meter) -> MilpSolution:
-    """Beside a vast penalty HiGHS sees no other cost, so it solves again with the penalised variables held."""
+    """Beside a vast penalty HiGHS sees no other cost, so it solves again with such variables held."""
     lower, upper = milp.bounds[:2]
     if found.objective - found.bound <= TOLERANCE * np.abs(milp.costs) @ np.abs(found.point):
         return found

@@ -96,7 +96,7 @@ class IpoptEngine(CachesStayBehind):
         return answer
 
     def _stage(self, x: Floats, start: Answer | None, meter: Meter, lower: Floats) -> Answer:
-        """A penalty would set the scale of Ipopt's tolerances. So it is held at its bound, if that proves right."""
+        """A penalty would set the scale of Ipopt's tolerances, so it is held at its bound if it can be."""
         program = self.program
         slopes = program.slope(x, program.initial if start is None else start.y)[1]
         sizes, ends = np.abs(slopes), np.where(slopes > 0, program.lower, program.upper)
