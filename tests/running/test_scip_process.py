@@ -3,7 +3,7 @@
 import importlib.util
 import signal
 import sys
-from dataclasses import replace
+import time
 from functools import partial
 
 import psutil
@@ -54,19 +54,18 @@ def test_no_process_outlives_a_solve():
 
 @pytest.mark.slow
 def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypatch):
-    """With METIS, SCIP dies in its first node on this model."""
+    """With METIS, SCIP dies within seconds on this model."""
     specification = importlib.util.spec_from_file_location(
         "applications", shared / "applications" / "models.py"
     )
     specification.loader.exec_module(applications := importlib.util.module_from_spec(specification))
     endings = []
 
-    def first_node(formulation, settings, *rest):
-        endings.append(
-            (found := scip.branch_and_bound(formulation, replace(settings, nodes=20), *rest)).ending
-        )
+    def briefly(formulation, settings, _, tick):
+        found = scip.branch_and_bound(formulation, settings, time.monotonic() + 8, tick)
+        endings.append(found.ending)
         return found
 
-    monkeypatch.setattr(proof, "branch_and_bound", first_node)
+    monkeypatch.setattr(proof, "branch_and_bound", briefly)
     bl.solve(applications.build_toll(20, 1), method="exact", seed=1, max_solves=85)
-    assert endings == [scip.Ending.NODE_LIMIT]
+    assert endings == [scip.Ending.TIME_LIMIT]
