@@ -16,7 +16,7 @@ import pyomo.environ as pyo
 import blmodels as bl
 
 KINDS = ("linear", "quadratic", "logs", "reciprocals", "kinks", "integer", "fixed charge", "nonconvex")
-CLEARLY = Decimal("0.003")  # in natural units, where values and coefficients are from 1 to about 10
+CLEARLY = Decimal("0.01")  # in natural units, where values and coefficients are from 1 to about 10
 Formula = Callable[[Any, list[Any]], Any]  # of the leader's x and the follower's y
 
 

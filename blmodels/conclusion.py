@@ -45,7 +45,7 @@ def conclude(binding: Binding, record: Record, method: str, seed: int, schedule:
     candidates = [outcome for outcome in record.shortlist if outcome.answers]
     blank = _unchecked(binding, record, method, seed, schedule.elapsed)
     result = _checked(binding, candidates, blank, schedule)
-    if record.met_no_limit:
+    if record.met_no_limit and result.ok:
         result = _without_limit(binding, result, blank)
     return replace(result, seconds=schedule.elapsed)
 

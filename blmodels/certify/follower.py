@@ -93,7 +93,8 @@ def _lack_of_multipliers(case: Case, rivals: Rivals, point: Floats) -> str:
         return f"The values of DualOf({names}) are not duals of this answer."
     if case.fit is None or not _needs_multipliers(case.fit):
         return ""
-    is_rough = all(residual.ok for residual in case.fit.residuals) and rivals.reproduce(point)
+    is_near = not case.problem.form.has_cones and all(residual.ok for residual in case.fit.residuals)
+    is_rough = is_near and rivals.reproduce(point)
     return "" if is_rough else "The optimality conditions do not hold."
 
 
@@ -111,15 +112,14 @@ def _why_unproved(case: Case) -> str:
 
 
 def _needs_multipliers(fit: Multipliers) -> bool:
-    """A smooth problem has them at every optimum where the active rows are linear."""
+    """Where the active rows are linear, a smooth or convex objective has them at every optimum."""
     conditions, problem = fit.conditions, fit.conditions.problem
-    if problem.objective.has_kinks(problem.own) or problem.rows.bodies.has_kinks(problem.own):
+    if problem.smooth_objective.has_kinks(problem.own) or problem.rows.bodies.has_kinks(problem.own):
         return False
     slopes = conditions.lagrangian.slopes(conditions.split(fit.unknowns)[0]).jacobian
     may_be_active = (conditions.dual_box.lower < conditions.dual_box.upper) | (abs(slopes).sum(axis=1) == 0)
-    return problem.are_linear(
-        [row.body for row, flag in zip(problem.form.rows, may_be_active, strict=False) if flag]
-    )
+    rows = (row for row, flag in zip(problem.form.rows, may_be_active, strict=False) if flag)
+    return problem.are_linear([row.body for row in rows if row.owner is not problem.level.objective])
 
 
 def _are_as_given(multipliers: Multipliers, witness: Floats) -> bool:

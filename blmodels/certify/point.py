@@ -1,5 +1,6 @@
 """The point being checked, the box in which its witness may lie, and each level's rows on it."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
@@ -18,8 +19,8 @@ from blsolvers.meter import Meter
 from blsolvers.nearby import Box, Misses, box_around
 from blsolvers.tolerance import sizes
 
-# At the default tolerance, a move changes a value by at most 0.1%, and an expression by 0.01% of its terms.
-_UNIT_IN_VALUES, _UNIT_IN_TERMS = 1e3, 1e2
+_UNIT_IN_VALUES, _UNIT_IN_TERMS = 1e3, 20.0  # the most that a small variable's unit may be
+_ROUND = 1e-3  # of its leeway is left to a leader's round number: it was chosen, not rounded
 _LEAST_UNIT = 1e-9
 
 
@@ -113,7 +114,11 @@ class Point:
     @cached_property
     def leeway(self) -> Floats:
         """How far each value may be off. To be asked only once all units are learnt."""
-        return np.where(self.integer, 0.0, self.tolerance * self.sizes(self.values, slice(None)))
+        digits = int(-math.log10(self.tolerance) / 2)
+        share = np.where(self.integer, 0.0, self.tolerance)
+        for j, number in enumerate(self.values[: self.leaders].tolist()):
+            share[j] *= _ROUND if digits and number and float(f"{number:.{digits}g}") == number else 1.0
+        return share * self.sizes(self.values, slice(None))
 
     @property
     def box(self) -> Box:

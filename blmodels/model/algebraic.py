@@ -104,7 +104,10 @@ def quadratic_form(parts: Sequence[Term], own: ComponentSet, *, whole: bool) -> 
     expression = sum(factor * node for factor, node in parts)
     others = [] if whole else [variable for variable in variables_in(expression) if variable not in own]
     with held(others):
-        form = generate_standard_repn(expression, compute_values=not others, quadratic=True)
+        try:
+            form = generate_standard_repn(expression, compute_values=not others, quadratic=True)
+        except ValueError:  # it lacks some functions
+            return None
     if form.nonlinear_expr is not None or variables_in(*form.quadratic_coefs):
         return None
     pairs, factors, one = list(form.quadratic_vars), list(form.quadratic_coefs), 1.0

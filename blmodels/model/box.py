@@ -15,6 +15,7 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from blmodels.errors import ModelError
+from blmodels.model.algebraic import Degrees
 from blmodels.model.expressions import variables_in
 from blmodels.model.levels import Levels
 from blmodels.model.programs import limits
@@ -97,7 +98,10 @@ def _optimised_bounds(leaders: list[Any], rows: list[Row], meter: Meter) -> tupl
     variables = [*leaders, *ComponentSet(variables_in(*(row.body for row in rows))) - ComponentSet(leaders)]
     column = ComponentMap((variable, j) for j, variable in enumerate(variables))
     box = limits([_bounds_in_order(variable) for variable in variables])
-    forms = [(row, generate_standard_repn(row.body, quadratic=False)) for row in rows]
+    degree = Degrees(variables)
+    forms = [
+        (row, generate_standard_repn(row.body, quadratic=False)) for row in rows if degree(row.body) == 1
+    ]
     forms = [(row, form) for row, form in forms if form.is_linear() and form.linear_vars]
     matrix = sparse.lil_array((len(forms), len(variables)))
     for i, (_, form) in enumerate(forms):

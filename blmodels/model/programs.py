@@ -14,7 +14,7 @@ from blmodels.model.smooth_form import SmoothForm
 from blmodels.model.translate import Translator, column
 from blsolvers.arrays import Floats
 from blsolvers.problem import SmoothLeader
-from blsolvers.program import Program
+from blsolvers.program import Norm, Program
 from blsolvers.tolerance import Domain
 
 
@@ -40,7 +40,7 @@ def follower_program(level: Level, form: SmoothForm, translator: Translator) -> 
     y = translator.declare(variables)
     objective = _objective(level, form, translator, y)
     rows = column([translator.translate(row.body, row.owner) for row in form.rows])
-    norms = {id(kink.top) for kink in form.kinks if kink.directions}
+    place = {id(variable): j for j, variable in enumerate(variables)}
     added = [[1.0] + [0.0] * len(kink.directions) for kink in form.kinks]
     return Program(
         ca.Function("follower", [translator.x, y], [ca.densify(objective), ca.densify(rows)]),
@@ -50,7 +50,9 @@ def follower_program(level: Level, form: SmoothForm, translator: Translator) -> 
         np.concatenate([initial_values(level.variables), *added]),
         convex=nonconvex_part(level) is None,
         convex_rows=np.array(convex_rows(form.rows, form.degree(level)), dtype=bool),
-        norms=np.array([id(variable) in norms for variable in variables]),
+        norms=tuple(
+            Norm(place[id(one.top)], one.first_row, len(one.pieces)) for one in form.kinks if one.directions
+        ),
     )
 
 

@@ -29,8 +29,8 @@ def diagnosed(program: Program | None, x: Floats, answer: Answer, meter: Meter) 
             return second
     if answer.reply is Reply.INFEASIBLE and program is not None and _is_empty(program, x, answer.y, meter):
         return answer
-    if answer.reply is Reply.UNBOUNDED and program is not None and _has_no_limit(program, x, answer.y):
-        return answer
+    if answer.reply is not Reply.INFEASIBLE and program is not None and _has_no_limit(program, x, answer.y):
+        return replace(answer, reply=Reply.UNBOUNDED)
     return answer if answer.solved else replace(answer, reply=Reply.FAILED)
 
 
@@ -54,10 +54,12 @@ def _is_empty(program: Program, x: Floats, y: Floats, meter: Meter) -> bool:
 
 
 def _has_no_limit(program: Program, x: Floats, y: Floats) -> bool:
-    step = runaway(program.initial, y, program.lower, program.upper)
+    step = runaway(np.clip(0.0, program.lower, program.upper), y, program.lower, program.upper)
 
     def objective(times: float) -> float:
         point = y + times * step
         return math.inf if program.violations(x, point).any() else program.objective(x, point)
 
-    return falls_without_limit(objective, objective(0.0), step)
+    return (
+        step.any() and math.isfinite(first := objective(0.0)) and falls_without_limit(objective, first, step)
+    )

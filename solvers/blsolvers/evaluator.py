@@ -16,7 +16,7 @@ from blsolvers.meter import Meter, OutOfTime
 from blsolvers.polish import polish
 from blsolvers.problem import Follower, Problem, SmoothLeader
 from blsolvers.rays import MOST_PROBES
-from blsolvers.response import BRANCHING_RUNS, all_answers, best_answers, restarts
+from blsolvers.response import BRANCHING_RUNS, CONTINUATIONS, all_answers, best_answers, restarts
 from blsolvers.settling import confirm
 from blsolvers.single_level import SingleLevel
 from blsolvers.tasks import Answers, Effort, Escape, Guess, Outcome, Polish, Task, Try
@@ -35,7 +35,7 @@ def most_runs(problem: Problem, task: Task) -> int:
         runs += 2 + isinstance(task, Guess)
         if follower.program is not None:
             has_choices = follower.program.integer.any() or follower.shown_duals
-            runs += 3 + restarts(follower, effort) + (MOST_ROUNDS if has_choices else 0)
+            runs += 3 + CONTINUATIONS + restarts(follower, effort) + (MOST_ROUNDS if has_choices else 0)
             runs += BRANCHING_RUNS * (effort is Effort.FINAL)
     if isinstance(task, Escape):
         return runs * (1 + MOST_PROBES)

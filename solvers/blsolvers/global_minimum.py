@@ -1,6 +1,7 @@
 """SCIP's spatial branch-and-bound on a follower: it finds a better answer, or proves that there is none."""
 
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import NamedTuple, Protocol
 
@@ -20,6 +21,7 @@ _LEAST_TERM = 1e2  # the scale is at most this many times any coefficient, so th
 _FEASIBILITY = 1e-9
 _WORK = 100_000  # nodes times the model's size
 _MOST_NODES, _LEAST_NODES = 3000, 20
+_RELAXATIONS = 1000
 _SILENCE = 30.0
 
 
@@ -103,13 +105,29 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, meter: 
     # The cut-off lies above the known point, so that a bound which wrongly passes it comes to light.
     enough, cutoff = (-GAP, 1e3 * GAP) if is_feasible else (math.inf, math.inf)
     settings = Settings(
-        _FEASIBILITY, 0.1 * GAP, enough, cutoff, aggregate=False, nodes=nodes, silence=_SILENCE
+        _FEASIBILITY,
+        0.1 * GAP,
+        enough,
+        cutoff,
+        aggregate=False,
+        nodes=nodes,
+        watched=y.size,
+        silence=_SILENCE,
     )
     found = branch_and_bound(algebra.formulation, settings, meter.deadline)
     if found.ending is Ending.INTERRUPT:
         raise KeyboardInterrupt
-    points = [np.clip(np.array(point[: y.size]) * units, lower, upper) for point in found.points]
-    points = [np.where(problem.integer, np.round(point), point) for point in points]
+
+    def unscaled(point: list[float]) -> Floats:
+        values = np.clip(np.array(point[: y.size]) * units, lower, upper)
+        return np.where(problem.integer, np.round(values), values)
+
+    points = [unscaled(point) for point in found.points]
+    if found.ending is not Ending.FINISHED and meter.deadline > time.monotonic():
+        # In a narrow basin SCIP may meet no point to its tolerance, though its relaxations home in on it.
+        relaxed = [unscaled(point) for point in found.relaxed[-_RELAXATIONS:]]
+        heights = np.nan_to_num([problem.objective_terms(point).sum() for point in relaxed], nan=np.inf)
+        points = [*points[:1], *(relaxed[k] for k in np.argsort(heights, kind="stable")[:2])]
     is_closed = algebra.is_faithful and is_feasible and abs(found.bound) <= GAP
     is_empty = algebra.is_faithful and not is_feasible and found.ending is Ending.INFEASIBLE
     return GlobalSearch(

@@ -124,6 +124,6 @@ class Problem:
         programs = [follower.program for follower in self.followers if follower.program is not None]
         if not isinstance(self.leader, SmoothLeader) or len(programs) < len(self.followers):
             return False
-        if any(program.norms.any() for program in programs):
+        if any(program.norms for program in programs):
             return False
         return not (self.integer.all() and all(program.integer.any() for program in programs))

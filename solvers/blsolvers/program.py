@@ -54,6 +54,25 @@ class Derivatives(NamedTuple):
     hessian_x: Matrix
 
 
+class Norm(NamedTuple):
+    """A variable t, then a direction d, with the rows `entry - t d = 0` and then `d d <= 1`.
+
+    At t = 0 the optimality conditions say nothing of d, and so can hold at a poor answer.
+    """
+
+    top: int
+    first_row: int
+    size: int
+
+    @property
+    def directions(self) -> slice:
+        return slice(self.top + 1, self.top + 1 + self.size)
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.first_row, self.first_row + self.size)
+
+
 @dataclass(frozen=True, eq=False)
 class Program(CachesStayBehind):
     function: ca.Function  # (x, y) -> (f, g)
@@ -65,8 +84,7 @@ class Program(CachesStayBehind):
     initial: Floats
     convex: bool  # proved for every x in the leader's box, with integrality relaxed
     convex_rows: Flags  # those whose tangents cut off no feasible point
-    # The variables that stand for norms. At 0, the optimality conditions can hold at a poor answer.
-    norms: Flags
+    norms: tuple[Norm, ...]
 
     @property
     def is_large(self) -> bool:
@@ -202,12 +220,12 @@ class Program(CachesStayBehind):
         slopes = np.where(np.abs(one) >= np.abs(other), one, other)
         return float(np.abs(slopes[~self.idle_penalties(y, np.abs(slopes))]).max(initial=0.0)), slopes
 
-    def is_on_bound(self, y: Floats) -> Flags:
-        return np.minimum(y - self.lower, self.upper - y) <= NEAR * self.units
+    def is_on_bound(self, y: Floats, within: float = NEAR) -> Flags:
+        return np.minimum(y - self.lower, self.upper - y) <= within * self.units
 
     def idle_penalties(self, y: Floats, weights: Floats) -> Flags:
         """The variables on a bound that weigh far more than the others. They must set no scale."""
-        is_held = self.is_on_bound(y)
+        is_held = self.is_on_bound(y, _SOLVERS_TOLERANCE)
         others = weights[~is_held].max(initial=0.0) or weights[weights > 0].min(initial=np.inf)
         return is_held & (weights > DOMINANT * others)
 

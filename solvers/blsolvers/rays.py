@@ -17,7 +17,8 @@ def runaway(near: Floats, far: Floats, lower: Floats, upper: Floats) -> Floats:
     """The step from `near` to `far`, in the variables that it takes far and that no bound would stop."""
     step = far - near
     is_open = np.isinf(np.where(step > 0, upper, lower))
-    return np.where(is_open & (np.abs(step) > 0.5 * np.maximum(np.abs(near), 1e-3)), step, 0.0)
+    least = np.maximum(0.5 * np.abs(near), max(1e-3, 1e-7 * np.abs(step).max(initial=0.0)))
+    return np.where(is_open & (np.abs(step) > least), step, 0.0)
 
 
 def falls_without_limit(objective: Callable[[float], float], first: float, step: Floats) -> bool:

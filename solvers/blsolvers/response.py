@@ -22,6 +22,8 @@ from blsolvers.starts import promising_starts
 from blsolvers.tasks import Effort
 
 _PIVOTS = 4
+_FAR = 10.0
+CONTINUATIONS = 3
 BRANCHING_RUNS = 4  # SCIP, and a solve from each of its best points
 
 
@@ -75,6 +77,8 @@ def all_answers(
         answers.append(solve_once(follower, x, None, meter))
     if program is None:
         return answers
+    if effort > Effort.ONE_SOLVE:
+        answers += _continued(follower, program, x, answers[-1], meter)
     count = restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and answers[-1].has_no_lead)
     is_open = follower.needs_restarts or all(answer.reply is Reply.FAILED for answer in answers)
     # Without an earlier answer, the restarts are also what finds the equally good ones.
@@ -82,6 +86,18 @@ def all_answers(
         return answers
     for point in promising_starts(program, x, [start.y for start in usable], count, rng) if count else ():
         answers += _from_start(follower, program, x, point, meter)
+    return answers
+
+
+def _continued(follower: Follower, program: Program, x: Floats, answer: Answer, meter: Meter) -> list[Answer]:
+    """Far from its start, Ipopt's scale no longer fits and it stops short. A new run scales afresh."""
+    answers: list[Answer] = []
+    before = program.initial
+    while answer.solved and answer.is_rough and program.distance(before, answer.y) > _FAR:
+        if len(answers) == CONTINUATIONS or meter.runs_left <= 0:
+            break
+        before, answer = answer.y, solve_once(follower, x, Answer(Reply.SOLVED, answer.y), meter)
+        answers.append(answer)
     return answers
 
 
@@ -139,7 +155,9 @@ def best_answers(follower: Follower, x: Floats, answers: Sequence[Answer]) -> li
     solved = sorted((answer for answer in answers if answer.solved), key=lambda answer: answer.objective)
     program = follower.program
     for answer in answers:
-        if answer.reply is Reply.UNBOUNDED and (program is None or not program.convex or not solved):
+        if answer.reply is Reply.UNBOUNDED and (
+            program is None or not program.convex or all(one.is_rough for one in solved)
+        ):
             return [answer]
     if not solved:
         return [

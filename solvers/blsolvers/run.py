@@ -75,8 +75,10 @@ def _is_refuted(old: Outcome, new: Outcome) -> bool:
 
 
 def _thinned(ranked: list[Outcome]) -> list[Outcome]:
-    """The best few, and some clearly worse ones: points that are close tend to fail the check together."""
-    kept = ranked[:_LEADING]
+    """The best few, the best settled one, and some clearly worse: close points fail the check together."""
+    kept = (
+        ranked[:_LEADING] + [one for one in ranked if not any(answer.is_rough for answer in one.answers)][:1]
+    )
     for margin in _FALLBACK_MARGINS if ranked else ():
         bar = ranked[0].objective + margin * abs(ranked[0].objective)
         kept += [outcome for outcome in ranked if outcome.objective > bar][:1]

@@ -44,7 +44,9 @@ def _iterate(program: Program, newton: "_ActiveSetNewton", steps: int) -> Answer
         idle = 0 if error < 0.9 * least_error else idle + 1
         least_error = min(least_error, error)
         # Rows that nearly coincide cannot all be met, and the duals' signs then tell which must go.
-        has_changed = (error <= PRECISION or idle > 1) and newton.release_rows()
+        has_changed = (error <= PRECISION or idle > 1) and (
+            newton.leave_false_apex() or newton.release_rows()
+        )
         if error <= PRECISION and not has_changed:
             latest = newton.answer()
             if latest is None or (settled is not None and program.distance(latest.y, settled.y) > 0.05):
@@ -105,6 +107,21 @@ class _ActiveSetNewton:
             error = max(error, 2 * PRECISION)
         error += 0 * now.at.objective[0]  # NaN if that is
         return error, max(error, (residual / now.magnitude)[now.curvature > 0].max(initial=0.0))
+
+    def leave_false_apex(self) -> bool:
+        """Turn a norm at 0 to where its entries are pulled, and free it, if they pull harder than it costs."""
+        y, duals, count = self._y.copy(), self._duals.copy(), self._program.row_lower.size
+        for norm in self._program.norms:
+            pull, bound = duals[norm.rows], count + norm.top
+            strength = float(np.linalg.norm(pull))
+            if self._active[bound] and strength > (1 + 1e2 * PRECISION) * abs(
+                duals[bound] - pull @ y[norm.directions]
+            ):
+                y[norm.directions], duals[bound] = -pull / strength, 0.0
+                self._active[[bound, norm.rows.stop]], self._side[norm.rows.stop] = (False, True), -1.0
+        if has_turned := not np.array_equal(duals, self._duals) or not np.array_equal(y, self._y):
+            self._move_to(y, duals)
+        return has_turned
 
     def release_rows(self) -> bool:
         """Drop the row whose dual most clearly has the wrong sign, or all such rows if each is slight."""

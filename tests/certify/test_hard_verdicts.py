@@ -148,22 +148,36 @@ def test_a_whole_answer_beside_a_step(x, y, ok):
 def test_one_witness_serves_all_followers():
     """Each is indifferent at some price within the tolerance, but not both at the same."""
     model = pyo.ConcreteModel()
-    model.price = pyo.Var(bounds=(0, 10), initialize=5)
+    model.price = pyo.Var(bounds=(0, 10), initialize=5.43217)
     model.cost = pyo.Objective(expr=model.price)
     model.buyer = bl.Follower([-1, 1])
     for side, buyer in model.buyer.items():
         buyer.y = pyo.Var(bounds=(0, 1), initialize=(side < 0) * 1.0)
-        buyer.cost = pyo.Objective(expr=(model.price - 5 - side * 3e-6) * buyer.y)
+        buyer.cost = pyo.Objective(expr=(model.price - 5.43217 - side * 3e-6) * buyer.y)
     assert not bl.check(model).ok
     model.buyer[1].deactivate()
     certificate = bl.check(model)
-    assert (certificate.verdict, certificate.witness) == ("global", approx({"price": 5 - 3e-6}, abs=1e-12))
+    assert (certificate.verdict, certificate.witness) == (
+        "global",
+        approx({"price": 5.43217 - 3e-6}, abs=1e-12),
+    )
 
 
 def test_the_witness_must_suit_the_leader_too():
     model = bilevel(lambda x, y: 0, lambda x, y: (y - 1e7 - 4) ** 2, limits=[lambda x, y: y <= 1e7])
     assert not bl.check(at(model, 0, 1e7)).ok
     assert not bl.check(at(model, 0, 1e7 + 4)).ok
+
+
+def test_a_leaders_round_number_lends_no_slack():
+    model = bilevel(lambda x, y: x, lambda x, y: -y, x=(0, 1e8), rows=[lambda x, y: y <= x - 1e7])
+    assert [bl.check(at(model, 2e7, 1e7 + more)).ok for more in (0, 15)] == [True, False]
+
+
+def test_an_apex_that_looks_stationary_fails_without_bounds_too():
+    assert not bl.check(
+        at(alone(lambda y: pyo.sqrt(y[0] ** 2 + y[1] ** 2) - 1.1 * y[0], [FREE] * 2), 0, [0, 0])
+    ).ok
 
 
 def test_a_tiny_value_of_the_leaders_decides():

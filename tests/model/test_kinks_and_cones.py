@@ -60,6 +60,18 @@ CASES = {
         [],
         [1, 2],
     ),
+    "a distant apex in a row": (
+        lambda x, y: 1.05 * x * y[2] + norm(y[0] - 600, y[1] - 400),
+        [FREE] * 3,
+        [lambda x, y: norm(y[0], y[1] + 400) <= y[2]],
+        [0, -400, 0],
+    ),
+    "just off an apex": (
+        lambda x, y: miss(y, 0.600006, 0.800008) + x * norm(y[0], y[1]),
+        [FREE] * 2,
+        [],
+        [6e-6, 8e-6],
+    ),
     "a smooth norm": (lambda x, y: pyo.sqrt(16 + y[0] ** 2) - 0.6 * x * y[0], [FREE], [], [3]),
     "a variance": (
         lambda x, y: x * pyo.sqrt(2 * y[0] * y[0] + 2 * y[0] * y[1] + 4 * y[1] * y[1]),

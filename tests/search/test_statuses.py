@@ -4,6 +4,7 @@ import math
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import MaxExpression
 from pytest import approx
 
 import blmodels as bl
@@ -82,6 +83,8 @@ def test_infeasible_is_not_called_unbounded(whole):
         (lambda y: (y[0] - 1e15) ** 2 + y[1] ** 2, None, "solved"),
         (lambda y: -y[0] + y[1] ** 2, lambda y: 1e-16 * y[0] <= 1, "solved"),
         (lambda y: -y[0] + y[1] ** 2, None, "unbounded"),
+        (lambda y: y[1] ** 2 - pyo.log(y[0]), lambda y: y[0] >= 1, "unbounded"),
+        (lambda y: pyo.sqrt(y[0] ** 2 + y[1] ** 2) - 1.1 * y[0], None, "unbounded"),
         (lambda y: y[0], lambda y: y[0] ** 2 + y[1] ** 2 <= -1, "infeasible"),
         (lambda y: y[0] ** 2, lambda y: pyo.sin(y[0]) + pyo.cos(y[1]) >= 2.5, "infeasible"),
         (lambda y: y[0] ** 2 + y[1] ** 2, lambda y: pyo.exp(-1e4 * (y[0] - 7) ** 2) >= 0.5, "solved"),
@@ -137,6 +140,14 @@ def test_unbounded_by_pyomos_habits_and_on_the_command_line(tmp_path, blmodels_j
 def test_a_distant_optimum_is_not_called_unbounded(leader, best):
     result = solve(bilevel(leader, lambda x, y: (y - x) ** 2, x=POSITIVE))
     assert (result.status, result.objective) == ("feasible", approx(best))
+
+
+@pytest.mark.parametrize(
+    ("limit", "best"), [(lambda x, y: MaxExpression((x, y)) >= 30, 900), (lambda x, y: y >= x + 1, None)]
+)
+def test_a_first_window_with_nothing_feasible(limit, best):
+    result = solve(bilevel(lambda x, y: y**2, lambda x, y: (y - x) ** 2, x=FREE, limits=[limit]))
+    assert (result.status, result.objective) == (("feasible", approx(best)) if best else ("not_found", None))
 
 
 def test_no_box_at_all(tmp_path):

@@ -53,6 +53,7 @@ class Settings:
     presolve: bool = True
     aggregate: bool = True  # whether presolving may substitute variables, which undoes their scaling
     nodes: int = -1
+    watched: int = 0  # the first so many variables are branched on first, and reported from each relaxation
     seed: int = 0
     silence: float = 300.0  # seconds without a sign of life that count as a hang
 
@@ -66,7 +67,12 @@ class Settings:
             "presolving/donotmultaggr": not self.aggregate,
             "randomization/randomseedshift": self.seed % 2**24,
         }
-        return {"parameters": parameters, "cutoff": self.cutoff, "presolve": self.presolve}
+        return {
+            "parameters": parameters,
+            "cutoff": self.cutoff,
+            "presolve": self.presolve,
+            "watched": self.watched,
+        }
 
 
 @dataclass
@@ -74,6 +80,7 @@ class Findings:
     ending: Ending = Ending.FAILED
     bound: float = -math.inf
     points: list[list[float]] = field(default_factory=list)  # the best first
+    relaxed: list[list[float]] = field(default_factory=list)
 
 
 class _Server:
@@ -176,7 +183,8 @@ def _follow(
             continue
         if report is None:
             break
-        status, findings.bound, points = report
+        status, findings.bound, points, relaxed = report
+        findings.relaxed += relaxed
         findings.points, heard = points or findings.points, time.monotonic()
         if status:
             findings.ending = _ENDINGS.get(status, Ending.FAILED)

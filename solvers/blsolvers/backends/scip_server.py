@@ -1,7 +1,7 @@
 """The script that runs SCIP in a process of its own. It imports nothing of this package, to start quickly.
 
-It reads pickled requests, and for each writes (status, bound, points) now and then. The status is empty
-until the last.
+It reads pickled requests, and for each writes (status, bound, points, relaxed) now and then.
+The status is empty until the last.
 """
 
 import itertools
@@ -19,7 +19,7 @@ from typing import Any
 import pyscipopt as scip
 
 Terms = dict[tuple[int, ...], float]
-Report = tuple[str, float, list[list[float]]]
+Report = tuple[str, float, list[list[float]], list[list[float]]]
 _SECONDS_BETWEEN_REPORTS = 0.1
 _POINTS_REPORTED = 3
 _EVENTS_PER_NODE = 8
@@ -56,6 +56,8 @@ def _build(request: dict[str, Any]) -> tuple[Any, list[Any]]:
         model.addCons(meaning - variables[result] == 0)
     for lower, terms, upper in request["rows"]:
         model.addCons(scip.ExprCons(polynomial(terms), _side(lower), _side(upper)))
+    for variable in variables[: request["watched"]]:  # the others follow from these
+        model.chgVarBranchPriority(variable, 1)
     for members in request["exclusive"]:
         model.addConsSOS1([variables[j] for j in members])
     model.setObjective(polynomial(request["objective"]))
@@ -71,17 +73,24 @@ def _build(request: dict[str, Any]) -> tuple[Any, list[Any]]:
 def _solve(request: dict[str, Any], send: Callable[[Report], None]) -> None:
     deadline = time.monotonic() + request["seconds"]
     model, variables = _build(request)
-    due, found = 0.0, 0
+    due, found, relaxed = 0.0, 0, list[list[float]]()
 
     def report(status: str = "") -> None:
         nonlocal due, found
         solutions = model.getSols()[:_POINTS_REPORTED] if status or model.getNBestSolsFound() > found else []
         bound = model.getDualbound()
         bound = math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound
-        send((status, bound, [[model.getSolVal(one, v) for v in variables] for one in solutions]))
+        send((status, bound, [[model.getSolVal(one, v) for v in variables] for one in solutions], relaxed))
+        relaxed.clear()
         due, found = time.monotonic() + _SECONDS_BETWEEN_REPORTS, model.getNBestSolsFound()
 
-    def heed(*_: object) -> None:
+    def heed(_: object, event: Any) -> None:
+        if (
+            request["watched"]
+            and event.getType() == events.LPSOLVED
+            and model.getLPSolstat() == scip.SCIP_LPSOLSTAT.OPTIMAL
+        ):
+            relaxed.append([model.getSolVal(None, v) for v in variables[: request["watched"]]])
         # One node can go through rounds of cuts without end, so a limit on nodes alone limits nothing.
         if 0 <= _EVENTS_PER_NODE * request["parameters"]["limits/totalnodes"] < next(count):
             model.interruptSolve()

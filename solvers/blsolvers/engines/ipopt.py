@@ -13,7 +13,7 @@ from blsolvers.meter import Meter
 from blsolvers.nlp import Bounds, Ipopt
 from blsolvers.program import DOMINANT, Program
 
-_OFF_APEX = 1e-4  # with norms kept above this, the optimality conditions hold only at the optimum
+_OFF_APEX = 1e-5
 _MOST_RELEASES = 3
 _OPTIONS = {"tol": 1e-9, "max_iter": 300, "acceptable_tol": 1e-7, "acceptable_iter": 5}
 # A small barrier keeps Ipopt in the basin that it starts in.
@@ -83,10 +83,10 @@ class IpoptEngine(CachesStayBehind):
         """A run may have stages, each of which starts where the last one ended."""
         meter.count_run()
         program, meter = self.program, Meter(deadline=meter.deadline)
-        if program.norms.any() and program.convex:
-            off_apex = self._stage(x, None, meter, np.where(program.norms, _OFF_APEX, program.lower))
-            start = off_apex if off_apex.solved else None
-        answer = self._stage(x, start, meter, program.lower)
+        if program.norms and program.convex:
+            answer = self._round_the_apexes(x, meter)
+        else:
+            answer = self._stage(x, start, meter, program.lower)
         if program.given_violations(
             x
         ).any():  # Ipopt is not given the rows that the follower cannot influence
@@ -94,6 +94,18 @@ class IpoptEngine(CachesStayBehind):
                 Reply.INFEASIBLE, answer.y, infeasibility=float(program.violations(x, answer.y).sum())
             )
         return answer
+
+    def _round_the_apexes(self, x: Floats, meter: Meter) -> Answer:
+        """With the norms kept off 0, the conditions hold only at the optimum, near the true one."""
+        program, y, lower = self.program, self.program.initial.copy(), self.program.lower.copy()
+        rows = program.derivatives(x, y).rows
+        for norm in program.norms:
+            y[norm.top] = 2 * np.linalg.norm(rows[norm.rows]) or 1.0
+            y[norm.directions], lower[norm.top] = rows[norm.rows] / y[norm.top], _OFF_APEX * y[norm.top]
+        answer = self._stage(x, Answer(Reply.FAILED, y), meter, lower)
+        if answer.reply is Reply.INFEASIBLE:  # perhaps only for being kept off
+            return self._stage(x, Answer(Reply.FAILED, y), meter, program.lower)
+        return self._stage(x, answer, meter, program.lower) if answer.solved else answer
 
     def _stage(self, x: Floats, start: Answer | None, meter: Meter, lower: Floats) -> Answer:
         """A penalty would set the scale of Ipopt's tolerances, so it is held at its bound if it can be."""
@@ -123,7 +135,7 @@ class IpoptEngine(CachesStayBehind):
         y = program.initial if start is None else start.y
         scale = 1 / slope if slope > 1e-200 else 1.0  # so that Ipopt's absolute tolerances suit any objective
         arguments = (np.concatenate((y, self._spare)), np.append(x, scale), bounds, meter)
-        if start is None:
+        if start is None or not start.solved:
             found = self._cold.solve(*arguments)
         elif start.bound_duals.size:
             bound_duals = np.concatenate((scale * start.bound_duals, self._spare))

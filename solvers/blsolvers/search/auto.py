@@ -48,8 +48,11 @@ class DefaultSearch:
         """On the point that was known before."""
         return self._known is None or self._population.clearly_beats(self._population.best, self._known)
 
-    def steps(self) -> Steps[Outcome | None]:
-        """Ends early if its gains lead to a window's edge. The best point, if there was any to try."""
+    def steps(self, may_give_up: bool = False) -> Steps[Outcome | None]:
+        """Ends early if its gains lead to a window's edge. The best point, if there was any to try.
+
+        If it `may_give_up`, it also ends after a round that finds nothing feasible.
+        """
         region = self._region
         if (points := region.every_point(_MOST_ENUMERATED)) is not None:
             yield from self._enumerate(points)
@@ -66,6 +69,8 @@ class DefaultSearch:
             idle, round_number = idle + 1, round_number + 1
             if population.clearly_beats(population.best, before):
                 idle, self._is_best_smooth = 0, False
+            if may_give_up and not population.best.feasible:
+                break
             if population.best.feasible and region.is_at_edge(population.best.x) and self.has_gained:
                 break
             if idle >= self._patience() and (yield from self._challenge(Effort.FINAL)):

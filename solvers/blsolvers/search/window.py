@@ -8,7 +8,8 @@ from blsolvers.search.region import Region
 from blsolvers.tasks import Escape, Outcome, Steps, rank
 
 _FIRST_REACH, _GROWTH = 10.0, 100.0
-_LEAST_REACH, _MOST_REACH = 1e5, 1e9  # the first is always searched; beyond the second, only gains lead
+_LEAST_REACH, _MOST_REACH = 1e5, 1e7  # the first is always searched; beyond the second, only gains lead
+_LAST_REACH = 1e27
 
 
 class WindowSearch:
@@ -24,7 +25,7 @@ class WindowSearch:
         before: Outcome | None = None
         while True:
             search = DefaultSearch(self.region, problem.can_be_polished, self._rng, before)
-            best = yield from search.steps()
+            best = yield from search.steps(may_give_up=self.region.is_window and reach < _MOST_REACH)
             if not self.region.is_window:
                 return
             has_gained = best is not None and best.feasible and search.has_gained
@@ -36,6 +37,6 @@ class WindowSearch:
                 (further,) = yield [Escape(best.x, (best.answers, before.answers), before.x, seed)]
                 best = min(best, further, key=rank)
             reach, before = max(_GROWTH * reach, 10 * self.region.reach_of(best.x) if best else 0), best
-            if reach > _MOST_REACH**3:
+            if reach > _LAST_REACH:
                 return
             self.region = Region(problem, reach)
