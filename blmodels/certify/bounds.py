@@ -40,7 +40,7 @@ def linear_bound(problem: FollowerProblem, point: Floats, meter: Meter) -> Linea
     is_decided = abs(matrix).sum(axis=1) == 0  # by the leader, and found to hold
     limits = np.where(is_decided, -np.inf, rows.least), np.where(is_decided, np.inf, rows.most)
     milp = Milp(costs, matrix, Bounds(lower, upper, *limits), np.r_[problem.integer, free < 0])
-    found = solve_milp(milp, meter)
+    found = solve_milp(milp, meter, for_proof=True)
     y = np.r_[
         point[: problem.own], [pieces.max() for pieces in problem.by_kink(problem.pieces.at(point).values)]
     ]

@@ -7,7 +7,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from blsolvers.arrays import Floats
+from blsolvers.arrays import Floats, Ints
 
 Matrix = Any  # a NumPy array, or a SciPy sparse array in a large problem
 _LONG_ROW = 50
@@ -21,6 +21,11 @@ def jacobian(rows: ca.SX, variables: ca.SX) -> ca.SX:
     groups = [np.flatnonzero(flags).tolist() for flags in (is_long, ~is_long)]
     stacked = ca.vertcat(*(ca.jacobian(rows[group], variables) for group in groups))
     return stacked[np.argsort(np.concatenate(groups)).tolist(), :]
+
+
+def entry_rows(matrix: sparse.csr_array) -> Ints:
+    """The row of each stored entry, as `indices` has its column."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
 class CachesStayBehind:

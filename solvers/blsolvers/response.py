@@ -49,7 +49,9 @@ def _settled(program: Program | None, x: Floats, answer: Answer) -> Answer:
     if program is None or answer.reply is Reply.INFEASIBLE:
         return answer
     if not program.integer.any() and (settled := settle(program, x, answer)) is not None:
-        return settled
+        # From far out on a ray, Newton's method may walk back to any stationary point.
+        is_worse = answer.reply is Reply.UNBOUNDED and settled.objective > program.objective(x, answer.y)
+        return answer if is_worse else settled
     if answer.solved and (violation := float(program.violations(x, answer.y).sum())):
         if (y := program.made_feasible(x, answer.y)) is None:
             return replace(answer, reply=Reply.FAILED, infeasibility=violation)

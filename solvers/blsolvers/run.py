@@ -76,9 +76,8 @@ def _is_refuted(old: Outcome, new: Outcome) -> bool:
 
 def _thinned(ranked: list[Outcome]) -> list[Outcome]:
     """The best few, the best settled one, and some clearly worse: close points fail the check together."""
-    kept = (
-        ranked[:_LEADING] + [one for one in ranked if not any(answer.is_rough for answer in one.answers)][:1]
-    )
+    settled = [one for one in ranked if not any(answer.is_rough for answer in one.answers)]
+    kept = ranked[:_LEADING] + settled[:1]
     for margin in _FALLBACK_MARGINS if ranked else ():
         bar = ranked[0].objective + margin * abs(ranked[0].objective)
         kept += [outcome for outcome in ranked if outcome.objective > bar][:1]
@@ -126,11 +125,8 @@ class Run:
     @property
     def search_deadline(self) -> float:
         """The check solves each follower once more, too."""
-        return (
-            self.deadline
-            - self.reserve
-            - len(self.problem.followers) * self.record.seconds_per_run * bool(self.reserve)
-        )
+        solving = len(self.problem.followers) * self.record.seconds_per_run if self.reserve else 0.0
+        return self.deadline - self.reserve - solving
 
     @property
     def _deadline(self) -> float:
@@ -151,9 +147,8 @@ class Run:
             self._require_time()
             started, before, deadline = time.monotonic(), self.record.runs, self._deadline
             reserve = deadline - self.search_deadline if math.isfinite(deadline) else 0.0
-            for job, outcome in zip(
-                jobs, self.workers.map([job._replace(reserve=reserve) for job in jobs], deadline), strict=True
-            ):
+            jobs = [job._replace(reserve=reserve) for job in jobs]
+            for job, outcome in zip(jobs, self.workers.map(jobs, deadline), strict=True):
                 outcomes.append(outcome)
                 self.record.add(outcome)
                 if self.journal is not None:

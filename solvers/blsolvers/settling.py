@@ -109,7 +109,7 @@ class _ActiveSetNewton:
         return error, max(error, (residual / now.magnitude)[now.curvature > 0].max(initial=0.0))
 
     def leave_false_apex(self) -> bool:
-        """Turn a norm at 0 to where its entries are pulled, and free it, if they pull harder than it costs."""
+        """Turn a norm at 0 to where its entries are pulled and free it, if they pull harder than it costs."""
         y, duals, count = self._y.copy(), self._duals.copy(), self._program.row_lower.size
         for norm in self._program.norms:
             pull, bound = duals[norm.rows], count + norm.top

@@ -30,6 +30,12 @@ def fixed_charge(big):
     return alone(lambda y: 3 * y[1] - y[0], [(0, 50), BINARY], [lambda y: y[0] <= big * y[1]], whole=[1])
 
 
+def two_plants(big, unit_cost):
+    """Nothing but the big-Ms bounds what they make."""
+    rows = [lambda y: 2 * y[0] + 3 * y[1] >= 12, lambda y: y[0] <= big * y[2], lambda y: y[1] <= big * y[3]]
+    return alone(lambda y: dot([unit_cost, 2, 17, 5], y), [POSITIVE] * 2 + [BINARY] * 2, rows, whole=[2, 3])
+
+
 def shut_big_m(big):
     rows = [lambda y: y[1] <= 0, lambda y: y[0] <= big * y[1], lambda y: y[0] <= 500]
     return alone(lambda y: -y[0], [FREE, BINARY], rows)
@@ -93,6 +99,9 @@ CASES = {
     "a tinier one": (lambda: knapsack(1e3, 1e-13), [1, 0, 1, 0, 0, 0], [1, 1, 0, 0, 0, 0]),
     "a fixed charge": (lambda: fixed_charge(1e8), [50, 1], [50, 0]),
     "a vast one": (lambda: fixed_charge(1e15), [50, 1], [0, 0]),
+    "a penalty beyond rounding": (lambda: knapsack(1e20), [1, 0, 1, 0, 0, 0], [0, 1, 1, 0, 0, 0]),
+    "big-Ms that the costs tame": (lambda: two_plants(1e14, 1), [0, 4, 0, 1], [6, 0, 1, 0]),
+    "big-Ms that nothing tames": (lambda: two_plants(1e14, 0), [0, 4, 0, 1], [6, 0, 1, 0]),
     "an idle penalty in an LP": (lambda: penalised(1e12), [6, 4, 0, 0], [0, 4, 6, 0]),
     "an idle penalty in a QP": (lambda: penalised(1e12, 0.25), [4, 4, 2, 0], [5, 4, 1, 0]),
     "a penalty in use by a trace": (lambda: penalised(1e12), [6, 4, 0, 0], [6 - 1e-7, 4, 0, 1e-7]),
@@ -130,10 +139,16 @@ def test_a_refutation_tells_the_gap():
     assert bl.check(at(tiny_entry(1e-9), 0, [0, 0])).better_answer["follower.y[0]"] == 50
 
 
-def test_a_proof_is_withheld_where_highs_cannot_see_the_small_costs():
-    model = knapsack(1e20)
-    assert bl.check(at(model, 0, [1, 0, 1, 0, 0, 0])).verdict == "local"
-    assert bl.check(at(model, 0, [0, 1, 1, 0, 0, 0])).gap == approx(1)
+@pytest.mark.parametrize(("big", "verdict"), [(1e3, "global"), (1e14, "local")])
+def test_a_proof_is_withheld_where_big_ms_leave_too_many_branches(big, verdict):
+    """Towns on a ring, each served by one of its two neighbouring plants: every other plant opens."""
+    ring = range(24)
+    rows = [lambda y, j=j: y[j] + y[(j + 1) % 24] >= 1 for j in ring]
+    rows += [lambda y, j=j: y[j] <= big * y[24 + j] for j in ring]
+    bounds = [POSITIVE] * 24 + [BINARY] * 24
+    model = alone(lambda y: sum(y[24 + j] for j in ring), bounds, rows, whole=range(24, 48))
+    assert bl.check(at(model, 0, [1, 0] * 24)).verdict == verdict
+    assert bl.check(at(model, 0, ([1, 1] + [1, 0] * 11) * 2)).gap == approx(1)
 
 
 @pytest.mark.parametrize(

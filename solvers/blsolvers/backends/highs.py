@@ -9,7 +9,7 @@ import numpy as np
 
 from blsolvers.arrays import Flags, Floats
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
-from blsolvers.compiled import Matrix
+from blsolvers.compiled import Matrix, entry_rows
 from blsolvers.engines.protocol import Reply
 from blsolvers.meter import Meter
 from blsolvers.nlp import Bounds
@@ -62,7 +62,7 @@ def run_highs(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolutio
         size, row_size = typical_sizes(matrix, milp.bounds, milp.integer)
     else:
         size, row_size = milp.sizes, largest_entries(matrix, milp.sizes)
-    row = np.repeat(np.arange(row_size.size), np.diff(matrix.indptr))
+    row = entry_rows(matrix)
     entries = matrix.data * size[matrix.indices] / row_size[row]
     unit = cost_size(milp.costs * size)
     costs = milp.costs * size / unit

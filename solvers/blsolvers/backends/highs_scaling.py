@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.arrays import Flags, Floats, Ints
+from blsolvers.compiled import entry_rows
 from blsolvers.nlp import Bounds
 
 _MOST_ROUNDS = 12
@@ -21,7 +22,7 @@ def typical_sizes(matrix: sparse.csr_array, bounds: Bounds, integer: Flags) -> t
     Medians keep a big-M, or a vast bound that stands for none, from setting the scale.
     """
     rows, columns = matrix.shape
-    row, column = np.repeat(np.arange(rows), np.diff(matrix.indptr)), matrix.indices
+    row, column = entry_rows(matrix), matrix.indices
     entries = _digits(matrix.data)
     of_bounds, of_limits = _digits(np.concatenate(bounds[:2])), _digits(np.concatenate(bounds[2:]))
     if not (np.abs(np.concatenate([entries, of_bounds, of_limits])) > _NEAR_ENOUGH).any():
@@ -35,7 +36,7 @@ def typical_sizes(matrix: sparse.csr_array, bounds: Bounds, integer: Flags) -> t
         size[integer] = 0.0
         if np.array_equal(size, before, equal_nan=True):
             break
-    size = _coarse(size)
+    size = _coarse(np.where(integer, 0.0, np.fmin(size, _digits(bounds.upper - bounds.lower))))
     row_size = _coarse(_lower_medians(by_row, np.r_[entries + size[column], of_limits], rows))
     size = np.exp2(size)
     return size, np.maximum(np.exp2(row_size), largest_entries(matrix, size) / _MOST_ENTRY)
@@ -44,8 +45,7 @@ def typical_sizes(matrix: sparse.csr_array, bounds: Bounds, integer: Flags) -> t
 def largest_entries(matrix: sparse.csr_array, size: Floats) -> Floats:
     """The rows' sizes, where the variables' are known."""
     largest = np.zeros(matrix.shape[0])
-    row = np.repeat(np.arange(largest.size), np.diff(matrix.indptr))
-    np.maximum.at(largest, row, np.abs(matrix.data) * size[matrix.indices])
+    np.maximum.at(largest, entry_rows(matrix), np.abs(matrix.data) * size[matrix.indices])
     return np.exp2(np.nan_to_num(_digits(largest)))
 
 

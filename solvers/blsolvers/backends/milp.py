@@ -4,15 +4,23 @@ Within its tolerances HiGHS takes 1e-9 for a whole number, which is enough to op
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from blsolvers.arrays import Flags, Floats
-from blsolvers.backends.big_m import with_small_big_ms
 from blsolvers.backends.highs import TOLERANCE, Milp, MilpSolution, run_highs
-from blsolvers.backends.highs_scaling import typical_sizes
+from blsolvers.backends.tightening import (
+    LARGEST_BIG_M,
+    SAFE_BIG_M,
+    has_wide_costs,
+    with_big_ms_below,
+    with_small_big_ms,
+    within_cutoff,
+    without_big_m_rows,
+)
 from blsolvers.engines.protocol import Reply
 from blsolvers.meter import Meter
 from blsolvers.nlp import Bounds
@@ -21,15 +29,17 @@ _ROUNDING = 1e-14  # of a row's terms
 _MOST_BRANCHES = 60
 
 
-def solve_milp(milp: Milp, meter: Meter) -> MilpSolution:
-    """`infeasible` needs two runs that agree, and `unbounded` a feasible point and a ray."""
+def solve_milp(milp: Milp, meter: Meter, *, for_proof: bool = False) -> MilpSolution:
+    """`infeasible` needs two runs that agree, and `unbounded` a feasible point and a ray.
+
+    `for_proof` spends many more runs on a bound, where big-Ms would leave the solution without one.
+    """
     milp = milp._replace(matrix=sparse.csr_array(milp.matrix, copy=True))
     milp.matrix.eliminate_zeros()
     numbers = np.concatenate([milp.costs, milp.matrix.data])
     if not np.isfinite(numbers).all() or np.isnan(np.concatenate(milp.bounds)).any():
         return _no_solution(milp, Reply.FAILED)
-    found = _branch(milp, meter) if milp.integer.any() else _confirmed(milp, meter)
-    return _with_small_costs_heeded(milp, found, meter) if found.reply is Reply.SOLVED else found
+    return _mixed(with_small_big_ms(milp), meter, for_proof) if milp.integer.any() else _linear(milp, meter)
 
 
 def descent_ray(milp: Milp, meter: Meter) -> Floats | None:
@@ -74,20 +84,38 @@ def _is_contradiction(milp: Milp, weights: Floats) -> bool:
     return bool(terms.sum() > TOLERANCE * np.abs(terms).sum())
 
 
-def _with_small_costs_heeded(milp: Milp, found: MilpSolution, meter: Meter) -> MilpSolution:
-    """Beside a vast penalty HiGHS sees no other cost, so it solves again with such variables held."""
-    lower, upper = milp.bounds[:2]
-    if found.objective - found.bound <= TOLERANCE * np.abs(milp.costs) @ np.abs(found.point):
+def _linear(milp: Milp, meter: Meter) -> MilpSolution:
+    """Beside a vast penalty HiGHS sees no other cost, but its point shows how little of that can be used."""
+    found = _confirmed(milp, meter)
+    if found.reply is not Reply.SOLVED or found.bound >= found.objective - _blur(milp, found):
         return found
-    weight = np.abs(milp.costs) * typical_sizes(milp.matrix, milp.bounds, milp.integer)[0] * (lower < upper)
-    held = weight > TOLERANCE * weight.max()
-    if not weight[~held].any():
+    again = _confirmed(within_cutoff(milp, found.objective + _blur(milp, found)), meter)
+    return again if again.objective <= found.objective else found
+
+
+def _mixed(milp: Milp, meter: Meter, for_proof: bool) -> MilpSolution:
+    """A point found with safe big-Ms shows how large they, and the use of a penalty, need ever be."""
+    found = _branch(restricted := with_big_ms_below(milp, SAFE_BIG_M), meter)
+    if found.reply is Reply.SOLVED and (restricted is not milp or has_wide_costs(milp)):
+        milp = with_small_big_ms(within_cutoff(milp, found.objective + _blur(milp, found)))
+    elif found.reply is Reply.UNBOUNDED or restricted is milp or _has_no_fractional_point(milp, meter):
         return found
-    bounds = milp.bounds._replace(
-        lower=np.where(held, found.point, lower), upper=np.where(held, found.point, upper)
-    )
-    rest = solve_milp(milp._replace(bounds=bounds), meter)
-    return replace(rest, bound=found.bound) if rest.objective < found.objective else found
+    again = _branch(restricted := with_big_ms_below(milp, LARGEST_BIG_M), meter)
+    if found.reply is Reply.SOLVED and not again.objective <= found.objective + _blur(milp, found):
+        again = found
+    elif restricted is milp or again.reply is Reply.UNBOUNDED:
+        return again
+    if again.reply is not Reply.SOLVED:
+        return _branch(milp, meter, loosen=without_big_m_rows)
+    return _branch(milp, meter, again, without_big_m_rows) if for_proof else replace(again, bound=-math.inf)
+
+
+def _has_no_fractional_point(milp: Milp, meter: Meter) -> bool:
+    return _confirmed(milp._replace(integer=np.zeros_like(milp.integer)), meter).reply is Reply.INFEASIBLE
+
+
+def _blur(milp: Milp, found: MilpSolution) -> float:
+    return float(TOLERANCE * np.abs(milp.costs) @ np.abs(found.point))
 
 
 def _confirmed(milp: Milp, meter: Meter) -> MilpSolution:
@@ -142,15 +170,20 @@ def _run(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolution:
     )
 
 
-def _branch(milp: Milp, meter: Meter) -> MilpSolution:
+def _branch(
+    milp: Milp,
+    meter: Meter,
+    best: MilpSolution | None = None,
+    loosen: Callable[[Milp], Milp] = lambda part: part,
+) -> MilpSolution:
     """Where HiGHS's point does not survive rounding, the variable to blame is held at, below and above it."""
-    best, bound, waiting = None, math.inf, [(-math.inf, milp)]
+    bound, waiting = math.inf, [(-math.inf, milp)]
     for _ in range(_MOST_BRANCHES):
         if not waiting:
             break
         inherited, part = waiting.pop()
-        found = _confirmed(with_small_big_ms(part), meter)
-        if found.reply is Reply.UNBOUNDED:
+        found = _confirmed(loosened := loosen(part), meter)
+        if found.reply is Reply.UNBOUNDED and loosened is part:
             return found
         if found.reply is not Reply.SOLVED:
             bound = bound if found.reply is Reply.INFEASIBLE else min(bound, inherited)
@@ -158,6 +191,8 @@ def _branch(milp: Milp, meter: Meter) -> MilpSolution:
         whole = _made_whole(part, found, meter)
         if whole is not None and (best is None or whole.objective < best.objective):
             best = whole
+        if whole is not None and whole.objective < found.bound - 1e2 * _blur(milp, whole):  # which refutes it
+            found = replace(found, bound=-math.inf)
         margin = 0.0 if best is None else 1e2 * _ROUNDING * np.abs(milp.costs) @ np.abs(best.point)
         is_closed = best is not None and best.objective <= found.objective + margin
         if is_closed or not (parts := _split(part, found.point)):
@@ -173,7 +208,7 @@ def _branch(milp: Milp, meter: Meter) -> MilpSolution:
 def _made_whole(milp: Milp, found: MilpSolution, meter: Meter) -> MilpSolution | None:
     lower, upper = milp.bounds[:2]
     point = np.clip(np.where(milp.integer, np.round(found.point), found.point), lower, upper) + 0.0
-    if _broken_rows(milp.matrix, milp.bounds, point).any():
+    if not milp.integer.all() or _broken_rows(milp.matrix, milp.bounds, point).any():
         held = milp.bounds._replace(
             lower=np.where(milp.integer, point, lower), upper=np.where(milp.integer, point, upper)
         )

@@ -51,10 +51,8 @@ class IpoptEngine(CachesStayBehind):
 
     @cached_property
     def _limits(self) -> tuple[Floats, Floats]:
-        program = self.program
-        return np.where(program.constant_rows, -np.inf, program.row_lower), np.where(
-            program.constant_rows, np.inf, program.row_upper
-        )
+        program, is_free = self.program, self.program.constant_rows
+        return np.where(is_free, -np.inf, program.row_lower), np.where(is_free, np.inf, program.row_upper)
 
     def _bounds(self, lower: Floats, upper: Floats) -> Bounds:
         return Bounds(
@@ -87,12 +85,8 @@ class IpoptEngine(CachesStayBehind):
             answer = self._round_the_apexes(x, meter)
         else:
             answer = self._stage(x, start, meter, program.lower)
-        if program.given_violations(
-            x
-        ).any():  # Ipopt is not given the rows that the follower cannot influence
-            return Answer(
-                Reply.INFEASIBLE, answer.y, infeasibility=float(program.violations(x, answer.y).sum())
-            )
+        if program.given_violations(x).any():  # Ipopt is not given these rows
+            return self._infeasible(x, answer.y)
         return answer
 
     def _round_the_apexes(self, x: Floats, meter: Meter) -> Answer:
@@ -144,7 +138,10 @@ class IpoptEngine(CachesStayBehind):
             found = self._near.solve(*arguments)
         y = found.point[:size]
         if found.reply is Reply.INFEASIBLE:
-            return Answer(Reply.INFEASIBLE, y, infeasibility=float(program.violations(x, y).sum()))
+            return self._infeasible(x, y)
         return Answer(
             found.reply, y, found.objective / scale, found.duals / scale, found.bound_duals[:size] / scale
         )
+
+    def _infeasible(self, x: Floats, y: Floats) -> Answer:
+        return Answer(Reply.INFEASIBLE, y, infeasibility=float(self.program.violations(x, y).sum()))
