@@ -60,6 +60,6 @@ def _has_no_limit(program: Program, x: Floats, y: Floats) -> bool:
         point = y + times * step
         return math.inf if program.violations(x, point).any() else program.objective(x, point)
 
-    return (
-        step.any() and math.isfinite(first := objective(0.0)) and falls_without_limit(objective, first, step)
-    )
+    if not step.any() or not math.isfinite(first := objective(0.0)):
+        return False
+    return falls_without_limit(objective, first, step)
