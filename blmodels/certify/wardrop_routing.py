@@ -176,6 +176,5 @@ def _describe(
     share = carried / arriving[head] * (1 - 1e-12)
     mixing = sparse.eye_array(size, format="csc") - sparse.csc_array((share, (head, tail)), shape=shape)
     mean_detour = spsolve(mixing, np.bincount(head, share * detour, size))
-    return Split(float(detour @ carried), distances.graph.demand * mean_detour[end], circling), on_loop & (
-        carried == least[part[tail]]
-    )
+    split = Split(float(detour @ carried), distances.graph.demand * mean_detour[end], circling)
+    return split, on_loop & (carried == least[part[tail]])

@@ -91,7 +91,7 @@ def interdiction(profit, weight, capacity, budget):
     return model
 
 
-@pytest.mark.parametrize(("items", "budget"), [(6, 2), (12, 4)])
+@pytest.mark.parametrize(("items", "budget"), [(6, 2), pytest.param(12, 4, marks=pytest.mark.slow)])
 def test_knapsack_interdiction_against_enumeration(items, budget):
     profit, weight = np.random.default_rng(items).integers(5, 40, (2, items))
     capacity = int(weight.sum() * 0.4)

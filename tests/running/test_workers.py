@@ -32,7 +32,9 @@ def solve(case, **more):
     return course(bl.solve(build(), seed=5, **options, **more))
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(case, marks=[pytest.mark.slow] * (case != "deblp")) for case in CASES]
+)
 def test_local_processes(case):
     assert solve(case, workers=2) == solve(case)
 

@@ -65,7 +65,9 @@ HARD = {
 }
 
 
-@pytest.mark.parametrize("name", HARD)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.slow] * name.startswith("flat")) for name in HARD]
+)
 def test_hard_models(name):
     best, build = HARD[name]
     result = bl.solve(build(), seed=1)
