@@ -9,7 +9,7 @@ from planted import KINDS, trials
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("kinds", nargs="*", default=KINDS)
-    parser.add_argument("--seeds", type=int, nargs=2, default=[0, 500], metavar=("FIRST", "END"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=[0, 250], metavar=("FIRST", "END"))
     parser.add_argument("--decades", type=float, default=12)
     options = parser.parse_args()
     table = []

@@ -11,7 +11,7 @@ import pyomo.environ as pyo
 
 from blmodels.binding import Binding
 from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict
-from blmodels.certify.model import TOLERANCE, certify, objective_value
+from blmodels.certify.model import TOLERANCE, certify
 from blmodels.model.levels import Level, Levels
 from blmodels.result import FollowerResult, Improvement, Result, Status
 from blmodels.schedule import Schedule
@@ -110,7 +110,7 @@ def _first_that_passes(
         try:
             certificate = certify(binding.levels, TOLERANCE, meter, binding.engine_name, binding.problem, end)
         except OutOfTime:
-            certificate = _unfinished(binding.levels)
+            certificate = _unfinished(binding.levels, candidate)
         if certificate.ok:
             if first is not None:
                 note = f"A point with objective {first.objective:.7g} failed the check, so this one stands."
@@ -128,10 +128,10 @@ def _first_that_passes(
     return _described(binding, first, blank)
 
 
-def _unfinished(levels: Levels) -> Certificate:
+def _unfinished(levels: Levels, candidate: Outcome) -> Certificate:
     reason = "The time limit left no room for the check. The point is loaded: call bl.check(model)."
     followers = {level.block.name: FollowerCheck(Verdict.FAILED, ()) for level in levels.followers}
-    return Certificate(objective_value(levels.leader.objective), (), (reason,), followers)
+    return Certificate(levels.leader.sign * candidate.objective, (), (reason,), followers)
 
 
 def _with_better_answers(
@@ -152,9 +152,9 @@ def _described(binding: Binding, certificate: Certificate, blank: Result) -> Res
     for level, follower in zip(levels.followers, binding.followers, strict=True):
         check = certificate.followers[level.block.name]
         if certificate.ok and not level.is_equilibrium:
-            _keep_checked_duals(level, check.duals)
+            _keep_checked_duals(levels, level, check.duals)
         variables = follower.variables if level.is_equilibrium else level.declared
-        followers[level.block.name] = FollowerResult(check.objective, _values(variables), check.duals)
+        followers[level.block.name] = FollowerResult(check.objective, _values(levels, variables), check.duals)
     if certificate.ok and not levels.prices:
         binding.publish_duals()
     sign = levels.leader.sign if levels.leader.objectives else 1.0
@@ -167,31 +167,29 @@ def _described(binding: Binding, certificate: Certificate, blank: Result) -> Res
         blank,
         status=Status.FEASIBLE if certificate.ok else Status.UNVERIFIED,
         objective=certificate.objective,
-        leader=_values(levels.leader.declared),
+        leader=_values(levels, levels.leader.declared),
         followers=followers,
         certificate=certificate,
         history=history,
     )
 
 
-def _keep_checked_duals(level: Level, checked: dict[str, float]) -> None:
+def _keep_checked_duals(levels: Levels, level: Level, checked: dict[str, float]) -> None:
     """The model gets the duals that the check accepted, and none where it found that none exist."""
     duals = level.block._duals
     has_bound_duals = bool(duals) and not level.constraints
     if not checked and not has_bound_duals:
         duals.clear()
         return
-    duals.update(
-        (constraint, checked[constraint.name])
-        for constraint in level.constraints
-        if constraint.name in checked
-    )
+    duals.update((one, checked[name]) for one in level.constraints if (name := levels.name(one)) in checked)
     for variable in level.variables:
-        duals[variable] = checked.get(f"{variable.name}.lb", 0.0) + checked.get(f"{variable.name}.ub", 0.0)
+        duals[variable] = sum(checked.get(f"{levels.name(variable)}.{side}", 0.0) for side in ("lb", "ub"))
 
 
-def _values(variables: Sequence[Any]) -> dict[str, float]:
-    return {variable.name: pyo.value(variable) for variable in variables if variable.value is not None}
+def _values(levels: Levels, variables: Sequence[Any]) -> dict[str, float]:
+    return {
+        levels.name(variable): pyo.value(variable) for variable in variables if variable.value is not None
+    }
 
 
 def _baselines(binding: Binding, meter: Meter) -> dict[str, float]:

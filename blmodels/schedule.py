@@ -11,7 +11,7 @@ _CHECK_PER_SET_UP = 2.0  # both walk the whole model, so the one's time foretell
 _RESTARTS_SHARE = 0.05
 _GRACE_SECONDS = 0.5  # past the limit, for solves that only add to the check
 _INTERRUPT_GRACE_SECONDS = 2.0
-_LATE_SECONDS, _LATE_SHARE = 1.5, 0.08  # past the limit, after which even the check is given up
+_LATE_SECONDS, _LATE_SHARE = 1.3, 0.07  # past the limit, after which even the check is given up
 
 
 @dataclass(frozen=True)

@@ -13,6 +13,7 @@ from blmodels.certify.operations import KINKED, curvature_of, pole_of, slope_of,
 from blmodels.certify.tape import Tape, summands
 from blmodels.model.expressions import Term
 from blsolvers.arrays import Floats, Ints, finite
+from blsolvers.meter import Meter
 
 EPSILON = 1e-15  # the relative error of any number that is not whole: a few units in its last place
 _NEAR_POLE = 16  # rounding errors
@@ -24,8 +25,11 @@ class Evaluation:
     An expression may be given as a list of terms to add up.
     """
 
-    def __init__(self, expressions: Sequence[Any], variables: Sequence[Any]) -> None:
-        self.tape = Tape([one if isinstance(one, list) else summands(one) for one in expressions], variables)
+    def __init__(
+        self, expressions: Sequence[Any], variables: Sequence[Any], meter: Meter | None = None
+    ) -> None:
+        outputs = [one if isinstance(one, list) else summands(one) for one in expressions]
+        self.tape = Tape(outputs, variables, meter or Meter())
         self._recent: list[Evaluated] = []
 
     def at(self, point: Floats) -> "Evaluated":

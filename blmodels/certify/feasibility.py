@@ -13,6 +13,7 @@ from blsolvers.arrays import Floats, finite
 
 def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual]:
     """A row is allowed its rounding error and, if it holds at the witness, what the move there changes."""
+    point.meter.seconds_left()
     here, there = (rows.misses(values[rows.places]) for values in (point.values, witness))
     moved = np.abs(
         rows.bodies.at(witness[rows.places]).values - rows.bodies.at(point.values[rows.places]).values

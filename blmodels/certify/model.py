@@ -54,6 +54,7 @@ def certify(
         return bind_program(levels, i, Translator(leader.variables), engine).numeric()
 
     with np.errstate(all="ignore"), PauseGC():  # it would walk the whole model again and again
+        values = [objective_value(objective) for objective in leader.objectives]
         point = Point(levels, tolerance, Meter(deadline=end))
         own_rows = LevelRows(leader, point)
         cases = {
@@ -75,7 +76,6 @@ def certify(
         for level in levels.followers
     }
     reasons = explain_infeasibility(residuals, "The leader's")
-    values = [objective_value(objective) for objective in leader.objectives]
     for objective, number in zip(leader.objectives, values, strict=True):
         if not math.isfinite(number):
             reasons.append(f"The leader's objective {objective.name} is undefined at this point.")
@@ -85,7 +85,7 @@ def certify(
         tuple(residuals),
         tuple(reasons),
         followers,
-        {point.variables[j].name: float(witness.values[j]) for j in moved},
+        {point.name(point.variables[j]): float(witness.values[j]) for j in moved},
     )
 
 

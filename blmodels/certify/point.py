@@ -27,13 +27,13 @@ _LEAST_UNIT = 1e-9
 class UserRows:
     """Rows as functions of some variables."""
 
-    def __init__(self, rows: Sequence[Row], variables: Sequence[Any]) -> None:
+    def __init__(self, rows: Sequence[Row], variables: Sequence[Any], meter: Meter) -> None:
         lower, upper = limits(rows)
         nearer = np.where(np.abs(lower) < np.abs(upper), lower, upper)
         nearer[np.isinf(nearer)] = 0.0
         self.lower, self.upper = lower - nearer, upper - nearer
         pairs = zip(rows, nearer.tolist(), strict=True)
-        self.bodies = Evaluation([less(row.body, limit) for row, limit in pairs], variables)
+        self.bodies = Evaluation([less(row.body, limit) for row, limit in pairs], variables, meter)
 
     def misses(self, point: Floats) -> Misses:
         at = self.bodies.at(point)
@@ -48,8 +48,7 @@ class Point:
 
     def __init__(self, levels: Levels, tolerance: float, meter: Meter) -> None:
         """At the deadline of `meter`, the search for a witness is given up."""
-        self.tolerance, self.meter = tolerance, meter
-        self._names: dict[int, str] = {}
+        self.tolerance, self.meter, self.name = tolerance, meter, levels.name
         algebraic = [level for level in levels.followers if not level.is_equilibrium]
         self.variables = [*levels.leader.variables, *(v for level in algebraic for v in level.variables)]
         self._place = ComponentMap((variable, j) for j, variable in enumerate(self.variables))
@@ -69,12 +68,6 @@ class Point:
         self._units = np.minimum(
             self._plain_units, np.where(self._is_noise, np.inf, _UNIT_IN_VALUES * np.abs(self.values))
         )
-
-    def name(self, component: Any) -> str:
-        """Pyomo works a name out afresh each time, and slowly."""
-        if id(component) not in self._names:
-            self._names[id(component)] = component.name
-        return self._names[id(component)]
 
     def row_name(self, row: Row, lower_side: bool) -> str:
         return self.name(row.owner) + ("" if row.owner is not row.body else ".lb" if lower_side else ".ub")
@@ -140,7 +133,7 @@ class LevelRows(UserRows):
         others = [v for v in variables_in(*(row.body for row in level.rows), *more) if id(v) not in own]
         self.variables = [*level.variables, *others]
         self.places = point.places(self.variables)
-        super().__init__(level.rows, self.variables)
+        super().__init__(level.rows, self.variables, point.meter)
         point.learn_units(self.bodies, self.places)
 
     def hold(self, values: Floats) -> bool:

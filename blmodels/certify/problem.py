@@ -36,7 +36,7 @@ class FollowerProblem:
         parts = self._mattering(level.objective.expr, self._degree)
         self.rows = LevelRows(level, point, *(node for ((_, node),) in parts))
         self.variables, self.places, self.own = self.rows.variables, self.rows.places, self.rows.own
-        self.objective = Evaluation(parts, self.variables)  # its terms, to be minimised
+        self.objective = Evaluation(parts, self.variables, point.meter)  # its terms, to be minimised
         point.learn_units(self.objective, self.places, are_terms=True)
         self.price_places = point.places(list(prices))
         if prices:
@@ -53,7 +53,7 @@ class FollowerProblem:
                 [*self.variables, *form.variables],
             )
             self.smooth_objective = Evaluation(self._mattering(form.objective, self._degree), extended)
-            self.smooth_rows = UserRows(form.rows, extended)
+            self.smooth_rows = UserRows(form.rows, extended, point.meter)
             self.decided = np.r_[self.decided, np.arange(len(self.variables), len(extended))]
 
     @cached_property

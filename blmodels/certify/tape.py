@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.core import value
 
 from blmodels.model.expressions import Term, operation
+from blsolvers.meter import Meter
 
 
 class Step(NamedTuple):
@@ -22,7 +23,7 @@ class Step(NamedTuple):
 class Tape:
     """Each output is a weighted sum. An edge leads from an argument to the step that takes it."""
 
-    def __init__(self, outputs: Sequence[Sequence[Term]], variables: Sequence[Any]) -> None:
+    def __init__(self, outputs: Sequence[Sequence[Term]], variables: Sequence[Any], meter: Meter) -> None:
         self.constants: list[Any] = []  # per place
         self.steps: list[Step] = []
         self._column = {id(variable): j for j, variable in enumerate(variables)}
@@ -32,7 +33,7 @@ class Tape:
         self._is_whole: list[bool] = []
         self.first_column: list[float] = []  # per place, the first that it depends on
         self.shape = (len(outputs), len(variables))
-        self.roots = np.array([self._record(parts) for parts in outputs], dtype=int)
+        self.roots = np.array([self._record(parts, meter) for parts in outputs], dtype=int)
         self.output = np.searchsorted(self.roots, np.arange(len(self.constants)))  # per place
         self.inputs, self.columns = np.array(self._inputs, dtype=int).reshape(-1, 2).T
         edges = np.array(self._edges, dtype=float).reshape(-1, 3).T
@@ -41,7 +42,8 @@ class Tape:
         self.depth = max(self._depth, default=0)
         self.nonlinear = [step for step in self.steps if step.kind != "sum"]
 
-    def _record(self, parts: Sequence[Term]) -> int:
+    def _record(self, parts: Sequence[Term], meter: Meter) -> int:
+        meter.seconds_left()
         place: dict[int, int] = {}
         stack: list[tuple[Any, list[Term], Iterator[Term]]] = [(None, list(parts), iter(parts))]
         while True:

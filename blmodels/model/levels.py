@@ -70,6 +70,13 @@ class Levels:
     leader: Level
     followers: list[Level]
     prices: ComponentMap  # DualOf variable -> the follower's constraint
+    _names: dict[int, tuple[Any, str]] = field(default_factory=dict)  # keeps each component, and so its id
+
+    def name(self, component: Any) -> str:
+        """Pyomo works a name out afresh each time, and slowly."""
+        if id(component) not in self._names:
+            self._names[id(component)] = (component, component.name)
+        return self._names[id(component)][1]
 
     def variables_by_name(self) -> dict[str, Any]:
         return {

@@ -62,9 +62,12 @@ def _objective(level: Level, form: SmoothForm, translator: Translator, y: ca.SX)
         terms(form.objective, level.sign), key=lambda term: (translator.digests.of(term.node), term.factor)
     )
     translated = column([translator.translate(node, level.objective) for _, node in parts])
-    depends = ca.which_depends(translated, y, 1, True)
-    mattering = zip(parts, ca.vertsplit(translated), depends, strict=True)
-    return sum((part.factor * term for part, term, matters in mattering if matters), ca.SX(0))
+    mattering = np.flatnonzero(ca.which_depends(translated, y, 1, True)).tolist()
+    return (
+        ca.dot(ca.SX([parts[k].factor for k in mattering]), translated[mattering, :])
+        if mattering
+        else ca.SX(0)
+    )
 
 
 def smooth_leader(level: Level, translator: Translator, z: ca.SX, domain: Domain) -> SmoothLeader:

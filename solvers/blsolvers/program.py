@@ -29,7 +29,7 @@ def units(lower: Floats, upper: Floats) -> Floats:
 
 
 def is_linear(expressions: ca.SX, variables: ca.SX) -> bool:
-    return not ca.depends_on(ca.jacobian(expressions, variables), variables) and not _has_steps(
+    return not any(ca.which_depends(expressions, variables, 2, True)) and not _has_steps(
         expressions, variables
     )
 

@@ -108,11 +108,11 @@ def _without_ipopt(follower: Follower, x: Floats, starts: Sequence[Answer], mete
     program = follower.program
     if program is None or not isinstance(follower.engine, IpoptEngine) or program.is_large:
         return None
-    if not (program.convex and program.quadratic):
+    if not program.convex:
         return None
-    if starts and (answer := settle(program, x, starts[0], steps=_PIVOTS)) is not None:
+    if starts and program.quadratic and (answer := settle(program, x, starts[0], steps=_PIVOTS)) is not None:
         return answer
-    if not program.violations(x, starts[0].y if starts else program.initial).any():
+    if not program.violations(x, starts[0].y if starts else program.initial).any() or not program.quadratic:
         return None
     found, is_proved = least_violation(as_milp(program, x), meter)
     return Answer(Reply.INFEASIBLE, found.point, infeasibility=found.objective) if is_proved else None
