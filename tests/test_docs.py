@@ -16,7 +16,14 @@ def examples(page):
     return [block for block in blocks if block[0] in ("python", "console") or "title=" in block[1]]
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if examples(page)], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [
+        pytest.param(page, id=page.name, marks=[] if page.name == "README.md" else pytest.mark.slow)
+        for page in PAGES
+        if examples(page)
+    ],
+)
 def test_examples(page, tmp_path, monkeypatch, blmodels, capsys):
     monkeypatch.chdir(tmp_path)
     namespace = {}

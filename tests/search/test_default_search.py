@@ -186,6 +186,7 @@ def test_a_big_m_row_buys_the_leader_nothing():
     assert bl.solve(model, seed=1).objective == approx(0, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_logit_follower_with_shares_near_0():
     model = bilevel(
         lambda x, y: -x * y[0],
