@@ -106,9 +106,12 @@ def tie_margin(program: Program, x: Floats, first: Answer, second: Answer) -> fl
         from_x, 1e3 * max(one.scale, other.scale)
     )  # duals explode where constraints only touch
     apart = np.abs(first.y - second.y)
-    slopes = finite(np.abs(one.at.gradient) + np.abs(other.at.gradient))
+    from_y = 0.0
+    for y, near in ((first.y, one), (second.y, other)):
+        to_bound = np.abs(np.minimum(y - program.lower, program.upper - y))  # on which it would be exact
+        from_y += finite(np.abs(near.at.gradient)) @ np.min([apart, PRECISION * one.size, to_bound], axis=0)
     terms = abs(first.objective) + finite(one.curvature + other.curvature) @ apart
-    return float(10 * PRECISION * from_x + slopes @ np.minimum(apart, PRECISION * one.size) + 2e-15 * terms)
+    return float(10 * PRECISION * from_x + from_y + 2e-15 * terms)
 
 
 def pull_back(program: Program, x: Floats, answer: Answer, weights: Floats, dual_weights: Floats) -> Floats:

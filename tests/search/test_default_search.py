@@ -205,3 +205,13 @@ def test_an_integer_variable_with_a_wide_range():
     model = bilevel(lambda x, y: -x * y, lambda x, y: (x - 1e6) * y, x=(0, 2e6), y=(0, 100))
     model.x.domain = pyo.Integers
     assert bl.solve(model, seed=1, max_solves=3000).leader == {"x": 1_000_000}
+
+
+@pytest.mark.parametrize("x", [-2e-6, -2.5e-7])
+def test_the_search_takes_no_near_tie_that_the_check_refuses(x):
+    """Mitsos and Barton's 13th problem: the lower bound is better by only 2 |x|^3."""
+    model = bilevel(lambda x, y: x - y, lambda x, y: x * y**2 / 2 - y * x**3, x=(-1, 1), y=(-1, 1))
+    model.x.value = x
+    assert bl.respond(model) == "solved"
+    assert model.follower.y.value == approx(-1)
+    assert bl.check(model).ok
