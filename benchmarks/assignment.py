@@ -1,8 +1,9 @@
-"""Accuracy and speed of the compiled equilibrium solver: python benchmarks/assignment.py [NETWORK...]
+"""Accuracy and speed of the compiled equilibrium solver.
 
 Prints a Markdown table, and exits with 1 if a known value is missed.
 """
 
+import argparse
 import resource
 import sys
 from dataclasses import replace
@@ -10,12 +11,11 @@ from dataclasses import replace
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from assignment_networks import KNOWN, link_times, read_graph, solve_cold, timed
-from blsolvers.arrays import Floats
+from benchmarks.problems.networks import KNOWN, link_times, read_graph, solve_cold, timed
 from blsolvers.assignment.adjoint import pull_back
 from blsolvers.assignment.graph import RoadGraph
 from blsolvers.assignment.paths import assign, prepare
-from blsolvers.meter import Meter
+from blsolvers.problem import Budget, Floats
 
 GAP = 1e-10
 HEADINGS = [
@@ -41,7 +41,7 @@ def measure(name: str) -> tuple[list[str], bool]:
 
     cold_seconds, cold = timed(lambda: solve_cold(graph, GAP), repeats)
     # Total time is not what equilibrium minimises, so its error goes with the gap's square root.
-    exact = assign(graph, nothing, nothing, cold.paths, 1e-13, Meter())
+    exact = assign(graph, nothing, nothing, cold.paths, 1e-13, Budget())
     optimum = solve_cold(graph.with_marginal_costs(), GAP)
     time = link_times(graph, exact.flow)
     beckmann_error = abs(cold.beckmann / known.beckmann - 1)
@@ -51,9 +51,9 @@ def measure(name: str) -> tuple[list[str], bool]:
 
     toll = tolls_on_worst_links(graph, cold.flow)
     small_seconds, small = timed(
-        lambda: assign(graph, toll / 100, nothing, cold.paths, GAP, Meter()), repeats
+        lambda: assign(graph, toll / 100, nothing, cold.paths, GAP, Budget()), repeats
     )
-    large_seconds, large = timed(lambda: assign(graph, toll, nothing, cold.paths, GAP, Meter()), repeats)
+    large_seconds, large = timed(lambda: assign(graph, toll, nothing, cold.paths, GAP, Budget()), repeats)
     gradient_seconds, _ = timed(lambda: pull_back(graph, toll, nothing, large.paths, time[None]), repeats)
     doubled_seconds, doubled = timed(
         lambda: solve_cold(replace(graph, demand=2 * graph.demand), GAP), repeats
@@ -74,7 +74,11 @@ def measure(name: str) -> tuple[list[str], bool]:
     return row, converged and beckmann_error < 1e-9 and max(time_error, optimum_error) < 2e-8
 
 
-def main(names: list[str]) -> int:
+@threadpool_limits.wrap(1)
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("networks", nargs="*", default=list(KNOWN))
+    names = parser.parse_args().networks
     seconds, _ = timed(lambda: prepare(print), 1)
     print(f"Kernels ready in {seconds:.1f} s\n")
     print("|", " | ".join(HEADINGS), "|")
@@ -89,8 +93,3 @@ def main(names: list[str]) -> int:
     print(f"\nPeak memory of the process: {peak:.0f} MB")
     print(f"Missed: {', '.join(missed)}" if missed else "Every known value is met.")
     return bool(missed)
-
-
-if __name__ == "__main__":
-    with threadpool_limits(1):
-        sys.exit(main(sys.argv[1:] or list(KNOWN)))

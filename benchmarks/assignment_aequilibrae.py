@@ -1,13 +1,11 @@
 """The compiled solver against AequilibraE's bi-conjugate Frank-Wolfe, on one core each.
 
-    pip install aequilibrae
-    python benchmarks/assignment_aequilibrae.py
-
+It needs `pip install aequilibrae`.
 AequilibraE is timed on `execute` alone. Our time includes laying out the graph.
 """
 
+import argparse
 import os
-import sys
 
 os.environ["AEQ_SHOW_PROGRESS"] = "FALSE"
 
@@ -17,10 +15,10 @@ from aequilibrae.matrix import AequilibraeMatrix
 from aequilibrae.paths import Graph, TrafficAssignment, TrafficClass
 from threadpoolctl import threadpool_limits
 
-from assignment_networks import KNOWN, read_graph, solve_cold, timed
-from blsolvers.arrays import Floats
+from benchmarks.problems.networks import KNOWN, read_graph, solve_cold, timed
 from blsolvers.assignment.graph import RoadGraph
 from blsolvers.assignment.paths import prepare
+from blsolvers.problem import Floats
 
 GAP = 1e-6
 TARGET_RATIO = 200
@@ -89,9 +87,10 @@ def compare(name: str) -> float:
     return ratio
 
 
-if __name__ == "__main__":
+def main() -> bool:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     prepare(print)
     print("| Network | AequilibraE, s | Its iterations | Ours, ms | Ratio | Its Beckmann error | Ours |")
     print("|---|---:|---:|---:|---:|---:|---:|")
     with threadpool_limits(1):
-        sys.exit(min(compare(name) for name in ("SiouxFalls", "Anaheim")) < TARGET_RATIO)
+        return min(compare(name) for name in ("SiouxFalls", "Anaheim")) < TARGET_RATIO

@@ -1,15 +1,15 @@
-"""The compiled solver against Ipopt on random small networks: python benchmarks/assignment_engines.py
+"""The compiled solver against Ipopt on random small networks.
 
 Exits with 1 if their Beckmann values differ by more than 1e-9, relative.
 """
 
-import sys
+import argparse
 
 import numpy as np
 
-from blsolvers.assignment import columns, paths
+from blsolvers.assignment import column_generation, paths
 from blsolvers.assignment.graph import RoadGraph
-from blsolvers.meter import Meter
+from blsolvers.problem import Budget
 
 NETWORKS = 200
 
@@ -39,20 +39,17 @@ def random_graph(random: np.random.Generator) -> RoadGraph:
 
 
 def main() -> bool:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     differences, converged = [], np.zeros(2, int)
     for seed in range(NETWORKS):
         random = np.random.default_rng(seed)
         graph = random_graph(random)
         toll, added = random.uniform(0, 1, (2, len(graph.tail)))
         compiled, ipopt = (
-            engine.assign(graph, toll, added, None, 1e-10, Meter()) for engine in (paths, columns)
+            engine.assign(graph, toll, added, None, 1e-10, Budget()) for engine in (paths, column_generation)
         )
         converged += compiled.converged, ipopt.converged
         differences.append(abs(compiled.beckmann / ipopt.beckmann - 1))
     print(f"Of {NETWORKS} networks, converged: compiled {converged[0]}, Ipopt {converged[1]}.")
     print(f"Greatest relative difference in Beckmann value: {np.max(differences):.0e}")
-    return bool(np.max(differences) <= 1e-9)
-
-
-if __name__ == "__main__":
-    sys.exit(not main())
+    return not np.max(differences) <= 1e-9

@@ -9,13 +9,9 @@ from pathlib import Path
 import numpy as np
 
 import blmodels as bl
-from assignment_networks import FOLDER
+from benchmarks.data import data_file
+from benchmarks.problems.networks import network
 from blmodels.traffic.network import TollRange
-
-
-def network(name: str, *more: Path) -> bl.traffic.Network:
-    files = [file for kind in ("net", "trips") for file in (FOLDER / name).glob(f"*_{kind}.tntp")]
-    return bl.traffic.read_network(*files, *more)
 
 
 def every_link_tolled(name: str, most: float) -> bl.traffic.Network:
@@ -35,7 +31,10 @@ def chicago() -> bl.traffic.Network:
 
 
 CASES = {
-    "Anaheim, 20 tolls": (lambda: network("Anaheim", FOLDER / "anaheim-tolls.dat"), {"max_solves": 2000}),
+    "Anaheim, 20 tolls": (
+        lambda: network("Anaheim", data_file("networks", "anaheim-tolls.dat")),
+        {"max_solves": 2000},
+    ),
     "Sioux Falls, all 76 links": (lambda: every_link_tolled("SiouxFalls", 100), {"max_solves": 2000}),
     "Anaheim, all 914 links": (lambda: every_link_tolled("Anaheim", 20), {"max_solves": 2000}),
     "Chicago-Sketch, 50 tolls": (chicago, {"time_limit": 240}),
@@ -67,7 +66,3 @@ def main() -> None:
                 f"| {result.stopped_by} | {time.perf_counter() - started:.0f} |",
                 flush=True,
             )
-
-
-if __name__ == "__main__":
-    main()

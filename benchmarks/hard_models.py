@@ -8,8 +8,8 @@ from collections import Counter
 import numpy as np
 
 import blmodels as bl
-from literature import PLAIN, build, cpu_seconds, grade, problems, random_disguise
-from scipy_de import solve_with_scipy
+from benchmarks.problems.literature import PLAIN, build, cpu_seconds, grade, problems, random_disguise
+from benchmarks.scipy_de import solve_with_scipy
 
 
 def main() -> None:
@@ -53,7 +53,3 @@ def main() -> None:
             f"median {statistics.median(solves):.0f} solves and {statistics.median(seconds):.2f} s of CPU "
             f"(longest {max(seconds):.1f} s)"
         )
-
-
-if __name__ == "__main__":
-    main()

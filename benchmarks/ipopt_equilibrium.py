@@ -1,20 +1,24 @@
-"""The paper's three traffic runs on the Ipopt engine: python benchmarks/ipopt_equilibrium.py [ENGINE]
+"""The paper's three traffic runs on the Ipopt engine.
 
 Prints a Markdown table of CPU times. Exits with 1 if an answer fails its check, or if a run takes more
 than a minute or 500 MB.
 """
 
+import argparse
 import resource
 import sys
 import time
 
 import blmodels as bl
-from blmodels.bundled import INSTANCES
+from blmodels.io.bundled import INSTANCES
 
 NAMES = ("toll-7-link", "design-16-link", "design-sioux-falls")
 
 
-def main(engine: str = "ipopt") -> int:
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("engine", nargs="?", default="ipopt")
+    engine = parser.parse_args().engine
     print("| Instance | Solves | Objective | CPU, s | Per solve, ms | Peak memory, MB |")
     print("|---|---:|---:|---:|---:|---:|")
     missed = False
@@ -32,7 +36,3 @@ def main(engine: str = "ipopt") -> int:
         )
         missed |= result.status != "feasible" or bool(result.unanswered) or seconds > 60 or megabytes > 500
     return int(missed)
-
-
-if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))

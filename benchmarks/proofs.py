@@ -6,7 +6,7 @@ import statistics
 from collections import Counter
 
 import blmodels as bl
-from literature import build, cpu_seconds, grade, problems
+from benchmarks.problems.literature import build, cpu_seconds, grade, problems
 
 
 def main() -> None:
@@ -49,7 +49,3 @@ def main() -> None:
         print(f"median {statistics.median(seconds):.2f} s of CPU (longest {max(seconds):.1f} s)")
     for reason, count in refusals.most_common():
         print(f"{count} refused: {reason}")
-
-
-if __name__ == "__main__":
-    main()

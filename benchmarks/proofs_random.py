@@ -142,7 +142,3 @@ def main() -> None:
                 )
     for method, counts in marks.items():
         print(f"{method}: " + ", ".join(f"{count} {name}" for name, count in counts.most_common()))
-
-
-if __name__ == "__main__":
-    main()

@@ -1,10 +1,9 @@
 """Time and memory of the file readers at 100,000 and 1,000,000 rows, beside Pyomo's own reader.
 
-    python benchmarks/reading.py [ROWS ...]
-
 Each figure comes from a fresh process: CPU seconds, and the growth of its peak resident memory.
 """
 
+import argparse
 import multiprocessing
 import random
 import resource
@@ -17,7 +16,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 
 from blmodels.io.instance import instantiate
-from blmodels.traffic.reading import read_network
+from blmodels.traffic.formats.reading import read_network
 
 BYTES_PER_RSS_UNIT = 1 if sys.platform == "darwin" else 1024
 
@@ -69,7 +68,9 @@ def measure(reader: str, folder: Path) -> tuple[int, float, float]:
 
 
 def main() -> None:
-    counts = [int(argument) for argument in sys.argv[1:]] or [100_000, 1_000_000]
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("rows", type=int, nargs="*", default=[100_000, 1_000_000])
+    counts = parser.parse_args().rows
     print("| Reader | Rows | CPU seconds | MiB |\n|---|---:|---:|---:|")
     with (
         multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as fresh,
@@ -80,7 +81,3 @@ def main() -> None:
             for reader in READERS:
                 rows, seconds, memory = fresh.apply(measure, (reader, Path(folder)))
                 print(f"| {reader} | {rows:,} | {seconds:.2f} | {memory:.0f} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()

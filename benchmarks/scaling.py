@@ -73,7 +73,3 @@ def main() -> None:
                     f"| {statistics.median(max(0, result.objective / best - 1) for result in results):.2%} |",
                     flush=True,
                 )
-
-
-if __name__ == "__main__":
-    main()

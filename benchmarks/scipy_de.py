@@ -8,17 +8,15 @@ import pyomo.environ as pyo
 from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 
 import blmodels as bl
-from blmodels.binding import bind
-from blmodels.conclusion import conclude
-from blmodels.model.box import leader_box
-from blmodels.model.levels import split
-from blmodels.schedule import Schedule
-from blsolvers.arrays import Floats
-from blsolvers.evaluator import Evaluator
-from blsolvers.meter import Meter
-from blsolvers.run import Record
-from blsolvers.tasks import Effort, Outcome, Try
-from blsolvers.threads import one_thread
+from blmodels.methods.finalise import Finaliser
+from blmodels.methods.schedule import Schedule
+from blmodels.translate.box import leader_box
+from blmodels.translate.levels import split
+from blmodels.translate.translation import translate
+from blsolvers.backends.threads import one_thread
+from blsolvers.problem import Budget, Effort, Floats, Outcome, Try
+from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.runtime.record import Record
 
 
 class _Spent(Exception):
@@ -28,8 +26,8 @@ class _Spent(Exception):
 def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: str = "auto") -> bl.Result:
     """SciPy's defaults, but for its stop test, which would often end the search before the budget."""
     schedule, levels = Schedule(None), split(model)
-    binding = bind(levels, engine, leader_box(levels))
-    problem, record = binding.problem, Record()
+    translation = translate(levels, engine, leader_box(levels))
+    problem, record = translation.problem, Record()
     evaluator, known = Evaluator(problem), dict[bytes, Outcome]()
 
     def outcome(x: Floats) -> Outcome:
@@ -37,7 +35,7 @@ def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: s
             if record.runs == budget:
                 raise _Spent
             starts = (next(reversed(known.values())).answers,) if known else ()
-            known[x.tobytes()] = evaluator.run(Try(x.copy(), starts, Effort.ONE_SOLVE), Meter())
+            known[x.tobytes()] = evaluator.run(Try(x.copy(), starts, Effort.ONE_SOLVE), Budget())
             record.add(known[x.tobytes()])
         return known[x.tobytes()]
 
@@ -58,4 +56,4 @@ def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: s
                 tol=0,
                 polish=False,
             )
-    return conclude(binding, record, "deblp", seed, schedule)
+    return Finaliser(translation, schedule, falls_back=False).result(record, "scipy", seed)

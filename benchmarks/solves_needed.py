@@ -4,8 +4,8 @@ import argparse
 import statistics
 
 import blmodels as bl
-from blmodels.bundled import INSTANCES
-from scipy_de import solve_with_scipy
+from benchmarks.scipy_de import solve_with_scipy
+from blmodels.io.bundled import INSTANCES
 
 History = list[tuple[int, float]]  # solves made, and the best objective then
 TARGETS = {  # the objective to reach, and the budget; None leaves it to the stop rule
@@ -54,7 +54,3 @@ def main() -> None:
                 f"| {statistics.fmean(best):.4f} | {max(best):.4f} |",
                 flush=True,
             )
-
-
-if __name__ == "__main__":
-    main()

@@ -5,7 +5,7 @@ import importlib.util
 import time
 
 import blmodels as bl
-from literature import SHARED
+from benchmarks.data import data_file
 
 _MODELS = (
     ("gibbs", 50, "auto"),
@@ -23,7 +23,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limits", type=float, nargs="+", default=[5, 15, 45])
     limits = parser.parse_args().limits
-    specification = importlib.util.spec_from_file_location("models", SHARED / "applications" / "models.py")
+    specification = importlib.util.spec_from_file_location("models", data_file("applications", "models.py"))
     specification.loader.exec_module(models := importlib.util.module_from_spec(specification))
     bl.solve(bl.load("p1"), max_solves=1)  # imports are no part of a solve
     print("| Model | Method |", " | ".join(f"{limit:g} s" for limit in limits), "|")
@@ -36,7 +36,3 @@ def main() -> None:
             ending = result.certificate.verdict if result.ok else result.status
             cells.append(f"{(time.monotonic() - started) / limit:.2f}, `{ending}`")
         print(f"| {name} {size} | {method} |", " | ".join(cells), "|", flush=True)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,5 +1,6 @@
 """What one trial vector costs on P4, against a bare CasADi call to Ipopt on the same vectors."""
 
+import argparse
 import statistics
 import time
 
@@ -7,14 +8,14 @@ import casadi as ca
 import numpy as np
 
 import blmodels as bl
-from blsolvers.evaluator import Evaluator
+from blsolvers.runtime.evaluator import Evaluator
 
 ROUNDS = 5
 
 
 def vectors_tried(seed: int) -> list[float]:
     tried, run = [], Evaluator.run
-    Evaluator.run = lambda self, task, meter: (tried.append(float(task.x[0])), run(self, task, meter))[1]
+    Evaluator.run = lambda self, task, budget: (tried.append(float(task.x[0])), run(self, task, budget))[1]
     try:
         bl.solve(bl.load("p4"), method="deblp", seed=seed)
     finally:
@@ -42,6 +43,7 @@ def whole_solve_seconds(seed: int) -> float:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     pairs = []
     for seed in range(1, ROUNDS + 1):
         vectors = vectors_tried(seed)
@@ -50,7 +52,3 @@ def main() -> None:
     ratios = [one / other for one, other in pairs]
     print(f"per trial vector: {ours:.2f} ms; per bare call: {bare:.2f} ms")
     print(f"ratio: median {statistics.median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
-
-
-if __name__ == "__main__":
-    main()

@@ -3,7 +3,7 @@
 import argparse
 from collections import Counter
 
-from planted import KINDS, trials
+from benchmarks.problems.planted import KINDS, trials
 
 
 def main() -> None:
@@ -33,7 +33,3 @@ def main() -> None:
     for row in table:
         print("|", " | ".join(map(str, row)), "|")
     raise SystemExit(any(row[-1] for row in table))
-
-
-if __name__ == "__main__":
-    main()

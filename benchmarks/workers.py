@@ -3,10 +3,11 @@
 Times are by the clock, so the machine must be otherwise idle.
 """
 
+import argparse
 import time
 
 import blmodels as bl
-from blmodels.bundled import INSTANCES
+from blmodels.io.bundled import INSTANCES
 
 NAME = "design-sioux-falls"
 
@@ -28,6 +29,7 @@ def overheads(label: str, workers: object) -> None:
 
 
 def main() -> None:
+    argparse.ArgumentParser(description=__doc__).parse_args()
     from distributed import Client
     from loky import ProcessPoolExecutor
 
@@ -51,7 +53,3 @@ def main() -> None:
     ) as client:
         timed("toll-7-link", client, engine="paths", max_solves=5)
         overheads("Dask on this machine", client)
-
-
-if __name__ == "__main__":
-    main()

@@ -1,16 +1,20 @@
-"""What a solve returns."""
+"""What a solve returns, and the forms that it takes: text, JSON, records and a notebook's HTML."""
 
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any, NamedTuple
 
-from blmodels.certify.certificate import Certificate
+from blmodels.certify.certificate import VERDICT_MEANING, Certificate, residual_records, verdict_content
+from blmodels.display.html import render
+from blmodels.display.summary import layout, number, sentence_lines, value_lines
+from blmodels.display.tables import value_table
+from blmodels.errors import ModelError
 from blmodels.io.output import write_text
-from blmodels.io.result_file import as_json, result_content
+from blmodels.io.result_file import FORMAT, as_json, strict_json
 from blmodels.io.text import FilePath
-from blmodels.report.summary import result_summary
-from blmodels.report.tables import records
-from blsolvers.run import StoppedBy
+from blsolvers.problem import StoppedBy
+
+_NOTEBOOK_ROWS, _MOST_NOTEBOOK_ROWS = 8, 50
 
 
 class Status(StrEnum):
@@ -20,6 +24,17 @@ class Status(StrEnum):
     NOT_FOUND = "not_found"  # the search met no feasible point
     INFEASIBLE = "infeasible"  # proved
     UNBOUNDED = "unbounded"  # the leader's objective has no limit
+
+
+STATUS_MEANING = {
+    "optimal": "proved best",
+    "feasible": "the best point found; it passes the check",
+    "unverified": "the best point found FAILS the check; do not use it",
+    "not_found": "the search met no feasible point; one may still exist",
+    "infeasible": "proved: there is no feasible point",
+    "unbounded": "the leader's objective has no limit",
+}
+MEANINGS = {"STATUS_MEANING": STATUS_MEANING, "VERDICT_MEANING": VERDICT_MEANING}  # for the templates
 
 
 class Improvement(NamedTuple):
@@ -50,9 +65,7 @@ class Result:
     followers: dict[str, FollowerResult] = field(default_factory=dict)
     certificate: Certificate | None = None
     history: tuple[Improvement, ...] = ()
-    unanswered: dict[str, int] = field(
-        default_factory=dict
-    )  # trial vectors, by what the follower's solve met
+    unanswered: dict[str, int] = field(default_factory=dict)  # trial vectors, by the follower's reply
     bound: float | None = None  # no bi-level feasible point is better; only method="exact" finds one
     baselines: dict[str, float] = field(default_factory=dict)  # traffic: total_time, do_nothing, ...
     notes: tuple[str, ...] = ()
@@ -64,7 +77,22 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """What a result file holds."""
-        return result_content(self)
+        certificate, failed = self.certificate, {"ok": False, "verdict": "failed"}
+        content = {
+            "format": FORMAT,
+            "status": str(self.status),
+            "stopped_by": str(self.stopped_by),
+            "objective": self.objective,
+            "leader": self.leader,
+            "followers": {name: vars(follower) for name, follower in self.followers.items()},
+            "certificate": failed if certificate is None else verdict_content(certificate),
+        }
+        for name in ("follower_solves", "seconds", "seed", "method", "engine", "history"):
+            content[name] = getattr(self, name)
+        for name in ("unanswered", "bound", "baselines", "notes"):
+            if getattr(self, name) not in (None, (), {}):
+                content[name] = getattr(self, name)
+        return strict_json(content)
 
     def save(self, path: FilePath) -> None:
         """Write the result file that `blmodels check --result` reads."""
@@ -72,15 +100,70 @@ class Result:
 
     def records(self, table: str = "variables") -> list[dict[str, Any]]:
         """The rows of "variables", "duals", "residuals" or "history", as `pandas.DataFrame` takes them."""
-        return records(self, table)
+        followers = self.followers.items()
+        match table:
+            case "variables":
+                levels = [("leader", self.leader), *((name, one.variables) for name, one in followers)]
+                return [{"level": at, "name": n, "value": v} for at, own in levels for n, v in own.items()]
+            case "duals":
+                duals = ((name, *pair) for name, one in followers for pair in one.duals.items())
+                return [{"follower": name, "name": n, "dual": d} for name, n, d in duals]
+            case "residuals":
+                return [] if self.certificate is None else residual_records(self.certificate.residuals)
+            case "history":
+                return [step._asdict() for step in self.history]
+        raise ModelError(f"A result has no table {table!r}. Choose variables, duals, residuals or history.")
 
     def _repr_html_(self) -> str:
-        from blmodels.report.page import result_fragment
-
-        return result_fragment(self)
+        """It sets no text or background colour, and so follows the notebook's theme."""
+        followers = self.followers.values()
+        groups = [
+            ("leader", "Value", self.leader),
+            ("followers: variables", "Value", {n: v for one in followers for n, v in one.variables.items()}),
+            ("followers: duals", "Dual", {n: d for one in followers for n, d in one.duals.items()}),
+        ]
+        tables = [value_table(*group, _NOTEBOOK_ROWS, _MOST_NOTEBOOK_ROWS) for group in groups]
+        return render("fragment.html", result=self, tables=tables, **MEANINGS)
 
     def __repr__(self) -> str:
         return f"Result(status='{self.status}', objective={self.objective})"
 
     def __str__(self) -> str:
-        return result_summary(self)
+        lines = [("status", f"{self.status} ({STATUS_MEANING[self.status]})")]
+        if self.objective is not None:
+            lines.append(("objective", number(self.objective)))
+        if self.bound is not None:
+            lines.append(("bound", number(self.bound)))
+        lines += value_lines("leader", self.leader, 0)
+        lines += [("baselines", "")] * bool(self.baselines)
+        lines += [
+            (f"  {name}", f"{v:.2%}" if name == "gap_won" else number(v))
+            for name, v in self.baselines.items()
+        ]
+        if (certificate := self.certificate) is not None:
+            lines.append(("followers", ""))
+            for name, follower in list(self.followers.items())[:8]:
+                lines += [(f"  {name}", ""), ("    objective", number(follower.objective))]
+                is_brief = len(follower.variables) > 12 or len(self.followers) > 2
+                lines += value_lines("variables", follower.variables, 2, is_brief)
+                lines += value_lines("duals", follower.duals, 2, is_brief)
+            lines += [("  ...", f"{len(self.followers) - 8} more")] * (len(self.followers) > 8)
+            lines.append(("certificate", f"{certificate.verdict} ({VERDICT_MEANING[certificate.verdict]})"))
+            lines += sentence_lines("  reasons", certificate.reasons)
+        lines += [("stopped_by", self.stopped_by), ("follower_solves", f"{self.follower_solves:,}")]
+        if self.unanswered:
+            counts = ", ".join(f"{reply} for {count:,}" for reply, count in sorted(self.unanswered.items()))
+            lines.append(("unanswered", f"{counts} of the trial vectors"))
+        lines += [("seconds", f"{self.seconds:.2f}"), ("seed", str(self.seed))]
+        lines += [("method", self.method), ("engine", self.engine), *sentence_lines("notes", self.notes)]
+        return layout(lines)
+
+
+def all_values(result: Result) -> dict[str, float]:
+    """Of both levels' variables."""
+    return result.leader | {n: v for one in result.followers.values() for n, v in one.variables.items()}
+
+
+def require_result(result: object) -> None:
+    if not isinstance(result, Result):
+        raise ModelError(f"Expected a Result, not a {type(result).__name__}. Pass what bl.solve returns.")

@@ -1,11 +1,13 @@
 import json
 import signal
 import sys
-from pathlib import Path
 from typing import NamedTuple
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+import blmodels as bl
+from benchmarks.data import data_folder
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -23,9 +25,8 @@ def ctrl_c_is_heeded():
 
 @pytest.fixture(scope="session")
 def shared():
-    folder = Path(__file__).resolve().parents[2] / "shared"
-    if not folder.is_dir():
-        pytest.skip("needs the reference problems and networks in ../shared")
+    if not (folder := data_folder()).is_dir():
+        pytest.skip(f"needs the reference problems and networks in {folder}")
     return folder
 
 
@@ -57,3 +58,27 @@ def blmodels_json(blmodels):
         return json.loads(finished.out)
 
     return run
+
+
+@pytest.fixture
+def write(tmp_path):
+    """Saves text or bytes under a name, and returns the path."""
+
+    def save(name, content):
+        path = tmp_path / name
+        path.write_bytes(content if isinstance(content, bytes) else content.encode())
+        return path
+
+    return save
+
+
+@pytest.fixture
+def refusal():
+    """The message with which `read_network` refuses the files."""
+
+    def message(*files):
+        with pytest.raises(bl.DataError) as caught:
+            bl.traffic.read_network(*files)
+        return str(caught.value)
+
+    return message

@@ -1,1 +1,1 @@
-"""Checking a point on the user's own expressions, sharing no arithmetic with the solvers."""
+"""The check of algebraic followers, on the user's own expressions and with its own arithmetic."""

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,14 +9,12 @@ import numpy as np
 from blmodels.certify.evaluation import Evaluation
 from blmodels.certify.operations import value_of
 from blmodels.certify.problem import FollowerProblem
-from blsolvers.arrays import Flags, Floats
 from blsolvers.backends.highs import TOLERANCE, Milp
 from blsolvers.backends.milp import descent_ray, solve_milp
 from blsolvers.backends.polynomial import Polynomial, constant, total
 from blsolvers.backends.scip_algebra import Algebra
-from blsolvers.engines.protocol import Reply
-from blsolvers.meter import Meter
-from blsolvers.nlp import Bounds
+from blsolvers.followers.global_minimum import Minimisation
+from blsolvers.problem import Bounds, Budget, Floats, Reply
 
 
 class LinearBound(NamedTuple):
@@ -27,74 +24,53 @@ class LinearBound(NamedTuple):
     allowed: float = 0.0
 
 
-def linear_bound(problem: FollowerProblem, point: Floats, meter: Meter) -> LinearBound:
+def linear_bound(problem: FollowerProblem, point: Floats, budget: Budget) -> LinearBound:
     """The coefficients are the derivatives of the user's expressions."""
-    decided, own, added = problem.decided, problem.places[: problem.own], len(problem.form.variables)
+    decided, added = problem.decided, len(problem.form.variables)
     origin = np.r_[problem.with_own(0 * point, point), np.zeros(added)]
     objective = problem.smooth_objective.at(origin)
     costs, errors = objective.gradient[decided], objective.gradient_rounding[decided]
     costs[np.abs(costs) <= errors] = 0.0  # a tie, but for rounding
     rows, free = problem.smooth_rows.misses(origin), np.full(added, np.inf)
-    lower, upper = np.r_[problem.point.lower[own], -free], np.r_[problem.point.upper[own], free]
+    lower, upper = np.r_[problem.lower, -free], np.r_[problem.upper, free]
     matrix = problem.smooth_rows.jacobian(origin)[:, decided]
     is_decided = abs(matrix).sum(axis=1) == 0  # by the leader, and found to hold
     limits = np.where(is_decided, -np.inf, rows.least), np.where(is_decided, np.inf, rows.most)
     milp = Milp(costs, matrix, Bounds(lower, upper, *limits), np.r_[problem.integer, free < 0])
-    found = solve_milp(milp, meter, for_proof=True)
-    y = np.r_[
-        point[: problem.own], [pieces.max() for pieces in problem.by_kink(problem.pieces.at(point).values)]
-    ]
-    if found.reply is Reply.UNBOUNDED and (ray := descent_ray(milp, meter)) is not None:
+    found = solve_milp(milp, budget, for_proof=True)
+    y = np.r_[point[: problem.own], [one.max() for one in problem.by_kink(problem.pieces.at(point).values)]]
+    if found.reply is Reply.UNBOUNDED and (ray := descent_ray(milp, budget)) is not None:
         return LinearBound(found.reply, y + ray * (1 + np.abs(costs) @ np.abs(y)))
-    if found.reply is not Reply.SOLVED:
+    if not found.solved:
         return LinearBound(Reply.FAILED, y)
     terms = np.abs(costs) * np.maximum(np.abs(y), np.abs(found.point))
     allowed = TOLERANCE * terms[(y != found.point) | ~milp.integer].sum() + 1e-3 * TOLERANCE * terms.sum()
-    return LinearBound(
-        found.reply,
-        found.point,
-        float(costs @ (y - found.point)) + found.objective - found.bound,
-        float(allowed),
+    gap = float(costs @ (y - found.point)) + found.objective - found.bound
+    return LinearBound(found.reply, found.point, gap, float(allowed))
+
+
+def as_minimisation(problem: FollowerProblem, point: Floats) -> Minimisation:
+    """The user's expressions for SCIP, at the leader's values in `point`."""
+    objective, rows = problem.objective, problem.rows
+
+    def written(algebra: Algebra, y: Sequence[Polynomial]) -> tuple[Polynomial, list[Polynomial]]:
+        inputs = [*y, *point[len(y) :].tolist()]
+        terms, bodies = (_written(one, inputs, algebra) for one in (objective, rows.bodies))
+        return total(terms), bodies
+
+    return Minimisation(
+        Bounds(problem.lower, problem.upper, rows.lower, rows.upper),
+        problem.integer,
+        objective.tape.sources.size + rows.bodies.tape.sources.size,
+        lambda y: objective.at(problem.with_own(y, point)).values,
+        written,
     )
 
 
-@dataclass(frozen=True, eq=False)
-class AtLeadersValues:
-    """The user's expressions as a `Minimisation` for SCIP."""
-
-    problem: FollowerProblem
-    point: Floats
-
-    @property
-    def bounds(self) -> Bounds:
-        problem, own = self.problem, self.problem.places[: self.problem.own]
-        return Bounds(
-            problem.point.lower[own], problem.point.upper[own], problem.rows.lower, problem.rows.upper
-        )
-
-    @property
-    def integer(self) -> Flags:
-        return self.problem.integer
-
-    @property
-    def size(self) -> int:
-        return self.problem.objective.tape.sources.size + self.problem.rows.bodies.tape.sources.size
-
-    def objective_terms(self, y: Floats) -> Floats:
-        return self.problem.objective.at(self.problem.with_own(y, self.point)).values
-
-    def written(self, algebra: Algebra, y: Sequence[Polynomial]) -> tuple[Polynomial, list[Polynomial]]:
-        inputs = [*y, *self.point[len(y) :].tolist()]
-        terms, rows = (
-            _written(one, inputs, algebra) for one in (self.problem.objective, self.problem.rows.bodies)
-        )
-        return total(terms), rows
-
-
-def _written(expressions: Evaluation, inputs: list[Any], algebra: Algebra) -> list[Polynomial]:
+def _written(expressions: Evaluation, inputs: list[Polynomial | float], algebra: Algebra) -> list[Polynomial]:
     """What the follower cannot change stays a number, whatever function it comes from."""
     tape = expressions.tape
-    work = tape.constants.copy()
+    work: list[Any] = tape.constants.copy()
     for place, column in zip(tape.inputs.tolist(), tape.columns.tolist(), strict=True):
         work[place] = inputs[column]
     for place, kind, node, arguments, weights, _ in tape.steps:
@@ -114,5 +90,5 @@ def _written(expressions: Evaluation, inputs: list[Any], algebra: Algebra) -> li
     return [_polynomial(work[place]) for place in tape.roots.tolist()]
 
 
-def _polynomial(part: Any) -> Polynomial:
+def _polynomial(part: Polynomial | float) -> Polynomial:
     return part if isinstance(part, Polynomial) else constant(part)

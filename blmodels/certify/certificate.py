@@ -1,14 +1,27 @@
 """What a check found."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
 from enum import StrEnum
+from typing import Any
+
+from blmodels.display.summary import layout, number, sentence_lines, value_lines
+
+_MOST_DUALS = 100  # that a summary chooses from; more are only counted
 
 
 class Verdict(StrEnum):
     GLOBAL = "global"  # optimality is proved
     LOCAL = "local"  # no better answer was found, but none is ruled out
     FAILED = "failed"
+
+
+VERDICT_MEANING = {
+    "global": "the follower's answer is proved optimal",
+    "local": "no better answer for the follower was found",
+    "failed": "this is no solution of the bi-level problem",
+}
 
 
 @dataclass(frozen=True)
@@ -98,6 +111,41 @@ class Certificate:
         return f"Certificate(ok={self.ok}, verdict='{self.verdict}', gap={self.gap:.3g})"
 
     def __str__(self) -> str:
-        from blmodels.report.summary import certificate_summary
+        lines = [
+            ("ok", str(self.ok)),
+            ("verdict", f"{self.verdict} ({VERDICT_MEANING[self.verdict]})"),
+            *sentence_lines("reasons", self.reasons),
+            ("objective", number(self.objective)),
+        ]
+        if not math.isnan(self.gap):
+            lines.append(("gap", f"{self.gap:.6g}"))
+        lines += value_lines("better_answer", self.better_answer, 0)
+        lines += value_lines("duals", self.duals, 0, len(self.duals) > _MOST_DUALS)
+        worst = worst_residuals(self.residuals)
+        lines += [("residuals", "the worst of each kind")] * bool(worst)
+        for residual in worst:
+            state = "ok" if residual.ok else "FAILS"
+            text = f"{residual.value:.3g} at {residual.name} ({state}; allowed {residual.allowed:.2g})"
+            lines.append((f"  {residual.kind}", text))
+        return layout(lines)
 
-        return certificate_summary(self)
+
+def worst_residuals(residuals: Iterable[Residual]) -> list[Residual]:
+    by_kind: dict[str, list[Residual]] = {}
+    for residual in residuals:
+        by_kind.setdefault(residual.kind, []).append(residual)
+    return [max(group, key=lambda residual: (not residual.ok, residual.value)) for group in by_kind.values()]
+
+
+def verdict_content(certificate: Certificate) -> dict[str, Any]:
+    verdict = {"ok": certificate.ok, "verdict": str(certificate.verdict)}
+    return verdict | {"gap": certificate.gap, "reasons": certificate.reasons}
+
+
+def residual_records(residuals: Iterable[Residual]) -> list[dict[str, Any]]:
+    return [asdict(residual) | {"ok": residual.ok} for residual in residuals]
+
+
+def failing(residuals: Iterable[Residual]) -> list[Residual]:
+    """The worst first."""
+    return sorted((one for one in residuals if not one.ok), key=lambda one: -one.value)

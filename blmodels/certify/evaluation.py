@@ -4,16 +4,15 @@ import math
 from collections.abc import Sequence
 from functools import cached_property
 from operator import mul
-from typing import Any
 
 import numpy as np
+from pyomo.core.base import VarData
 from scipy import sparse
 
 from blmodels.certify.operations import KINKED, curvature_of, pole_of, slope_of, value_of
 from blmodels.certify.tape import Tape, summands
-from blmodels.model.expressions import Term
-from blsolvers.arrays import Floats, Ints, finite
-from blsolvers.meter import Meter
+from blmodels.model.expressions import Expression, Term
+from blsolvers.problem import Budget, Floats, Ints, finite
 
 EPSILON = 1e-15  # the relative error of any number that is not whole: a few units in its last place
 _NEAR_POLE = 16  # rounding errors
@@ -26,10 +25,10 @@ class Evaluation:
     """
 
     def __init__(
-        self, expressions: Sequence[Any], variables: Sequence[Any], meter: Meter | None = None
+        self, expressions: Sequence[Expression], variables: Sequence[VarData], budget: Budget | None = None
     ) -> None:
         outputs = [one if isinstance(one, list) else summands(one) for one in expressions]
-        self.tape = Tape(outputs, variables, meter or Meter())
+        self.tape = Tape(outputs, variables, budget or Budget())
         self._recent: list[Evaluated] = []
 
     def at(self, point: Floats) -> "Evaluated":
@@ -46,7 +45,7 @@ class Evaluation:
         return any(self.tape.first_column[place] < count for place in deciding)
 
 
-def less(expression: Any, number: float) -> list[Term]:
+def less(expression: Expression, number: float) -> list[Term]:
     """Subtracted within the sum, so that a large limit cancels without rounding."""
     return [*summands(expression), Term(-1.0, number)]
 
@@ -60,7 +59,7 @@ class Evaluated:
             numbers[place] = _total(weights, parts) if kind == "sum" else value_of(node, parts)
         self._sizes = np.abs([number if isinstance(number, int | float) else 0.0 for number in numbers])
 
-    def _leaves(self, point: list[float]) -> list[Any]:
+    def _leaves(self, point: list[float]) -> list[float]:
         numbers = self._tape.constants.copy()
         for place, column in zip(self._tape.inputs.tolist(), self._tape.columns.tolist(), strict=True):
             numbers[place] = point[column]
@@ -72,10 +71,8 @@ class Evaluated:
         tape, numbers = self._tape, self._numbers
         values = np.array([numbers[place] for place in tape.roots.tolist()], dtype=float)
         for step in tape.nonlinear:
-            if (
-                step.kind != "product"
-                and (k := pole_of(step.kind, [numbers[i] for i in step.arguments])) is not None
-            ):
+            k = None if step.kind == "product" else pole_of(step.kind, [numbers[i] for i in step.arguments])
+            if k is not None:
                 pole = step.arguments[k]
                 if 0 < self._sizes[pole] <= _NEAR_POLE * self._errors[pole] and self._effects[step.place]:
                     values[tape.output[pole]] = math.nan
@@ -93,15 +90,11 @@ class Evaluated:
     @property
     def gradient(self) -> Floats:
         """Of the sum of the expressions."""
-        return np.bincount(self._tape.columns, self._effects[self._tape.inputs], self.point.size).astype(
-            float
-        )
+        return self._summed_by_variable(self._effects)
 
     @property
     def gradient_rounding(self) -> Floats:
-        return np.bincount(
-            self._tape.columns, self._effect_errors[self._tape.inputs], self.point.size
-        ).astype(float)
+        return self._summed_by_variable(self._effect_errors)
 
     @cached_property
     def jacobian_rounding(self) -> sparse.csr_array:
@@ -122,15 +115,12 @@ class Evaluated:
         if not curvature.any():
             return sparse.csr_array((tape.shape[1],) * 2)
         chain = sparse.csr_array((finite(self._slopes), (tape.targets, tape.sources)), (count, count))
-        leaves = sparse.csr_array(
-            (np.ones(tape.inputs.size), (tape.inputs, tape.columns)), (count, tape.shape[1])
-        )
-        gradients = leaves
+        entries = (np.ones(tape.inputs.size), (tape.inputs, tape.columns))
+        gradients = leaves = sparse.csr_array(entries, (count, tape.shape[1]))
         while (leaves := chain @ leaves).nnz:
             gradients = gradients + leaves
-        return sparse.csr_array(
-            gradients.T @ (sparse.csr_array((curvature, (first, second)), chain.shape) @ gradients)
-        )
+        by_place = sparse.csr_array((curvature, (first, second)), chain.shape)
+        return sparse.csr_array(gradients.T @ (by_place @ gradients))
 
     @cached_property
     def magnitudes(self) -> tuple[Floats, sparse.csr_array]:
@@ -204,6 +194,9 @@ class Evaluated:
             total = own + np.bincount(ends, passed, own.size)
         return total
 
+    def _summed_by_variable(self, per_place: Floats) -> Floats:
+        return np.bincount(self._tape.columns, per_place[self._tape.inputs], self.point.size).astype(float)
+
     def _by_variable(self, per_place: Floats) -> sparse.csr_array:
         tape = self._tape
         return sparse.csr_array(
@@ -211,7 +204,7 @@ class Evaluated:
         )
 
 
-def _total(weights: list[float], parts: list[Any]) -> float:
+def _total(weights: list[float], parts: list[float]) -> float:
     try:
         return math.fsum(map(mul, weights, parts))
     except (ArithmeticError, TypeError, ValueError):

@@ -5,19 +5,17 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from blmodels.certify.certificate import Residual
+from blmodels.certify.certificate import Residual, failing
 from blmodels.certify.point import LevelRows, Point
 from blmodels.model.rows import Row, bounds_of, fixed_outside_domain
-from blsolvers.arrays import Floats, finite
+from blsolvers.problem import Floats, finite
 
 
 def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual]:
     """A row is allowed its rounding error and, if it holds at the witness, what the move there changes."""
-    point.meter.seconds_left()
+    point.budget.seconds_left()
     here, there = (rows.misses(values[rows.places]) for values in (point.values, witness))
-    moved = np.abs(
-        rows.bodies.at(witness[rows.places]).values - rows.bodies.at(point.values[rows.places]).values
-    )
+    moved = np.abs(np.subtract(*(rows.bodies.at(one[rows.places]).values for one in (witness, point.values))))
     is_new = there.broken & ~here.broken  # moving onto the bounds can break a row
     excess = np.where(is_new, there.excess, here.excess)
     allowed = finite(np.where(is_new, there.rounding, here.rounding))
@@ -46,9 +44,7 @@ def _domain(row: Row, leeway: float, point: Point) -> Iterator[Residual]:
 
 
 def explain_infeasibility(residuals: Sequence[Residual], whose: str) -> list[str]:
-    broken = sorted(
-        (residual for residual in residuals if not residual.ok), key=lambda residual: -residual.value
-    )
+    broken = failing(residuals)
     sentences = []
     for residual in broken[:3]:
         if residual.kind == "integrality":

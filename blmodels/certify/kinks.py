@@ -5,8 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from blmodels.certify.problem import FollowerProblem
-from blsolvers.arrays import Floats
-from blsolvers.nearby import Box
+from blsolvers.problem import Box, Floats
 
 
 class Apex(NamedTuple):

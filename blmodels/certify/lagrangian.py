@@ -9,8 +9,7 @@ from scipy import sparse
 from blmodels.certify.evaluation import EPSILON, Evaluation
 from blmodels.certify.kinks import Apex
 from blmodels.certify.problem import SPARE, FollowerProblem
-from blsolvers.arrays import Floats, finite
-from blsolvers.nearby import Misses, stacked
+from blsolvers.problem import Floats, Misses, finite, in_sequence
 
 
 class Slopes(NamedTuple):
@@ -24,18 +23,18 @@ class Slopes(NamedTuple):
 
 class Lagrangian:
     def __init__(self, problem: FollowerProblem, apexes: list[Apex]) -> None:
-        self._problem, own, added = problem, problem.places[: problem.own], len(problem.form.variables)
+        self._problem, added = problem, len(problem.form.variables)
         self.continuous = np.r_[~problem.integer, np.ones(added, dtype=bool)]
-        self._lower = np.r_[problem.point.lower[own], np.full(added, -np.inf)]
+        self._lower = np.r_[problem.lower, np.full(added, -np.inf)]
         self._lower[[apex.radius - len(problem.form.rows) for apex in apexes]] = 0.0
-        self._upper = np.r_[problem.point.upper[own], np.full(added, np.inf)]
+        self._upper = np.r_[problem.upper, np.full(added, np.inf)]
         self._identity = sparse.eye_array(problem.places.size + added, format="csr")[problem.decided]
         self._latest: tuple[Floats, Slopes] | None = None
 
     def slacks(self, point: Floats) -> Misses:
         y = point[self._problem.decided]
         of_bounds = Misses(self._lower - y, self._upper - y, EPSILON * np.abs(y))
-        return stacked([self._problem.smooth_rows.misses(point), of_bounds])
+        return in_sequence([self._problem.smooth_rows.misses(point), of_bounds])
 
     def jacobian(self, point: Floats) -> sparse.csr_array:
         """In the leader's variables too."""

@@ -7,19 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from blmodels.certify.certificate import Residual
-from blmodels.certify.conditions import Conditions
+from blmodels.certify.kkt import KKTRows
 from blmodels.certify.problem import FollowerProblem
-from blsolvers.arrays import Floats, finite
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
-from blsolvers.engines.protocol import Reply
-from blsolvers.nearby import Box, nearby_point
-from blsolvers.nlp import Bounds
+from blsolvers.followers.restoration import nearby_point
+from blsolvers.problem import Bounds, Box, Floats, finite
 
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
-    conditions: Conditions
+    conditions: KKTRows
     unknowns: Floats
     hold: bool
 
@@ -106,14 +104,14 @@ def stationary_near(
     problem: FollowerProblem, values: Floats, box: Box, duals: Floats | None
 ) -> Multipliers | None:
     """A point of the box where the optimality conditions hold. The leader's values stay as they are."""
-    problem.point.meter.seconds_left()
+    problem.point.budget.seconds_left()
     box = box.holding(problem.places[problem.own :], values)
     for start in box.starts(values, problem.places):
         for first in [None] if duals is None else [duals, None]:
             for bold in (True, False) if problem.form.has_cones else (False,):
-                conditions = Conditions(problem, start, box, first, bold)
+                conditions = KKTRows(problem, start, box, first, bold)
                 unknowns, hold = nearby_point(
-                    conditions, conditions.start, conditions.box, problem.point.meter
+                    conditions, conditions.start, conditions.box, problem.point.budget
                 )
                 if hold:
                     return Multipliers(conditions, unknowns, hold)
@@ -122,7 +120,7 @@ def stationary_near(
 
 def nearest_fit(problem: FollowerProblem, values: Floats, box: Box) -> Multipliers | None:
     """For telling why the conditions fail. None if they are not even defined."""
-    conditions, tolerance = Conditions(problem, values, box, None, bold=True), problem.point.tolerance
+    conditions, tolerance = KKTRows(problem, values, box, None, bold=True), problem.point.tolerance
     (point, duals), signs = conditions.split(conditions.start), conditions.dual_box
     gradient, _, jacobian, _ = conditions.lagrangian.slopes(point)
     rows = np.flatnonzero(signs.lower < signs.upper)
@@ -134,21 +132,20 @@ def nearest_fit(problem: FollowerProblem, values: Floats, box: Box) -> Multiplie
     fits = []
     # A multiplier of the wrong sign says which constraint the follower would rather leave.
     for least, most in ((signs.lower[rows], signs.upper[rows]), (-free, free)):
-        elastic = Milp(
+        elastic = Milp.linear(
             np.r_[np.zeros(rows.size), np.tile(1 / unit, 2)],
             sparse.hstack([jacobian[rows].T, identity, -identity]),
             Bounds(np.r_[least, zeros], np.r_[most, zeros + np.inf], gradient, gradient),
-            np.zeros(rows.size + zeros.size, dtype=bool),
         )
-        found, fitted = solve_milp(elastic, problem.point.meter), np.zeros(duals.size)
-        fitted[rows] = found.point[: rows.size] if found.reply is Reply.SOLVED else 0.0
+        found, fitted = solve_milp(elastic, problem.point.budget), np.zeros(duals.size)
+        fitted[rows] = found.point[: rows.size] if found.solved else 0.0
         fits.append(Multipliers(conditions, np.r_[conditions.start[: -duals.size], fitted], hold=False))
         if all(residual.ok for residual in fits[-1].residuals if residual.kind == "stationarity"):
             return fits[-1]
     return fits[0]
 
 
-def _mendable(conditions: Conditions, point: Floats, duals: Floats) -> Floats:
+def _mendable(conditions: KKTRows, point: Floats, duals: Floats) -> Floats:
     """To first order, the imbalance that a move within the tolerance could remove. It decides no pass."""
     lagrangian = conditions.lagrangian
     gradient, _, jacobian, _ = lagrangian.slopes(point)

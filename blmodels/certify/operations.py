@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
+
+from blmodels.model.expressions import Expression
 
 _UNDEFINED = (ArithmeticError, TypeError, ValueError)
 _SLOPES: dict[str, Callable[[float], float]] = {
@@ -32,14 +33,14 @@ _FLAT = {"ceil", "floor", "inequality", "range", "equal", "unequal"}
 KINKED = {"abs", "max", "min", "if", *_FLAT}
 
 
-def value_of(node: Any, parts: list[Any]) -> float:
+def value_of(node: Expression, parts: list[float]) -> float:
     try:
         return float(node._apply_operation(parts))
     except _UNDEFINED:
         return math.nan
 
 
-def slope_of(kind: str, node: Any, parts: list[Any], k: int) -> float:
+def slope_of(kind: str, node: Expression, parts: list[float], k: int) -> float:
     """The derivative with respect to argument k."""
     try:
         match kind:
@@ -64,7 +65,7 @@ def slope_of(kind: str, node: Any, parts: list[Any], k: int) -> float:
         return math.nan
 
 
-def curvature_of(kind: str, node: Any, parts: list[Any], k: int, other: int) -> float:
+def curvature_of(kind: str, node: Expression, parts: list[float], k: int, other: int) -> float:
     """The derivative of that slope with respect to another argument. It only steers, so differences do."""
     if kind == "product":
         return float(k != other)
@@ -76,12 +77,12 @@ def curvature_of(kind: str, node: Any, parts: list[Any], k: int, other: int) -> 
     return (up - down) / (2 * step) if step else math.nan
 
 
-def pole_of(kind: str, parts: list[Any]) -> int | None:
+def pole_of(kind: str, parts: list[float]) -> int | None:
     """The argument at whose 0 the operation has a pole."""
     if kind == "division":
         return 1
     return 0 if kind in ("log", "log10") or (kind == "power" and parts[1] < 0) else None
 
 
-def _moved(parts: list[Any], k: int, step: float) -> list[Any]:
+def _moved(parts: list[float], k: int, step: float) -> list[float]:
     return [*parts[:k], parts[k] + step, *parts[k + 1 :]]

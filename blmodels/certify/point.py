@@ -3,21 +3,17 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
+from pyomo.core.base import VarData
 from scipy import sparse
 
 from blmodels.certify.evaluation import Evaluation, less
-from blmodels.model.expressions import variables_in
+from blmodels.model.expressions import Expression, variables_in
 from blmodels.model.levels import Level, Levels
-from blmodels.model.programs import limits
-from blmodels.model.rows import Row, bounds_of
-from blsolvers.arrays import Floats, Ints
-from blsolvers.meter import Meter
-from blsolvers.nearby import Box, Misses, box_around
-from blsolvers.tolerance import sizes
+from blmodels.model.rows import Row, bounds_of, integrality, limits
+from blsolvers.problem import Box, Budget, Floats, Ints, Misses, box_around, sizes
 
 _UNIT_IN_VALUES, _UNIT_IN_TERMS = 1e3, 20.0  # the most that a small variable's unit may be
 _ROUND = 1e-3  # of its leeway is left to a leader's round number: it was chosen, not rounded
@@ -27,13 +23,13 @@ _LEAST_UNIT = 1e-9
 class UserRows:
     """Rows as functions of some variables."""
 
-    def __init__(self, rows: Sequence[Row], variables: Sequence[Any], meter: Meter) -> None:
+    def __init__(self, rows: Sequence[Row], variables: Sequence[VarData], budget: Budget) -> None:
         lower, upper = limits(rows)
         nearer = np.where(np.abs(lower) < np.abs(upper), lower, upper)
         nearer[np.isinf(nearer)] = 0.0
         self.lower, self.upper = lower - nearer, upper - nearer
         pairs = zip(rows, nearer.tolist(), strict=True)
-        self.bodies = Evaluation([less(row.body, limit) for row, limit in pairs], variables, meter)
+        self.bodies = Evaluation([less(row.body, limit) for row, limit in pairs], variables, budget)
 
     def misses(self, point: Floats) -> Misses:
         at = self.bodies.at(point)
@@ -46,11 +42,10 @@ class UserRows:
 class Point:
     """The values of all variables in play. Whole numbers are rounded, since integrality is tested apart."""
 
-    def __init__(self, levels: Levels, tolerance: float, meter: Meter) -> None:
-        """At the deadline of `meter`, the search for a witness is given up."""
-        self.tolerance, self.meter, self.name = tolerance, meter, levels.name
-        algebraic = [level for level in levels.followers if not level.is_equilibrium]
-        self.variables = [*levels.leader.variables, *(v for level in algebraic for v in level.variables)]
+    def __init__(self, levels: Levels[Level], tolerance: float, budget: Budget) -> None:
+        """At the deadline of `budget`, the search for a witness is given up."""
+        self.tolerance, self.budget, self.name = tolerance, budget, levels.name
+        self.variables = [variable for level in levels.all for variable in level.variables]
         self._place = ComponentMap((variable, j) for j, variable in enumerate(self.variables))
         for variable in (*levels.prices, *variables_in(*(row.body for row in levels.leader.rows))):
             if variable not in self._place:
@@ -58,7 +53,7 @@ class Point:
                 self.variables.append(variable)
         self.bounds = [bounds_of(variable) for variable in self.variables]
         self.lower, self.upper = limits(self.bounds)
-        self.integer = np.array([variable.is_integer() for variable in self.variables], dtype=bool)
+        self.integer = integrality(self.variables)
         values = np.array([variable.value for variable in self.variables], dtype=float)
         self.values = np.where(self.integer, np.round(values), values) + 0.0
         self.leaders = len(levels.leader.variables)  # they come first
@@ -72,26 +67,19 @@ class Point:
     def row_name(self, row: Row, lower_side: bool) -> str:
         return self.name(row.owner) + ("" if row.owner is not row.body else ".lb" if lower_side else ".ub")
 
-    def places(self, variables: Sequence[Any]) -> Ints:
+    def places(self, variables: Sequence[VarData]) -> Ints:
         return np.array([self._place[variable] for variable in variables], dtype=int)
 
     def learn_units(self, expressions: Evaluation, places: Ints, *, are_terms: bool = False) -> None:
         """A variable's unit is less than 1 where a move by that much would swamp an expression's terms."""
         given = self.values[places]
-        for values in (
-            np.where(self._is_noise[places], 0.0, given),
-            given,
-        ):
-            if not np.isnan(expressions.at(values).values).any():
-                break
+        quiet = np.where(self._is_noise[places], 0.0, given)
+        values = given if np.isnan(expressions.at(quiet).values).any() else quiet
         magnitudes, slopes = expressions.at(values).magnitudes
         if are_terms:
             magnitudes, slopes = magnitudes.sum(keepdims=True), sparse.csr_array(slopes.sum(axis=0)[None, :])
         entries = slopes.tocoo()
-        (row, column), slope = (
-            (side[entries.data > 0] for side in entries.coords),
-            entries.data[entries.data > 0],
-        )
+        row, column, slope = (side[entries.data > 0] for side in (*entries.coords, entries.data))
         # Where all terms are 0, the yardstick is what the gentlest variable could add.
         gentlest = np.full(magnitudes.size, np.inf)
         np.minimum.at(gentlest, row, slope * self._plain_units[places[column]])
@@ -126,14 +114,14 @@ class Point:
 class LevelRows(UserRows):
     """A level's own variables come first."""
 
-    def __init__(self, level: Level, point: Point, *more: Any) -> None:
-        point.meter.seconds_left()
+    def __init__(self, level: Level, point: Point, *more: Expression) -> None:
+        point.budget.seconds_left()
         self.level, self.own = level, len(level.variables)
         own = set(map(id, level.variables))
         others = [v for v in variables_in(*(row.body for row in level.rows), *more) if id(v) not in own]
         self.variables = [*level.variables, *others]
         self.places = point.places(self.variables)
-        super().__init__(level.rows, self.variables, point.meter)
+        super().__init__(level.rows, self.variables, point.budget)
         point.learn_units(self.bodies, self.places)
 
     def hold(self, values: Floats) -> bool:

@@ -2,19 +2,19 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from blmodels.certify.evaluation import EPSILON, Evaluation
 from blmodels.certify.point import LevelRows, Point, UserRows
-from blmodels.model.algebraic import Degrees, held
+from blmodels.model.analysis import Degrees, held
 from blmodels.model.convexity import nonconvex_part
-from blmodels.model.expressions import Term, terms
+from blmodels.model.expressions import Expression, Term, terms
 from blmodels.model.levels import Level
 from blmodels.model.smooth_form import smooth_form
-from blsolvers.arrays import Floats, Ints, finite
+from blsolvers.problem import Floats, Ints, finite
 
 SPARE = 8  # a slope or a gain counts once it is this many times its rounding error
 
@@ -28,32 +28,30 @@ class Gain(NamedTuple):
 class FollowerProblem:
     """A "point" here has the values of `variables`: the follower's own, then the leader's that it uses."""
 
-    def __init__(self, level: Level, point: Point, given: ComponentMap, prices: ComponentMap) -> None:
-        """`given` duals are tried first. `prices` maps each DualOf variable to its constraint."""
-        self.level, self.point, self.given, self.prices = level, point, given, prices
+    def __init__(self, level: Level, point: Point, given: ComponentMap) -> None:
+        """`given` duals are tried first."""
+        self.level, self.point, self.given, self.prices = level, point, given, level.prices
         self._degree = level.degree
         self._known_terms: dict[bytes, Floats] = {}
         parts = self._mattering(level.objective.expr, self._degree)
         self.rows = LevelRows(level, point, *(node for ((_, node),) in parts))
         self.variables, self.places, self.own = self.rows.variables, self.rows.places, self.rows.own
-        self.objective = Evaluation(parts, self.variables, point.meter)  # its terms, to be minimised
+        self.objective = Evaluation(parts, self.variables, point.budget)  # its terms, to be minimised
         point.learn_units(self.objective, self.places, are_terms=True)
-        self.price_places = point.places(list(prices))
-        if prices:
+        self.price_places = point.places(list(self.prices))
+        if self.prices:
             self._learn_price_units()
-        self.integer = point.integer[self.places[: self.own]]
+        own = self.places[: self.own]
+        self.lower, self.upper, self.integer = point.lower[own], point.upper[own], point.integer[own]
         with held(self.variables[self.own :]):
             self.form = form = smooth_form(level)
         self.smooth_objective = self.objective
         self.smooth_rows: UserRows = self.rows
         self.decided = np.arange(self.own)  # its places in a point of the smooth form
         if form.kinks:
-            self._degree, extended = (
-                form.degree(level),
-                [*self.variables, *form.variables],
-            )
+            self._degree, extended = form.degree(level), [*self.variables, *form.variables]
             self.smooth_objective = Evaluation(self._mattering(form.objective, self._degree), extended)
-            self.smooth_rows = UserRows(form.rows, extended, point.meter)
+            self.smooth_rows = UserRows(form.rows, extended, point.budget)
             self.decided = np.r_[self.decided, np.arange(len(self.variables), len(extended))]
 
     @cached_property
@@ -73,7 +71,7 @@ class FollowerProblem:
         slopes = abs(self.rows.jacobian(values)[rows][:, : self.own]).max(axis=1).toarray().ravel()
         self.point.limit_units(self.price_places[prices], (cost or np.inf) / slopes)
 
-    def _mattering(self, objective: Any, degree: Degrees) -> list[list[Term]]:
+    def _mattering(self, objective: Expression, degree: Degrees) -> list[list[Term]]:
         """A term that the follower cannot change would only add rounding error."""
         return [[part] for part in terms(objective, self.level.sign) if degree(part.node) > 0]
 
@@ -88,7 +86,7 @@ class FollowerProblem:
         """In its smooth form."""
         return self.are_linear([self.form.objective, *(row.body for row in self.form.rows)])
 
-    def are_linear(self, expressions: Sequence[Any]) -> bool:
+    def are_linear(self, expressions: Sequence[Expression]) -> bool:
         return all(self._degree(expression) <= 1 for expression in expressions)
 
     @cached_property
@@ -102,16 +100,16 @@ class FollowerProblem:
     def with_own(self, own: Floats, point: Floats) -> Floats:
         return np.r_[own[: self.own], point[self.own :]]
 
-    def excess(self, point: Floats, rival: Floats) -> float:
-        """What the rival gains. Term by term, so that a large one which both share hides nothing."""
-        return float((self._terms(point) - self._terms(rival)).sum())
+    def excess(self, point: Floats, other: Floats) -> float:
+        """What `other` gains. Term by term, so that a large one which both share hides nothing."""
+        return float((self._terms(point) - self._terms(other)).sum())
 
-    def gain(self, point: Floats, rival: Floats) -> Gain:
+    def gain(self, point: Floats, other: Floats) -> Gain:
         tape = self.objective.tape
-        differ = np.unique(tape.output[tape.inputs[(point != rival)[tape.columns]]])
-        rounding = float(sum(finite(self.objective.at(one).rounding)[differ].sum() for one in (point, rival)))
-        size = float(sum(np.abs(self._terms(one)[differ]).sum() for one in (point, rival)))
-        return Gain(self.excess(point, rival), SPARE * (rounding + EPSILON * size), rounding / EPSILON + size)
+        differ = np.unique(tape.output[tape.inputs[(point != other)[tape.columns]]])
+        rounding = float(sum(finite(self.objective.at(one).rounding)[differ].sum() for one in (point, other)))
+        size = float(sum(np.abs(self._terms(one)[differ]).sum() for one in (point, other)))
+        return Gain(self.excess(point, other), SPARE * (rounding + EPSILON * size), rounding / EPSILON + size)
 
     def _terms(self, point: Floats) -> Floats:
         if (key := point.tobytes()) not in self._known_terms:

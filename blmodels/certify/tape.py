@@ -2,19 +2,20 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import value
+from pyomo.core.base import VarData
 
-from blmodels.model.expressions import Term, operation
-from blsolvers.meter import Meter
+from blmodels.model.expressions import Expression, Term, operation
+from blsolvers.problem import Budget
 
 
 class Step(NamedTuple):
     place: int
     kind: str
-    node: Any
+    node: Expression
     arguments: list[int]
     weights: list[float]  # of a sum's arguments
     first_edge: int
@@ -23,8 +24,10 @@ class Step(NamedTuple):
 class Tape:
     """Each output is a weighted sum. An edge leads from an argument to the step that takes it."""
 
-    def __init__(self, outputs: Sequence[Sequence[Term]], variables: Sequence[Any], meter: Meter) -> None:
-        self.constants: list[Any] = []  # per place
+    def __init__(
+        self, outputs: Sequence[Sequence[Term]], variables: Sequence[VarData], budget: Budget
+    ) -> None:
+        self.constants: list[float] = []  # per place
         self.steps: list[Step] = []
         self._column = {id(variable): j for j, variable in enumerate(variables)}
         self._inputs: list[tuple[int, int]] = []
@@ -33,7 +36,7 @@ class Tape:
         self._is_whole: list[bool] = []
         self.first_column: list[float] = []  # per place, the first that it depends on
         self.shape = (len(outputs), len(variables))
-        self.roots = np.array([self._record(parts, meter) for parts in outputs], dtype=int)
+        self.roots = np.array([self._record(parts, budget) for parts in outputs], dtype=int)
         self.output = np.searchsorted(self.roots, np.arange(len(self.constants)))  # per place
         self.inputs, self.columns = np.array(self._inputs, dtype=int).reshape(-1, 2).T
         edges = np.array(self._edges, dtype=float).reshape(-1, 3).T
@@ -42,10 +45,10 @@ class Tape:
         self.depth = max(self._depth, default=0)
         self.nonlinear = [step for step in self.steps if step.kind != "sum"]
 
-    def _record(self, parts: Sequence[Term], meter: Meter) -> int:
-        meter.seconds_left()
+    def _record(self, parts: Sequence[Term], budget: Budget) -> int:
+        budget.seconds_left()
         place: dict[int, int] = {}
-        stack: list[tuple[Any, list[Term], Iterator[Term]]] = [(None, list(parts), iter(parts))]
+        stack: list[tuple[Expression, list[Term], Iterator[Term]]] = [(None, list(parts), iter(parts))]
         while True:
             for _, node in stack[-1][2]:
                 if id(node) not in place:
@@ -60,7 +63,7 @@ class Tape:
                     return self._step("sum", None, arguments, place)
                 place[id(node)] = self._step(operation(node), node, arguments, place)
 
-    def _leaf(self, node: Any) -> int:
+    def _leaf(self, node: Expression) -> int:
         if (column := self._column.get(id(node))) is not None:
             self._inputs.append((len(self.constants), column))
             return self._place(0.0, 0, node.is_integer(), column)
@@ -68,7 +71,7 @@ class Tape:
         is_whole = isinstance(number, int | float) and number % 1 == 0
         return self._place(math.nan if number is None else number, 0, is_whole, math.inf)
 
-    def _step(self, kind: str, node: Any, parts: Sequence[Term], place: dict[int, int]) -> int:
+    def _step(self, kind: str, node: Expression, parts: Sequence[Term], place: dict[int, int]) -> int:
         here, arguments = len(self.constants), [place[id(part.node)] for part in parts]
         weights = [float(part.factor) for part in parts]
         self.steps.append(Step(here, kind, node, arguments, weights, len(self._edges)))
@@ -81,7 +84,7 @@ class Tape:
             0.0, depth, is_whole, min(map(self.first_column.__getitem__, arguments), default=math.inf)
         )
 
-    def _place(self, constant: Any, depth: int, is_whole: bool, first_column: float) -> int:
+    def _place(self, constant: float, depth: int, is_whole: bool, first_column: float) -> int:
         self.constants.append(constant)
         self._depth.append(depth)
         self._is_whole.append(is_whole)
@@ -89,7 +92,7 @@ class Tape:
         return len(self.constants) - 1
 
 
-def summands(expression: Any) -> list[Term]:
+def summands(expression: Expression) -> list[Term]:
     """A sum's own terms, with their plain factors taken out. Brackets stay, so that it rounds as written."""
     is_sum = operation(expression) == "sum"
     parts = []

@@ -7,15 +7,14 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from blmodels.certify.conditions import Conditions
-from blmodels.certify.cut import Cut
+from blmodels.certify.counterexamples import Counterexample, CounterexampleSearch, Deferred
+from blmodels.certify.kkt import KKTRows
 from blmodels.certify.multipliers import Multipliers, given_duals, nearest_fit, stationary_near
 from blmodels.certify.point import LevelRows, Point
 from blmodels.certify.problem import FollowerProblem
-from blmodels.certify.rivals import Counterexample, Engine, Rivals
-from blsolvers.arrays import Floats, Ints
-from blsolvers.meter import Meter
-from blsolvers.nearby import Box, Rows, Stack, joined, nearby_point
+from blmodels.certify.value_function_cut import ValueFunctionCut
+from blsolvers.followers.restoration import nearby_point
+from blsolvers.problem import Box, Budget, Floats, Ints, Rows, Stack, in_sequence
 
 _MOST_ROUNDS = 4
 
@@ -25,12 +24,12 @@ class Case:
     """What is known for and against one follower's answer at the witness."""
 
     problem: FollowerProblem
-    engine: Engine
+    engine: Deferred
     multipliers: Multipliers | None = None  # for which the optimality conditions hold
     fit: Multipliers | None = None  # otherwise, those that come nearest
-    rivals: Rivals | None = None
+    search: CounterexampleSearch | None = None
     counterexample: Counterexample | None = None
-    cuts: list[Cut] = field(default_factory=list)
+    cuts: list[ValueFunctionCut] = field(default_factory=list)
 
     @property
     def is_refuted(self) -> bool:
@@ -39,7 +38,7 @@ class Case:
 
     def add_cut(self) -> None:
         if self.counterexample is not None:
-            self.cuts.append(Cut(self.problem, self.counterexample))
+            self.cuts.append(ValueFunctionCut(self.problem, self.counterexample))
 
 
 class Witness:
@@ -69,19 +68,19 @@ class Witness:
         places = np.unique(np.concatenate([rows.places for rows in levels]))
         stack = Stack([(rows, np.searchsorted(places, rows.places)) for rows in levels])
         for start in box.starts(self.values, places):
-            found, holds = nearby_point(stack, start[places], box.part(places), self._point.meter)
+            found, holds = nearby_point(stack, start[places], box.part(places), self._point.budget)
             if holds:
                 self.values = self.values.copy()
                 self.values[places] = found
                 return True
         return False
 
-    def defend(self, cases: Sequence[Case], meter: Meter) -> None:
+    def defend(self, cases: Sequence[Case], budget: Budget) -> None:
         """Move to where the followers' answers are optimal, as far as the box allows, and test them there."""
         self._make_stationary(cases)
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             for i, case in enumerate(cases):
-                self._challenge(case, meter, len(cases) - i)
+                self._seek_counterexample(case, budget, len(cases) - i)
             cases = [case for case in cases if not case.is_refuted]
             if not rounds_left or not self._move_leader(cases):
                 return
@@ -89,9 +88,8 @@ class Witness:
     def _make_stationary(self, cases: Sequence[Case]) -> None:
         feasible = values = self.values
         for case in cases:
-            case.multipliers = stationary_near(
-                case.problem, feasible, self._box, given_duals(case.problem, feasible)
-            )
+            duals = given_duals(case.problem, feasible)
+            case.multipliers = stationary_near(case.problem, feasible, self._box, duals)
             values = values if case.multipliers is None else case.multipliers.put_into(values)
         self.values = values
         if self._suits_leader(values) or self._move_together([c for c in cases if c.multipliers], cases):
@@ -109,35 +107,35 @@ class Witness:
             self.values = values
         return is_suitable
 
-    def _challenge(self, case: Case, meter: Meter, followers_left: int) -> None:
+    def _seek_counterexample(self, case: Case, budget: Budget, followers_left: int) -> None:
         problem, imbalance = case.problem, None
         if case.multipliers is None:
             case.fit = nearest_fit(problem, self.values, self._box)
             imbalance = (
                 case.fit.imbalance if case.fit else problem.objective.at(self.values[problem.places]).gradient
             )
-        if not problem.is_convex and math.isfinite(meter.deadline):  # such a follower could use any time
+        if not problem.is_convex and math.isfinite(budget.deadline):  # such a follower could use any time
             now = time.monotonic()
-            meter = replace(meter, deadline=now + (meter.deadline - now) / followers_left)
-        case.rivals = rivals = Rivals(problem, self.values)
-        rivals.gather(case.engine, imbalance, meter)
-        self._weigh(case, rivals)
+            budget = replace(budget, deadline=now + (budget.deadline - now) / followers_left)
+        case.search = search = CounterexampleSearch(problem, self.values)
+        search.gather(case.engine, imbalance, budget)
+        self._weigh(case, search)
         is_proved = problem.is_convex and case.multipliers and not problem.integer.any()
         if case.counterexample is None and not (is_proved or problem.is_linear):
-            rivals.search_everywhere(self.values[problem.places], case.engine, meter)
-            self._weigh(case, rivals)
+            search.search_everywhere(self.values[problem.places], case.engine, budget)
+            self._weigh(case, search)
 
-    def _weigh(self, case: Case, rivals: Rivals) -> None:
-        """A rival within the box refutes nothing if it can be the witness itself."""
+    def _weigh(self, case: Case, search: CounterexampleSearch) -> None:
+        """A candidate within the box refutes nothing if it can be the witness itself."""
         problem, box = case.problem, self._box.part(case.problem.places)
-        better = rivals.counterexample(self.values[problem.places], case.multipliers)
-        hopefuls = [better.point] if better else [] if case.multipliers else rivals.solutions
-        for rival in [point for point in hopefuls if np.array_equal(box.clip(point), point)][:2]:
+        better = search.counterexample(self.values[problem.places], case.multipliers)
+        hopefuls = [better.point] if better else [] if case.multipliers else search.solutions
+        for candidate in [point for point in hopefuls if np.array_equal(box.clip(point), point)][:2]:
             values = self.values.copy()
-            values[problem.places] = rival
+            values[problem.places] = candidate
             found = stationary_near(problem, values, self._box, given_duals(problem, values))
             if (found or better) and self._adopt(found.put_into(values) if found else values):
-                case.multipliers, better = found, rivals.counterexample(self.values[problem.places], found)
+                case.multipliers, better = found, search.counterexample(self.values[problem.places], found)
                 break
         case.counterexample = better
 
@@ -165,14 +163,14 @@ class Witness:
         starts, boxes, blocks = [self.values], [self._box], []
         for case in stationary:
             duals = case.multipliers.row_duals if case.multipliers else given_duals(case.problem, self.values)
-            conditions = Conditions(case.problem, self.values, self._box, duals, bold=True)
+            conditions = KKTRows(case.problem, self.values, self._box, duals, bold=True)
             private = np.arange(conditions.places.size, conditions.start.size)
             blocks.append((conditions, np.r_[conditions.places, count + np.arange(private.size)]))
             starts.append(conditions.start[private])
             boxes.append(conditions.box.part(private))
             count += private.size
         found, holds = nearby_point(
-            Stack([*parts, *blocks]), np.concatenate(starts), joined(boxes), self._point.meter
+            Stack([*parts, *blocks]), np.concatenate(starts), in_sequence(boxes), self._point.budget
         )
         if holds:
             self.values = found[: self.values.size]

@@ -1,1 +1,3 @@
 """The command line."""
+
+WRONG_INPUT, INTERRUPTED = 2, 130  # exit codes

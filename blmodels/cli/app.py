@@ -3,13 +3,12 @@
 import logging
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
+from blmodels.cli import INTERRUPTED, WRONG_INPUT
 from blmodels.errors import Error
-
-WRONG_INPUT, INTERRUPTED = 2, 130
 
 app = typer.Typer(
     help="Solve bi-level programs, and check that the follower's answer really is optimal.",
@@ -20,6 +19,11 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
 
+
+def _option(metavar: str, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text)
+
+
 Sources = Annotated[
     list[str],
     typer.Argument(
@@ -28,15 +32,12 @@ Sources = Annotated[
         "With no .py, the .dat, TNTP or CSV files describe a road network.",
     ),
 ]
-Engine = Annotated[
-    str, typer.Option(metavar="E", help="What solves followers: auto, ipopt, highs, paths or pyomo:NAME.")
-]
+EngineName = Annotated[str, _option("E", "What solves followers: auto, ipopt, highs, paths or pyomo:NAME.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of the summary.")]
 Namespaces = Annotated[
-    list[str] | None,
-    typer.Option("--namespace", metavar="NAME", help="Use this namespace of the .dat files."),
+    list[str] | None, _option("NAME", "Use this namespace of the .dat files.", "--namespace")
 ]
-Workers = Annotated[int, typer.Option(metavar="N", help="Local processes. The answer does not depend on it.")]
+Workers = Annotated[int, _option("N", "Local processes. The answer does not depend on it.")]
 
 
 def _show_version(asked: bool) -> None:
@@ -52,83 +53,50 @@ def _options(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
-) -> None:
-    pass
+) -> None: ...
 
 
 @app.command()
 def solve(
     sources: Sources,
-    method: Annotated[
-        str, typer.Option(metavar="M", help="auto, deblp (the paper's) or exact (a proof).")
-    ] = "auto",
-    engine: Engine = "auto",
-    seed: Annotated[
-        int | None, typer.Option(metavar="N", help="The same seed gives the same answer.")
-    ] = None,
-    max_solves: Annotated[int | None, typer.Option(metavar="N", help="The most follower solves.")] = None,
-    time_limit: Annotated[float | None, typer.Option(metavar="S", help="Seconds for the search.")] = None,
+    method: Annotated[str, _option("M", "auto, deblp (the paper's) or exact (a proof).")] = "auto",
+    engine: EngineName = "auto",
+    seed: Annotated[int | None, _option("N", "The same seed gives the same answer.")] = None,
+    max_solves: Annotated[int | None, _option("N", "The most follower solves.")] = None,
+    time_limit: Annotated[float | None, _option("S", "Seconds for the search.")] = None,
     workers: Workers = 1,
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
-    ] = None,
-    checkpoint: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Save the search here, or resume it.")
-    ] = None,
-    runs: Annotated[
-        int, typer.Option(metavar="N", help="Repeat with consecutive seeds, and keep the best.")
-    ] = 1,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the result as JSON.")] = None,
-    report: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Write a self-contained HTML report.")
-    ] = None,
+    scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
+    checkpoint: Annotated[Path | None, _option("FILE", "Save the search here, or resume it.")] = None,
+    runs: Annotated[int, _option("N", "Repeat with consecutive seeds, and keep the best.")] = 1,
+    out: Annotated[Path | None, _option("FILE", "Write the result as JSON.")] = None,
+    report: Annotated[Path | None, _option("FILE", "Write a self-contained HTML report.")] = None,
     as_json: AsJson = False,
     namespaces: Namespaces = None,
-    population: Annotated[
-        int | None, typer.Option(metavar="N", help="For deblp: the population's size.")
-    ] = None,
-    mutation: Annotated[
-        float | None, typer.Option(metavar="Q", help="For deblp: the mutation factor.")
-    ] = None,
-    crossover: Annotated[
-        float | None, typer.Option(metavar="P", help="For deblp: the crossover probability.")
-    ] = None,
-    generations: Annotated[
-        int | None, typer.Option(metavar="N", help="For deblp: the number of generations.")
-    ] = None,
+    population: Annotated[int | None, _option("N", "For deblp: the population's size.")] = None,
+    mutation: Annotated[float | None, _option("Q", "For deblp: the mutation factor.")] = None,
+    crossover: Annotated[float | None, _option("P", "For deblp: the crossover probability.")] = None,
+    generations: Annotated[int | None, _option("N", "For deblp: the number of generations.")] = None,
 ) -> None:
     """Search for the leader's best choice, and check it."""
     from blmodels.cli.solve import Outputs, chosen_method, run
+    from blmodels.methods.options import Options
 
-    settings = {
-        "population": population,
-        "mutation": mutation,
-        "crossover": crossover,
-        "generations": generations,
-    }
-    options: dict[str, object] = {
-        "engine": engine,
-        "seed": seed,
-        "max_solves": max_solves,
-        "time_limit": time_limit,
-        "workers": workers,
-    }
-    options |= {"method": chosen_method(method, sources, settings), "checkpoint": checkpoint}
+    given = (population, mutation, crossover, generations)
+    chosen = chosen_method(method, sources, given)
+    options = Options(chosen, engine, seed, max_solves, time_limit, workers, checkpoint, sys.stderr.isatty())
     raise typer.Exit(run(sources, namespaces or [], options, runs, scheduler, Outputs(out, report, as_json)))
 
 
 @app.command()
 def check(
     sources: Sources,
-    result: Annotated[Path | None, typer.Option(metavar="FILE", help="A result file with the point.")] = None,
+    result: Annotated[Path | None, _option("FILE", "A result file with the point.")] = None,
     assignments: Annotated[
         list[str] | None,
-        typer.Option(
-            "--set", metavar="NAME=VALUE", help="A variable's value. A follower given none is solved."
-        ),
+        _option("NAME=VALUE", "A variable's value. A follower given none is solved.", "--set"),
     ] = None,
-    tolerance: Annotated[float, typer.Option(metavar="T", help="The values' relative precision.")] = 1e-6,
-    engine: Engine = "auto",
+    tolerance: Annotated[float, _option("T", "The values' relative precision.")] = 1e-6,
+    engine: EngineName = "auto",
     as_json: AsJson = False,
     namespaces: Namespaces = None,
 ) -> None:
@@ -141,12 +109,12 @@ def check(
 @app.command()
 def assign(
     sources: Sources,
-    gap: Annotated[float, typer.Option(metavar="G", help="The relative gap to reach.")] = 1e-10,
-    engine: Engine = "auto",
+    gap: Annotated[float, _option("G", "The relative gap to reach.")] = 1e-10,
+    engine: EngineName = "auto",
     system_optimum: Annotated[
         bool, typer.Option("--system-optimum", help="Minimise total time instead.")
     ] = False,
-    flows: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the link flows as CSV.")] = None,
+    flows: Annotated[Path | None, _option("FILE", "Write the link flows as CSV.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find a road network's user equilibrium, with no tolls and nothing added."""
@@ -156,9 +124,7 @@ def assign(
 
 
 @app.command()
-def convert(
-    sources: Sources, out: Annotated[Path, typer.Option(metavar="FILE", help="The .dat file to write.")]
-) -> None:
+def convert(sources: Sources, out: Annotated[Path, _option("FILE", "The .dat file to write.")]) -> None:
     """Write a road network's TNTP, CSV and .dat files as one .dat file."""
     from blmodels.cli.networks import run_convert
 
@@ -168,7 +134,7 @@ def convert(
 @app.command("list")
 def list_instances() -> None:
     """List the bundled instances."""
-    from blmodels.bundled import FOLDER, INSTANCES
+    from blmodels.io.bundled import FOLDER, INSTANCES
 
     for name, instance in INSTANCES.items():
         print(f"{name:20}{instance.description}")
@@ -180,16 +146,14 @@ def reproduce(
     names: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME...]", help="Bundled names. The default is all ten.")
     ] = None,
-    runs: Annotated[int, typer.Option(metavar="N", help="Run each method with seeds 1 to N.")] = 30,
-    engine: Engine = "auto",
-    max_solves: Annotated[
-        int | None, typer.Option(metavar="N", help="Cut each run short, for a quick look.")
-    ] = None,
+    runs: Annotated[int, _option("N", "Run each method with seeds 1 to N.")] = 30,
+    engine: EngineName = "auto",
+    max_solves: Annotated[int | None, _option("N", "Cut each run short, for a quick look.")] = None,
     workers: Workers = 1,
     as_json: AsJson = False,
 ) -> None:
     """Rerun the tables of Koh (2007), beside the published figures."""
-    from blmodels.cli.reproduce import run
+    from blmodels.cli.reproduce.command import run
 
     raise typer.Exit(run(names or [], runs, engine, max_solves, workers, as_json))
 
@@ -206,7 +170,7 @@ def main() -> None:
     try:
         app(prog_name="blmodels")
     except Error as error:
-        from blmodels.io.faults import printable
+        from blmodels.display.text import printable
 
         lines = (printable(line, 2000) for line in str(error).split("\n"))
         print("Error:", "\n".join(lines), file=sys.stderr)

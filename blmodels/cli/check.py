@@ -10,17 +10,18 @@ from typing import Any
 
 from pyomo.common.collections import ComponentMap, ComponentSet
 
-from blmodels.certify.certificate import Certificate
-from blmodels.checking import check, respond
+from blmodels.certify.certificate import Certificate, residual_records, verdict_content
+from blmodels.display.text import printable, quoted, suggestion
 from blmodels.errors import ModelError
-from blmodels.io.faults import printable, quoted, suggestion
-from blmodels.io.result_file import as_json, certificate_content, read_point
+from blmodels.io.result_file import FORMAT, as_json, read_point
 from blmodels.io.values import any_number, not_a_number
-from blmodels.model.expressions import variables_in
-from blmodels.model.levels import ANY_NUMBER, Level, Levels, split
+from blmodels.methods.check import check, respond
+from blmodels.methods.load import load
+from blmodels.model.levels import set_values
 from blmodels.model.rows import bounds_of
-from blmodels.sources import load
-from blsolvers.engines.protocol import Reply
+from blmodels.translate.kind import Bilevel, FollowerKind
+from blmodels.translate.levels import split
+from blsolvers.problem import Reply
 
 
 def run(
@@ -35,7 +36,7 @@ def run(
     values, duals = ({}, {}) if result is None else read_point(result)
     with redirect_stdout(sys.stderr):
         model = load(*sources, namespaces=namespaces)
-        levels = split(model, leader_objectives=ANY_NUMBER)
+        levels = split(model)
         if not (values or assignments) and levels.leader.variables:
             raise ModelError(
                 "There is no point to check. Give --result FILE, or --set NAME=VALUE for each variable."
@@ -52,8 +53,29 @@ def run(
             certificate = Certificate(
                 math.nan, (), (f"For these values of the leader's, a follower {finding}.",), {}
             )
-    print(as_json(certificate_content(certificate)) if print_json else f"{certificate}\n", end="")
+    print(as_json(_content(certificate)) if print_json else f"{certificate}\n", end="")
     return 0 if certificate.ok else 1
+
+
+def _content(certificate: Certificate) -> dict[str, Any]:
+
+    followers = {
+        name: {"objective": check.objective, "verdict": str(check.verdict), "gap": check.gap}
+        | ({} if check.relative_gap is None else {"relative_gap": check.relative_gap})
+        for name, check in certificate.followers.items()
+    }
+    verdict = verdict_content(certificate)
+    # The verdict also stands where a result has it, so that one script can read both.
+    return {
+        "format": FORMAT,
+        **verdict,
+        "objective": certificate.objective,
+        "followers": followers,
+        "duals": certificate.duals,
+        "better_answer": certificate.better_answer,
+        "residuals": residual_records(certificate.residuals),
+        "certificate": verdict,
+    }
 
 
 def _parsed(assignments: Sequence[str]) -> dict[str, float]:
@@ -71,7 +93,7 @@ def _parsed(assignments: Sequence[str]) -> dict[str, float]:
     return values
 
 
-def _by_variable(levels: Levels, values: dict[str, float], context: str) -> ComponentMap:
+def _by_variable(levels: Bilevel, values: dict[str, float], context: str) -> ComponentMap:
     def plain(name: str) -> str:
         return re.sub(r"[\s'\"]", "", name)
 
@@ -94,14 +116,9 @@ def _by_variable(levels: Levels, values: dict[str, float], context: str) -> Comp
     return found
 
 
-def _load_point(levels: Levels, given: ComponentMap, engine: str) -> Reply:
-    """Followers that were given no values answer the leader. A toll or an addition left out is 0."""
-    blocks = [level.block for level in levels.followers if level.is_equilibrium]
-    controls = ComponentSet(
-        variables_in(
-            *(one for block in blocks for part in (block.toll, block.added) for one in part.values())
-        )
-    )
+def _load_point(levels: Bilevel, given: ComponentMap, engine: str) -> Reply:
+    """Followers that were given no values answer the leader."""
+    controls = ComponentSet(one for level in levels.followers for one in level.zero_if_unset)
     defaulted = []
     for variable in levels.leader.variables:
         if variable in given:
@@ -120,22 +137,19 @@ def _load_point(levels: Levels, given: ComponentMap, engine: str) -> Reply:
     reply = Reply.SOLVED
     if silent or any(price not in given for price in levels.prices):
         reply = respond(levels.leader.block, engine=engine)
-    for variable, number in given.items():
-        variable.set_value(number, skip_validation=True)
+    set_values(given.keys(), given.values())
     for level in levels.followers:
         if level not in silent:
             level.block._duals.clear()
     return reply
 
 
-def _is_given(level: Level, given: ComponentMap) -> bool:
-    variables: list[Any] = (
-        [v for v in level.block.flow.values() if not v.fixed] if level.is_equilibrium else level.variables
-    )
+def _is_given(level: FollowerKind, given: ComponentMap) -> bool:
+    variables = [variable for variable in level.decided if not variable.fixed]
     missing = [variable for variable in variables if variable not in given]
     if 0 < len(missing) < len(variables):
         raise ModelError(
-            f"{missing[0].name} has no value, though other variables of {level.block.name} do. "
+            f"{missing[0].name} has no value, though other variables of {level.name} do. "
             "Set them all, or none to have the follower solved."
         )
     return not missing

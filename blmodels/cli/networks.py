@@ -6,16 +6,15 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from blmodels.cli.outputs import require_outputs
-from blmodels.io.faults import counted, printable
-from blmodels.io.output import write_text
+from blmodels.display.summary import layout, number
+from blmodels.display.text import counted, printable
+from blmodels.io.output import require_outputs, write_text
 from blmodels.io.result_file import FORMAT, as_json
-from blmodels.report.summary import layout, number
-from blmodels.sources import load_network
+from blmodels.methods.load import load_network
 from blmodels.traffic.assignment import Assignment, assign
+from blmodels.traffic.formats.dat import network_as_dat
 from blmodels.traffic.network import Label, Network
-from blmodels.traffic.writing import network_as_dat
-from blsolvers.interrupts import remembering_interrupts
+from blsolvers.problem import remembering_interrupts
 
 
 def run_assign(
@@ -35,12 +34,9 @@ def run_assign(
     if print_json:
         print(as_json({"format": FORMAT, **vars(found)}), end="")
     else:
+        links, pairs = counted(len(network.links), "link"), counted(len(network.graph.demand), "pair")
         lines = [
-            (
-                "network",
-                f"{counted(len(network.links), 'link')}, "
-                f"{counted(len(network.graph.demand), 'pair')} with trips",
-            ),
+            ("network", f"{links}, {pairs} with trips"),
             ("principle", "system optimum" if system_optimum else "user equilibrium"),
             ("total_time", number(found.total_time)),
             ("beckmann", f"{found.beckmann:.13g}"),
@@ -69,9 +65,8 @@ def _flows_as_csv(network: Network, found: Assignment) -> str:
 
 def _as_text(label: Label) -> Label:
     """A spreadsheet would run a cell that starts like a formula."""
-    return (
-        f"'{label}" if isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@")) else label
-    )
+    is_risky = isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{label}" if is_risky else label
 
 
 def run_convert(sources: Sequence[str], out: Path) -> None:

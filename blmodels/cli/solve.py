@@ -3,19 +3,20 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from blmodels.bundled import INSTANCES
-from blmodels.cli.app import INTERRUPTED
-from blmodels.cli.outputs import require_outputs
-from blmodels.errors import ModelError
-from blmodels.io.faults import printable
-from blmodels.io.output import write_text
+from blmodels.cli import INTERRUPTED
+from blmodels.display.text import printable
+from blmodels.errors import ModelError, require_whole
+from blmodels.io.bundled import INSTANCES
+from blmodels.io.output import require_outputs, write_text
 from blmodels.io.result_file import as_json
-from blmodels.options import DEBLP, require_whole
-from blmodels.repeating import repeat
-from blmodels.sources import bundled_name, load
+from blmodels.methods.load import bundled_name, load
+from blmodels.methods.options import DEBLP, Options
+from blmodels.methods.series import repeat
+from blsolvers.runtime.workers import Team
 
 _CONNECT_SECONDS = 10
 
@@ -26,8 +27,9 @@ class Outputs(NamedTuple):
     as_json: bool
 
 
-def chosen_method(method: str, sources: Sequence[str], settings: dict[str, Any]) -> str | DEBLP:
-    given = {name: setting for name, setting in settings.items() if setting is not None}
+def chosen_method(method: str, sources: Sequence[str], settings: Sequence[Any]) -> str | DEBLP:
+    """`settings` are in the order of DEBLP's, and None where they were left out."""
+    given = {field.name: one for field, one in zip(fields(DEBLP), settings, strict=True) if one is not None}
     if method != "deblp":
         if given:
             raise ModelError(f"--{next(iter(given))} is a setting of the paper's method. Add --method deblp.")
@@ -39,40 +41,36 @@ def chosen_method(method: str, sources: Sequence[str], settings: dict[str, Any])
 def run(
     sources: Sequence[str],
     namespaces: Sequence[str],
-    options: dict[str, Any],
+    options: Options,
     runs: int,
     scheduler: str | None,
     outputs: Outputs,
 ) -> int:
     require_whole("--runs", runs, 1)
-    require_outputs([outputs.result, outputs.report, options["checkpoint"]], sources)
+    require_outputs([outputs.result, outputs.report, options.checkpoint], sources)
     with redirect_stdout(sys.stderr):
         model = load(*sources, namespaces=namespaces)
-        with _workers(options.pop("workers"), scheduler) as workers:
-            series = repeat(model, runs, workers=workers, progress=sys.stderr.isatty(), **options)
+        with _workers(options.workers, scheduler) as workers:
+            series = repeat(model, runs, replace(options, workers=workers))
     result = series.best
     content = as_json(result.to_dict() | ({"runs": series.to_dict()} if runs > 1 else {}))
     try:
         if outputs.result:
             write_text(outputs.result, content)
     finally:
-        print(
-            content if outputs.as_json else f"{result}\n" + (f"\n{series}\n" if runs > 1 else ""),
-            end="",
-            flush=True,
-        )
+        summary = f"{result}\n" + (f"\n{series}\n" if runs > 1 else "")
+        print(content if outputs.as_json else summary, end="", flush=True)
     if outputs.report:
         from blmodels.report.page import write_report
 
         with redirect_stdout(sys.stderr):
-            write_report(
-                outputs.report, result, model, title=", ".join(Path(source).name for source in sources)
-            )
+            title = ", ".join(Path(source).name for source in sources)
+            write_report(outputs.report, result, model, title=title)
     return INTERRUPTED if series.was_interrupted else 0 if result.ok else 1
 
 
 @contextmanager
-def _workers(count: int, scheduler: str | None) -> Iterator[Any]:
+def _workers(count: Team, scheduler: str | None) -> Iterator[Team]:
     if scheduler is None:
         yield count
         return

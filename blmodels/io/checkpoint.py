@@ -2,32 +2,21 @@
 
 import json
 import zipfile
-from collections.abc import Callable
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from blmodels.display.text import printable
 from blmodels.errors import DataError
-from blmodels.io.faults import printable
 from blmodels.io.output import replacing, require_writable
 from blmodels.io.text import FilePath
-from blsolvers.engines.protocol import Answer, Reply
-from blsolvers.journal import Entry, Journal
-from blsolvers.tasks import Effort, Outcome
+from blsolvers.problem import Answer, Effort, Outcome, Problem, Reply
+from blsolvers.runtime.journal import Entry, Journal
 
 FORMAT = 1
-_DAMAGE = (
-    zipfile.BadZipFile,
-    AttributeError,
-    EOFError,
-    LookupError,
-    OSError,
-    RuntimeError,
-    TypeError,
-    ValueError,
-)
+_DAMAGE = (zipfile.BadZipFile, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError)
 
 
 class Checkpoint:
@@ -41,27 +30,24 @@ class Checkpoint:
         if Path(path).is_file() and Path(path).stat().st_size:
             try:
                 self._read()
-            except _DAMAGE:
+            except (*_DAMAGE, ValueError):
                 raise DataError(
                     f"{self._name}: not a blmodels checkpoint, or a damaged one. It was left as it is. "
                     "Choose another path, or remove it to start afresh."
                 ) from None
 
-    def journal(self, settings: dict[str, Any], completed: Callable[[Outcome], Outcome]) -> Journal:
-        """`settings` is all that the search's course depends on. `completed` updates old outcomes."""
+    def journal(self, settings: dict[str, Any], problem: Problem) -> Journal:
+        """`settings` is all that the search's course depends on."""
         for key, now in settings.items() if self.settings else ():
             if (then := self.settings.get(key)) != now:
-                other = (
-                    "another model, or other data"
-                    if key == "model"
-                    else f"{key} {printable(then)}, not {now}"
-                )
+                other = f"{key} {printable(then)}, not {now}"
+                other = "another model, or other data" if key == "model" else other
                 raise DataError(
                     f"{self._name}: this checkpoint was made with {other}. It was left as it is. "
                     "Repeat the original run to resume it, or choose another path."
                 )
         self.settings = settings
-        return Journal(((digest, completed(outcome)) for digest, outcome in self._past), self._write)
+        return Journal(((digest, _migrated(outcome, problem)) for digest, outcome in self._past), self._write)
 
     def _write(self, entries: list[Entry]) -> None:
         arrays = bytearray()
@@ -89,10 +75,8 @@ class Checkpoint:
             def decode(item: dict[str, Any]) -> Any:
                 if item.keys() != {"dtype", "shape", "offset"}:
                     return item
-                count = int(np.prod(item["shape"]))
-                return (
-                    np.frombuffer(arrays, item["dtype"], count, item["offset"]).reshape(item["shape"]).copy()
-                )
+                flat = np.frombuffer(arrays, item["dtype"], int(np.prod(item["shape"])), item["offset"])
+                return flat.reshape(item["shape"]).copy()
 
             index = json.loads(archive.read("index.json"), object_hook=decode)
         if index["format"] != FORMAT:
@@ -108,3 +92,18 @@ def _outcome(stored: dict[str, Any]) -> Outcome:
     answers = tuple(Answer(**answer | {"reply": Reply(answer["reply"])}) for answer in stored["answers"])
     stored.update(reply=Reply(stored["reply"]), effort=Effort(stored["effort"]), answers=answers)
     return Outcome(**stored)
+
+
+def _migrated(stored: Outcome, problem: Problem) -> Outcome:
+    """An answer that an earlier release stored may lack the variables and rows of some kinks."""
+    answers = []
+    for follower, answer in zip(problem.followers, stored.answers, strict=False):
+        if (program := follower.program) is not None and answer.y.size < follower.size:
+            y = np.r_[answer.y, program.initial[answer.y.size :]]
+            duals, bound_duals = (
+                np.r_[known, np.zeros(end.size - known.size)] if answer.bound_duals.size else known
+                for known, end in ((answer.duals, program.row_lower), (answer.bound_duals, y))
+            )
+            answer = replace(answer, y=y, duals=duals, bound_duals=bound_duals)
+        answers.append(answer)
+    return replace(stored, answers=tuple(answers))

@@ -4,7 +4,8 @@ from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-from blmodels.io.faults import Fault, Faults, Place, quoted, suggestion
+from blmodels.display.text import quoted, suggestion
+from blmodels.io.faults import Fault, Faults, Place, given_twice
 from blmodels.io.values import WordReader, read_label, read_number
 
 Key = Any  # None for a scalar, a label, or a tuple of labels
@@ -27,11 +28,8 @@ class Schema:
     def declared(self, name: str, kind: str, place: Place) -> Declared:
         found = self.find(name, kind)
         if found is None:
-            raise Fault(
-                place,
-                f"unknown name {quoted(name)}: no set or parameter takes data under it. "
-                f"{suggestion(name, self.names)}",
-            )
+            complaint = f"unknown name {quoted(name)}: no set or parameter takes data under it."
+            raise Fault(place, f"{complaint} {suggestion(name, self.names)}")
         if found.kind != kind:
             repair = f"Write {quoted(f'{found.kind} {name} := ...')}"
             if found.kind == "set":
@@ -50,6 +48,38 @@ def keys_of(columns: Sequence[list[Any]], count: int) -> list[Key]:
     return list(zip(*columns, strict=True)) if columns else [None] * count
 
 
+class Origin(NamedTuple):
+    """Where a table was given, and the line of each of its rows."""
+
+    place: Place
+    lines: Sequence[int]
+    faults: Faults
+
+    def row(self, number: int) -> Place:
+        return Place(self.place.source, self.lines[number])
+
+    def refuse(self, row: int, message: str) -> None:
+        self.faults.add(self.row(row), message)
+
+    def column(
+        self, words: Sequence[str], read: WordReader, name: str, blank: str | None = None
+    ) -> list[Any]:
+        """Each word's value; None for the `blank` word, and for words that were reported as faults."""
+        digits = "".join(words)
+        if digits.isascii() and digits.isdigit() and all(words) and max(map(len, words)) < 20:
+            return list(map(int, words))  # every reader takes these alike, and they are most of a large file
+        values, complaints = dict[str, Any].fromkeys(words), {}
+        for word in values:
+            try:
+                values[word] = None if word == blank else read(word)
+            except ValueError as error:
+                complaints[word] = str(error)
+        for row, word in enumerate(words if complaints else ()):
+            if word in complaints:
+                self.refuse(row, f"in {quoted(name)}, {complaints[word]}")
+        return list(map(values.__getitem__, words))
+
+
 @dataclass(eq=False)
 class Entries:
     """A parameter's values or a set's members. A value is None where the file asks for the default."""
@@ -59,49 +89,41 @@ class Entries:
     default: Any = None
     default_place: Place | None = None
     # Parallel lists, searched only when something is wrong, cost far less than a place per entry.
-    _batches: list[tuple[Place, Sequence[Key], Sequence[int]]] = field(default_factory=list)
+    _batches: list[tuple[Sequence[Key], Origin]] = field(default_factory=list)
     _places: dict[Key, Place] = field(default_factory=dict)
 
-    def extend(
-        self,
-        name: str,
-        keys: Sequence[Key],
-        values: Sequence[Any],
-        place: Place,
-        lines: Sequence[int],
-        faults: Faults,
-    ) -> bool:
+    def extend(self, name: str, keys: Sequence[Key], values: Sequence[Any], origin: Origin) -> bool:
         """Add the entries, unless one is a repeat."""
         added = dict(zip(keys, values, strict=True))
         if len(added) < len(keys) or not self.values.keys().isdisjoint(added):
-            self._report_repeats(name, keys, place, lines, faults)
+            self._report_repeats(name, keys, origin)
             return False
         if self.values:
             self.values.update(added)
         else:
             self.values = added
-        self._batches.append((place, keys, lines))
+        self._batches.append((keys, origin))
         return True
+
+    def stated(self) -> dict[Key, Any]:
+        return {key: value for key, value in self.values.items() if value is not None}
 
     def place_of(self, key: Key) -> Place:
         while self._batches:
-            place, keys, lines = self._batches.pop()
-            self._places.update((k, Place(place.source, line)) for k, line in zip(keys, lines, strict=True))
+            keys, origin = self._batches.pop()
+            self._places.update((one, origin.row(row)) for row, one in enumerate(keys))
         return self._places.get(key, self.default_place or self.place)
 
-    def _report_repeats(
-        self, name: str, keys: Sequence[Key], place: Place, lines: Sequence[int], faults: Faults
-    ) -> None:
+    def _report_repeats(self, name: str, keys: Sequence[Key], origin: Origin) -> None:
         if keys[0] is not None and len(keys) > 1 and all(key in self.values for key in keys):
-            faults.add(place, f"{quoted(name)} is given twice; first in {self.place}. Keep one.")
+            origin.faults.add(origin.place, given_twice(quoted(name), self.place))
             return
-        first_lines: dict[Key, int] = {}
-        for key, line in zip(keys, lines, strict=True):
-            if key in self.values or key in first_lines:
-                first = self.place_of(key) if key in self.values else Place(place.source, first_lines[key])
+        first_rows: dict[Key, int] = {}
+        for row, key in enumerate(keys):
+            if first_rows.setdefault(key, row) < row or key in self.values:
+                first = self.place_of(key) if key in self.values else origin.row(first_rows[key])
                 what = quoted(name) if key is None else f"{shown(key)} in {quoted(name)}"
-                faults.add(Place(place.source, line), f"{what} is given twice; first in {first}. Keep one.")
-            first_lines.setdefault(key, line)
+                origin.refuse(row, given_twice(what, first))
 
 
 @dataclass(eq=False)
@@ -113,41 +135,37 @@ class Data:
     def members(self, name: str) -> Entries | None:
         return self.sets.get(name, {}).get(None)
 
-    def add_set(
-        self, name: str, index: Key, members: Sequence[Key], place: Place, lines: Sequence[int]
-    ) -> bool:
+    def add_set(self, name: str, index: Key, members: Sequence[Key], origin: Origin) -> bool:
         family = self.sets.setdefault(name, {})
         if index in family:
             what = quoted(name) if index is None else f"{quoted(name)} at {shown(index)}"
-            self.faults.add(place, f"{what} is given twice; first in {family[index].place}. Keep one.")
+            self.faults.add(origin.place, given_twice(what, family[index].place))
             return False
-        family[index] = Entries(place)
-        return family[index].extend(name, members, members, place, lines, self.faults)
+        family[index] = Entries(origin.place)
+        return family[index].extend(name, members, members, origin)
 
     def add_table(
-        self,
-        set_name: str | None,
-        keys: Sequence[Key],
-        columns: dict[str, list[Any]],
-        place: Place,
-        lines: Sequence[int],
+        self, name: str | None, keys: Sequence[Key], columns: dict[str, Any], origin: Origin
     ) -> None:
         """Add parameters that share their keys, which also make up the set if one is named."""
-        if set_name is not None:
-            known = self.members(set_name)
+        if name is not None:
+            known = self.members(name)
             # A wide table may be written as several narrow ones over the same members.
             continued = known is not None and known.values.keys() == set(keys)
-            if not continued and not self.add_set(set_name, None, keys, place, lines):
+            if not continued and not self.add_set(name, None, keys, origin):
                 return
-        for name, values in columns.items():
-            entries = self.params.setdefault(name, Entries(place))
-            if not entries.extend(name, keys, values, place, lines, self.faults):
+        for column, values in columns.items():
+            if not self.params.setdefault(column, Entries(origin.place)).extend(column, keys, values, origin):
                 return
 
     def set_default(self, name: str, value: Any, place: Place) -> None:
         entries = self.params.setdefault(name, Entries(place))
         if entries.default_place is not None and entries.default != value:
-            self.faults.add(
-                place, f"{quoted(name)} has another default in {entries.default_place}. Keep one."
-            )
+            first = entries.default_place
+            self.faults.add(place, f"{quoted(name)} has another default in {first}. Keep one.")
         entries.default, entries.default_place = value, place
+
+
+def sound_keys(columns: Sequence[list[Any]], count: int) -> list[Key] | None:
+    """None if a label was reported as a fault."""
+    return None if any(None in column for column in columns) else keys_of(columns, count)

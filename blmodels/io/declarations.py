@@ -1,15 +1,16 @@
 """What a user's abstract model says about its data: names, dimensions and kinds of value."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base import BlockData, Component
 from pyomo.core.base.set import SetOperator, UnknownSetDimen
 
-from blmodels.io.data import Data, Declared, Schema
+from blmodels.io.data import Data, Declared, Key, Schema
 from blmodels.io.values import (
-    QUOTES,
     WordReader,
     any_number,
     mistyped_number,
@@ -22,7 +23,7 @@ _TRUTH = {"True": True, "true": True, "TRUE": True, "False": False, "false": Fal
 _MEANT_AS_NUMBER = re.compile(r"[-+\u2212$\u20ac\u00a3]?\.?\d|(?:nan|na|n/a|[-+?])$", re.IGNORECASE)
 
 
-def components(block: Any, kinds: Any) -> Iterator[Any]:
+def components(block: BlockData, kinds: type | tuple[type, ...]) -> Iterator[Component]:
     """Components of these types in the block and all below it, followers and unbuilt blocks included."""
     for component in block.component_map().values():
         if isinstance(component, kinds):
@@ -33,12 +34,12 @@ def components(block: Any, kinds: Any) -> Iterator[Any]:
                 yield from components(inner, kinds)
 
 
-def factors(index: Any) -> Iterable[Any]:
+def factors(index: pyo.Set) -> Iterable[pyo.Set]:
     """The sets whose product this is; any other set is its own only factor."""
     return index.subsets(expand_all_set_operators=False)
 
 
-def schema_of(model: Any, visible: list[Data]) -> Schema:
+def schema_of(model: BlockData, visible: list[Data]) -> Schema:
     """`visible` holds the sets read so far, which tell the dimensions that the model leaves open."""
     declared = {component.name: component for component in components(model, (pyo.Set, pyo.Param))}
     ruled = {block.name for block in components(model, pyo.Block) if block._rule is not None}
@@ -61,7 +62,7 @@ def read_model_label(word: str) -> Any:
     return _TRUTH[word] if word in _TRUTH else read_label(word)
 
 
-def _declared_dimension(members: Any) -> int | None:
+def _declared_dimension(members: pyo.Set) -> int | None:
     if members.is_indexed():
         given = members._init_dimen
         dimension = given(None, None) if given.constant() else None
@@ -75,12 +76,12 @@ def _declared_dimension(members: Any) -> int | None:
     return None if domain is pyo.Any else _dimension(domain, [])
 
 
-def _dimension(index: Any, visible: list[Data]) -> int | None:
+def _dimension(index: pyo.Set, visible: list[Data]) -> int | None:
     parts = [_factor_dimension(factor, visible) for factor in factors(index)]
     return None if None in parts else sum(filter(None, parts))
 
 
-def _factor_dimension(factor: Any, visible: list[Data]) -> int | None:
+def _factor_dimension(factor: pyo.Set, visible: list[Data]) -> int | None:
     if factor.dimen is not UnknownSetDimen:
         return factor.dimen
     if isinstance(factor, SetOperator):  # a union or a difference is as wide as its first operand
@@ -98,35 +99,26 @@ def _factor_dimension(factor: Any, visible: list[Data]) -> int | None:
     return _width(initial) if isinstance(initial, list | tuple | set | range) else None
 
 
-def _width(members: Iterable[Any]) -> int:
+def _width(members: Iterable[Key]) -> int:
     first = next(iter(members), None)
     return len(first) if isinstance(first, tuple) else 1
 
 
-def _value_reader(domain: Any) -> WordReader:
+def _value_reader(domain: pyo.Set) -> WordReader:
     if domain is pyo.Any or domain is pyo.AnyWithNone:
         return _read_anything
     if isinstance(domain, pyo.RangeSet):
-        return _read_number_or_truth
+        return lambda word: _TRUTH[word] if word in _TRUTH else read_number(word)
     return _read_likely_number if domain.local_name == "Any" else read_model_label  # no `within=` was given
 
 
-def _read_number_or_truth(word: str) -> Any:
-    return _TRUTH[word] if word in _TRUTH else read_number(word)
-
-
-def _read_anything(word: str) -> Any:
+def _read_number_or_text(is_spoilt_number: Callable[[str], object], word: str) -> Any:
     if (number := any_number(word)) is not None:
         return number
-    if word[0].isdigit() and mistyped_number(word):
+    if is_spoilt_number(word):
         raise ValueError(f"{not_a_number(word)} If it is text, quote it.")
     return read_model_label(word)
 
 
-def _read_likely_number(word: str) -> Any:
-    """For a parameter with no domain: words are text, but a spoilt number is a fault."""
-    if (number := any_number(word)) is not None:
-        return number
-    if word[0] not in QUOTES and _MEANT_AS_NUMBER.match(word):
-        raise ValueError(f"{not_a_number(word)} If it is text, quote it.")
-    return read_model_label(word)
+_read_anything = partial(_read_number_or_text, lambda word: word[0].isdigit() and mistyped_number(word))
+_read_likely_number = partial(_read_number_or_text, _MEANT_AS_NUMBER.match)  # for a parameter with no domain

@@ -1,18 +1,19 @@
 """Builds a user's abstract model from .dat files."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.base import BlockData
 
+from blmodels.display.text import printable, quoted, suggestion
 from blmodels.errors import DataError, ModelError
 from blmodels.io.dat.reader import read_statement
 from blmodels.io.dat.statements import Statement, split_statements
 from blmodels.io.data import Data, keys_of
 from blmodels.io.declarations import components, read_model_label, schema_of
-from blmodels.io.faults import Faults, Place, printable, quoted, suggestion
-from blmodels.io.formats import format_of
+from blmodels.io.faults import Faults, Place, Source
 from blmodels.io.mismatch import explain_failure, report_gaps
 from blmodels.io.script import describe_failure, users_code
 from blmodels.io.text import FilePath, read_sources
@@ -20,7 +21,12 @@ from blmodels.io.text import FilePath, read_sources
 _STEP = re.compile(r"([^.\[]+)(?:\[([^\]]*)\])?\.")
 
 
-def instantiate(abstract_model: Any, files: Sequence[FilePath], namespaces: Sequence[str] = ()) -> Any:
+def instantiate(
+    abstract_model: BlockData,
+    files: Sequence[FilePath],
+    namespaces: Sequence[str] = (),
+    name_format: Callable[[Source], str] = lambda _: ".dat",
+) -> BlockData:
     """A `ConcreteModel` built from the files. The first of `namespaces` that gives a name supplies it."""
     if abstract_model.is_constructed():
         raise ModelError(
@@ -28,7 +34,9 @@ def instantiate(abstract_model: Any, files: Sequence[FilePath], namespaces: Sequ
             "or leave them out."
         )
     model = abstract_model.clone()  # the files' defaults must not stay on the user's model
-    data = read_data(model, files, namespaces)
+    faults = Faults(files)
+    statements = _statements(read_sources(files, faults), name_format, faults)
+    data = _read_data(model, statements, namespaces, faults)
     _set_defaults(model, data)
     nested = _nested(data)
     data.faults.raise_if_any()
@@ -46,11 +54,11 @@ def instantiate(abstract_model: Any, files: Sequence[FilePath], namespaces: Sequ
     return instance
 
 
-def read_data(model: Any, files: Sequence[FilePath], namespaces: Sequence[str] = ()) -> Data:
+def _read_data(
+    model: BlockData, statements: list[Statement], namespaces: Sequence[str], faults: Faults
+) -> Data:
     """What the files give the model, with the chosen namespaces laid over the rest."""
-    faults = Faults(files)
     spaces: dict[str | None, Data] = {None: Data(faults)}
-    statements = _statements(files, faults)
     # Sets come first because their members tell how many labels a parameter's rows have.
     statements.sort(key=lambda statement: statement.words[0].lower() != "set")
     statements.reverse()
@@ -75,17 +83,18 @@ def read_data(model: Any, files: Sequence[FilePath], namespaces: Sequence[str] =
     return data
 
 
-def _statements(files: Iterable[FilePath], faults: Faults) -> list[Statement]:
+def _statements(
+    sources: Iterable[Source], name_format: Callable[[Source], str], faults: Faults
+) -> list[Statement]:
     statements: list[Statement] = []
-    for source in read_sources(files, faults):
-        if (found := format_of(source)) == ".dat":
+    for source in sources:
+        if (found := name_format(source)) == ".dat":
             statements += split_statements(source, faults)
         else:
             faults.add(
                 Place(source, 1),
                 f"this looks like a {found} file, but an abstract model takes .dat statements. "
-                "Write the data "
-                "as `param name := ...;`, or read a road network in the model with "
+                "Write the data as `param name := ...;`, or read a road network in the model with "
                 "`bl.traffic.read_network`.",
             )
     return statements
@@ -95,14 +104,12 @@ def _overlay(data: Data, space: Data) -> None:
     data.sets |= space.sets
     for name, entries in space.params.items():
         if entries.default_place is None and name in data.params:
-            entries.default, entries.default_place = (
-                data.params[name].default,
-                data.params[name].default_place,
-            )
+            below = data.params[name]
+            entries.default, entries.default_place = below.default, below.default_place
         data.params[name] = entries
 
 
-def _set_defaults(model: Any, data: Data) -> None:
+def _set_defaults(model: BlockData, data: Data) -> None:
     declared = {param.name: param for param in components(model, pyo.Param)}
     for name, entries in data.params.items():
         if entries.default_place is None:
@@ -124,10 +131,7 @@ def _nested(data: Data) -> dict[str, Any]:
         members = {index: list(entries.values) for index, entries in family.items()}
         given[name] = (next(iter(family.values())).place, members)
     for name, entries in data.params.items():
-        given[name] = (
-            entries.place,
-            {key: value for key, value in entries.values.items() if value is not None},
-        )
+        given[name] = (entries.place, entries.stated())
     root: dict[str, Any] = {}
     for name, (place, values) in given.items():
         level, position = root, 0

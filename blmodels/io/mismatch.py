@@ -3,42 +3,39 @@
 import traceback
 from collections.abc import Iterator
 from itertools import islice
-from typing import Any
+from typing import TypeVar
 
 import pyomo.environ as pyo
+from pyomo.core.base import BlockData, Component
 from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.expr.visitor import identify_components
 
+from blmodels.display.text import printable, quoted, suggestion
 from blmodels.io.data import Data, Entries, Key, shown
 from blmodels.io.declarations import components, factors
-from blmodels.io.faults import printable, quoted, suggestion
 from blmodels.io.script import describe_failure, one_line
+from blmodels.model.expressions import Expression
+
+_Given = TypeVar("_Given")
 
 
 def explain_failure(error: Exception, data: Data) -> None:
     """Add faults if the data are what stopped the model's construction."""
-    frames = [frame for frame, _ in traceback.walk_tb(error.__traceback__)]
-    for frame in reversed(frames):
-        owner, function = frame.f_locals.get("self"), frame.f_code.co_name
-        if isinstance(owner, pyo.Param) and function == "_getitem_when_not_present":
-            index = frame.f_locals.get("index")
-            if owner.default() is pyo.Param.NoValue:
-                _report_missing(owner, index, data, error)
-                return
-        elif isinstance(owner, ParamData) and function == "__call__" and _is_unset(owner):
-            _report_missing(owner.parent_component(), _index_of(owner), data, error)
-            return
-        elif (
-            isinstance(owner, pyo.Param) and function == "construct" and (given := _given(owner, data.params))
-        ):
-            _report_values(owner, given, data, error)
-            return
-        elif isinstance(owner, pyo.Set) and function == "construct" and (family := _given(owner, data.sets)):
-            _report_members(owner, family, data, error)
-            return
+    for frame, _ in reversed(list(traceback.walk_tb(error.__traceback__))):
+        owner: Component = frame.f_locals.get("self")
+        match frame.f_code.co_name, owner:
+            case "_getitem_when_not_present", pyo.Param() if owner.default() is pyo.Param.NoValue:
+                return _report_missing(owner, frame.f_locals.get("index"), data, error)
+            case "__call__", ParamData() if _is_unset(owner):
+                return _report_missing(owner.parent_component(), _index_of(owner), data, error)
+            case "construct", pyo.Param() if given := _given(owner, data.params):
+                return _report_values(owner, given, data, error)
+            case "construct", pyo.Set() if family := _given(owner, data.sets):
+                return _report_members(owner, family, data, error)
+    return None
 
 
-def report_gaps(instance: Any, data: Data) -> None:
+def report_gaps(instance: BlockData, data: Data) -> None:
     """Add faults for data that nothing took, and for what the model uses but no file gave."""
     taken = {component.name: component for component in components(instance, (pyo.Set, pyo.Param))}
     places = [(name, entries.place, pyo.Param) for name, entries in data.params.items()]
@@ -48,9 +45,7 @@ def report_gaps(instance: Any, data: Data) -> None:
             known = [other for other, component in taken.items() if isinstance(component, kind)]
             data.faults.add(place, f"unknown name {quoted(name)}. {suggestion(name, known)}")
     for variable in components(instance, pyo.Var):
-        for factor in factors(variable.index_set()) if variable.is_indexed() else []:
-            if _is_forgotten(factor, data):
-                _report_missing_set(factor, data)
+        _report_forgotten_sets(variable, data)
     unset = {id(entry) for param in components(instance, pyo.Param) for entry in _unset_entries(param)}
     for expression in _expressions(instance) if unset else []:
         for entry in identify_components(expression, {ParamData, ScalarParam}):
@@ -58,7 +53,7 @@ def report_gaps(instance: Any, data: Data) -> None:
                 _report_missing(entry.parent_component(), _index_of(entry), data)
 
 
-def _find(instance: Any, name: str) -> Any:
+def _find(instance: BlockData, name: str) -> Component | None:
     """Pyomo spells `firm["a"].cost` in its own way, so such a name needs looking up."""
     try:
         return instance.find_component(name)
@@ -66,45 +61,44 @@ def _find(instance: Any, name: str) -> Any:
         return None
 
 
-def _given(component: Any, by_name: dict[str, Any]) -> Any:
+def _given(component: Component, by_name: dict[str, _Given]) -> _Given | None:
     if component.name in by_name:
         return by_name[component.name]
     return next((by_name[name] for name in by_name if _find(component.model(), name) is component), None)
 
 
-def _index_of(entry: Any) -> Key:
+def _index_of(entry: ParamData) -> Key:
     return None if isinstance(entry, ScalarParam) else entry.index()
 
 
-def _is_unset(entry: Any) -> bool:
+def _is_unset(entry: ParamData) -> bool:
     return entry._value is pyo.Param.NoValue
 
 
-def _unset_entries(param: Any) -> list[Any]:
+def _unset_entries(param: pyo.Param) -> list[ParamData]:
     if not param.is_indexed():
         return [param] if _is_unset(param) and param.default() is pyo.Param.NoValue else []
     return [entry for entry in param.sparse_values() if _is_unset(entry)] if param.mutable else []
 
 
-def _expressions(instance: Any) -> Iterator[Any]:
+def _expressions(instance: BlockData) -> Iterator[Expression]:
     for component in components(instance, (pyo.Constraint, pyo.Objective, pyo.Var)):
         for each in component.values():
             yield from (each.lower, each.upper) if isinstance(component, pyo.Var) else (each.expr,)
 
 
-def _is_forgotten(members: Any, data: Data) -> bool:
-    plain = isinstance(members, pyo.Set) and not members.is_indexed() and members._init_values is None
-    return plain and len(members) == 0 and not _given(members, data.sets)
+def _report_forgotten_sets(component: Component, data: Data) -> bool:
+    """Among those that index it. Tells whether there were any."""
+    faults_before = len(data.faults)
+    for members in factors(component.index_set()) if component.is_indexed() else []:
+        is_plain = isinstance(members, pyo.Set) and not members.is_indexed() and members._init_values is None
+        if is_plain and len(members) == 0 and not _given(members, data.sets):
+            repair = f"Add {quoted(f'set {members.name} := ...;')}, with no members if it is empty."
+            data.faults.add(None, f"the set {quoted(members.name)} is missing. {repair}")
+    return len(data.faults) > faults_before
 
 
-def _report_missing_set(members: Any, data: Data) -> None:
-    statement = quoted(f"set {members.name} := ...;")
-    data.faults.add(
-        None, f"the set {quoted(members.name)} is missing. Add {statement}, with no members if it is empty."
-    )
-
-
-def _report_missing(param: Any, index: Key, data: Data, error: Exception | None = None) -> None:
+def _report_missing(param: pyo.Param, index: Key, data: Data, error: Exception | None = None) -> None:
     name, given = quoted(param.name), _given(param, data.params)
     if given is None or index is None:
         statement = quoted(f"param {param.name} := ...;")
@@ -116,16 +110,17 @@ def _report_missing(param: Any, index: Key, data: Data, error: Exception | None 
     data.faults.add(given.place_of(index) if given else None, message)
     if error is not None:  # construction stopped at the first, but others are as sure to be needed
         for other in components(param.model(), pyo.Param):
-            if other is not param and other.is_constructed() and _is_absent(other, data):
+            is_valueless = other.default() is pyo.Param.NoValue and other._rule is None
+            if (
+                other is not param
+                and other.is_constructed()
+                and is_valueless
+                and not _given(other, data.params)
+            ):
                 _report_missing(other, None, data)
 
 
-def _is_absent(param: Any, data: Data) -> bool:
-    valueless = param.default() is pyo.Param.NoValue and param._rule is None
-    return valueless and _given(param, data.params) is None
-
-
-def _outside(members: Any) -> str:
+def _outside(members: pyo.Set) -> str:
     """How to name a set in a complaint that something is not in it."""
     names = " * ".join(factor.name for factor in factors(members))
     if not members.isfinite():
@@ -134,14 +129,11 @@ def _outside(members: Any) -> str:
     return f"{quoted(names)} ({printable(', '.join(first[:5])) or 'empty'}{', ...' * (len(first) > 5)})"
 
 
-def _report_values(param: Any, given: Entries, data: Data, error: Exception) -> None:
+def _report_values(param: pyo.Param, given: Entries, data: Data, error: Exception) -> None:
+    if _report_forgotten_sets(param, data):
+        return
     name, faults_before = quoted(param.name), len(data.faults)
-    index = param.index_set()
-    for factor in factors(index) if param.is_indexed() else []:
-        if _is_forgotten(factor, data):
-            _report_missing_set(factor, data)
-            return
-    values = {key: value for key, value in given.values.items() if value is not None}
+    index, values = param.index_set(), given.stated()
     if given.default is not None and given.default not in param.domain:
         data.faults.add(given.default_place, _not_in_domain(f"the default of {name}", given.default, param))
     for key, value in values.items():
@@ -172,13 +164,12 @@ def _report_values(param: Any, given: Entries, data: Data, error: Exception) -> 
         data.faults.add(given.place, f"{name} cannot take these data. {describe_failure(cause, 'Pyomo')}")
 
 
-def _not_in_domain(what: str, value: Any, param: Any) -> str:
-    return (
-        f"{what} is {shown(value)}, which is not in {_outside(param.domain)}. Correct it, or widen `within=`."
-    )
+def _not_in_domain(what: str, value: object, param: pyo.Param) -> str:
+    domain = _outside(param.domain)
+    return f"{what} is {shown(value)}, which is not in {domain}. Correct it, or widen `within=`."
 
 
-def _report_members(members: Any, family: dict[Key, Entries], data: Data, error: Exception) -> None:
+def _report_members(members: pyo.Set, family: dict[Key, Entries], data: Data, error: Exception) -> None:
     name, faults_before = quoted(members.name), len(data.faults)
     for index, given in family.items():
         if (index is None) == members.is_indexed():
@@ -193,11 +184,8 @@ def _report_members(members: Any, family: dict[Key, Entries], data: Data, error:
             domain = members._data[index].domain
             for member in given.values:
                 if member not in domain:
-                    data.faults.add(
-                        given.place_of(member),
-                        f"{shown(member)} in {name} is not in {_outside(domain)}. Correct it, "
-                        "or add it there.",
-                    )
+                    complaint = f"{shown(member)} in {name} is not in {_outside(domain)}."
+                    data.faults.add(given.place_of(member), f"{complaint} Correct it, or add it there.")
     if len(data.faults) == faults_before:
         first = next(iter(family.values()))
         data.faults.add(first.place, f"{name} cannot take these members: {one_line(error)}. Correct them.")

@@ -2,14 +2,27 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from blmodels.display.text import printable
 from blmodels.errors import DataError
-from blmodels.io.faults import printable
 from blmodels.io.text import FilePath
+
+
+def require_outputs(outputs: Sequence[FilePath | None], sources: Sequence[str]) -> None:
+    """Each can be written, and none is an input or another of them."""
+    taken = {os.path.realpath(source): "an input" for source in sources if os.path.isfile(source)}
+    for path in filter(None, outputs):
+        require_writable(path)
+        if (place := os.path.realpath(path)) in taken:
+            raise DataError(
+                f"{printable(path, 500)}: writing here would overwrite {taken[place]}. Choose another path."
+            )
+        if not _is_stream(Path(path)):
+            taken[place] = "another output"
 
 
 def require_writable(path: FilePath) -> None:

@@ -2,84 +2,26 @@
 
 import json
 import math
-from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from blmodels.display.text import printable
 from blmodels.errors import DataError
-from blmodels.io.faults import printable
 from blmodels.io.text import FilePath, read_text
-
-if TYPE_CHECKING:
-    from blmodels.certify.certificate import Certificate
-    from blmodels.result import Result
 
 FORMAT = 1
 
 
 def as_json(content: dict[str, Any]) -> str:
-    return json.dumps(_strict(content), indent=1, allow_nan=False) + "\n"
+    return json.dumps(strict_json(content), indent=1, allow_nan=False) + "\n"
 
 
-def _strict(item: Any) -> Any:
+def strict_json(item: Any) -> Any:
     """JSON has no NaN or infinity."""
     if isinstance(item, dict):
-        return {str(key): _strict(part) for key, part in item.items()}
+        return {str(key): strict_json(part) for key, part in item.items()}
     if isinstance(item, list | tuple):
-        return [_strict(part) for part in item]
+        return [strict_json(part) for part in item]
     return None if isinstance(item, float) and not math.isfinite(item) else item
-
-
-def result_content(result: "Result") -> dict[str, Any]:
-    certificate = result.certificate
-    content = {
-        "format": FORMAT,
-        "status": str(result.status),
-        "stopped_by": str(result.stopped_by),
-        "objective": result.objective,
-        "leader": result.leader,
-        "followers": {name: vars(follower) for name, follower in result.followers.items()},
-        "certificate": _verdict(certificate)
-        if certificate is not None
-        else {"ok": False, "verdict": "failed"},
-    }
-    for name in ("follower_solves", "seconds", "seed", "method", "engine", "history"):
-        content[name] = getattr(result, name)
-    for name in ("unanswered", "bound", "baselines", "notes"):
-        if getattr(result, name) not in (None, (), {}):
-            content[name] = getattr(result, name)
-    return _strict(content)
-
-
-def _verdict(certificate: "Certificate") -> dict[str, Any]:
-    return {
-        "ok": certificate.ok,
-        "verdict": str(certificate.verdict),
-        "gap": certificate.gap,
-        "reasons": certificate.reasons,
-    }
-
-
-def certificate_content(certificate: "Certificate") -> dict[str, Any]:
-    details = {
-        "duals": certificate.duals,
-        "better_answer": certificate.better_answer,
-        "residuals": [asdict(residual) | {"ok": residual.ok} for residual in certificate.residuals],
-    }
-    followers = {
-        name: {"objective": check.objective, "verdict": str(check.verdict), "gap": check.gap}
-        | ({} if check.relative_gap is None else {"relative_gap": check.relative_gap})
-        for name, check in certificate.followers.items()
-    }
-    verdict = _verdict(certificate)
-    # The verdict also stands where a result has it, so that one script can read both.
-    return {
-        "format": FORMAT,
-        **verdict,
-        "objective": certificate.objective,
-        "followers": followers,
-        **details,
-        "certificate": verdict,
-    }
 
 
 def read_point(path: FilePath) -> tuple[dict[str, float], dict[str, float]]:
@@ -96,9 +38,8 @@ def read_point(path: FilePath) -> tuple[dict[str, float], dict[str, float]]:
         raise DataError(f"{name}: not a result file, since it has no format number. {repair}")
     if content["format"] != FORMAT:
         raise DataError(
-            f"{name}: a result of format {printable(content['format'])}, "
-            f"and this release reads format {FORMAT}. "
-            "Upgrade blmodels."
+            f"{name}: a result of format {printable(content['format'])}, and this release reads format "
+            f"{FORMAT}. Upgrade blmodels."
         )
 
     def section(parent: Any, key: str) -> dict[str, Any]:

@@ -12,11 +12,11 @@ from types import ModuleType
 
 import pyomo
 from pyomo.common.log import LoggingIntercept
-from pyomo.core.base.block import BlockData
+from pyomo.core.base import BlockData
 
 import blsolvers
+from blmodels.display.text import printable, quoted
 from blmodels.errors import DataError, ModelError
-from blmodels.io.faults import printable, quoted
 from blmodels.io.text import FilePath, read_text
 
 _MODULE_NAME = "__blmodels_model__"
@@ -44,7 +44,7 @@ def load_model(path: FilePath) -> BlockData:
         raise ModelError(describe_failure(error, printable(name, 500))) from None
     model = vars(module).get("model")
     if not isinstance(model, BlockData):
-        raise ModelError(f"{printable(name, 500)}: {_why_no_model(module)}")
+        raise ModelError(f"{printable(name, 500)}: {_why_no_model(vars(module))}")
     return model
 
 
@@ -59,11 +59,8 @@ def users_code() -> Iterator[None]:
 
 def describe_failure(error: BaseException, fallback: str) -> str:
     """The error at the user's innermost line, and their calls that led there."""
-    steps = [
-        (frame.filename, frame.lineno, frame.line)
-        for frame in traceback.extract_tb(error.__traceback__)
-        if _is_users(frame.filename)
-    ]
+    frames = traceback.extract_tb(error.__traceback__)
+    steps = [(frame.filename, frame.lineno, frame.line) for frame in frames if _is_users(frame.filename)]
     if isinstance(error, SyntaxError) and error.filename and _is_users(error.filename):
         steps.append((error.filename, error.lineno, linecache.getline(error.filename, error.lineno or 0)))
         reason = f"{type(error).__name__}: {printable(error.msg, 600)}"
@@ -121,17 +118,13 @@ def _lies_in(module: ModuleType, folder: Path) -> bool:
     return any(Path(place).parent == folder for place in places)
 
 
-def _why_no_model(module: ModuleType) -> str:
-    names = vars(module)
+def _why_no_model(names: dict[str, object]) -> str:
+    if callable(names.get("model")):
+        repair = "Rename it, and assign its result to `model`."
+        return f"`model` is a function or class, not a Pyomo model. {repair}"
     if "model" in names:
-        if callable(names["model"]):
-            return (
-                "`model` is a function or class, not a Pyomo model. Rename it, "
-                "and assign its result to `model`."
-            )
-        return (
-            f"`model` is {quoted(type(names['model']).__name__)}, not a Pyomo model. Assign the model to it."
-        )
+        kind = quoted(type(names["model"]).__name__)
+        return f"`model` is {kind}, not a Pyomo model. Assign the model to it."
     for name, value in names.items():
         if isinstance(value, BlockData) and value.parent_block() is None:
             return f"it defines no `model`. Add the line {quoted(f'model = {name}')}."

@@ -8,8 +8,9 @@ from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from pathlib import Path
 
+from blmodels.display.text import printable
 from blmodels.errors import DataError
-from blmodels.io.faults import Faults, Source, printable
+from blmodels.io.faults import Faults, Source
 
 FilePath = str | os.PathLike[str]
 
@@ -57,11 +58,10 @@ def read_sources(files: Iterable[FilePath], faults: Faults) -> Iterator[Source]:
     for file in files:
         try:
             source = _data_source(file)
+            if os.path.realpath(file) in seen:
+                raise DataError(f"{printable(file, 500)}: the file is given twice. Name it once.")
         except DataError as error:
             faults.add_report(str(error))
-            continue
-        if os.path.realpath(file) in seen:
-            faults.add_report(f"{printable(file, 500)}: the file is given twice. Name it once.")
         else:
             seen.add(os.path.realpath(file))
             yield source

@@ -2,10 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
-from blmodels.io.faults import Faults, Place, Source, quoted
+from blmodels.display.text import quoted
 
 WordReader = Callable[[str], Any]
 
@@ -103,31 +103,3 @@ def _checked_text(text: str) -> str:
     if _CONTROL.search(text):
         raise ValueError(f"{quoted(text)} holds a control character. Remove it.")
     return text
-
-
-def read_column(
-    words: Sequence[str],
-    read: WordReader,
-    source: Source,
-    lines: Sequence[int],
-    faults: Faults,
-    name: str,
-    blank: str | None = None,
-) -> list[Any]:
-    """Each word's value; None for the `blank` word, and for words that were reported as faults."""
-    digits = "".join(words)
-    if digits.isascii() and digits.isdigit() and all(words) and max(map(len, words)) < 20:
-        return list(map(int, words))  # every reader takes these alike, and they are most of a large file
-    values: dict[str, Any] = dict.fromkeys(words)
-    complaints = {}
-    for word in values:
-        if word != blank:
-            try:
-                values[word] = read(word)
-            except ValueError as error:
-                complaints[word] = str(error)
-    if complaints:
-        for word, line in zip(words, lines, strict=True):
-            if word in complaints:
-                faults.add(Place(source, line), f"in {quoted(name)}, {complaints[word]}")
-    return list(map(values.__getitem__, words))

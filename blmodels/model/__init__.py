@@ -1,1 +1,1 @@
-"""Declaring a bi-level model, splitting it into levels and translating it to numbers."""
+"""Declaring a bi-level model, splitting it into levels, and what can be told of its expressions."""

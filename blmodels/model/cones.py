@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from blmodels.model.algebraic import Degrees, known_sign, quadratic_form, value_range
-from blmodels.model.expressions import Term, operation, terms, variables_in
+from blmodels.model.analysis import Degrees, known_sign, quadratic_form, value_range
+from blmodels.model.expressions import Expression, Term, operation, terms, variables_in
 from blmodels.model.rows import Row
 
 _LARGEST_FORM = 1000
@@ -17,7 +17,7 @@ _LARGEST_FORM = 1000
 class Norm(NamedTuple):
     """Of `entries`, which are linear in the follower's variables."""
 
-    entries: list[Any]
+    entries: list[Expression]
     has_apex: bool  # whether it is Euclidean and may reach 0, where it has a kink
 
 
@@ -25,11 +25,11 @@ class Cone(NamedTuple):
     """A row that says `side * (norm**2 - radius**2) <= 0`, where the radius is linear and never negative."""
 
     norm: Norm
-    radius: Any
+    radius: Expression
     side: float
 
 
-def norm_in(node: Any, degree: Degrees) -> Norm | None:
+def norm_in(node: Expression, degree: Degrees) -> Norm | None:
     """If the node is the p-th root of a sum of p-th powers, or the square root of a sum of squares."""
     kind = operation(node)
     if kind not in ("sqrt", "power") or (kind == "power" and variables_in(node.args[1])):
@@ -63,7 +63,7 @@ def cone_in(row: Row, degree: Degrees) -> Cone | None:
     return None
 
 
-def _weighted(part: Term, degree: Degrees) -> tuple[Any, Any]:
+def _weighted(part: Term, degree: Degrees) -> tuple[Expression, Expression]:
     """The factors that the follower cannot change, and the rest."""
     weight, node = part
     while degree(node) > 0 and (kind := operation(node)) in ("product", "division"):
@@ -91,7 +91,7 @@ def _sum_of_powers(parts: Sequence[Term], order: float, degree: Degrees) -> Norm
     return Norm(entries, has_apex and bool(entries)) if parts else None
 
 
-def _base_of(node: Any, order: float) -> Any:
+def _base_of(node: Expression, order: float) -> Expression:
     """What the node is the absolute value's power of, or None."""
     if operation(node) != "power" or variables_in(node.args[1]):
         return None

@@ -3,15 +3,16 @@
 import math
 from collections.abc import Sequence
 from enum import Flag, auto
-from typing import Any
 
 import numpy as np
 from pyomo.core import value
+from pyomo.core.base import ConstraintData, ObjectiveData, VarData
+from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from blmodels.model.algebraic import Degrees, quadratic_form, value_range
+from blmodels.model.analysis import Degrees, quadratic_form, value_range
 from blmodels.model.cones import cone_in, norm_in
-from blmodels.model.expressions import Term, is_variable, operation, terms, variables_in
+from blmodels.model.expressions import Expression, Term, is_variable, operation, terms, variables_in
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row
 
@@ -29,7 +30,7 @@ def _flipped(shape: Shape) -> Shape:
     return {Shape.CONVEX: Shape.CONCAVE, Shape.CONCAVE: Shape.CONVEX}.get(shape, shape)
 
 
-def nonconvex_part(level: Level) -> Any | None:
+def nonconvex_part(level: Level) -> ObjectiveData | ConstraintData | None:
     """The first objective or constraint not proved convex in the follower's variables, or None.
 
     The proof covers every value within the bounds of the other variables that are not fixed.
@@ -58,13 +59,13 @@ class _Shapes:
         above = Shape.CONVEX if math.isfinite(row.upper) else Shape.UNKNOWN
         return self.has(row.body, above | (Shape.CONCAVE if math.isfinite(row.lower) else Shape.UNKNOWN))
 
-    def has(self, expression: Any, shape: Shape) -> bool:
+    def has(self, expression: Expression, shape: Shape) -> bool:
         try:
             return shape in self.of(expression)
         except (RecursionError, ArithmeticError, TypeError, ValueError):  # too deep, or undefined
             return False
 
-    def of(self, expression: Any) -> Shape:
+    def of(self, expression: Expression) -> Shape:
         if self.degree(expression) <= 1:
             return Shape.AFFINE
         parts = [term for term in terms(expression) if self.degree(term.node) > 1]
@@ -83,7 +84,7 @@ class _Shapes:
             return Shape.AFFINE
         return shape if least >= 0 else _flipped(shape) if most <= 0 else Shape.UNKNOWN
 
-    def _of_term(self, node: Any) -> Shape:
+    def _of_term(self, node: Expression) -> Shape:
         kind, parts = operation(node), node.args
         if kind in ("product", "division"):
             return self._of_product(kind, *parts)
@@ -103,18 +104,17 @@ class _Shapes:
             return self._of_even(parts[0])
         return Shape.UNKNOWN
 
-    def _of_product(self, kind: str, left: Any, right: Any) -> Shape:
+    def _of_product(self, kind: str, left: Expression, right: Expression) -> Shape:
         if self.degree(right) == 0:
             return self._scaled(self.of(left), *value_range(right))
         if self.degree(left) == 0:
-            return self._scaled(
-                self.of(right) if kind == "product" else self._of_power(right, -1), *value_range(left)
-            )
+            shape = self.of(right) if kind == "product" else self._of_power(right, -1)
+            return self._scaled(shape, *value_range(left))
         if kind == "product":
             return self._of_own_multiple(left, right) or self._of_own_multiple(right, left)
         return Shape.UNKNOWN
 
-    def _of_own_multiple(self, factor: Any, other: Any) -> Shape:
+    def _of_own_multiple(self, factor: Expression, other: Expression) -> Shape:
         """c v g(v) for one variable v >= 0, such as flow times travel time, or v log(v / total)."""
         (multiple, variable), *more = terms(factor)
         if more or not is_variable(variable) or value_range(variable)[0] < 0:
@@ -130,7 +130,7 @@ class _Shapes:
             shapes.append(self._scaled(Shape.CONVEX, weight, weight) if is_convex else Shape.UNKNOWN)
         return self._scaled(_common(shapes), multiple, multiple)
 
-    def _is_positive_multiple(self, node: Any, variable: Any, as_share: bool = False) -> bool:
+    def _is_positive_multiple(self, node: Expression, variable: VarData, as_share: bool = False) -> bool:
         """With `as_share`, it may be divided by something concave, which makes a relative entropy."""
         (weight, inner), *more = terms(node)
         if more or weight <= 0:
@@ -144,7 +144,7 @@ class _Shapes:
                 return self._is_positive_multiple(top, variable, as_share and is_constant)
         return inner is variable
 
-    def _of_power(self, base: Any, exponent: Any) -> Shape:
+    def _of_power(self, base: Expression, exponent: Expression) -> Shape:
         if self.degree(base) == 0:
             least, is_affine = value_range(base)[0], self.of(exponent) is Shape.AFFINE
             if least > 0 and (is_affine or least >= 1):
@@ -164,18 +164,15 @@ class _Shapes:
             return self._composed(Shape.CONCAVE, base, rising=True)
         return Shape.UNKNOWN
 
-    def _of_even(self, inner: Any) -> Shape:
+    def _of_even(self, inner: Expression) -> Shape:
         """A convex function that falls to 0 and then rises."""
         if self.of(inner) is Shape.AFFINE:
             return Shape.CONVEX
         least, most = value_range(inner)
-        return (
-            self._composed(Shape.CONVEX, inner, rising=least >= 0)
-            if least >= 0 or most <= 0
-            else Shape.UNKNOWN
-        )
+        has_one_sign = least >= 0 or most <= 0
+        return self._composed(Shape.CONVEX, inner, rising=least >= 0) if has_one_sign else Shape.UNKNOWN
 
-    def _composed(self, outer: Shape, inner: Any, rising: bool) -> Shape:
+    def _composed(self, outer: Shape, inner: Expression, rising: bool) -> Shape:
         return outer if (outer if rising else _flipped(outer)) in self.of(inner) else Shape.UNKNOWN
 
     def _of_quadratic(self, parts: list[Term]) -> Shape:
@@ -191,7 +188,7 @@ def _common(shapes: Sequence[Shape]) -> Shape:
     return total
 
 
-def _of_matrix(hessian: Any) -> Shape:
+def _of_matrix(hessian: sparse.csr_array) -> Shape:
     diagonal, shapes = hessian.diagonal(), []
     count, labels = connected_components(hessian, directed=False)
     for members in np.split(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pyomo.core.base.constraint import Constraint
+from pyomo.core.base import Constraint, ConstraintData, VarData
 from pyomo.core.base.var import IndexedVar, ScalarVar, Var
 
 from blmodels.errors import ModelError
@@ -15,7 +15,7 @@ class DualOf(Var):
     leader, like any constraint of its own.
     """
 
-    def __new__(cls, constraint: Any = None, **options: Any) -> Any:
+    def __new__(cls, constraint: Constraint = None, **options: Any) -> Var:
         if cls is DualOf:
             if getattr(constraint, "ctype", None) is not Constraint:
                 raise ModelError(
@@ -25,7 +25,7 @@ class DualOf(Var):
             cls = _IndexedDualOf if constraint.is_indexed() else _ScalarDualOf
         return object.__new__(cls)
 
-    def constraint_of(self, variable: Any) -> Any:
+    def constraint_of(self, variable: VarData) -> ConstraintData | None:
         """The constraint that one of this component's variables prices; None if that index was skipped."""
         (constraint,) = self._priced
         if not constraint.is_indexed():
@@ -34,17 +34,17 @@ class DualOf(Var):
 
 
 class _ScalarDualOf(ScalarVar, DualOf):
-    def __init__(self, constraint: Any, **options: Any) -> None:
+    def __init__(self, constraint: Constraint, **options: Any) -> None:
         super().__init__(**options)
         self._priced = [constraint]
 
 
 class _IndexedDualOf(IndexedVar, DualOf):
-    def __init__(self, constraint: Any, **options: Any) -> None:
+    def __init__(self, constraint: Constraint, **options: Any) -> None:
         super().__init__(constraint.index_set(), dense=False, **options)
         self._priced = [constraint]
 
-    def construct(self, data: Any = None) -> None:
+    def construct(self, data: object = None) -> None:
         if not self._constructed:
             super().construct(data)
             for index in self._priced[0]:

@@ -1,11 +1,14 @@
 """The structure of Pyomo expressions. No arithmetic on variables happens here."""
 
 from collections.abc import Container, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 from pyomo.common.numeric_types import native_types
-from pyomo.core.expr import numeric_expr as numeric
-from pyomo.core.expr import relational_expr as relational
+from pyomo.core.base import VarData
+from pyomo.core.expr import numeric_expr as numeric, relational_expr as relational
+from pyomo.core.expr.numvalue import NumericValue
+
+Expression: TypeAlias = NumericValue  # or a plain number, as everywhere in Pyomo
 
 _OPERATIONS = (
     (numeric.SumExpression, "sum"),
@@ -24,7 +27,7 @@ _OPERATIONS = (
 _kinds: dict[type, str] = {}  # every walk asks this of every node
 
 
-def _kind_of(node: Any) -> str:
+def _kind_of(node: Expression) -> str:
     if type(node) in native_types or not hasattr(node, "is_expression_type") or not node.is_expression_type():
         kind = "leaf"
     elif isinstance(node, numeric.UnaryFunctionExpression):
@@ -35,24 +38,24 @@ def _kind_of(node: Any) -> str:
     return _kinds.setdefault(type(node), kind)
 
 
-def is_leaf(node: Any) -> bool:
+def is_leaf(node: Expression) -> bool:
     return (_kinds.get(type(node)) or _kind_of(node)) == "leaf"
 
 
-def is_variable(node: Any) -> bool:
+def is_variable(node: Expression) -> bool:
     """A variable that is not fixed."""
     return not getattr(node, "fixed", True)
 
 
-def operation(node: Any) -> str:
+def operation(node: Expression) -> str:
     """What a node does: a name above, "named", a function's name, "other", or "leaf"."""
     kind = _kinds.get(type(node)) or _kind_of(node)
     return node.getname() if kind == "function" else kind
 
 
-def bottom_up(expression: Any, known: Container[int]) -> Iterator[Any]:
+def bottom_up(expression: Expression, known: Container[int]) -> Iterator[Expression]:
     """Each node whose id is not yet known, after its arguments. The caller must make it known."""
-    stack: list[tuple[Any, Iterator[Any]]] = [(None, iter((expression,)))]
+    stack: list[tuple[Expression, Iterator[Expression]]] = [(None, iter((expression,)))]
     while stack:
         for node in stack[-1][1]:
             if id(node) not in known:
@@ -66,9 +69,9 @@ def bottom_up(expression: Any, known: Container[int]) -> Iterator[Any]:
                 yield node
 
 
-def variables_in(*expressions: Any) -> list[Any]:
+def variables_in(*expressions: Expression) -> list[VarData]:
     """The variables that are not fixed, in order of appearance."""
-    seen: dict[int, Any] = {}
+    seen: dict[int, Expression] = {}
     for expression in expressions:
         for node in bottom_up(expression, seen):
             seen[id(node)] = node
@@ -77,10 +80,10 @@ def variables_in(*expressions: Any) -> list[Any]:
 
 class Term(NamedTuple):
     factor: float
-    node: Any
+    node: Expression
 
 
-def terms(expression: Any, factor: float = 1.0) -> Iterator[Term]:
+def terms(expression: Expression, factor: float = 1.0) -> Iterator[Term]:
     """The expression as a sum, opened through negations, names and constant factors."""
     stack = [Term(factor, expression)]
     while stack:
@@ -98,7 +101,7 @@ def terms(expression: Any, factor: float = 1.0) -> Iterator[Term]:
             yield Term(factor, node)
 
 
-def _plain_number(node: Any) -> float | None:
+def _plain_number(node: Expression) -> float | None:
     if isinstance(node, int | float):
         return node
     is_parameter = is_leaf(node) and hasattr(node, "is_parameter_type") and node.is_parameter_type()

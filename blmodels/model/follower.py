@@ -1,26 +1,29 @@
 """The block that holds a follower's problem."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from pyomo.common.collections import ComponentMap
-from pyomo.core.base.block import BlockData, declare_custom_block
+from pyomo.core.base.block import Block, BlockData, declare_custom_block
+from pyomo.core.base.component import ComponentData
 
 
 @declare_custom_block(name="Follower", new_ctype=True)
 class FollowerData(BlockData):
     """One follower: the variables, constraints and objective declared in it are its own."""
 
-    def __init__(self, component: Any) -> None:
+    _kind: ClassVar[type | None] = None  # its FollowerKind, unless it is algebraic
+
+    def __init__(self, component: Block) -> None:
         super().__init__(component)
         self._duals = ComponentMap()  # constraint or variable -> shadow price at the loaded answer
 
 
 # The decorator above has put these classes in this module.
-Follower: Any
+Follower: type[Block]
 ScalarFollower: Any
 
 
-def follower_around(component: Any) -> Any:
+def follower_around(component: ComponentData) -> FollowerData | None:
     """The follower that the component is declared in, or None."""
     block = component.parent_block()
     while block is not None and not isinstance(block, FollowerData):

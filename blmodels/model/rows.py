@@ -1,33 +1,37 @@
 """Constraints and bounds as numbers around a body."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
 
+import numpy as np
 from pyomo.core import value
+from pyomo.core.base import ConstraintData, ObjectiveData, VarData
+from pyomo.core.base.component import ComponentData
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from blmodels.errors import ModelError
-from blmodels.model.expressions import operation, variables_in
+from blmodels.model.expressions import Expression, operation, variables_in
+from blsolvers.problem import Flags, Floats
 
 
 class Row(NamedTuple):
     """lower <= body <= upper. `owner` is the constraint, or the variable whose bounds these are."""
 
-    owner: Any
-    body: Any
+    owner: ComponentData
+    body: Expression
     lower: float
     upper: float
 
 
-def expression_of(part: Any) -> Any:
+def expression_of(part: ObjectiveData | ConstraintData) -> Expression:
     """An objective's or a constraint's. A row of a MatrixConstraint has only a body and its limits."""
     if hasattr(part, "expr"):
         return part.expr
     return RangedExpression((part.lower, part.body, part.upper), (False, False))
 
 
-def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
+def rows_of(constraint: ConstraintData, is_own: Callable[[VarData], bool]) -> list[Row]:
     """One row, or two for a range whose ends hold variables.
 
     A side without the level's own variables is its right-hand side, as a parameter would be.
@@ -52,11 +56,13 @@ def rows_of(constraint: Any, is_own: Callable[[Any], bool]) -> list[Row]:
     return [_in_order(row)]
 
 
-def _is_given(side: Any, is_own: Callable[[Any], bool]) -> bool:
+def _is_given(side: Expression, is_own: Callable[[VarData], bool]) -> bool:
     return not any(map(is_own, variables_in(side)))
 
 
-def _at_most(constraint: Any, small: Any, large: Any, is_own: Callable[[Any], bool]) -> Row:
+def _at_most(
+    constraint: ConstraintData, small: Expression, large: Expression, is_own: Callable[[VarData], bool]
+) -> Row:
     in_small, in_large = variables_in(small), variables_in(large)
     if not in_large:
         return Row(constraint, small, -math.inf, _number(large, math.inf, constraint))
@@ -67,7 +73,7 @@ def _at_most(constraint: Any, small: Any, large: Any, is_own: Callable[[Any], bo
     return Row(constraint, small - large, -math.inf, 0.0)
 
 
-def bounds_of(variable: Any) -> Row:
+def bounds_of(variable: VarData) -> Row:
     if not (variable.is_continuous() or variable.is_integer()):
         raise ModelError(
             f"{variable.name} has the domain {variable.domain}, "
@@ -87,7 +93,7 @@ def bounds_of(variable: Any) -> Row:
     return _in_order(Row(variable, variable, lower, upper))
 
 
-def fixed_outside_domain(variables: Iterable[Any], tolerance: float) -> Iterator[Any]:
+def fixed_outside_domain(variables: Iterable[VarData], tolerance: float) -> Iterator[VarData]:
     for variable in variables:
         number = variable.value
         if variable.fixed and number is not None and (variable.is_continuous() or variable.is_integer()):
@@ -107,7 +113,7 @@ def _in_order(row: Row) -> Row:
     return row
 
 
-def _number(bound: Any, default: float, owner: Any) -> float:
+def _number(bound: Expression, default: float, owner: ComponentData) -> float:
     if bound is None:
         return default
     try:
@@ -119,5 +125,18 @@ def _number(bound: Any, default: float, owner: Any) -> float:
     return float(number)
 
 
-def _no_value(owner: Any) -> ModelError:
+def _no_value(owner: ComponentData) -> ModelError:
     return ModelError(f"A bound of {owner.name} is not a number. Give a value to each parameter in it.")
+
+
+def limits(rows: Sequence[Row]) -> tuple[Floats, Floats]:
+    lower, upper = [row.lower for row in rows], [row.upper for row in rows]
+    return np.array(lower, dtype=float), np.array(upper, dtype=float)
+
+
+def box_of(variables: Iterable[VarData]) -> tuple[Floats, Floats]:
+    return limits([bounds_of(variable) for variable in variables])
+
+
+def integrality(variables: Iterable[VarData]) -> Flags:
+    return np.array([variable.is_integer() for variable in variables], dtype=bool)

@@ -7,41 +7,42 @@ A Euclidean norm of u becomes t >= 0 with u = t d and |d| <= 1, which is smooth 
 import math
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pyomo.environ as pyo
+from pyomo.core.base import VarData
 
-from blmodels.model.algebraic import Degrees, known_sign, value_range
+from blmodels.model.analysis import Degrees, known_sign, value_range
 from blmodels.model.cones import cone_in, norm_in
-from blmodels.model.expressions import operation, variables_in
+from blmodels.model.digests import Digests
+from blmodels.model.expressions import Expression, operation, variables_in
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row
-from blmodels.model.structure import Digests
 
 
 class Kink(NamedTuple):
     """`top` stands for the largest of the `pieces`, or for their norm if it has `directions`."""
 
-    top: Any
-    pieces: list[Any]
-    directions: list[Any]
+    top: VarData
+    pieces: list[Expression]
+    directions: list[VarData]
     first_row: int  # one for each piece follows
 
 
 @dataclass(eq=False)
 class SmoothForm:
-    objective: Any
+    objective: Expression
     rows: list[Row]  # the level's own come first
     kinks: list[Kink] = field(default_factory=list)
     # By place: a row's dual is this form's divided by that. Only a cone written with squares has one.
-    dual_divisors: dict[int, Any] = field(default_factory=dict)
+    dual_divisors: dict[int, Expression] = field(default_factory=dict)
 
     @classmethod
     def unchanged(cls, level: Level) -> "SmoothForm":
         return cls(level.objective.expr, list(level.rows))
 
     @property
-    def variables(self) -> list[Any]:
+    def variables(self) -> list[VarData]:
         """Those that it adds."""
         return [variable for kink in self.kinks for variable in (kink.top, *kink.directions)]
 
@@ -64,7 +65,7 @@ class _Smoothing:
     def __init__(self, level: Level) -> None:
         self.form = form = SmoothForm.unchanged(level)
         self._degree, self._digests = level.degree, Digests()
-        self._done: dict[tuple[int, float], tuple[Any, Any]] = {}  # keeps each node alive
+        self._done: dict[tuple[int, float], tuple[Expression, Expression]] = {}  # keeps each node alive
         self._owner = level.objective
         form.objective = self._smoothed(form.objective, level.sign)
         for i, row in enumerate(level.rows):
@@ -76,7 +77,7 @@ class _Smoothing:
             elif math.isfinite(row.lower) != math.isfinite(row.upper):
                 form.rows[i] = row._replace(body=self._smoothed(row.body, 1 if math.isinf(row.lower) else -1))
 
-    def _smoothed(self, node: Any, push: float) -> Any:
+    def _smoothed(self, node: Expression, push: float) -> Expression:
         """`push` is 1 where smaller is better, -1 where larger is, and 0 where that is not known."""
         if push == 0 or self._degree(node) < math.inf:
             return node
@@ -84,7 +85,7 @@ class _Smoothing:
             self._done[id(node), push] = (node, self._rewritten(node, push))
         return self._done[id(node), push][1]
 
-    def _rewritten(self, node: Any, push: float) -> Any:
+    def _rewritten(self, node: Expression, push: float) -> Expression:
         kind, parts = operation(node), list(node.args)
         if kind == "abs" and push > 0:
             return self._largest([parts[0], -parts[0]])
@@ -101,7 +102,7 @@ class _Smoothing:
             return node
         return parts[0] if kind == "named" else node.create_node_with_local_data(tuple(parts))
 
-    def _pushes(self, kind: str, parts: list[Any], push: float) -> list[float]:
+    def _pushes(self, kind: str, parts: list[Expression], push: float) -> list[float]:
         if kind in ("sum", "named", "negation"):
             return [-push if kind == "negation" else push] * len(parts)
         if kind in ("product", "division") and self._degree(parts[1]) == 0:
@@ -114,13 +115,13 @@ class _Smoothing:
             return [float(value_range(parts[1])[0] >= 1 and known_sign(parts[0]) > 0), 0]
         return [0] * len(parts)
 
-    def _largest(self, pieces: list[Any]) -> Any:
+    def _largest(self, pieces: list[Expression]) -> Expression:
         smooth, top = [self._smoothed(piece, 1) for piece in pieces], self._variable("top")
         self.form.kinks.append(Kink(top, pieces, [], len(self.form.rows)))
         self.form.rows += [Row(self._owner, top - piece, 0.0, math.inf) for piece in smooth]
         return top
 
-    def _norm(self, entries: list[Any]) -> Any:
+    def _norm(self, entries: list[Expression]) -> Expression:
         entries = sorted(entries, key=self._digests.of)
         top, directions = self._variable("top", 0.0), [self._variable(k) for k in range(len(entries))]
         self.form.kinks.append(Kink(top, entries, directions, len(self.form.rows)))
@@ -129,13 +130,13 @@ class _Smoothing:
         self.form.rows.append(Row(self._owner, sum(one**2 for one in directions), -math.inf, 1.0))
         return top
 
-    def _variable(self, part: str | int, lower: float | None = None) -> Any:
+    def _variable(self, part: str | int, lower: float | None = None) -> VarData:
         variable = pyo.Var(name=f"kink[{len(self.form.kinks)},{part}]", bounds=(lower, None))
         variable.construct()
         return variable
 
 
-def _is_hinge(node: Any) -> bool:
+def _is_hinge(node: Expression) -> bool:
     """Its kink is at 0, so that its powers are smooth already."""
     if operation(node) not in ("abs", "max"):
         return False

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
-from pyomo.core.base.var import Var
+from pyomo.core.base import Var, VarData
 
 from blmodels.errors import ModelError
 from blmodels.model.follower import ScalarFollower
@@ -21,7 +21,7 @@ class SubModel(ScalarFollower):
         super().__init__(**options)
         self.has_fixed = fixed is not None
         is_one = hasattr(fixed, "ctype") or not isinstance(fixed, Iterable)
-        self._given = [] if fixed is None else [fixed] if is_one else list(fixed)
+        self._given: list[Var] = [] if fixed is None else [fixed] if is_one else list(fixed)
         for given in self._given:
             if getattr(given, "ctype", None) is not Var:
                 raise ModelError(
@@ -29,5 +29,5 @@ class SubModel(ScalarFollower):
                     "List the leader's variables: SubModel(fixed=[model.x])."
                 )
 
-    def given_variables(self) -> list[Any]:
+    def given_variables(self) -> list[VarData]:
         return [one for given in self._given for one in (given.values() if given.is_indexed() else [given])]

@@ -1,1 +1,1 @@
-"""Summaries, tables, plots and the HTML report."""
+"""The HTML report, and the plots of a result and of a model."""

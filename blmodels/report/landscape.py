@@ -10,14 +10,17 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from pyomo.core.base import BlockData, VarData
 
+from blmodels.display.drawing import BLUE, GREY, LITERAL, ORANGE, Plot, empty_plot, new_plot, short
+from blmodels.display.tables import amount
+from blmodels.errors import require_between
 from blmodels.model.expressions import variables_in
-from blmodels.model.levels import Level, split
-from blmodels.options import require_between
-from blmodels.report.display import amount
-from blmodels.report.drawing import BLUE, GREY, LITERAL, ORANGE, Plot, empty_plot, new_plot, short
+from blmodels.model.levels import Level
+from blmodels.model.splitting import ONLY_ONE
 from blmodels.report.survey import Ground, Survey, survey
-from blsolvers.arrays import Floats
+from blmodels.translate.levels import split
+from blsolvers.problem import Floats
 
 SECONDS = 5.0
 _BANDS = 12
@@ -28,14 +31,14 @@ _BARRED = {
 }
 
 
-def plot_landscape(model: Any, *, engine: str = "auto", time_limit: float = SECONDS) -> Plot:
+def plot_landscape(model: BlockData, *, engine: str = "auto", time_limit: float = SECONDS) -> Plot:
     """The leader's objective as the followers respond, over one or two variables, as a Matplotlib Figure.
 
     The model's current point is marked, and its values are left as they are. The followers are solved on
     a grid, coarse to fine, for at most `time_limit` seconds.
     """
     require_between("time_limit", time_limit, 0, math.inf)
-    levels = split(model)
+    levels = split(model, ONLY_ONE)
     found = survey(levels, engine, time_limit)
     if found is None:
         return empty_plot(f"The followers could not be solved even once in {time_limit:g} seconds.")
@@ -116,7 +119,7 @@ def _digits(bands: Floats) -> int:
     return next((n for n in range(3, 9) if len({amount(band, n) for band in bands}) == len(bands)), 9)
 
 
-def _edges(ticks: Floats, variable: Any) -> Floats:
+def _edges(ticks: Floats, variable: VarData) -> Floats:
     margin = 0.5 if variable.is_integer() else 0.0
     return np.concatenate([[ticks[0] - margin], (ticks[1:] + ticks[:-1]) / 2, [ticks[-1] + margin]])
 

@@ -1,56 +1,143 @@
-"""A result as HTML: a page of its own, or a fragment for a notebook."""
+"""A result as one self-contained HTML page."""
 
-from functools import cache
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from importlib.metadata import version
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+import matplotlib.style
+from pyomo.core.base import BlockData, VarData
 
-from blmodels.io.faults import printable
+from blmodels.certify.certificate import Certificate, Residual, worst_residuals
+from blmodels.display.drawing import Plot
+from blmodels.display.html import render
+from blmodels.display.tables import MOST_ROWS, Table, largest, value_table
+from blmodels.display.text import printable
+from blmodels.errors import ModelError
 from blmodels.io.output import require_writable, write_text
 from blmodels.io.text import FilePath
-from blmodels.report.display import amount, value_table
-from blmodels.report.summary import STATUS_MEANING, VERDICT_MEANING
-from blmodels.result import Result
+from blmodels.model.splitting import ONLY_ONE
+from blmodels.report import landscape
+from blmodels.report.plots import plot_convergence, plot_decisions
+from blmodels.report.survey import has_landscape
+from blmodels.result import MEANINGS, Result, all_values, require_result
+from blmodels.translate.engines import is_engine
+from blmodels.translate.kind import Bilevel
+from blmodels.translate.levels import split
+from blsolvers.problem import StoppedBy
 
-_NOTEBOOK_ROWS = 8
-_MOST_NOTEBOOK_ROWS = 50
+_SECTION_SECONDS = 60.0
+_HURRIED_SECONDS = 1.0  # per plot that solves, after Ctrl-C
+_MOST_FOLLOWERS = 8  # that get tables of their own
+_OPEN_ROWS = 10
 
 
-def write_report(path: FilePath, result: Result, model: Any, *, title: str | None = None) -> None:
+def write_report(path: FilePath, result: Result, model: BlockData, *, title: str | None = None) -> None:
     """Write one self-contained HTML page on a result and the model that it solves.
 
     The point shown is the result's, whatever values the model holds, and those are left as they are.
     """
-    from blmodels.report.sections import page_content  # Matplotlib is slow to import
-
     require_writable(path)
-    content = page_content(result, model)
+    content = _content(result, model)
     if title is None:
         title = "Bi-level program" if model.name == "unknown" else model.name.strip("'")
-    write_text(path, _templates().get_template("page.html").render(content, result=result, title=title))
+    write_text(path, render("page.html", result=result, title=title, **content, **MEANINGS))
 
 
-def result_fragment(result: Result) -> str:
-    """It sets no text or background colour, and so follows the notebook's theme."""
-    followers = result.followers.values()
-    groups = [
-        ("leader", "Value", result.leader),
-        ("followers: variables", "Value", {n: v for one in followers for n, v in one.variables.items()}),
-        ("followers: duals", "Dual", {n: d for one in followers for n, d in one.duals.items()}),
+def _content(result: Result, model: BlockData) -> dict[str, Any]:
+    require_result(result)
+    levels = split(model, ONLY_ONE)
+    is_hurried = result.stopped_by == StoppedBy.INTERRUPT
+    engine = result.engine if is_engine(result.engine) and "+" not in result.engine else "auto"
+    # The page looks the same whatever style the user's own plots have.
+    with _holding(result, levels), matplotlib.style.context("default"):
+        seconds = _HURRIED_SECONDS if is_hurried else _SECTION_SECONDS
+        sections = [level.section(levels, result, engine, seconds) for level in levels.followers]
+        seconds = _HURRIED_SECONDS if is_hurried else landscape.SECONDS
+        plots = {
+            "landscape": has_landscape(levels)
+            and landscape.plot_landscape(model, engine=engine, time_limit=seconds),
+            "decisions": len(result.leader) > 2 and plot_decisions(result),
+            "convergence": bool(result.history and levels.leader.variables) and plot_convergence(result),
+        }
+        images = {name: plot.to_address() for name, plot in plots.items() if isinstance(plot, Plot)}
+    return {
+        "version": version("blmodels"),
+        "sense": "minimised" if levels.leader.sign > 0 else "maximised",
+        "images": images,
+        "sections": list(filter(None, sections)),
+        "decisions": _decisions(result, levels),
+        "checks": [] if result.certificate is None else _checks(result.certificate),
+        "followers": _followers(result),
+    }
+
+
+@contextmanager
+def _holding(result: Result, levels: Bilevel) -> Iterator[None]:
+    """Within this block, the model's variables have the result's values."""
+    values, variables = all_values(result), levels.variables_by_name()
+    if (stranger := next((name for name in values if name not in variables), None)) is not None:
+        raise ModelError(
+            f"The result has a value for {printable(stranger)}, and the model has no such variable. "
+            "Pass the model that was solved."
+        )
+    saved = [(variable, variable.value, variable.stale) for variable in variables.values()]
+    try:
+        for name, variable in variables.items():
+            if name in values or not variable.fixed:
+                variable.set_value(values.get(name), skip_validation=True)
+        yield
+    finally:
+        for variable, value, stale in saved:
+            variable.set_value(value, skip_validation=True)
+            variable.stale = stale
+
+
+def _decisions(result: Result, levels: Bilevel) -> Table:
+    variables = {variable.name: variable for variable in levels.leader.declared}
+    rows = [
+        (name, result.leader[name], *variables[name].bounds, _remark(variables[name], result.leader[name]))
+        for name in largest(result.leader, _OPEN_ROWS)
     ]
-    tables = [value_table(*group, _NOTEBOOK_ROWS, _MOST_NOTEBOOK_ROWS) for group in groups]
-    return _templates().get_template("fragment.html").render(result=result, tables=tables)
+    caption = "Values" + ", largest first" * (len(rows) > _OPEN_ROWS)
+    return Table(caption, ("Name", "Value", "Lower bound", "Upper bound", ""), rows, _OPEN_ROWS)
 
 
-@cache
-def _templates() -> Environment:
-    templates = Environment(
-        loader=PackageLoader("blmodels.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+def _remark(variable: VarData, value: float) -> str:
+    if variable.fixed:
+        return "fixed"
+    for side, bound in zip(("lower", "upper"), variable.bounds, strict=True):
+        if bound is not None and abs(value - bound) <= 1e-7 * max(1.0, abs(bound)):
+            return f"at its {side} bound"
+    return ""
+
+
+def _checks(certificate: Certificate) -> list[Table]:
+    verdicts = [(name, one.verdict, one.objective, one.gap) for name, one in certificate.followers.items()]
+    residuals, worst = certificate.residuals, worst_residuals(certificate.residuals)
+    tables = [
+        Table("Followers", ("Name", "Verdict", "Objective", "Could still gain"), verdicts),
+        _residuals("Residuals: the worst of each kind", worst, len(worst)),
+    ]
+    if len(residuals) > len(worst):
+        ranked = sorted(residuals, key=lambda residual: (residual.ok, -residual.value))
+        tables.append(_residuals("All residuals, worst first", ranked, 0))
+    better = value_table(
+        "A better answer for the followers", "Value", certificate.better_answer, _OPEN_ROWS, 100
     )
-    templates.filters |= {"amount": amount, "printable": lambda text: printable(text, 2000)}
-    templates.globals |= {"STATUS_MEANING": STATUS_MEANING, "VERDICT_MEANING": VERDICT_MEANING}
-    return templates
+    return [*tables, better]
+
+
+def _residuals(caption: str, residuals: list[Residual], open_rows: int) -> Table:
+    rows = [(one.kind, one.name, one.value, one.allowed, "ok" if one.ok else "FAILS") for one in residuals]
+    return Table(caption, ("Condition", "Where", "Residual", "Allowed", ""), rows, open_rows, digits=3)
+
+
+def _followers(result: Result) -> dict[str, list[Table]]:
+    shown = list(result.followers.items())[:_MOST_FOLLOWERS]
+    table = partial(value_table, open_rows=_OPEN_ROWS, most_rows=MOST_ROWS // max(len(shown), 1))
+    return {
+        name: [table("Variables", "Value", one.variables), table("Duals", "Dual", one.duals)]
+        for name, one in shown
+    }

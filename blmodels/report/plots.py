@@ -1,13 +1,10 @@
 """The plots that need only a result."""
 
-from typing import Any
-
 from matplotlib.ticker import MaxNLocator
 
-from blmodels.errors import ModelError
-from blmodels.report.display import amount, largest
-from blmodels.report.drawing import BLUE, GREY, LITERAL, ORANGE, Plot, empty_plot, new_plot, short
-from blmodels.result import Result
+from blmodels.display.drawing import BLUE, GREY, LITERAL, ORANGE, Plot, empty_plot, new_plot, short
+from blmodels.display.tables import amount, largest
+from blmodels.result import Result, require_result
 
 _MOST_BARS = 30
 _MOST_MARKERS = 200
@@ -56,8 +53,3 @@ def plot_decisions(result: Result) -> Plot:
     is_cut = len(names) < len(values)
     axes.set_xlabel(f"Value (the {len(names)} largest of {len(values):,})" if is_cut else "Value")
     return figure
-
-
-def require_result(result: Any) -> None:
-    if not isinstance(result, Result):
-        raise ModelError(f"Expected a Result, not a {type(result).__name__}. Pass what bl.solve returns.")

@@ -4,25 +4,32 @@ import time
 from contextlib import suppress
 from dataclasses import dataclass
 from enum import IntEnum
-from typing import Any
 
 import numpy as np
+from pyomo.core.base import VarData
 from scipy.interpolate import griddata
 from scipy.ndimage import distance_transform_edt
 from scipy.spatial import QhullError
 
-from blmodels.binding import bind
+from blmodels.display.text import counted
 from blmodels.errors import ModelError
-from blmodels.io.faults import counted
-from blmodels.model.box import leader_box, require_box
-from blmodels.model.levels import Levels
-from blsolvers.arrays import Flags, Floats, Ints
-from blsolvers.engines.protocol import Reply
-from blsolvers.evaluator import Evaluator
-from blsolvers.interrupts import remembering_interrupts
-from blsolvers.meter import Meter, OutOfTime
-from blsolvers.tasks import Answers, Outcome, Try
-from blsolvers.threads import one_thread
+from blmodels.translate.box import leader_box, require_box
+from blmodels.translate.kind import Bilevel
+from blmodels.translate.translation import translate
+from blsolvers.backends.threads import one_thread
+from blsolvers.problem import (
+    Answers,
+    Budget,
+    Flags,
+    Floats,
+    Ints,
+    Outcome,
+    OutOfTime,
+    Reply,
+    Try,
+    remembering_interrupts,
+)
+from blsolvers.runtime.evaluator import Evaluator
 
 _TICKS = {1: 321, 2: 41}  # per axis, by the number of axes
 _COARSEST_STRIDE = 64
@@ -39,19 +46,19 @@ class Ground(IntEnum):
 class Survey:
     """The findings at a grid point that time did not allow are estimated from its neighbours."""
 
-    variables: list[Any]
+    variables: list[VarData]
     ticks: list[Floats]
     objective: Floats  # in the user's own sense; NaN where the followers have no answer
     ground: Ints
     is_solved: Flags
 
 
-def has_landscape(levels: Levels) -> bool:
+def has_landscape(levels: Bilevel) -> bool:
     lower, upper = leader_box(levels)
     return np.count_nonzero(lower < upper) in _TICKS and bool(np.isfinite(upper - lower).all())
 
 
-def survey(levels: Levels, engine: str, seconds: float) -> Survey | None:
+def survey(levels: Bilevel, engine: str, seconds: float) -> Survey | None:
     """None if not one point was solved in time. The model's values are neither used nor changed."""
     lower, upper = leader_box(levels)
     require_box(levels, (lower, upper), "A landscape")
@@ -69,13 +76,13 @@ def survey(levels: Levels, engine: str, seconds: float) -> Survey | None:
     shape = tuple(map(len, ticks))
     objective, ground = np.full(shape, np.nan), np.full(shape, -1)
     with one_thread(), remembering_interrupts(), suppress(OutOfTime):
-        evaluator = Evaluator(bind(levels, engine, (lower, upper)).problem)
+        evaluator = Evaluator(translate(levels, engine, (lower, upper)).problem)
         deadline = time.monotonic() + seconds
         start: Answers = ()
         for place in _coarse_to_fine(shape):
             x = lower.copy()
             x[free] = [axis[i] for axis, i in zip(ticks, place, strict=True)]
-            outcome = evaluator.run(Try(x, (start,)), Meter(deadline=deadline))
+            outcome = evaluator.run(Try(x, (start,)), Budget(deadline=deadline))
             ground[place] = _ground(outcome)
             if outcome.answered:
                 objective[place], start = levels.leader.sign * outcome.objective, outcome.answers

@@ -10,7 +10,7 @@ MOST_PAIRS_FOR_IPOPT = 1000
 
 
 def choose_assigner(engine: str, graph: RoadGraph) -> tuple[str, Assigner]:
-    """The engine's name, with "auto" settled, and its solver. Only that solver's libraries are imported."""
+    """The engine's name, with "auto" resolved, and its solver. Only that solver's libraries are imported."""
     if engine == "auto":
         engine = "ipopt" if len(graph.demand) <= MOST_PAIRS_FOR_IPOPT else "paths"
     if engine == "paths":
@@ -19,17 +19,16 @@ def choose_assigner(engine: str, graph: RoadGraph) -> tuple[str, Assigner]:
         paths.prepare(lambda message: print(message, file=sys.stderr))
         return engine, paths.assign
     if engine == "ipopt":
-        from blsolvers.assignment import columns
+        from blsolvers.assignment import column_generation
 
-        return engine, columns.assign
+        return engine, column_generation.assign
     if engine.startswith("pyomo:"):
-        from blmodels.traffic.pyomo_master import PyomoMaster
-        from blsolvers.assignment import columns
+        from blmodels.traffic.pyomo_master import solve_with_pyomo
+        from blmodels.translate.pyomo_solver import find_solver
+        from blsolvers.assignment import column_generation
 
-        return engine, partial(columns.assign, master=PyomoMaster(engine.removeprefix("pyomo:")))
-    fault = (
-        "HiGHS solves linear followers, and a traffic equilibrium is nonlinear"
-        if engine == "highs"
-        else f"There is no engine {engine!r}"
-    )
+        find_solver(engine)  # a missing one is reported before the search starts
+        return engine, partial(column_generation.assign, master=partial(solve_with_pyomo, engine))
+    unsuited = {"highs": "HiGHS solves linear followers, and a traffic equilibrium is nonlinear"}
+    fault = unsuited.get(engine, f"There is no engine {engine!r}")
     raise ModelError(f"{fault}. For traffic, use engine 'auto', 'ipopt', 'paths' or 'pyomo:NAME'.")

@@ -8,9 +8,8 @@ import numpy as np
 from blmodels.errors import ModelError
 from blmodels.traffic.assigners import choose_assigner
 from blmodels.traffic.network import Label, Network
-from blsolvers.arrays import Floats
 from blsolvers.assignment.graph import RoadGraph
-from blsolvers.meter import Meter
+from blsolvers.problem import Budget, Floats
 
 
 @dataclass(frozen=True)
@@ -37,13 +36,13 @@ def assign(
     name, assigner = choose_assigner(engine, graph)
     solved = graph.with_marginal_costs() if system_optimum else graph
     started = time.perf_counter()
-    found = assigner(solved, nothing, nothing, None, gap, Meter())
+    found = assigner(solved, nothing, nothing, None, gap, Budget())
     seconds = time.perf_counter() - started
-    times = link_times(graph, found.flow)
+    times = graph.free_time + _congestion(graph, found.flow)
     mean_cost = graph.free_time + graph.fixed_cost + _congestion(graph, found.flow) / (graph.power + 1)
     return Assignment(
-        beckmann=summed_over_drivers(mean_cost, found.flow),
-        total_time=summed_over_drivers(times, found.flow),
+        beckmann=_over_drivers(mean_cost, found.flow),
+        total_time=_over_drivers(times, found.flow),
         relative_gap=float(found.relative_gap),
         converged=bool(found.converged),
         seconds=seconds,
@@ -53,11 +52,11 @@ def assign(
     )
 
 
-def link_times(graph: RoadGraph, flow: Floats) -> Floats:
-    return graph.free_time + _congestion(graph, flow)
+def total_time(graph: RoadGraph, flow: Floats) -> float:
+    return _over_drivers(graph.free_time + _congestion(graph, flow), flow)
 
 
-def summed_over_drivers(per_link: Floats, flow: Floats) -> float:
+def _over_drivers(per_link: Floats, flow: Floats) -> float:
     used = flow > 0  # a closed link's time is infinite
     return float(per_link[used] @ flow[used])
 

@@ -1,38 +1,35 @@
 """What a design is measured against: doing nothing, and the best that any tolls could do."""
 
-from dataclasses import dataclass
-
 import numpy as np
+import pyomo.environ as pyo
 
 from blmodels.traffic.assigners import choose_assigner
-from blmodels.traffic.assignment import link_times, summed_over_drivers
+from blmodels.traffic.assignment import total_time
+from blmodels.traffic.block import UserEquilibriumData
 from blmodels.traffic.changes import has_own_times
-from blmodels.traffic.equilibrium import UserEquilibriumData
-from blsolvers.arrays import Floats
-from blsolvers.engines.traffic import GAP
-from blsolvers.meter import Meter
+from blsolvers.assignment.graph import Equilibrium, RoadGraph
+from blsolvers.followers.engines.traffic import GAP
+from blsolvers.problem import Budget
 
 
-@dataclass(frozen=True, eq=False)
-class Baselines:
-    """The network as it was read, with no tolls and nothing added. Arrays follow `network.links`."""
-
-    flow: Floats
-    time: Floats
-    total_time: float
-    system_optimum_time: float | None  # a lower bound on the block's total time, if it has tolls alone
-
-
-def baselines(block: UserEquilibriumData, engine: str, meter: Meter) -> Baselines:
-    """Solve up to two equilibria. They keep to the meter's deadline, and are not counted on it."""
-    graph = block.network.graph
+def do_nothing(graph: RoadGraph, engine: str, budget: Budget) -> Equilibrium:
+    """With no tolls and nothing added. It keeps to the budget's deadline, and is not counted on it."""
     nothing = np.zeros(len(graph.tail))
-    _, assigner = choose_assigner(engine, graph)
-    plain = assigner(graph, nothing, nothing, None, GAP, meter)
-    time, bound = link_times(graph, plain.flow), None
+    return choose_assigner(engine, graph)[1](graph, nothing, nothing, None, GAP, budget)
+
+
+def total_times(block: UserEquilibriumData, engine: str, budget: Budget) -> dict[str, float]:
+    """At the block's values, with nothing done, and at the system optimum if that is a bound."""
+    graph, nothing = block.network.graph, np.zeros(len(block.links))
+    plain = do_nothing(graph, engine, budget)
+    now, before = float(pyo.value(block.total_time)), total_time(graph, plain.flow)
+    times = {"total_time": now, "do_nothing": before}
     # More capacity, or other time functions, could beat this network's optimum.
     if len(block.toll) and not len(block.added) and not has_own_times(block):
-        best = assigner(graph.with_marginal_costs(), nothing, nothing, plain.paths, GAP, meter)
+        _, assigner = choose_assigner(engine, graph)
+        best = assigner(graph.with_marginal_costs(), nothing, nothing, plain.paths, GAP, budget)
         if best.converged:
-            bound = summed_over_drivers(link_times(graph, best.flow), best.flow)
-    return Baselines(plain.flow, time, summed_over_drivers(time, plain.flow), bound)
+            times["system_optimum"] = least = total_time(graph, best.flow)
+            if before - least > 1e-8 * least:
+                times["gap_won"] = (before - now) / (before - least)
+    return times

@@ -1,12 +1,15 @@
 """What a user has done to a UserEquilibrium block since it was built."""
 
 from dataclasses import dataclass
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import pyomo.environ as pyo
+from pyomo.core.base import ObjectiveData, VarData
+from pyomo.core.base.component import ComponentData
 
 from blmodels.errors import ModelError
-from blmodels.traffic.equilibrium import PATH_PARTS, UserEquilibriumData
+from blmodels.model.expressions import Expression
+from blmodels.traffic.block import PATH_PARTS, UserEquilibriumData
 
 _UNDERSTOOD = {pyo.Var, pyo.Constraint, pyo.Objective, pyo.Block}
 _HARMLESS = {pyo.Expression, pyo.Param, pyo.Set, pyo.RangeSet, pyo.Suffix, pyo.BuildAction, pyo.BuildCheck}
@@ -17,17 +20,17 @@ class Limit:
     """One side of a constraint or bound on the link flows: `body SENSE bound`."""
 
     name: str
-    owner: Any  # the constraint, or the bounded variable
-    body: Any
+    owner: ComponentData  # the constraint, or the bounded variable
+    body: Expression
     bound: float
     sense: str  # "<=", ">=" or "=="
 
 
 @dataclass(frozen=True, eq=False)
-class Programme:
+class DriversProblem:
     """What the drivers solve, beside carrying the trips."""
 
-    objective: Any
+    objective: ObjectiveData
     is_beckmann: bool
     limits: list[Limit]
 
@@ -43,7 +46,7 @@ class Programme:
         return list(dict.fromkeys(names + [limit.name for limit in self.limits]))
 
 
-def read_programme(block: UserEquilibriumData) -> Programme:
+def drivers_problem(block: UserEquilibriumData) -> DriversProblem:
     """Raises ModelError for a change that is not an objective or a limit."""
     _refuse_foreign_parts(block)
     _refuse_changed_paths(block)
@@ -66,21 +69,21 @@ def read_programme(block: UserEquilibriumData) -> Programme:
         if constraint not in block._declared:
             lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
             limits += _sides(constraint, body, lower, upper, (constraint.name, constraint.name))
-    return Programme(objective, is_beckmann, limits)
+    return DriversProblem(objective, is_beckmann, limits)
 
 
 def has_own_times(block: UserEquilibriumData) -> bool:
     return not all(_as_declared(block, time) for time in block.time.values())
 
 
-def _as_declared(block: UserEquilibriumData, part: Any) -> bool:
+def _as_declared(block: UserEquilibriumData, part: ComponentData) -> bool:
     if part not in block._declared:
         return False
     now, then = part.expr, block._declared[part]
     return now is then or (isinstance(now, float) and isinstance(then, float) and now == then)
 
 
-def _bounds(flow: Any) -> list[Limit]:
+def _bounds(flow: VarData) -> list[Limit]:
     if not flow.is_continuous():
         _refuse(flow, "is not continuous", "Give it the domain NonNegativeReals")
     if flow.fixed and flow.value is None:
@@ -93,7 +96,9 @@ def _bounds(flow: Any) -> list[Limit]:
     return _sides(flow, flow, lower, upper, (f"{flow.name}.lb", f"{flow.name}.ub"))
 
 
-def _sides(owner: Any, body: Any, lower: Any, upper: Any, names: tuple[str, str]) -> list[Limit]:
+def _sides(
+    owner: ComponentData, body: Expression, lower: float | None, upper: float | None, names: tuple[str, str]
+) -> list[Limit]:
     if lower is not None and lower == upper:
         return [Limit(owner.name, owner, body, float(lower), "==")]
     sides = zip(names, (lower, upper), (">=", "<="), strict=True)
@@ -130,7 +135,7 @@ def _refuse_changed_paths(block: UserEquilibriumData) -> None:
             _refuse(variable, "was fixed or restricted", "Limit the flow on links instead")
 
 
-def _refuse(part: Any, fault: str, repair: str) -> NoReturn:
+def _refuse(part: ComponentData, fault: str, repair: str) -> NoReturn:
     raise ModelError(
         f"{part.name} {fault}. A UserEquilibrium can take only another objective, and constraints and "
         f"bounds, on its link flows. {repair}."

@@ -2,22 +2,22 @@
 
 import math
 from itertools import islice, product
-from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr.visitor import identify_variables, replace_expressions
+from pyomo.core.expr.visitor import replace_expressions
 
 from blmodels.errors import ModelError
-from blmodels.model.follower import FollowerData
-from blmodels.traffic.equilibrium import UserEquilibriumData
+from blmodels.model.expressions import Expression, variables_in
+from blmodels.model.follower import follower_around
+from blmodels.traffic.block import UserEquilibriumData
 
 _MOST_CORNERS = 64
 
 
 def require_leader_controls(block: UserEquilibriumData) -> None:
     for control in (*block.toll.values(), *block.added.values()):
-        for variable in identify_variables(control, include_fixed=False):
-            if is_followers(variable):
+        for variable in variables_in(control):
+            if follower_around(variable) is not None:
                 raise ModelError(
                     f"{control.name} uses {variable.name}, which a follower decides. Tolls and capacities "
                     "may use only the leader's variables: give the leader a variable for it, and tie "
@@ -46,19 +46,12 @@ def require_valid_ranges(block: UserEquilibriumData) -> None:
                 )
 
 
-def is_followers(variable: Any) -> bool:
-    block = variable.parent_block()
-    while block is not None and not isinstance(block, FollowerData):
-        block = block.parent_block()
-    return block is not None
-
-
-def _least_found(control: Any) -> float:
+def _least_found(control: Expression) -> float:
     """The least value at corners of the box. Interval arithmetic would refuse sound models too.
 
     Whatever this misses is a failed trial vector in the search.
     """
-    variables = list(identify_variables(control, include_fixed=False))
+    variables = variables_in(control)
     ends = [[bound for bound in variable.bounds if bound is not None] for variable in variables]
     least = math.inf
     if all(ends):

@@ -11,15 +11,10 @@ def design_model(network: Network) -> pyo.ConcreteModel:
     tolled, expandable = network.tolled, network.expandable
     model = pyo.ConcreteModel(name="traffic design")
     model.toll = pyo.Var(list(tolled), bounds=lambda _, link: tuple(tolled[link]))
-    model.added = pyo.Var(
-        list(expandable), bounds=lambda _, link: (expandable[link].add_min, expandable[link].add_max)
-    )
+    model.added = pyo.Var(list(expandable), bounds=lambda _, link: expandable[link][:2])
     model.drivers = UserEquilibrium(network, toll=model.toll, added=model.added)
-    model.investment = pyo.Expression(
-        expr=sum(
-            plan.unit_cost * model.added[link] ** network.cost_power for link, plan in expandable.items()
-        )
-    )
+    costs = (plan.unit_cost * model.added[link] ** network.cost_power for link, plan in expandable.items())
+    model.investment = pyo.Expression(expr=sum(costs))
     model.cost = pyo.Objective(expr=model.drivers.total_time + network.theta * model.investment)
     if network.budget is not None and expandable:
         model.budget = pyo.Constraint(expr=model.investment <= network.budget)

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.graph import RoadGraph
+from blsolvers.problem import Floats
 
 Label = int | float | str
 

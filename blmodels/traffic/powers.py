@@ -3,16 +3,17 @@
 from collections import defaultdict
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from pyomo.core import expr as nodes
+from pyomo.core.base import VarData
 
 from blmodels.errors import ModelError
-from blmodels.traffic.changes import Programme
-from blmodels.traffic.controls import is_followers
-from blmodels.traffic.equilibrium import UserEquilibriumData
-from blsolvers.arrays import Floats, Ints
+from blmodels.model.expressions import Expression, operation
+from blmodels.model.follower import follower_around
+from blmodels.traffic.block import UserEquilibriumData
+from blmodels.traffic.changes import DriversProblem
+from blsolvers.problem import Floats, Ints
 
 _CONSTANT = (0, 0.0)  # any link's flow to the power 0
 _HIGHEST_EXPANDED_POWER = 8
@@ -40,8 +41,8 @@ class PowerSum:
         return bool((linear | ((self.power > 1) & (sign * self.coefficient > 0))).all())
 
 
-def expand_programme(
-    block: UserEquilibriumData, programme: Programme, value_of: Callable[[Any], float]
+def expand_in_powers(
+    block: UserEquilibriumData, problem: DriversProblem, value_of: Callable[[VarData], float]
 ) -> tuple[PowerSum, list[PowerSum]]:
     """The objective and each limit's body, with `value_of` giving the leader's variables.
 
@@ -49,7 +50,7 @@ def expand_programme(
     """
     position = {id(flow): i for i, flow in enumerate(block.flow.values())}
 
-    def expand(name: str, expression: Any, signs: tuple[float, ...]) -> PowerSum:
+    def expand(name: str, expression: Expression, signs: tuple[float, ...]) -> PowerSum:
         try:
             terms = _Expander(position, value_of).terms(expression)
         except _NotPowers as fault:
@@ -67,8 +68,8 @@ def expand_programme(
         return expanded
 
     signs = {"<=": (1.0,), ">=": (-1.0,), "==": (1.0, -1.0)}
-    objective = expand(programme.objective.name, programme.objective.expr, (programme.sign,))
-    return objective, [expand(limit.name, limit.body, signs[limit.sense]) for limit in programme.limits]
+    objective = expand(problem.objective.name, problem.objective.expr, (problem.sign,))
+    return objective, [expand(limit.name, limit.body, signs[limit.sense]) for limit in problem.limits]
 
 
 class _NotPowers(Exception):
@@ -78,9 +79,9 @@ class _NotPowers(Exception):
 @dataclass(frozen=True)
 class _Expander:
     position: Mapping[int, int]
-    value_of: Callable[[Any], float]
+    value_of: Callable[[VarData], float]
 
-    def terms(self, node: Any) -> Terms:
+    def terms(self, node: Expression) -> Terms:
         if type(node) in nodes.native_numeric_types:
             return {_CONSTANT: node}
         if id(node) in self.position:
@@ -88,33 +89,28 @@ class _Expander:
         if node.is_named_expression_type():
             return self.terms(node.expr)
         if node.is_variable_type() and not node.fixed:
-            if is_followers(node):
+            if follower_around(node) is not None:
                 raise _NotPowers(f"uses {node.name}, which is neither the leader's nor a link flow")
             return {_CONSTANT: self.value_of(node)}
         if not node.is_expression_type():
             return {_CONSTANT: nodes.value(node)}
         return self._combine(node, [self.terms(argument) for argument in node.args])
 
-    def _combine(self, node: Any, parts: list[Terms]) -> Terms:
+    def _combine(self, node: Expression, parts: list[Terms]) -> Terms:
         constants = [part[_CONSTANT] if part.keys() == {_CONSTANT} else None for part in parts]
         if None not in constants:
             return {_CONSTANT: node._apply_operation(constants)}
-        if isinstance(node, nodes.SumExpression):
+        if (kind := operation(node)) == "sum":
             total: Terms = defaultdict(float)
-            for part in parts:
-                for key, coefficient in part.items():
-                    total[key] += coefficient
+            for key, coefficient in (term for part in parts for term in part.items()):
+                total[key] += coefficient
             return total
-        if isinstance(node, nodes.NegationExpression):
-            return _product(parts[0], {_CONSTANT: -1.0})
-        if isinstance(node, nodes.ProductExpression):
-            return _product(*parts)
-        if isinstance(node, nodes.DivisionExpression) and constants[1] is not None:
+        if kind in ("negation", "product"):
+            return _product(parts[0], parts[1] if kind == "product" else {_CONSTANT: -1.0})
+        if kind == "division" and constants[1] is not None:
             return _product(parts[0], {_CONSTANT: 1 / constants[1]})
-        if isinstance(node, nodes.PowExpression) and constants[1] is not None:
-            return _raised(parts[0], constants[1])
-        if node.getname() == "sqrt":
-            return _raised(parts[0], 0.5)
+        if kind in ("sqrt", "power") and (power := 0.5 if kind == "sqrt" else constants[1]) is not None:
+            return _raised(parts[0], power)
         raise _NotPowers(f"applies '{node.getname()}' to a link flow")
 
 

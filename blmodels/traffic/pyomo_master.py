@@ -1,44 +1,22 @@
 """The restricted Beckmann programme, solved by any Pyomo solver."""
 
-import math
-from subprocess import TimeoutExpired
-
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
 
-from blmodels.model.external import find_solver
-from blsolvers.arrays import Floats
+from blmodels.translate.pyomo_solver import find_solver, run_solver
 from blsolvers.assignment.restricted import TOTAL_COST, Choices, LinkCosts
-from blsolvers.meter import Meter
+from blsolvers.backends.ipopt_options import EXECUTABLE_BECKMANN
+from blsolvers.problem import Budget, Floats, Reply
 
-_IPOPT_OPTIONS = {"tol": 1e-9, "compl_inf_tol": 1e-11, "bound_relax_factor": 0, "nlp_scaling_method": "none"}
 
-
-class PyomoMaster:
-    """A Master. It keeps only the solver's name, so that it pickles."""
-
-    def __init__(self, name: str) -> None:
-        find_solver(name)  # a missing solver is reported before the search starts
-        self._name = name
-
-    def __call__(self, choices: Choices, costs: LinkCosts, paid: float, meter: Meter) -> Floats:
-        model = _restricted_model(choices, costs, TOTAL_COST / paid)
-        solver = find_solver(self._name)
-        if solver.name == "ipopt":
-            solver.options.update(_IPOPT_OPTIONS)
-        seconds = meter.seconds_left()
-        limit = {"timelimit": seconds} if math.isfinite(seconds) else {}
-        try:
-            results = solver.solve(model, load_solutions=False, **limit)
-        except (ApplicationError, RuntimeError, TimeoutExpired):
-            results = None
-        meter.seconds_left()
-        if results is None or not len(results.solution):
-            return choices.shares  # no progress, so the equilibrium ends unconverged
-        results.solver.status = pyo.SolverStatus.ok  # the caller measures the gap; Pyomo need not warn
-        model.solutions.load_from(results)
-        return np.maximum([share.value for share in model.share.values()], 0.0)
+def solve_with_pyomo(engine: str, choices: Choices, costs: LinkCosts, paid: float, budget: Budget) -> Floats:
+    """A Master, once given the engine's name."""
+    model, solver = _restricted_model(choices, costs, TOTAL_COST / paid), find_solver(engine)
+    if solver.name == "ipopt":
+        solver.options.update(EXECUTABLE_BECKMANN)
+    _, is_loaded = run_solver(solver, model, budget, tuple(Reply))
+    # Without progress, the equilibrium ends unconverged.
+    return np.maximum([share.value for share in model.share.values()], 0.0) if is_loaded else choices.shares
 
 
 def _restricted_model(choices: Choices, costs: LinkCosts, scale: float) -> pyo.ConcreteModel:
@@ -51,10 +29,10 @@ def _restricted_model(choices: Choices, costs: LinkCosts, scale: float) -> pyo.C
         rule=lambda _, c: sum(model.share[j] for j in range(choices.start[c], choices.start[c + 1])) == 1,
     )
     integrals = []
-    columns = (choices.settled, costs.constant, costs.delay, costs.capacity, costs.power)
-    for i, (settled, constant, delay, capacity, power) in enumerate(np.column_stack(columns).tolist()):
+    columns = (choices.fixed_flow, costs.constant, costs.delay, costs.capacity, costs.power)
+    for i, (fixed_flow, constant, delay, capacity, power) in enumerate(np.column_stack(columns).tolist()):
         options = rows.indices[rows.indptr[i] : rows.indptr[i + 1]].tolist()
-        flow = settled + sum(trips[j] * model.share[j] for j in options)
+        flow = fixed_flow + sum(trips[j] * model.share[j] for j in options)
         integrals.append(constant * flow + delay * capacity / (power + 1) * (flow / capacity) ** (power + 1))
     model.beckmann = pyo.Objective(expr=scale * sum(integrals))
     return model

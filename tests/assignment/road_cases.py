@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from blsolvers.assignment.graph import RoadGraph
 from blsolvers.assignment.paths import assign
-from blsolvers.meter import Meter
+from blsolvers.problem import Budget
 
 
 def road(links, trips, zones=0):
@@ -20,9 +20,9 @@ def road(links, trips, zones=0):
     )
 
 
-def solve(graph, toll=0.0, added=0.0, start=None, gap=1e-12, meter=None):
+def solve(graph, toll=0.0, added=0.0, start=None, gap=1e-12, budget=None):
     nothing = np.zeros(len(graph.tail))
-    return assign(graph, nothing + toll, nothing + added, start, gap, meter or Meter())
+    return assign(graph, nothing + toll, nothing + added, start, gap, budget or Budget())
 
 
 def times(graph, flow, added=0.0):

@@ -16,8 +16,8 @@ from assignment.road_cases import (
     solve,
     times,
 )
-from blmodels.traffic.reading import read_network
-from blsolvers.meter import Meter, OutOfTime
+from blmodels.traffic.formats.reading import read_network
+from blsolvers.problem import Budget, OutOfTime
 
 PARALLEL = road([(0, 1, 1, 1, 1, 1), (0, 1, 2, 0.5, 1, 1)], [(0, 1, 4)])
 THREE_ROUTES = road([(0, 1, 1, 1, 1, 0.5), (0, 1, 3, 0, 1, 1), (0, 1, 5, 1, 1, 0.5)], [(0, 1, 9)])
@@ -134,10 +134,10 @@ def test_indices_from_another_graph_are_refused():
 
 def test_the_deadline_is_kept_and_no_run_is_counted():
     with pytest.raises(OutOfTime):
-        solve(PARALLEL, meter=Meter(deadline=-math.inf))
-    meter = Meter()
-    solve(PARALLEL, meter=meter)
-    assert meter.used == 0
+        solve(PARALLEL, budget=Budget(deadline=-math.inf))
+    budget = Budget()
+    solve(PARALLEL, budget=budget)
+    assert budget.used == 0
 
 
 def test_the_answer_depends_on_the_arguments_alone():

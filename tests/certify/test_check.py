@@ -5,7 +5,7 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
-from blmodels.model import translate
+from blmodels.translate import translator as translate
 from models import at, bilevel, pricing
 
 

@@ -1,19 +1,13 @@
-"""In any units, a planted optimum passes and a wrong point fails. benchmarks/verdicts.py runs more."""
-
-from pathlib import Path
+"""In any units, a planted optimum passes and a wrong point fails. The benchmark `verdicts` runs more."""
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-KINDS = ["linear", "quadratic", "logs", "reciprocals", "kinks", "integer", "fixed charge", "nonconvex"]
+from benchmarks.problems.planted import KINDS, trials
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_verdicts_over_twelve_decades(kind, monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    from planted import trials
-
+def test_verdicts_over_twelve_decades(kind):
     labels = set()
 
     @settings(max_examples=2 if kind == "nonconvex" else 5)

@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
-from blmodels.bundled import FOLDER, INSTANCES
+from blmodels.io.bundled import FOLDER, INSTANCES
 from models import pricing
 
 PARALLEL = """

@@ -2,26 +2,20 @@
 
 import math
 import signal
-from pathlib import Path
 
 import pyomo.environ as pyo
 import pytest
 
 import blmodels as bl
+from benchmarks.problems.literature import build as literature_model, grade, problems
+from benchmarks.proofs_random import build, draw, enumerate_vertices, mark
 from blsolvers.backends.scip import Ending, Findings
 from blsolvers.exact import proof
-
-
-@pytest.fixture(autouse=True)
-def benchmarks(monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
 
 
 @pytest.mark.parametrize("decades", [0, 4])
 @pytest.mark.parametrize("quadratic", [False, True])
 def test_scip_alone_agrees_with_enumeration_in_any_units(quadratic, decades):
-    from proofs_random import build, draw, enumerate_vertices, mark
-
     for seed in range(4):
         instance = draw(seed, quadratic)
         result = bl.solve(build(instance, decades, seed), method="exact", seed=1, max_solves=3)
@@ -30,11 +24,9 @@ def test_scip_alone_agrees_with_enumeration_in_any_units(quadratic, decades):
 
 @pytest.mark.slow
 def test_every_qualifying_problem_of_the_literature_is_proved(shared):
-    from literature import build, grade, problems
-
     for problem in problems():
         try:
-            result = bl.solve(build(problem), method="exact", seed=1, max_solves=24)
+            result = bl.solve(literature_model(problem), method="exact", seed=1, max_solves=24)
         except bl.ModelError as error:
             assert problem["follower"] == "nonconvex" or "not linear" in str(error), problem["name"]
         else:
@@ -123,8 +115,6 @@ def test_an_error_in_the_progress_function_reaches_the_caller():
 
 
 def test_an_unbounded_branch_is_not_mistaken_for_an_empty_one():
-    from proofs_random import build, draw
-
     model = build(draw(16, quadratic=True))  # given no floor, SCIP calls -10.9 optimal
     for variable in (*model.x.values(), *model.follower.y.values()):
         variable.setub(None)

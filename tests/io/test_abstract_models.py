@@ -3,7 +3,9 @@ import re
 import pyomo.environ as pyo
 import pytest
 
+import blmodels as bl
 from blmodels.errors import DataError, ModelError
+from blmodels.io.bundled import FOLDER
 from blmodels.io.instance import instantiate
 from blmodels.model.follower import Follower
 
@@ -182,9 +184,8 @@ def test_data_reach_followers_and_leave_the_model_alone(write):
         (":= 9;", ":= 9; set taxed := ham;", r"line 5: `ham` in `taxed` is not in `goods`"),
         ("tea jam", "tea jam tea", r"line 1: .*twice"),
         ("tea jam", "1 .. 5", "line 1: .*range"),
-        (MARKET, "origin,destination,trips\n1,2,3", "CSV"),
     ],
-    ids=range(18),
+    ids=range(17),
 )
 def test_data_that_do_not_fit_the_model(write, capsys, old, new, expected):
     with pytest.raises(DataError, match=expected):
@@ -208,3 +209,8 @@ def test_an_unknown_namespace(write):
 def test_a_concrete_model_takes_no_data(write):
     with pytest.raises(ModelError, match="AbstractModel"):
         instantiate(pyo.ConcreteModel(), [write("a.dat", MARKET)])
+
+
+def test_a_table_of_trips_is_named_for_what_it_is(write):
+    with pytest.raises(DataError, match="looks like a CSV file"):
+        bl.load(FOLDER / "tariff.py", write("a.dat", "origin,destination,trips\n1,2,3"))

@@ -79,6 +79,4 @@ def test_a_rule_that_fails_later_is_shown_in_the_script(write):
 
 def test_a_data_error_stays_one(write):
     with pytest.raises(DataError, match=r"absent.dat: no such file"):
-        load_model(
-            write("model.py", "from blmodels.traffic.reading import read_network\nread_network('absent.dat')")
-        )
+        load_model(write("model.py", "from blmodels.traffic import read_network\nread_network('absent.dat')"))

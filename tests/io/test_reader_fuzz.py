@@ -8,13 +8,12 @@ from itertools import pairwise
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from blmodels.errors import DataError
 from blmodels.io.instance import instantiate
-from blmodels.traffic.reading import read_network
-from blmodels.traffic.writing import network_as_dat
+from blmodels.traffic.formats.dat import network_as_dat
+from blmodels.traffic.formats.reading import read_network
 from road_samples import (
     CSV_LINKS,
     CSV_MATRIX,

@@ -9,7 +9,7 @@ from pyomo.gdp import Disjunction
 from pytest import approx
 
 import blmodels as bl
-from blmodels.bundled import FOLDER
+from blmodels.io.bundled import FOLDER
 from models import bilevel, pricing
 
 

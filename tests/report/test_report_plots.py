@@ -10,14 +10,13 @@ from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
 import blmodels as bl
-from blmodels.model.levels import split
 from blmodels.report import survey as surveying
-from blmodels.report.link_loads import link_loads
-from blmodels.report.node_layout import node_positions
 from blmodels.report.survey import Ground, survey
 from blmodels.result import Improvement, Status
-from blsolvers.meter import OutOfTime
-from blsolvers.run import StoppedBy
+from blmodels.traffic.maps.link_loads import link_loads
+from blmodels.traffic.maps.node_layout import node_positions
+from blmodels.translate.levels import split
+from blsolvers.problem import OutOfTime, StoppedBy
 
 BLANK = bl.Result(Status.NOT_FOUND, StoppedBy.CONVERGED, 40, 0.1, 1, "auto", "ipopt")
 TWO_WAY = """
@@ -72,14 +71,14 @@ def test_survey_tells_the_kinds_of_infeasibility_apart(tracking_model):
 @pytest.mark.parametrize("index", [(1,), (1, 2)])
 @pytest.mark.parametrize("solves", [1, 40])
 def test_a_survey_cut_short_still_covers_the_box(tracking_model, monkeypatch, index, solves):
-    left, meter = iter(range(solves)), surveying.Meter
+    left, budget = iter(range(solves)), surveying.Budget
 
     def rationed(deadline):
         if next(left, None) is None:
             raise OutOfTime
-        return meter()
+        return budget()
 
-    monkeypatch.setattr(surveying, "Meter", rationed)
+    monkeypatch.setattr(surveying, "Budget", rationed)
     shown = texts(bl.plot_landscape(tracking_model(index)))
     assert any(text.startswith(f"Time allowed {solves} of") for text in shown)
     assert ("follower infeasible" in shown) == (solves > 1)

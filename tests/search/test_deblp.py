@@ -7,13 +7,12 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
-from blmodels.binding import bind
-from blmodels.model.box import leader_box
-from blmodels.model.levels import split
-from blsolvers.engines.protocol import Reply
+from blmodels.translate.box import leader_box
+from blmodels.translate.levels import split
+from blmodels.translate.translation import translate
+from blsolvers.problem import Outcome, Reply
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region
-from blsolvers.tasks import Outcome
 from models import bilevel
 
 OPTIMA = {"p1": 81.327869, "p2": -1, "p3": 100, "p4": 17, "p5": 9, "p6": 5, "p7": 0}
@@ -30,7 +29,7 @@ def test_the_papers_problems(name):
 def generations(settings, outcome_of):
     levels = split(bilevel(lambda x, y: sum(x.values()), lambda x, y: y**2, x=[(0, 1)] * 3))
     search = deblp(
-        Region(bind(levels, "auto", leader_box(levels)).problem), settings, np.random.default_rng(1)
+        Region(translate(levels, "auto", leader_box(levels)).problem), settings, np.random.default_rng(1)
     )
     batches = [next(search)]
     for _ in range(settings.generations - 1):

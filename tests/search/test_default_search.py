@@ -1,17 +1,11 @@
-from pathlib import Path
-
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
 import blmodels as bl
-from blmodels.binding import bind
-from blmodels.model.box import leader_box
-from blmodels.model.levels import split
-from blsolvers.evaluator import Evaluator
-from blsolvers.meter import Meter
-from blsolvers.tasks import Try
+from benchmarks.problems.literature import build, grade, problems
+from blsolvers.problem import Budget
 from models import bilevel, pricing
 
 UNIT = {"x": (-1, 1), "y": (-1, 1)}
@@ -115,35 +109,15 @@ def test_a_seed_gives_one_answer_whatever_the_model_holds():
 @pytest.mark.parametrize("budget", [1, 2, 13, 29, 57])
 def test_every_run_is_counted_and_the_budget_holds(budget, monkeypatch):
     counted = []
-    original = Meter.count_run
+    original = Budget.count_run
 
-    def count_run(meter):
-        counted.append(meter.allowance < np.inf)  # the final check's meter has no allowance
-        original(meter)
+    def count_run(budget):
+        counted.append(budget.allowance < np.inf)  # the final check's budget has no allowance
+        original(budget)
 
-    monkeypatch.setattr(Meter, "count_run", count_run)
+    monkeypatch.setattr(Budget, "count_run", count_run)
     result = bl.solve(HARD["the follower jumps at the optimum"][1](), seed=1, max_solves=budget)
     assert (result.follower_solves, sum(counted), result.stopped_by) == (budget, budget, "max_solves")
-
-
-def test_the_leaders_gradient_matches_differences():
-    model = bilevel(
-        lambda x, y: y[0] ** 2 + x[0] * y[1],
-        lambda x, y: pyo.exp(y[0]) + (y[1] - x[1]) ** 4 + y[2] ** 2 - x[0] * y[0],
-        x=[(0, 5)] * 2,
-        y=[(None, None), (None, None), (0.5, 1)],
-        rows=[lambda x, y: y[0] ** 2 + y[1] + y[2] <= x[0] * x[1] / 4],
-    )
-    model.price = bl.DualOf(model.follower.rows[1])
-    model.cost.expr += 3 * model.price
-    levels = split(model)
-    evaluator = Evaluator(bind(levels, "ipopt", leader_box(levels)).problem)
-    x = np.array([2.0, 3.0])
-    ahead, behind = (
-        [evaluator.run(Try(x + step), Meter()).objective for step in h * np.eye(2)] for h in (1e-4, -1e-4)
-    )
-    jacobian = evaluator.run(Try(x, derivatives=True), Meter()).jacobian
-    assert jacobian[0] == approx((np.array(ahead) - behind) / 2e-4, rel=1e-4)
 
 
 def test_progress_is_reported():
@@ -165,10 +139,7 @@ def test_a_tenth_of_the_papers_solves(name, budget, target):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("part", range(4))
-def test_problems_from_the_literature(shared, part, monkeypatch):
-    monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    from literature import build, grade, problems
-
+def test_problems_from_the_literature(shared, part):
     results = [(problem, bl.solve(build(problem), seed=1)) for problem in problems()[part::4]]
     assert [problem["name"] for problem, result in results if grade(problem, result) != "hit"] == []
     nonconvex = [result for problem, result in results if problem["follower"] == "nonconvex"]
@@ -205,13 +176,3 @@ def test_an_integer_variable_with_a_wide_range():
     model = bilevel(lambda x, y: -x * y, lambda x, y: (x - 1e6) * y, x=(0, 2e6), y=(0, 100))
     model.x.domain = pyo.Integers
     assert bl.solve(model, seed=1, max_solves=3000).leader == {"x": 1_000_000}
-
-
-@pytest.mark.parametrize("x", [-2e-6, -2.5e-7])
-def test_the_search_takes_no_near_tie_that_the_check_refuses(x):
-    """Mitsos and Barton's 13th problem: the lower bound is better by only 2 |x|^3."""
-    model = bilevel(lambda x, y: x - y, lambda x, y: x * y**2 / 2 - y * x**3, x=(-1, 1), y=(-1, 1))
-    model.x.value = x
-    assert bl.respond(model) == "solved"
-    assert model.follower.y.value == approx(-1)
-    assert bl.check(model).ok

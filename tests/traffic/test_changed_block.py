@@ -6,8 +6,8 @@ from hypothesis import assume, given, settings
 from pytest import approx
 
 import blmodels as bl
+import roads
 from blmodels.traffic import assign, design_model
-from traffic import roads
 
 
 def constrain(relation):

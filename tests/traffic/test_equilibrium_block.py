@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
+import roads
 from blmodels.traffic import UserEquilibrium, design_model
-from traffic import roads
 
 
 def tolled(bounds=(0, 3), toll=lambda model: {1: model.price}, added=None):

@@ -1,16 +1,15 @@
 """Equilibria with known answers, on every engine."""
 
-import numpy as np
 import pyomo.environ as pyo
 import pytest
 from hypothesis import example, given, settings
 from pytest import approx
 
 import blmodels as bl
+import roads
 from blmodels.traffic import assign, design_model
-from blmodels.traffic.baselines import baselines
-from blsolvers.meter import Meter, OutOfTime
-from traffic import roads
+from blmodels.traffic.baselines import do_nothing
+from blsolvers.problem import Budget, OutOfTime
 
 on_both_engines = pytest.mark.parametrize("engine", roads.ENGINES)
 
@@ -170,13 +169,12 @@ def test_wrong_options(options, message):
 
 
 def test_baselines_bound_tolls_but_not_capacity():
-    tolls = design_model(roads.bundled("toll-7-link")).drivers
-    found = baselines(tolls, "auto", Meter())
-    assert (found.total_time, found.system_optimum_time) == approx((720.191293, 628.599683))
-    assert np.dot(found.flow, found.time) == approx(found.total_time)
-    both = roads.parallel_links(
-        "param: TOLLED: toll_max := 1 1; param: EXPANDABLE: add_max unit_cost := 1 9 1;"
-    )
-    assert baselines(design_model(both).drivers, "auto", Meter()).system_optimum_time is None
+    def baselines(network):
+        return bl.solve(design_model(network), seed=1, max_solves=2).baselines
+
+    found = baselines(tolls := roads.bundled("toll-7-link"))
+    assert (found["do_nothing"], found["system_optimum"]) == approx((720.191293, 628.599683))
+    both = "param: TOLLED: toll_max := 1 1; param: EXPANDABLE: add_max unit_cost := 1 9 1;"
+    assert list(baselines(roads.parallel_links(both))) == ["total_time", "do_nothing"]
     with pytest.raises(OutOfTime):
-        baselines(tolls, "ipopt", Meter(deadline=0))
+        do_nothing(tolls.graph, "ipopt", Budget(deadline=0))

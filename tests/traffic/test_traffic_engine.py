@@ -7,18 +7,18 @@ import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
-from blmodels.model.translate import Translator
+import roads
 from blmodels.traffic import UserEquilibrium, design_model
-from blmodels.traffic.binding import bind_equilibrium
-from blsolvers.engines.protocol import Reply
-from blsolvers.meter import Meter
-from traffic import roads
+from blmodels.traffic.changes import drivers_problem
+from blmodels.traffic.translation import equilibrium_engine
+from blmodels.translate.translator import Translator
+from blsolvers.problem import Budget, Reply
 
 
 def design_engine(name, engine="ipopt"):
     model = design_model(roads.bundled(name))
     leader = [*model.toll.values(), *model.added.values()]
-    return bind_equilibrium(model.drivers, Translator(leader), engine).engine
+    return equilibrium_engine(model.drivers, drivers_problem(model.drivers), Translator(leader), engine)
 
 
 @pytest.mark.parametrize("name", roads.ENGINES)
@@ -31,31 +31,31 @@ def test_gradient_matches_finite_differences(name):
         toll={16: 0.01 * x[0] ** 2, 29: 0.02 * x[0] * x[1], 48: 0.01},
         added={16: x[2], 39: pyo.exp(x[1])},
     )
-    engine = bind_equilibrium(model.drivers, Translator(x), name).engine
+    engine = equilibrium_engine(model.drivers, drivers_problem(model.drivers), Translator(x), name)
     point, weights = np.array([1.1, 0.7, 2.3]), np.random.default_rng(1).normal(size=(2, 76))
-    answer = engine.solve(point, None, Meter())
+    answer = engine.solve(point, None, Budget())
     differences = [
         weights
-        @ (engine.solve(point + step, answer, Meter()).y - engine.solve(point - step, answer, Meter()).y)
+        @ (engine.solve(point + step, answer, Budget()).y - engine.solve(point - step, answer, Budget()).y)
         for step in 1e-3 * np.eye(3)
     ]
     assert engine.pull_back(point, answer, weights) == approx(np.transpose(differences) / 2e-3, rel=2e-3)
 
 
 def test_an_answer_depends_on_the_arguments_alone():
-    engine, meter = design_engine("design-sioux-falls"), Meter()
-    start = engine.solve(np.full(10, 3.0), None, meter)
+    engine, budget = design_engine("design-sioux-falls"), Budget()
+    start = engine.solve(np.full(10, 3.0), None, budget)
     kept = {key: part.copy() for key, part in start.state.items()}
-    first = engine.solve(np.full(10, 5.0), start, meter)
-    engine.solve(np.full(10, 20.0), first, meter)
-    again = pickle.loads(pickle.dumps(engine)).solve(np.full(10, 5.0), start, meter)
+    first = engine.solve(np.full(10, 5.0), start, budget)
+    engine.solve(np.full(10, 20.0), first, budget)
+    again = pickle.loads(pickle.dumps(engine)).solve(np.full(10, 5.0), start, budget)
     assert np.array_equal(first.y, again.y)
     assert all(np.array_equal(part, start.state[key]) for key, part in kept.items())
-    assert meter.used == 4
+    assert budget.used == 4
 
 
 def test_ipopt_is_silent_and_leaves_no_flow_on_dear_paths(capfd):
-    answer = design_engine("design-sioux-falls").solve(np.full(10, 3.0), None, Meter())
+    answer = design_engine("design-sioux-falls").solve(np.full(10, 3.0), None, Budget())
     state = answer.state
     path_cost = np.add.reduceat(state["link_cost"][state["links"]], state["link_start"][:-1])
     assert path_cost == approx(np.repeat(answer.duals, np.diff(state["pair_start"])), rel=1e-6)
@@ -64,20 +64,20 @@ def test_ipopt_is_silent_and_leaves_no_flow_on_dear_paths(capfd):
 
 @pytest.mark.parametrize("toll", [-100.0, np.nan])
 def test_an_impossible_toll_is_a_failed_reply(toll):
-    assert design_engine("toll-7-link").solve(np.full(7, toll), None, Meter()).reply is Reply.FAILED
+    assert design_engine("toll-7-link").solve(np.full(7, toll), None, Budget()).reply is Reply.FAILED
 
 
 def test_marginal_cost_tolls_are_guessed_in_one_run():
-    engine, meter = design_engine("toll-7-link"), Meter()
-    [guess] = engine.guesses(np.zeros(7), np.full(7, 50.0), meter)
-    assert meter.used == 1
-    assert engine.solve(guess, None, meter).y[:2] == approx([17.9199, 18.4861], abs=1e-4)
-    [boxed] = engine.guesses(np.zeros(7), np.full(7, 2.0), meter)
+    engine, budget = design_engine("toll-7-link"), Budget()
+    [guess] = engine.guesses(np.zeros(7), np.full(7, 50.0), budget)
+    assert budget.used == 1
+    assert engine.solve(guess, None, budget).y[:2] == approx([17.9199, 18.4861], abs=1e-4)
+    [boxed] = engine.guesses(np.zeros(7), np.full(7, 2.0), budget)
     assert boxed == approx(np.minimum(guess, 2))
 
 
 def test_no_guess_without_tolls_or_without_a_run_to_spare():
-    meter = Meter()
-    assert design_engine("design-16-link").guesses(np.zeros(16), np.ones(16), meter) == []
-    assert meter.used == 0
-    assert design_engine("toll-7-link").guesses(np.zeros(7), np.ones(7), Meter(allowance=0)) == []
+    budget = Budget()
+    assert design_engine("design-16-link").guesses(np.zeros(16), np.ones(16), budget) == []
+    assert budget.used == 0
+    assert design_engine("toll-7-link").guesses(np.zeros(7), np.ones(7), Budget(allowance=0)) == []

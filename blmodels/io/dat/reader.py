@@ -1,10 +1,11 @@
 """Reads `set` and `param` statements into `Data`. Nothing here opens a file or runs anything."""
 
+from blmodels.display.text import counted, quoted, suggestion
 from blmodels.io.dat.records import Records
 from blmodels.io.dat.statements import Statement
 from blmodels.io.dat.table import read_table
 from blmodels.io.data import Data, Declared, Key, Schema, keys_of
-from blmodels.io.faults import Fault, counted, quoted, suggestion
+from blmodels.io.faults import Fault
 from blmodels.io.values import WordReader
 
 _NEVER_RUN = ("include", "load", "store", "read", "write", "shell", "commands", "model", "import", "let")
@@ -12,7 +13,7 @@ _NEVER_RUN = ("include", "load", "store", "read", "write", "shell", "commands", 
 
 def read_statement(statement: Statement, schema: Schema, data: Data) -> None:
     keyword = statement.words[0].lower()
-    try:
+    with data.faults.catching():
         if keyword == "set":
             _read_set(statement, schema, data)
         elif keyword == "param" and statement.word(1) in (":", "default"):
@@ -22,9 +23,7 @@ def read_statement(statement: Statement, schema: Schema, data: Data) -> None:
         elif keyword == "table":
             read_table(statement, schema, data)
         elif keyword != "namespace" or statement.words[1:] != [statement.namespace]:
-            raise Fault(statement.place(), _not_a_statement(statement.words[0], schema))
-    except Fault as fault:
-        data.faults.add(fault.place, fault.message)
+            raise statement.fault(0, _not_a_statement(statement.words[0], schema))
 
 
 def _not_a_statement(word: str, schema: Schema) -> str:
@@ -61,7 +60,7 @@ def _read_set(statement: Statement, schema: Schema, data: Data) -> None:
         records.dimension = 1
     records.read_body(position)
     if (members := records.keys(schema.read_label)) is not None:
-        data.add_set(name, index, members, statement.place(), records.lines)
+        data.add_set(name, index, members, records.origin)
 
 
 def _read_param(statement: Statement, schema: Schema, data: Data) -> None:
@@ -82,11 +81,11 @@ def _read_param(statement: Statement, schema: Schema, data: Data) -> None:
 def _not_one_value(statement: Statement, name: str, position: int) -> Fault:
     values = statement.words[position:]
     if not values:
-        return Fault(statement.place(), f"{quoted(name)} has no value. Write one after `:=`.")
+        return statement.fault(0, f"{quoted(name)} has no value. Write one after `:=`.")
     if ":=" in values:
         return statement.unexpected(position + values.index(":="), "one value")
-    return Fault(
-        statement.place(position),
+    return statement.fault(
+        position,
         f"{quoted(name)} takes one value, but {quoted(' '.join(values[:40]))} is "
         f"{counted(len(values), 'word')}. "
         "Write one number, with no spaces, units or arithmetic, or quote a text.",
@@ -108,18 +107,16 @@ def _read_columns(statement: Statement, schema: Schema, data: Data) -> None:
         raise statement.unexpected(position, "the column names and then `:=`")
     columns: dict[str, Declared] = {}
     for name, at in names:
-        try:
+        with data.faults.catching():
             if name in columns:
-                raise Fault(statement.place(at), f"the column {quoted(name)} is given twice. Keep one.")
+                raise statement.fault(at, f"the column {quoted(name)} is given twice. Keep one.")
             columns[name] = schema.declared(name, "param", statement.place(at))
-        except Fault as fault:
-            data.faults.add(fault.place, fault.message)
     if len(columns) < len(names):
         return
     known = {*dimensions, *(column.dimension for column in columns.values())} - {None}
     if len(known) > 1 or 0 in known:
-        raise Fault(
-            statement.place(),
+        raise statement.fault(
+            0,
             "these columns are not indexed alike, so they cannot share a table. Give each its own statement.",
         )
     _read_default(statement, 1, columns, data)
@@ -143,9 +140,8 @@ def _read_default(statement: Statement, position: int, columns: dict[str, Declar
         return position
     word = statement.plain_word(position + 1, "the default value")
     for name, declared in columns.items():
-        data.set_default(
-            name, _read_word(statement, word, declared.read_value, name), statement.place(position)
-        )
+        value = _read_word(statement, word, declared.read_value, name)
+        data.set_default(name, value, statement.place(position))
     return position + 2
 
 
@@ -153,7 +149,7 @@ def _read_word(statement: Statement, word: str, read: WordReader, name: str) -> 
     try:
         return read(word)
     except ValueError as error:
-        raise Fault(statement.place(), f"in {quoted(name)}, {error}") from None
+        raise statement.fault(0, f"in {quoted(name)}, {error}") from None
 
 
 def _store(
@@ -165,4 +161,4 @@ def _store(
         for offset, (name, declared) in enumerate(columns.items(), records.dimension or 0)
     }
     if keys is not None:
-        data.add_table(set_name, keys, values, records.statement.place(), records.lines)
+        data.add_table(set_name, keys, values, records.origin)

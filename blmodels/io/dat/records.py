@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from blmodels.display.text import counted, quoted
 from blmodels.io.dat.rows import guess_width, whole_rows
 from blmodels.io.dat.statements import Statement
-from blmodels.io.data import Key, keys_of
-from blmodels.io.faults import Fault, Faults, counted, quoted
-from blmodels.io.values import WordReader, read_column
+from blmodels.io.data import Key, Origin, sound_keys
+from blmodels.io.faults import Fault, Faults, Place
+from blmodels.io.values import WordReader
 
 MOST_LABELS = 50
 
@@ -42,14 +43,17 @@ class Records:
                 self._read_list(position, end)
                 position = end
 
+    @property
+    def origin(self) -> Origin:
+        return Origin(self.statement.place(), self.lines, self.faults)
+
     def column(self, offset: int, read: WordReader, name: str, blank: str | None = None) -> list[Any]:
-        words = self.words[offset :: (self.dimension or 0) + len(self.value_names) or 1]
-        return read_column(words, read, self.statement.source, self.lines, self.faults, name, blank)
+        width = (self.dimension or 0) + len(self.value_names) or 1
+        return self.origin.column(self.words[offset::width], read, name, blank)
 
     def keys(self, read: WordReader) -> list[Key] | None:
-        """Each record's labels, or None if one of them was reported as a fault."""
         columns = [self.column(offset, read, self.name) for offset in range(self.dimension or 0)]
-        return None if any(None in column for column in columns) else keys_of(columns, len(self.lines))
+        return sound_keys(columns, len(self.lines))
 
     def _read_bracket(self, position: int) -> int:
         statement = self.statement
@@ -58,18 +62,15 @@ class Records:
             self.transposed = True
             return after if statement.word(after) == ":" else self._read_matrix(after)
         if len(labels) > MOST_LABELS:
-            raise Fault(
-                statement.place(position),
-                f"more than the limit of {MOST_LABELS} labels in a tuple. Close it sooner.",
-            )
+            complaint = f"more than the limit of {MOST_LABELS} labels in a tuple. Close it sooner."
+            raise statement.fault(position, complaint)
         if self.dimension is None:
             self.dimension = len(labels)
         if len(labels) != self.dimension or not labels:
-            raise Fault(
-                statement.place(position),
+            raise statement.fault(
+                position,
                 f"{quoted(','.join(labels))} has {counted(len(labels), 'label')}, "
-                f"but {quoted(self.name)} takes "
-                f"{self.dimension}. Give one label, or `*`, for each.",
+                f"but {quoted(self.name)} takes {self.dimension}. Give one label, or `*`, for each.",
             )
         self.transposed = False
         self.template = labels
@@ -78,7 +79,7 @@ class Records:
             self.words += labels
             self.lines.append(statement.lines[position])
         elif statement.word(after) in (";", "[", "(") and "*" not in labels:
-            raise Fault(statement.place(position), f"{quoted(','.join(labels))} has no value. Add it.")
+            raise statement.fault(position, f"{quoted(','.join(labels))} has no value. Add it.")
         return after
 
     def _heads_matrix(self, position: int) -> bool:
@@ -97,8 +98,7 @@ class Records:
             self.words += words
             return
         for row in range(0, len(words), len(columns)):
-            self.words += self._filled(words[row : row + free])
-            self.words += words[row + free : row + len(columns)]
+            self.words += self._filled(words[row : row + free]) + words[row + free : row + len(columns)]
 
     def _read_matrix(self, position: int) -> int:
         statement = self.statement
@@ -109,11 +109,10 @@ class Records:
             self.dimension = 2
         free = self.template.count("*") if self.template else self.dimension
         if free < 2 or len(self.value_names) > 1:
-            raise Fault(
-                statement.place(position),
-                "a matrix needs one parameter with two free labels, "
-                f"and {quoted(self.name)} has {free} here. "
-                "Write the values as a list after `:=`.",
+            raise statement.fault(
+                position,
+                f"a matrix needs one parameter with two free labels, and {quoted(self.name)} has {free} "
+                "here. Write the values as a list after `:=`.",
             )
         heads = statement.words[position:head_end]
         end = statement.next_punctuation(head_end + 1)
@@ -126,17 +125,14 @@ class Records:
         return end
 
     def _add_cell(self, labels: list[str], cell: str, line: int) -> None:
-        if self.value_names:
-            self.words += self._filled(labels)
-            self.words.append(cell)
-        elif cell == "+":
-            self.words += self._filled(labels)
-        elif cell in ("-", "\u2212", "\u2013"):
-            return
-        else:
-            place = self.statement.place()._replace(line=line)
-            raise Fault(place, f"{quoted(cell)} cannot stand in a set's matrix. Write `+` or `-`.")
-        self.lines.append(line)
+        if self.value_names or cell == "+":
+            self.words += self._filled(labels) + [cell] * len(self.value_names)
+            self.lines.append(line)
+        elif cell not in ("-", "\u2212", "\u2013"):
+            raise Fault(
+                Place(self.statement.source, line),
+                f"{quoted(cell)} cannot stand in a set's matrix. Write `+` or `-`.",
+            )
 
     def _filled(self, labels: list[str]) -> list[str]:
         if self.template is None:

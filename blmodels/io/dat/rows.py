@@ -1,11 +1,12 @@
 """Checks that a run of words falls into whole rows, so that no value slides into the wrong column."""
 
 from collections.abc import Iterator
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
+from blmodels.display.text import counted, printable, quoted
 from blmodels.io.dat.statements import Statement
-from blmodels.io.faults import Faults, Place, counted, printable, quoted
+from blmodels.io.faults import Faults, Place
 
 
 class _Line(NamedTuple):
@@ -24,10 +25,9 @@ def whole_rows(
     """
     width = len(columns)
     first_lines = statement.lines[start:end:width]
-    if first_lines == statement.lines[start + width - 1 : end : width]:
-        return statement.words[start:end], first_lines
-    lines = list(_lines(statement, start, end))
-    if _broken_alike([line.size for line in lines], width):
+    is_tidy = first_lines == statement.lines[start + width - 1 : end : width]
+    lines = [] if is_tidy else list(_lines(statement, start, end))
+    if is_tidy or _broken_alike([line.size for line in lines], width):
         return statement.words[start:end], first_lines
     words: list[str] = []
     row_lines: list[int] = []
@@ -60,9 +60,7 @@ def _lines(statement: Statement, start: int, end: int) -> Iterator[_Line]:
 
 
 def _broken_alike(sizes: list[int], width: int) -> bool:
-    total = 0
-    for count, size in enumerate(sizes, 1):
-        total += size
+    for count, total in enumerate(accumulate(sizes), 1):
         if total >= width:
             pattern = sizes[:count]
             return total == width and len(set(pattern)) > 1 and sizes == pattern * (len(sizes) // count)

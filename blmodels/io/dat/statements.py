@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from blmodels.io.faults import Fault, Faults, Place, Source, quoted
+from blmodels.display.text import quoted
+from blmodels.io.faults import Fault, Faults, Place, Source
 from blmodels.io.values import COMMA_NUMBER, QUOTES, not_a_number
 
 PUNCTUATION = frozenset([":=", ":", "=", "(", ")", "[", "]", "{", "}", "*"])
@@ -34,15 +35,17 @@ class Statement:
     def place(self, position: int = 0) -> Place:
         return Place(self.source, self.lines[min(position, len(self.lines) - 1)])
 
+    def fault(self, position: int, message: str) -> Fault:
+        return Fault(self.place(position), message)
+
     def word(self, position: int) -> str:
         return self.words[position] if position < len(self.words) else ";"
 
     def unexpected(self, position: int, expected: str) -> Fault:
         found = self.word(position)
-        repair = (
-            "Is the `;` of the statement before it missing?" if found == ":=" else "Correct the statement."
-        )
-        return Fault(self.place(position), f"expected {expected}, but found {quoted(found)}. {repair}")
+        unended = "Is the `;` of the statement before it missing?"
+        repair = unended if found == ":=" else "Correct the statement."
+        return self.fault(position, f"expected {expected}, but found {quoted(found)}. {repair}")
 
     def plain_word(self, position: int, expected: str) -> str:
         if position >= len(self.words) or self.words[position] in PUNCTUATION:
@@ -62,8 +65,7 @@ class Statement:
         while self.word(end) == "*":
             end = self.next_punctuation(end + 1)
         if self.word(end) != closing:
-            opening = self.words[position]
-            raise Fault(self.place(position), f"this `{opening}` is not closed. Add `{closing}`.")
+            raise self.fault(position, f"this `{self.words[position]}` is not closed. Add `{closing}`.")
         return self.words[position + 1 : end], end + 1
 
     def name(self, position: int) -> tuple[str, int]:
@@ -137,10 +139,8 @@ class _Splitter:
 
     def take_commas(self, word: str, line: int, whole_row: bool) -> None:
         """Commas part members and labels, but among values `1,5` may be one number."""
-        separates = (
-            self.depth > 0 or self.current.word(0).lower() == "set" or (whole_row and word.count(",") > 1)
-        )
-        if not separates and (number := COMMA_NUMBER.fullmatch(word)):
+        in_list = self.depth > 0 or self.current.word(0).lower() == "set"
+        if not (in_list or (whole_row and word.count(",") > 1)) and (number := COMMA_NUMBER.fullmatch(word)):
             self.faults.add(Place(self.source, line), not_a_number(number[0]))
             self.take("0", line)  # keeps the row's length, so that its other faults are found too
             return
@@ -172,9 +172,8 @@ class _Splitter:
         elif self.current.words:
             self.complain(
                 self.current.lines[-1],
-                f"the last statement, which begins on line {self.current.lines[0]}, "
-                "has no closing semicolon; "
-                "the file may be cut short. If it is whole, add `;`.",
+                f"the last statement, which begins on line {self.current.lines[0]}, has no closing "
+                "semicolon; the file may be cut short. If it is whole, add `;`.",
             )
         elif self.namespace:
             self.faults.add(

@@ -3,11 +3,12 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from blmodels.display.text import counted, quoted, suggestion
 from blmodels.io.dat.rows import whole_rows
 from blmodels.io.dat.statements import Statement
-from blmodels.io.data import Data, Key, Schema, keys_of
-from blmodels.io.faults import Fault, counted, quoted, suggestion
-from blmodels.io.values import WordReader, read_column
+from blmodels.io.data import Data, Key, Origin, Schema, sound_keys
+from blmodels.io.faults import Fault
+from blmodels.io.values import WordReader
 
 MOST_COLUMNS = 10_000
 
@@ -27,6 +28,7 @@ def read_table(statement: Statement, schema: Schema, data: Data) -> None:
     if end < len(statement.words):
         raise statement.unexpected(end, "a label or a value")
     words, lines = whole_rows(statement, head.body, end, head.columns, data.faults)
+    origin = Origin(place, lines, data.faults)
 
     def column(heading: str, read: WordReader, name: str, blank: str | None = None) -> list[Any]:
         if heading not in head.columns:
@@ -34,27 +36,25 @@ def read_table(statement: Statement, schema: Schema, data: Data) -> None:
                 place, f"the table has no column {quoted(heading)}. {suggestion(heading, head.columns)}"
             )
         cells = words[head.columns.index(heading) :: len(head.columns)]
-        return read_column(cells, read, statement.source, lines, data.faults, name, blank)
+        return origin.column(cells, read, name, blank)
 
     def keys(name: str, kind: str, headings: list[str]) -> list[Key] | None:
         dimension = schema.declared(name, kind, place).dimension
         if dimension not in (None, len(headings)):
             raise Fault(
                 place,
-                f"{quoted(name)} takes {counted(dimension or 0, 'label')}, "
-                f"but the table gives it {len(headings)}. "
-                "Name one column for each.",
+                f"{quoted(name)} takes {counted(dimension or 0, 'label')}, but the table gives it "
+                f"{len(headings)}. Name one column for each.",
             )
-        labels = [column(heading, schema.read_label, name) for heading in headings]
-        return None if any(None in each for each in labels) else keys_of(labels, len(lines))
+        return sound_keys([column(heading, schema.read_label, name) for heading in headings], len(lines))
 
     for name, headings in head.sets.items():
         if (members := keys(name, "set", headings)) is not None:
-            data.add_set(name, None, members, place, lines)
+            data.add_set(name, None, members, origin)
     for name, (headings, value_heading) in head.params.items():
         values = column(value_heading, schema.declared(name, "param", place).read_value, name, blank=".")
         if (index := keys(name, "param", headings)) is not None:
-            data.add_table(None, index, {name: values}, place, lines)
+            data.add_table(None, index, {name: values}, origin)
 
 
 def _read_head(statement: Statement) -> _Head:
@@ -73,8 +73,8 @@ def _read_head(statement: Statement) -> _Head:
     if not head.columns and len(head.params) == 1 and not head.sets:
         head.columns = list(head.params)  # `table pi := 3.14;`
     if not head.columns or len(set(head.columns)) < len(head.columns) or not (head.sets or head.params):
-        raise Fault(
-            statement.place(),
+        raise statement.fault(
+            0,
             "a table needs something to fill and distinct columns. Write `table p(A) : A p := ...` "
             "or `table columns=2 p(1)={2} := ...`.",
         )
@@ -91,7 +91,7 @@ def _read_item(statement: Statement, position: int, head: _Head) -> int:
     """One of `columns=N`, `SET={columns}`, `param(columns)` and `param(columns)={column}`."""
     name, position = statement.name(position)
     if name in head.sets or name in head.params:
-        raise Fault(statement.place(position), f"{quoted(name)} is given twice in this table. Keep one.")
+        raise statement.fault(position, f"{quoted(name)} is given twice in this table. Keep one.")
     if statement.word(position) == "=" and name == "columns":
         count = statement.word(position + 1)
         if not (count.isascii() and count.isdigit() and len(count) < 9 and 0 < int(count) <= MOST_COLUMNS):
@@ -108,9 +108,7 @@ def _read_item(statement: Statement, position: int, head: _Head) -> int:
     if statement.word(position) == "=":
         value, position = _braces(statement, position + 1)
     if len(value) > 1:
-        raise Fault(
-            statement.place(position), f"{quoted(name)} takes its values from one column. Name only that."
-        )
+        raise statement.fault(position, f"{quoted(name)} takes its values from one column. Name only that.")
     head.params[name] = (index, value[0])
     return position
 

@@ -12,9 +12,8 @@ from scipy import sparse
 from scipy.linalg import cho_solve, lapack
 from scipy.sparse.linalg import LinearOperator, minres
 
-from blsolvers.arrays import Floats
-from blsolvers.assignment.graph import PathFlows, RoadGraph
-from blsolvers.assignment.link_keys import link_keys
+from blsolvers.assignment.graph import PathFlows, RoadGraph, link_keys
+from blsolvers.problem import Floats
 
 # An interior-point solver leaves a trace of flow on paths that nobody uses.
 _USED_SHARE = 1e-8

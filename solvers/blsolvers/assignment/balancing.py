@@ -3,8 +3,8 @@
 `curves` has a row per link: cost at zero flow, delay, 1 / capacity, power.
 """
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.compiling import Indices, kernel, subroutine
+from blsolvers.problem import Floats
 
 _MOST_TRIALS = 1100  # enough halvings to reach the tiny flows that a power near 0 can call for
 _ROUNDING = 1e-15

@@ -13,7 +13,7 @@ import numpy as np
 from numba.core import event
 from numpy.typing import NDArray
 
-from blsolvers.arrays import Ints
+from blsolvers.problem import Ints
 
 # Unsigned, because Numba tests every signed index for being negative.
 Indices = NDArray[np.uint32]

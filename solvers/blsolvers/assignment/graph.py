@@ -3,8 +3,10 @@
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from blsolvers.arrays import Flags, Floats, Ints
-from blsolvers.meter import Meter
+import numpy as np
+from numpy.typing import NDArray
+
+from blsolvers.problem import Budget, Flags, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,5 +61,16 @@ class Assigner(Protocol):
     """Finds an equilibrium. The result depends on the arguments alone, and `start` is left as it was."""
 
     def __call__(
-        self, graph: RoadGraph, toll: Floats, added: Floats, start: PathFlows | None, gap: float, meter: Meter
+        self,
+        graph: RoadGraph,
+        toll: Floats,
+        added: Floats,
+        start: PathFlows | None,
+        gap: float,
+        budget: Budget,
     ) -> Equilibrium: ...
+
+
+def link_keys(links: int) -> NDArray[np.uint64]:
+    """Random keys, whose sum identifies a set of links."""
+    return np.random.PCG64(0).random_raw(links)

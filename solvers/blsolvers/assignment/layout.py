@@ -5,11 +5,10 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.compiling import Indices, check_indices
-from blsolvers.assignment.graph import RoadGraph
-from blsolvers.assignment.link_keys import link_keys
+from blsolvers.assignment.graph import RoadGraph, link_keys
 from blsolvers.assignment.trees import LANES, grow_trees, plan_sweeps
+from blsolvers.problem import Floats
 
 
 class Trees(NamedTuple):

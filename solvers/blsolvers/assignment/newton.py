@@ -5,8 +5,8 @@ Balancing one swap at a time crawls when swaps share steep links, as they do und
 
 import numpy as np
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.compiling import Indices, kernel, subroutine
+from blsolvers.problem import Floats
 
 _CLIPPED_TRIALS = 3
 _ROUNDING = 2e-16

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.compiling import Indices, check_indices
 from blsolvers.assignment.graph import PathFlows
+from blsolvers.problem import Floats
 
 
 class PathStore(NamedTuple):

@@ -11,7 +11,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.balancing import set_costs, sweep, take_step
 from blsolvers.assignment.compiling import before_compiling
 from blsolvers.assignment.graph import Equilibrium, PathFlows, RoadGraph
@@ -20,7 +19,7 @@ from blsolvers.assignment.newton import newton_step
 from blsolvers.assignment.path_store import PathStore
 from blsolvers.assignment.pricing import add_cheapest_routes, load_used_paths
 from blsolvers.assignment.swaps import collect_swaps, share_out
-from blsolvers.meter import Meter
+from blsolvers.problem import Budget, Floats
 
 _ROUNDING_GAP = 2e-15  # no smaller gap is worth pursuing
 _PATIENCE = 30  # passes without progress before giving up
@@ -32,7 +31,7 @@ _LINK_VISITS_PER_CALL = 5 * 10**7  # keeps Ctrl-C and deadlines prompt
 
 
 def assign(
-    graph: RoadGraph, toll: Floats, added: Floats, start: PathFlows | None, gap: float, meter: Meter
+    graph: RoadGraph, toll: Floats, added: Floats, start: PathFlows | None, gap: float, budget: Budget
 ) -> Equilibrium:
     """The user equilibrium, to a relative gap of `gap`.
 
@@ -42,14 +41,14 @@ def assign(
     curves = _cost_curves(graph, toll, added)
     if curves is None:
         return _no_equilibrium(graph)
-    solver = _Solver(graph, curves, start, meter)
+    solver = _Solver(graph, curves, start, budget)
     target = max(gap, _ROUNDING_GAP)
     progress = _Progress()
     for passes in itertools.count():
         paid, beckmann = solver.load()
         if not math.isfinite(paid):
             # The start may use a link that is closed now.
-            return _no_equilibrium(graph) if start is None else assign(graph, toll, added, None, gap, meter)
+            return _no_equilibrium(graph) if start is None else assign(graph, toll, added, None, gap, budget)
         excess = solver.price()
         if not math.isfinite(excess):
             # Some pair had no path, which is in order only before the first loading.
@@ -81,7 +80,7 @@ def prepare(notify: Callable[[str], None]) -> None:
     with before_compiling(
         lambda: notify("Compiling the traffic solver. This takes some seconds, the first time.")
     ):
-        assign(graph, ones, ones, None, 1e-12, Meter())
+        assign(graph, ones, ones, None, 1e-12, Budget())
 
 
 @dataclass
@@ -108,10 +107,10 @@ class _Progress:
 class _Solver:
     """The working arrays of one solve, and the three steps of a pass over them."""
 
-    def __init__(self, graph: RoadGraph, curves: Floats, start: PathFlows | None, meter: Meter) -> None:
+    def __init__(self, graph: RoadGraph, curves: Floats, start: PathFlows | None, budget: Budget) -> None:
         links, pairs = len(curves), len(graph.demand)
         self.layout = layout_of(graph)
-        self.curves, self.meter = curves, meter
+        self.curves, self.budget = curves, budget
         self.demand = graph.demand.astype(np.float64)
         self.paths = PathStore.empty(pairs) if start is None else PathStore.copy_of(start, pairs, links)
         self.priced = PathStore.empty(pairs)
@@ -136,7 +135,7 @@ class _Solver:
             self.path_key = np.empty(len(self.priced.flow), np.uint64)
         excess = 0.0
         for batch in layout.batches:
-            self.meter.seconds_left()
+            self.budget.seconds_left()
             layout.grow_trees(batch, self.cost, self.trees)
             pair = batch.first_pair
             while True:
@@ -169,7 +168,7 @@ class _Solver:
         affordable = _LINK_VISITS_PER_CALL // (bounds.item(-1) + len(self.flow))
         iterations = min(_NEWTON_ITERATIONS * 2**effort, max(affordable, 10))
         for sweeps in range(_SWEEPS_PER_PASS):
-            self.meter.seconds_left()
+            self.budget.seconds_left()
             if sweep(bounds, links, *limits, *link_state) <= tolerance:
                 break
             # Two sweeps find which swaps are at their limits, and the last tidies up after Newton's step.

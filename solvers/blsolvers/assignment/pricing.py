@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.compiling import Indices, Keys, kernel
+from blsolvers.problem import Floats
 
 # A route must be cheaper by more than rounding error to count as new.
 _CHEAPER = 1 - 2e-15

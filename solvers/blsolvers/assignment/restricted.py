@@ -7,10 +7,9 @@ from functools import lru_cache
 import numpy as np
 from scipy.sparse import csc_array
 
-from blsolvers.arrays import Floats, Ints
 from blsolvers.assignment.graph import RoadGraph
 from blsolvers.assignment.routes import Routes, spans, starts_of
-from blsolvers.meter import Meter
+from blsolvers.problem import Budget, Floats, Ints
 
 # A master scales its objective to make the total cost paid this much, so that tolerances are relative.
 TOTAL_COST = 1e4
@@ -59,7 +58,7 @@ class Choices:
     A pair with one path has no choice, and links on all of a pair's paths do not bear on its choice.
     Pairs whose paths differ by the same stretches of road face the same choice, and share it. Choice `c`
     splits `demand[c]` over the options `start[c]:start[c + 1]`, and the flow on `links` is
-    `settled + incidence @ (the flow on each option)`.
+    `fixed_flow + incidence @ (the flow on each option)`.
     """
 
     def __init__(self, routes: Routes, demand: Floats, link_count: int) -> None:
@@ -83,7 +82,7 @@ class Choices:
         options = routes.take(free[spans(first[example], size[example])])
         self.links, self.incidence = self._differing_links(options, link_count)
         moving = self.incidence @ option_flow
-        self.settled = np.maximum(routes.link_flow(link_count)[self.links] - moving, 0.0)
+        self.fixed_flow = np.maximum(routes.link_flow(link_count)[self.links] - moving, 0.0)
 
     def _differing_links(self, options: Routes, link_count: int) -> tuple[Ints, csc_array]:
         option = np.repeat(np.arange(len(self.choice)), options.length)
@@ -99,7 +98,7 @@ class Choices:
         return links, csc_array(entries, shape=(len(links), len(self.choice)))
 
     def link_flow(self, shares: Floats) -> Floats:
-        return self.settled + self.incidence @ (shares * self.demand[self.choice])
+        return self.fixed_flow + self.incidence @ (shares * self.demand[self.choice])
 
     def least(self, per_option: Floats) -> Floats:
         """The least value in each choice."""
@@ -114,4 +113,4 @@ class Choices:
 
 
 # Given the choices, the costs of their links and the total cost now paid, the equilibrium shares.
-Master = Callable[[Choices, LinkCosts, float, Meter], Floats]
+Master = Callable[[Choices, LinkCosts, float, Budget], Floats]

@@ -10,43 +10,18 @@ from functools import lru_cache
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.restricted import TOTAL_COST, Choices, LinkCosts
-from blsolvers.meter import Meter
+from blsolvers.backends.ipopt import build_ipopt, reply_of
+from blsolvers.backends.ipopt_options import BECKMANN, BECKMANN_QUICK
+from blsolvers.problem import Budget, Floats, Reply
 
 # Path flows are not unique, so the Hessian is singular. Ipopt's own remedy is far larger and slows it.
 _RIDGE = 1e-11
 _INSIDE = 0.05  # how far the start moves towards an even split
 _LEAST_LOAD = 1e-30  # fractional powers have no value below zero flow, and no slope at it
 
-QUIET = {"print_level": 0, "sb": "yes", "option_file_name": ""}
-_CAREFUL = QUIET | {
-    "tol": 1e-9,
-    "compl_inf_tol": 1e-12,
-    "max_iter": 200,
-    "bound_relax_factor": 0.0,
-    "nlp_scaling_method": "none",
-    "warm_start_init_point": "yes",
-    "warm_start_bound_push": 1e-6,
-    "warm_start_slack_bound_push": 1e-6,
-    "warm_start_mult_bound_push": 0.1,
-    "jac_d_constant": "yes",
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
-    "mumps_pivot_order": 2,
-    "mumps_mem_percent": 20,
-}
-# Predictor-corrector steps with no line search: a third fewer iterations, but no promise to converge.
-_QUICK = _CAREFUL | {
-    "max_iter": 40,
-    "mehrotra_algorithm": "yes",
-    "mu_min": 1e-14,
-    "min_refinement_steps": 0,
-    "fast_step_computation": "yes",
-}
 
-
-def solve_with_ipopt(choices: Choices, costs: LinkCosts, paid: float, meter: Meter) -> Floats:
+def solve_with_ipopt(choices: Choices, costs: LinkCosts, paid: float, budget: Budget) -> Floats:
     """A Master."""
     busiest = np.lexsort((-choices.shares, choices.choice))[choices.start[:-1]]
     shares = np.zeros(len(choices.choice))
@@ -66,11 +41,11 @@ def solve_with_ipopt(choices: Choices, costs: LinkCosts, paid: float, meter: Met
     }
     pattern = (choices.incidence.indptr, choices.incidence.indices, choices.start, busiest)
     for quick in (True, False):
-        seconds = math.ceil(min(meter.seconds_left(), 3600))  # rounded so that the solver can be reused
+        seconds = math.ceil(min(budget.seconds_left(), 3600))  # rounded so that the solver can be reused
         solver = _solver(*(tuple(part.tolist()) for part in pattern), quick, seconds)
         found = solver(**arguments)
-        meter.seconds_left()
-        if solver.stats()["success"]:
+        budget.seconds_left()
+        if reply_of(solver) is Reply.SOLVED:
             break
     shares[others] = np.maximum(found["x"].nonzeros(), 0.0)
     shares[busiest] = np.maximum(1 - np.bincount(choice, shares[others]), 0.0)
@@ -108,14 +83,10 @@ def _solver(
     hessian = ca.triu(loading.T @ (ca.diag(weight * power * congestion / (load * capacity)) @ loading))
     hessian += ca.diag(_RIDGE * ca.diag(hessian))
     point = [shares, numbers]
-    settings = {
+    derivatives = {
         "grad_f": ca.Function("gradient", point, [beckmann, loading.T @ (constant + congestion)]),
         "jac_g": ca.Function("jacobian", point, [totals, membership]),
         "hess_lag": ca.Function("hessian", [*point, weight, multipliers], [hessian]),
-        "no_nlp_grad": True,
-        "calc_lam_p": False,
-        "print_time": False,
-        "show_eval_warnings": False,
-        "ipopt": (_QUICK if quick else _CAREFUL) | {"max_wall_time": float(seconds)},
     }
-    return ca.nlpsol("beckmann", "ipopt", {"x": shares, "p": numbers, "f": beckmann, "g": totals}, settings)
+    nlp = {"x": shares, "p": numbers, "f": beckmann, "g": totals}
+    return build_ipopt(nlp, derivatives, BECKMANN_QUICK if quick else BECKMANN, seconds)

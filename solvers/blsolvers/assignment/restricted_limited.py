@@ -6,23 +6,12 @@ import casadi as ca
 import numpy as np
 from scipy.sparse import csc_array
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.restricted import TOTAL_COST, Choices
-from blsolvers.assignment.restricted_ipopt import QUIET
-from blsolvers.meter import Meter
+from blsolvers.backends.ipopt import build_ipopt
+from blsolvers.backends.ipopt_options import LIMITED_FLOWS
+from blsolvers.problem import Budget, Floats
 
 _LEAST_FLOW = 1e-30  # fractional powers have no slope at zero
-_OPTIONS = QUIET | {
-    "tol": 1e-9,
-    "compl_inf_tol": 1e-11,
-    "constr_viol_tol": 1e-12,
-    "max_iter": 300,
-    "mu_strategy": "adaptive",
-    "mu_min": 1e-13,
-    "bound_relax_factor": 0.0,
-    "nlp_scaling_method": "none",
-    "first_hessian_perturbation": 1e-9,  # path flows are not unique, so the Hessian is singular
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +44,7 @@ class Point:
         return all(np.isfinite(part).all() for part in parts)
 
 
-class LinkProgramme:
+class LinkProblem:
     """Minimise `objective`, keeping each `excess` at most, at least or exactly zero as its sense says."""
 
     def __init__(self, x: ca.SX, flow: ca.SX, objective: ca.SX, excess: ca.SX, senses: list[str]) -> None:
@@ -80,24 +69,23 @@ class LinkProgramme:
     def misfit(self, point: Point, multipliers: Floats) -> tuple[float, float]:
         """The vehicles over the limits, and the value of the room left under limits that have a price."""
         over = np.where(point.excess > 0, self._capped, self._floored) * abs(point.excess)
-        return float((over / point.per_vehicle).sum()), float(
-            np.maximum(-multipliers * point.excess, 0).sum()
-        )
+        unused = np.maximum(-multipliers * point.excess, 0)
+        return float((over / point.per_vehicle).sum()), float(unused.sum())
 
     def solve(
-        self, choices: Choices, start: Point, x: Floats, fine: float, trips: float, meter: Meter
+        self, choices: Choices, start: Point, x: Floats, fine: float, trips: float, budget: Budget
     ) -> tuple[Floats, Floats]:
         """The best shares and the limits' multipliers. A vehicle over a limit costs `fine` average trips."""
         options, limits = len(choices.choice), len(start.excess)
         if not options + limits:
             return choices.shares, np.zeros(0)
         scale, row_scale = TOTAL_COST / start.paid, 1 / (trips * start.per_vehicle)
-        solver = self._solver(choices, start, x, scale, row_scale, TOTAL_COST * fine, meter)
+        solver = self._solver(choices, start, x, scale, row_scale, TOTAL_COST * fine, budget)
         totals = np.concatenate([np.ones(len(choices.demand)), np.zeros(limits)])
         found = solver(
             x0=np.concatenate([choices.shares, np.zeros(2 * limits)]), lbx=0, lbg=totals, ubg=totals
         )
-        meter.seconds_left()
+        budget.seconds_left()
         multipliers = np.array(found["lam_g"].nonzeros())[len(choices.demand) :] * row_scale / scale
         rightly_signed = np.where(multipliers > 0, self._capped, self._floored)
         return np.array(found["x"].nonzeros())[:options], multipliers * rightly_signed
@@ -110,7 +98,7 @@ class LinkProgramme:
         scale: float,
         row_scale: Floats,
         fine: float,
-        meter: Meter,
+        budget: Budget,
     ) -> ca.Function:
         """The variables are the shares, then how far each limit's body is above its bound, then below."""
         options, limits, count = len(choices.choice), len(start.excess), len(choices.demand)
@@ -121,29 +109,25 @@ class LinkProgramme:
         signs = np.repeat([1.0, -1.0], limits)
         offset = _matrix(np.tile(np.arange(limits), 2), np.arange(options, size), signs, (limits, size))
         fines = fine * np.concatenate([np.zeros(options), self._capped, self._floored])
-        settled = start.flow.copy()
-        settled[choices.links] = choices.settled
+        fixed_flow = start.flow.copy()
+        fixed_flow[choices.links] = choices.fixed_flow
 
         z, unused = ca.MX.sym("z", size), ca.MX.sym("unused", 0)
         weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", count + limits)
-        flow, rows = ca.fmax(settled + loading @ z, _LEAST_FLOW), ca.diag(ca.DM(row_scale.reshape(-1, 1)))
+        flow, rows = ca.fmax(fixed_flow + loading @ z, _LEAST_FLOW), ca.diag(ca.DM(row_scale.reshape(-1, 1)))
         objective, gradient, excess, jacobian = self._slopes(flow, x)
         fined = scale * objective + ca.dot(fines, z)
         totals = ca.densify(ca.vertcat(membership @ z, rows @ excess - offset @ z))
         prices = rows @ ca.vertsplit(multipliers, [0, count, count + limits])[1]
         hessian = ca.triu(loading.T @ (self._hessian(flow, x, scale * weight, prices) @ loading))
         slopes = ca.vertcat(membership, rows @ jacobian @ loading - offset)
-        settings = {
+        derivatives = {
             "grad_f": ca.Function("gradient", [z, unused], [fined, scale * (loading.T @ gradient) + fines]),
             "jac_g": ca.Function("jacobian", [z, unused], [totals, slopes]),
             "hess_lag": ca.Function("curvature", [z, unused, weight, multipliers], [hessian]),
-            "no_nlp_grad": True,
-            "calc_lam_p": False,
-            "print_time": False,
-            "show_eval_warnings": False,
-            "ipopt": _OPTIONS | {"max_wall_time": min(meter.seconds_left(), 3600.0)},
         }
-        return ca.nlpsol("limited", "ipopt", {"x": z, "f": fined, "g": totals}, settings)
+        nlp = {"x": z, "f": fined, "g": totals}
+        return build_ipopt(nlp, derivatives, LIMITED_FLOWS, min(budget.seconds_left(), 3600.0))
 
 
 def _matrix(rows: np.ndarray, columns: np.ndarray, values: Floats, shape: tuple[int, int]) -> ca.MX:

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra, johnson
 
-from blsolvers.arrays import Floats, Ints
 from blsolvers.assignment.graph import PathFlows, RoadGraph
+from blsolvers.problem import Floats, Ints
 
 
 def starts_of(counts: Ints) -> Ints:

@@ -7,8 +7,8 @@ from `links[bounds[2s]:bounds[2s + 1]]` and gives it to `links[bounds[2s + 1]:bo
 
 import numpy as np
 
-from blsolvers.arrays import Floats
 from blsolvers.assignment.compiling import Indices, Keys, kernel, subroutine
+from blsolvers.problem import Floats
 
 
 @subroutine

@@ -13,8 +13,8 @@ from llvmlite import ir  # type: ignore[import-untyped]
 from numba import types
 from numba.extending import intrinsic
 
-from blsolvers.arrays import Flags, Floats
 from blsolvers.assignment.compiling import Indices, kernel
+from blsolvers.problem import Flags, Floats
 
 LANES = 16
 

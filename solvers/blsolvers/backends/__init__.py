@@ -1,1 +1,1 @@
-"""The doors to HiGHS and SCIP."""
+"""One door each to Ipopt, HiGHS and SCIP, with their options and statuses."""

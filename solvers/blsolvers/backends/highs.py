@@ -2,17 +2,13 @@
 
 import math
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import highspy
 import numpy as np
 
-from blsolvers.arrays import Flags, Floats
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
-from blsolvers.compiled import Matrix, entry_rows
-from blsolvers.engines.protocol import Reply
-from blsolvers.meter import Meter
-from blsolvers.nlp import Bounds
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Matrix, Reply, entry_rows
 
 TOLERANCE = 1e-9
 _SMALLEST_ENTRY = 1e-9  # small_matrix_value
@@ -44,6 +40,10 @@ class Milp(NamedTuple):
     integer: Flags
     sizes: Floats | None = None  # of the variables, if they are known
 
+    @classmethod
+    def linear(cls, costs: Floats, matrix: Matrix, bounds: Bounds, sizes: Floats | None = None) -> Self:
+        return cls(costs, matrix, bounds, np.zeros(costs.size, dtype=bool), sizes)
+
 
 @dataclass(frozen=True, eq=False)
 class MilpSolution:
@@ -54,8 +54,12 @@ class MilpSolution:
     duals: Floats = field(default_factory=lambda: np.empty(0))  # none with integer variables
     bound_duals: Floats = field(default_factory=lambda: np.empty(0))
 
+    @property
+    def solved(self) -> bool:
+        return self.reply is Reply.SOLVED
 
-def run_highs(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolution:
+
+def run_highs(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
     """What HiGHS says, unconfirmed. `milp.matrix` is a CSR array."""
     matrix, (lower, upper, row_lower, row_upper) = milp.matrix, milp.bounds
     if milp.sizes is None:
@@ -76,7 +80,7 @@ def run_highs(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolutio
     is_mixed = bool(milp.integer.any())
     if is_mixed:
         model.integrality_ = [highspy.HighsVarType(int(flag)) for flag in milp.integer]
-    highs = _run(model, is_mixed, presolve, meter)
+    highs = _run(model, is_mixed, presolve, budget)
 
     reach = np.maximum(np.abs(lower), np.abs(upper)) / size
     dropped = (np.abs(entries) <= _SMALLEST_ENTRY) & (entries != 0)
@@ -100,9 +104,9 @@ def run_highs(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolutio
     return MilpSolution(reply, point, objective, bound, unit * duals, unit * bound_duals)
 
 
-def _run(model: highspy.HighsLp, is_mixed: bool, presolve: bool, meter: Meter) -> highspy.Highs:
+def _run(model: highspy.HighsLp, is_mixed: bool, presolve: bool, budget: Budget) -> highspy.Highs:
     highs = highspy.Highs()
-    chosen = {"time_limit": meter.seconds_left(), "presolve": "choose" if presolve else "off"}
+    chosen = {"time_limit": budget.seconds_left(), "presolve": "choose" if presolve else "off"}
     for option, value in (_OPTIONS | chosen).items():
         highs.setOptionValue(option, value)
     if is_mixed:
@@ -115,5 +119,5 @@ def _run(model: highspy.HighsLp, is_mixed: bool, presolve: bool, meter: Meter) -
             highs.run()
     finally:
         highspy.Highs.resetGlobalScheduler(False)
-    meter.seconds_left()
+    budget.seconds_left()
     return highs

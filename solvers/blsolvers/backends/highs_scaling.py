@@ -6,9 +6,7 @@ All factors are powers of two, so scaling rounds nothing.
 import numpy as np
 from scipy import sparse
 
-from blsolvers.arrays import Flags, Floats, Ints
-from blsolvers.compiled import entry_rows
-from blsolvers.nlp import Bounds
+from blsolvers.problem import Bounds, Flags, Floats, Ints, entry_rows
 
 _MOST_ROUNDS = 12
 _NEAR_ENOUGH = 6  # binary digits: an ordinary programme is left as it is, with its whole coefficients

@@ -10,7 +10,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from blsolvers.arrays import Flags, Floats
 from blsolvers.backends.highs import TOLERANCE, Milp, MilpSolution, run_highs
 from blsolvers.backends.tightening import (
     LARGEST_BIG_M,
@@ -21,15 +20,13 @@ from blsolvers.backends.tightening import (
     within_cutoff,
     without_big_m_rows,
 )
-from blsolvers.engines.protocol import Reply
-from blsolvers.meter import Meter
-from blsolvers.nlp import Bounds
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply
 
 _ROUNDING = 1e-14  # of a row's terms
 _MOST_BRANCHES = 60
 
 
-def solve_milp(milp: Milp, meter: Meter, *, for_proof: bool = False) -> MilpSolution:
+def solve_milp(milp: Milp, budget: Budget, *, for_proof: bool = False) -> MilpSolution:
     """`infeasible` needs two runs that agree, and `unbounded` a feasible point and a ray.
 
     `for_proof` spends many more runs on a bound, where big-Ms would leave the solution without one.
@@ -39,38 +36,33 @@ def solve_milp(milp: Milp, meter: Meter, *, for_proof: bool = False) -> MilpSolu
     numbers = np.concatenate([milp.costs, milp.matrix.data])
     if not np.isfinite(numbers).all() or np.isnan(np.concatenate(milp.bounds)).any():
         return _no_solution(milp, Reply.FAILED)
-    return _mixed(with_small_big_ms(milp), meter, for_proof) if milp.integer.any() else _linear(milp, meter)
+    return _mixed(with_small_big_ms(milp), budget, for_proof) if milp.integer.any() else _linear(milp, budget)
 
 
-def descent_ray(milp: Milp, meter: Meter) -> Floats | None:
+def descent_ray(milp: Milp, budget: Budget) -> Floats | None:
     """A direction in which the objective falls, and which no row or bound ever stops."""
     matrix = sparse.csr_array(milp.matrix)
     lower, upper, row_lower, row_upper = (np.where(np.isfinite(end), 0.0, end) for end in milp.bounds)
     cone = Bounds(lower, upper, np.r_[row_lower, -1.0], np.r_[row_upper, -1.0])
     rows = sparse.vstack([matrix, milp.costs[None, :]], format="csr")
-    ray = np.clip(
-        _run(Milp(0 * milp.costs, rows, cone, np.zeros_like(milp.integer)), meter).point, lower, upper
-    )
+    ray = _run(Milp.linear(0 * milp.costs, rows, cone), budget).point.clip(lower, upper)
     return None if _broken_rows(rows, cone, ray, 1e3 * _ROUNDING).any() else ray
 
 
-def least_violation(milp: Milp, meter: Meter) -> tuple[MilpSolution, bool]:
+def least_violation(milp: Milp, budget: Budget) -> tuple[MilpSolution, bool]:
     """The point whose rows are broken least in all, and whether its duals prove that some must be."""
     bounds, count = milp.bounds, milp.costs.size
-    identity, slack = (
-        sparse.eye_array(bounds.row_lower.size, format="csr"),
-        np.zeros(2 * bounds.row_lower.size),
-    )
+    slack = np.zeros(2 * bounds.row_lower.size)
+    identity = sparse.eye_array(bounds.row_lower.size, format="csr")
     elastic = Milp(
         np.r_[np.zeros(count), slack + 1],
         sparse.hstack([milp.matrix, identity, -identity], format="csr"),
         bounds._replace(lower=np.r_[bounds.lower, slack], upper=np.r_[bounds.upper, slack + np.inf]),
         np.r_[milp.integer, slack > 0],
     )
-    found = solve_milp(elastic, meter)
-    return replace(found, point=found.point[:count]), found.duals.size > 0 and _is_contradiction(
-        milp, found.duals
-    )
+    found = solve_milp(elastic, budget)
+    is_proved = found.duals.size > 0 and _is_contradiction(milp, found.duals)
+    return replace(found, point=found.point[:count]), is_proved
 
 
 def _is_contradiction(milp: Milp, weights: Floats) -> bool:
@@ -84,57 +76,57 @@ def _is_contradiction(milp: Milp, weights: Floats) -> bool:
     return bool(terms.sum() > TOLERANCE * np.abs(terms).sum())
 
 
-def _linear(milp: Milp, meter: Meter) -> MilpSolution:
+def _linear(milp: Milp, budget: Budget) -> MilpSolution:
     """Beside a vast penalty HiGHS sees no other cost, but its point shows how little of that can be used."""
-    found = _confirmed(milp, meter)
-    if found.reply is not Reply.SOLVED or found.bound >= found.objective - _blur(milp, found):
+    found = _confirmed(milp, budget)
+    if not found.solved or found.bound >= found.objective - _blur(milp, found):
         return found
-    again = _confirmed(within_cutoff(milp, found.objective + _blur(milp, found)), meter)
+    again = _confirmed(within_cutoff(milp, found.objective + _blur(milp, found)), budget)
     return again if again.objective <= found.objective else found
 
 
-def _mixed(milp: Milp, meter: Meter, for_proof: bool) -> MilpSolution:
+def _mixed(milp: Milp, budget: Budget, for_proof: bool) -> MilpSolution:
     """A point found with safe big-Ms shows how large they, and the use of a penalty, need ever be."""
-    found = _branch(restricted := with_big_ms_below(milp, SAFE_BIG_M), meter)
-    if found.reply is Reply.SOLVED and (restricted is not milp or has_wide_costs(milp)):
+    found = _branch(restricted := with_big_ms_below(milp, SAFE_BIG_M), budget)
+    if found.solved and (restricted is not milp or has_wide_costs(milp)):
         milp = with_small_big_ms(within_cutoff(milp, found.objective + _blur(milp, found)))
-    elif found.reply is Reply.UNBOUNDED or restricted is milp or _has_no_fractional_point(milp, meter):
+    elif found.reply is Reply.UNBOUNDED or restricted is milp or _has_no_fractional_point(milp, budget):
         return found
-    again = _branch(restricted := with_big_ms_below(milp, LARGEST_BIG_M), meter)
-    if found.reply is Reply.SOLVED and not again.objective <= found.objective + _blur(milp, found):
+    again = _branch(restricted := with_big_ms_below(milp, LARGEST_BIG_M), budget)
+    if found.solved and not again.objective <= found.objective + _blur(milp, found):
         again = found
     elif restricted is milp or again.reply is Reply.UNBOUNDED:
         return again
-    if again.reply is not Reply.SOLVED:
-        return _branch(milp, meter, loosen=without_big_m_rows)
-    return _branch(milp, meter, again, without_big_m_rows) if for_proof else replace(again, bound=-math.inf)
+    if not again.solved:
+        return _branch(milp, budget, loosen=without_big_m_rows)
+    return _branch(milp, budget, again, without_big_m_rows) if for_proof else replace(again, bound=-math.inf)
 
 
-def _has_no_fractional_point(milp: Milp, meter: Meter) -> bool:
-    return _confirmed(milp._replace(integer=np.zeros_like(milp.integer)), meter).reply is Reply.INFEASIBLE
+def _has_no_fractional_point(milp: Milp, budget: Budget) -> bool:
+    return _confirmed(Milp.linear(*milp[:3], milp.sizes), budget).reply is Reply.INFEASIBLE
 
 
 def _blur(milp: Milp, found: MilpSolution) -> float:
     return float(TOLERANCE * np.abs(milp.costs) @ np.abs(found.point))
 
 
-def _confirmed(milp: Milp, meter: Meter) -> MilpSolution:
-    first = _run(milp, meter)
-    if first.reply is Reply.SOLVED:
+def _confirmed(milp: Milp, budget: Budget) -> MilpSolution:
+    first = _run(milp, budget)
+    if first.solved:
         return first
     if first.reply is Reply.UNBOUNDED:
-        anywhere = solve_milp(milp._replace(costs=0 * milp.costs), meter) if milp.costs.any() else None
-        if anywhere is not None and anywhere.reply is not Reply.SOLVED:
+        anywhere = solve_milp(milp._replace(costs=0 * milp.costs), budget) if milp.costs.any() else None
+        if anywhere is not None and not anywhere.solved:
             return anywhere
-        if anywhere is not None and descent_ray(milp, meter) is not None:
+        if anywhere is not None and descent_ray(milp, budget) is not None:
             return MilpSolution(Reply.UNBOUNDED, anywhere.point)
-    second = _run(milp, meter, presolve=False)
-    if second.reply is Reply.SOLVED or (second.reply is Reply.INFEASIBLE and first.reply is not Reply.FAILED):
+    second = _run(milp, budget, presolve=False)
+    if second.solved or (second.reply is Reply.INFEASIBLE and first.reply is not Reply.FAILED):
         return second
     return _no_solution(milp, Reply.FAILED)
 
 
-def _run(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolution:
+def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
     """Variables with equal bounds are taken out first, so that their big-Ms set no scale."""
     lower, upper, row_lower, row_upper = milp.bounds
     free = lower < upper
@@ -143,7 +135,7 @@ def _run(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolution:
     if (lower > upper).any() or (_broken_rows(milp.matrix, milp.bounds, point) & is_decided).any():
         return _no_solution(milp, Reply.INFEASIBLE)
     if free.all() and not is_decided.any():
-        return run_highs(milp, meter, presolve=presolve)
+        return run_highs(milp, budget, presolve=presolve)
     rows, constant = np.flatnonzero(~is_decided), float(milp.costs @ point)
     shift = milp.matrix @ point
     rest = Milp(
@@ -153,26 +145,22 @@ def _run(milp: Milp, meter: Meter, *, presolve: bool = True) -> MilpSolution:
         milp.integer[free],
         None if milp.sizes is None else milp.sizes[free],
     )
-    found = (
-        run_highs(rest, meter, presolve=presolve)
-        if free.any()
-        else MilpSolution(Reply.SOLVED, lower[:0], 0, 0)
-    )
+    nothing = MilpSolution(Reply.SOLVED, lower[:0], 0, 0)
+    found = run_highs(rest, budget, presolve=presolve) if free.any() else nothing
     point[free] = found.point
-    if found.reply is not Reply.SOLVED or milp.integer.any():
-        return MilpSolution(found.reply, point, found.objective + constant, found.bound + constant)
+    whole = MilpSolution(found.reply, point, found.objective + constant, found.bound + constant)
+    if not found.solved or milp.integer.any():
+        return whole
     duals = np.zeros(row_lower.size)
     duals[rows] = found.duals
     bound_duals = milp.costs - duals @ milp.matrix
     bound_duals[free] = found.bound_duals
-    return MilpSolution(
-        Reply.SOLVED, point, found.objective + constant, found.bound + constant, duals, bound_duals
-    )
+    return replace(whole, duals=duals, bound_duals=bound_duals)
 
 
 def _branch(
     milp: Milp,
-    meter: Meter,
+    budget: Budget,
     best: MilpSolution | None = None,
     loosen: Callable[[Milp], Milp] = lambda part: part,
 ) -> MilpSolution:
@@ -182,13 +170,13 @@ def _branch(
         if not waiting:
             break
         inherited, part = waiting.pop()
-        found = _confirmed(loosened := loosen(part), meter)
+        found = _confirmed(loosened := loosen(part), budget)
         if found.reply is Reply.UNBOUNDED and loosened is part:
             return found
-        if found.reply is not Reply.SOLVED:
+        if not found.solved:
             bound = bound if found.reply is Reply.INFEASIBLE else min(bound, inherited)
             continue
-        whole = _made_whole(part, found, meter)
+        whole = _made_whole(part, found, budget)
         if whole is not None and (best is None or whole.objective < best.objective):
             best = whole
         if whole is not None and whole.objective < found.bound - 1e2 * _blur(milp, whole):  # which refutes it
@@ -205,15 +193,15 @@ def _branch(
     return replace(best, bound=min(bound, best.objective))
 
 
-def _made_whole(milp: Milp, found: MilpSolution, meter: Meter) -> MilpSolution | None:
+def _made_whole(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution | None:
     lower, upper = milp.bounds[:2]
     point = np.clip(np.where(milp.integer, np.round(found.point), found.point), lower, upper) + 0.0
     if not milp.integer.all() or _broken_rows(milp.matrix, milp.bounds, point).any():
         held = milp.bounds._replace(
             lower=np.where(milp.integer, point, lower), upper=np.where(milp.integer, point, upper)
         )
-        rest = _run(milp._replace(bounds=held), meter)
-        if rest.reply is not Reply.SOLVED:
+        rest = _run(milp._replace(bounds=held), budget)
+        if not rest.solved:
             return None
         point = np.clip(rest.point, lower, upper)
     return MilpSolution(Reply.SOLVED, point, float(milp.costs @ point))
@@ -237,10 +225,8 @@ def _split(milp: Milp, point: Floats) -> list[Milp]:
 
 
 def _broken_rows(matrix: sparse.csr_array, bounds: Bounds, point: Floats, share: float = _ROUNDING) -> Flags:
-    rows = matrix @ point
-    return np.maximum(bounds.row_lower - rows, rows - bounds.row_upper) > share * (
-        abs(matrix) @ np.abs(point)
-    )
+    rows, terms = matrix @ point, abs(matrix) @ np.abs(point)
+    return np.maximum(bounds.row_lower - rows, rows - bounds.row_upper) > share * terms
 
 
 def _no_solution(milp: Milp, reply: Reply) -> MilpSolution:

@@ -8,7 +8,7 @@ from functools import partial, reduce
 import casadi as ca
 
 from blsolvers.backends.polynomial import Polynomial, Terms, constant, total
-from blsolvers.meter import Meter
+from blsolvers.problem import Budget
 
 _SCIP_ZERO, _SCIP_HUGE, _SCIP_INFINITY = 1e-9, 1e15, 1e20  # numerics/epsilon, hugeval and infinity
 _NEGLIGIBLE = 1e-9
@@ -29,8 +29,8 @@ class Formulation:
 class Algebra:
     """Writes one Formulation."""
 
-    def __init__(self, meter: Meter) -> None:
-        self._meter = meter
+    def __init__(self, budget: Budget) -> None:
+        self._meter = budget
         self.formulation = Formulation()
         self.is_faithful = True  # False once a number that matters is outside SCIP's range
         self._named: dict[object, Polynomial] = {}

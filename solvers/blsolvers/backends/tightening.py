@@ -6,11 +6,9 @@ Each `milp.matrix` here is a CSR array with no stored zeros.
 import numpy as np
 from scipy import sparse
 
-from blsolvers.arrays import Floats
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
-from blsolvers.compiled import entry_rows
-from blsolvers.nlp import Bounds
+from blsolvers.problem import Bounds, Floats, entry_rows
 
 _ROUNDS = 4
 _NEEDLESS = 1e3  # times what would do

@@ -1,1 +1,1 @@
-"""Proofs: SCIP's branch and bound on the followers' optimality conditions."""
+"""Proofs: SCIP's branch-and-bound on the followers' KKT conditions."""

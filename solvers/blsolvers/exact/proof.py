@@ -10,14 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from blsolvers.backends.scip import Ending, Settings, branch_and_bound
-from blsolvers.exact.conditions import GAP, Conditions
-from blsolvers.exact.steepening import steepened
+from blsolvers.exact.even_powers import reduce_even_power
+from blsolvers.exact.scip_model import GAP, ScipModel
 from blsolvers.exact.units import measure
-from blsolvers.meter import Meter, OutOfTime
-from blsolvers.problem import SmoothLeader
-from blsolvers.run import Run, StoppedBy
-from blsolvers.single_level import Point
-from blsolvers.tasks import Effort, Escape, Outcome, Polish, Steps, Try
+from blsolvers.problem import Budget, Effort, Escape, Outcome, OutOfTime, Polish, Steps, StoppedBy, Try
+from blsolvers.runtime.run import Run
+from blsolvers.single_level.kkt import Proposal
 
 _SEARCH_RUNS = 100  # for each follower
 _SEARCH_SHARE = 0.25  # of the time, and of the runs
@@ -127,27 +125,27 @@ class Prover:
         if not self._may_go_on():
             return None
         try:
-            conditions = self._conditions(attempt)
+            model = self._model(attempt)
         except OutOfTime:
             record.stopped_by = StoppedBy.TIME_LIMIT
             return None
         record.runs += 1
         found = branch_and_bound(
-            conditions.formulation,
-            self._settings(attempt, conditions.gap),
+            model.formulation,
+            self._settings(attempt, model.gap),
             run.search_deadline,
             lambda: run.on_progress and run.on_progress(record),
         )
         ending = found.ending
-        if ending is Ending.FINISHED and conditions.has_reached_floor(found):
+        if ending is Ending.FINISHED and model.has_reached_floor(found):
             ending = Ending.UNBOUNDED
-        if not conditions.is_faithful:
+        if not model.is_faithful:
             if attempt.sharpness == 1:
                 self.proof.withdraw(Doubt.OUT_OF_RANGE)
         elif ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED) and self.proof.doubt is None:
-            self.proof.bound = max(self.proof.bound, conditions.bound(found))
+            self.proof.bound = max(self.proof.bound, model.bound(found))
         with np.errstate(all="ignore"):
-            points = [conditions.point(solution) for solution in found.points]
+            points = [model.point(solution) for solution in found.points]
         stop = {Ending.INTERRUPT: StoppedBy.INTERRUPT, Ending.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(ending)
         deadline = max(0.0 if stop else run.search_deadline, time.monotonic() + _GRACE_SECONDS)
         replace(run, deadline=deadline, reserve=0.0).drive(self._confirm(points, ending is Ending.UNBOUNDED))
@@ -166,25 +164,18 @@ class Prover:
                 record.stopped_by = StoppedBy.TIME_LIMIT
         return record.stopped_by is StoppedBy.CONVERGED and not record.met_no_limit
 
-    def _conditions(self, attempt: _Attempt) -> Conditions:
+    def _model(self, attempt: _Attempt) -> ScipModel:
         problem = self.run.problem
-        assert isinstance(problem.leader, SmoothLeader)
         programs = [
-            program if follower.shown_duals else steepened(program)
+            program if follower.shown_duals else reduce_even_power(program)
             for follower in problem.followers
             if (program := follower.program) is not None
         ]
         with np.errstate(all="ignore"):
-            units = measure(problem, problem.leader, programs, self._best)
+            units = measure(problem, programs, self._best)
         self.proof.least_size = min(1.0, units.objective)
-        return Conditions(
-            problem,
-            problem.leader,
-            programs,
-            units,
-            attempt.sharpness,
-            Meter(deadline=self.run.search_deadline),
-        )
+        budget = Budget(deadline=self.run.search_deadline)
+        return ScipModel(problem, programs, units, attempt.sharpness, budget)
 
     def _settings(self, attempt: _Attempt, gap: float) -> Settings:
         settings = Settings(attempt.feasibility, gap, presolve=attempt.presolve, seed=self.seed)
@@ -194,7 +185,7 @@ class Prover:
         # so that a bound which wrongly passes it comes to light.
         return replace(settings, enough=-gap, cutoff=1e-3 if attempt.presolve else math.inf)
 
-    def _confirm(self, points: list[Point], are_far: bool) -> Steps[None]:
+    def _confirm(self, points: list[Proposal], are_far: bool) -> Steps[None]:
         if are_far and points and (near := self._best) is not None:
             yield [Escape(points[0].x, (points[0].answers, near.answers), near.x, self.seed)]
         for point in points:

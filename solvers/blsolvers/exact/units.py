@@ -5,25 +5,11 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Floats
-from blsolvers.compiled import Compiled
-from blsolvers.problem import Problem, SmoothLeader
-from blsolvers.program import Program
-from blsolvers.tasks import Outcome
-from blsolvers.tolerance import sizes
+from blsolvers.problem import Compiled, Floats, Outcome, Problem, Program, power_of_two, sizes
+from blsolvers.single_level.kkt_scip import KKTUnits
 
 _SAMPLES = 9
 _WIDEST_RATIO = 1e6  # between two stationarity rows that may share a multiplier
-
-
-@dataclass(frozen=True, eq=False)
-class FollowerUnits:
-    """`rows` and `duals` cover the rows and then the variables' bounds, as `Program.limits` does."""
-
-    y: Floats
-    rows: Floats
-    gradient: Floats
-    duals: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,34 +18,32 @@ class Units:
     objective: float  # its change when the variables change by their size
     origin: float | None  # its value at the reference point, if that is feasible
     rows: Floats
-    followers: list[FollowerUnits]
+    followers: list[KKTUnits]
 
 
-def measure(problem: Problem, leader: SmoothLeader, programs: list[Program], near: Outcome | None) -> Units:
+def measure(problem: Problem, programs: list[Program], near: Outcome | None) -> Units:
     """Typical sizes around a feasible point, or around 0 if none is known."""
     rng = np.random.default_rng(0)
     x = np.clip(0.0, problem.lower, problem.upper) if near is None else near.x
-    x_size = np.where(problem.integer, 1.0, _power_of_two(sizes(x, problem.lower, problem.upper)))
+    x_size = np.where(problem.integer, 1.0, power_of_two(sizes(x, problem.lower, problem.upper)))
     xs = _around(x, x_size, problem.lower, problem.upper, rng)
     followers, zs, z_size = [], [], []
     for i, (follower, program) in enumerate(zip(problem.followers, programs, strict=True)):
         y = program.initial if near is None else near.answers[i].y
-        y_size = _power_of_two(program.sizes(y))
+        y_size = power_of_two(program.sizes(y))
         ys = _around(y, y_size, program.lower, program.upper, rng)
         followers.append(_follower_units(program, xs, ys, x_size, y_size))
         dual_size = followers[-1].duals[: follower.shown_duals]
         zs += [ys, dual_size * rng.uniform(-1, 1, (_SAMPLES, dual_size.size))]
         z_size += [y_size, dual_size]
-    x_symbol, z_symbol, objective, rows = leader.symbols
+    x_symbol, z_symbol, objective, rows = problem.smooth_leader.symbols
     slopes = ca.fabs(ca.jacobian(ca.vertcat(objective, rows), ca.vertcat(x_symbol, z_symbol)))
     (reach,) = _medians([x_symbol, z_symbol], [_row_means(slopes, np.r_[x_size, *z_size])], xs, np.hstack(zs))
-    reach = _power_of_two(reach)
+    reach = power_of_two(reach)
     return Units(x_size, float(reach[0]), None if near is None else near.objective, reach[1:], followers)
 
 
-def _follower_units(
-    program: Program, xs: Floats, ys: Floats, x_size: Floats, y_size: Floats
-) -> FollowerUnits:
+def _follower_units(program: Program, xs: Floats, ys: Floats, x_size: Floats, y_size: Floats) -> KKTUnits:
     x, y, f, g = program.symbols
     slopes = ca.jacobian(ca.vertcat(g, y), y)
     row, column = (np.array(places, dtype=int) for places in slopes.sparsity().get_triplet())
@@ -68,11 +52,11 @@ def _follower_units(
     gain = gradient * y_size
     typical = float(np.median(gain[gain > 0])) if gain.any() else 1.0
     gain = np.maximum(np.where(gain > 0, gain, typical), gain.max() / _WIDEST_RATIO)
-    gradient = _power_of_two(gain / y_size)
+    gradient = power_of_two(gain / y_size)
     # Each multiplier gets a coefficient near 1 in the stationarity row that feels it most.
     weight = np.zeros(slopes.size1())
     np.maximum.at(weight, row, entries / gradient[column])
-    return FollowerUnits(y_size, np.r_[_power_of_two(rows), y_size], gradient, 1 / _power_of_two(weight))
+    return KKTUnits(y_size, np.r_[power_of_two(rows), y_size], gradient, 1 / power_of_two(weight))
 
 
 def _row_means(slopes: ca.SX, size: Floats) -> ca.SX:
@@ -96,8 +80,3 @@ def _medians(inputs: list[ca.SX], vectors: list[ca.SX], *samples: Floats) -> lis
         else np.empty(0)
         for table in tables
     ]
-
-
-def _power_of_two(size: Floats) -> Floats:
-    """Scaling by one rounds nothing. A size of 0 tells nothing, and becomes 1."""
-    return np.exp2(np.round(np.log2(np.where(size > 0, size, 1.0))))

@@ -1,18 +1,17 @@
-"""The default search: Differential Evolution proposes, local refinement improves, challenges verify."""
+"""The default search: Differential Evolution proposes, local refinement improves, multistart verifies."""
 
 import math
 from enum import Enum, auto
 
 import numpy as np
 
-from blsolvers.arrays import Floats
+from blsolvers.problem import Effort, Floats, Guess, Outcome, Polish, Steps, Task, Try, rank
 from blsolvers.search.descent import descend
 from blsolvers.search.lockstep import side_by_side
 from blsolvers.search.neighbours import climb
 from blsolvers.search.operators import cross
 from blsolvers.search.population import Population
 from blsolvers.search.region import Region
-from blsolvers.tasks import Effort, Guess, Outcome, Polish, Steps, Task, Try, rank
 
 _MOST_ENUMERATED = 256
 _LANES = 4  # local searches side by side; fixed, so that the course does not depend on the workers
@@ -60,7 +59,7 @@ class DefaultSearch:
         first, *others = region.sample(int(np.clip(8 + 2 * region.lower.size, 12, 20)), self._rng)
         members = yield [Guess(first), *map(self._try, others)]
         self._population = population = Population(region, [*filter(None, [self._known]), *members])
-        yield from self._challenge(Effort.CHALLENGE)
+        yield from self._verify_best(Effort.MULTISTART)
         idle, round_number = 0, 0
         while idle < self._patience():
             before = population.best
@@ -73,18 +72,15 @@ class DefaultSearch:
                 break
             if population.best.feasible and region.is_at_edge(population.best.x) and self.has_gained:
                 break
-            if idle >= self._patience() and (yield from self._challenge(Effort.FINAL)):
+            if idle >= self._patience() and (yield from self._verify_best(Effort.FINAL)):
                 idle, self._is_wary = 0, True
         return population.best
 
     def _patience(self) -> int:
         """How many rounds without a clear gain end the search."""
         # A polish costs a handful of solves, and a descent dozens.
-        rounds = (
-            4 + min(self._region.lower.size, 4)
-            if self._can_polish or not self._region.continuous.any()
-            else 3
-        )
+        descends = self._region.continuous.any() and not self._can_polish
+        rounds = 3 if descends else 4 + min(self._region.lower.size, 4)
         rounds += 2 * (self._has_other_optima or self._is_rugged)
         return rounds * (1 + bool(self._region.integer.any())) * (1 + (not self._population.best.feasible))
 
@@ -111,10 +107,10 @@ class DefaultSearch:
             if not (best := self._population.best).feasible:
                 (tested,) = yield [Try(best.x, effort=Effort.FINAL, seed=self._seed())]
                 self._population.revise(best, tested)
-            for effort in (Effort.CHALLENGE, Effort.FINAL):
-                yield from self._challenge(effort)
+            for effort in (Effort.MULTISTART, Effort.FINAL):
+                yield from self._verify_best(effort)
 
-    def _challenge(self, effort: Effort) -> Steps[bool]:
+    def _verify_best(self, effort: Effort) -> Steps[bool]:
         """Test the best member until one holds. Tells whether any fell."""
         population, fell, effort = self._population, False, Effort.FINAL if self._is_wary else effort
         while (best := population.best).feasible and best.effort < effort:
@@ -131,7 +127,7 @@ class DefaultSearch:
         ]
         for i, child in enumerate((yield trials)):
             population.offer(i, child)
-        yield from self._challenge(Effort.CHALLENGE)
+        yield from self._verify_best(Effort.MULTISTART)
 
     def _refine(self, round_number: int) -> Steps[None]:
         population = self._population
@@ -142,12 +138,8 @@ class DefaultSearch:
             starts = [_Start.MEMBER, _Start.MEMBER, _Start.RANDOM, _Start.RANDOM]
         else:
             second = _Start.RANDOM if self._is_best_smooth else _Start.NEARBY
-            starts = [
-                _Start.MEMBER,
-                second,
-                _Start.RANDOM,
-                _Start.CHILD if round_number % 2 == 0 else _Start.RANDOM,
-            ]
+            last = _Start.RANDOM if round_number % 2 else _Start.CHILD
+            starts = [_Start.MEMBER, second, _Start.RANDOM, last]
         lanes = [
             self._local_search(place, start, lane + round_number)
             for lane, (place, start) in enumerate(zip(places, starts, strict=True))
@@ -156,13 +148,12 @@ class DefaultSearch:
         for place, outcome in zip(places, outcomes, strict=True):
             self._refined.add(outcome.x.tobytes())
             population.offer(place, outcome)
-        yield from self._challenge(Effort.CHALLENGE)
+        yield from self._verify_best(Effort.MULTISTART)
         best = population.best
         for start, outcome in zip(starts, outcomes, strict=True):
             is_worse = population.clearly_beats(best, outcome)
-            self._has_other_optima |= (
-                is_worse and outcome.feasible and population.distance(best, outcome) > 0.1
-            )
+            is_far = population.distance(best, outcome) > 0.1
+            self._has_other_optima |= is_worse and outcome.feasible and is_far
             if start is _Start.NEARBY and outcome.feasible:
                 self._is_best_smooth = (
                     np.ptp([one.objective for one in (before, outcome, best)]) <= 0.01 * population.tolerance
@@ -172,7 +163,7 @@ class DefaultSearch:
             self._climbed.add(best.x.tobytes())
             summit = yield from climb(self._region, best, self._tried, self._rng)
             population.offer(population.members.index(best), summit)
-            yield from self._challenge(Effort.CHALLENGE)
+            yield from self._verify_best(Effort.MULTISTART)
 
     def _local_search(self, place: int, start: _Start, turn: int) -> Steps[Outcome]:
         region, rng, population = self._region, self._rng, self._population
@@ -181,12 +172,10 @@ class DefaultSearch:
             if start is _Start.NEARBY:
                 stride = 10 ** rng.uniform(-2.5, -1.3)
                 x = best.x + stride * region.width * rng.standard_normal(best.x.size)
+            elif start is _Start.CHILD:
+                x = population.child(place, rng)
             else:
-                x = (
-                    population.child(place, rng)
-                    if start is _Start.CHILD
-                    else region.spread(rng.random(best.x.size))
-                )
+                x = region.spread(rng.random(best.x.size))
             (member,) = yield [self._try(self._unseen(x), best, derivatives=not self._can_polish)]
         self._refined.add(member.x.tobytes())
         if self._can_polish:

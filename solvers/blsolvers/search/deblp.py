@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blsolvers.problem import Effort, Outcome, Steps, Task, Try
 from blsolvers.search.operators import cross, halfway_back, mutate
 from blsolvers.search.region import Region
-from blsolvers.tasks import Effort, Outcome, Steps, Task, Try
 
 _PENALTY = (5_000, 10_000)
 

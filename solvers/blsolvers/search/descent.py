@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from blsolvers.arrays import Floats
+from blsolvers.problem import Floats, Outcome, Steps, Try, rank
 from blsolvers.search.lockstep import questions
 from blsolvers.search.region import Region
-from blsolvers.tasks import Outcome, Steps, Try, rank
 
 Evaluation = tuple[Floats, Floats]  # the objective and the rows; their Jacobian
 _DIFFERENCE_STEP = 1e-5
@@ -62,10 +61,7 @@ def descend(
             best = min(best, outcome, key=rank)
             if outcome.jacobian is None:
                 values, jacobian = scaled(latest)
-                response = (
-                    np.r_[max(values[0], 0) + 1, values[1:]],
-                    jacobian,
-                )  # makes the line search back off
+                response = np.r_[max(values[0], 0) + 1, values[1:]], jacobian  # the line search backs off
             else:
                 latest, response = outcome, scaled(outcome)
             progress.append(best.objective if region.row_lower.size == 0 else latest.objective)

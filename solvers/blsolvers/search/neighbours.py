@@ -4,9 +4,8 @@ import itertools
 
 import numpy as np
 
-from blsolvers.arrays import Floats
+from blsolvers.problem import Floats, Outcome, Steps, Try, rank
 from blsolvers.search.region import Region
-from blsolvers.tasks import Outcome, Steps, Try, rank
 
 _BATCH = 8
 _MOST_SWAPS = 200

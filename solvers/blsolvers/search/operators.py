@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blsolvers.arrays import Floats
+from blsolvers.problem import Floats
 
 
 def mutate(base: Floats, members: Floats, parent: int, weight: float, rng: np.random.Generator) -> Floats:

@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from blsolvers.arrays import Floats
+from blsolvers.problem import Floats, Outcome, rank
 from blsolvers.search.operators import cross, halfway_back, mutate
 from blsolvers.search.region import Region
-from blsolvers.tasks import Outcome, rank
 
 _NOTABLE_GAIN = 10  # in tolerances
 _SAME_PLACE = 1e-4  # of the box's width
@@ -64,7 +63,7 @@ class Population:
             self.members[i] = outcome
             worst = self.by_rank()[-1]
             if displaced.trusted and not outcome.trusted and displaced.rank < self.members[worst].rank:
-                self.members[worst] = displaced  # the newcomer may yet fall to a challenge
+                self.members[worst] = displaced  # the newcomer may yet fall to a multistart
         if self._spread == 0:
             self._measure_spread()
 

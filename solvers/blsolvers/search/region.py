@@ -6,9 +6,7 @@ import math
 import casadi as ca
 import numpy as np
 
-from blsolvers.arrays import Floats
-from blsolvers.problem import Problem, SmoothLeader
-from blsolvers.tolerance import Domain, SymbolicRows
+from blsolvers.problem import Domain, Floats, Problem, SmoothLeader, SymbolicRows
 
 _LARGEST_LATTICE = 16_384
 

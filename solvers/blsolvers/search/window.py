@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from blsolvers.problem import Problem
+from blsolvers.problem import Escape, Outcome, Problem, Steps, rank
 from blsolvers.search.auto import DefaultSearch
 from blsolvers.search.region import Region
-from blsolvers.tasks import Escape, Outcome, Steps, rank
 
 _FIRST_REACH, _GROWTH = 10.0, 100.0
 _LEAST_REACH, _MOST_REACH = 1e5, 1e7  # the first is always searched; beyond the second, only gains lead

@@ -1,0 +1,79 @@
+"""The bi-level test problems from the literature as Pyomo models."""
+
+import json
+import os
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+import blmodels as bl
+from benchmarks.data import data_file
+
+_FUNCTIONS = {name: getattr(pyo, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+
+
+def cpu_seconds() -> float:
+    """With those of SCIP's processes that have ended."""
+    return sum(os.times()[:4])
+
+
+def problems() -> list[dict[str, Any]]:
+    content = json.loads(data_file("bilevel", "problems.json").read_text())
+    return content["problems"] if isinstance(content, dict) else content
+
+
+class Disguise(NamedTuple):
+    """A change of units that leaves a problem what it was: variable = shift + scale * original."""
+
+    x: tuple[float, float] = (0.0, 1.0)
+    y: tuple[float, float] = (0.0, 1.0)
+    leader: tuple[float, float] = (0.0, 1.0)
+    follower: tuple[float, float] = (0.0, 1.0)
+
+
+PLAIN = Disguise()
+
+
+def random_disguise(rng: np.random.Generator) -> Disguise:
+    """Variables are scaled by up to 100 either way, objectives by up to 1e5, and all are shifted."""
+    scales = (10 ** rng.uniform([-2, -2, -5, -5], [2, 2, 5, 5])).tolist()
+    shifts = (scales * rng.uniform(-1, 1, 4) * [1, 1, 1e3, 1e3]).tolist()
+    return Disguise(*zip(shifts, scales, strict=True))
+
+
+def build(problem: dict[str, Any], disguise: Disguise = PLAIN) -> pyo.ConcreteModel:
+    """Only the statement goes into the model: no name, and no known answer."""
+    model = pyo.ConcreteModel()
+    model.follower = bl.Follower()
+    names: dict[str, Any] = {"__builtins__": {}, **_FUNCTIONS}
+    for block, letter, (shift, scale) in ((model, "x", disguise.x), (model.follower, "y", disguise.y)):
+        bounds = [
+            tuple(end if end is None else shift + scale * end for end in pair) for pair in problem[letter]
+        ]
+        block.add_component(letter, variable := pyo.Var(range(len(bounds)), bounds=dict(enumerate(bounds))))
+        names[letter] = [(one - shift) / scale for one in variable.values()]
+    for block, keys, (shift, scale) in (
+        (model, "FGH", disguise.leader),
+        (model.follower, "fgh", disguise.follower),
+    ):
+        objective, at_most_0, equal_0 = (problem[key] for key in keys)
+        block.cost = pyo.Objective(expr=shift + scale * eval(objective, names))
+        block.rows = pyo.ConstraintList()
+        for text in at_most_0:
+            block.rows.add(eval(text, names) <= 0)
+        for text in equal_0:
+            block.rows.add(eval(text, names) == 0)
+    return model
+
+
+def grade(problem: dict[str, Any], result: bl.Result, disguise: Disguise = PLAIN) -> str:
+    """One of "hit", "miss", and "false" for a checked answer that is better than is possible."""
+    best = problem["F_best"]
+    if not result.ok or result.objective is None:
+        return "hit" if best is None and result.objective is None else "miss"
+    objective = (result.objective - disguise.leader[0]) / disguise.leader[1]
+    band = 1e-3 * max(1.0, abs(best or 0.0))
+    if best is None or objective < best - band:
+        return "false"
+    return "hit" if objective <= best + band else "miss"

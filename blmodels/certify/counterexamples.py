@@ -1,0 +1,182 @@
+"""Looking for a counterexample: a better answer than the witness's.
+
+The solvers only propose candidates. Whether one is feasible and better is decided on the user's expressions.
+"""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from blmodels.certify.bounds import LinearBound, as_minimisation, linear_bound
+from blmodels.certify.multipliers import Multipliers, stationary_near
+from blmodels.certify.problem import FollowerProblem
+from blsolvers.followers.global_minimum import search_globally
+from blsolvers.followers.multistart import promising_starts, scatter
+from blsolvers.followers.response import solve_once
+from blsolvers.followers.restoration import nearby_point
+from blsolvers.problem import (
+    Answer,
+    Box,
+    Budget,
+    Floats,
+    Follower,
+    Ints,
+    OutOfTime,
+    Reply,
+    box_around,
+    finite,
+)
+
+Deferred = Callable[[], Follower]  # the numeric follower, built only when needed
+_SAME = 30  # tolerances: a solver is less precise than the check
+_REPAIR = 1e-5  # how far a proposal may be moved to make it feasible, relative to its size
+
+
+class Counterexample(NamedTuple):
+    point: Floats
+    gain: float
+    is_slight: bool  # so little that imprecise values of the leader's might explain it
+    duals: Floats  # of its rows, in the minimised sense; 0 unless it is slight
+
+
+class CounterexampleSearch:
+    """Feasible answers to the leader's values in `values`, which has all variables in play."""
+
+    def __init__(self, problem: FollowerProblem, values: Floats) -> None:
+        self._problem, self._values, self._point = problem, values, values[problem.places]
+        self.points: list[Floats] = []
+        self.solutions: list[Floats] = []  # those at which a solver ended
+        self.runs = 0
+        self.is_cut_short = self.is_unbounded = False
+        self.linear: LinearBound | None = None
+        self.proved_gap = math.inf  # by SCIP
+
+    def gather(self, engine: Deferred, imbalance: Floats | None, budget: Budget) -> None:
+        """`imbalance` is the Lagrangian's gradient at a point where the optimality conditions fail."""
+        if imbalance is not None:
+            self._step_downhill(imbalance)
+        self.is_cut_short = True
+        with suppress(OutOfTime):
+            budget.seconds_left()
+            if self._problem.is_linear:
+                self.linear = linear_bound(self._problem, self._point, budget)
+                self.runs, self.is_unbounded = 1, self.linear.reply is Reply.UNBOUNDED
+                self._consider(self.linear.best, is_solution=self.linear.reply is Reply.SOLVED)
+            else:
+                self._solve_afresh(engine(), imbalance is not None, budget)
+            self.is_cut_short = False
+
+    def search_everywhere(self, point: Floats, engine: Deferred, budget: Budget) -> None:
+        problem = self._problem
+        with suppress(OutOfTime):
+            found = search_globally(as_minimisation(problem, point), point[: problem.own], True, budget)
+            for y in found.points:
+                self._consider(y, is_solution=True)
+                if problem.excess(point, problem.with_own(y, point)) > 0:
+                    self._solve(engine(), y, budget)
+            self.proved_gap = found.gap
+
+    def counterexample(self, point: Floats, multipliers: Multipliers | None) -> Counterexample | None:
+        """The best candidate that gains more on `point` than rounding explains."""
+        problem = self._problem
+        better = [candidate for candidate in self.points if problem.excess(point, candidate) > 0]
+        for candidate in sorted(better, key=lambda candidate: -problem.excess(point, candidate)):
+            if (gain := problem.gain(point, candidate)).amount <= gain.rounding:
+                continue
+            # A row holds only to its rounding error, and its multiplier says what that is worth.
+            loose = finite(problem.rows.misses(point).rounding + problem.rows.misses(candidate).rounding)
+            duals = np.zeros(loose.size)
+            margin = gain.rounding + (0.0 if multipliers is None else np.abs(multipliers.row_duals) @ loose)
+            is_slight = gain.amount <= math.sqrt(problem.point.tolerance) * gain.terms
+            if gain.amount > margin and is_slight:
+                values = self._values.copy()
+                values[problem.places] = candidate
+                box = self._box_around(values, np.arange(values.size))
+                if (own := stationary_near(problem, values, box, None)) is not None:
+                    duals = problem.level.sign * own.row_duals
+            if gain.amount > margin + np.abs(duals) @ loose:
+                return Counterexample(candidate, gain.amount, is_slight, duals)
+        return None
+
+    def reproduce(self, point: Floats) -> bool:
+        """Whether some solver ended at `point`."""
+        leeway = _SAME * self._problem.point.leeway[self._problem.places]
+        return any((np.abs(solution - point) <= leeway).all() for solution in self.solutions)
+
+    def match(self, point: Floats) -> bool:
+        """Whether some solver ended at an answer that is as good, and no better."""
+        gains = (self._problem.gain(point, solution) for solution in self.solutions)
+        return self.reproduce(point) or any(abs(gain.amount) <= gain.rounding for gain in gains)
+
+    def _box_around(self, values: Floats, places: Ints) -> Box:
+        """Only the follower's own variables may move."""
+        problem, point = self._problem, self._problem.point
+        leeway = np.where(point.integer[places], 0.0, _REPAIR * point.sizes(values, places))
+        box = box_around(values, leeway, point.lower[places], point.upper[places])
+        return box.holding(np.isin(places, problem.places[problem.own :]), values)
+
+    def _consider(self, y: Floats, *, is_solution: bool = False) -> None:
+        problem = self._problem
+        candidate = problem.with_own(y, self._point)
+        candidate[: problem.own] = np.where(
+            problem.integer, np.round(candidate[: problem.own]), candidate[: problem.own]
+        )
+        if not np.isfinite(candidate).all() or not (
+            is_solution or problem.excess(self._point, candidate) > 0
+        ):
+            return
+        if any(np.array_equal(candidate, known) for known in self.solutions):
+            return
+        candidate, holds = nearby_point(problem.rows, candidate, self._box_around(candidate, problem.places))
+        if holds and math.isfinite(problem.excess(self._point, candidate)):
+            self.points.append(candidate)
+            self.solutions += [candidate] * is_solution
+
+    def _step_downhill(self, imbalance: Floats) -> None:
+        """Steps that need no solver, so that a mistake in the translation cannot hide a better answer."""
+        problem = self._problem
+        own = problem.places[: problem.own]
+        y, size = self._values[own], problem.point.sizes(self._values[own], own)
+        direction = -finite(imbalance[: problem.own]) * size
+        if direction.any():
+            direction *= size / np.abs(direction).max()
+            for length in 10.0 ** np.arange(0, -6, -1):
+                self._consider(np.clip(y + length * direction, problem.lower, problem.upper))
+
+    def _solve_afresh(self, follower: Follower, is_in_doubt: bool, budget: Budget) -> None:
+        problem, rng, program = self._problem, np.random.default_rng(2007), follower.program
+        here = self._extended(follower, self._point[: problem.own])
+        if not self._solve(follower, None, budget).solved or is_in_doubt:
+            self._solve(follower, here, budget)
+        if problem.is_convex or problem.integer.any():
+            return
+        lower, upper = (program or problem).lower, (program or problem).upper
+        # Starts beside the point leave a saddle or a maximum.
+        nudges = 0.02 * np.maximum(np.abs(here), 0.1) * rng.standard_normal((2, here.size))
+        starts = list(np.clip(here + np.r_[nudges, -nudges], lower, upper))
+        if program is None:
+            starts += list(scatter(lower, upper, here, 6, rng))
+        else:
+            starts += promising_starts(program, self._x, [here], min(12 + 4 * here.size, 40), rng)
+        for start in starts:
+            self._consider(start)
+            self._solve(follower, start, budget)
+
+    @property
+    def _x(self) -> Floats:
+        return self._values[: self._problem.point.leaders]
+
+    @staticmethod
+    def _extended(follower: Follower, y: Floats) -> Floats:
+        return y if follower.program is None else np.r_[y, follower.program.initial[y.size :]]
+
+    def _solve(self, follower: Follower, start: Floats | None, budget: Budget) -> Answer:
+        warm = None if start is None else Answer(Reply.SOLVED, self._extended(follower, start))
+        answer = solve_once(follower, self._x, warm, budget)
+        self.runs += 1
+        self.is_unbounded |= answer.reply is Reply.UNBOUNDED
+        self._consider(answer.y, is_solution=answer.solved)
+        return answer

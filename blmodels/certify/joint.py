@@ -1,0 +1,102 @@
+"""Checking the leader and its algebraic followers together, at one witness."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.collections import ComponentSet
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base import ObjectiveData, VarData
+
+from blmodels.certify.certificate import Certificate, FollowerCheck, Residual, Verdict
+from blmodels.certify.evaluation import Evaluation
+from blmodels.certify.feasibility import explain_infeasibility, feasibility
+from blmodels.certify.point import LevelRows, Point
+from blmodels.certify.problem import FollowerProblem
+from blmodels.certify.verdict import verdict_on
+from blmodels.certify.witness import Case, Witness
+from blmodels.errors import ModelError
+from blmodels.model.levels import FollowerLevel, Level, Levels
+from blsolvers.problem import Budget, Follower
+
+TOLERANCE = 1e-6
+
+
+def check_jointly(
+    levels: Levels[FollowerLevel],
+    numeric: Callable[[FollowerLevel], Follower],
+    tolerance: float,
+    budget: Budget,
+    end: float,
+) -> Certificate:
+    """`numeric` gives a follower to solve afresh, until the deadline of `budget`.
+
+    Raises OutOfTime if there is still no witness at `end`.
+    """
+    leader, repair = levels.leader, "Set it, or call bl.respond(model) to solve the followers."
+    require_values(leader.variables, "Set it.")
+    require_values([*(one for level in levels.followers for one in level.variables), *levels.prices], repair)
+    with np.errstate(all="ignore"), PauseGC():  # it would walk the whole model again and again
+        values = [objective_value(objective) for objective in leader.objectives]
+        point = Point(levels, tolerance, Budget(deadline=end))
+        own_rows = LevelRows(leader, point)
+        cases = {one: Case(_problem(levels, one, point), partial(numeric, one)) for one in levels.followers}
+        witness = Witness(point, own_rows, [case.problem for case in cases.values()])
+        residuals = _residuals(own_rows, point, witness)
+        checks = {level: _feasibility(case.problem, witness) for level, case in cases.items()}
+        standing = {level: case for level, case in cases.items() if not checks[level].reasons}
+        witness.defend(list(standing.values()), budget)
+        for level, case in standing.items():
+            objective, feasible = checks[level].objective, checks[level].residuals
+            check = verdict_on(case, witness.values, objective)
+            checks[level] = replace(check, objective=objective, residuals=(*feasible, *check.residuals))
+    reasons = explain_infeasibility(residuals, "The leader's")
+    for objective, number in zip(leader.objectives, values, strict=True):
+        if not math.isfinite(number):
+            reasons.append(f"The leader's objective {objective.name} is undefined at this point.")
+    moved = np.flatnonzero(witness.values != point.values).tolist()
+    return Certificate(
+        values[0] if values else math.nan,
+        tuple(residuals),
+        tuple(reasons),
+        {level.name: check for level, check in checks.items()},
+        {point.name(point.variables[j]): float(witness.values[j]) for j in moved},
+    )
+
+
+def _problem(levels: Levels[Level], level: Level, point: Point) -> FollowerProblem:
+    own, given = ComponentSet(level.constraints), pyo.ComponentMap(level.block._duals.items())
+    if isinstance(suffix := levels.leader.block.component("dual"), pyo.Suffix):
+        given.update((constraint, dual) for constraint, dual in suffix.items() if constraint in own)
+    return FollowerProblem(level, point, given)
+
+
+def _feasibility(problem: FollowerProblem, witness: Witness) -> FollowerCheck:
+    """It has reasons only if the answer is infeasible."""
+    objective = objective_value(problem.level.objective)
+    residuals = _residuals(problem.rows, problem.point, witness)
+    reasons = explain_infeasibility(residuals, "The follower's")
+    if not math.isfinite(objective + problem.objective.at(witness.values[problem.places]).values.sum()):
+        reasons.append(f"The follower's objective {problem.level.objective.name} is undefined at this point.")
+    return FollowerCheck(Verdict.FAILED, tuple(reasons), objective, residuals=tuple(residuals))
+
+
+def _residuals(rows: LevelRows, point: Point, witness: Witness) -> list[Residual]:
+    """Without a witness, the blame goes to the rows that cannot hold even apart from the other levels'."""
+    values = witness.values if rows.hold(witness.values) else witness.nearest_for(rows)
+    return feasibility(rows, point, witness.values if rows.hold(values) else values)
+
+
+def objective_value(objective: ObjectiveData) -> float:
+    with np.errstate(all="ignore"):
+        return float(Evaluation([objective.expr], []).at(np.empty(0)).values[0])
+
+
+def require_values(variables: Iterable[VarData], repair: str) -> None:
+    for variable in variables:
+        if variable.value is None or not math.isfinite(variable.value):
+            state = "has no value" if variable.value is None else f"is {variable.value}"
+            raise ModelError(f"{variable.name} {state}. {repair}")

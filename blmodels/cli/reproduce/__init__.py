@@ -1,0 +1,1 @@
+"""blmodels reproduce: the tables of Koh (2007), rerun."""

@@ -1,0 +1,1 @@
+"""What can be asked of a model: load, solve, respond, check and pareto."""

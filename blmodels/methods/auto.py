@@ -1,0 +1,35 @@
+"""`method="auto"`: the default search."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from blmodels.methods.method import Search
+from blmodels.result import Result, Status
+from blsolvers.problem import Problem, Steps
+from blsolvers.runtime.record import Record
+from blsolvers.search.window import WindowSearch
+
+
+class Auto(Search):
+    name = "auto"
+
+    def steps(self, problem: Problem, rng: np.random.Generator) -> Steps[None]:
+        self._search = WindowSearch(problem, rng)
+        return self._search.steps()
+
+    def finalise(self, record: Record) -> Result:
+        result, problem = super().finalise(record), self.translation.problem
+        unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower)).tolist()
+        if not unbounded or result.status is Status.UNBOUNDED:
+            return result
+        region, j, more = self._search.region, unbounded[0], len(unbounded) - 1
+        name = self.translation.levels.leader.variables[j].name
+        lacking = f"{name} and {more} more lack" if more else f"{name} lacks"
+        window = (
+            f"{lacking} a bound, so the search used a window that grew, in the end to "
+            f"{region.lower[j]:g} <= {name} <= {region.upper[j]:g}. A better point may lie outside it."
+        )
+        gaining = "The objective was still improving at the window's edge, so the problem may be unbounded."
+        notes = (window, gaining) if self._search.is_still_gaining else (window,)
+        return replace(result, notes=result.notes + notes)

@@ -1,0 +1,100 @@
+"""`respond`, `check` and `dual`: what can be asked of a model's current values."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.core.base import BlockData
+
+from blmodels.certify.certificate import Certificate
+from blmodels.certify.joint import TOLERANCE, check_jointly, require_values
+from blmodels.errors import ModelError, require_between
+from blmodels.model.analysis import held
+from blmodels.model.follower import Follower, follower_around
+from blmodels.translate.engines import require_engine
+from blmodels.translate.kind import Bilevel, FollowerKind
+from blmodels.translate.levels import clear, split
+from blmodels.translate.translation import translate
+from blmodels.translate.translator import Translator
+from blsolvers.backends.scip import one_scip_process
+from blsolvers.backends.threads import one_thread
+from blsolvers.problem import Budget, Effort, Follower as NumericFollower, Reply, Try, remembering_interrupts
+from blsolvers.runtime.evaluator import Evaluator
+
+
+def respond(model: BlockData, *, engine: str = "auto") -> Reply:
+    """Solve the followers for the leader's current values, and load their answers and duals.
+
+    Returns "solved", or else "infeasible", "unbounded" or "failed", with the followers' values cleared.
+    """
+    variables = split(model).leader.variables
+    require_values(variables, "Give each of the leader's variables a value first.")
+    with one_thread(), one_scip_process(), remembering_interrupts(), held(variables):
+        nothing = np.empty(0)
+        translation = translate(split(model), engine, (nothing, nothing))
+        outcome = Evaluator(translation.problem).run(Try(nothing, effort=Effort.FINAL), Budget())
+        if outcome.reply is Reply.SOLVED:
+            translation.load(outcome)
+        else:
+            clear(translation.levels)
+    return outcome.reply
+
+
+def check(model: BlockData, *, tolerance: float = TOLERANCE, engine: str = "auto") -> Certificate:
+    """Test whether the current values are feasible for the leader and optimal for every follower.
+
+    `tolerance` is the values' relative precision: raise it for a point printed with few digits.
+    `engine` solves the followers afresh, in search of a better answer. The model is left unchanged.
+    """
+    require_between("tolerance", tolerance, 1e-12, 0.1)
+    require_engine(engine)
+    with one_thread(), one_scip_process(), remembering_interrupts():
+        levels = split(model)
+
+        @cache
+        def numeric(level: FollowerKind) -> NumericFollower:
+            return level.translate(levels, Translator(levels.leader.variables), engine).numeric
+
+        return certify(levels, numeric, tolerance, Budget(), math.inf)
+
+
+def certify(
+    levels: Bilevel,
+    numeric: Callable[[FollowerKind], NumericFollower],
+    tolerance: float,
+    budget: Budget,
+    end: float,
+) -> Certificate:
+    together = [level for level in levels.followers if level.joins_witness]
+    joint = check_jointly(replace(levels, followers=together), numeric, tolerance, budget, end)
+    return replace(joint, followers={level.name: level.check(tolerance, joint) for level in levels.followers})
+
+
+def dual(constraint: pyo.Constraint | pyo.Var) -> Any:
+    """The shadow price of a follower's constraint: d(its optimal objective) / d(right-hand side).
+
+    For a follower's variable, it is the price of the bound that the variable is on, or 0.
+    An indexed constraint or variable gives a dict by index.
+    """
+    if getattr(constraint, "ctype", None) not in (pyo.Constraint, pyo.Var):
+        raise ModelError(
+            "dual takes a follower's constraint or variable, "
+            f"not {getattr(constraint, 'name', constraint)!r}."
+        )
+    if constraint.is_indexed():
+        return {index: dual(one) for index, one in constraint.items() if one.ctype is pyo.Var or one.active}
+    home = follower_around(constraint)
+    # A SubModel's variables may be declared outside it.
+    for block in [home] if home is not None else constraint.model().component_data_objects(Follower):
+        if constraint in block._duals:
+            return block._duals[constraint]
+    if home is None:
+        raise ModelError(f"{constraint.name} is the leader's, and only a follower's constraints have duals.")
+    raise ModelError(
+        f"{constraint.name} has no dual. Call bl.solve or bl.respond first. Even then there is none if it is "
+        "inactive, if its follower has integer variables, or if no multipliers exist at the answer."
+    )

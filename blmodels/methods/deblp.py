@@ -1,0 +1,41 @@
+"""`method="deblp"`: the paper's method, which stands or falls with its best point."""
+
+import numpy as np
+
+from blmodels.methods.method import Search
+from blmodels.methods.options import DEBLP, Options
+from blmodels.result import Result
+from blmodels.translate.box import require_box
+from blmodels.translate.kind import Bilevel
+from blsolvers.problem import Budget, Floats, Problem, Steps, StoppedBy
+from blsolvers.runtime.record import Record
+from blsolvers.search.deblp import deblp
+from blsolvers.search.region import Region
+
+
+class Deblp(Search):
+    name, settings_types, falls_back = "deblp", (DEBLP,), False
+
+    @classmethod
+    def box(cls, levels: Bilevel, options: Options, budget: Budget) -> tuple[Floats, Floats]:
+        box = super().box(levels, options, budget)
+        require_box(levels, box, "The paper's method")
+        return box
+
+    @property
+    def _chosen(self) -> DEBLP:
+        return self.options.method if isinstance(self.options.method, DEBLP) else DEBLP()
+
+    def steps(self, problem: Problem, rng: np.random.Generator) -> Steps[None]:
+        return deblp(Region(problem), self._chosen, rng)
+
+    def settings(self) -> dict[str, float]:
+        return {name: float(given) for name, given in vars(self._chosen).items()}
+
+    def planned_solves(self) -> int:
+        return self._chosen.population * self._chosen.generations * len(self.translation.problem.followers)
+
+    def finalise(self, record: Record) -> Result:
+        if record.stopped_by is StoppedBy.CONVERGED:  # it has no test to meet, and has only run its course
+            record.stopped_by = StoppedBy.MAX_SOLVES
+        return super().finalise(record)

@@ -1,0 +1,99 @@
+"""Which models `method="exact"` can prove, and why it cannot prove the others."""
+
+import math
+from typing import NoReturn
+
+import casadi as ca
+from pyomo.common.collections import ComponentSet
+from pyomo.core import value
+from pyomo.core.base.component import ComponentData
+
+from blmodels.errors import ModelError
+from blmodels.model.analysis import value_range
+from blmodels.model.expressions import Expression, bottom_up, is_leaf, is_variable, operation, variables_in
+from blmodels.model.levels import Level
+from blmodels.model.smooth_form import smooth_form
+from blmodels.translate.kind import Bilevel
+from blsolvers.backends.scip_algebra import is_expressible
+from blsolvers.problem import Program
+
+_FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "max", "min")
+_ARITHMETIC = ("sum", "product", "negation", "division", "power", "named")
+
+
+def require_provable_statement(levels: Bilevel) -> None:
+    """What can be told before the model is translated."""
+    for follower in levels.followers:
+        if reason := follower.why_no_kkt_conditions():
+            _refuse(reason)
+    for level in levels.all:
+        own = ComponentSet([] if level is levels.leader else level.variables)
+        _require_known_functions(level.objective, level.objective.expr, own)
+        for row in level.rows:
+            _require_known_functions(row.owner, row.body, ComponentSet())
+
+
+def require_provable_follower(level: Level, program: Program | None) -> None:
+    """Its optimality conditions must hold at its best answers, and nowhere else."""
+    name = level.name
+    assert program is not None  # all its functions are known
+    x, y, f, g = program.symbols
+    slopes = ca.jacobian(g, y)
+    for i in range(g.numel() if ca.depends_on(slopes, y) else 0):
+        if ca.depends_on(slopes[i, :], y):
+            if i < len(level.rows):
+                _refuse(f"{level.rows[i].owner.name} is not linear in the variables of follower {name}")
+            owner = smooth_form(level).rows[i].owner
+            _refuse(f"{owner.name} takes abs, max or min of what is not linear in its variables")
+    if not program.convex:  # its rows are linear, so the objective is the reason
+        _refuse(
+            f"{level.objective.name} is not known to be "
+            f"{'convex' if level.sign > 0 else 'concave'} in the variables of follower {name}",
+            "If it is, bound the variables so that its signs are plain, or write it as a sum of such terms.",
+        )
+    if not is_expressible([x, y], ca.gradient(f, y)):
+        _refuse(
+            f"{level.objective.name} has a kink that was not made smooth",
+            "Use engine 'auto', or replace that abs, max or min with a variable and linear constraints.",
+        )
+
+
+def _require_known_functions(owner: ComponentData, expression: Expression, own: ComponentSet) -> None:
+    """`own` holds the variables that the expression will be differentiated by."""
+    seen: dict[int, tuple[Expression, bool]] = {}  # each node, and whether it varies
+    for node in bottom_up(expression, seen):
+        varies = is_variable(node) if is_leaf(node) else any(seen[id(part)][1] for part in node.args)
+        seen[id(node)] = (node, varies)
+        if not varies or is_leaf(node):
+            continue
+        kind = operation(node)
+        if kind in ("sqrt", "power"):
+            _require_regular_power(owner, node.args[0], 0.5 if kind == "sqrt" else node.args[1], own)
+        elif kind not in _FUNCTIONS + _ARITHMETIC and (kind != "if" or seen[id(node.args[0])][1]):
+            is_test = kind in ("if", "inequality", "range", "equal", "unequal")
+            _refuse(
+                f"{owner.name} uses {'Expr_if' if is_test else node.getname()}, which SCIP cannot express",
+                f"Write it with integer leader variables, arithmetic and {', '.join(_FUNCTIONS)}.",
+            )
+
+
+def _require_regular_power(
+    owner: ComponentData, base: Expression, exponent: Expression, own: ComponentSet
+) -> None:
+    if variables_in(exponent):
+        if not value_range(base)[0] > 0:
+            _refuse(f"{owner.name} raises {base} to a variable power", f"Use bounds to keep {base} above 0.")
+        return
+    power = value(exponent, exception=False) or 0
+    is_own_fraction = power > 0 and power % 1 and any(variable in own for variable in variables_in(base))
+    # A best answer on the edge of the power's domain need not meet the optimality conditions.
+    if is_own_fraction and not value_range(base)[0] >= (math.ulp(0.0) if power < 1 else 0.0):
+        _refuse(
+            f"{owner.name} is not smooth where {base} reaches 0",
+            f"Use bounds on the variables to keep it {'above 0' if power < 1 else 'at 0 or above'}.",
+        )
+
+
+def _refuse(reason: str, repair: str = "") -> NoReturn:
+    search = "Method 'auto' searches such a model, without a proof."
+    raise ModelError(f"Method 'exact' cannot prove this model: {reason}. {f'{repair} {search}'.strip()}")

@@ -1,0 +1,168 @@
+"""From a search's best points to a checked answer in the model."""
+
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from pyomo.core.base import VarData
+
+from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict
+from blmodels.certify.joint import TOLERANCE
+from blmodels.methods.check import certify
+from blmodels.methods.schedule import Schedule
+from blmodels.result import FollowerResult, Improvement, Result, Status
+from blmodels.translate.kind import Bilevel, FollowerKind
+from blmodels.translate.levels import clear
+from blmodels.translate.translation import Translation
+from blsolvers.problem import (
+    Answer,
+    Budget,
+    Outcome,
+    OutOfTime,
+    Reply,
+    StoppedBy,
+    Try,
+    remembering_interrupts,
+)
+from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.runtime.record import Record
+
+_LEAST_CHECK_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Finaliser:
+    translation: Translation
+    schedule: Schedule
+    falls_back: bool
+
+    def result(self, record: Record, method: str, seed: int) -> Result:
+        """Load the first of the search's best points that passes the check, or else the very best."""
+        candidates = [outcome for outcome in record.shortlist if outcome.answers]
+        blank = self._unchecked(record, method, seed)
+        result = self._checked(candidates, blank)
+        if record.met_no_limit and result.ok:
+            result = self._without_limit(result, blank)
+        return replace(result, seconds=self.schedule.elapsed)
+
+    @property
+    def _levels(self) -> Bilevel:
+        return self.translation.levels
+
+    @property
+    def _engines(self) -> Iterator[tuple[FollowerKind, str]]:
+        names = (follower.engine.name for follower in self.translation.problem.followers)
+        return zip(self._levels.followers, names, strict=True)
+
+    def _unchecked(self, record: Record, method: str, seed: int) -> Result:
+        sign, seconds = self._levels.leader.sign, self.schedule.elapsed
+        notes = [note for one, engine in self._engines for note in one.notes(engine, record.runs, seconds)]
+        if record.worker_failure:
+            notes.append(f"The workers failed, which ended the search: {record.worker_failure}")
+        if record.left_journal:
+            notes.append("The search took another course than the checkpoint's, whose best points were kept.")
+        return Result(
+            Status.NOT_FOUND,
+            *(record.stopped_by, record.runs, seconds, seed, method, self.translation.engine_name),
+            history=tuple(Improvement(runs, sign * objective) for runs, objective in record.history),
+            unanswered={str(reply): n for reply, n in record.replies.items() if reply is not Reply.SOLVED},
+            notes=tuple(notes),
+        )
+
+    def _checked(self, candidates: Sequence[Outcome], blank: Result) -> Result:
+        if not candidates:
+            clear(self._levels)
+            return blank
+        is_hurried = blank.stopped_by is StoppedBy.INTERRUPT
+        budget = self.schedule.for_checking(is_hurried)
+        try:
+            with remembering_interrupts():
+                result = self._first_that_passes(candidates, blank, budget)
+                each = (level.baselines(self._levels, engine, budget) for level, engine in self._engines)
+                return replace(result, baselines={name: v for own in each for name, v in own.items()})
+        except KeyboardInterrupt:
+            if is_hurried:
+                raise
+            return self._checked(candidates, replace(blank, stopped_by=StoppedBy.INTERRUPT))
+
+    def _first_that_passes(self, candidates: Sequence[Outcome], blank: Result, budget: Budget) -> Result:
+        """A point where a follower does better gets that follower's true answer, and competes again."""
+        # A checkpoint's point is worth its check even if there was no time at all.
+        end = max(self.schedule.end, time.monotonic() + _LEAST_CHECK_SECONDS)
+        waiting, mended, first = list(candidates), set(), None
+        while waiting and (first is None or (self.falls_back and time.monotonic() < budget.deadline)):
+            certificate = self._certificate(candidate := waiting.pop(0), budget, end)
+            if certificate.ok:
+                if first is not None:
+                    failed = f"A point with objective {first.objective:.7g} failed the check"
+                    blank = replace(blank, notes=(*blank.notes, f"{failed}, so this one stands."))
+                return self._described(certificate, blank)
+            first = certificate if first is None else first
+            if self.falls_back and certificate.better_answer and candidate.x.tobytes() not in mended:
+                mended.add(candidate.x.tobytes())
+                if (again := self._with_better_answers(candidate, certificate, budget)) is not None:
+                    waiting.insert(sum(other.objective < again.objective for other in waiting), again)
+        assert first is not None
+        self.translation.load(candidates[0])
+        return self._described(first, blank)
+
+    def _certificate(self, candidate: Outcome, budget: Budget, end: float) -> Certificate:
+        self.translation.load(candidate)
+        levels = self._levels
+        numeric = dict(zip(levels.followers, self.translation.problem.followers, strict=True))
+        try:
+            return certify(levels, numeric.__getitem__, TOLERANCE, budget, end)
+        except OutOfTime:
+            reason = "The time limit left no room for the check. The point is loaded: call bl.check(model)."
+            followers = {level.name: FollowerCheck(Verdict.FAILED, ()) for level in levels.followers}
+            return Certificate(levels.leader.sign * candidate.objective, (), (reason,), followers)
+
+    def _with_better_answers(
+        self, refuted: Outcome, certificate: Certificate, budget: Budget
+    ) -> Outcome | None:
+        answers = []
+        for level, answer in zip(self._levels.followers, refuted.answers, strict=True):
+            better = list(certificate.followers[level.name].better_answer.values())
+            answers.append(Answer(Reply.SOLVED, np.r_[better, answer.y[len(better) :]]) if better else answer)
+        with suppress(OutOfTime):
+            task = Try(refuted.x, (tuple(answers),), defend=True)
+            outcome = Evaluator(self.translation.problem).run(task, budget)
+            return outcome if outcome.feasible else None
+        return None
+
+    def _described(self, certificate: Certificate, blank: Result) -> Result:
+        levels, followers, objective = self._levels, {}, certificate.objective
+
+        def values(variables: Sequence[VarData]) -> dict[str, float]:
+            return {levels.name(one): one.value for one in variables if one.value is not None}
+
+        for level in levels.followers:
+            check = certificate.followers[level.name]
+            if certificate.ok:
+                level.keep_duals(levels, check)
+            followers[level.name] = FollowerResult(check.objective, values(level.reported), check.duals)
+        if certificate.ok and not levels.prices:
+            levels.publish_duals()
+        # Improvements beyond the reported answer did not survive the check.
+        sign, margin = levels.leader.sign, 1e-9 * abs(objective) + 1e-12
+        return replace(
+            blank,
+            status=Status.FEASIBLE if certificate.ok else Status.UNVERIFIED,
+            objective=objective,
+            leader=values(levels.leader.declared),
+            followers=followers,
+            certificate=certificate,
+            history=tuple(step for step in blank.history if sign * (step.objective - objective) >= -margin),
+        )
+
+    def _without_limit(self, checked: Result, blank: Result) -> Result:
+        """The followers' answers on the way out count as optimal only if the checked one was proved so."""
+        advice = "Bound the variables, and any DualOf, that the objective uses."
+        if checked.certificate is None or checked.certificate.verdict is not Verdict.GLOBAL:
+            return replace(checked, notes=(*checked.notes, f"The problem appears to be unbounded. {advice}"))
+        clear(self._levels)
+        ray = "the objective improves without slowing along a ray of feasible points"
+        note = f"The problem is unbounded: {ray}. {advice}"
+        return replace(blank, status=Status.UNBOUNDED, notes=(*blank.notes, note))

@@ -1,0 +1,22 @@
+"""A digest of what a model means. The values that its variables happen to hold play no part."""
+
+import hashlib
+
+from blmodels.model.digests import Digests
+from blmodels.model.rows import bounds_of, expression_of
+from blmodels.translate.kind import Bilevel
+
+
+def fingerprint(levels: Bilevel) -> str:
+    """It covers the order of variables and constraints, since stored answers follow that order."""
+    whole, digests, leader = hashlib.sha256(), Digests(), levels.leader
+    stated = [(leader, [*leader.variables, *levels.prices], b"", [*leader.objectives, *leader.constraints])]
+    stated += [(level, level.decided, *level.statement()) for level in levels.followers]
+    for level, variables, data, parts in stated:
+        whole.update(data + ascii([objective.is_minimizing() for objective in level.objectives]).encode())
+        for one in variables:
+            whole.update(digests.of(one) + ascii((bounds_of(one)[2:], one.is_integer())).encode())
+        for part in parts:
+            whole.update(digests.of(expression_of(part)))
+    whole.update(ascii([constraint.name for constraint in levels.prices.values()]).encode())
+    return whole.hexdigest()

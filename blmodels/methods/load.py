@@ -1,0 +1,77 @@
+"""A model from a bundled name or from files."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+
+from pyomo.core.base import BlockData
+
+from blmodels.display.text import printable, suggestion
+from blmodels.errors import DataError
+from blmodels.io.bundled import FOLDER, INSTANCES
+from blmodels.io.text import FilePath
+from blmodels.traffic.formats.reading import format_of, read_network
+from blmodels.traffic.network import Network
+
+
+def load(*sources: FilePath, namespaces: Sequence[str] = ()) -> BlockData:
+    """A ConcreteModel from a bundled name, or from at most one `.py` file that defines `model` and its data.
+
+    With no `.py` file, the data describe a road network, and the model is the built-in traffic model.
+    """
+    from blmodels.io.instance import instantiate
+    from blmodels.io.script import load_model
+    from blmodels.traffic.design import design_model
+
+    scripts, data = _sorted(sources)
+    if len(scripts) > 1:
+        raise DataError(
+            f"{printable(scripts[0])} and {printable(scripts[1])} are both models. Give one .py file."
+        )
+    if not scripts:
+        if namespaces:
+            raise DataError(
+                "Namespaces select data for an abstract model. Give its .py file, or leave them out."
+            )
+        return design_model(read_network(*data))
+    model = load_model(scripts[0])
+    if model.is_constructed() and not data:
+        return model
+    return instantiate(model, data, namespaces, lambda source: format_of(source).name)
+
+
+def load_network(*sources: FilePath) -> Network:
+    scripts, data = _sorted(sources)
+    if scripts:
+        raise DataError(
+            f"{printable(scripts[0].name)} is a model, not a road network. Give .dat, TNTP or CSV files."
+        )
+    return read_network(*data)
+
+
+def _sorted(sources: Sequence[FilePath]) -> tuple[list[Path], list[FilePath]]:
+    """The model scripts and the data files."""
+    if not sources:
+        raise DataError("Nothing to load. Give a bundled name, such as 'p1', or files.")
+    files = [_file(source) for source in sources]
+    scripts = [Path(file) for file in files if Path(file).suffix.lower() == ".py"]
+    return scripts, [file for file in files if Path(file) not in scripts]
+
+
+def bundled_name(source: FilePath) -> str | None:
+    """A file of the same name comes first."""
+    name = os.fspath(source).lower()
+    return name if name in INSTANCES and not os.path.isfile(source) else None
+
+
+def _file(source: FilePath) -> FilePath:
+    if not isinstance(source, str | os.PathLike):
+        raise DataError(
+            f"Expected a name or a path, not a {type(source).__name__}. Give each as its own argument."
+        )
+    if name := bundled_name(source):
+        return FOLDER / INSTANCES[name].file
+    text = os.fspath(source)
+    if not os.path.exists(text) and not Path(text).suffix and os.sep not in text:
+        raise DataError(f"{printable(text)}: no such file or bundled name. {suggestion(text, INSTANCES)}")
+    return source

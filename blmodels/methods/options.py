@@ -1,0 +1,54 @@
+"""The options of a solve, declared and checked once."""
+
+import math
+import secrets
+from concurrent.futures import Executor
+from dataclasses import dataclass
+
+from blmodels.errors import require_between, require_whole
+from blmodels.io.text import FilePath
+from blmodels.methods.progress import ProgressOption
+from blsolvers.runtime.workers import DaskClient, Team
+from blsolvers.search.deblp import Settings
+
+_MOST_WORKERS = 1024
+
+
+@dataclass(frozen=True)
+class DEBLP(Settings):
+    """The method of Koh (2007) with its settings. It makes `population * generations` follower solves."""
+
+    def __post_init__(self) -> None:
+        require_whole("population", self.population, 3)
+        require_whole("generations", self.generations, 1)
+        require_between("population", self.population, 3, 1_000_000)
+        require_between("mutation", self.mutation, 0, 2)
+        require_between("crossover", self.crossover, 0, 1)
+
+
+@dataclass(frozen=True)
+class Options:
+    """As `solve` describes them."""
+
+    method: str | DEBLP = "auto"
+    engine: str = "auto"
+    seed: int | None = None
+    max_solves: int | None = None
+    time_limit: float | None = None
+    workers: Team = 1
+    checkpoint: FilePath | None = None
+    progress: ProgressOption = None
+
+    def __post_init__(self) -> None:
+        if self.seed is not None:
+            require_whole("seed", self.seed, 0)
+        if self.max_solves is not None:
+            require_whole("max_solves", self.max_solves, 1)
+        if self.time_limit is not None:
+            require_between("time_limit", self.time_limit, 0, math.inf)
+        if not isinstance(self.workers, Executor | DaskClient):
+            require_whole("workers (unless an executor or a Dask client)", self.workers, 1)
+            require_between("workers", self.workers, 1, _MOST_WORKERS)
+
+    def seed_or_draw(self) -> int:
+        return secrets.randbelow(2**31) if self.seed is None else int(self.seed)

@@ -1,0 +1,68 @@
+"""`pyo.SolverFactory("bilevel")`: the same solve, by Pyomo's habits."""
+
+from dataclasses import fields
+from typing import Any, Self
+
+from pyomo.common.collections import Bunch
+from pyomo.core.base import BlockData
+from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
+
+from blmodels.errors import ModelError
+
+_ENDINGS = {
+    "optimal": (SolverStatus.ok, TerminationCondition.optimal),
+    "feasible": (SolverStatus.ok, TerminationCondition.feasible),
+    "unverified": (SolverStatus.warning, TerminationCondition.other),
+    "not_found": (SolverStatus.warning, TerminationCondition.noSolution),
+    "infeasible": (SolverStatus.warning, TerminationCondition.infeasible),
+    "unbounded": (SolverStatus.warning, TerminationCondition.unbounded),
+}
+
+
+@SolverFactory.register("bilevel", doc="Bi-level programs declared with blmodels")
+class BilevelSolver:
+    """Takes the options of `blmodels.solve`. The full `Result` of the last solve is `self.result`."""
+
+    name = "bilevel"
+
+    def __init__(self, options: dict[str, Any] | None = None, **more: Any) -> None:
+        self.options = Bunch(**(options or {}), **more)
+        self.result: Any = None
+
+    def available(self, exception_flag: bool = True) -> bool:
+        return True
+
+    def license_is_valid(self) -> bool:
+        return True
+
+    def solve(
+        self,
+        model: BlockData,
+        *,
+        tee: bool = False,
+        timelimit: float | None = None,
+        options: dict[str, Any] | None = None,
+        **more: Any,
+    ) -> SolverResults:
+        from blmodels.methods.options import Options
+        from blmodels.methods.solve import solve_with
+
+        chosen = {"time_limit": timelimit, "progress": tee, **self.options, **(options or {}), **more}
+        known = [field.name for field in fields(Options)]
+        if unknown := [name for name in chosen if name not in known]:
+            raise ModelError(f"The bilevel solver has no option {unknown[0]!r}. It takes {', '.join(known)}.")
+        self.result = result = solve_with(model, Options(**chosen))
+        if tee:
+            print(result)
+        results = SolverResults()
+        results.solver.name = self.name
+        results.solver.status, results.solver.termination_condition = _ENDINGS[result.status]
+        results.solver.message = f"{result.status}, stopped by {result.stopped_by}"
+        results.solver.wallclock_time = result.seconds
+        return results
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass

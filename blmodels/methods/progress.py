@@ -1,0 +1,63 @@
+"""Telling the user how a search is going."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from blmodels.errors import ModelError
+from blsolvers.runtime.record import Record
+
+
+class Progress(NamedTuple):
+    follower_solves: int
+    objective: float | None  # the best so far, not yet checked
+    seconds: float
+
+
+ProgressOption = bool | Callable[[Progress], object] | None
+
+
+@contextmanager
+def reporting(
+    progress: ProgressOption, sign: float, solves: int | None, seconds: float | None
+) -> Iterator[Callable[[Record], object] | None]:
+    """`solves` and `seconds` are the budgets, if any, that a bar can show the share of."""
+    started = time.monotonic()
+
+    def describe(record: Record) -> Progress:
+        best = sign * record.history[-1][1] if record.history else None
+        return Progress(record.runs, best, time.monotonic() - started)
+
+    if callable(progress):
+        yield lambda record: progress(describe(record))
+    elif progress is True:
+        with _bar(solves, seconds) as show:
+            yield lambda record: show(describe(record))
+    elif progress is None or progress is False:
+        yield None
+    else:
+        raise ModelError(f"progress must be True, False or a function, not {progress!r}.")
+
+
+@contextmanager
+def _bar(solves: int | None, seconds: float | None) -> Iterator[Callable[[Progress], None]]:
+    from rich import progress as rich
+    from rich.console import Console
+
+    columns = (
+        rich.TextColumn("searching"),
+        rich.BarColumn(),
+        rich.TimeElapsedColumn(),
+        rich.TextColumn("{task.description}"),
+    )
+    with rich.Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task = bar.add_task("", total=1.0 if solves or seconds else None)
+
+        def show(now: Progress) -> None:
+            share = max(now.follower_solves / (solves or math.inf), now.seconds / (seconds or math.inf))
+            best = "" if now.objective is None else f", best {now.objective:.8g}"
+            bar.update(task, completed=share, description=f"{now.follower_solves:,} solves{best}")
+
+        yield show

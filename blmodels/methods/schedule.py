@@ -1,0 +1,51 @@
+"""How a time limit is shared between the set-up, the search and the check."""
+
+import math
+import time
+from dataclasses import dataclass, field
+
+from blsolvers.problem import Budget
+
+_BOUNDING_SHARE = 0.25
+_CHECK_PER_SET_UP = 2.0  # both walk the whole model, so the one's time foretells the other's
+_RESTARTS_SHARE = 0.05
+_GRACE_SECONDS = 0.5  # past the limit, for solves that only add to the check
+_INTERRUPT_GRACE_SECONDS = 2.0
+_LATE_SECONDS, _LATE_SHARE = 1.3, 0.07  # past the limit, after which even the check is given up
+
+
+@dataclass(frozen=True)
+class Schedule:
+    limit: float | None
+    started: float = field(default_factory=time.monotonic)
+
+    @property
+    def deadline(self) -> float:
+        return self._after(1.0)
+
+    @property
+    def end(self) -> float:
+        return max(self.deadline + _LATE_SECONDS, self._after(1 + _LATE_SHARE))
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self.started
+
+    def for_bounding(self) -> Budget:
+        return Budget(deadline=self._after(_BOUNDING_SHARE))
+
+    def for_translating(self) -> Budget:
+        return Budget(deadline=self.deadline + _GRACE_SECONDS)
+
+    def for_checking(self, is_interrupted: bool) -> Budget:
+        after_ctrl_c = time.monotonic() + _INTERRUPT_GRACE_SECONDS if is_interrupted else math.inf
+        return Budget(deadline=min(self.deadline + _GRACE_SECONDS, after_ctrl_c))
+
+    def reserve(self, needs_restarts: bool) -> float:
+        """The seconds to keep for the check. To be asked as soon as the model is translated."""
+        if self.limit is None or math.isinf(self.limit):
+            return 0.0
+        return max(_CHECK_PER_SET_UP * self.elapsed, needs_restarts * _RESTARTS_SHARE * self.limit)
+
+    def _after(self, share: float) -> float:
+        return math.inf if self.limit is None else self.started + share * self.limit

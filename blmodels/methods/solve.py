@@ -1,0 +1,85 @@
+"""`solve`: from a model to a checked result."""
+
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core.base import BlockData
+
+from blmodels.errors import ModelError
+from blmodels.io.checkpoint import Checkpoint
+from blmodels.io.text import FilePath
+from blmodels.methods.auto import Auto
+from blmodels.methods.deblp import Deblp
+from blmodels.methods.exact import Exact
+from blmodels.methods.method import Method
+from blmodels.methods.options import DEBLP, Options
+from blmodels.methods.progress import ProgressOption
+from blmodels.methods.schedule import Schedule
+from blmodels.model.splitting import ONLY_ONE
+from blmodels.result import Result, Status
+from blmodels.translate.box import require_fixed_within_bounds
+from blmodels.translate.levels import clear, split
+from blmodels.translate.translation import translate
+from blsolvers.backends.scip import one_scip_process
+from blsolvers.backends.threads import one_thread
+from blsolvers.problem import OutOfTime, StoppedBy
+from blsolvers.runtime.workers import Team
+
+METHODS: tuple[type[Method], ...] = (Auto, Deblp, Exact)
+
+
+def solve(
+    model: BlockData,
+    *,
+    method: str | DEBLP = "auto",
+    engine: str = "auto",
+    seed: int | None = None,
+    max_solves: int | None = None,
+    time_limit: float | None = None,
+    workers: Team = 1,
+    checkpoint: FilePath | None = None,
+    progress: ProgressOption = None,
+) -> Result:
+    """Search for the leader's best choice, check it, and load the values and duals into the model.
+
+    Args:
+        method: "auto", "deblp" or `DEBLP(...)` for the paper's method, or "exact" for a proof.
+        engine: What solves the followers: "auto", "ipopt", "highs", "paths" or "pyomo:NAME".
+        seed: The same seed gives the same answer. With none, one is drawn and reported.
+        max_solves: The most optimisation runs that the search may make.
+        time_limit: Seconds for all of it, the final check included.
+        workers: A number of local processes, a `concurrent.futures` executor, or a Dask client.
+        checkpoint: A file to save the search in as it goes, and to resume it from.
+        progress: True for a bar on standard error, or a function to call after each trial.
+
+    Ctrl-C ends the search early, and the result then has `stopped_by == "interrupt"`.
+    """
+    options = Options(method, engine, seed, max_solves, time_limit, workers, checkpoint, progress)
+    return solve_with(model, options)
+
+
+def solve_with(model: BlockData, options: Options) -> Result:
+    method, schedule = method_for(options.method), Schedule(options.time_limit)
+    checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
+    resumed = checkpoint.settings if checkpoint else {}
+    seed = int(resumed["seed"]) if resumed and options.seed is None else options.seed_or_draw()
+    levels = split(model, ONLY_ONE)
+    require_fixed_within_bounds(levels)
+    with one_thread(), one_scip_process():
+        box = method.box(levels, options, schedule.for_bounding())
+        budget = None if resumed else schedule.for_translating()  # a checkpoint needs no time for an answer
+        try:
+            with PauseGC():  # it would walk the whole model again and again
+                translation = translate(levels, options.engine, box, budget)
+        except OutOfTime:
+            clear(levels)
+            facts = (StoppedBy.TIME_LIMIT, 0, schedule.elapsed, seed, method.name, options.engine)
+            note = "The time limit passed while the model was being translated."
+            return Result(Status.NOT_FOUND, *facts, notes=(note,))
+        return method(translation, options, seed, schedule, checkpoint).solve()
+
+
+def method_for(given: object) -> type[Method]:
+    for method in METHODS:
+        if given == method.name or isinstance(given, method.settings_types):
+            return method
+    names = ", ".join(method.name for method in METHODS)
+    raise ModelError(f"Unknown method {given!r}. Choose {names}, or bl.DEBLP(...).")

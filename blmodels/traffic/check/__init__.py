@@ -1,0 +1,1 @@
+"""The check of Wardrop's conditions, which shares no arithmetic with the equilibrium solvers."""

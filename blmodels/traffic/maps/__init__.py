@@ -1,0 +1,1 @@
+"""A road network's map and tables of links."""

@@ -1,0 +1,49 @@
+"""The engines' names, and the engine that each stands for when the follower is algebraic."""
+
+from collections.abc import Callable
+
+from blmodels.errors import ModelError
+from blmodels.model.levels import Level, Levels
+from blmodels.translate.pyomo_engine import PyomoEngine
+from blmodels.translate.pyomo_solver import is_external
+from blsolvers.followers.engines.highs import HighsEngine
+from blsolvers.followers.engines.ipopt import IpoptEngine
+from blsolvers.problem import Engine, Program
+
+
+def _ipopt(level: Level, program: Program) -> Engine:
+    if (whole := next((one for one in level.variables if one.is_integer()), None)) is not None:
+        raise ModelError(
+            f"Ipopt cannot keep {whole.name} whole. Use engine 'highs' or 'auto' for follower {level.name}."
+        )
+    return IpoptEngine(program)
+
+
+def _highs(level: Level, program: Program) -> Engine:
+    if not program.linear:
+        is_whole = program.integer.any()
+        raise ModelError(
+            f"HiGHS cannot solve follower {level.name}, which is not linear in its own variables. "
+            + ("Linearise it, or name a solver that can: pyomo:NAME." if is_whole else "Use engine 'ipopt'.")
+        )
+    return HighsEngine(program)
+
+
+ENGINES: dict[str, Callable[[Level, Program], Engine]] = {"ipopt": _ipopt, "highs": _highs}
+OWN_ENGINES = {"paths": "UserEquilibrium"}  # of other kinds, with the block that each solves
+
+
+def engine_for(name: str, levels: Levels[Level], level: Level, program: Program) -> Engine:
+    if is_external(name):
+        return PyomoEngine.of(name, levels, level)
+    return ENGINES.get(name, _highs if program.integer.any() else _ipopt)(level, program)
+
+
+def is_engine(name: object) -> bool:
+    return isinstance(name, str) and (name in ("auto", *ENGINES, *OWN_ENGINES) or is_external(name))
+
+
+def require_engine(name: str) -> None:
+    if not is_engine(name):
+        known = ", ".join(("auto", *ENGINES, *OWN_ENGINES))
+        raise ModelError(f"Unknown engine {name!r}. Choose {known}, or pyomo:NAME.")

@@ -1,0 +1,86 @@
+"""What a kind of follower offers. Nothing else asks which kind it has."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+from pyomo.core.base import VarData
+from pyomo.core.base.component import ComponentData
+
+from blmodels.certify.certificate import Certificate, FollowerCheck
+from blmodels.display.tables import Section
+from blmodels.model.expressions import Expression
+from blmodels.model.levels import Level, Levels
+from blmodels.result import Result
+from blmodels.translate.translator import Translator
+from blsolvers.problem import Answer, Budget, Follower
+
+
+class TranslatedFollower(NamedTuple):
+    numeric: Follower
+    load: Callable[[Answer], None]  # writes values and duals into the model
+    dual_divisors: Mapping[int, Expression]  # as in SmoothForm
+
+
+class FollowerKind(Level, ABC):
+    """A follower's block names its subclass in `_kind`."""
+
+    own_engines: ClassVar[tuple[str, ...]] = ()  # that no other kind has
+    joins_witness: ClassVar[bool] = False  # it is checked by its rows, together with the leader
+
+    @property
+    @abstractmethod
+    def decided(self) -> list[VarData]:
+        """The variables of an answer, in its order."""
+
+    @property
+    def reported(self) -> list[VarData]:
+        return self.decided
+
+    @property
+    def zero_if_unset(self) -> list[VarData]:
+        """The leader's variables that a point to check may leave out."""
+        return []
+
+    def statement(self) -> tuple[bytes, list[ComponentData]]:
+        """The data, objectives and constraints that make it this problem, for a checkpoint to recognise."""
+        return b"", [*self.objectives, *self.constraints]
+
+    @abstractmethod
+    def translate(self, levels: "Bilevel", translator: Translator, engine: str) -> TranslatedFollower:
+        """With the engine of that name, or its usual one if the name is "auto" or another kind's own."""
+
+    @abstractmethod
+    def why_no_kkt_conditions(self) -> str | None: ...
+
+    @abstractmethod
+    def clear(self) -> None:
+        """Remove its answer and duals from the model."""
+
+    def snapshot(self) -> object:
+        """Whatever its loaded answer has besides values and duals."""
+        return None
+
+    def restore(self, snapshot: Any) -> None:
+        self.block._duals.clear()
+
+    @abstractmethod
+    def check(self, tolerance: float, joint: Certificate) -> FollowerCheck:
+        """`joint` covers the leader, and the followers that join its witness."""
+
+    def keep_duals(self, levels: "Bilevel", passed: FollowerCheck) -> None:
+        """Put the duals that the check accepted into the model, if they may differ from those loaded."""
+
+    def notes(self, engine: str, solves: int, seconds: float) -> list[str]:
+        return []
+
+    def baselines(self, levels: "Bilevel", engine: str, budget: Budget) -> dict[str, float]:
+        """What the summary measures the leader's choice against."""
+        return {}
+
+    def section(self, levels: "Bilevel", result: Result, engine: str, seconds: float) -> Section | None:
+        """Its own part of the report. The model holds the result's values."""
+        return None
+
+
+Bilevel: TypeAlias = Levels[FollowerKind]

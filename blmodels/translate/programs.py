@@ -1,0 +1,67 @@
+"""The two levels as the numeric functions that the solvers take."""
+
+from collections.abc import Sequence
+
+import casadi as ca
+import numpy as np
+from pyomo.core.base import VarData
+
+from blmodels.model.convexity import convex_rows, nonconvex_part
+from blmodels.model.expressions import terms
+from blmodels.model.levels import Level
+from blmodels.model.rows import box_of, integrality, limits
+from blmodels.model.smooth_form import SmoothForm
+from blmodels.translate.translator import Translator, column
+from blsolvers.problem import Domain, Floats, Norm, Program, SmoothLeader
+
+
+def initial_values(variables: Sequence[VarData]) -> Floats:
+    """A start that does not depend on values left in the model, or one seed would not give one answer.
+
+    It is off 0 and off the bounds, where derivatives often vanish or do not exist.
+    """
+    lower, upper = box_of(variables)
+    margin = np.minimum((upper - lower) * 0.4, np.maximum(1.0, 1e-3 * np.abs(np.clip(0.0, lower, upper))))
+    return np.clip(0.5 + 0.01 * np.sin(np.arange(lower.size)), lower + margin, upper - margin)
+
+
+def follower_program(level: Level, form: SmoothForm, translator: Translator) -> Program:
+    """Its variables and rows are the level's, and then those that `form` adds."""
+    variables = [*level.variables, *form.variables]
+    y = translator.declare(variables)
+    objective = _objective(level, form, translator, y)
+    rows = column([translator.translate(row.body, row.owner) for row in form.rows])
+    place = {id(variable): j for j, variable in enumerate(variables)}
+    added = [[1.0] + [0.0] * len(kink.directions) for kink in form.kinks]
+    return Program(
+        ca.Function("follower", [translator.x, y], [ca.densify(objective), ca.densify(rows)]),
+        *box_of(variables),
+        *limits(form.rows),
+        integrality(variables),
+        np.concatenate([initial_values(level.variables), *added]),
+        convex=nonconvex_part(level) is None,
+        convex_rows=np.array(convex_rows(form.rows, form.degree(level)), dtype=bool),
+        norms=tuple(
+            Norm(place[id(one.top)], one.first_row, len(one.pieces)) for one in form.kinks if one.directions
+        ),
+    )
+
+
+def _objective(level: Level, form: SmoothForm, translator: Translator, y: ca.SX) -> ca.SX:
+    """Terms that the follower cannot change are left out: a large one would hide small differences."""
+    parts = sorted(
+        terms(form.objective, level.sign), key=lambda term: (translator.digests.of(term.node), term.factor)
+    )
+    translated = column([translator.translate(node, level.objective) for _, node in parts])
+    mattering = np.flatnonzero(ca.which_depends(translated, y, 1, True)).tolist()
+    factors = [parts[k].factor for k in mattering]
+    return ca.dot(ca.SX(factors), translated[mattering, :]) if mattering else ca.SX(0)
+
+
+def smooth_leader(level: Level, translator: Translator, z: ca.SX, domain: Domain) -> SmoothLeader:
+    objective = ca.SX(0)
+    if level.objectives:
+        objective = level.sign * translator.translate(level.objective.expr, level.objective)
+    rows = column([translator.translate(row.body, row.owner) for row in level.rows])
+    function = ca.Function("leader", [translator.x, z], [ca.densify(objective), ca.densify(rows)])
+    return SmoothLeader(function, *limits(level.rows), domain)

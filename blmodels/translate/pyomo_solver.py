@@ -1,0 +1,84 @@
+"""The door to any solver that Pyomo can drive. Its engine is named "pyomo:NAME"."""
+
+import logging
+import math
+import os
+import shutil
+import sys
+from collections.abc import Container
+from pathlib import Path
+from subprocess import TimeoutExpired
+
+import pyomo.environ as pyo
+from pyomo.common.errors import ApplicationError
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.base import BlockData
+from pyomo.opt import TerminationCondition
+from pyomo.opt.base import OptSolver
+
+from blmodels.errors import ModelError
+from blsolvers.backends.ipopt_options import EXECUTABLE
+from blsolvers.problem import Budget, Reply
+
+_REPLIES = {
+    TerminationCondition.optimal: Reply.SOLVED,
+    TerminationCondition.locallyOptimal: Reply.SOLVED,
+    TerminationCondition.globallyOptimal: Reply.SOLVED,
+    TerminationCondition.infeasible: Reply.INFEASIBLE,
+    TerminationCondition.unbounded: Reply.UNBOUNDED,
+}
+
+
+def is_external(engine: str) -> bool:
+    return engine.startswith("pyomo:")
+
+
+def find_solver(engine: str) -> OptSolver:
+    """An executable that Pyomo does not know is driven as Ipopt is."""
+    name = engine.removeprefix("pyomo:")
+    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        if name != "ipopt" and name in pyo.SolverFactory:
+            solver = pyo.SolverFactory(name)
+            if solver.available(exception_flag=False):
+                return solver
+        elif executable := shutil.which(name, path=os.pathsep.join(_executable_folders())):
+            return pyo.SolverFactory("ipopt", executable=executable, options=EXECUTABLE)
+    if name == "ipopt":
+        raise ModelError(
+            "No ipopt executable was found on PATH or in idaes's folder. Install one with 'conda install "
+            "-c conda-forge ipopt', or with 'pip install idaes-pse' and 'idaes get-extensions'. Or use "
+            "engine 'ipopt', which is built in."
+        )
+    raise ModelError(
+        f"Pyomo has no solver {name!r} available. Install it and put it on PATH, or use engine 'auto'."
+    )
+
+
+def run_solver(
+    solver: OptSolver, model: BlockData, budget: Budget, wanted: Container[Reply]
+) -> tuple[Reply, bool]:
+    """Its reply, and whether a point was loaded, which only a `wanted` reply's is."""
+    seconds, is_loaded = budget.seconds_left(), False
+    limit = {} if math.isinf(seconds) else {"timelimit": seconds}
+    try:
+        with LoggingIntercept(module="pyomo", level=logging.WARNING):
+            results = solver.solve(model, load_solutions=False, **limit)
+            reply = _REPLIES.get(results.solver.termination_condition, Reply.FAILED)
+            if len(results.solution) and reply in wanted:
+                results.solver.status = pyo.SolverStatus.ok  # the caller judges the point
+                model.solutions.load_from(results)
+                is_loaded = True
+    except (ApplicationError, RuntimeError, ArithmeticError, TypeError, ValueError, TimeoutExpired):
+        reply = Reply.FAILED
+    budget.seconds_left()
+    return reply, is_loaded
+
+
+def _executable_folders() -> list[str]:
+    if "IDAES_DATA" in os.environ:
+        idaes = Path(os.environ["IDAES_DATA"])
+    elif os.name == "nt":
+        idaes = Path(os.environ.get("LOCALAPPDATA", ""), "idaes")
+    else:
+        idaes = Path.home() / ".idaes"
+    return [os.environ.get("PATH", ""), str(idaes / "bin"), str(Path(sys.executable).parent)]

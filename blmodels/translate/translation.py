@@ -1,0 +1,116 @@
+"""A model's levels as the numeric problem, and answers back into the model's values."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import casadi as ca
+import numpy as np
+import pyomo.environ as pyo
+
+from blmodels.errors import ModelError
+from blmodels.model.expressions import Expression
+from blmodels.model.levels import Level, load_values
+from blmodels.model.rows import integrality, limits
+from blmodels.model.splitting import private_copy
+from blmodels.translate.engines import OWN_ENGINES, require_engine
+from blmodels.translate.kind import Bilevel
+from blmodels.translate.programs import smooth_leader
+from blmodels.translate.pyomo_engine import PyomoRows
+from blmodels.translate.pyomo_solver import is_external
+from blmodels.translate.translator import Translator, Untranslatable, column
+from blsolvers.problem import (
+    Answer,
+    Budget,
+    Domain,
+    Flags,
+    Floats,
+    Follower,
+    Leader,
+    Outcome,
+    Problem,
+    Program,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Translation:
+    levels: Bilevel
+    problem: Problem
+    loaders: list[Callable[[Answer], None]]
+
+    @property
+    def engine_name(self) -> str:
+        return "+".join(dict.fromkeys(follower.engine.name for follower in self.problem.followers))
+
+    def load(self, outcome: Outcome) -> None:
+        load_values(self.levels.leader.variables, outcome.x)
+        for load_answer, answer in zip(self.loaders, outcome.answers, strict=True):
+            load_answer(answer)
+        self.levels.publish_duals()
+
+
+def translate(
+    levels: Bilevel, engine: str, box: tuple[Floats, Floats], budget: Budget | None = None
+) -> Translation:
+    require_engine(engine)
+    if engine in OWN_ENGINES and not any(engine in level.own_engines for level in levels.followers):
+        raise ModelError(
+            f"Engine {engine!r} solves only a {OWN_ENGINES[engine]}, and this model has none. "
+            "Use engine 'auto'."
+        )
+    translator, integer = Translator(levels.leader.variables, budget), integrality(levels.leader.variables)
+    followers, loaders, shown = [], [], []
+    for level in levels.followers:
+        follower, load_answer, divisors = level.translate(levels, translator, engine)
+        shown += [translator.declare(level.decided), ca.SX.sym("kink", follower.size - len(level.decided))]
+        if level.prices:
+            shown.append(_define_prices(level, follower.program, divisors, translator))
+            follower = replace(follower, shown_duals=shown[-1].numel())
+        followers.append(follower)
+        loaders.append(load_answer)
+    domain = _domain(box, integer, followers)
+    try:
+        leader: Leader = smooth_leader(levels.leader, translator, column(shown), domain)
+    except Untranslatable:
+        if not is_external(engine) or levels.prices:
+            raise
+        leader = _pyomo_leader(levels, domain)
+    return Translation(levels, Problem(*box, integer, leader, tuple(followers)), loaders)
+
+
+def _domain(box: tuple[Floats, Floats], integer: Flags, followers: list[Follower]) -> Domain:
+    """Of all that the leader sees: its own variables, then each follower's and its shown duals."""
+    parts = [(*box, integer)]
+    for follower in followers:
+        free = np.full(follower.shown_duals + (follower.size if follower.program is None else 0), np.inf)
+        if (program := follower.program) is not None:
+            parts.append((program.lower, program.upper, program.integer))
+        parts.append((-free, free, free < 0))
+    lower, upper, is_whole = map(np.concatenate, zip(*parts, strict=True))
+    return Domain(lower, upper, is_whole)
+
+
+def _define_prices(
+    level: Level, program: Program | None, divisors: Mapping[int, Expression], translator: Translator
+) -> ca.SX:
+    if program is None or program.integer.any():
+        hidden = "is not solved in a form that offers its duals"
+        fault = "has integer variables, and so no duals" if program else hidden
+        raise ModelError(
+            f"{next(iter(level.prices)).name} is a dual of follower {level.name}, which {fault} "
+            "to the leader. Remove the DualOf, or write that follower as a smooth, continuous programme."
+        )
+    duals, total = ca.SX.sym("dual", program.row_lower.size), pyo.ComponentMap()
+    for i, row in enumerate(level.rows):
+        divisor = translator.translate(divisors.get(i, 1.0), row.owner)
+        total[row.owner] = total.get(row.owner, 0) + level.sign * duals[i] / divisor
+    for price, constraint in level.prices.items():
+        translator.define(price, total[constraint])
+    return duals
+
+
+def _pyomo_leader(levels: Bilevel, domain: Domain) -> PyomoRows:
+    model, copy = levels.leader.block, private_copy(levels).leader
+    originals = [*levels.leader.variables, *(one for level in levels.followers for one in level.decided)]
+    variables = [pyo.ComponentUID(one, context=model).find_component_on(copy.block) for one in originals]
+    return PyomoRows(copy, variables, *limits(copy.rows), domain)

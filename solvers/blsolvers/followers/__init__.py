@@ -1,0 +1,1 @@
+"""One follower's best answers: engines, multistart, active-set refinement and sensitivity."""

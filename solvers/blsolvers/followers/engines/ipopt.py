@@ -1,0 +1,131 @@
+"""A follower solved by Ipopt in this process, with the leader's variables as parameters."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+
+import casadi as ca
+import numpy as np
+
+from blsolvers.backends.ipopt import Ipopt
+from blsolvers.backends.ipopt_options import FOLLOWER
+from blsolvers.followers.feasibility import given_violations, row_violations
+from blsolvers.problem import (
+    DOMINANT,
+    Answer,
+    Bounds,
+    Budget,
+    CachesStayBehind,
+    Engine,
+    Floats,
+    Program,
+    Reply,
+)
+
+_OFF_APEX = 1e-5
+_MOST_RELEASES = 3
+
+
+@dataclass(eq=False)
+class IpoptEngine(Engine, CachesStayBehind):
+    program: Program
+    name = "ipopt"
+    gives_hints = True
+
+    @cached_property
+    def _spare(self) -> Floats:
+        program = self.program
+        equations = np.sum((program.row_lower == program.row_upper) & ~program.constant_rows)
+        return np.zeros(max(0, 1 + equations - np.sum(program.lower < program.upper)))
+
+    @cached_property
+    def _limits(self) -> tuple[Floats, Floats]:
+        program, is_free = self.program, self.program.constant_rows
+        return np.where(is_free, -np.inf, program.row_lower), np.where(is_free, np.inf, program.row_upper)
+
+    def _bounds(self, lower: Floats, upper: Floats) -> Bounds:
+        free = self._spare + np.inf
+        return Bounds(np.concatenate((lower, -free)), np.concatenate((upper, free)), *self._limits)
+
+    @cached_property
+    def _ipopt(self) -> Callable[[str], Ipopt]:
+        """By the kind of start. Each is built when it is first needed."""
+        (x, y, f, g), scale = self.program.symbols, ca.SX.sym("scale")
+        # Ipopt refuses more equations than variables, and ignores the objective when there are as many,
+        # even if some are redundant. Spare variables, pulled to 0, prevent both.
+        spare, units = ca.SX.sym("spare", self._spare.size), np.r_[self.program.units, self._spare + 1]
+        nlp = {
+            "x": ca.vertcat(y, spare),
+            "p": ca.vertcat(x, scale),
+            "f": scale * f + ca.sumsqr(spare),
+            "g": g,
+        }
+        return cache(lambda start: Ipopt(nlp, units, FOLLOWER[start]))
+
+    def solve(self, x: Floats, start: Answer | None, budget: Budget) -> Answer:
+        """A run may have stages, each of which starts where the last one ended."""
+        budget.count_run()
+        program, budget = self.program, Budget(deadline=budget.deadline)
+        if program.norms and program.convex:
+            answer = self._round_the_apexes(x, budget)
+        else:
+            answer = self._stage(x, start, budget, program.lower)
+        if given_violations(program, x).any():  # Ipopt is not given these rows
+            return self._infeasible(x, answer.y)
+        return answer
+
+    def _round_the_apexes(self, x: Floats, budget: Budget) -> Answer:
+        """With the norms kept off 0, the conditions hold only at the optimum, near the true one."""
+        program, y, lower = self.program, self.program.initial.copy(), self.program.lower.copy()
+        rows = program.derivatives(x, y).rows
+        for norm in program.norms:
+            y[norm.top] = 2 * np.linalg.norm(rows[norm.rows]) or 1.0
+            y[norm.directions], lower[norm.top] = rows[norm.rows] / y[norm.top], _OFF_APEX * y[norm.top]
+        answer = self._stage(x, Answer(Reply.FAILED, y), budget, lower)
+        if answer.reply is Reply.INFEASIBLE:  # perhaps only for being kept off
+            return self._stage(x, Answer(Reply.FAILED, y), budget, program.lower)
+        return self._stage(x, answer, budget, program.lower) if answer.solved else answer
+
+    def _stage(self, x: Floats, start: Answer | None, budget: Budget, lower: Floats) -> Answer:
+        """A penalty would set the scale of Ipopt's tolerances, so it is held at its bound if it can be."""
+        program = self.program
+        slopes = program.slope(x, program.initial if start is None else start.y)[1]
+        sizes, ends = np.abs(slopes), np.where(slopes > 0, program.lower, program.upper)
+        ordinary = np.sort(sizes[sizes > 0])[np.count_nonzero(sizes) // 4] if sizes.any() else 0.0
+        held = np.isfinite(ends) & (sizes > DOMINANT * ordinary)
+        held &= program.has_constant_cost if held.any() else False
+        for _ in range(_MOST_RELEASES):
+            if not held.any():
+                break
+            bounds = self._bounds(np.where(held, ends, lower), np.where(held, ends, program.upper))
+            answer = self._run(x, start, budget, bounds, sizes[~held].max())
+            if not answer.solved:  # some must be used: the cheapest, presumably
+                held &= sizes > DOMINANT * sizes[held].min()
+                continue
+            at = program.derivatives(x, answer.y)
+            reduced = at.gradient - answer.duals @ at.jacobian[: answer.duals.size]
+            if not (pays := held & (slopes * reduced < 0)).any():
+                return replace(answer, bound_duals=np.where(held, reduced, answer.bound_duals))
+            held &= ~pays
+        return self._run(x, start, budget, self._bounds(lower, program.upper), sizes.max())
+
+    def _run(self, x: Floats, start: Answer | None, budget: Budget, bounds: Bounds, slope: float) -> Answer:
+        program, size = self.program, self.program.lower.size
+        y = program.initial if start is None else start.y
+        scale = 1 / slope if slope > 1e-200 else 1.0  # so that Ipopt's absolute tolerances suit any objective
+        arguments = (np.concatenate((y, self._spare)), np.append(x, scale), bounds, budget)
+        if start is None or not start.solved:
+            found = self._ipopt("cold").solve(*arguments)
+        elif start.bound_duals.size:
+            bound_duals = np.concatenate((scale * start.bound_duals, self._spare))
+            found = self._ipopt("warm").solve(*arguments, scale * start.duals, bound_duals)
+        else:
+            found = self._ipopt("near").solve(*arguments)
+        y = found.point[:size]
+        if found.reply is Reply.INFEASIBLE:
+            return self._infeasible(x, y)
+        duals, bound_duals = found.duals / scale, found.bound_duals[:size] / scale
+        return Answer(found.reply, y, found.objective / scale, duals, bound_duals)
+
+    def _infeasible(self, x: Floats, y: Floats) -> Answer:
+        return Answer(Reply.INFEASIBLE, y, infeasibility=float(row_violations(self.program, x, y).sum()))

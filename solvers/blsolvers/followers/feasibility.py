@@ -1,0 +1,32 @@
+"""By how much rows are broken, under the rule in `problem/tolerance.py`."""
+
+import numpy as np
+
+from blsolvers.followers.restoration import nearby_point
+from blsolvers.problem import NEAR, ROUNDING, SOLVERS_TOLERANCE, Floats, Program, RowsInDomain, box_around
+
+
+def violations(rows: RowsInDomain, point: Floats) -> Floats:
+    """Per row; all 0 if they hold together at a point near this one."""
+    misses = rows.misses(point)
+    excess = np.where(misses.broken, misses.excess, 0.0)
+    is_slight = excess.any() and (excess <= 2 * NEAR / ROUNDING * misses.rounding).all()
+    holds = is_slight and nearby_point(rows, point, rows.domain.box_near(point))[1]
+    return np.zeros(excess.size) if holds else excess
+
+
+def row_violations(program: Program, x: Floats, y: Floats) -> Floats:
+    return violations(program.rows, np.concatenate((x, y))) if program.row_lower.size else np.empty(0)
+
+
+def given_violations(program: Program, x: Floats) -> Floats:
+    has_any = program.constant_rows.any()
+    return violations(program.given_rows, np.r_[x, program.initial]) if has_any else np.empty(0)
+
+
+def made_feasible(program: Program, x: Floats, y: Floats) -> Floats | None:
+    """A solver's answer, moved onto the rows that it breaks by no more than solvers do."""
+    point, domain = np.concatenate((x, y)), program.rows.domain
+    leeway = np.r_[0 * x, np.where(program.integer, 0.0, SOLVERS_TOLERANCE * program.sizes(y))]
+    point, holds = nearby_point(program.rows, point, box_around(point, leeway, domain.lower, domain.upper))
+    return point[x.size :] if holds else None

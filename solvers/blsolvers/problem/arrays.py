@@ -1,0 +1,37 @@
+"""The array types used throughout."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer]
+Flags = NDArray[np.bool_]
+
+
+def finite(values: Floats) -> Floats:
+    """With 0 in place of NaN and infinity."""
+    return np.where(np.isfinite(values), values, 0.0)
+
+
+class Bounds(NamedTuple):
+    lower: Floats
+    upper: Floats
+    row_lower: Floats
+    row_upper: Floats
+
+
+def power_of_two(size: Floats) -> Floats:
+    """Scaling by one rounds nothing. A size of 0 tells nothing, and becomes 1."""
+    return np.exp2(np.round(np.log2(np.where(size > 0, size, 1.0))))
+
+
+Arrays = TypeVar("Arrays", bound=tuple[Floats, ...])
+
+
+def in_sequence(records: Iterable[Arrays]) -> Arrays:
+    """Named tuples of arrays, such as Bounds, joined field by field."""
+    first, *others = records
+    return type(first)(*map(np.concatenate, zip(first, *others, strict=True)))

@@ -1,0 +1,132 @@
+"""The numeric bi-level problem. It pickles, and both levels minimise."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Protocol
+
+import casadi as ca
+import numpy as np
+
+from blsolvers.problem.answer import Answer, Engine
+from blsolvers.problem.arrays import Flags, Floats, Ints
+from blsolvers.problem.compiled import CachesStayBehind, Compiled
+from blsolvers.problem.program import Program, is_linear
+from blsolvers.problem.tolerance import Domain, RowsInDomain, SymbolicRows
+
+
+@dataclass(frozen=True, eq=False)
+class Follower:
+    engine: Engine
+    size: int  # of its answers
+    program: Program | None = None  # None if only its engine can evaluate it
+    shown_duals: int = 0  # all its rows if the leader uses any of their duals, else 0
+
+    @property
+    def needs_restarts(self) -> bool:
+        return self.program is not None and not self.program.convex
+
+
+class Leader(Protocol):
+    """The leader's objective and rows, of x and of z: each follower's y, then its shown duals."""
+
+    row_lower: Floats
+    row_upper: Floats
+
+    @property
+    def rows(self) -> RowsInDomain:
+        """As functions of x and then z."""
+        ...
+
+    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats]:
+        """The objective and the rows."""
+        ...
+
+
+@dataclass(eq=False)
+class SmoothLeader(CachesStayBehind):
+    function: ca.Function  # (x, z) -> (objective, rows)
+    row_lower: Floats
+    row_upper: Floats
+    domain: Domain  # of x and then z
+
+    @cached_property
+    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
+        x, z = self.function.sx_in()
+        return (x, z, *self.function(x, z))
+
+    @cached_property
+    def _linearity(self) -> dict[bytes, bool]:
+        return {}
+
+    def is_linear_in(self, places: Ints) -> bool:
+        """In these entries of z, with all else held."""
+        if (key := places.tobytes()) not in self._linearity:
+            _, z, objective, rows = self.symbols
+            self._linearity[key] = is_linear(ca.vertcat(objective, rows), z[places.tolist()])
+        return self._linearity[key]
+
+    @cached_property
+    def rows(self) -> SymbolicRows:
+        x, z, _, rows = self.symbols
+        return SymbolicRows(ca.vertcat(x, z), rows, self.row_lower, self.row_upper, self.domain)
+
+    @cached_property
+    def _values(self) -> Compiled:
+        x, z, objective, rows = self.symbols
+        return Compiled([x, z], [objective, rows], [])
+
+    @cached_property
+    def _jacobians(self) -> Compiled:
+        x, z, objective, rows = self.symbols
+        both = ca.vertcat(objective, rows)
+        return Compiled([x, z], [], [ca.jacobian(both, x), ca.jacobian(both, z)])
+
+    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats]:
+        objective, rows = self._values(x, z)
+        return float(objective[0]), rows
+
+    def jacobians(self, x: Floats, z: Floats) -> list[Floats]:
+        """Of the objective and then the rows: with respect to x, and to z."""
+        return self._jacobians(x, z)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    lower: Floats
+    upper: Floats
+    integer: Flags
+    leader: Leader
+    followers: tuple[Follower, ...]
+    ties: str = "optimistic"  # the policy that chooses among the followers' best answers
+
+    @property
+    def smooth_leader(self) -> SmoothLeader:
+        """For methods that have made sure of it."""
+        assert isinstance(self.leader, SmoothLeader)
+        return self.leader
+
+    @property
+    def programs(self) -> list[Program]:
+        return [follower.program for follower in self.followers if follower.program is not None]
+
+    def shown(self, answers: Sequence[Answer]) -> Floats:
+        """The vector z that the leader sees."""
+        pairs = zip(self.followers, answers, strict=True)
+        return np.concatenate([part for one, its in pairs for part in (its.y, its.duals[: one.shown_duals])])
+
+    def places(self) -> list[tuple[slice, slice]]:
+        """Where each follower's y and shown duals are in z."""
+        places, start = [], 0
+        for follower in self.followers:
+            middle = start + follower.size
+            places.append((slice(start, middle), slice(middle, middle + follower.shown_duals)))
+            start = middle + follower.shown_duals
+        return places
+
+    @property
+    def can_be_polished(self) -> bool:
+        """Whether it has a single-level form with something continuous in it, and with no false apex."""
+        programs = [program for program in self.programs if not program.norms]
+        has_form = isinstance(self.leader, SmoothLeader) and len(programs) == len(self.followers)
+        return has_form and not (self.integer.all() and all(program.integer.any() for program in programs))

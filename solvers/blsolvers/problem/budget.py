@@ -1,0 +1,43 @@
+"""Counts optimisation runs and keeps them inside their allowance and deadline."""
+
+import math
+import time
+from dataclasses import dataclass
+from enum import StrEnum
+
+from blsolvers.problem.interrupts import raise_if_interrupted
+
+
+class OutOfTime(Exception):
+    """The deadline passed before a solve finished. Its argument, if any, is the outcome so far."""
+
+
+@dataclass
+class Budget:
+    allowance: float = math.inf
+    deadline: float = math.inf  # on time.monotonic()'s clock
+    reserve: float = 0.0  # seconds before it that are not for breaking ties
+    used: int = 0
+
+    @property
+    def runs_left(self) -> float:
+        return self.allowance - self.used
+
+    def seconds_left(self) -> float:
+        """Time to the deadline; raises OutOfTime once there is none, and a Ctrl-C that was swallowed."""
+        raise_if_interrupted()
+        left = self.deadline - time.monotonic()
+        if left <= 0:
+            raise OutOfTime
+        return left
+
+    def count_run(self) -> None:
+        self.seconds_left()
+        self.used += 1
+
+
+class StoppedBy(StrEnum):
+    CONVERGED = "converged"
+    MAX_SOLVES = "max_solves"
+    TIME_LIMIT = "time_limit"
+    INTERRUPT = "interrupt"

@@ -1,0 +1,86 @@
+"""CasADi functions called with NumPy arrays, at a fraction of the usual cost per call."""
+
+from functools import cached_property
+from typing import Any
+
+import casadi as ca
+import numpy as np
+from scipy import sparse
+
+from blsolvers.problem.arrays import Floats, Ints
+
+Matrix = Any  # a NumPy array, or a SciPy sparse array in a large problem
+_LONG_ROW = 50
+
+
+def jacobian(rows: ca.SX, variables: ca.SX) -> ca.SX:
+    """Long rows are differentiated apart: beside a long column, they cost CasADi a sweep per variable."""
+    is_long = np.diff(ca.jacobian_sparsity(rows, variables).T.colind()) > _LONG_ROW
+    if is_long.all() or not is_long.any():
+        return ca.jacobian(rows, variables)
+    groups = [np.flatnonzero(flags).tolist() for flags in (is_long, ~is_long)]
+    stacked = ca.vertcat(*(ca.jacobian(rows[group], variables) for group in groups))
+    return stacked[np.argsort(np.concatenate(groups)).tolist(), :]
+
+
+def entry_rows(matrix: sparse.csr_array) -> Ints:
+    """The row of each stored entry, as `indices` has its column."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+class CachesStayBehind:
+    """Pickles without its cached properties, which hold solvers and buffers."""
+
+    def __getstate__(self) -> dict[str, Any]:
+        is_cache = lambda name: isinstance(getattr(type(self), name, None), cached_property)  # noqa: E731
+        return {name: value for name, value in vars(self).items() if not is_cache(name)}
+
+
+class Buffered:
+    """Calls a function through fixed buffers. Results are fresh vectors of the outputs' nonzeros."""
+
+    def __init__(self, function: ca.Function) -> None:
+        self._function = function  # kept alive for as long as its buffer
+        self._buffer, self._evaluate = function.buffer()
+        self._inputs = [np.zeros(function.nnz_in(i)) for i in range(function.n_in())]
+        self._outputs = [np.zeros(function.nnz_out(i)) for i in range(function.n_out())]
+        for i, array in enumerate(self._inputs):
+            self._buffer.set_arg(i, array.data)
+        for i, array in enumerate(self._outputs):
+            self._buffer.set_res(i, array.data)
+
+    def __call__(self, *arguments: Floats | float) -> list[Floats]:
+        for array, argument in zip(self._inputs, arguments, strict=True):
+            array[:] = argument
+        self._evaluate()
+        return [array.copy() for array in self._outputs]
+
+    def stats(self) -> dict[str, Any]:
+        return self._buffer.stats()
+
+
+class Compiled:
+    """Evaluates some vectors, then some matrices, which are dense unless `keep_sparse`."""
+
+    def __init__(
+        self, inputs: list[ca.SX], vectors: list[ca.SX], matrices: list[ca.SX], keep_sparse: bool = False
+    ) -> None:
+        by_rows = [matrix.T if keep_sparse else ca.densify(matrix.T) for matrix in matrices]
+        self._call = Buffered(ca.Function("compiled", inputs, [*map(ca.densify, vectors), *by_rows]))
+        self._vectors = len(vectors)
+        self._shapes = [matrix.shape for matrix in matrices]
+        self._patterns = [
+            (np.array(rows.row(), dtype=np.int32), np.array(rows.colind(), dtype=np.int32))
+            for rows in (by_rows if keep_sparse else [])
+        ]
+
+    def __call__(self, *arguments: Floats | float) -> list[Matrix]:
+        results = self._call(*arguments)
+        for i, shape in enumerate(self._shapes):
+            values = results[self._vectors + i]
+            results[self._vectors + i] = (
+                sparse.csr_array((values, *self._patterns[i]), shape=shape)
+                if self._patterns
+                else values.reshape(shape)
+            )
+        return results

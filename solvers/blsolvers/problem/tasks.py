@@ -1,0 +1,116 @@
+"""What a search asks for, and what it is told."""
+
+import math
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import TypeVar
+
+import numpy as np
+
+from blsolvers.problem.answer import Answer, Reply
+from blsolvers.problem.arrays import Floats
+from blsolvers.problem.budget import Budget
+
+Answers = tuple[Answer, ...]  # one per follower
+
+
+class Effort(IntEnum):
+    """How hard to look for the followers' best answers."""
+
+    ONE_SOLVE = 0  # as in the paper: no restart, no tie-break
+    TRIAL = 1
+    MULTISTART = 2  # for a point that would be the best so far
+    FINAL = 3  # with branch-and-bound
+
+
+@dataclass(frozen=True, eq=False)
+class Try:
+    """Solve the followers at x."""
+
+    x: Floats
+    starts: tuple[Answers, ...] = ()  # earlier answers; the first is the warm start
+    effort: Effort = Effort.TRIAL
+    seed: int = 0
+    derivatives: bool = False
+    defend: bool = False  # the first start was found for this x, and competes with the new answers
+
+
+@dataclass(frozen=True, eq=False)
+class Polish:
+    """Improve x on the single-level form, and confirm the result by solving the followers."""
+
+    x: Floats
+    starts: tuple[Answers, ...]
+    seed: int
+    roam: bool  # may it leave the neighbourhood of x, and change integer variables?
+    effort: Effort = Effort.TRIAL
+    window: tuple[Floats, Floats] | None = None  # in place of the problem's bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Escape:
+    """Follow the ray from `origin` through x. `starts` are the answers at x, and then at `origin`."""
+
+    x: Floats
+    starts: tuple[Answers, ...]
+    origin: Floats
+    seed: int
+    effort: Effort = Effort.MULTISTART
+
+
+@dataclass(frozen=True, eq=False)
+class Guess:
+    """Try the leader vector that the followers' engines suggest, or x if they suggest none."""
+
+    x: Floats
+
+
+Task = Try | Polish | Escape | Guess
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    x: Floats
+    reply: Reply  # SOLVED only if every follower was
+    objective: float = math.inf
+    violation: float = 0.0  # of the leader's rows if the followers answered, else of the followers'
+    rows: Floats = field(default_factory=lambda: np.empty(0))
+    jacobian: Floats | None = None  # of the objective and then the rows, as the followers respond
+    effort: Effort = Effort.FINAL  # what the answers withstood; FINAL too if more would change nothing
+    is_limitless: bool = False  # the leader can gain without end: among the ties at x, or beyond x
+    runs: int = 0
+    # Only for passing on as starts. A resumed search finds them empty where it no longer needs them.
+    answers: Answers = ()
+
+    @property
+    def answered(self) -> bool:
+        return self.reply is Reply.SOLVED and math.isfinite(self.objective)
+
+    @property
+    def trusted(self) -> bool:
+        return self.effort >= Effort.MULTISTART
+
+    @property
+    def feasible(self) -> bool:
+        return self.answered and self.violation == 0
+
+    @property
+    def rank(self) -> tuple[int, float]:
+        """Lower is better: feasible points by objective, and the others by how far they are from it."""
+        if self.answered:
+            return (0, self.objective) if self.violation == 0 else (1, self.violation)
+        if self.reply is Reply.SOLVED:
+            return (2, 0.0)
+        return (3, self.violation) if self.reply is Reply.INFEASIBLE or self.violation else (4, 0.0)
+
+
+def rank(outcome: Outcome) -> tuple[int, float]:
+    return outcome.rank
+
+
+T = TypeVar("T")
+Steps = Generator[list[Task], list[Outcome], T]  # yields batches, is sent their outcomes, returns a T
+
+
+Respond = Callable[[Try, Budget], Outcome]

@@ -1,0 +1,1 @@
+"""Carrying out a search's tasks: workers, budgets, deadlines and the journal."""

@@ -1,0 +1,130 @@
+"""Carries out a search's tasks. An outcome depends on its task and allowance alone."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.followers.active_set import confirm
+from blsolvers.followers.rays import MOST_PROBES
+from blsolvers.followers.response import BRANCHING_RUNS, CONTINUATIONS, all_answers, best_answers, restarts
+from blsolvers.followers.sensitivity import pull_back
+from blsolvers.problem import (
+    Answer,
+    Answers,
+    Budget,
+    Effort,
+    Escape,
+    Floats,
+    Guess,
+    Outcome,
+    OutOfTime,
+    Polish,
+    Problem,
+    SmoothLeader,
+    Task,
+    Try,
+)
+from blsolvers.runtime.escape import escape
+from blsolvers.single_level.penalty_nlp import PenaltyNlp
+from blsolvers.single_level.polish import polish
+from blsolvers.single_level.ties import TIE_POLICIES
+
+_POLISH_RUNS = 40
+
+
+def most_runs(problem: Problem, task: Task) -> int:
+    """The allowance that a task gets when the budget does not bind."""
+    if isinstance(task, Try) and task.effort is Effort.ONE_SOLVE:
+        return len(problem.followers)
+    effort = Effort.TRIAL if isinstance(task, Guess) else task.effort
+    runs = 0
+    for follower in problem.followers:
+        runs += 2 + isinstance(task, Guess) + TIE_POLICIES[problem.ties].most_runs(follower)
+        if follower.program is not None:
+            runs += 1 + CONTINUATIONS + restarts(follower, effort)
+            runs += BRANCHING_RUNS * (effort is Effort.FINAL)
+    if isinstance(task, Escape):
+        return runs * (1 + MOST_PROBES)
+    return runs + _POLISH_RUNS * len(problem.followers) if isinstance(task, Polish) else runs
+
+
+class Evaluator:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._nlp = problem, PenaltyNlp(problem)
+        self._ties = TIE_POLICIES[problem.ties](problem, self._nlp)
+
+    def run(self, task: Task, budget: Budget) -> Outcome:
+        """`budget` must allow one run per follower."""
+        if not isinstance(task, Guess):
+            task = replace(task, starts=tuple(filter(None, task.starts)))
+        with np.errstate(all="ignore"):  # NaN and overflow are outcomes
+            if isinstance(task, Polish):
+                outcome = polish(self.problem, self._nlp, task, self._respond, budget)
+            elif isinstance(task, Escape):
+                outcome = escape(self.problem, task, self._respond, budget)
+            elif isinstance(task, Guess):
+                outcome = self._respond(Try(self._guess(task.x, budget)), budget)
+            else:
+                outcome = self._respond(task, budget)
+        return replace(outcome, runs=budget.used)
+
+    def _respond(self, task: Try, budget: Budget) -> Outcome:
+        problem, x, rng = self.problem, task.x, np.random.default_rng(task.seed)
+        tied: list[Sequence[Answer]] = []
+        for i, follower in enumerate(problem.followers):
+            reserved = len(problem.followers) - i - 1
+            budget.allowance -= reserved
+            answers = all_answers(follower, x, [start[i] for start in task.starts], task.effort, rng, budget)
+            budget.allowance += reserved
+            if task.defend and task.starts and follower.program is not None:
+                held = confirm(follower.program, x, task.starts[0][i], keep_duals=bool(follower.shown_duals))
+                answers += filter(None, [held])
+            tied.append(best_answers(follower, x, answers))
+        outcome = self._ties.among(x, tied)
+        if not outcome.answered or task.effort is Effort.ONE_SOLVE:
+            return outcome
+        outcome, jacobian = self._break_ties(outcome, task.effort, budget), None
+        if task.derivatives and isinstance(problem.leader, SmoothLeader):
+            jacobian = self._jacobian(problem.leader, x, outcome.answers)
+        return replace(outcome, jacobian=jacobian, effort=self._withstood(task.effort))
+
+    def _withstood(self, effort: Effort) -> Effort:
+        return effort if any(follower.needs_restarts for follower in self.problem.followers) else Effort.FINAL
+
+    def _break_ties(self, outcome: Outcome, effort: Effort, budget: Budget) -> Outcome:
+        deadline, budget.deadline = budget.deadline, budget.deadline - budget.reserve
+        try:
+            return self._ties.along_ties(outcome, budget)
+        except OutOfTime:
+            raise OutOfTime(replace(outcome, effort=self._withstood(effort), runs=budget.used)) from None
+        finally:
+            budget.deadline = deadline
+
+    def _jacobian(self, leader: SmoothLeader, x: Floats, answers: Answers) -> Floats | None:
+        problem = self.problem
+        total, by_z = leader.jacobians(x, problem.shown(answers))
+        for follower, answer, (y, duals) in zip(problem.followers, answers, problem.places(), strict=True):
+            moved = np.flatnonzero(by_z[:, y.start : duals.stop].any(axis=1))
+            if moved.size == 0:
+                continue
+            products = None
+            if (program := follower.program) is None:
+                products = follower.engine.pull_back(x, answer, by_z[moved, y])
+            elif not program.integer.any():
+                on_duals = (
+                    by_z[moved, duals] if follower.shown_duals else np.zeros((moved.size, answer.duals.size))
+                )
+                products = pull_back(program, x, answer, by_z[moved, y], on_duals)
+            if products is None:
+                return None
+            total[moved] += products
+        return total if np.isfinite(total).all() else None
+
+    def _guess(self, fallback: Floats, budget: Budget) -> Floats:
+        problem = self.problem
+        for follower in problem.followers:
+            if budget.runs_left > len(problem.followers):
+                for x in follower.engine.guesses(problem.lower, problem.upper, budget):
+                    return np.where(problem.integer, np.round(x), x)
+        return fallback

@@ -1,0 +1,63 @@
+"""A search's outcomes in order. Searches are deterministic, so replaying these restores one exactly."""
+
+import hashlib
+import time
+import weakref
+from collections import deque
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+
+from blsolvers.problem import Answer, Outcome, Task
+
+Entry = tuple[str, Outcome]  # a digest of the task, and its outcome
+_LEAST_SECONDS_BETWEEN_SAVES = 0.5
+_TIME_SHARE_OF_SAVING = 0.05
+
+
+def _digest(task: Task) -> str:
+    return hashlib.sha256(type(task).__name__.encode() + task.x.tobytes()).hexdigest()[:12]
+
+
+class Journal:
+    """Followers' answers are bulky, so only those that something else still refers to are saved."""
+
+    def __init__(self, past: Iterable[Entry], write: Callable[[list[Entry]], None]) -> None:
+        self._past, self._write = deque(past), write
+        self._entries: list[tuple[str, Outcome, list[weakref.ref[Answer]]]] = []
+        self._next_save = 0.0
+
+    @property
+    def is_replaying(self) -> bool:
+        return bool(self._past)
+
+    def recall(self, task: Task) -> Outcome | None:
+        """The next recorded outcome, if it is this task's."""
+        return self._next() if self._past and self._past[0][0] == _digest(task) else None
+
+    def recall_the_rest(self) -> list[Outcome]:
+        return [self._next() for _ in range(len(self._past))]
+
+    def _next(self) -> Outcome:
+        digest, outcome = self._past.popleft()
+        self._keep(digest, outcome)
+        return outcome
+
+    def add(self, task: Task, outcome: Outcome) -> None:
+        self._keep(_digest(task), outcome)
+        if time.monotonic() >= self._next_save:
+            self.save()
+
+    def save(self) -> None:
+        if self.is_replaying:  # the file already holds more than has been replayed
+            return
+        started, entries = time.monotonic(), []
+        for digest, outcome, references in self._entries:
+            answers = tuple(answer for reference in references if (answer := reference()) is not None)
+            is_needed = answers and len(answers) == len(references)
+            entries.append((digest, replace(outcome, answers=answers) if is_needed else outcome))
+        self._write(entries)
+        pause = max(_LEAST_SECONDS_BETWEEN_SAVES, (time.monotonic() - started) / _TIME_SHARE_OF_SAVING)
+        self._next_save = time.monotonic() + pause
+
+    def _keep(self, digest: str, outcome: Outcome) -> None:
+        self._entries.append((digest, replace(outcome, answers=()), list(map(weakref.ref, outcome.answers))))

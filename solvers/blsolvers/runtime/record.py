@@ -1,0 +1,62 @@
+"""What a search has found so far."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from blsolvers.problem import Effort, Outcome, Reply, StoppedBy, rank
+
+_LEADING = 3
+_FALLBACK_MARGINS = (1e-5, 1e-3, 1e-1)
+
+
+@dataclass
+class Record:
+    runs: int = 0
+    replies: Counter[Reply] = field(default_factory=Counter)
+    shortlist: list[Outcome] = field(default_factory=list)  # feasible, the trusted first, then best first
+    history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
+    stopped_by: StoppedBy = StoppedBy.CONVERGED
+    seconds_per_run: float = 0.0  # in the quickest batch
+    worker_failure: str = ""
+    met_no_limit: bool = False
+    trust: Effort = Effort.MULTISTART  # what a point must have withstood; more, once such a point has fallen
+    left_journal: bool = False  # the search asked for other tasks than were recorded
+
+    def add(self, outcome: Outcome) -> None:
+        self.runs += outcome.runs
+        self.replies[outcome.reply] += 1
+        self.met_no_limit |= outcome.is_limitless and outcome.trusted
+        key = outcome.x.tobytes()
+        # A harder test of the same vector overrules an easier one.
+        kept = [old for old in self.shortlist if old.effort >= outcome.effort or old.x.tobytes() != key]
+        if any(old.trusted and _is_refuted(old, outcome) for old in self.shortlist if old not in kept):
+            self.trust = Effort.FINAL
+        if outcome.feasible and not any(
+            old.x.tobytes() == key and rank(old) <= rank(outcome) for old in kept
+        ):
+            kept.append(outcome)
+        self.shortlist = _thinned(sorted(kept, key=lambda old: (old.effort < self.trust, old.objective)))
+        if self.shortlist and (best := self.shortlist[0]).effort >= self.trust:
+            self.note_best(best.objective)
+
+    def note_best(self, objective: float) -> None:
+        """Values below `objective` have been refuted, and leave the history."""
+        while self.history and self.history[-1][1] < objective:
+            self.history.pop()
+        if not self.history or objective < self.history[-1][1]:
+            self.history.append((self.runs, objective))
+
+
+def _is_refuted(old: Outcome, new: Outcome) -> bool:
+    bar = old.objective + _FALLBACK_MARGINS[0] * abs(old.objective) + 1e-9
+    return not new.feasible or new.objective > bar
+
+
+def _thinned(ranked: list[Outcome]) -> list[Outcome]:
+    """The best few, the best refined one, and some clearly worse: close points fail the check together."""
+    refined = [one for one in ranked if not any(answer.is_rough for answer in one.answers)]
+    kept = ranked[:_LEADING] + refined[:1]
+    for margin in _FALLBACK_MARGINS if ranked else ():
+        bar = ranked[0].objective + margin * abs(ranked[0].objective)
+        kept += [outcome for outcome in ranked if outcome.objective > bar][:1]
+    return [outcome for outcome in ranked if outcome in kept]

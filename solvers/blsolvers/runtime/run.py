@@ -1,0 +1,117 @@
+"""Drives any search: budgets, deadlines, interrupts, replay and progress are handled here, once."""
+
+import math
+import time
+from collections.abc import Callable, Sequence
+from contextlib import closing
+from dataclasses import dataclass, field
+
+from blsolvers.problem import Outcome, OutOfTime, Problem, Steps, StoppedBy, Task, remembering_interrupts
+from blsolvers.runtime.evaluator import most_runs
+from blsolvers.runtime.journal import Journal
+from blsolvers.runtime.record import Record
+from blsolvers.runtime.workers import Job, Workers, WorkersLost
+
+
+class _OutOfRuns(Exception):
+    pass
+
+
+@dataclass
+class Run:
+    problem: Problem
+    workers: Workers
+    max_runs: float = math.inf
+    deadline: float = math.inf
+    journal: Journal | None = None
+    on_progress: Callable[[Record], object] | None = None
+    record: Record = field(default_factory=Record)
+    reserve: float = 0.0  # seconds before the deadline that are kept for the check
+
+    def drive(self, search: Steps[object]) -> Record:
+        with closing(search):
+            try:
+                with remembering_interrupts():
+                    batch = next(search)
+                    while not self.record.met_no_limit:
+                        batch = search.send(self._carry_out(batch))
+            except StopIteration:
+                pass
+            except _OutOfRuns:
+                self.record.stopped_by = StoppedBy.MAX_SOLVES
+            except OutOfTime as late:
+                for outcome in late.args:
+                    self.record.add(outcome)
+                self.record.stopped_by = StoppedBy.TIME_LIMIT
+            except KeyboardInterrupt:
+                self.record.stopped_by = StoppedBy.INTERRUPT
+            except WorkersLost as loss:
+                self.record.stopped_by, self.record.worker_failure = StoppedBy.INTERRUPT, str(loss)
+            if self.journal is not None:
+                self.journal.save()  # while the search still holds the answers that it needs
+        return self.record
+
+    @property
+    def search_deadline(self) -> float:
+        """The check solves each follower once more, too."""
+        solving = len(self.problem.followers) * self.record.seconds_per_run if self.reserve else 0.0
+        return self.deadline - self.reserve - solving
+
+    @property
+    def _deadline(self) -> float:
+        """With no answer yet, the time that was kept for checking one is better spent on finding one."""
+        return self.search_deadline if self.record.shortlist else self.deadline
+
+    def _require_time(self) -> None:
+        if time.monotonic() >= self._deadline:
+            raise OutOfTime
+
+    def _carry_out(self, batch: Sequence[Task]) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        while len(outcomes) < len(batch):
+            jobs = self._affordable(batch[len(outcomes) :])
+            if self.journal is not None and self.journal.is_replaying:
+                outcomes += self._replay(self.journal, jobs)
+                continue
+            self._require_time()
+            started, before, deadline = time.monotonic(), self.record.runs, self._deadline
+            reserve = deadline - self.search_deadline if math.isfinite(deadline) else 0.0
+            jobs = [job._replace(reserve=reserve) for job in jobs]
+            for job, outcome in zip(jobs, self.workers.map(jobs, deadline), strict=True):
+                outcomes.append(outcome)
+                self.record.add(outcome)
+                if self.journal is not None:
+                    self.journal.add(job.task, outcome)
+                if self.on_progress is not None:
+                    self.on_progress(self.record)
+                if len(outcomes) < len(batch):
+                    self._require_time()
+            pace = (time.monotonic() - started) / max(self.record.runs - before, 1)
+            self.record.seconds_per_run = min(pace, self.record.seconds_per_run or pace)
+        return outcomes
+
+    def _replay(self, journal: Journal, jobs: list[Job]) -> list[Outcome]:
+        outcomes = []
+        for job in jobs:
+            if (outcome := journal.recall(job.task)) is None:
+                # Another machine or release may search otherwise. What was found still counts.
+                self.record.left_journal |= journal.is_replaying
+                for other in journal.recall_the_rest():
+                    self.record.add(other)
+                break
+            outcomes.append(outcome)
+            self.record.add(outcome)
+        return outcomes
+
+    def _affordable(self, tasks: Sequence[Task]) -> list[Job]:
+        """The leading tasks that cannot overspend together, or else the first with whatever is left."""
+        left, jobs = self.max_runs - self.record.runs, []
+        if left < len(self.problem.followers):
+            raise _OutOfRuns
+        for task in tasks:
+            allowance = most_runs(self.problem, task)
+            if allowance > left:
+                break
+            jobs.append(Job(task, allowance))
+            left -= allowance
+        return jobs or [Job(tasks[0], int(left))]

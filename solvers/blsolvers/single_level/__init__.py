@@ -1,0 +1,1 @@
+"""Both levels at once: the followers' KKT conditions, the choice among ties, and local improvement."""

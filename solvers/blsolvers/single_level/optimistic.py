@@ -1,0 +1,137 @@
+"""The optimistic response: among the followers' best answers, the one that the leader prefers."""
+
+import itertools
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.followers.active_set import refine
+from blsolvers.followers.rays import falls_without_limit, runaway
+from blsolvers.followers.sensitivity import may_tie, ties_with
+from blsolvers.problem import Answer, Budget, Floats, Follower, Outcome, Problem, SmoothLeader, rank
+from blsolvers.single_level.kkt import Proposal
+from blsolvers.single_level.leader import evaluate_leader
+from blsolvers.single_level.optimistic_linear import MOST_ROUNDS, best_of_linear_ties
+from blsolvers.single_level.penalty_nlp import PenaltyNlp
+
+_MOST_COMBINATIONS = 256
+_FOLLOWER_WEIGHT = 1e5
+_FAR = 1e6  # Ipopt diverges on an unbounded tie
+
+
+class Optimistic:
+    def __init__(self, problem: Problem, nlp: PenaltyNlp) -> None:
+        self._problem, self._nlp = problem, nlp
+
+    @staticmethod
+    def most_runs(follower: Follower) -> int:
+        if follower.program is None:
+            return 0
+        return 2 + (MOST_ROUNDS if follower.program.integer.any() or follower.shown_duals else 0)
+
+    def among(self, x: Floats, tied: Sequence[Sequence[Answer]]) -> Outcome:
+        combinations = itertools.islice(itertools.product(*tied), _MOST_COMBINATIONS)
+        return min((evaluate_leader(self._problem, x, answers) for answers in combinations), key=rank)
+
+    def along_ties(self, outcome: Outcome, budget: Budget) -> Outcome:
+        problem = self._problem
+        if (
+            not problem.programs
+            or not isinstance(problem.leader, SmoothLeader)
+            or _is_indifferent(problem, outcome)
+        ):
+            return outcome
+        outcome = _along_flat_objectives(problem, self._nlp, outcome, budget)
+        return outcome if outcome.is_limitless else best_of_linear_ties(problem, outcome, budget)
+
+
+def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:
+    """Whether the leader cares only for linear followers' own objectives, as in interdiction."""
+    leader, z = problem.smooth_leader, problem.shown(outcome.answers)
+    if not leader.is_linear_in(np.arange(z.size)):
+        return False
+    slopes = leader.jacobians(outcome.x, z)[1]
+    for follower, answer, (y, duals) in zip(
+        problem.followers, outcome.answers, problem.places(), strict=True
+    ):
+        if (program := follower.program) is None:
+            continue
+        if slopes[:, duals].any() or (slopes[:, y].any() and not program.linear):
+            return False
+        costs = program.derivatives(outcome.x, answer.y).gradient
+        along = np.outer(slopes[:, y] @ costs / (costs @ costs or 1.0), costs)
+        if not np.allclose(slopes[:, y], along, rtol=1e-12, atol=0):
+            return False
+    return True
+
+
+def _along_flat_objectives(problem: Problem, nlp: PenaltyNlp, outcome: Outcome, budget: Budget) -> Outcome:
+    """Move along a flat stretch of continuous followers' objectives.
+
+    No tolerance is offered to the leader: a proposal is first refined back onto the follower's
+    KKT conditions, and counts only if it then ties to rounding error.
+    """
+    x, start = outcome.x, Proposal(outcome.x, outcome.answers)
+    uses_duals = any(follower.shown_duals for follower in problem.followers)
+    budget.seconds_left()
+    is_flat = any(
+        (program := follower.program) is not None
+        and not program.integer.any()
+        and may_tie(program, x, answer)
+        for follower, answer in zip(problem.followers, outcome.answers, strict=True)
+    )
+    if not is_flat or budget.runs_left <= 0:
+        return outcome
+    setting = nlp.setting(start, x, x)
+    if not uses_duals:
+        weighted = replace(setting, follower_weight=_FOLLOWER_WEIGHT)
+        converged, proposal = nlp.solve(start, weighted, budget)
+        moved = _if_tied(problem, outcome, proposal)
+        if _gains_without_limit(problem, outcome, moved):
+            return replace(outcome, is_limitless=True)
+        # Refinement undoes the pull of the leader's objective, and so may break a leader's row.
+        if moved.feasible or not converged or not _is_near(moved, proposal) or budget.runs_left <= 0:
+            return min(outcome, moved, key=rank)
+    _, proposal = nlp.solve(start, replace(setting, penalty=_FOLLOWER_WEIGHT), budget)
+    return min(outcome, _if_tied(problem, outcome, proposal), key=rank)
+
+
+def _gains_without_limit(problem: Problem, outcome: Outcome, moved: Outcome) -> bool:
+    if not (outcome.feasible and moved.feasible and moved.objective < outcome.objective):
+        return False
+    steps = [
+        0 * far.y
+        if (program := one.program) is None
+        else runaway(near.y, far.y, program.lower, program.upper)
+        for one, near, far in zip(problem.followers, outcome.answers, moved.answers, strict=True)
+    ]
+
+    def objective(times: float) -> float:
+        beyond = (
+            replace(far, y=far.y + times * step) for far, step in zip(moved.answers, steps, strict=True)
+        )
+        further = _if_tied(problem, outcome, Proposal(outcome.x, tuple(beyond)))
+        return further.objective if further.feasible else math.inf
+
+    step = np.concatenate(steps)
+    return np.abs(step).max() > _FAR and falls_without_limit(objective, moved.objective, step)
+
+
+def _if_tied(problem: Problem, outcome: Outcome, proposal: Proposal) -> Outcome:
+    answers = list(outcome.answers)
+    for i, follower in enumerate(problem.followers):
+        if (program := follower.program) is not None and not program.integer.any():
+            proposed = proposal.answers[i]
+            if not (proposed.duals.any() or proposed.bound_duals.any()):
+                proposed = replace(answers[i], y=proposed.y)
+            refined = refine(program, outcome.x, proposed, keep_duals=bool(follower.shown_duals))
+            if refined is not None and ties_with(program, outcome.x, refined, answers[i]):
+                answers[i] = refined
+    return evaluate_leader(problem, outcome.x, tuple(answers))
+
+
+def _is_near(outcome: Outcome, proposal: Proposal) -> bool:
+    pairs = zip(outcome.answers, proposal.answers, strict=True)
+    return all(np.allclose(first.y, second.y, rtol=1e-3, atol=1e-3) for first, second in pairs)

@@ -1,0 +1,131 @@
+"""The optimistic response where followers' equally good answers are given by linear constraints.
+
+That holds for a mixed-integer linear follower's variables, and for any follower's duals at a given answer.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.followers.active_set import refine
+from blsolvers.followers.engines.highs import as_milp
+from blsolvers.followers.feasibility import row_violations
+from blsolvers.followers.sensitivity import ties_with
+from blsolvers.problem import (
+    Answer,
+    Bounds,
+    Budget,
+    Floats,
+    Outcome,
+    Problem,
+    Program,
+    Reply,
+    in_sequence,
+    rank,
+)
+from blsolvers.single_level.kkt import KKTConditions
+from blsolvers.single_level.kkt_highs import valid_duals
+from blsolvers.single_level.leader import evaluate_leader
+
+MOST_ROUNDS = 12
+
+
+class _Choices(NamedTuple):
+    """The leader sees the first variables of `region`, times `units`, at `shown` in z."""
+
+    follower: int
+    region: Milp
+    shown: slice
+    units: Floats
+    answer: Callable[[Floats], Answer | None]  # for values of all its variables, if they really tie
+
+
+def best_of_linear_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
+    """By outer approximation: one round is exact for a linear leader, and more serve a convex one."""
+    leader, x, choices = problem.smooth_leader, outcome.x, _choices(problem, outcome)
+    if not choices:
+        return outcome
+    regions = [choice.region for choice in choices]
+    matrices = [sparse.block_diag([*(region.matrix for region in regions), np.zeros((0, 1))])]
+    lower, upper, row_lower, row_upper = in_sequence(region.bounds for region in regions)
+    integer = np.concatenate([*(region.integer for region in regions), [False]])
+    ends = np.cumsum([region.integer.size for region in regions])
+    columns = np.concatenate(
+        [end - c.region.integer.size + np.arange(c.units.size) for c, end in zip(choices, ends, strict=True)]
+    )
+    shown = np.concatenate([np.r_[choice.shown] for choice in choices])
+    units = np.concatenate([choice.units for choice in choices])
+    best = latest = outcome
+    is_linear = leader.is_linear_in(shown)
+    for _ in range(int(min(1 if is_linear else MOST_ROUNDS, budget.runs_left))):
+        z = problem.shown(latest.answers)
+        slopes = leader.jacobians(x, z)[1][:, shown]
+        if not (np.isfinite(slopes).all() and np.isfinite(latest.objective)):
+            break
+        offset = slopes @ z[shown] - np.r_[latest.objective - outcome.objective, latest.rows]
+        cuts = np.zeros((len(slopes), integer.size))
+        cuts[:, columns], cuts[0, -1] = slopes * units, -1  # the last column: the objective less outcome's
+        matrices.append(sparse.csr_array(cuts))
+        row_lower = np.r_[row_lower, np.r_[-np.inf, leader.row_lower] + offset]
+        row_upper = np.r_[row_upper, np.r_[0.0, leader.row_upper] + offset]
+        bounds = Bounds(np.r_[lower, -np.inf], np.r_[upper, np.inf], row_lower, row_upper)
+        budget.count_run()
+        found = solve_milp(
+            Milp(np.r_[np.zeros(lower.size), 1], sparse.vstack(matrices), bounds, integer), budget
+        )
+        if found.reply is Reply.UNBOUNDED and is_linear and outcome.feasible:
+            return replace(outcome, is_limitless=True)
+        if not found.solved:
+            break
+        answers = list(outcome.answers)
+        for choice, values in zip(choices, np.split(found.point, ends), strict=False):
+            answers[choice.follower] = choice.answer(values) or answers[choice.follower]
+        latest = evaluate_leader(problem, x, tuple(answers))
+        best = min(best, latest, key=rank)
+        if np.allclose(problem.shown(answers), z, rtol=1e-9, atol=0):
+            break
+    return best
+
+
+def _choices(problem: Problem, outcome: Outcome) -> list[_Choices]:
+    choices = []
+    for i, (follower, (y, duals)) in enumerate(zip(problem.followers, problem.places(), strict=True)):
+        program = follower.program
+        if program is not None and program.integer.any() and program.linear:
+            choices.append(_best_answers(i, program, outcome.x, outcome.answers[i], y))
+        elif program is not None and follower.shown_duals:
+            choices.append(_valid_duals(i, program, outcome.x, outcome.answers[i], duals))
+    return choices
+
+
+def _best_answers(follower: int, program: Program, x: Floats, best: Answer, shown: slice) -> _Choices:
+    milp = as_milp(program, x)
+    costs = milp.costs / (np.abs(milp.costs).max(initial=0.0) or 1.0)
+    bounds = milp.bounds._replace(
+        row_lower=np.r_[milp.bounds.row_lower, -np.inf],
+        row_upper=np.r_[milp.bounds.row_upper, costs @ best.y],
+    )
+
+    def answer(y: Floats) -> Answer | None:
+        is_tie = ties_with(program, x, other := program.answer_at(x, y), best)
+        return other if is_tie and not row_violations(program, x, y).any() else None
+
+    region = milp._replace(matrix=sparse.vstack([milp.matrix, costs[None, :]]), bounds=bounds)
+    return _Choices(follower, region, shown, np.ones(costs.size), answer)
+
+
+def _valid_duals(follower: int, program: Program, x: Floats, best: Answer, shown: slice) -> _Choices:
+    (region, units), count = valid_duals(KKTConditions(program), x, best), program.row_lower.size
+
+    def answer(values: Floats) -> Answer | None:
+        duals = values * units
+        priced = replace(best, duals=duals[:count], bound_duals=duals[count:])
+        other = refine(program, x, priced, keep_duals=True)
+        return other if other is not None and ties_with(program, x, other, best) else None
+
+    return _Choices(follower, region, shown, units[:count], answer)

@@ -1,0 +1,71 @@
+"""SCIP runs apart, so its crash or hang costs only the proof."""
+
+import importlib.util
+import signal
+import sys
+import time
+from functools import partial
+
+import psutil
+import pytest
+from pytest import approx
+
+import blmodels as bl
+from blsolvers.backends import scip
+from blsolvers.exact import proof
+from blsolvers.followers import global_minimum
+from models import at, bilevel, pricing
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+
+
+@pytest.fixture(params=["SIGABRT", "SIGSTOP"])
+def doomed_processes(request, monkeypatch):
+    started, start = [], scip._Server.__init__
+
+    def start_and_signal(server):
+        start(server)
+        server.process.send_signal(getattr(signal, request.param))
+        started.append(server.process.pid)
+
+    monkeypatch.setattr(scip._Server, "__init__", start_and_signal)
+    monkeypatch.setattr(proof, "Settings", partial(scip.Settings, silence=0.3))
+    monkeypatch.setattr(global_minimum, "_SILENCE", 0.3)
+    yield
+    assert started
+    assert not any(map(psutil.pid_exists, started))
+
+
+def test_exact_keeps_the_searchs_point(doomed_processes):
+    result = bl.solve(pricing(), method="exact", seed=1)
+    assert (result.status, result.objective, result.bound) == ("feasible", approx(8), None)
+    assert "crashed or hung" in result.notes[-1]
+
+
+def test_the_check_falls_back_on_its_restarts(doomed_processes):
+    model = bilevel(lambda x, y: x, lambda x, y: -(y**2), y=(-1, 2))
+    assert [bl.check(at(model, 0, y)).verdict for y in (2, -1)] == ["local", "failed"]
+
+
+def test_no_process_outlives_a_solve():
+    assert bl.solve(pricing(), method="exact", seed=1, max_solves=3).status == "optimal"
+    assert not [child for child in psutil.Process().children() if "scip_server" in " ".join(child.cmdline())]
+
+
+@pytest.mark.slow
+def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypatch):
+    """With METIS, SCIP dies within seconds on this model."""
+    specification = importlib.util.spec_from_file_location(
+        "applications", shared / "applications" / "models.py"
+    )
+    specification.loader.exec_module(applications := importlib.util.module_from_spec(specification))
+    endings = []
+
+    def briefly(formulation, settings, _, tick):
+        found = scip.branch_and_bound(formulation, settings, time.monotonic() + 8, tick)
+        endings.append(found.ending)
+        return found
+
+    monkeypatch.setattr(proof, "branch_and_bound", briefly)
+    bl.solve(applications.build_toll(20, 1), method="exact", seed=1, max_solves=85)
+    assert endings == [scip.Ending.TIME_LIMIT]

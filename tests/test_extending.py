@@ -1,0 +1,143 @@
+"""Each thing that docs/architecture.md says can be added is one definition and one registration."""
+
+import json
+from dataclasses import replace
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+
+import blmodels as bl
+from blmodels.certify.certificate import FollowerCheck, Verdict
+from blmodels.display.tables import Section
+from blmodels.io.data import Origin
+from blmodels.io.faults import Place
+from blmodels.methods import solve
+from blmodels.methods.method import Search
+from blmodels.model.follower import ScalarFollower
+from blmodels.model.levels import clear_values, load_values
+from blmodels.traffic.formats import reading
+from blmodels.traffic.formats.format import Format
+from blmodels.translate.box import leader_box
+from blmodels.translate.engines import ENGINES
+from blmodels.translate.kind import FollowerKind, TranslatedFollower
+from blmodels.translate.levels import split
+from blmodels.translate.translation import translate
+from blsolvers.problem import Answer, Budget, Effort, Engine, Follower, Reply, Try
+from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.single_level.leader import evaluate_leader
+from blsolvers.single_level.optimistic import Optimistic
+from blsolvers.single_level.ties import TIE_POLICIES
+from models import bilevel, pricing
+
+
+class Copying(Engine):
+    name = "copying"
+
+    def solve(self, x, start, budget):
+        budget.count_run()
+        return Answer(Reply.SOLVED, x.copy(), 0.0)
+
+
+def tracking(follower):
+    """With y = x, the leader does best at 3, for 2."""
+    model = pyo.ConcreteModel()
+    model.x, model.follower = pyo.Var(bounds=(0, 10)), follower
+    follower.y = pyo.Var()
+    follower.cost = pyo.Objective(expr=(follower.y - model.x) ** 2)
+    model.cost = pyo.Objective(expr=(model.x - 2) ** 2 + (follower.y - 4) ** 2)
+    return model
+
+
+def test_an_engine(monkeypatch):
+    monkeypatch.setitem(ENGINES, "copying", lambda level, program: Copying())
+    result = bl.solve(tracking(bl.Follower()), engine="copying", seed=1, max_solves=40)
+    assert (result.engine, result.objective, result.certificate.verdict) == ("copying", approx(2), "global")
+
+
+class Mimic(FollowerKind):
+    decided = property(lambda self: self.variables)
+
+    def translate(self, levels, translator, engine):
+        return TranslatedFollower(
+            Follower(Copying(), 1), lambda answer: load_values(self.decided, answer.y), {}
+        )
+
+    def why_no_kkt_conditions(self):
+        return "it only mimics"
+
+    def clear(self):
+        clear_values(self.decided)
+
+    def check(self, tolerance, joint):
+        is_right = abs(self.block.y.value - self.block.model().x.value) <= tolerance
+        return FollowerCheck(
+            Verdict.GLOBAL if is_right else Verdict.FAILED, ("It was compared with x.",), 0.0
+        )
+
+    def notes(self, engine, solves, seconds):
+        return ["It mimics."]
+
+    def section(self, levels, result, engine, seconds):
+        return Section("Mimicry", [], "", "", [], "", [], "")
+
+
+class MimicBlock(ScalarFollower):
+    _kind = Mimic
+
+
+def test_a_kind_of_follower(tmp_path):
+    result = bl.solve(model := tracking(MimicBlock()), seed=1)
+    assert (result.objective, result.notes) == (approx(2), ("It mimics.",))
+    assert result.certificate.reasons == ("It was compared with x.",)
+    bl.write_report(tmp_path / "report.html", result, model)
+    assert "<h2>Mimicry</h2>" in (tmp_path / "report.html").read_text()
+    model.follower.y.value = 0
+    assert not bl.check(model).ok
+    with pytest.raises(bl.ModelError, match="it only mimics"):
+        bl.solve(model, method="exact")
+
+
+class Grid(Search):
+    name = "grid"
+
+    def steps(self, problem, rng):
+        yield [Try(x) for x in np.linspace(problem.lower, problem.upper, 11)]
+
+
+def test_a_search(monkeypatch, tmp_path):
+    monkeypatch.setattr(solve, "METHODS", (*solve.METHODS, Grid))
+    for limit in (None, 0):  # with no time, the answer can only be the checkpoint's
+        result = bl.solve(pricing(), method="grid", time_limit=limit, checkpoint=tmp_path / "grid.ckpt")
+        assert (result.method, result.status, result.objective) == ("grid", "feasible", approx(8))
+
+
+def read_json(sources, data):
+    for source in sources:
+        for name, (keys, columns) in json.loads(source.text).items():
+            keys = [tuple(key) if isinstance(key, list) else key for key in keys]
+            data.add_table(name, keys, columns, Origin(Place(source, 1), [1] * len(keys), data.faults))
+
+
+def test_a_file_format(monkeypatch, write):
+    clue = (Format("JSON", read_json), lambda file: file.suffix == ".json")
+    monkeypatch.setattr(reading, "CLUES", (clue, *reading.CLUES))
+    links = {"tail": ["a"], "head": ["b"], "free_time": [2], "capacity": [10]}
+    file = write("roads.json", json.dumps({"LINKS": [[1], links], "TRIPS": [[["a", "b"]], {"demand": [10]}]}))
+    assert bl.traffic.assign(bl.traffic.read_network(file)).total_time == approx(10 * 2 * 1.15)
+
+
+class Lowest(Optimistic):
+    def among(self, x, tied):
+        lowest = (min(answers, key=lambda answer: answer.y[0]) for answers in tied)
+        return evaluate_leader(self._problem, x, tuple(lowest))
+
+
+@pytest.mark.parametrize(("ties", "y"), [("optimistic", 1), ("lowest", -1)])
+def test_a_rule_for_ties(monkeypatch, ties, y):
+    monkeypatch.setitem(TIE_POLICIES, "lowest", Lowest)
+    levels = split(bilevel(lambda x, y: x - y, lambda x, y: (y**2 - 1) ** 2, y=(-2, 2)))
+    problem = replace(translate(levels, "auto", leader_box(levels)).problem, ties=ties)
+    outcome = Evaluator(problem).run(Try(np.zeros(1), effort=Effort.MULTISTART), Budget())
+    assert outcome.answers[0].y == approx([y])
