@@ -14,7 +14,8 @@ from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Effort, Floats, Outcome, Try
+from blsolvers.problem import Budget, Floats
+from blsolvers.problem.tasks import Effort, Outcome, Try
 from blsolvers.runtime.evaluator import Evaluator
 from blsolvers.runtime.record import Record
 

@@ -12,7 +12,7 @@ from blmodels.errors import ModelError
 from blmodels.io.output import write_text
 from blmodels.io.result_file import FORMAT, as_json, strict_json
 from blmodels.io.text import FilePath
-from blsolvers.problem import StoppedBy
+from blsolvers.problem.budget import StoppedBy
 
 _NOTEBOOK_ROWS, _MOST_NOTEBOOK_ROWS = 8, 50
 

@@ -24,7 +24,8 @@ from blmodels.translate.engines import ENGINES
 from blmodels.translate.kind import FollowerKind, TranslatedFollower
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Answer, Budget, Effort, Engine, Follower, Reply, Try
+from blsolvers.problem import Answer, Budget, Engine, Follower, Reply
+from blsolvers.problem.tasks import Effort, Try
 from blsolvers.runtime.evaluator import Evaluator
 from blsolvers.single_level.leader import evaluate_leader
 from blsolvers.single_level.optimistic import Optimistic

@@ -17,18 +17,8 @@ from blsolvers.followers.global_minimum import search_globally
 from blsolvers.followers.multistart import promising_starts, scatter
 from blsolvers.followers.response import solve_once
 from blsolvers.followers.restoration import nearby_point
-from blsolvers.problem import (
-    Answer,
-    Box,
-    Budget,
-    Floats,
-    Follower,
-    Ints,
-    OutOfTime,
-    Reply,
-    box_around,
-    finite,
-)
+from blsolvers.problem import Answer, Budget, Floats, Follower, Ints, OutOfTime, Reply, finite
+from blsolvers.problem.rows import Box, box_around
 
 Deferred = Callable[[], Follower]  # the numeric follower, built only when needed
 _SAME = 30  # tolerances: a solver is less precise than the check
@@ -42,7 +32,7 @@ class Counterexample(NamedTuple):
     duals: Floats  # of its rows, in the minimised sense; 0 unless it is slight
 
 
-class CounterexampleSearch:
+class Candidates:
     """Feasible answers to the leader's values in `values`, which has all variables in play."""
 
     def __init__(self, problem: FollowerProblem, values: Floats) -> None:
@@ -119,14 +109,10 @@ class CounterexampleSearch:
         return box.holding(np.isin(places, problem.places[problem.own :]), values)
 
     def _consider(self, y: Floats, *, is_solution: bool = False) -> None:
-        problem = self._problem
-        candidate = problem.with_own(y, self._point)
-        candidate[: problem.own] = np.where(
-            problem.integer, np.round(candidate[: problem.own]), candidate[: problem.own]
-        )
-        if not np.isfinite(candidate).all() or not (
-            is_solution or problem.excess(self._point, candidate) > 0
-        ):
+        problem, y = self._problem, y[: self._problem.own]
+        candidate = problem.with_own(np.where(problem.integer, np.round(y), y), self._point)
+        is_finite = np.isfinite(candidate).all()
+        if not (is_finite and (is_solution or problem.excess(self._point, candidate) > 0)):
             return
         if any(np.array_equal(candidate, known) for known in self.solutions):
             return

@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from blmodels.certify.problem import FollowerProblem
-from blsolvers.problem import Box, Floats
+from blsolvers.problem import Floats
+from blsolvers.problem.rows import Box
 
 
 class Apex(NamedTuple):

@@ -8,7 +8,9 @@ from blmodels.certify.kinks import kinks_near
 from blmodels.certify.lagrangian import Lagrangian
 from blmodels.certify.problem import SPARE, FollowerProblem
 from blsolvers.backends.highs_scaling import typical_sizes
-from blsolvers.problem import Bounds, Box, Floats, Misses, finite, in_sequence
+from blsolvers.problem import Bounds, Floats, finite
+from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem.rows import Box, Misses
 
 _MOST_CANCELLING = 1e6  # times the gradient; given multipliers that cancel by more would drown it in rounding
 _TIGHT_PRICE, _SLACK_PRICE = 1e-2, 30.0  # of a multiplier, against 1 for a follower's move

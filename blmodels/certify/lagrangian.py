@@ -9,7 +9,9 @@ from scipy import sparse
 from blmodels.certify.evaluation import EPSILON, Evaluation
 from blmodels.certify.kinks import Apex
 from blmodels.certify.problem import SPARE, FollowerProblem
-from blsolvers.problem import Floats, Misses, finite, in_sequence
+from blsolvers.problem import Floats, finite
+from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem.rows import Misses
 
 
 class Slopes(NamedTuple):

@@ -12,7 +12,8 @@ from blmodels.certify.problem import FollowerProblem
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.followers.restoration import nearby_point
-from blsolvers.problem import Bounds, Box, Floats, finite
+from blsolvers.problem import Bounds, Floats, finite
+from blsolvers.problem.rows import Box
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,9 @@ from blmodels.certify.evaluation import Evaluation, less
 from blmodels.model.expressions import Expression, variables_in
 from blmodels.model.levels import Level, Levels
 from blmodels.model.rows import Row, bounds_of, integrality, limits
-from blsolvers.problem import Box, Budget, Floats, Ints, Misses, box_around, sizes
+from blsolvers.problem import Budget, Floats, Ints
+from blsolvers.problem.rows import Box, Misses, box_around
+from blsolvers.problem.tolerance import sizes
 
 _UNIT_IN_VALUES, _UNIT_IN_TERMS = 1e3, 20.0  # the most that a small variable's unit may be
 _ROUND = 1e-3  # of its leeway is left to a leader's round number: it was chosen, not rounded

@@ -5,7 +5,8 @@ from scipy import sparse
 
 from blmodels.certify.counterexamples import Counterexample
 from blmodels.certify.problem import SPARE, FollowerProblem
-from blsolvers.problem import Floats, Misses
+from blsolvers.problem import Floats
+from blsolvers.problem.rows import Misses
 
 
 class ValueFunctionCut:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from blmodels.certify.certificate import FollowerCheck, Residual, Verdict, failing
-from blmodels.certify.counterexamples import Counterexample, CounterexampleSearch
+from blmodels.certify.counterexamples import Candidates, Counterexample
 from blmodels.certify.multipliers import Multipliers, given_duals
 from blmodels.certify.witness import Case
 from blsolvers.problem import Floats
@@ -22,24 +22,26 @@ _WORDING = {
 
 def verdict_on(case: Case, witness: Floats, objective: float) -> FollowerCheck:
     """`objective` is the user's, at the point as it was given."""
-    problem, search = case.problem, case.search
-    assert search is not None
+    problem, candidates = case.problem, case.candidates
+    assert candidates is not None
     point = witness[problem.places]
     given = problem.with_own(problem.point.values[problem.places], point)
-    if (better := case.counterexample) is not None and search.is_unbounded:
+    if (better := case.counterexample) is not None and candidates.is_unbounded:
         check = FollowerCheck(Verdict.FAILED, ("The follower's objective is unbounded here.",), gap=math.inf)
     elif better is not None:
         gain = max(better.gain, problem.excess(given, better.point))
         check = _refuted(case, better._replace(gain=gain), objective)
     else:
-        verdict, reason = _grounds(case, search, point)
-        gains = [problem.excess(given, other) for other in (point, *search.points)]
+        verdict, reason = _grounds(case, candidates, point)
+        gains = [problem.excess(given, other) for other in (point, *candidates.points)]
         check = FollowerCheck(verdict, (reason,), gap=max([0.0, *filter(math.isfinite, gains)]))
-    return _with_bound(check, case, search) if problem.integer.any() else _with_duals(check, case, witness)
+    return (
+        _with_bound(check, case, candidates) if problem.integer.any() else _with_duals(check, case, witness)
+    )
 
 
-def _with_bound(check: FollowerCheck, case: Case, search: CounterexampleSearch) -> FollowerCheck:
-    if (bound := search.linear) is None or check.verdict is Verdict.LOCAL or not math.isfinite(bound.gap):
+def _with_bound(check: FollowerCheck, case: Case, candidates: Candidates) -> FollowerCheck:
+    if (bound := candidates.linear) is None or check.verdict is Verdict.LOCAL or not math.isfinite(bound.gap):
         return check
     name = case.problem.level.objective.name
     return replace(check, residuals=(Residual(name, "bound", max(bound.gap, 0.0), bound.allowed),))
@@ -56,32 +58,38 @@ def _with_duals(check: FollowerCheck, case: Case, witness: Floats) -> FollowerCh
     return replace(check, reasons=tuple(reasons), residuals=residuals, duals=multipliers.by_name())
 
 
-def _grounds(case: Case, search: CounterexampleSearch, point: Floats) -> tuple[Verdict, str]:
+def _grounds(case: Case, candidates: Candidates, point: Floats) -> tuple[Verdict, str]:
     """For an answer that no candidate beats."""
     problem, is_whole = case.problem, case.problem.integer.any()
-    runs = f"{search.runs} run{'s' * (search.runs != 1)}" + " (all that time allowed)" * search.is_cut_short
-    if is_whole and search.linear is not None and abs(search.linear.gap) <= search.linear.allowed:
+    runs = (
+        f"{candidates.runs} run{'s' * (candidates.runs != 1)}"
+        + " (all that time allowed)" * candidates.is_cut_short
+    )
+    if is_whole and candidates.linear is not None and abs(candidates.linear.gap) <= candidates.linear.allowed:
         return Verdict.GLOBAL, "The answer meets HiGHS's bound on the objective."
     if case.multipliers and problem.is_convex and not is_whole:
         return Verdict.GLOBAL, "The problem is convex, and the optimality conditions hold."
-    if not (case.multipliers or is_whole) and (fault := _lack_of_multipliers(case, search, point)):
+    if not (case.multipliers or is_whole) and (fault := _lack_of_multipliers(case, candidates, point)):
         return Verdict.FAILED, fault
-    if math.isfinite(search.proved_gap):
-        return Verdict.GLOBAL, f"SCIP proves that no answer is better by more than {search.proved_gap:.2g}."
+    if math.isfinite(candidates.proved_gap):
+        return (
+            Verdict.GLOBAL,
+            f"SCIP proves that no answer is better by more than {candidates.proved_gap:.2g}.",
+        )
     if case.multipliers and not is_whole:
         reason = f"The optimality conditions hold, and {runs} found no better answer. {_NO_PROOF}"
         return Verdict.LOCAL, reason
     # Only a solve that reaches the same value speaks for the point. A failed one shows nothing.
-    if search.match(point):
+    if candidates.match(point):
         why = _why_unproved(case)
         return Verdict.LOCAL, f"{why} Solving afresh reached the same value, and {runs} found no better one."
-    if search.is_cut_short and is_whole:  # only the search's own answers are checked against the clock
+    if candidates.is_cut_short and is_whole:  # only the search's own answers are checked against the clock
         return Verdict.LOCAL, f"Time ran out before the follower's objective could be bounded. {_NO_PROOF}"
-    cause = "time ran out" if search.is_cut_short else "solving afresh did not reach it"
+    cause = "time ran out" if candidates.is_cut_short else "solving afresh did not reach it"
     return Verdict.FAILED, f"The answer could not be shown to be optimal: {cause}."
 
 
-def _lack_of_multipliers(case: Case, search: CounterexampleSearch, point: Floats) -> str:
+def _lack_of_multipliers(case: Case, candidates: Candidates, point: Floats) -> str:
     """Why it is a fault, if it is."""
     if case.problem.prices:
         names = ", ".join(constraint.name for constraint in list(case.problem.prices.values())[:3])
@@ -89,7 +97,7 @@ def _lack_of_multipliers(case: Case, search: CounterexampleSearch, point: Floats
     if case.fit is None or not _needs_multipliers(case.fit):
         return ""
     is_near = not case.problem.form.has_cones and all(residual.ok for residual in case.fit.residuals)
-    is_rough = is_near and search.reproduce(point)
+    is_rough = is_near and candidates.reproduce(point)
     return "" if is_rough else "The optimality conditions do not hold."
 
 

@@ -7,14 +7,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from blmodels.certify.counterexamples import Counterexample, CounterexampleSearch, Deferred
+from blmodels.certify.counterexamples import Candidates, Counterexample, Deferred
 from blmodels.certify.kkt import KKTRows
 from blmodels.certify.multipliers import Multipliers, given_duals, nearest_fit, stationary_near
 from blmodels.certify.point import LevelRows, Point
 from blmodels.certify.problem import FollowerProblem
 from blmodels.certify.value_function_cut import ValueFunctionCut
 from blsolvers.followers.restoration import nearby_point
-from blsolvers.problem import Box, Budget, Floats, Ints, Rows, Stack, in_sequence
+from blsolvers.problem import Budget, Floats, Ints
+from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem.rows import Box, Rows, Stack
 
 _MOST_ROUNDS = 4
 
@@ -27,7 +29,7 @@ class Case:
     engine: Deferred
     multipliers: Multipliers | None = None  # for which the optimality conditions hold
     fit: Multipliers | None = None  # otherwise, those that come nearest
-    search: CounterexampleSearch | None = None
+    candidates: Candidates | None = None
     counterexample: Counterexample | None = None
     cuts: list[ValueFunctionCut] = field(default_factory=list)
 
@@ -117,25 +119,28 @@ class Witness:
         if not problem.is_convex and math.isfinite(budget.deadline):  # such a follower could use any time
             now = time.monotonic()
             budget = replace(budget, deadline=now + (budget.deadline - now) / followers_left)
-        case.search = search = CounterexampleSearch(problem, self.values)
-        search.gather(case.engine, imbalance, budget)
-        self._weigh(case, search)
+        case.candidates = candidates = Candidates(problem, self.values)
+        candidates.gather(case.engine, imbalance, budget)
+        self._weigh(case, candidates)
         is_proved = problem.is_convex and case.multipliers and not problem.integer.any()
         if case.counterexample is None and not (is_proved or problem.is_linear):
-            search.search_everywhere(self.values[problem.places], case.engine, budget)
-            self._weigh(case, search)
+            candidates.search_everywhere(self.values[problem.places], case.engine, budget)
+            self._weigh(case, candidates)
 
-    def _weigh(self, case: Case, search: CounterexampleSearch) -> None:
+    def _weigh(self, case: Case, candidates: Candidates) -> None:
         """A candidate within the box refutes nothing if it can be the witness itself."""
         problem, box = case.problem, self._box.part(case.problem.places)
-        better = search.counterexample(self.values[problem.places], case.multipliers)
-        hopefuls = [better.point] if better else [] if case.multipliers else search.solutions
+        better = candidates.counterexample(self.values[problem.places], case.multipliers)
+        hopefuls = [better.point] if better else [] if case.multipliers else candidates.solutions
         for candidate in [point for point in hopefuls if np.array_equal(box.clip(point), point)][:2]:
             values = self.values.copy()
             values[problem.places] = candidate
             found = stationary_near(problem, values, self._box, given_duals(problem, values))
             if (found or better) and self._adopt(found.put_into(values) if found else values):
-                case.multipliers, better = found, search.counterexample(self.values[problem.places], found)
+                case.multipliers, better = (
+                    found,
+                    candidates.counterexample(self.values[problem.places], found),
+                )
                 break
         case.counterexample = better
 

@@ -14,7 +14,7 @@ from blmodels.methods.load import load_network
 from blmodels.traffic.assignment import Assignment, assign
 from blmodels.traffic.formats.dat import network_as_dat
 from blmodels.traffic.network import Label, Network
-from blsolvers.problem import remembering_interrupts
+from blsolvers.problem.interrupts import remembering_interrupts
 
 
 def run_assign(

@@ -12,7 +12,8 @@ from blmodels.display.text import printable
 from blmodels.errors import DataError
 from blmodels.io.output import replacing, require_writable
 from blmodels.io.text import FilePath
-from blsolvers.problem import Answer, Effort, Outcome, Problem, Reply
+from blsolvers.problem import Answer, Problem, Reply
+from blsolvers.problem.tasks import Effort, Outcome
 from blsolvers.runtime.journal import Entry, Journal
 
 FORMAT = 1

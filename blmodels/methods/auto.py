@@ -6,7 +6,8 @@ import numpy as np
 
 from blmodels.methods.method import Search
 from blmodels.result import Result, Status
-from blsolvers.problem import Problem, Steps
+from blsolvers.problem import Problem
+from blsolvers.problem.tasks import Steps
 from blsolvers.runtime.record import Record
 from blsolvers.search.window import WindowSearch
 

@@ -22,7 +22,9 @@ from blmodels.translate.translation import translate
 from blmodels.translate.translator import Translator
 from blsolvers.backends.scip import one_scip_process
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Effort, Follower as NumericFollower, Reply, Try, remembering_interrupts
+from blsolvers.problem import Budget, Follower as NumericFollower, Reply
+from blsolvers.problem.interrupts import remembering_interrupts
+from blsolvers.problem.tasks import Effort, Try
 from blsolvers.runtime.evaluator import Evaluator
 
 

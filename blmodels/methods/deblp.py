@@ -7,7 +7,9 @@ from blmodels.methods.options import DEBLP, Options
 from blmodels.result import Result
 from blmodels.translate.box import require_box
 from blmodels.translate.kind import Bilevel
-from blsolvers.problem import Budget, Floats, Problem, Steps, StoppedBy
+from blsolvers.problem import Budget, Floats, Problem
+from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.tasks import Steps
 from blsolvers.runtime.record import Record
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region

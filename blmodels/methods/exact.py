@@ -14,7 +14,8 @@ from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
 from blsolvers.exact.proof import Doubt, Proof, Prover
 from blsolvers.exact.scip_model import GAP
-from blsolvers.problem import Budget, Floats, StoppedBy
+from blsolvers.problem import Budget, Floats
+from blsolvers.problem.budget import StoppedBy
 from blsolvers.search.window import WindowSearch
 
 _DOUBTS = {

@@ -16,16 +16,10 @@ from blmodels.result import FollowerResult, Improvement, Result, Status
 from blmodels.translate.kind import Bilevel, FollowerKind
 from blmodels.translate.levels import clear
 from blmodels.translate.translation import Translation
-from blsolvers.problem import (
-    Answer,
-    Budget,
-    Outcome,
-    OutOfTime,
-    Reply,
-    StoppedBy,
-    Try,
-    remembering_interrupts,
-)
+from blsolvers.problem import Answer, Budget, OutOfTime, Reply
+from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.interrupts import remembering_interrupts
+from blsolvers.problem.tasks import Outcome, Try
 from blsolvers.runtime.evaluator import Evaluator
 from blsolvers.runtime.record import Record
 

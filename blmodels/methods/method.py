@@ -19,7 +19,8 @@ from blmodels.result import Result
 from blmodels.translate.box import leader_box
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import Translation
-from blsolvers.problem import Budget, Floats, Problem, Steps
+from blsolvers.problem import Budget, Floats, Problem
+from blsolvers.problem.tasks import Steps
 from blsolvers.runtime.journal import Journal
 from blsolvers.runtime.record import Record
 from blsolvers.runtime.run import Run

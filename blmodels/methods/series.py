@@ -12,7 +12,7 @@ from blmodels.methods.solve import solve_with
 from blmodels.model.levels import set_values
 from blmodels.result import Result, all_values
 from blmodels.translate.levels import split
-from blsolvers.problem import StoppedBy
+from blsolvers.problem.budget import StoppedBy
 
 HIT_TOLERANCE = 1e-3  # relative; absolute below 1
 

@@ -20,7 +20,8 @@ from blmodels.translate.levels import clear, split
 from blmodels.translate.translation import translate
 from blsolvers.backends.scip import one_scip_process
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import OutOfTime, StoppedBy
+from blsolvers.problem import OutOfTime
+from blsolvers.problem.budget import StoppedBy
 from blsolvers.runtime.workers import Team
 
 METHODS: tuple[type[Method], ...] = (Auto, Deblp, Exact)

@@ -64,9 +64,7 @@ class Levels(Generic[FollowerLevel]):
     leader: Level
     followers: Sequence[FollowerLevel]
     prices: ComponentMap  # of all the followers, in the order declared
-    _names: dict[int, tuple[ComponentData, str]] = field(
-        default_factory=dict
-    )  # keeps each component, and so its id
+    _names: dict[int, tuple[ComponentData, str]] = field(default_factory=dict)  # keeps each id in use
 
     def name(self, component: ComponentData) -> str:
         """Pyomo works a name out afresh each time, and slowly."""

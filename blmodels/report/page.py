@@ -25,7 +25,7 @@ from blmodels.result import MEANINGS, Result, all_values, require_result
 from blmodels.translate.engines import is_engine
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.levels import split
-from blsolvers.problem import StoppedBy
+from blsolvers.problem.budget import StoppedBy
 
 _SECTION_SECONDS = 60.0
 _HURRIED_SECONDS = 1.0  # per plot that solves, after Ctrl-C

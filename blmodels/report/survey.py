@@ -17,18 +17,9 @@ from blmodels.translate.box import leader_box, require_box
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import translate
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import (
-    Answers,
-    Budget,
-    Flags,
-    Floats,
-    Ints,
-    Outcome,
-    OutOfTime,
-    Reply,
-    Try,
-    remembering_interrupts,
-)
+from blsolvers.problem import Budget, Flags, Floats, Ints, OutOfTime, Reply
+from blsolvers.problem.interrupts import remembering_interrupts
+from blsolvers.problem.tasks import Answers, Outcome, Try
 from blsolvers.runtime.evaluator import Evaluator
 
 _TICKS = {1: 321, 2: 41}  # per axis, by the number of axes

@@ -3,7 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
-from blmodels.translate.pyomo_solver import find_solver, run_solver
+from blmodels.translate.pyomo_solver import find_solver, is_ipopt, run_solver
 from blsolvers.assignment.restricted import TOTAL_COST, Choices, LinkCosts
 from blsolvers.backends.ipopt_options import EXECUTABLE_BECKMANN
 from blsolvers.problem import Budget, Floats, Reply
@@ -12,7 +12,7 @@ from blsolvers.problem import Budget, Floats, Reply
 def solve_with_pyomo(engine: str, choices: Choices, costs: LinkCosts, paid: float, budget: Budget) -> Floats:
     """A Master, once given the engine's name."""
     model, solver = _restricted_model(choices, costs, TOTAL_COST / paid), find_solver(engine)
-    if solver.name == "ipopt":
+    if is_ipopt(solver):
         solver.options.update(EXECUTABLE_BECKMANN)
     _, is_loaded = run_solver(solver, model, budget, tuple(Reply))
     # Without progress, the equilibrium ends unconverged.

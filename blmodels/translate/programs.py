@@ -12,7 +12,10 @@ from blmodels.model.levels import Level
 from blmodels.model.rows import box_of, integrality, limits
 from blmodels.model.smooth_form import SmoothForm
 from blmodels.translate.translator import Translator, column
-from blsolvers.problem import Domain, Floats, Norm, Program, SmoothLeader
+from blsolvers.problem import Floats, Program
+from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.program import Norm
+from blsolvers.problem.tolerance import Domain
 
 
 def initial_values(variables: Sequence[VarData]) -> Floats:

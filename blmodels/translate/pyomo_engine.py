@@ -19,20 +19,12 @@ from blmodels.model.levels import Level, Levels, set_values
 from blmodels.model.rows import box_of, integrality, limits
 from blmodels.model.splitting import private_copy
 from blmodels.translate.programs import initial_values
-from blmodels.translate.pyomo_solver import find_solver, run_solver
+from blmodels.translate.pyomo_solver import find_solver, is_ipopt, run_solver
 from blsolvers.followers.feasibility import violations
-from blsolvers.problem import (
-    ROUNDING,
-    Answer,
-    Budget,
-    CachesStayBehind,
-    Domain,
-    Engine,
-    Floats,
-    Misses,
-    Reply,
-    finite,
-)
+from blsolvers.problem import Answer, Budget, Engine, Floats, Reply, finite
+from blsolvers.problem.compiled import CachesStayBehind
+from blsolvers.problem.rows import Misses
+from blsolvers.problem.tolerance import ROUNDING, Domain
 
 _WITH_POINT = (Reply.SOLVED, Reply.INFEASIBLE)
 
@@ -80,7 +72,7 @@ class PyomoEngine(Engine, CachesStayBehind):
                 )
         if not any(variable.is_integer() for variable in level.variables):
             alone.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
-            for name in ("ipopt_zL_out", "ipopt_zU_out") if self._solver.name == "ipopt" else ("rc",):
+            for name in ("ipopt_zL_out", "ipopt_zU_out") if is_ipopt(self._solver) else ("rc",):
                 alone.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
         return alone
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from subprocess import TimeoutExpired
 
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
+from pyomo.common.errors import ApplicationError, InfeasibleConstraintException, PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base import BlockData
 from pyomo.opt import TerminationCondition
@@ -54,6 +54,10 @@ def find_solver(engine: str) -> OptSolver:
     )
 
 
+def is_ipopt(solver: OptSolver) -> bool:
+    return getattr(solver, "name", None) == "ipopt"  # not every interface has a name
+
+
 def run_solver(
     solver: OptSolver, model: BlockData, budget: Budget, wanted: Container[Reply]
 ) -> tuple[Reply, bool]:
@@ -70,6 +74,10 @@ def run_solver(
                 is_loaded = True
     except (ApplicationError, RuntimeError, ArithmeticError, TypeError, ValueError, TimeoutExpired):
         reply = Reply.FAILED
+    except InfeasibleConstraintException:
+        reply = Reply.INFEASIBLE
+    except PyomoException as error:
+        raise ModelError(f"The solver cannot take this follower: {error}. Use engine 'auto'.") from None
     budget.seconds_left()
     return reply, is_loaded
 

@@ -18,18 +18,10 @@ from blmodels.translate.programs import smooth_leader
 from blmodels.translate.pyomo_engine import PyomoRows
 from blmodels.translate.pyomo_solver import is_external
 from blmodels.translate.translator import Translator, Untranslatable, column
-from blsolvers.problem import (
-    Answer,
-    Budget,
-    Domain,
-    Flags,
-    Floats,
-    Follower,
-    Leader,
-    Outcome,
-    Problem,
-    Program,
-)
+from blsolvers.problem import Answer, Budget, Flags, Floats, Follower, Problem, Program
+from blsolvers.problem.bilevel import Leader
+from blsolvers.problem.tasks import Outcome
+from blsolvers.problem.tolerance import Domain
 
 
 @dataclass(frozen=True, eq=False)

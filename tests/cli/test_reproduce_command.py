@@ -12,7 +12,7 @@ from blmodels.cli.reproduce.published import ENTRIES
 from blmodels.cli.reproduce.tables import as_text
 from blmodels.io.bundled import INSTANCES
 from blmodels.result import Status
-from blsolvers.problem import StoppedBy
+from blsolvers.problem.budget import StoppedBy
 
 
 def command(line):

@@ -9,7 +9,8 @@ import blmodels as bl
 from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Budget, Try
+from blsolvers.problem import Budget
+from blsolvers.problem.tasks import Try
 from blsolvers.runtime.evaluator import Evaluator
 from models import alone, bilevel
 

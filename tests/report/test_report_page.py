@@ -10,7 +10,7 @@ import pytest
 
 import blmodels as bl
 from blmodels.result import FollowerResult, Status
-from blsolvers.problem import StoppedBy
+from blsolvers.problem.budget import StoppedBy
 
 
 @pytest.fixture

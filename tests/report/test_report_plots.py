@@ -16,7 +16,8 @@ from blmodels.result import Improvement, Status
 from blmodels.traffic.maps.link_loads import link_loads
 from blmodels.traffic.maps.node_layout import node_positions
 from blmodels.translate.levels import split
-from blsolvers.problem import OutOfTime, StoppedBy
+from blsolvers.problem import OutOfTime
+from blsolvers.problem.budget import StoppedBy
 
 BLANK = bl.Result(Status.NOT_FOUND, StoppedBy.CONVERGED, 40, 0.1, 1, "auto", "ipopt")
 TWO_WAY = """

@@ -21,7 +21,8 @@ from blmodels.translate import algebraic
 from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Budget, OutOfTime, remembering_interrupts
+from blsolvers.problem import Budget, OutOfTime
+from blsolvers.problem.interrupts import remembering_interrupts
 from blsolvers.runtime import journal
 from models import bilevel, course, pricing, slow_follower
 

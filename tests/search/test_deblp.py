@@ -10,7 +10,8 @@ import blmodels as bl
 from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Outcome, Reply
+from blsolvers.problem import Reply
+from blsolvers.problem.tasks import Outcome
 from blsolvers.search.deblp import deblp
 from blsolvers.search.region import Region
 from models import bilevel

@@ -48,3 +48,8 @@ def test_a_leader_that_only_pyomo_can_evaluate():
     model.cost.expr = model.table(model.follower.y)
     result = bl.solve(model, engine="pyomo:pounce", seed=1)
     assert (result.status, result.objective, result.leader) == ("feasible", 1, {"x": 2})
+
+
+def test_a_solver_that_cannot_take_the_follower_is_no_traceback():
+    with pytest.raises(bl.ModelError, match=r"cannot take this follower.*engine 'auto'"):
+        bl.solve(bl.load("toll-7-link"), engine="pyomo:appsi_highs")

@@ -23,7 +23,7 @@ from blmodels.methods.options import DEBLP, Options
 from blmodels.methods.solve import solve
 from blmodels.result import Result
 from blmodels.translate.levels import split
-from blsolvers.problem import StoppedBy
+from blsolvers.problem.budget import StoppedBy
 from blsolvers.runtime.processes import process_pool
 
 

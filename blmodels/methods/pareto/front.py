@@ -12,7 +12,7 @@ from blmodels.display.text import printable
 from blmodels.methods.pareto.states import State
 from blmodels.result import Result
 from blmodels.translate.levels import split
-from blsolvers.problem import StoppedBy
+from blsolvers.problem.budget import StoppedBy
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -17,7 +17,8 @@ from blmodels.methods.progress import Progress, ProgressOption, reporting
 from blmodels.model.splitting import ANY_NUMBER
 from blmodels.result import Status
 from blmodels.translate.levels import split
-from blsolvers.problem import Floats, StoppedBy
+from blsolvers.problem import Floats
+from blsolvers.problem.budget import StoppedBy
 from blsolvers.runtime.record import Record
 from blsolvers.runtime.workers import Team
 

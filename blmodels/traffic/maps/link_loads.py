@@ -14,7 +14,8 @@ from blmodels.traffic.baselines import do_nothing
 from blmodels.traffic.block import UserEquilibriumData
 from blmodels.traffic.network import Network
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Flags, Floats, Ints, OutOfTime, remembering_interrupts
+from blsolvers.problem import Budget, Flags, Floats, Ints, OutOfTime
+from blsolvers.problem.interrupts import remembering_interrupts
 
 _NEGLIGIBLE = 1e-4  # of the largest toll or addition: a search leaves such crumbs where the best is 0
 _BUSIEST = 10

@@ -8,7 +8,8 @@ import highspy
 import numpy as np
 
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
-from blsolvers.problem import Bounds, Budget, Flags, Floats, Matrix, Reply, entry_rows
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply
+from blsolvers.problem.compiled import Matrix, entry_rows
 
 TOLERANCE = 1e-9
 _SMALLEST_ENTRY = 1e-9  # small_matrix_value

@@ -6,7 +6,8 @@ All factors are powers of two, so scaling rounds nothing.
 import numpy as np
 from scipy import sparse
 
-from blsolvers.problem import Bounds, Flags, Floats, Ints, entry_rows
+from blsolvers.problem import Bounds, Flags, Floats, Ints
+from blsolvers.problem.compiled import entry_rows
 
 _MOST_ROUNDS = 12
 _NEAR_ENOUGH = 6  # binary digits: an ordinary programme is left as it is, with its whole coefficients

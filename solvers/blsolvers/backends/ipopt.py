@@ -7,7 +7,8 @@ from typing import NamedTuple
 import casadi as ca
 
 from blsolvers.backends.ipopt_options import IpoptOptions
-from blsolvers.problem import Bounds, Budget, Buffered, Floats, Reply, jacobian
+from blsolvers.problem import Bounds, Budget, Floats, Reply
+from blsolvers.problem.compiled import Buffered, jacobian
 
 _QUIET = {
     "print_time": False,

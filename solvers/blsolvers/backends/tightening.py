@@ -8,7 +8,8 @@ from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
-from blsolvers.problem import Bounds, Floats, entry_rows
+from blsolvers.problem import Bounds, Floats
+from blsolvers.problem.compiled import entry_rows
 
 _ROUNDS = 4
 _NEEDLESS = 1e3  # times what would do

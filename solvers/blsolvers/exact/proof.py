@@ -13,7 +13,9 @@ from blsolvers.backends.scip import Ending, Settings, branch_and_bound
 from blsolvers.exact.even_powers import reduce_even_power
 from blsolvers.exact.scip_model import GAP, ScipModel
 from blsolvers.exact.units import measure
-from blsolvers.problem import Budget, Effort, Escape, Outcome, OutOfTime, Polish, Steps, StoppedBy, Try
+from blsolvers.problem import Budget, OutOfTime
+from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.tasks import Effort, Escape, Outcome, Polish, Steps, Try
 from blsolvers.runtime.run import Run
 from blsolvers.single_level.kkt import Proposal
 

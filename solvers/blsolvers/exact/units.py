@@ -5,7 +5,11 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem import Compiled, Floats, Outcome, Problem, Program, power_of_two, sizes
+from blsolvers.problem import Floats, Problem, Program
+from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.compiled import Compiled
+from blsolvers.problem.tasks import Outcome
+from blsolvers.problem.tolerance import sizes
 from blsolvers.single_level.kkt_scip import KKTUnits
 
 _SAMPLES = 9

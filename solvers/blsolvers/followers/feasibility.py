@@ -3,7 +3,10 @@
 import numpy as np
 
 from blsolvers.followers.restoration import nearby_point
-from blsolvers.problem import NEAR, ROUNDING, SOLVERS_TOLERANCE, Floats, Program, RowsInDomain, box_around
+from blsolvers.problem import Floats, Program
+from blsolvers.problem.program import SOLVERS_TOLERANCE
+from blsolvers.problem.rows import box_around
+from blsolvers.problem.tolerance import NEAR, ROUNDING, RowsInDomain
 
 
 def violations(rows: RowsInDomain, point: Floats) -> Floats:

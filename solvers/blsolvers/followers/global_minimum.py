@@ -12,7 +12,9 @@ import numpy as np
 from blsolvers.backends.polynomial import Polynomial, constant
 from blsolvers.backends.scip import Ending, Settings, branch_and_bound
 from blsolvers.backends.scip_algebra import Algebra
-from blsolvers.problem import NEAR, Bounds, Budget, Flags, Floats, Program, power_of_two, sizes
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Program
+from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.tolerance import NEAR, sizes
 
 GAP = 1e-6
 _LEAST_TERM = 1e2  # the scale is at most this many times any coefficient, so that no term hides in the gap

@@ -4,7 +4,10 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from blsolvers.problem import NEAR, Answer, Derivatives, Flags, Floats, Matrix, Program, finite
+from blsolvers.problem import Answer, Flags, Floats, Program, finite
+from blsolvers.problem.compiled import Matrix
+from blsolvers.problem.program import Derivatives
+from blsolvers.problem.tolerance import NEAR
 
 PRECISION = 1e-11  # a refined answer is exact for variables moved by this relative amount
 _DAMPING = 1e-10

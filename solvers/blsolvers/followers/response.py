@@ -15,7 +15,8 @@ from blsolvers.followers.feasibility import made_feasible, row_violations
 from blsolvers.followers.global_minimum import Minimisation, search_globally
 from blsolvers.followers.multistart import promising_starts
 from blsolvers.followers.sensitivity import tie_margin, ties_with
-from blsolvers.problem import Answer, Budget, Effort, Floats, Follower, Program, Reply
+from blsolvers.problem import Answer, Budget, Floats, Follower, Program, Reply
+from blsolvers.problem.tasks import Effort
 
 _PIVOTS = 4
 _FAR = 10.0

@@ -8,7 +8,8 @@ from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
-from blsolvers.problem import Bounds, Box, Budget, Floats, Misses, Rows, finite
+from blsolvers.problem import Bounds, Budget, Floats, finite
+from blsolvers.problem.rows import Box, Misses, Rows
 
 _MOST_STEPS = 24
 _STEPS_WITHOUT_PROGRESS = 4

@@ -2,5 +2,5 @@
 
 import lazy_loader
 
-# Lazily, since reading a network needs the array types but not CasADi.
+# The words that every room uses. Lazily, since reading a network needs the array types but not CasADi.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

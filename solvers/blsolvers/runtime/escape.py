@@ -6,7 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from blsolvers.followers.rays import falls_without_limit, runaway
-from blsolvers.problem import Answer, Budget, Escape, Outcome, Problem, Reply, Respond, Try, rank
+from blsolvers.problem import Answer, Budget, Problem, Reply
+from blsolvers.problem.tasks import Escape, Outcome, Respond, Try, rank
 
 
 def escape(problem: Problem, task: Escape, respond: Respond, budget: Budget) -> Outcome:

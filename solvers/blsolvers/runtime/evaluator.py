@@ -9,22 +9,9 @@ from blsolvers.followers.active_set import confirm
 from blsolvers.followers.rays import MOST_PROBES
 from blsolvers.followers.response import BRANCHING_RUNS, CONTINUATIONS, all_answers, best_answers, restarts
 from blsolvers.followers.sensitivity import pull_back
-from blsolvers.problem import (
-    Answer,
-    Answers,
-    Budget,
-    Effort,
-    Escape,
-    Floats,
-    Guess,
-    Outcome,
-    OutOfTime,
-    Polish,
-    Problem,
-    SmoothLeader,
-    Task,
-    Try,
-)
+from blsolvers.problem import Answer, Budget, Floats, OutOfTime, Problem
+from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.tasks import Answers, Effort, Escape, Guess, Outcome, Polish, Task, Try
 from blsolvers.runtime.escape import escape
 from blsolvers.single_level.penalty_nlp import PenaltyNlp
 from blsolvers.single_level.polish import polish

@@ -7,7 +7,8 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from blsolvers.problem import Answer, Outcome, Task
+from blsolvers.problem import Answer
+from blsolvers.problem.tasks import Outcome, Task
 
 Entry = tuple[str, Outcome]  # a digest of the task, and its outcome
 _LEAST_SECONDS_BETWEEN_SAVES = 0.5

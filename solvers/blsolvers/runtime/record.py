@@ -3,7 +3,9 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from blsolvers.problem import Effort, Outcome, Reply, StoppedBy, rank
+from blsolvers.problem import Reply
+from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.tasks import Effort, Outcome, rank
 
 _LEADING = 3
 _FALLBACK_MARGINS = (1e-5, 1e-3, 1e-1)

@@ -6,7 +6,10 @@ from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 
-from blsolvers.problem import Outcome, OutOfTime, Problem, Steps, StoppedBy, Task, remembering_interrupts
+from blsolvers.problem import OutOfTime, Problem
+from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.interrupts import remembering_interrupts
+from blsolvers.problem.tasks import Outcome, Steps, Task
 from blsolvers.runtime.evaluator import most_runs
 from blsolvers.runtime.journal import Journal
 from blsolvers.runtime.record import Record

@@ -16,7 +16,8 @@ import cloudpickle
 
 from blsolvers.backends.scip import one_scip_process
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Outcome, OutOfTime, Problem, Task
+from blsolvers.problem import Budget, OutOfTime, Problem
+from blsolvers.problem.tasks import Outcome, Task
 from blsolvers.runtime.evaluator import Evaluator
 from blsolvers.runtime.processes import process_pool
 

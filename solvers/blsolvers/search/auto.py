@@ -5,7 +5,8 @@ from enum import Enum, auto
 
 import numpy as np
 
-from blsolvers.problem import Effort, Floats, Guess, Outcome, Polish, Steps, Task, Try, rank
+from blsolvers.problem import Floats
+from blsolvers.problem.tasks import Effort, Guess, Outcome, Polish, Steps, Task, Try, rank
 from blsolvers.search.descent import descend
 from blsolvers.search.lockstep import side_by_side
 from blsolvers.search.neighbours import climb

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blsolvers.problem import Effort, Outcome, Steps, Task, Try
+from blsolvers.problem.tasks import Effort, Outcome, Steps, Task, Try
 from blsolvers.search.operators import cross, halfway_back, mutate
 from blsolvers.search.region import Region
 

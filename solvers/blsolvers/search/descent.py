@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from blsolvers.problem import Floats, Outcome, Steps, Try, rank
+from blsolvers.problem import Floats
+from blsolvers.problem.tasks import Outcome, Steps, Try, rank
 from blsolvers.search.lockstep import questions
 from blsolvers.search.region import Region
 

@@ -6,7 +6,7 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from blsolvers.problem import Outcome, Steps, Task
+from blsolvers.problem.tasks import Outcome, Steps, Task
 
 T = TypeVar("T")
 Question = TypeVar("Question")

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 
-from blsolvers.problem import Floats, Outcome, Steps, Try, rank
+from blsolvers.problem import Floats
+from blsolvers.problem.tasks import Outcome, Steps, Try, rank
 from blsolvers.search.region import Region
 
 _BATCH = 8

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from blsolvers.problem import Floats, Outcome, rank
+from blsolvers.problem import Floats
+from blsolvers.problem.tasks import Outcome, rank
 from blsolvers.search.operators import cross, halfway_back, mutate
 from blsolvers.search.region import Region
 

@@ -6,7 +6,9 @@ import math
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem import Domain, Floats, Problem, SmoothLeader, SymbolicRows
+from blsolvers.problem import Floats, Problem
+from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.tolerance import Domain, SymbolicRows
 
 _LARGEST_LATTICE = 16_384
 

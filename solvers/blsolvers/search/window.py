@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from blsolvers.problem import Escape, Outcome, Problem, Steps, rank
+from blsolvers.problem import Problem
+from blsolvers.problem.tasks import Escape, Outcome, Steps, rank
 from blsolvers.search.auto import DefaultSearch
 from blsolvers.search.region import Region
 

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem import Answers, Floats, Ints, Program
+from blsolvers.problem import Floats, Ints, Program
+from blsolvers.problem.tasks import Answers
 
 
 class KKTConditions:

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from blsolvers.followers.feasibility import violations
-from blsolvers.problem import Answers, Floats, Outcome, Problem, Reply
+from blsolvers.problem import Floats, Problem, Reply
+from blsolvers.problem.tasks import Answers, Outcome
 
 
 def evaluate_leader(problem: Problem, x: Floats, answers: Answers) -> Outcome:

@@ -10,7 +10,9 @@ import numpy as np
 from blsolvers.followers.active_set import refine
 from blsolvers.followers.rays import falls_without_limit, runaway
 from blsolvers.followers.sensitivity import may_tie, ties_with
-from blsolvers.problem import Answer, Budget, Floats, Follower, Outcome, Problem, SmoothLeader, rank
+from blsolvers.problem import Answer, Budget, Floats, Follower, Problem
+from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.tasks import Outcome, rank
 from blsolvers.single_level.kkt import Proposal
 from blsolvers.single_level.leader import evaluate_leader
 from blsolvers.single_level.optimistic_linear import MOST_ROUNDS, best_of_linear_ties

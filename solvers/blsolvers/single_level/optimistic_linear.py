@@ -16,18 +16,9 @@ from blsolvers.followers.active_set import refine
 from blsolvers.followers.engines.highs import as_milp
 from blsolvers.followers.feasibility import row_violations
 from blsolvers.followers.sensitivity import ties_with
-from blsolvers.problem import (
-    Answer,
-    Bounds,
-    Budget,
-    Floats,
-    Outcome,
-    Problem,
-    Program,
-    Reply,
-    in_sequence,
-    rank,
-)
+from blsolvers.problem import Answer, Bounds, Budget, Floats, Problem, Program, Reply
+from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem.tasks import Outcome, rank
 from blsolvers.single_level.kkt import KKTConditions
 from blsolvers.single_level.kkt_highs import valid_duals
 from blsolvers.single_level.leader import evaluate_leader

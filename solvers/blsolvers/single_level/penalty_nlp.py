@@ -12,18 +12,10 @@ import numpy as np
 
 from blsolvers.backends.ipopt import Ipopt
 from blsolvers.backends.ipopt_options import SINGLE_LEVEL
-from blsolvers.problem import (
-    Bounds,
-    Budget,
-    Floats,
-    Leader,
-    Problem,
-    Program,
-    Reply,
-    finite,
-    in_sequence,
-    units,
-)
+from blsolvers.problem import Bounds, Budget, Floats, Problem, Program, Reply, finite
+from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem.bilevel import Leader
+from blsolvers.problem.program import units
 from blsolvers.single_level.kkt import KKTConditions, Proposal
 from blsolvers.single_level.kkt_ipopt import IpoptKKT, Scales, ValueCut, pick, usable_scales
 

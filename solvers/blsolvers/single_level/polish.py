@@ -7,19 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from blsolvers.followers.active_set import confirm
-from blsolvers.problem import (
-    Answer,
-    Budget,
-    Floats,
-    Outcome,
-    Polish,
-    Problem,
-    Reply,
-    Respond,
-    Try,
-    rank,
-    sizes,
-)
+from blsolvers.problem import Answer, Budget, Floats, Problem, Reply
+from blsolvers.problem.tasks import Outcome, Polish, Respond, Try, rank
+from blsolvers.problem.tolerance import sizes
 from blsolvers.single_level.kkt import Proposal
 from blsolvers.single_level.kkt_ipopt import CUT_SLOTS, ValueCut
 from blsolvers.single_level.penalty_nlp import PenaltyNlp, Setting

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from typing import Protocol
 
-from blsolvers.problem import Answer, Budget, Floats, Follower, Outcome, Problem
+from blsolvers.problem import Answer, Budget, Floats, Follower, Problem
+from blsolvers.problem.tasks import Outcome
 from blsolvers.single_level.optimistic import Optimistic
 from blsolvers.single_level.penalty_nlp import PenaltyNlp
 

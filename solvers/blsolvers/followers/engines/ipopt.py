@@ -10,17 +10,9 @@ import numpy as np
 from blsolvers.backends.ipopt import Ipopt
 from blsolvers.backends.ipopt_options import FOLLOWER
 from blsolvers.followers.feasibility import given_violations, row_violations
-from blsolvers.problem import (
-    DOMINANT,
-    Answer,
-    Bounds,
-    Budget,
-    CachesStayBehind,
-    Engine,
-    Floats,
-    Program,
-    Reply,
-)
+from blsolvers.problem import Answer, Bounds, Budget, Engine, Floats, Program, Reply
+from blsolvers.problem.compiled import CachesStayBehind
+from blsolvers.problem.program import DOMINANT
 
 _OFF_APEX = 1e-5
 _MOST_RELEASES = 3
