@@ -71,3 +71,16 @@ def test_the_search_takes_no_near_tie_that_the_check_refuses(x):
     assert bl.respond(model) == "solved"
     assert model.follower.y.value == approx(-1)
     assert bl.check(model).ok
+
+
+@pytest.mark.parametrize("engine", ["ipopt", "highs"])
+@pytest.mark.parametrize(("x", "reply"), [(3, "solved"), (3.001, "infeasible")])
+def test_a_row_that_the_follower_cannot_influence(engine, x, reply):
+    model = bilevel(lambda x, y: x, lambda x, y: y, y=(1, 2), rows=[lambda x, y: x <= 3])
+    model.x.value = x
+    assert bl.respond(model, engine=engine) == reply
+
+
+def test_the_search_keeps_to_such_a_row():
+    model = bilevel(lambda x, y: -x, lambda x, y: (y - x) ** 2, rows=[lambda x, y: x <= 3])
+    assert bl.solve(model, seed=1, max_solves=60).objective == approx(-3)
