@@ -5,7 +5,6 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from blmodels.certify.certificate import VERDICT_MEANING, Certificate, residual_records, verdict_content
-from blmodels.display.html import render
 from blmodels.display.summary import layout, number, sentence_lines, value_lines
 from blmodels.display.tables import value_table
 from blmodels.errors import ModelError
@@ -116,6 +115,8 @@ class Result:
 
     def _repr_html_(self) -> str:
         """It sets no text or background colour, and so follows the notebook's theme."""
+        from blmodels.display.html import render  # only a notebook needs Jinja
+
         followers = self.followers.values()
         groups = [
             ("leader", "Value", self.leader),

@@ -15,7 +15,8 @@ def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual
     """A row is allowed its rounding error and, if it holds at the witness, what the move there changes."""
     point.budget.seconds_left()
     here, there = (rows.misses(values[rows.places]) for values in (point.values, witness))
-    moved = np.abs(np.subtract(*(rows.bodies.at(one[rows.places]).values for one in (witness, point.values))))
+    before, after = (rows.bodies.at(values[rows.places]).values for values in (point.values, witness))
+    moved = np.abs(after - before)
     is_new = there.broken & ~here.broken  # moving onto the bounds can break a row
     excess = np.where(is_new, there.excess, here.excess)
     allowed = finite(np.where(is_new, there.rounding, here.rounding))

@@ -137,10 +137,8 @@ class Witness:
             values[problem.places] = candidate
             found = stationary_near(problem, values, self._box, given_duals(problem, values))
             if (found or better) and self._adopt(found.put_into(values) if found else values):
-                case.multipliers, better = (
-                    found,
-                    candidates.counterexample(self.values[problem.places], found),
-                )
+                case.multipliers = found
+                better = candidates.counterexample(self.values[problem.places], found)
                 break
         case.counterexample = better
 

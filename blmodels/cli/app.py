@@ -81,8 +81,14 @@ def solve(
     from blmodels.cli.solve import Outputs, chosen_method, run
     from blmodels.methods.options import Options
 
-    given = (population, mutation, crossover, generations)
-    chosen = chosen_method(method, sources, given)
+    chosen = chosen_method(
+        method,
+        sources,
+        population=population,
+        mutation=mutation,
+        crossover=crossover,
+        generations=generations,
+    )
     options = Options(chosen, engine, seed, max_solves, time_limit, workers, checkpoint, sys.stderr.isatty())
     raise typer.Exit(run(sources, namespaces or [], options, runs, scheduler, Outputs(out, report, as_json)))
 

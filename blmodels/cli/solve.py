@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,9 +27,9 @@ class Outputs(NamedTuple):
     as_json: bool
 
 
-def chosen_method(method: str, sources: Sequence[str], settings: Sequence[Any]) -> str | DEBLP:
-    """`settings` are in the order of DEBLP's, and None where they were left out."""
-    given = {field.name: one for field, one in zip(fields(DEBLP), settings, strict=True) if one is not None}
+def chosen_method(method: str, sources: Sequence[str], **settings: Any) -> str | DEBLP:
+    """`settings` are DEBLP's, and None where they were left out."""
+    given = {name: one for name, one in settings.items() if one is not None}
     if method != "deblp":
         if given:
             raise ModelError(f"--{next(iter(given))} is a setting of the paper's method. Add --method deblp.")

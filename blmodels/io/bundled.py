@@ -1,21 +1,19 @@
 """The instances of Koh (2007) that come with the package."""
 
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the instances inside the package; a checkout has them beside it.
 FOLDER = _PACKAGE / "_instances" if (_PACKAGE / "_instances").is_dir() else _PACKAGE.parent / "instances"
 
 
-class Instance(NamedTuple):
+@dataclass(frozen=True)
+class Instance:
     file: str
     description: str
-    paper: tuple[float, ...] = ()  # its settings for DEBLP, if they are not the usual ones
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        return dict(zip(("population", "mutation", "crossover", "generations"), self.paper, strict=False))
+    settings: dict[str, Any] = field(default_factory=dict)  # the paper's for DEBLP, if not the usual ones
 
 
 INSTANCES = {
@@ -26,9 +24,19 @@ INSTANCES = {
     "p5": Instance("p5.py", "Three linear constraints, all the leader's"),
     "p6": Instance("p6.py", "The same three constraints, all the follower's"),
     "p7": Instance("p7.py", "A linear leader with two optima"),
-    "toll-7-link": Instance("toll-7-link.dat", "Tolls on seven links", (20, 0.8, 0.9, 50)),
-    "design-16-link": Instance("design-16-link.dat", "Capacity on sixteen links", (20, 0.9, 0.99, 150)),
+    "toll-7-link": Instance(
+        "toll-7-link.dat",
+        "Tolls on seven links",
+        {"population": 20, "mutation": 0.8, "crossover": 0.9, "generations": 50},
+    ),
+    "design-16-link": Instance(
+        "design-16-link.dat",
+        "Capacity on sixteen links",
+        {"population": 20, "mutation": 0.9, "crossover": 0.99, "generations": 150},
+    ),
     "design-sioux-falls": Instance(
-        "design-sioux-falls.dat", "Capacity on ten links of Sioux Falls", (20, 0.8, 0.9, 80)
+        "design-sioux-falls.dat",
+        "Capacity on ten links of Sioux Falls",
+        {"population": 20, "mutation": 0.8, "crossover": 0.9, "generations": 80},
     ),
 }

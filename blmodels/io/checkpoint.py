@@ -17,7 +17,16 @@ from blsolvers.problem.tasks import Effort, Outcome
 from blsolvers.runtime.journal import Entry, Journal
 
 FORMAT = 1
-_DAMAGE = (zipfile.BadZipFile, AttributeError, EOFError, LookupError, OSError, RuntimeError, TypeError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    AttributeError,
+    EOFError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
 
 class Checkpoint:
@@ -31,7 +40,7 @@ class Checkpoint:
         if Path(path).is_file() and Path(path).stat().st_size:
             try:
                 self._read()
-            except (*_DAMAGE, ValueError):
+            except _DAMAGE:
                 raise DataError(
                     f"{self._name}: not a blmodels checkpoint, or a damaged one. It was left as it is. "
                     "Choose another path, or remove it to start afresh."
@@ -41,8 +50,10 @@ class Checkpoint:
         """`settings` is all that the search's course depends on."""
         for key, now in settings.items() if self.settings else ():
             if (then := self.settings.get(key)) != now:
-                other = f"{key} {printable(then)}, not {now}"
-                other = "another model, or other data" if key == "model" else other
+                if key == "model":
+                    other = "another model, or other data"
+                else:
+                    other = f"{key} {printable(then)}, not {now}"
                 raise DataError(
                     f"{self._name}: this checkpoint was made with {other}. It was left as it is. "
                     "Repeat the original run to resume it, or choose another path."

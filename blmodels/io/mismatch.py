@@ -110,14 +110,13 @@ def _report_missing(param: pyo.Param, index: Key, data: Data, error: Exception |
     data.faults.add(given.place_of(index) if given else None, message)
     if error is not None:  # construction stopped at the first, but others are as sure to be needed
         for other in components(param.model(), pyo.Param):
-            is_valueless = other.default() is pyo.Param.NoValue and other._rule is None
-            if (
-                other is not param
-                and other.is_constructed()
-                and is_valueless
-                and not _given(other, data.params)
-            ):
+            if other is not param and other.is_constructed() and _is_absent(other, data):
                 _report_missing(other, None, data)
+
+
+def _is_absent(param: pyo.Param, data: Data) -> bool:
+    is_valueless = param.default() is pyo.Param.NoValue and param._rule is None
+    return is_valueless and _given(param, data.params) is None
 
 
 def _outside(members: pyo.Set) -> str:

@@ -59,7 +59,12 @@ class Finaliser:
             notes.append("The search took another course than the checkpoint's, whose best points were kept.")
         return Result(
             Status.NOT_FOUND,
-            *(record.stopped_by, record.runs, seconds, seed, method, self.translation.engine_name),
+            stopped_by=record.stopped_by,
+            follower_solves=record.runs,
+            seconds=seconds,
+            seed=seed,
+            method=method,
+            engine=self.translation.engine_name,
             history=tuple(Improvement(runs, sign * objective) for runs, objective in record.history),
             unanswered={str(reply): n for reply, n in record.replies.items() if reply is not Reply.SOLVED},
             notes=tuple(notes),

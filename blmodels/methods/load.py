@@ -21,7 +21,6 @@ def load(*sources: FilePath, namespaces: Sequence[str] = ()) -> BlockData:
     """
     from blmodels.io.instance import instantiate
     from blmodels.io.script import load_model
-    from blmodels.traffic.design import design_model
 
     scripts, data = _sorted(sources)
     if len(scripts) > 1:
@@ -33,6 +32,8 @@ def load(*sources: FilePath, namespaces: Sequence[str] = ()) -> BlockData:
             raise DataError(
                 "Namespaces select data for an abstract model. Give its .py file, or leave them out."
             )
+        from blmodels.traffic.design import design_model  # it brings the solvers, which are slow to import
+
         return design_model(read_network(*data))
     model = load_model(scripts[0])
     if model.is_constructed() and not data:

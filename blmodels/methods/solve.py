@@ -72,9 +72,16 @@ def solve_with(model: BlockData, options: Options) -> Result:
                 translation = translate(levels, options.engine, box, budget)
         except OutOfTime:
             clear(levels)
-            facts = (StoppedBy.TIME_LIMIT, 0, schedule.elapsed, seed, method.name, options.engine)
-            note = "The time limit passed while the model was being translated."
-            return Result(Status.NOT_FOUND, *facts, notes=(note,))
+            return Result(
+                Status.NOT_FOUND,
+                stopped_by=StoppedBy.TIME_LIMIT,
+                follower_solves=0,
+                seconds=schedule.elapsed,
+                seed=seed,
+                method=method.name,
+                engine=options.engine,
+                notes=("The time limit passed while the model was being translated.",),
+            )
         return method(translation, options, seed, schedule, checkpoint).solve()
 
 

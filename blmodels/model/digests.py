@@ -12,9 +12,8 @@ from blmodels.model.expressions import Expression, bottom_up, is_leaf, is_variab
 
 class Digests:
     def __init__(self) -> None:
-        self._known: dict[
-            int, tuple[Expression, bytes]
-        ] = {}  # keeps each node alive, or its id could be reused
+        # It keeps each node alive, or its id could be reused.
+        self._known: dict[int, tuple[Expression, bytes]] = {}
 
     def of(self, expression: Expression) -> bytes:
         known = self._known

@@ -32,6 +32,10 @@ class Level:
         return self.block.name
 
     @property
+    def first_integer(self) -> VarData | None:
+        return next((one for one in self.variables if one.is_integer()), None)
+
+    @property
     def objective(self) -> ObjectiveData:
         return self.objectives[0]
 

@@ -29,6 +29,8 @@ def choose_assigner(engine: str, graph: RoadGraph) -> tuple[str, Assigner]:
 
         find_solver(engine)  # a missing one is reported before the search starts
         return engine, partial(column_generation.assign, master=partial(solve_with_pyomo, engine))
-    unsuited = {"highs": "HiGHS solves linear followers, and a traffic equilibrium is nonlinear"}
-    fault = unsuited.get(engine, f"There is no engine {engine!r}")
+    if engine == "highs":
+        fault = "HiGHS solves linear followers, and a traffic equilibrium is nonlinear"
+    else:
+        fault = f"There is no engine {engine!r}"
     raise ModelError(f"{fault}. For traffic, use engine 'auto', 'ipopt', 'paths' or 'pyomo:NAME'.")

@@ -38,8 +38,9 @@ def assign(
     started = time.perf_counter()
     found = assigner(solved, nothing, nothing, None, gap, Budget())
     seconds = time.perf_counter() - started
-    times = graph.free_time + _congestion(graph, found.flow)
-    mean_cost = graph.free_time + graph.fixed_cost + _congestion(graph, found.flow) / (graph.power + 1)
+    congestion = _congestion(graph, found.flow)
+    times = graph.free_time + congestion
+    mean_cost = graph.free_time + graph.fixed_cost + congestion / (graph.power + 1)
     return Assignment(
         beckmann=_over_drivers(mean_cost, found.flow),
         total_time=_over_drivers(times, found.flow),

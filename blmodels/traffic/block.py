@@ -16,6 +16,7 @@ from blmodels.model.expressions import Expression
 from blmodels.model.levels import Level, Levels
 from blmodels.traffic.network import Label, Network
 from blsolvers.assignment.graph import PathFlows
+from blsolvers.assignment.routes import router_for
 from blsolvers.problem import Floats
 
 Controls = Mapping[Label, Expression] | Callable[[BlockData], Mapping[Label, Expression]] | None
@@ -156,8 +157,6 @@ def _is_one_number(amount: Expression) -> bool:
 
 
 def _free_flow_paths(network: Network) -> PathFlows:
-    from blsolvers.assignment.routes import router_for  # SciPy is slow to import
-
     graph, router = network.graph, router_for(network.graph)
     trees = router.grow(graph.free_time + graph.fixed_cost)
     return router.trace(trees, np.arange(len(graph.demand)), graph.demand).pack()

@@ -11,7 +11,8 @@ def design_model(network: Network) -> pyo.ConcreteModel:
     tolled, expandable = network.tolled, network.expandable
     model = pyo.ConcreteModel(name="traffic design")
     model.toll = pyo.Var(list(tolled), bounds=lambda _, link: tuple(tolled[link]))
-    model.added = pyo.Var(list(expandable), bounds=lambda _, link: expandable[link][:2])
+    ranges = {link: (plan.add_min, plan.add_max) for link, plan in expandable.items()}
+    model.added = pyo.Var(list(expandable), bounds=lambda _, link: ranges[link])
     model.drivers = UserEquilibrium(network, toll=model.toll, added=model.added)
     costs = (plan.unit_cost * model.added[link] ** network.cost_power for link, plan in expandable.items())
     model.investment = pyo.Expression(expr=sum(costs))

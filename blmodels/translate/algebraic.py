@@ -43,7 +43,7 @@ class Algebraic(FollowerKind):
         return TranslatedFollower(numeric, partial(self._load, form), form.dual_divisors)
 
     def why_no_kkt_conditions(self) -> str | None:
-        if (whole := next((one for one in self.variables if one.is_integer()), None)) is None:
+        if (whole := self.first_integer) is None:
             return None
         return f"{whole.name} is an integer variable, so follower {self.name} has no optimality conditions"
 

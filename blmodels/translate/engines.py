@@ -12,7 +12,7 @@ from blsolvers.problem import Engine, Program
 
 
 def _ipopt(level: Level, program: Program) -> Engine:
-    if (whole := next((one for one in level.variables if one.is_integer()), None)) is not None:
+    if (whole := level.first_integer) is not None:
         raise ModelError(
             f"Ipopt cannot keep {whole.name} whole. Use engine 'highs' or 'auto' for follower {level.name}."
         )

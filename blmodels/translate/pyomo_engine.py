@@ -70,7 +70,7 @@ class PyomoEngine(Engine, CachesStayBehind):
                 alone.rows[i] = (
                     row.body == row.lower if row.lower == row.upper else (row.lower, row.body, row.upper)
                 )
-        if not any(variable.is_integer() for variable in level.variables):
+        if level.first_integer is None:
             alone.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
             for name in ("ipopt_zL_out", "ipopt_zU_out") if is_ipopt(self._solver) else ("rc",):
                 alone.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))

@@ -43,10 +43,9 @@ class Translator:
     """Parameters and fixed variables become their current values. `x` stands for the leader's variables."""
 
     def __init__(self, leader_variables: Sequence[VarData], budget: Budget | None = None) -> None:
-        self._meter = budget or Budget()
-        self._known: dict[
-            int, tuple[Expression, _Part]
-        ] = {}  # keeps each node alive, or its id could be reused
+        self._budget = budget or Budget()
+        # It keeps each node alive, or its id could be reused.
+        self._known: dict[int, tuple[Expression, _Part]] = {}
         self.digests = Digests()
         self.x = self.declare(leader_variables)
 
@@ -65,7 +64,7 @@ class Translator:
         known = self._known
         for node in bottom_up(expression, known):
             if len(known) % _NODES_BETWEEN_LOOKS == 0:
-                self._meter.seconds_left()
+                self._budget.seconds_left()
             if is_leaf(node):
                 known[id(node)] = (node, _constant(node, owner))
             else:

@@ -197,6 +197,7 @@ def test_tolls_load_with_their_routes():
         (3, {"points": 2}, "points .* 3 or more"),
         (2, {"points": 4.5}, "points"),
         (2, {"engine": "abacus"}, "Unknown engine"),
+        (2, {"method": "guess", "time_limit": 1e-9}, "Unknown method"),
         (2, {"seed": -1}, "seed"),
     ],
 )

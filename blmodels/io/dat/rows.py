@@ -25,9 +25,10 @@ def whole_rows(
     """
     width = len(columns)
     first_lines = statement.lines[start:end:width]
-    is_tidy = first_lines == statement.lines[start + width - 1 : end : width]
-    lines = [] if is_tidy else list(_lines(statement, start, end))
-    if is_tidy or _broken_alike([line.size for line in lines], width):
+    if first_lines == statement.lines[start + width - 1 : end : width]:  # no row runs over a line's end
+        return statement.words[start:end], first_lines
+    lines = list(_lines(statement, start, end))
+    if _broken_alike([line.size for line in lines], width):
         return statement.words[start:end], first_lines
     words: list[str] = []
     row_lines: list[int] = []

@@ -14,6 +14,7 @@ from blmodels.methods.pareto.front import Front, FrontPoint
 from blmodels.methods.pareto.gaps import Gaps, non_dominated, ranges
 from blmodels.methods.pareto.subproblems import Subproblems
 from blmodels.methods.progress import Progress, ProgressOption, reporting
+from blmodels.methods.solve import method_for
 from blmodels.model.splitting import ANY_NUMBER
 from blmodels.result import Status
 from blmodels.translate.levels import split
@@ -45,6 +46,7 @@ def pareto(
     """
     started = time.monotonic()
     options = Options(method, engine, seed, max_solves, time_limit, workers)
+    method_for(method)  # a wrong one is named even if no time is left for a solve
     objectives = split(model, ANY_NUMBER[2:]).leader.objectives
     require_whole("points (one for each objective, at least)", points, len(objectives))
     seed, deadline = options.seed_or_draw(), started + (math.inf if time_limit is None else time_limit)

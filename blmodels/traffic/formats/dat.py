@@ -14,8 +14,20 @@ from blmodels.traffic.formats.tables import SCHEMA, SETTINGS
 from blmodels.traffic.network import Label, Network
 
 _BARE_WORD = re.compile(r"[A-Za-z_][A-Za-z0-9_]{0,99}")
-_KEYWORDS = {"set", "param", "table", "data", "end", "default", "namespace", "include", "load", "store"}
-_KEYWORDS |= {"true", "false"}
+_KEYWORDS = {
+    "set",
+    "param",
+    "table",
+    "data",
+    "end",
+    "default",
+    "namespace",
+    "include",
+    "load",
+    "store",
+    "true",
+    "false",
+}
 _STATEMENT = re.compile(
     r"^[^\S\n]*+(?:(?:param|set|table)\b[^;\n]{0,300}:=|param\s*+:|param \S+ default |data\s*+;\s*$|/\*)",
     re.MULTILINE | re.IGNORECASE,

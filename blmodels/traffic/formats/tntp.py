@@ -15,8 +15,18 @@ from blmodels.io.values import WordReader, plain_number, read_number
 from blmodels.traffic.formats.format import Glance
 from blmodels.traffic.formats.headings import columns_in, spelling_of
 
-_LINK_COLUMNS = ["tail", "head", "capacity", "length", "free_time", "b", "power"]
-_LINK_COLUMNS += ["speed", "fixed_toll", "type"]
+_LINK_COLUMNS = [
+    "tail",
+    "head",
+    "capacity",
+    "length",
+    "free_time",
+    "b",
+    "power",
+    "speed",
+    "fixed_toll",
+    "type",
+]
 _FLOW_COLUMNS = ["tail", "head", "demand", "cost"]
 _LINK_NUMBERS = ("capacity", "length", "free_time", "b", "power", "fixed_toll")
 _SETTINGS = {

@@ -10,6 +10,7 @@ import pyomo.environ as pyo
 
 from blmodels.display.tables import Table
 from blmodels.model.expressions import variables_in
+from blmodels.traffic.assigners import choose_assigner
 from blmodels.traffic.baselines import do_nothing
 from blmodels.traffic.block import UserEquilibriumData
 from blmodels.traffic.network import Network
@@ -60,7 +61,9 @@ def link_loads(block: UserEquilibriumData, engine: str, seconds: float) -> LinkL
     before, needs_before = None, after is None or bool(len(block.toll) or len(block.added))
     if needs_before:
         with one_thread(), remembering_interrupts(), suppress(OutOfTime):
-            plain = do_nothing(network.graph, engine, Budget(deadline=time.monotonic() + seconds))
+            budget = Budget(deadline=time.monotonic() + seconds)
+            _, assigner = choose_assigner(engine, network.graph)
+            plain = do_nothing(network.graph, assigner, budget)
             before = _load(network, plain.flow, np.zeros_like(added))
     return LinkLoads(network, toll, added, before, after, needs_before and before is None)
 

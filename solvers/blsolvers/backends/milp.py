@@ -103,7 +103,8 @@ def _mixed(milp: Milp, budget: Budget, for_proof: bool) -> MilpSolution:
 
 
 def _has_no_fractional_point(milp: Milp, budget: Budget) -> bool:
-    return _confirmed(Milp.linear(*milp[:3], milp.sizes), budget).reply is Reply.INFEASIBLE
+    relaxed = Milp.linear(milp.costs, milp.matrix, milp.bounds, milp.sizes)
+    return _confirmed(relaxed, budget).reply is Reply.INFEASIBLE
 
 
 def _blur(milp: Milp, found: MilpSolution) -> float:

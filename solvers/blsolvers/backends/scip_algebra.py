@@ -30,7 +30,7 @@ class Algebra:
     """Writes one Formulation."""
 
     def __init__(self, budget: Budget) -> None:
-        self._meter = budget
+        self._budget = budget
         self.formulation = Formulation()
         self.is_faithful = True  # False once a number that matters is outside SCIP's range
         self._named: dict[object, Polynomial] = {}
@@ -129,7 +129,7 @@ class Algebra:
         return self._named[key]
 
     def _inspected(self, polynomial: Polynomial) -> Terms:
-        self._meter.seconds_left()
+        self._budget.seconds_left()
         for term, factor in polynomial.terms.items():
             if abs(factor) <= _SCIP_ZERO:
                 ends = (max(map(abs, self.formulation.variables[j][:2])) for j in term)

@@ -4,7 +4,6 @@ import math
 import statistics
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -77,8 +76,16 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget:
     algebra.minimise((objective - value) / scale)
     # The cut-off lies above the known point, so that a bound which wrongly passes it comes to light.
     enough, cutoff = (-GAP, 1e3 * GAP) if is_feasible else (math.inf, math.inf)
-    settings = Settings(_FEASIBILITY, 0.1 * GAP, enough, cutoff, nodes=nodes, silence=_SILENCE)
-    settings = replace(settings, aggregate=False, watched=y.size)
+    settings = Settings(
+        _FEASIBILITY,
+        0.1 * GAP,
+        enough,
+        cutoff,
+        nodes=nodes,
+        silence=_SILENCE,
+        aggregate=False,
+        watched=y.size,
+    )
     found = branch_and_bound(algebra.formulation, settings, budget.deadline)
     if found.ending is Ending.INTERRUPT:
         raise KeyboardInterrupt

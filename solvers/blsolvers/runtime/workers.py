@@ -5,6 +5,7 @@ import math
 import threading
 import time
 import uuid
+from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, Executor
@@ -50,18 +51,21 @@ class Job(NamedTuple):
     reserve: float = 0.0  # seconds before the deadline in which only the followers are solved
 
 
-class Workers:
-    """This process alone, unless a subclass says otherwise."""
+class Workers(ABC):
+    @abstractmethod
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
+        """The outcomes in the jobs' order. Raises OutOfTime at the deadline, on time.monotonic()'s clock."""
 
+    def close(self) -> None:
+        return
+
+
+class ThisProcess(Workers):
     def __init__(self, problem: Problem) -> None:
         self._evaluator = Evaluator(problem)
 
     def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
-        """The outcomes in the jobs' order. Raises OutOfTime at the deadline, on time.monotonic()'s clock."""
         return (self._evaluator.run(job.task, Budget(job.allowance, deadline, job.reserve)) for job in jobs)
-
-    def close(self) -> None:
-        pass
 
 
 def _install(key: str, pickled: bytes) -> None:
@@ -204,4 +208,4 @@ def workers_for(problem: Problem, workers: Team) -> Workers:
         return OnDask(problem, workers)
     if isinstance(workers, Executor):
         return OnExecutor(problem, workers)
-    return Workers(problem) if workers == 1 else LocalProcesses(problem, int(workers))
+    return ThisProcess(problem) if workers == 1 else LocalProcesses(problem, int(workers))

@@ -153,8 +153,8 @@ class DefaultSearch:
         best = population.best
         for start, outcome in zip(starts, outcomes, strict=True):
             is_worse = population.clearly_beats(best, outcome)
-            is_far = population.distance(best, outcome) > 0.1
-            self._has_other_optima |= is_worse and outcome.feasible and is_far
+            if is_worse and outcome.feasible and population.distance(best, outcome) > 0.1:
+                self._has_other_optima = True
             if start is _Start.NEARBY and outcome.feasible:
                 self._is_best_smooth = (
                     np.ptp([one.objective for one in (before, outcome, best)]) <= 0.01 * population.tolerance
