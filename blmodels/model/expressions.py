@@ -1,6 +1,7 @@
 """The structure of Pyomo expressions. No arithmetic on variables happens here."""
 
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterable, Iterator
+from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
 from pyomo.common.numeric_types import native_types
@@ -53,14 +54,18 @@ def operation(node: Expression) -> str:
     return node.getname() if kind == "function" else kind
 
 
-def bottom_up(expression: Expression, known: Container[int]) -> Iterator[Expression]:
+def bottom_up(
+    expression: Expression,
+    known: Container[int],
+    arguments: Callable[[Expression], Iterable[Expression]] = attrgetter("args"),
+) -> Iterator[Expression]:
     """Each node whose id is not yet known, after its arguments. The caller must make it known."""
     stack: list[tuple[Expression, Iterator[Expression]]] = [(None, iter((expression,)))]
     while stack:
         for node in stack[-1][1]:
             if id(node) not in known:
                 if (_kinds.get(type(node)) or _kind_of(node)) != "leaf":
-                    stack.append((node, iter(node.args)))
+                    stack.append((node, iter(arguments(node))))
                     break
                 yield node
         else:

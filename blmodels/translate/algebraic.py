@@ -9,6 +9,7 @@ from blmodels.certify.certificate import Certificate, FollowerCheck
 from blmodels.model.levels import clear_values, load_values
 from blmodels.model.rows import box_of
 from blmodels.model.smooth_form import SmoothForm, smooth_form
+from blmodels.translate.coefficients import expanded_follower
 from blmodels.translate.engines import engine_for
 from blmodels.translate.kind import Bilevel, FollowerKind, TranslatedFollower
 from blmodels.translate.programs import follower_program
@@ -37,10 +38,11 @@ class Algebraic(FollowerKind):
         except Untranslatable:
             if not is_external(engine):
                 raise
-            numeric = Follower(PyomoEngine.of(engine, levels, self), len(self.variables))
+            numeric, expanded = Follower(PyomoEngine.of(engine, levels, self), len(self.variables)), None
         else:
             numeric = Follower(engine_for(engine, levels, self, program), program.lower.size, program)
-        return TranslatedFollower(numeric, partial(self._load, form), form.dual_divisors)
+            expanded = expanded_follower(self, form, translator.expand)
+        return TranslatedFollower(numeric, partial(self._load, form), form.dual_divisors, expanded)
 
     def why_no_kkt_conditions(self) -> str | None:
         if (whole := self.first_integer) is None:

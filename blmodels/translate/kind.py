@@ -12,6 +12,7 @@ from blmodels.display.tables import Section
 from blmodels.model.expressions import Expression
 from blmodels.model.levels import Level, Levels
 from blmodels.result import Result
+from blmodels.translate.coefficients import ExpandedFollower
 from blmodels.translate.translator import Translator
 from blsolvers.problem import Answer, Budget, Follower
 
@@ -20,6 +21,7 @@ class TranslatedFollower(NamedTuple):
     numeric: Follower
     load: Callable[[Answer], None]  # writes values and duals into the model
     dual_divisors: Mapping[int, Expression]  # as in SmoothForm
+    expanded: ExpandedFollower | None = None
 
 
 class FollowerKind(Level, ABC):

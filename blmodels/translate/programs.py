@@ -33,7 +33,7 @@ def follower_program(level: Level, form: SmoothForm, translator: Translator) -> 
     variables = [*level.variables, *form.variables]
     y = translator.declare(variables)
     objective = _objective(level, form, translator, y)
-    rows = column([translator.translate(row.body, row.owner) for row in form.rows])
+    rows = translator.bodies(form.rows)
     place = {id(variable): j for j, variable in enumerate(variables)}
     added = [[1.0] + [0.0] * len(kink.directions) for kink in form.kinks]
     return Program(
@@ -52,19 +52,21 @@ def follower_program(level: Level, form: SmoothForm, translator: Translator) -> 
 
 def _objective(level: Level, form: SmoothForm, translator: Translator, y: ca.SX) -> ca.SX:
     """Terms that the follower cannot change are left out: a large one would hide small differences."""
-    parts = sorted(
-        terms(form.objective, level.sign), key=lambda term: (translator.digests.of(term.node), term.factor)
-    )
-    translated = column([translator.translate(node, level.objective) for _, node in parts])
+    degree = form.degree(level)
+    every = terms(form.objective, level.sign)
+    # One that cannot be expanded may be undefined, which only its translation tells.
+    kept = [term for term in every if degree(term.node) or translator.expand(term.node) is None]
+    together, parts = translator.gather(kept)
+    translated = column([*together, *(translator.translate(node, level.objective) for _, node in parts)])
     mattering = np.flatnonzero(ca.which_depends(translated, y, 1, True)).tolist()
-    factors = [parts[k].factor for k in mattering]
-    return ca.dot(ca.SX(factors), translated[mattering, :]) if mattering else ca.SX(0)
+    factors = np.array([1.0] * len(together) + [factor for factor, _ in parts])
+    return ca.dot(ca.SX(factors[mattering]), translated[mattering, :]) if mattering else ca.SX(0)
 
 
 def smooth_leader(level: Level, translator: Translator, z: ca.SX, domain: Domain) -> SmoothLeader:
     objective = ca.SX(0)
     if level.objectives:
         objective = level.sign * translator.translate(level.objective.expr, level.objective)
-    rows = column([translator.translate(row.body, row.owner) for row in level.rows])
+    rows = translator.bodies(level.rows)
     function = ca.Function("leader", [translator.x, z], [ca.densify(objective), ca.densify(rows)])
     return SmoothLeader(function, *limits(level.rows), domain)

@@ -12,6 +12,7 @@ from blmodels.model.expressions import Expression
 from blmodels.model.levels import Level, load_values
 from blmodels.model.rows import integrality, limits
 from blmodels.model.splitting import private_copy
+from blmodels.translate.coefficients import coefficients_of
 from blmodels.translate.engines import OWN_ENGINES, require_engine
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.programs import smooth_leader
@@ -51,15 +52,16 @@ def translate(
             "Use engine 'auto'."
         )
     translator, integer = Translator(levels.leader.variables, budget), integrality(levels.leader.variables)
-    followers, loaders, shown = [], [], []
+    followers, loaders, shown, expanded = [], [], [], []
     for level in levels.followers:
-        follower, load_answer, divisors = level.translate(levels, translator, engine)
+        follower, load_answer, divisors, expansion = level.translate(levels, translator, engine)
         shown += [translator.declare(level.decided), ca.SX.sym("kink", follower.size - len(level.decided))]
         if level.prices:
             shown.append(_define_prices(level, follower.program, divisors, translator))
             follower = replace(follower, shown_duals=shown[-1].numel())
         followers.append(follower)
         loaders.append(load_answer)
+        expanded.append(expansion)
     domain = _domain(box, integer, followers)
     try:
         leader: Leader = smooth_leader(levels.leader, translator, column(shown), domain)
@@ -67,7 +69,9 @@ def translate(
         if not is_external(engine) or levels.prices:
             raise
         leader = _pyomo_leader(levels, domain)
-    return Translation(levels, Problem(*box, integer, leader, tuple(followers)), loaders)
+    problem = Problem(*box, integer, leader, tuple(followers))
+    coefficients = coefficients_of(levels, problem, expanded, translator.expand)
+    return Translation(levels, replace(problem, coefficients=coefficients), loaders)
 
 
 def _domain(box: tuple[Floats, Floats], integer: Flags, followers: list[Follower]) -> Domain:
@@ -93,9 +97,9 @@ def _define_prices(
             "to the leader. Remove the DualOf, or write that follower as a smooth, continuous programme."
         )
     duals, total = ca.SX.sym("dual", program.row_lower.size), pyo.ComponentMap()
-    for i, row in enumerate(level.rows):
-        divisor = translator.translate(divisors.get(i, 1.0), row.owner)
-        total[row.owner] = total.get(row.owner, 0) + level.sign * duals[i] / divisor
+    for i, (row, dual) in enumerate(zip(level.rows, ca.vertsplit(level.sign * duals), strict=False)):
+        share = dual / translator.translate(divisors[i], row.owner) if i in divisors else dual
+        total[row.owner] = total[row.owner] + share if row.owner in total else share
     for price, constraint in level.prices.items():
         translator.define(price, total[constraint])
     return duals

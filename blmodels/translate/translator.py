@@ -10,14 +10,27 @@ import casadi as ca
 from pyomo.core import value
 from pyomo.core.base import VarData
 from pyomo.core.base.component import ComponentData
+from scipy import sparse
 
 from blmodels.errors import ModelError
 from blmodels.model.digests import Digests
-from blmodels.model.expressions import Expression, bottom_up, is_leaf, is_variable, operation
-from blsolvers.problem import Budget
+from blmodels.model.expressions import Expression, Term, bottom_up, is_leaf, is_variable, operation
+from blmodels.model.rows import Row
+from blmodels.translate.expansion import (
+    NODES_BETWEEN_LOOKS,
+    Expander,
+    Expansion,
+    added,
+    as_matrix,
+    factor_matrices,
+    total,
+)
+from blsolvers.problem import Budget, Ints
+from blsolvers.problem.quadratic import ONE
 
 _Part: TypeAlias = ca.SX  # or a float, if it is constant
-_NODES_BETWEEN_LOOKS = 1024  # at the clock
+_MANY = 8
+_UNITY = ca.SX(1)
 _SAME_NAME = "exp log log10 sqrt sin cos tan sinh cosh tanh asin acos atan asinh acosh atanh ceil floor"
 _FUNCTIONS: dict[str, Callable[..., _Part]] = {name: getattr(ca, name) for name in _SAME_NAME.split()} | {
     "abs": ca.fabs,
@@ -40,38 +53,100 @@ class Untranslatable(ModelError):
 
 
 class Translator:
-    """Parameters and fixed variables become their current values. `x` stands for the leader's variables."""
+    """Parameters and fixed variables become their current values. `x` stands for the leader's variables.
+
+    A call to CasADi costs as much as a hundred operations inside it, so many linear or quadratic terms or
+    rows are handed over at once, as matrices.
+    """
 
     def __init__(self, leader_variables: Sequence[VarData], budget: Budget | None = None) -> None:
         self._budget = budget or Budget()
         # It keeps each node alive, or its id could be reused.
         self._known: dict[int, tuple[Expression, _Part]] = {}
-        self.digests = Digests()
+        self._symbols: list[ca.SX] = []  # by the variables' numbers
+        self.digests, self.expand = Digests(), Expander(self._budget)
         self.x = self.declare(leader_variables)
 
     def declare(self, variables: Sequence[VarData]) -> ca.SX:
         """The variables' symbols, made now if need be."""
         symbols = ca.vertsplit(ca.SX.sym("v", len(variables))) if variables else []
         for i, variable in enumerate(variables):
-            if is_variable(variable):
-                symbols[i] = self._known.setdefault(id(variable), (variable, symbols[i]))[1]
+            if id(variable) in self._known and is_variable(variable):
+                symbols[i] = self._known[id(variable)][1]
+            elif is_variable(variable):
+                self.define(variable, symbols[i])
         return column(symbols)
 
     def define(self, variable: VarData, meaning: ca.SX) -> None:
+        """It gets the next number."""
         self._known[id(variable)] = (variable, meaning)
+        self.expand.name(variable, len(self._symbols))
+        self._symbols.append(meaning)
 
     def translate(self, expression: Expression, owner: ComponentData) -> ca.SX:
-        known = self._known
-        for node in bottom_up(expression, known):
-            if len(known) % _NODES_BETWEEN_LOOKS == 0:
+        known, gathered = self._known, dict[int, tuple[list[_Part], list[Expression]]]()
+
+        def arguments(node: Expression) -> Sequence[Expression]:
+            if operation(node) != "sum":
+                return node.args
+            together, others = self.gather([Term(1.0, part) for part in node.args])
+            gathered[id(node)] = (together, [part for _, part in others])
+            return gathered[id(node)][1]
+
+        for node in bottom_up(expression, known, arguments):
+            if len(known) % NODES_BETWEEN_LOOKS == 0:
                 self._budget.seconds_left()
             if is_leaf(node):
                 known[id(node)] = (node, _constant(node, owner))
             else:
-                # Sums round alike in every process only if their terms come in one order.
-                parts = sorted(node.args, key=self.digests.of) if operation(node) == "sum" else node.args
-                known[id(node)] = (node, _apply(node, [known[id(part)][1] for part in parts], owner))
+                together, others = gathered.pop(id(node), ([], node.args))
+                parts = [*together, *(known[id(part)][1] for part in others)]
+                known[id(node)] = (node, _apply(node, parts, owner))
         return ca.SX(_defined(known[id(expression)][1], owner))
+
+    def gather(self, terms: Sequence[Term]) -> tuple[list[_Part], list[Term]]:
+        """The sum of the linear and quadratic terms, if they are many; and the other terms.
+
+        Those are sorted, since sums round alike in every process only if their terms come in one order.
+        """
+        together: list[_Part] = []
+        if len(terms) >= _MANY:
+            each = [(term, self.expand(term.node)) for term in terms]
+            if len(found := [one.times(term.factor) for term, one in each if one is not None]) >= _MANY:
+                together, terms = [self._written(added(found))], [term for term, one in each if one is None]
+        return together, sorted(terms, key=lambda term: (self.digests.of(term.node), term.factor))
+
+    def bodies(self, rows: Sequence[Row]) -> ca.SX:
+        each = [self.expand(row.body) for row in rows] if len(rows) >= _MANY else []
+        linear = {i: one.affine for i, one in enumerate(each) if one is not None and not one.products}
+        together = dict(
+            zip(linear, ca.vertsplit(self._applied(*as_matrix([*linear.values()]))), strict=True)
+            if linear
+            else ()
+        )
+        return column(
+            [together[i] if i in linear else self.translate(r.body, r.owner) for i, r in enumerate(rows)]
+        )
+
+    def _written(self, expansion: Expansion) -> _Part:
+        if (number := expansion.number) is not None:
+            return number
+        written = self._applied(*as_matrix([expansion.affine])) if expansion.affine else 0.0
+        if not expansion.products:
+            return written
+        left, right, numbers, weights = factor_matrices(expansion)
+        if numbers.size**2 < left.nnz + right.nnz:  # as in least squares, multiplying out makes it shorter
+            return written + ca.dot(self._column(numbers), self._applied((left.T * weights) @ right, numbers))
+        return written + ca.dot(ca.SX(weights), self._applied(left, numbers) * self._applied(right, numbers))
+
+    def _column(self, numbers: Ints) -> ca.SX:
+        return column([_UNITY if j == ONE else self._symbols[j] for j in numbers.tolist()])
+
+    def _applied(self, matrix: sparse.sparray, numbers: Ints) -> ca.SX:
+        by_column = matrix.tocsc()
+        by_column.sort_indices()
+        pattern = ca.Sparsity(*matrix.shape, by_column.indptr.tolist(), by_column.indices.tolist())
+        return ca.densify(ca.mtimes(ca.DM(pattern, by_column.data.tolist()), self._column(numbers)))
 
 
 def column(parts: Sequence[ca.SX]) -> ca.SX:
@@ -105,7 +180,7 @@ def _apply(node: Expression, parts: list[_Part], owner: ComponentData) -> _Part:
         return parts[1] if _defined(parts[0], owner) else parts[2]
     if kind != "other" and all(isinstance(part, float) for part in parts):
         try:
-            return _total(parts) if kind == "sum" else float(node._apply_operation(parts))
+            return total(parts) if kind == "sum" else float(node._apply_operation(parts))
         except (ArithmeticError, TypeError, ValueError):
             return math.nan  # an error only if no Expr_if discards it
     if kind == "other" and node.is_fixed():
@@ -120,12 +195,6 @@ def _apply(node: Expression, parts: list[_Part], owner: ComponentData) -> _Part:
     if kind not in _FUNCTIONS:
         raise Untranslatable(f"{owner.name} uses {node.getname()}, which cannot be translated. {_USE_PYOMO}")
     return _FUNCTIONS[kind](*parts)
-
-
-def _total(parts: list[float]) -> float:
-    """0.1 + 0.2 - 0.3 is 0: what rounding leaves of it must break no row and no tie."""
-    total = math.fsum(parts)
-    return 0.0 if abs(total) < 1e-15 * sum(abs(part) for part in parts if part % 1) else total
 
 
 def _compare(small: _Part, large: _Part, strict: bool) -> ca.SX:

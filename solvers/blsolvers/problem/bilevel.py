@@ -12,6 +12,7 @@ from blsolvers.problem.answer import Answer, Engine
 from blsolvers.problem.arrays import Flags, Floats, Ints
 from blsolvers.problem.compiled import CachesStayBehind, Compiled
 from blsolvers.problem.program import Program, is_linear
+from blsolvers.problem.quadratic import Coefficients
 from blsolvers.problem.tolerance import Domain, RowsInDomain, SymbolicRows
 
 
@@ -99,6 +100,7 @@ class Problem:
     leader: Leader
     followers: tuple[Follower, ...]
     ties: str = "optimistic"  # the policy that chooses among the followers' best answers
+    coefficients: Coefficients | None = None
 
     @property
     def smooth_leader(self) -> SmoothLeader:

@@ -1,0 +1,74 @@
+"""Finding out from the algebra alone whether a model is linear or quadratic, and its coefficients if so."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from blmodels.model.expressions import terms
+from blmodels.model.levels import Level, Levels
+from blmodels.model.smooth_form import SmoothForm
+from blmodels.translate.expansion import Expander, Expansion, added, multiplied_out
+from blsolvers.problem import Problem
+from blsolvers.problem.quadratic import Coefficients
+
+
+class ExpandedFollower(NamedTuple):
+    objective: Expansion
+    rows: list[Expansion]
+
+
+def expanded_follower(level: Level, form: SmoothForm, expand: Expander) -> ExpandedFollower | None:
+    """None unless its objective is quadratic and its rows are linear, in both levels' variables together."""
+    degree, parts, rows = form.degree(level), [], []
+    for factor, node in terms(form.objective, level.sign):
+        if degree(node):
+            if (part := expand(node)) is None:
+                return None
+            parts.append(part.times(factor))
+    for row in form.rows:
+        if (body := expand(row.body)) is None or body.products:
+            return None
+        rows.append(body)
+    return ExpandedFollower(added(parts), rows)
+
+
+def coefficients_of(
+    levels: Levels[Level], problem: Problem, expanded: Sequence[ExpandedFollower | None], expand: Expander
+) -> Coefficients | None:
+    followers = [one for one in expanded if one is not None]
+    if len(followers) < len(expanded) or any(program.has_local_optima for program in problem.programs):
+        return None
+    meanings, leader = _meanings(levels, problem), levels.leader
+    own = [expand(leader.objective.expr) if leader.objectives else Expansion({})]
+    own += [expand(row.body) for row in leader.rows]
+    parts = [
+        one.times(leader.sign if i == 0 and leader.objectives else 1) for i, one in enumerate(own) if one
+    ]
+    objectives, rows, of_leader = (
+        multiplied_out(expansions, meanings.shape[0]).substituted(meanings)
+        for expansions in (
+            [added([one.objective for one in followers])],
+            [row for one in followers for row in one.rows],
+            parts if len(parts) == len(own) else [],
+        )
+    )
+    return Coefficients(objectives, rows, of_leader if of_leader.shape[0] else None)
+
+
+def _meanings(levels: Levels[Level], problem: Problem) -> sparse.csr_array:
+    """The translator's variables in terms of x and z: the leader's, then each follower's and its prices."""
+    count = leaders = problem.lower.size
+    entries = [(j, j, 1.0) for j in range(leaders)]
+    for level, (y, duals) in zip(levels.followers, problem.places(), strict=True):
+        entries += [(count + j, leaders + y.start + j, 1.0) for j in range(y.stop - y.start)]
+        count += y.stop - y.start
+        rows: dict[int, list[int]] = {}
+        for i, row in enumerate(level.rows if level.prices else ()):
+            rows.setdefault(id(row.owner), []).append(leaders + duals.start + i)
+        for k, constraint in enumerate(level.prices.values()):
+            entries += [(count + k, place, level.sign) for place in rows[id(constraint)]]
+        count += len(level.prices)
+    numbers, places, signs = np.array(entries).T
+    return sparse.csr_array((signs, (numbers.astype(int), places.astype(int))), (count, leaders + duals.stop))
