@@ -3,7 +3,7 @@ from .certify.certificate import Certificate as Certificate
 from .errors import DataError as DataError, Error as Error, ModelError as ModelError
 from .methods.check import check as check, dual as dual, respond as respond
 from .methods.load import load as load
-from .methods.options import DEBLP as DEBLP
+from .methods.options import DEBLP as DEBLP, Exact as Exact
 from .methods.pareto.tracing import pareto as pareto
 from .methods.solve import solve as solve
 from .model.dual_of import DualOf as DualOf

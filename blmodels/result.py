@@ -65,9 +65,10 @@ class Result:
     certificate: Certificate | None = None
     history: tuple[Improvement, ...] = ()
     unanswered: dict[str, int] = field(default_factory=dict)  # trial vectors, by the follower's reply
-    bound: float | None = None  # no bi-level feasible point is better; only method="exact" finds one
+    bound: float | None = None  # no bi-level feasible point is better
     baselines: dict[str, float] = field(default_factory=dict)  # traffic: total_time, do_nothing, ...
     notes: tuple[str, ...] = ()
+    gap: float | None = None  # between the objective and the bound, relative to the objective
 
     @property
     def ok(self) -> bool:
@@ -88,7 +89,7 @@ class Result:
         }
         for name in ("follower_solves", "seconds", "seed", "method", "engine", "history"):
             content[name] = getattr(self, name)
-        for name in ("unanswered", "bound", "baselines", "notes"):
+        for name in ("unanswered", "bound", "gap", "baselines", "notes"):
             if getattr(self, name) not in (None, (), {}):
                 content[name] = getattr(self, name)
         return strict_json(content)

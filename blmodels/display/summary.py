@@ -15,6 +15,10 @@ def number(value: float | None) -> str:
     return "none" if value is None or math.isnan(value) else f"{value + 0.0:.9g}"
 
 
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if share < 10 else "over 1000%"
+
+
 def layout(lines: Iterable[Line]) -> str:
     safe = [(printable(label), printable(text, 2000)) for label, text in lines]
     column = min(max(len(label) for label, text in safe if text), 36) + 2

@@ -13,7 +13,7 @@ from blmodels.errors import DataError
 from blmodels.io.output import replacing, require_writable
 from blmodels.io.text import FilePath
 from blsolvers.problem import Answer, Problem, Reply
-from blsolvers.problem.tasks import Effort, Outcome
+from blsolvers.problem.tasks import Effort, LowerBound, Outcome
 from blsolvers.runtime.journal import Entry, Journal
 
 FORMAT = 1
@@ -103,7 +103,7 @@ class Checkpoint:
 def _outcome(stored: dict[str, Any]) -> Outcome:
     answers = tuple(Answer(**answer | {"reply": Reply(answer["reply"])}) for answer in stored["answers"])
     stored.update(reply=Reply(stored["reply"]), effort=Effort(stored["effort"]), answers=answers)
-    return Outcome(**stored)
+    return Outcome(**stored | {"bound": LowerBound(*stored.get("bound", ()))})
 
 
 def _migrated(stored: Outcome, problem: Problem) -> Outcome:

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from blmodels.methods.finalise import with_bound
 from blmodels.methods.method import Search
 from blmodels.result import Result, Status
 from blsolvers.problem import Problem
@@ -17,12 +18,13 @@ class Auto(Search):
 
     def steps(self, problem: Problem, rng: np.random.Generator) -> Steps[None]:
         self._search = WindowSearch(problem, rng)
-        return self._search.steps()
+        yield from self._search.steps((yield from self.tried_start()))
 
     def finalise(self, record: Record) -> Result:
-        result, problem = super().finalise(record), self.translation.problem
+        problem, sign = self.translation.problem, self.translation.levels.leader.sign
+        result = with_bound(super().finalise(record), record.bound, sign)
         unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower)).tolist()
-        if not unbounded or result.status is Status.UNBOUNDED:
+        if not unbounded or result.status is Status.UNBOUNDED or result.gap == 0:
             return result
         region, j, more = self._search.region, unbounded[0], len(unbounded) - 1
         name = self.translation.levels.leader.variables[j].name

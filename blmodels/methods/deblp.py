@@ -16,7 +16,7 @@ from blsolvers.search.region import Region
 
 
 class Deblp(Search):
-    name, settings_types, falls_back = "deblp", (DEBLP,), False
+    name, settings_types, falls_back, keeps_to_ipopt = "deblp", (DEBLP,), False, True
 
     @classmethod
     def box(cls, levels: Bilevel, options: Options, budget: Budget) -> tuple[Floats, Floats]:
@@ -29,7 +29,8 @@ class Deblp(Search):
         return self.options.method if isinstance(self.options.method, DEBLP) else DEBLP()
 
     def steps(self, problem: Problem, rng: np.random.Generator) -> Steps[None]:
-        return deblp(Region(problem), self._chosen, rng)
+        known = yield from self.tried_start()
+        yield from deblp(Region(problem), self._chosen, rng, None if known is None else known.x)
 
     def settings(self) -> dict[str, float]:
         return {name: float(given) for name, given in vars(self._chosen).items()}

@@ -7,17 +7,20 @@ import numpy as np
 
 from blmodels.errors import ModelError
 from blmodels.methods.exact_scope import require_provable_follower, require_provable_statement
+from blmodels.methods.finalise import with_bound
 from blmodels.methods.method import Method
-from blmodels.methods.options import Options
+from blmodels.methods.options import Exact, Options
 from blmodels.model.rows import box_of
 from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
 from blsolvers.exact.proof import Doubt, Proof, Prover
-from blsolvers.exact.scip_model import GAP
 from blsolvers.problem import Budget, Floats
 from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.tasks import LowerBound, Outcome, Steps
+from blsolvers.search.bounds import Bounder
 from blsolvers.search.window import WindowSearch
 
+_PATIENCE = 10  # with branch-and-bound during the search, in times that of the default
 _DOUBTS = {
     Doubt.UNBOUNDED: "SCIP found no limit to how good the objective can be, so the problem appears to be "
     "unbounded. Bound the variables, and any DualOf, that the objective uses.",
@@ -28,14 +31,18 @@ _DOUBTS = {
     Doubt.FAILED: "SCIP met numerical trouble, crashed or hung, so there is no bound. "
     "Rescale the model, or bound its variables more tightly.",
 }
+_NO_BOUND_YET = (
+    "There is no bound, because the run was stopped before the relaxation gave one. Allow more time or solves. "
+    "It also helps to bound the variables, and any DualOf, that the objective multiplies."
+)
 _OPEN_GAP = (
-    f"SCIP finished, but no checked point comes within {GAP:g} of its bound. Its tolerances admit points "
+    "SCIP finished, but no checked point comes within the gap of its bound. Its tolerances admit points "
     "that a flat or badly scaled follower would not choose, or the best value is only approached."
 )
 
 
-class Exact(Method):
-    name = "exact"
+class ExactMethod(Method):
+    name, settings_types = "exact", (Exact,)
 
     @classmethod
     def box(cls, levels: Bilevel, options: Options, budget: Budget) -> tuple[Floats, Floats]:
@@ -50,8 +57,14 @@ class Exact(Method):
             require_provable_follower(level, follower.program)
         # Implied bounds are only as exact as the solver that found them, so they serve the search alone.
         (lower, upper), rng = box_of(levels.leader.variables), np.random.default_rng(self.seed)
+        chosen = self.options.method if isinstance(self.options.method, Exact) else Exact()
+
+        def search(known: Outcome | None) -> Steps[None]:
+            return WindowSearch(problem, rng, Bounder(problem, chosen.gap, _PATIENCE)).steps(known)
+
         with self.running(replace(problem, lower=lower, upper=upper), None) as run:
-            proof = Prover(run, self.seed).prove(lambda: WindowSearch(problem, rng).steps())
+            run.drive(self.tried_start())
+            proof = Prover(run, self.seed, Proof(chosen.gap)).prove(search)
         return _with_proof(self.finalise(run.record), proof, levels.leader.sign)
 
 
@@ -61,15 +74,20 @@ def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
         return result
     if proof.bound == math.inf:
         return replace(result, status=Status.INFEASIBLE)
-    if result.ok and result.objective is not None:
-        objective = sign * result.objective
-        proof.test_against(objective)
-        if proof.meets(objective):
-            if result.stopped_by is StoppedBy.MAX_SOLVES:  # it only cut short a polish
-                result = replace(result, stopped_by=StoppedBy.CONVERGED)
-            return replace(result, status=Status.OPTIMAL, bound=sign * min(proof.bound, objective) + 0.0)
+    objective = sign * result.objective if result.ok and result.objective is not None else math.inf
+    proof.test_against(objective)
+    result = with_bound(
+        result, LowerBound(proof.bound, proof.tolerance(objective if result.ok else 0.0)), sign
+    )
+    if result.ok and proof.meets(objective):
+        is_cut_short = result.stopped_by in (StoppedBy.MAX_SOLVES, StoppedBy.TIME_LIMIT)  # but only a polish
+        return replace(
+            result,
+            status=Status.OPTIMAL,
+            stopped_by=StoppedBy.CONVERGED if is_cut_short else result.stopped_by,
+        )
     if proof.doubt is not None:
         return replace(result, notes=(*result.notes, _DOUBTS[proof.doubt]))
-    notes = (*result.notes, _OPEN_GAP) if result.stopped_by is StoppedBy.CONVERGED else result.notes
-    bound = sign * proof.bound + 0.0 if math.isfinite(proof.bound) else None
-    return replace(result, bound=bound, notes=notes)
+    if result.stopped_by is StoppedBy.CONVERGED:
+        return replace(result, notes=(*result.notes, _OPEN_GAP))
+    return result if result.bound is not None else replace(result, notes=(*result.notes, _NO_BOUND_YET))

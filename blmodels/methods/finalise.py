@@ -1,5 +1,6 @@
 """From a search's best points to a checked answer in the model."""
 
+import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -19,7 +20,7 @@ from blmodels.translate.translation import Translation
 from blsolvers.problem import Answer, Budget, OutOfTime, Reply
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import Outcome, Try
+from blsolvers.problem.tasks import LowerBound, Outcome, Try
 from blsolvers.runtime.evaluator import Evaluator
 from blsolvers.runtime.record import Record
 
@@ -165,3 +166,14 @@ class Finaliser:
         ray = "the objective improves without slowing along a ray of feasible points"
         note = f"The problem is unbounded: {ray}. {advice}"
         return replace(blank, status=Status.UNBOUNDED, notes=(*blank.notes, note))
+
+
+def with_bound(result: Result, bound: LowerBound, sign: float) -> Result:
+    """Only the checked objective has a gap, and a bound that it beats is dropped."""
+    if not math.isfinite(bound.value) or result.status is Status.UNBOUNDED:
+        return result
+    if not result.ok or result.objective is None:
+        return replace(result, bound=sign * bound.value + 0.0)
+    if bound.is_refuted_by(objective := sign * result.objective):
+        return result
+    return replace(result, bound=sign * min(bound.value, objective) + 0.0, gap=bound.gap_to(objective))

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -15,12 +15,13 @@ from blmodels.methods.fingerprint import fingerprint
 from blmodels.methods.options import Options
 from blmodels.methods.progress import reporting
 from blmodels.methods.schedule import Schedule
+from blmodels.methods.start import Start
 from blmodels.result import Result
 from blmodels.translate.box import leader_box
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import Translation
 from blsolvers.problem import Budget, Floats, Problem
-from blsolvers.problem.tasks import Steps
+from blsolvers.problem.tasks import Outcome, Steps
 from blsolvers.runtime.journal import Journal
 from blsolvers.runtime.record import Record
 from blsolvers.runtime.run import Run
@@ -36,9 +37,11 @@ class Method(ABC):
     seed: int
     schedule: Schedule
     checkpoint: Checkpoint | None = None
+    start: Start | None = None
     name: ClassVar[str]
     settings_types: ClassVar[tuple[type, ...]] = ()  # whose instances choose it too, in place of its name
     falls_back: ClassVar[bool] = True  # on other points, if the best fails the check
+    keeps_to_ipopt: ClassVar[bool] = False  # for linear followers too, unless the user names an engine
 
     @classmethod
     def box(cls, levels: Bilevel, options: Options, budget: Budget) -> tuple[Floats, Floats]:
@@ -62,7 +65,11 @@ class Method(ABC):
 
     def finalise(self, record: Record) -> Result:
         finaliser = Finaliser(self.translation, self.schedule, self.falls_back)
-        return finaliser.result(record, self.name, self.seed)
+        result = finaliser.result(record, self.name, self.seed)
+        return replace(result, notes=(*self.start.notes, *result.notes)) if self.start else result
+
+    def tried_start(self) -> Steps[Outcome | None]:
+        return (yield [self.start.task])[0] if self.start else None
 
 
 class Search(Method):

@@ -5,9 +5,11 @@ import secrets
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
-from blmodels.errors import require_between, require_whole
+from blmodels.errors import ModelError, require_between, require_whole
 from blmodels.io.text import FilePath
 from blmodels.methods.progress import ProgressOption
+from blmodels.methods.start import StartOption
+from blsolvers.problem.tasks import GAP
 from blsolvers.runtime.workers import DaskClient, Team
 from blsolvers.search.deblp import Settings
 
@@ -27,10 +29,38 @@ class DEBLP(Settings):
 
 
 @dataclass(frozen=True)
+class Exact:
+    """A proof that no point is better by more than `gap`, relative to the objective.
+
+    `solver` names a Pyomo solver for the single-level model, in place of the built-in SCIP. If that needs
+    bounds on duals or slacks which the model does not give, `big_m` stands in, and nothing is proved.
+    """
+
+    gap: float = GAP
+    solver: str | None = None
+    big_m: float | None = None
+
+    def __post_init__(self) -> None:
+        require_between("gap", self.gap, 0, 1)
+        if not isinstance(self.solver, str | None):
+            raise ModelError(
+                f"solver must be the name of a Pyomo solver, such as 'highs', not {self.solver!r}."
+            )
+        require_big_m(self.big_m)
+        if self.big_m is not None and self.solver is None:
+            raise ModelError("The built-in SCIP needs no big-M. Leave it out, or name a solver too.")
+
+
+def require_big_m(big_m: float | None) -> None:
+    if big_m is not None:
+        require_between("big_m", big_m, 1e-12, 1e15)
+
+
+@dataclass(frozen=True)
 class Options:
     """As `solve` describes them."""
 
-    method: str | DEBLP = "auto"
+    method: str | DEBLP | Exact = "auto"
     engine: str = "auto"
     seed: int | None = None
     max_solves: int | None = None
@@ -38,6 +68,7 @@ class Options:
     workers: Team = 1
     checkpoint: FilePath | None = None
     progress: ProgressOption = None
+    start: StartOption = None
 
     def __post_init__(self) -> None:
         if self.seed is not None:

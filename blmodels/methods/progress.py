@@ -6,14 +6,22 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
+from blmodels.display.summary import percent
 from blmodels.errors import ModelError
 from blsolvers.runtime.record import Record
 
 
-class Progress(NamedTuple):
+class _Counts(NamedTuple):
     follower_solves: int
     objective: float | None  # the best so far, not yet checked
     seconds: float
+
+
+class Progress(_Counts):
+    """It unpacks as the three counts."""
+
+    bound: float | None = None
+    gap: float | None = None
 
 
 ProgressOption = bool | Callable[[Progress], object] | None
@@ -27,8 +35,11 @@ def reporting(
     started = time.monotonic()
 
     def describe(record: Record) -> Progress:
-        best = sign * record.history[-1][1] if record.history else None
-        return Progress(record.runs, best, time.monotonic() - started)
+        best, bound = record.history[-1][1] if record.history else None, record.bound
+        now = Progress(record.runs, None if best is None else sign * best, time.monotonic() - started)
+        if math.isfinite(bound.value):
+            now.bound, now.gap = sign * bound.value, None if best is None else bound.gap_to(best)
+        return now
 
     if callable(progress):
         yield lambda record: progress(describe(record))
@@ -58,6 +69,8 @@ def _bar(solves: int | None, seconds: float | None) -> Iterator[Callable[[Progre
         def show(now: Progress) -> None:
             share = max(now.follower_solves / (solves or math.inf), now.seconds / (seconds or math.inf))
             best = "" if now.objective is None else f", best {now.objective:.8g}"
+            best += "" if now.bound is None else f", bound {now.bound:.8g}"
+            best += "" if now.gap is None else f", gap {percent(now.gap)}"
             bar.update(task, completed=share, description=f"{now.follower_solves:,} solves{best}")
 
         yield show

@@ -8,11 +8,12 @@ from blmodels.io.checkpoint import Checkpoint
 from blmodels.io.text import FilePath
 from blmodels.methods.auto import Auto
 from blmodels.methods.deblp import Deblp
-from blmodels.methods.exact import Exact
+from blmodels.methods.exact import ExactMethod
 from blmodels.methods.method import Method
-from blmodels.methods.options import DEBLP, Options
+from blmodels.methods.options import DEBLP, Exact, Options
 from blmodels.methods.progress import ProgressOption
 from blmodels.methods.schedule import Schedule
+from blmodels.methods.start import StartOption, start_of, start_values
 from blmodels.model.splitting import ONLY_ONE
 from blmodels.result import Result, Status
 from blmodels.translate.box import require_fixed_within_bounds
@@ -24,13 +25,13 @@ from blsolvers.problem import OutOfTime
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.runtime.workers import Team
 
-METHODS: tuple[type[Method], ...] = (Auto, Deblp, Exact)
+METHODS: tuple[type[Method], ...] = (Auto, Deblp, ExactMethod)
 
 
 def solve(
     model: BlockData,
     *,
-    method: str | DEBLP = "auto",
+    method: str | DEBLP | Exact = "auto",
     engine: str = "auto",
     seed: int | None = None,
     max_solves: int | None = None,
@@ -38,11 +39,12 @@ def solve(
     workers: Team = 1,
     checkpoint: FilePath | None = None,
     progress: ProgressOption = None,
+    start: StartOption = None,
 ) -> Result:
     """Search for the leader's best choice, check it, and load the values and duals into the model.
 
     Args:
-        method: "auto", "deblp" or `DEBLP(...)` for the paper's method, or "exact" for a proof.
+        method: "auto", "deblp" or `DEBLP(...)` for the paper's method, "exact" or `Exact(...)` for a proof.
         engine: What solves the followers: "auto", "ipopt", "highs", "paths" or "pyomo:NAME".
         seed: The same seed gives the same answer. With none, one is drawn and reported.
         max_solves: The most optimisation runs that the search may make.
@@ -50,10 +52,12 @@ def solve(
         workers: A number of local processes, a `concurrent.futures` executor, or a Dask client.
         checkpoint: A file to save the search in as it goes, and to resume it from.
         progress: True for a bar on standard error, or a function to call after each trial.
+        start: A `Result`, values by the names of the leader's variables, or "current" for the model's own.
+            The answer is never worse than a feasible start.
 
     Ctrl-C ends the search early, and the result then has `stopped_by == "interrupt"`.
     """
-    options = Options(method, engine, seed, max_solves, time_limit, workers, checkpoint, progress)
+    options = Options(method, engine, seed, max_solves, time_limit, workers, checkpoint, progress, start)
     return solve_with(model, options)
 
 
@@ -64,6 +68,7 @@ def solve_with(model: BlockData, options: Options) -> Result:
     seed = int(resumed["seed"]) if resumed and options.seed is None else options.seed_or_draw()
     levels = split(model, ONLY_ONE)
     require_fixed_within_bounds(levels)
+    given = start_values(levels, options.start)
     with one_thread(), one_scip_process():
         box = method.box(levels, options, schedule.for_bounding())
         budget = None if resumed else schedule.for_translating()  # a checkpoint needs no time for an answer
@@ -82,7 +87,14 @@ def solve_with(model: BlockData, options: Options) -> Result:
                 engine=options.engine,
                 notes=("The time limit passed while the model was being translated.",),
             )
-        return method(translation, options, seed, schedule, checkpoint).solve()
+        # A checkpoint's run goes on with the engine that it had.
+        on_ipopt = translation.on_ipopt()
+        if options.engine == "auto" and (
+            method.keeps_to_ipopt or resumed.get("engine") == on_ipopt.engine_name
+        ):
+            translation = on_ipopt
+        start = None if given is None else start_of(translation, given)
+        return method(translation, options, seed, schedule, checkpoint, start).solve()
 
 
 def method_for(given: object) -> type[Method]:
@@ -90,4 +102,4 @@ def method_for(given: object) -> type[Method]:
         if given == method.name or isinstance(given, method.settings_types):
             return method
     names = ", ".join(method.name for method in METHODS)
-    raise ModelError(f"Unknown method {given!r}. Choose {names}, or bl.DEBLP(...).")
+    raise ModelError(f"Unknown method {given!r}. Choose {names}, bl.DEBLP(...) or bl.Exact(...).")

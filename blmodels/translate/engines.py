@@ -36,7 +36,7 @@ OWN_ENGINES = {"paths": "UserEquilibrium"}  # of other kinds, with the block tha
 def engine_for(name: str, levels: Levels[Level], level: Level, program: Program) -> Engine:
     if is_external(name):
         return PyomoEngine.of(name, levels, level)
-    return ENGINES.get(name, _highs if program.integer.any() else _ipopt)(level, program)
+    return ENGINES.get(name, _highs if program.integer.any() or program.linear else _ipopt)(level, program)
 
 
 def is_engine(name: object) -> bool:

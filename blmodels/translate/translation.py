@@ -19,6 +19,8 @@ from blmodels.translate.programs import smooth_leader
 from blmodels.translate.pyomo_engine import PyomoRows
 from blmodels.translate.pyomo_solver import is_external
 from blmodels.translate.translator import Translator, Untranslatable, column
+from blsolvers.followers.engines.highs import HighsEngine
+from blsolvers.followers.engines.ipopt import IpoptEngine
 from blsolvers.problem import Answer, Budget, Flags, Floats, Follower, Problem, Program
 from blsolvers.problem.bilevel import Leader
 from blsolvers.problem.tasks import Outcome
@@ -34,6 +36,16 @@ class Translation:
     @property
     def engine_name(self) -> str:
         return "+".join(dict.fromkeys(follower.engine.name for follower in self.problem.followers))
+
+    def on_ipopt(self) -> "Translation":
+        """With Ipopt in place of HiGHS, wherever it can be."""
+        followers = tuple(
+            replace(one, engine=IpoptEngine(one.program))
+            if isinstance(one.engine, HighsEngine) and one.program and not one.program.integer.any()
+            else one
+            for one in self.problem.followers
+        )
+        return replace(self, problem=replace(self.problem, followers=followers))
 
     def load(self, outcome: Outcome) -> None:
         load_values(self.levels.leader.variables, outcome.x)

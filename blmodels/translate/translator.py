@@ -26,6 +26,7 @@ from blmodels.translate.expansion import (
     total,
 )
 from blsolvers.problem import Budget, Ints
+from blsolvers.problem.compiled import as_casadi
 from blsolvers.problem.quadratic import ONE
 
 _Part: TypeAlias = ca.SX  # or a float, if it is constant
@@ -143,10 +144,7 @@ class Translator:
         return column([_UNITY if j == ONE else self._symbols[j] for j in numbers.tolist()])
 
     def _applied(self, matrix: sparse.sparray, numbers: Ints) -> ca.SX:
-        by_column = matrix.tocsc()
-        by_column.sort_indices()
-        pattern = ca.Sparsity(*matrix.shape, by_column.indptr.tolist(), by_column.indices.tolist())
-        return ca.densify(ca.mtimes(ca.DM(pattern, by_column.data.tolist()), self._column(numbers)))
+        return ca.densify(ca.mtimes(as_casadi(matrix), self._column(numbers)))
 
 
 def column(parts: Sequence[ca.SX]) -> ca.SX:

@@ -43,7 +43,7 @@ class Subproblems:
         assert certificate is not None
         own = tuple(r for r in certificate.leader_residuals if not r.name.startswith(f"{self._name}."))
         certificate = replace(certificate, objective=first, leader_residuals=own)
-        result = replace(result, objective=first, certificate=certificate, bound=None, history=())
+        result = replace(result, objective=first, certificate=certificate, bound=None, gap=None, history=())
         return FrontPoint(objectives, result, State.of(split(self._model)))
 
     @contextmanager

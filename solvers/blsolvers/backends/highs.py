@@ -1,4 +1,4 @@
-"""One run of HiGHS: scaled, on one thread, and with the only set of tolerances that it ever gets."""
+"""The door to HiGHS, which runs on one thread."""
 
 import math
 from dataclasses import dataclass, field
@@ -6,9 +6,10 @@ from typing import NamedTuple, Self
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
-from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply, finite
 from blsolvers.problem.compiled import Matrix, entry_rows
 
 TOLERANCE = 1e-9
@@ -24,6 +25,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": TOLERANCE,
     "mip_heuristic_run_feasibility_jump": False,  # costs more than a small problem's whole solve
 }
+_PRIMAL_IF_FEASIBLE = 0  # simplex_strategy: HiGHS chooses
 _HINTS = {
     highspy.HighsModelStatus.kOptimal: Reply.SOLVED,
     highspy.HighsModelStatus.kInfeasible: Reply.INFEASIBLE,
@@ -40,6 +42,7 @@ class Milp(NamedTuple):
     bounds: Bounds
     integer: Flags
     sizes: Floats | None = None  # of the variables, if they are known
+    start: Floats | None = None  # a point for the simplex method to start near
 
     @classmethod
     def linear(cls, costs: Floats, matrix: Matrix, bounds: Bounds, sizes: Floats | None = None) -> Self:
@@ -71,17 +74,13 @@ def run_highs(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolut
     entries = matrix.data * size[matrix.indices] / row_size[row]
     unit = cost_size(milp.costs * size)
     costs = milp.costs * size / unit
-    model = highspy.HighsLp()
-    model.num_row_, model.num_col_ = matrix.shape
-    model.col_cost_, model.col_lower_, model.col_upper_ = costs, lower / size, upper / size
-    model.row_lower_, model.row_upper_ = row_lower / row_size, row_upper / row_size
-    model.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
-    model.a_matrix_.start_, model.a_matrix_.index_ = matrix.indptr, matrix.indices
-    model.a_matrix_.value_ = entries
+    scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+    ends = Bounds(lower / size, upper / size, row_lower / row_size, row_upper / row_size)
     is_mixed = bool(milp.integer.any())
-    if is_mixed:
-        model.integrality_ = [highspy.HighsVarType(int(flag)) for flag in milp.integer]
-    highs = _run(model, is_mixed, presolve, budget)
+    highs = _loaded(Milp(costs, scaled, ends, milp.integer), presolve="choose" if presolve else "off")
+    if milp.start is not None and presolve:
+        _suggest(highs, milp.start / size)
+    _run(highs, budget)
 
     reach = np.maximum(np.abs(lower), np.abs(upper)) / size
     dropped = (np.abs(entries) <= _SMALLEST_ENTRY) & (entries != 0)
@@ -89,8 +88,7 @@ def run_highs(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolut
     is_whole = not (lost > TOLERANCE).any()
     reply = _HINTS.get(highs.getModelStatus(), Reply.FAILED)
     if reply is not Reply.SOLVED:
-        ends = np.abs(np.r_[model.col_lower_, model.col_upper_, model.row_lower_, model.row_upper_])
-        is_whole &= not (ends[np.isfinite(ends)] >= _INFINITE).any()
+        is_whole &= not (np.abs(finite(np.concatenate(ends))) >= _INFINITE).any()
         return MilpSolution(reply if is_whole else Reply.FAILED, np.clip(0.0, lower, upper))
     found, info = highs.getSolution(), highs.getInfo()
     point = np.array(found.col_value) * size + 0.0
@@ -105,20 +103,62 @@ def run_highs(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolut
     return MilpSolution(reply, point, objective, bound, unit * duals, unit * bound_duals)
 
 
-def _run(model: highspy.HighsLp, is_mixed: bool, presolve: bool, budget: Budget) -> highspy.Highs:
-    highs = highspy.Highs()
-    chosen = {"time_limit": budget.seconds_left(), "presolve": "choose" if presolve else "off"}
-    for option, value in (_OPTIONS | chosen).items():
+class WarmLp:
+    """A linear programme that is scaled already, and is solved again and again from its last basis."""
+
+    def __init__(self, matrix: sparse.csr_array, bounds: Bounds) -> None:
+        milp = Milp.linear(np.zeros(matrix.shape[1]), matrix, bounds)
+        self._highs, self._bounds = _loaded(milp, simplex_strategy=_PRIMAL_IF_FEASIBLE), bounds
+        self._columns = np.arange(matrix.shape[1], dtype=np.int32)
+
+    def solve(self, costs: Floats, budget: Budget, bounds: Bounds) -> tuple[Reply, Floats]:
+        """Only the variables' bounds may differ from those at first. The reply is unconfirmed."""
+        highs, before = self._highs, self._bounds
+        highs.changeColsCost(costs.size, self._columns, costs / cost_size(costs))
+        changed = self._columns[(bounds.lower != before.lower) | (bounds.upper != before.upper)]
+        highs.changeColsBounds(changed.size, changed, bounds.lower[changed], bounds.upper[changed])
+        self._bounds = bounds
+        _run(highs, budget)
+        reply = _HINTS.get(highs.getModelStatus(), Reply.FAILED)
+        return reply, np.array(highs.getSolution().col_value if reply is Reply.SOLVED else ())
+
+
+def _loaded(milp: Milp, **options: object) -> highspy.Highs:
+    """If HiGHS refuses the programme, a run finds it empty."""
+    highs, matrix = highspy.Highs(), milp.matrix
+    for option, value in (_OPTIONS | options).items():
         highs.setOptionValue(option, value)
-    if is_mixed:
+    entries = (matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
+    form = (
+        *matrix.shape[::-1],
+        matrix.nnz,
+        int(highspy.MatrixFormat.kRowwise),
+        int(highspy.ObjSense.kMinimize),
+        0.0,
+    )
+    if (
+        highs.passModel(*form, milp.costs, *milp.bounds, *entries, milp.integer.astype(np.int32))
+        == highspy.HighsStatus.kError
+    ):
+        highs.clearModel()
+    if milp.integer.any():
         # Python handles Ctrl-C only when it runs, so a long search must call back now and then.
         highs.cbMipInterrupt.subscribe(lambda _: None)
+    return highs
+
+
+def _suggest(highs: highspy.Highs, point: Floats) -> None:
+    solution = highspy.HighsSolution()
+    solution.col_value = point
+    highs.setSolution(solution)
+
+
+def _run(highs: highspy.Highs, budget: Budget) -> None:
+    highs.setOptionValue("time_limit", highs.getRunTime() + budget.seconds_left())  # its clock never restarts
     # HiGHS keeps its first run's number of threads and refuses any other, ours or the user's.
     highspy.Highs.resetGlobalScheduler(False)
     try:
-        if highs.passModel(model) != highspy.HighsStatus.kError:
-            highs.run()
+        highs.run()
     finally:
         highspy.Highs.resetGlobalScheduler(False)
     budget.seconds_left()
-    return highs

@@ -35,6 +35,7 @@ SINGLE_LEVEL = _ALGEBRAIC | {
     "acceptable_iter": 8,
     "mu_init": 1e-2,
 }
+CONVEX_QP = _COLD | {"max_iter": 100, "mu_strategy": "adaptive"}
 BECKMANN = _ALWAYS | {
     "compl_inf_tol": 1e-12,
     "max_iter": 200,

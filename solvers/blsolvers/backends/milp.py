@@ -144,7 +144,7 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
         milp.matrix[rows][:, np.flatnonzero(free)],
         Bounds(lower[free], upper[free], (row_lower - shift)[rows], (row_upper - shift)[rows]),
         milp.integer[free],
-        None if milp.sizes is None else milp.sizes[free],
+        *(None if known is None else known[free] for known in (milp.sizes, milp.start)),
     )
     nothing = MilpSolution(Reply.SOLVED, lower[:0], 0, 0)
     found = run_highs(rest, budget, presolve=presolve) if free.any() else nothing

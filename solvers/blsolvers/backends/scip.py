@@ -52,6 +52,7 @@ class Settings:
     cutoff: float = math.inf  # no worse point is of interest
     presolve: bool = True
     aggregate: bool = True  # whether presolving may substitute variables, which undoes their scaling
+    only_branching: bool = False  # no heuristics and no cuts, for when the best point is probably known
     nodes: int = -1
     watched: int = 0  # the first so many variables are branched on first, and reported from each relaxation
     seed: int = 0
@@ -71,6 +72,7 @@ class Settings:
             "parameters": parameters,
             "cutoff": self.cutoff,
             "presolve": self.presolve,
+            "only_branching": self.only_branching,
             "watched": self.watched,
         }
 
@@ -140,9 +142,12 @@ def one_scip_process() -> Iterator[None]:
 
 
 def branch_and_bound(
-    formulation: Formulation, settings: Settings, deadline: float, tick: Callable[[], object] = lambda: None
+    formulation: Formulation,
+    settings: Settings,
+    deadline: float,
+    tick: Callable[[float], object] = lambda _: None,
 ) -> Findings:
-    """`tick` is called now and then, and may raise. Ctrl-C is an ending, with what was found until then."""
+    """`tick` is told the bound now and then, and may raise. Ctrl-C is an ending, with what was found."""
     findings = Findings()
     with one_scip_process():
         try:
@@ -168,7 +173,7 @@ def branch_and_bound(
 
 
 def _follow(
-    server: _Server, findings: Findings, silence: float, deadline: float, tick: Callable[[], object]
+    server: _Server, findings: Findings, silence: float, deadline: float, tick: Callable[[float], object]
 ) -> bool:
     """Tells whether SCIP came to its own end."""
     heard = time.monotonic()
@@ -176,7 +181,7 @@ def _follow(
         if time.monotonic() > deadline + _OVERRUN_SECONDS:
             findings.ending = Ending.TIME_LIMIT
             break
-        tick()
+        tick(findings.bound)
         try:
             report = server.reports.get(timeout=_SECONDS_BETWEEN_TICKS)
         except Empty:

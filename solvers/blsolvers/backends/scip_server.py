@@ -64,6 +64,9 @@ def _build(request: dict[str, Any]) -> tuple[Any, list[Any]]:
     if not request["presolve"]:
         model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
         model.setParams({"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False})
+    if request["only_branching"]:
+        model.setHeuristics(scip.SCIP_PARAMSETTING.OFF)
+        model.setSeparating(scip.SCIP_PARAMSETTING.OFF)
     if math.isfinite(request["cutoff"]):
         model.setObjlimit(request["cutoff"])
     model.setParams(_SETTINGS | request["parameters"])

@@ -20,7 +20,7 @@ SAFE_BIG_M, LARGEST_BIG_M = 1e4, 2e6  # times the row's other terms
 def with_small_big_ms(milp: Milp) -> Milp:
     """The same whole points are feasible."""
     row, column = entry_rows(milp.matrix), milp.matrix.indices
-    implied = zip(milp.bounds[:2], _implied_bounds(milp), strict=True)
+    implied = zip(milp.bounds[:2], implied_bounds(milp), strict=True)
     lower, upper = (np.where(milp.integer, declared, end) for declared, end in implied)
     sign, limit = _as_at_most(milp)
     entries = sign[row] * milp.matrix.data
@@ -58,10 +58,10 @@ def has_wide_costs(milp: Milp) -> bool:
 
 def within_cutoff(milp: Milp, cutoff: float) -> Milp:
     """With the bounds that hold where the objective is at most `cutoff`, which leave a penalty no room."""
-    bounds, (lower, upper) = milp.bounds, _implied_bounds(milp)
+    bounds, (lower, upper) = milp.bounds, implied_bounds(milp)
     costs = sparse.csr_array(milp.costs[None, :])
     limits = Bounds(lower, upper, np.r_[bounds.row_lower, -np.inf], np.r_[bounds.row_upper, cutoff])
-    lower, upper = _implied_bounds(
+    lower, upper = implied_bounds(
         milp._replace(matrix=sparse.vstack([milp.matrix, costs], format="csr"), bounds=limits)
     )
     # Only bounds that no best point is on, so that the duals stay those of the programme as it was.
@@ -100,7 +100,7 @@ def _cut_down(milp: Milp, wanted: Floats, beyond: Floats) -> Milp:
     return milp._replace(matrix=matrix, bounds=bounds)
 
 
-def _implied_bounds(milp: Milp) -> tuple[Floats, Floats]:
+def implied_bounds(milp: Milp) -> tuple[Floats, Floats]:
     """From one row at a time, and a little wide for rounding."""
     matrix, lower, upper = milp.matrix, milp.bounds.lower.copy(), milp.bounds.upper.copy()
     row, column = entry_rows(matrix), matrix.indices
@@ -115,3 +115,11 @@ def _implied_bounds(milp: Milp) -> tuple[Floats, Floats]:
             np.minimum.at(upper, column[tells & (entries > 0)], (room / entries)[tells & (entries > 0)])
             np.maximum.at(lower, column[tells & (entries < 0)], (room / entries)[tells & (entries < 0)])
     return lower, upper
+
+
+def row_ranges(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The least and the most that each row can be within these bounds."""
+    row, entries = entry_rows(matrix)[matrix.data != 0], matrix.data[matrix.data != 0]
+    columns = matrix.indices[matrix.data != 0]
+    least, most = np.sort([entries * lower[columns], entries * upper[columns]], axis=0)
+    return np.bincount(row, least, matrix.shape[0]) + 0.0, np.bincount(row, most, matrix.shape[0]) + 0.0

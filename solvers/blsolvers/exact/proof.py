@@ -11,16 +11,19 @@ import numpy as np
 
 from blsolvers.backends.scip import Ending, Settings, branch_and_bound
 from blsolvers.exact.even_powers import reduce_even_power
-from blsolvers.exact.scip_model import GAP, ScipModel
+from blsolvers.exact.scip_model import ScipModel
 from blsolvers.exact.units import measure
 from blsolvers.problem import Budget, OutOfTime
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.problem.tasks import Effort, Escape, Outcome, Polish, Steps, Try
+from blsolvers.problem.tasks import GAP, Effort, Escape, LowerBound, Outcome, Polish, Steps, Try
 from blsolvers.runtime.run import Run
 from blsolvers.single_level.kkt import Proposal
+from blsolvers.single_level.qpcc.bounding import Branching
+from blsolvers.single_level.qpcc.reformulation import Reformulation
 
-_SEARCH_RUNS = 100  # for each follower
-_SEARCH_SHARE = 0.25  # of the time, and of the runs
+Search = Callable[[Outcome | None], Steps[None]]  # from the best point that is known
+_BRIEF_RUNS, _BRIEF_NODES = 100, 2000  # of a first try: the search's for each follower, and SCIP's
+_BRIEF_SHARE, _SEARCH_SHARE = 0.25, 2 / 3  # of the time that is left, and of the runs
 _GRACE_SECONDS = 0.7  # to confirm SCIP's point after the time limit or Ctrl-C
 
 
@@ -46,6 +49,7 @@ class Doubt(Enum):
 
 @dataclass
 class Proof:
+    gap: float = GAP  # that counts as closed
     bound: float = -math.inf  # +inf if no point is feasible
     doubt: Doubt | None = None
     least_size: float = 1.0  # an objective nearer to 0 than this counts as this large
@@ -54,7 +58,7 @@ class Proof:
         return GAP * max(abs(objective), self.least_size)
 
     def meets(self, objective: float) -> bool:
-        return abs(objective - self.bound) <= self.tolerance(objective)
+        return LowerBound(self.bound, self.tolerance(objective)).is_met_by(objective, self.gap)
 
     def test_against(self, objective: float) -> None:
         if objective < self.bound - self.tolerance(objective):
@@ -72,23 +76,71 @@ class Prover:
     seed: int
     proof: Proof = field(default_factory=Proof)
 
-    def prove(self, search: Callable[[], Steps[None]]) -> Proof:
+    def prove(self, search: Search) -> Proof:
         """`search` gives the scale of things, a cut-off, and an opinion that owes nothing to SCIP."""
         try:
-            self._scout(search())
-            ending = first = self._attempt(_FIRST)
-            if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED, Ending.FAILED):
-                ending = self._ask_again(ending)
-            for attempt in _SHARPER:
-                if ending is Ending.FINISHED and self.proof.doubt is None and not self._is_closed():
-                    ending = self._attempt(attempt._replace(presolve=first is Ending.FINISHED))
-            if self.proof.doubt is Doubt.UNBOUNDED and self._may_go_on():
-                self.run.drive(search())  # which may confirm it
+            is_quadratic = self.run.problem.is_quadratic
+            self._scout(search, is_brief=not is_quadratic)
+            if is_quadratic:
+                self._by_parts()
+            if not self._is_closed():
+                self._as_a_whole(search, has_searched=is_quadratic)
         except KeyboardInterrupt:
             self.run.record.stopped_by = StoppedBy.INTERRUPT
         if self._best is not None:
             self.proof.test_against(self._best.objective)
         return self.proof
+
+    def _by_parts(self) -> None:
+        """On the form with the leader's products cancelled. It proves only bounds, not infeasibility."""
+        run, record, reformulation = self.run, self.run.record, Reformulation(self.run.problem)
+        while not self._has_met_bound() and self._may_go_on() and self._runs_to_spare > 0:
+            best, budget = self._best, Budget(deadline=run.search_deadline)
+            record.runs += 1
+            try:
+                with np.errstate(all="ignore"):
+                    point = None if best is None else reformulation.point(best.x, best.answers)
+                    asked = Branching(self.proof.gap, self.seed, tell=self._show)
+                    found = reformulation.bounding(budget).branched(point, asked, budget)
+            except OutOfTime:
+                record.stopped_by = StoppedBy.TIME_LIMIT
+                break
+            record.highest_bound = max(record.highest_bound, found.bound)
+            self._confirm([] if found.point is None else [reformulation.proposal(found.point)], found.ending)
+            if self._best is best:
+                break
+        self._has_met_bound()
+
+    @property
+    def _runs_to_spare(self) -> float:
+        """Beyond those for one run of SCIP on the whole, and its confirmation."""
+        return self.run.max_runs - self.run.record.runs - len(self.run.problem.followers) - 2
+
+    def _has_met_bound(self) -> bool:
+        """The record's, which becomes the proof's."""
+        self.proof.bound, tolerance = self.run.record.bound
+        self.proof.least_size = min(1.0, tolerance / GAP) or 1.0
+        return self._is_closed()
+
+    def _show(self, bound: LowerBound) -> None:
+        if self.run.on_progress is not None:
+            record = self.run.record
+            self.run.on_progress(replace(record, highest_bound=max(record.highest_bound, bound)))
+
+    def _as_a_whole(self, search: Search, has_searched: bool) -> None:
+        ending = None if has_searched else self._attempt(_FIRST, _BRIEF_NODES)
+        if ending is Ending.NODE_LIMIT and not self._is_closed():
+            self._scout(search, is_brief=False)
+        if has_searched or (ending is Ending.NODE_LIMIT and not self._is_closed()):
+            ending = self._attempt(_FIRST)
+        first = ending
+        if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED, Ending.FAILED):
+            ending = self._ask_again(ending)
+        for attempt in _SHARPER:
+            if ending is Ending.FINISHED and self.proof.doubt is None and not self._is_closed():
+                ending = self._attempt(attempt._replace(presolve=first is Ending.FINISHED))
+        if self.proof.doubt is Doubt.UNBOUNDED and self._may_go_on():
+            self.run.drive(search(None))  # which may confirm it
 
     @property
     def _best(self) -> Outcome | None:
@@ -97,15 +149,17 @@ class Prover:
     def _is_closed(self) -> bool:
         return self._best is not None and self.proof.meets(self._best.objective)
 
-    def _scout(self, search: Steps[None]) -> None:
+    def _scout(self, search: Search, is_brief: bool) -> None:
         run, now, followers = self.run, time.monotonic(), len(self.run.problem.followers)
-        runs = min(_SEARCH_RUNS * followers, _SEARCH_SHARE * run.max_runs)
-        if run.max_runs <= followers:  # too few for SCIP and a confirmation
-            runs = run.max_runs
-        kept = (1 - _SEARCH_SHARE) * (run.deadline - now) if math.isfinite(run.deadline) else 0.0
-        replace(
-            run, max_runs=runs, deadline=run.deadline - kept / 2, reserve=max(kept / 2, run.reserve)
-        ).drive(search)
+        share, left = _BRIEF_SHARE if is_brief else _SEARCH_SHARE, run.max_runs - run.record.runs
+        runs = min(_BRIEF_RUNS * followers if is_brief else math.inf, share * left, self._runs_to_spare)
+        if left <= followers:  # too few for SCIP and a confirmation
+            runs = left
+        kept = (1 - share) * (run.deadline - now) if math.isfinite(run.deadline) else 0.0
+        deadline, reserve = run.deadline - kept / 2, max(kept / 2, run.reserve)
+        replace(run, max_runs=run.record.runs + runs, deadline=deadline, reserve=reserve).drive(
+            search(self._best)
+        )
         if run.record.stopped_by is not StoppedBy.INTERRUPT:
             run.record.stopped_by = StoppedBy.CONVERGED
 
@@ -121,7 +175,7 @@ class Prover:
             self.proof.withdraw(Doubt.FAILED)
         return second
 
-    def _attempt(self, attempt: _Attempt) -> Ending | None:
+    def _attempt(self, attempt: _Attempt, nodes: int = -1) -> Ending | None:
         """None if the budget allows no further run."""
         run, record = self.run, self.run.record
         if not self._may_go_on():
@@ -134,9 +188,9 @@ class Prover:
         record.runs += 1
         found = branch_and_bound(
             model.formulation,
-            self._settings(attempt, model.gap),
+            replace(self._settings(attempt, model), nodes=nodes),
             run.search_deadline,
-            lambda: run.on_progress and run.on_progress(record),
+            lambda bound: self._show(LowerBound(model.bound(bound), self.proof.tolerance(0.0))),
         )
         ending = found.ending
         if ending is Ending.FINISHED and model.has_reached_floor(found):
@@ -145,17 +199,21 @@ class Prover:
             if attempt.sharpness == 1:
                 self.proof.withdraw(Doubt.OUT_OF_RANGE)
         elif ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED) and self.proof.doubt is None:
-            self.proof.bound = max(self.proof.bound, model.bound(found))
+            self.proof.bound = max(self.proof.bound, model.bound(found.bound))
         with np.errstate(all="ignore"):
             points = [model.point(solution) for solution in found.points]
-        stop = {Ending.INTERRUPT: StoppedBy.INTERRUPT, Ending.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(ending)
-        deadline = max(0.0 if stop else run.search_deadline, time.monotonic() + _GRACE_SECONDS)
-        replace(run, deadline=deadline, reserve=0.0).drive(self._confirm(points, ending is Ending.UNBOUNDED))
-        if stop and record.stopped_by is not StoppedBy.INTERRUPT:
-            record.stopped_by = stop
+        self._confirm(points, ending)
         if self._best is not None:
             self.proof.test_against(self._best.objective)
         return ending
+
+    def _confirm(self, points: list[Proposal], ending: Ending) -> None:
+        run, record = self.run, self.run.record
+        stop = {Ending.INTERRUPT: StoppedBy.INTERRUPT, Ending.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(ending)
+        deadline = max(0.0 if stop else run.search_deadline, time.monotonic() + _GRACE_SECONDS)
+        replace(run, deadline=deadline, reserve=0.0).drive(self._trials(points, ending is Ending.UNBOUNDED))
+        if stop and record.stopped_by is not StoppedBy.INTERRUPT:
+            record.stopped_by = stop
 
     def _may_go_on(self) -> bool:
         run, record = self.run, self.run.record
@@ -179,7 +237,9 @@ class Prover:
         budget = Budget(deadline=self.run.search_deadline)
         return ScipModel(problem, programs, units, attempt.sharpness, budget)
 
-    def _settings(self, attempt: _Attempt, gap: float) -> Settings:
+    def _settings(self, attempt: _Attempt, model: ScipModel) -> Settings:
+        wider = 0.0 if self._best is None else (self.proof.gap - GAP) * abs(self._best.objective)
+        gap = max(model.gap, wider / model.unit)
         settings = Settings(attempt.feasibility, gap, presolve=attempt.presolve, seed=self.seed)
         if self._best is None:
             return settings
@@ -187,7 +247,7 @@ class Prover:
         # so that a bound which wrongly passes it comes to light.
         return replace(settings, enough=-gap, cutoff=1e-3 if attempt.presolve else math.inf)
 
-    def _confirm(self, points: list[Proposal], are_far: bool) -> Steps[None]:
+    def _trials(self, points: list[Proposal], are_far: bool) -> Steps[None]:
         if are_far and points and (near := self._best) is not None:
             yield [Escape(points[0].x, (points[0].answers, near.answers), near.x, self.seed)]
         for point in points:

@@ -13,10 +13,10 @@ from blsolvers.backends.scip import Findings
 from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.exact.units import Units
 from blsolvers.problem import Budget, Flags, Floats, Problem, Program
+from blsolvers.problem.tasks import GAP
 from blsolvers.single_level.kkt import KKTConditions, Proposal
 from blsolvers.single_level.kkt_scip import write_kkt
 
-GAP = 1e-6  # between the objective and the bound, relative
 _FLOOR = 1e6  # below the reference point, in units of the objective
 
 
@@ -44,10 +44,10 @@ class ScipModel:
     def is_faithful(self) -> bool:
         return self._algebra.is_faithful
 
-    def bound(self, found: Findings) -> float:
+    def bound(self, found: float) -> float:
         """What SCIP has proved of the leader's objective."""
-        is_telling = 0.99 * self._floor < found.bound < math.inf
-        return self._origin + self._unit * found.bound if is_telling else -math.inf
+        is_telling = 0.99 * self._floor < found < math.inf
+        return self._origin + self.unit * found if is_telling else -math.inf
 
     def has_reached_floor(self, found: Findings) -> bool:
         objective = Polynomial(self.formulation.objective)
@@ -73,10 +73,10 @@ class ScipModel:
         """
         self._origin = objective.constant if units.origin is None else units.origin
         size = min(max(abs(self._origin), 1.0), units.objective)  # that the gap is measured against
-        self._unit = max(size, 1e-3 * units.objective)
-        self._floor = -_FLOOR * units.objective / self._unit
-        self._algebra.minimise((objective - self._origin) / self._unit, self._floor)
-        self.gap = 0.1 * GAP * size / self._unit  # in SCIP's units, where the reference point is at 0
+        self.unit = max(size, 1e-3 * units.objective)
+        self._floor = -_FLOOR * units.objective / self.unit
+        self._algebra.minimise((objective - self._origin) / self.unit, self._floor)
+        self.gap = 0.1 * GAP * size / self.unit  # in SCIP's units, where the reference point is at 0
 
     def _variables(self, lower: Floats, upper: Floats, units: Floats, integer: Flags) -> list[Polynomial]:
         return [

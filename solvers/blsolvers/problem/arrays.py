@@ -1,7 +1,7 @@
 """The array types used throughout."""
 
 from collections.abc import Iterable
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -28,7 +28,7 @@ def power_of_two(size: Floats) -> Floats:
     return np.exp2(np.round(np.log2(np.where(size > 0, size, 1.0))))
 
 
-Arrays = TypeVar("Arrays", bound=tuple[Floats, ...])
+Arrays = TypeVar("Arrays", bound=tuple[NDArray[Any], ...])
 
 
 def in_sequence(records: Iterable[Arrays]) -> Arrays:

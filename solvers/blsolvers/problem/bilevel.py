@@ -127,6 +127,32 @@ class Problem:
         return places
 
     @property
+    def is_quadratic(self) -> bool:
+        """Whether both levels have coefficients."""
+        return self.coefficients is not None and self.coefficients.leader is not None
+
+    @cached_property
+    def has_linear_followers(self) -> bool:
+        """With coefficients."""
+        count = self.lower.size
+        return self.coefficients is not None and bool(
+            (self.coefficients.objectives.products.second < count).all()
+        )
+
+    @cached_property
+    def is_bilinear(self) -> bool:
+        """With linear followers, and with no product in the leader's objective of two variables of a kind.
+
+        The kinds are the leader's variables, the followers' and their duals.
+        """
+        if self.coefficients is None or self.coefficients.leader is None or not self.has_linear_followers:
+            return False
+        counts = [self.lower.size, *(n for one in self.followers for n in (one.size, one.shown_duals))]
+        kind = np.repeat([0, *[1, 2] * len(self.followers)], counts)
+        row, first, second, _ = self.coefficients.leader.products
+        return bool((kind[first] != kind[second])[row == 0].all())
+
+    @property
     def can_be_polished(self) -> bool:
         """Whether it has a single-level form with something continuous in it, and with no false apex."""
         programs = [program for program in self.programs if not program.norms]

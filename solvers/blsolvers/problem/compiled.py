@@ -23,6 +23,13 @@ def jacobian(rows: ca.SX, variables: ca.SX) -> ca.SX:
     return stacked[np.argsort(np.concatenate(groups)).tolist(), :]
 
 
+def as_casadi(matrix: sparse.sparray) -> ca.DM:
+    by_column = matrix.tocsc()
+    by_column.sort_indices()
+    pattern = ca.Sparsity(*matrix.shape, by_column.indptr.tolist(), by_column.indices.tolist())
+    return ca.DM(pattern, by_column.data.tolist())
+
+
 def entry_rows(matrix: sparse.csr_array) -> Ints:
     """The row of each stored entry, as `indices` has its column."""
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))

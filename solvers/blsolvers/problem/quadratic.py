@@ -58,6 +58,11 @@ class Quadratics:
         merged = terms.where(is_new)._replace(factor=total.astype(float))
         return cls(merged.where(np.abs(total) > cancelled * size), shape)
 
+    @classmethod
+    def linear_in(cls, matrix: sparse.csr_array) -> Self:
+        terms = Monomials(entry_rows(matrix), matrix.indices, np.full(matrix.nnz, ONE), matrix.data)
+        return cls.of([terms], matrix.shape)
+
     @cached_property
     def affine(self) -> sparse.csr_array:
         """All but the products, with the constant in a last column."""
@@ -85,11 +90,21 @@ class Quadratics:
         (row, first, second, factor), values = self.monomials, np.r_[point, 1.0]
         return np.bincount(row, factor * values[first] * values[second], self.shape[0]).astype(float)
 
+    def sizes(self, point: Floats) -> Floats:
+        """Of each function's terms, added up."""
+        (row, first, second, factor), values = self.monomials, np.r_[point, 1.0]
+        return np.bincount(row, np.abs(factor * values[first] * values[second]), self.shape[0]).astype(float)
+
+    def slopes(self, point: Floats) -> Floats:
+        """The gradient of their sum."""
+        return self.gradient @ np.r_[point, 1.0]
+
     def jacobian(self, point: Floats) -> sparse.csr_array:
         row, first, second, factor = self.products
         slopes = np.r_[factor * point[second], factor * point[first]]
         return self.linear + sparse.csr_array((slopes, (np.r_[row, row], np.r_[first, second])), self.shape)
 
+    @cached_property
     def gradient(self) -> sparse.csr_array:
         """Of their sum: for each variable a row, with the constant in a last column."""
         (_, first, second, factor), size = self.monomials, self.shape[1] + 1
@@ -100,10 +115,6 @@ class Quadratics:
         """`chosen` is in ascending order."""
         kept = self.monomials.where(np.isin(self.monomials.row, chosen))
         return Quadratics(kept._replace(row=np.searchsorted(chosen, kept.row)), (chosen.size, self.shape[1]))
-
-    def scaled(self, factors: Floats) -> "Quadratics":
-        terms = self.monomials
-        return Quadratics(terms._replace(factor=terms.factor * factors[terms.row]), self.shape)
 
     def substituted(self, meanings: sparse.csr_array) -> "Quadratics":
         """As functions of u, where the variables are `meanings @ u`."""

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from blsolvers.problem.arrays import Floats
 from blsolvers.problem.budget import Budget
 
 Answers = tuple[Answer, ...]  # one per follower
+GAP = 1e-6  # between an objective and a bound that it meets, relative
 
 
 class Effort(IntEnum):
@@ -66,7 +67,48 @@ class Guess:
     x: Floats
 
 
-Task = Try | Polish | Escape | Guess
+@dataclass(frozen=True, eq=False)
+class Relax:
+    """Bound a quadratic problem by its relaxation. Try the relaxation's leader vector, or x if it has none."""
+
+    x: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Branch:
+    """Bound a quadratic problem by branch-and-bound, if that is cheap, and try any point that beats x."""
+
+    x: Floats
+    starts: tuple[Answers, ...]  # those at x, if it is feasible
+    seed: int
+    gap: float  # at which to stop
+    patience: int  # times the nodes that are cheap
+
+
+Task = Try | Polish | Escape | Guess | Relax | Branch
+
+
+class LowerBound(NamedTuple):
+    """No feasible point has an objective below `value`, as far as `tolerance` can tell them apart."""
+
+    value: float = -math.inf
+    tolerance: float = 0.0
+
+    def is_refuted_by(self, objective: float) -> bool:
+        return objective < self.value - self.tolerance
+
+    def gap_to(self, objective: float) -> float:
+        """Relative to the objective; 0 within the tolerance."""
+        excess = objective - self.value
+        return 0.0 if excess <= self.tolerance else excess / abs(objective) if objective else math.inf
+
+    def is_met_by(self, objective: float, gap: float = GAP) -> bool:
+        """Only a gap that is wider than usual is relative to the objective, with any constant in it."""
+        allowed = max(self.tolerance, gap * abs(objective) * (gap > GAP))
+        return objective - self.value <= allowed and not self.is_refuted_by(objective)
+
+
+NO_BOUND = LowerBound()
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +122,7 @@ class Outcome:
     effort: Effort = Effort.FINAL  # what the answers withstood; FINAL too if more would change nothing
     is_limitless: bool = False  # the leader can gain without end: among the ties at x, or beyond x
     runs: int = 0
+    bound: LowerBound = NO_BOUND  # of the whole problem
     # Only for passing on as starts. A resumed search finds them empty where it no longer needs them.
     answers: Answers = ()
 

@@ -2,19 +2,24 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from blsolvers.followers.active_set import confirm
+from blsolvers.followers.engines.highs import HighsEngine
+from blsolvers.followers.joint_lp import JointLp
 from blsolvers.followers.rays import MOST_PROBES
 from blsolvers.followers.response import BRANCHING_RUNS, CONTINUATIONS, all_answers, best_answers, restarts
 from blsolvers.followers.sensitivity import pull_back
 from blsolvers.problem import Answer, Budget, Floats, OutOfTime, Problem
 from blsolvers.problem.bilevel import SmoothLeader
-from blsolvers.problem.tasks import Answers, Effort, Escape, Guess, Outcome, Polish, Task, Try
+from blsolvers.problem.tasks import Answers, Branch, Effort, Escape, Guess, Outcome, Polish, Relax, Task, Try
 from blsolvers.runtime.escape import escape
 from blsolvers.single_level.penalty_nlp import PenaltyNlp
 from blsolvers.single_level.polish import polish
+from blsolvers.single_level.qpcc import tasks as qpcc
+from blsolvers.single_level.qpcc.reformulation import Reformulation
 from blsolvers.single_level.ties import TIE_POLICIES
 
 _POLISH_RUNS = 40
@@ -24,7 +29,7 @@ def most_runs(problem: Problem, task: Task) -> int:
     """The allowance that a task gets when the budget does not bind."""
     if isinstance(task, Try) and task.effort is Effort.ONE_SOLVE:
         return len(problem.followers)
-    effort = Effort.TRIAL if isinstance(task, Guess) else task.effort
+    effort = Effort.TRIAL if isinstance(task, Guess | Relax | Branch) else task.effort
     runs = 0
     for follower in problem.followers:
         runs += 2 + isinstance(task, Guess) + TIE_POLICIES[problem.ties].most_runs(follower)
@@ -33,21 +38,33 @@ def most_runs(problem: Problem, task: Task) -> int:
             runs += BRANCHING_RUNS * (effort is Effort.FINAL)
     if isinstance(task, Escape):
         return runs * (1 + MOST_PROBES)
-    return runs + _POLISH_RUNS * len(problem.followers) if isinstance(task, Polish) else runs
+    if isinstance(task, Polish | Branch):
+        alternating = qpcc.RUNS_PER_PART * (1 + problem.lower.size) * problem.is_bilinear
+        return runs + _POLISH_RUNS * len(problem.followers) + alternating
+    return runs
 
 
 class Evaluator:
     def __init__(self, problem: Problem) -> None:
-        self.problem, self._nlp = problem, PenaltyNlp(problem)
-        self._ties = TIE_POLICIES[problem.ties](problem, self._nlp)
+        self.problem, self._nlp, self._reformulation = problem, PenaltyNlp(problem), Reformulation(problem)
+        self._ties = TIE_POLICIES[problem.ties](problem, self._nlp, self._reformulation)
+
+    @cached_property
+    def _joint_lp(self) -> JointLp | None:
+        on_highs = all(isinstance(follower.engine, HighsEngine) for follower in self.problem.followers)
+        return JointLp(self.problem) if on_highs and self.problem.has_linear_followers else None
 
     def run(self, task: Task, budget: Budget) -> Outcome:
         """`budget` must allow one run per follower."""
-        if not isinstance(task, Guess):
+        if not isinstance(task, Guess | Relax):
             task = replace(task, starts=tuple(filter(None, task.starts)))
         with np.errstate(all="ignore"):  # NaN and overflow are outcomes
             if isinstance(task, Polish):
-                outcome = polish(self.problem, self._nlp, task, self._respond, budget)
+                outcome = self._polish(task, budget)
+            elif isinstance(task, Relax):
+                outcome = qpcc.relax(self._reformulation, task, self._respond, budget)
+            elif isinstance(task, Branch):
+                outcome = qpcc.branch(self._reformulation, task, self._respond, self._polish, budget)
             elif isinstance(task, Escape):
                 outcome = escape(self.problem, task, self._respond, budget)
             elif isinstance(task, Guess):
@@ -56,11 +73,24 @@ class Evaluator:
                 outcome = self._respond(task, budget)
         return replace(outcome, runs=budget.used)
 
+    def _polish(self, task: Polish, budget: Budget) -> Outcome:
+        outcome = None
+        if qpcc.can_alternate(self._reformulation):
+            outcome = qpcc.alternate(self._reformulation, task, self._respond, budget)
+        return outcome or polish(self.problem, self._nlp, task, self._respond, budget)
+
     def _respond(self, task: Try, budget: Budget) -> Outcome:
         problem, x, rng = self.problem, task.x, np.random.default_rng(task.seed)
         tied: list[Sequence[Answer]] = []
-        for i, follower in enumerate(problem.followers):
-            reserved = len(problem.followers) - i - 1
+        together: list[Answer | None] = [None] * len(problem.followers)
+        if self._joint_lp is not None:
+            together = self._joint_lp.answers(x, task.starts[0] if task.starts else (), budget)
+        reserved = together.count(None)
+        for i, (follower, known) in enumerate(zip(problem.followers, together, strict=True)):
+            if known is not None:
+                tied.append([known])
+                continue
+            reserved -= 1
             budget.allowance -= reserved
             answers = all_answers(follower, x, [start[i] for start in task.starts], task.effort, rng, budget)
             budget.allowance += reserved

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from blsolvers.problem import Reply
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.problem.tasks import Effort, Outcome, rank
+from blsolvers.problem.tasks import NO_BOUND, Effort, LowerBound, Outcome, rank
 
 _LEADING = 3
 _FALLBACK_MARGINS = (1e-5, 1e-3, 1e-1)
@@ -23,9 +23,17 @@ class Record:
     met_no_limit: bool = False
     trust: Effort = Effort.MULTISTART  # what a point must have withstood; more, once such a point has fallen
     left_journal: bool = False  # the search asked for other tasks than were recorded
+    highest_bound: LowerBound = NO_BOUND
+
+    @property
+    def bound(self) -> LowerBound:
+        """None stands once a point has beaten one."""
+        is_refuted = any(self.highest_bound.is_refuted_by(one.objective) for one in self.shortlist)
+        return NO_BOUND if is_refuted else self.highest_bound
 
     def add(self, outcome: Outcome) -> None:
         self.runs += outcome.runs
+        self.highest_bound = max(self.highest_bound, outcome.bound)
         self.replies[outcome.reply] += 1
         self.met_no_limit |= outcome.is_limitless and outcome.trusted
         key = outcome.x.tobytes()

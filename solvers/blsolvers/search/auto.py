@@ -5,8 +5,9 @@ from enum import Enum, auto
 
 import numpy as np
 
-from blsolvers.problem import Floats
+from blsolvers.problem import Floats, Problem
 from blsolvers.problem.tasks import Effort, Guess, Outcome, Polish, Steps, Task, Try, rank
+from blsolvers.search.bounds import Bounder
 from blsolvers.search.descent import descend
 from blsolvers.search.lockstep import side_by_side
 from blsolvers.search.neighbours import climb
@@ -23,6 +24,7 @@ class _Start(Enum):
     """Where a local search begins."""
 
     MEMBER = auto()  # the best that none has begun or ended at
+    BEST = auto()
     RANDOM = auto()
     CHILD = auto()
     NEARBY = auto()  # each change in a follower's active constraints is a kink, with small optima around it
@@ -30,10 +32,16 @@ class _Start(Enum):
 
 class DefaultSearch:
     def __init__(
-        self, region: Region, can_polish: bool, rng: np.random.Generator, known: Outcome | None = None
+        self,
+        problem: Problem,
+        region: Region,
+        bounds: Bounder,
+        rng: np.random.Generator,
+        known: Outcome | None,
     ) -> None:
-        """`can_polish` tells whether there is a single-level form to polish on. If not, descents refine."""
-        self._region, self._can_polish, self._rng, self._known = region, can_polish, rng, known
+        self._region, self._bounds, self._rng, self._known = region, bounds, rng, known
+        self._can_polish = problem.can_be_polished  # on a single-level form; if not, descents refine
+        self._alternates = problem.is_bilinear  # a polish then has restarts of its own
         self._is_wary = False  # a point that had withstood the restarts has fallen
         self._population = Population(region, [])
         self._tried: set[bytes] = set()
@@ -58,13 +66,20 @@ class DefaultSearch:
             yield from self._enumerate(points)
             return self._population.best if points else None
         first, *others = region.sample(int(np.clip(8 + 2 * region.lower.size, 12, 20)), self._rng)
-        members = yield [Guess(first), *map(self._try, others)]
-        self._population = population = Population(region, [*filter(None, [self._known]), *members])
+        leading = yield from self._first_members(first)
+        members = yield [*([] if leading else [Guess(first)]), *(self._try(x, *leading[-1:]) for x in others)]
+        self._population = population = Population(region, [*filter(None, [self._known]), *leading, *members])
         yield from self._verify_best(Effort.MULTISTART)
+        yield from self._bounds.branch(population, self._rng)
         idle, round_number = 0, 0
-        while idle < self._patience():
+        # A curved objective is flat at its optimum, so meeting the bound does not yet make x precise.
+        while idle < self._patience() and not (self._alternates and self._bounds.is_met_by(population.best)):
             before = population.best
             yield from self._refine(round_number)
+            if idle == 1:
+                yield from self._bounds.branch(population, self._rng)
+            if self._bounds.is_met_by(population.best):
+                break
             yield from self._evolve()
             idle, round_number = idle + 1, round_number + 1
             if population.clearly_beats(population.best, before):
@@ -76,6 +91,14 @@ class DefaultSearch:
             if idle >= self._patience() and (yield from self._verify_best(Effort.FINAL)):
                 idle, self._is_wary = 0, True
         return population.best
+
+    def _first_members(self, x: Floats) -> Steps[list[Outcome]]:
+        """Where there is a relaxation: a plain trial, for an early answer, and the relaxation's point."""
+        if not self._bounds.are_offered:
+            return []
+        (plain,) = yield [self._try(x)]
+        relaxed = yield from self._bounds.relax(x)
+        return [plain, relaxed if self._bounds.is_met_by(relaxed) else (yield from self._polished(relaxed))]
 
     def _patience(self) -> int:
         """How many rounds without a clear gain end the search."""
@@ -135,7 +158,14 @@ class DefaultSearch:
         order, before = population.by_rank(), population.best
         unrefined = [i for i in order if population.members[i].x.tobytes() not in self._refined]
         places = [*(unrefined + order)[:2], *self._rng.permutation(order)[: _LANES - 2].tolist()]
-        if round_number == 0:
+        if self._alternates:
+            starts = [
+                _Start.BEST,
+                _Start.BEST,
+                _Start.MEMBER,
+                _Start.RANDOM if round_number % 2 else _Start.CHILD,
+            ]
+        elif round_number == 0:
             starts = [_Start.MEMBER, _Start.MEMBER, _Start.RANDOM, _Start.RANDOM]
         else:
             second = _Start.RANDOM if self._is_best_smooth else _Start.NEARBY
@@ -169,7 +199,9 @@ class DefaultSearch:
     def _local_search(self, place: int, start: _Start, turn: int) -> Steps[Outcome]:
         region, rng, population = self._region, self._rng, self._population
         member, best, stride = population.members[place], population.best, _STRIDE
-        if start is not _Start.MEMBER:
+        if start is _Start.BEST:
+            member = best
+        elif start is not _Start.MEMBER:
             if start is _Start.NEARBY:
                 stride = 10 ** rng.uniform(-2.5, -1.3)
                 x = best.x + stride * region.width * rng.standard_normal(best.x.size)
@@ -180,13 +212,19 @@ class DefaultSearch:
             (member,) = yield [self._try(self._unseen(x), best, derivatives=not self._can_polish)]
         self._refined.add(member.x.tobytes())
         if self._can_polish:
-            effort, window = Effort.FINAL if self._is_wary else Effort.TRIAL, (region.lower, region.upper)
-            (polished,) = yield [
-                Polish(member.x, (member.answers,), self._seed(), turn % 2 == 1, effort, window)
-            ]
-            return min(member, polished, key=rank)
+            return (yield from self._polished(member, roam=turn % 2 == 1))
         if not region.continuous.any() or not member.answered:
             return member
         bar = best.objective if best.feasible else math.inf
         dense = start is _Start.NEARBY or turn == 1 or self._is_rugged
         return (yield from descend(region, member, bar, population.tolerance, stride, dense))
+
+    def _polished(self, member: Outcome, roam: bool = False) -> Steps[Outcome]:
+        effort, window = (
+            Effort.FINAL if self._is_wary else Effort.TRIAL,
+            (self._region.lower, self._region.upper),
+        )
+        (polished,) = yield [
+            Polish(member.x, (member.answers,), self._seed(), roam or self._alternates, effort, window)
+        ]
+        return min(member, polished, key=rank)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blsolvers.problem import Floats
 from blsolvers.problem.tasks import Effort, Outcome, Steps, Task, Try
 from blsolvers.search.operators import cross, halfway_back, mutate
 from blsolvers.search.region import Region
@@ -19,8 +20,11 @@ class Settings:
     generations: int = 40
 
 
-def deblp(region: Region, settings: Settings, rng: np.random.Generator) -> Steps[None]:
+def deblp(
+    region: Region, settings: Settings, rng: np.random.Generator, start: Floats | None = None
+) -> Steps[None]:
     members = region.spread(rng.random((settings.population, region.lower.size)))
+    members[0] = members[0] if start is None else start
     if region.lower.size == 0:
         yield [Try(members[0], effort=Effort.ONE_SOLVE)]
         return

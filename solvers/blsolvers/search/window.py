@@ -5,6 +5,7 @@ import numpy as np
 from blsolvers.problem import Problem
 from blsolvers.problem.tasks import Escape, Outcome, Steps, rank
 from blsolvers.search.auto import DefaultSearch
+from blsolvers.search.bounds import Bounder
 from blsolvers.search.region import Region
 
 _FIRST_REACH, _GROWTH = 10.0, 100.0
@@ -15,18 +16,19 @@ _LAST_REACH = 1e27
 class WindowSearch:
     """With bounds on all variables, it is the default search and no more."""
 
-    def __init__(self, problem: Problem, rng: np.random.Generator) -> None:
-        self._problem, self._rng = problem, rng
+    def __init__(self, problem: Problem, rng: np.random.Generator, bounds: Bounder | None = None) -> None:
+        self._problem, self._rng, self._bounds = problem, rng, bounds or Bounder(problem)
         self.region = Region(problem, _FIRST_REACH)  # the latest
         self.is_still_gaining = False  # at its edge
 
-    def steps(self) -> Steps[None]:
-        problem, reach = self._problem, _FIRST_REACH
-        before: Outcome | None = None
+    def steps(self, known: Outcome | None = None) -> Steps[None]:
+        problem, before = self._problem, known
+        reach = max(_FIRST_REACH, 2 * self.region.reach_of(known.x) if known else 0)
+        self.region = Region(problem, reach) if reach > _FIRST_REACH else self.region
         while True:
-            search = DefaultSearch(self.region, problem.can_be_polished, self._rng, before)
+            search = DefaultSearch(problem, self.region, self._bounds, self._rng, before)
             best = yield from search.steps(may_give_up=self.region.is_window and reach < _MOST_REACH)
-            if not self.region.is_window:
+            if not self.region.is_window or (best and self._bounds.is_met_by(best)):
                 return
             has_gained = best is not None and best.feasible and search.has_gained
             self.is_still_gaining = has_gained and best is not None and self.region.is_at_edge(best.x)

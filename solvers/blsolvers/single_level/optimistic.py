@@ -10,13 +10,15 @@ import numpy as np
 from blsolvers.followers.active_set import refine
 from blsolvers.followers.rays import falls_without_limit, runaway
 from blsolvers.followers.sensitivity import may_tie, ties_with
-from blsolvers.problem import Answer, Budget, Floats, Follower, Problem
+from blsolvers.problem import Answer, Budget, Floats, Follower, Problem, Reply
 from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.tasks import Outcome, rank
 from blsolvers.single_level.kkt import Proposal
 from blsolvers.single_level.leader import evaluate_leader
 from blsolvers.single_level.optimistic_linear import MOST_ROUNDS, best_of_linear_ties
 from blsolvers.single_level.penalty_nlp import PenaltyNlp
+from blsolvers.single_level.qpcc.reformulation import Reformulation
+from blsolvers.single_level.qpcc.ties import best_tied, is_linear_at_given_x
 
 _MOST_COMBINATIONS = 256
 _FOLLOWER_WEIGHT = 1e5
@@ -24,8 +26,8 @@ _FAR = 1e6  # Ipopt diverges on an unbounded tie
 
 
 class Optimistic:
-    def __init__(self, problem: Problem, nlp: PenaltyNlp) -> None:
-        self._problem, self._nlp = problem, nlp
+    def __init__(self, problem: Problem, nlp: PenaltyNlp, reformulation: Reformulation) -> None:
+        self._problem, self._nlp, self._reformulation = problem, nlp, reformulation
 
     @staticmethod
     def most_runs(follower: Follower) -> int:
@@ -40,6 +42,12 @@ class Optimistic:
     def along_ties(self, outcome: Outcome, budget: Budget) -> Outcome:
         problem = self._problem
         if (
+            problem.is_quadratic
+            and problem.has_linear_followers
+            and is_linear_at_given_x(self._reformulation.form)
+        ):
+            return _along_optimal_faces(self._reformulation, outcome, budget)
+        if (
             not problem.programs
             or not isinstance(problem.leader, SmoothLeader)
             or _is_indifferent(problem, outcome)
@@ -47,6 +55,16 @@ class Optimistic:
             return outcome
         outcome = _along_flat_objectives(problem, self._nlp, outcome, budget)
         return outcome if outcome.is_limitless else best_of_linear_ties(problem, outcome, budget)
+
+
+def _along_optimal_faces(reformulation: Reformulation, outcome: Outcome, budget: Budget) -> Outcome:
+    if budget.runs_left <= 0:
+        return outcome
+    reply, point = best_tied(reformulation.form, reformulation.point(outcome.x, outcome.answers), budget)
+    if reply is not Reply.SOLVED:
+        return replace(outcome, is_limitless=reply is Reply.UNBOUNDED and outcome.feasible)
+    answers = reformulation.proposal(point).answers
+    return min(outcome, evaluate_leader(reformulation.problem, outcome.x, answers), key=rank)
 
 
 def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:

@@ -7,10 +7,11 @@ from blsolvers.problem import Answer, Budget, Floats, Follower, Problem
 from blsolvers.problem.tasks import Outcome
 from blsolvers.single_level.optimistic import Optimistic
 from blsolvers.single_level.penalty_nlp import PenaltyNlp
+from blsolvers.single_level.qpcc.reformulation import Reformulation
 
 
 class TiePolicy(Protocol):
-    def __init__(self, problem: Problem, nlp: PenaltyNlp) -> None: ...
+    def __init__(self, problem: Problem, nlp: PenaltyNlp, reformulation: Reformulation) -> None: ...
 
     @staticmethod
     def most_runs(follower: Follower) -> int:

@@ -1,0 +1,1 @@
+"""Linear and quadratic models as one quadratic programme with complementarity constraints (QPCC)."""

@@ -1,0 +1,156 @@
+"""Local search by linear programmes, with the followers' duality gaps as a penalty.
+
+It is a penalty alternating direction method, of the kind that Kleinert and Schmidt propose.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from blsolvers.backends.highs import WarmLp
+from blsolvers.problem import Budget, Flags, Floats, Reply, finite
+from blsolvers.problem.compiled import entry_rows
+from blsolvers.problem.components import linked
+from blsolvers.problem.quadratic import Quadratics
+from blsolvers.single_level.qpcc.form import Qpcc
+
+MOST_STEPS = 60  # of one descent
+_LEAST_WEIGHT, _LOCAL_WEIGHT, _GROWTH = 0.03, 10.0, 2.0  # in gap prices
+_REDRAWN = 0.1
+_CLOSED, _WHOLE = 1e-10, 1e-7
+
+
+class _Side(NamedTuple):
+    columns: Flags
+    part: Qpcc
+    lp: WarmLp
+
+
+class Alternation:
+    """Where the leader is only in the followers' costs, or only in their limits, the form has two sides.
+
+    One has the duals and one the slacks, and they share no row. Each is solved in turn with the other held.
+    Otherwise there is one side, and each step is on the tangent of the gaps.
+    """
+
+    def __init__(self, form: Qpcc, lower: Floats, upper: Floats, start: Floats, budget: Budget) -> None:
+        self._form, self._lower, self._upper, self._budget = form, lower, upper, budget
+        label = linked(form.size, [(entry_rows(form.matrix), form.matrix.indices)])[1]
+        with_duals = np.isin(label, label[form.columns.is_dual])
+        is_one = with_duals[form.slacks.linear.indices].any()
+        sides = [np.ones(form.size, dtype=bool)] if is_one else [~with_duals, with_duals]
+        parts = [(side, form.part(side)) for side in sides if side.any()]
+        self._sides = [_Side(side, part, WarmLp(part.matrix, part.bounds)) for side, part in parts]
+        self._start, self._worth = start, form.pairs.worth * ~form.pairs.is_equation
+        self._weights = self._worth * _gap_prices(form, start)[form.columns.block[form.pairs.dual]]
+
+    def improvements(self, restarts: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Ever better points that meet the KKT conditions. With no restarts, they stay near the start."""
+        form, best, least = self._form, self._start, np.inf
+        for turn in range(1 + restarts):
+            weight = _LEAST_WEIGHT * 30 ** rng.random() if turn else _LOCAL_WEIGHT
+            point = self._shaken(best, weight, rng) if turn > 1 else best
+            for found in self._descent(point, weight):
+                if (objective := float(form.objective.at(found)[0])) < least:
+                    best, least = found, objective
+                    yield best
+
+    def _descent(self, point: Floats, weight: float) -> Iterator[Floats]:
+        form, before = self._form, np.inf
+        for _ in range(MOST_STEPS // 2):
+            is_solved = True
+            for side in self._sides:
+                moved = self._step(side, point, weight, self._lower, self._upper)
+                point, is_solved = point if moved is None else moved, is_solved and moved is not None
+            objective = float(form.objective.at(point)[0])
+            if is_solved and self._is_complementary(point):
+                if objective >= before - _CLOSED * abs(objective):
+                    return
+                before = objective
+                yield point
+            elif self._budget.runs_left <= 0:
+                return
+            else:
+                weight *= _GROWTH
+
+    def _is_complementary(self, point: Floats) -> bool:
+        form = self._form
+        gaps = self._worth * point[form.pairs.dual] * form.slacks.at(point)
+        return bool(
+            (
+                np.bincount(form.columns.block[form.pairs.dual], gaps, form.block_count)
+                <= _CLOSED * form.gaps.sizes(point)
+            ).all()
+        )
+
+    def _shaken(self, point: Floats, weight: float, rng: np.random.Generator) -> Floats:
+        """With some of the leader's variables moved, by a little or by a lot, and the rest free to follow."""
+        free = np.flatnonzero(self._form.is_leaders & (self._lower < self._upper))
+        chosen = rng.permutation(free)[: max(1, rng.binomial(free.size, _REDRAWN))]
+        lower, upper, is_whole = self._lower.copy(), self._upper.copy(), self._form.columns.integer[chosen]
+        width = (upper - lower)[chosen]
+        stride = np.where(np.isfinite(width), width, 1 + np.abs(point[chosen])) * 10 ** rng.uniform(-2, 0)
+        move = stride * rng.standard_normal(chosen.size)
+        moved = np.where(
+            is_whole, np.round(point[chosen]) + np.sign(move) * np.ceil(abs(move)), point[chosen] + move
+        )
+        moved = np.clip(moved, lower[chosen], upper[chosen])
+        while chosen.size:  # the leader's rows may not allow so many
+            lower[chosen] = upper[chosen] = moved
+            sides = [side for side in self._sides if side.columns[chosen].any()]
+            steps = (self._step(side, point, weight, lower, upper) for side in sides)
+            if (shaken := next((one for one in steps if one is not None), None)) is not None:
+                return shaken
+            lower, upper = self._lower.copy(), self._upper.copy()
+            chosen, moved = chosen[: chosen.size // 2], moved[: chosen.size // 2]
+        return point
+
+    def _step(self, side: _Side, point: Floats, weight: float, lower: Floats, upper: Floats) -> Floats | None:
+        form, own = self._form, side.columns
+        slopes = (self._weights * point[form.pairs.dual]) @ form.slacks.linear
+        slopes[form.pairs.dual] += self._weights * np.maximum(form.slacks.at(point), 0.0)
+        costs = (form.objective.slopes(point) + weight * slopes)[own]
+        if (found := self._dive(side, costs, lower[own], upper[own])) is None:
+            return None
+        moved = point.copy()
+        moved[own] = found
+        return moved
+
+    def _dive(self, side: _Side, costs: Floats, lower: Floats, upper: Floats) -> Floats | None:
+        """The fraction that is nearest to its ceiling goes up, or down if it must, until none is left."""
+        is_whole, bounds, other_way = (
+            side.part.columns.integer,
+            side.part.bounds._replace(lower=lower, upper=upper),
+            None,
+        )
+        while self._budget.runs_left > 0:
+            self._budget.count_run()
+            reply, point = side.lp.solve(costs, self._budget, bounds)
+            if reply is not Reply.SOLVED:
+                if other_way is None:
+                    break
+                bounds, other_way = other_way, None
+                continue
+            fractions = np.where(is_whole & (np.abs(point - np.round(point)) > _WHOLE), point % 1, 0.0)
+            if not fractions.any():
+                return np.clip(np.where(is_whole, np.round(point), point), lower, upper)
+            is_chosen = np.arange(point.size) == fractions.argmax()
+            other_way = bounds._replace(upper=np.where(is_chosen, np.floor(point), bounds.upper))
+            bounds = bounds._replace(lower=np.where(is_chosen, np.ceil(point), bounds.lower))
+        return None
+
+
+def _gap_prices(form: Qpcc, point: Floats) -> Floats:
+    """Where cancellation told none, the ratio of the leader's slopes to the follower's stands in."""
+    inside, size = ~form.is_leaders, np.maximum(np.abs(point), 1.0)
+
+    def per_block(functions: Quadratics) -> Floats:
+        return np.bincount(
+            form.columns.block[inside], np.abs(functions.slopes(size) * size)[inside], form.block_count
+        )
+
+    own, gaps = per_block(form.objective), per_block(form.gaps)
+    overall = np.abs(form.objective.slopes(size)) @ size or 1.0
+    ratios = finite(np.where(own > 0, own, overall / form.block_count) / gaps)
+    return np.where(form.blocks.gap_price > 0, form.blocks.gap_price, np.where(ratios > 0, ratios, 1.0))

@@ -1,0 +1,175 @@
+"""Bounds on the leader's objective, part by part: from the relaxation, and from SCIP's branch-and-bound."""
+
+import math
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from blsolvers.backends.polynomial import Polynomial, Terms
+from blsolvers.backends.scip import Ending, Settings, branch_and_bound
+from blsolvers.backends.scip_algebra import Algebra
+from blsolvers.backends.tightening import with_small_big_ms
+from blsolvers.problem import Budget, Floats
+from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.quadratic import ONE, Quadratics
+from blsolvers.problem.tasks import GAP, NO_BOUND, LowerBound
+from blsolvers.single_level.qpcc.duality import with_values_alone
+from blsolvers.single_level.qpcc.form import Qpcc
+from blsolvers.single_level.qpcc.linearisation import MixedProgram, linearise, plain
+from blsolvers.single_level.qpcc.ranges import ranges_of
+from blsolvers.single_level.qpcc.relaxation import relaxed_bound
+
+# Sizes and work are in entries of the matrix.
+_LARGEST_LINEARISED, _LARGEST_RELAXED = 50_000, 200_000  # beyond which a relaxation is not cheap
+_TIGHTENING_WORK, _BRANCHING_WORK, _LEAST_NODES, _MOST_NODES = 3_000_000, 1_000_000, 20, 1000
+_FEASIBILITY = 1e-8
+_SIZE_IN_SCIP = 16.0  # of the objective: the gap is then well above its tolerances, and cuts can meet them
+_FLOOR = 1e6  # sizes below the best point
+_CUTOFF = 10  # tolerances above the best point, so that a bound which wrongly passes it comes to light
+
+
+class Branched(NamedTuple):
+    bound: LowerBound
+    point: Floats | None  # if there is a new one
+    ending: Ending  # FINISHED only if every part was
+
+
+@dataclass(frozen=True)
+class Branching:
+    """What is asked of SCIP."""
+
+    gap: float
+    seed: int
+    nodes: int = -1  # for each part
+    tell: Callable[[LowerBound], object] = lambda _: None  # now and then
+
+
+@dataclass(eq=False)
+class _Part:
+    form: Qpcc
+    program: MixedProgram
+    bound: float
+    relaxed: Floats | None
+
+
+class Bounding:
+    def __init__(self, form: Qpcc, budget: Budget) -> None:
+        self._form, self._parts = form, list[_Part]()
+        for part in form.parts:
+            simpler, needed = with_values_alone(part)
+            ranges = ranges_of(simpler, needed, budget, _TIGHTENING_WORK / len(form.parts))
+            program = linearise(simpler, ranges, needed)
+            tamed = with_small_big_ms(program.relaxation)
+            program = replace(program, matrix=tamed.matrix, bounds=tamed.bounds)
+            cheap = program if program.matrix.nnz <= _LARGEST_LINEARISED else plain(part)
+            bound, relaxed = (
+                relaxed_bound(cheap, budget) if cheap.matrix.nnz <= _LARGEST_RELAXED else (-math.inf, None)
+            )
+            self._parts.append(_Part(part, program, bound, relaxed))
+
+    @property
+    def cheap_nodes(self) -> int:
+        """As many as take a second or two, or 0 where even a few would take longer."""
+        nodes = _BRANCHING_WORK // (1 + sum(part.program.matrix.nnz for part in self._parts))
+        return min(nodes, _MOST_NODES) if nodes >= _LEAST_NODES else 0
+
+    def relaxed(self) -> tuple[LowerBound, Floats | None]:
+        point = np.zeros(self._form.size)
+        for part in self._parts:
+            if part.relaxed is None:
+                return NO_BOUND, None
+            point[part.form.columns.place] = part.relaxed[: part.form.size]
+        value = sum(part.bound for part in self._parts)
+        return LowerBound(value, GAP * self._size(point, value)) if math.isfinite(value) else NO_BOUND, point
+
+    def _size(self, point: Floats, objective: float) -> float:
+        """What a gap is measured against: the objective, but no more than it varies by."""
+        changes = np.abs(self._form.objective.slopes(np.maximum(np.abs(point), 1.0))) * np.maximum(
+            np.abs(point), 1.0
+        )
+        variation = (
+            float(np.median(changes[changes > 0]) * np.count_nonzero(changes)) if changes.any() else 1.0
+        )
+        return max(min(max(abs(objective), 1.0), variation), 1e-6 * abs(objective))
+
+    def branched(self, best: Floats | None, asked: Branching, budget: Budget) -> Branched:
+        """`best` meets the KKT conditions. Parts share the time that is left equally."""
+        near = self.relaxed()[1] if best is None else best
+        point = np.zeros(self._form.size) if near is None else near.copy()
+        objective = float(self._form.objective.at(point)[0])
+        size, count = self._size(point, objective), len(self._parts)
+        allowed = max(0.1 * GAP * size, (asked.gap - GAP) * abs(objective) * (best is not None)) / count
+        bounds, endings, found_points = [part.bound for part in self._parts], set(), 0
+
+        def total() -> LowerBound:
+            return LowerBound(sum(bounds), GAP * size)
+
+        for k, part in enumerate(self._parts):
+            origin = float(part.form.objective.at(point[part.form.columns.place])[0])
+            if best is not None and bounds[k] >= origin - allowed:
+                continue
+            unit = float(power_of_two(np.array(size / count / _SIZE_IN_SCIP)))
+            algebra = _for_scip(part, origin, unit, budget)
+            settings = Settings(_FEASIBILITY, allowed / unit, nodes=asked.nodes, seed=asked.seed)
+            if best is not None:
+                cutoff = _CUTOFF * GAP * size / unit
+                settings = replace(settings, enough=-allowed / unit, cutoff=cutoff, only_branching=True)
+
+            def note(bound: float, k: int = k, origin: float = origin, unit: float = unit) -> None:
+                if -0.99 * _FLOOR * _SIZE_IN_SCIP < bound < math.inf:
+                    bounds[k] = max(self._parts[k].bound, origin + unit * bound)
+                asked.tell(total())
+
+            deadline = time.monotonic() + (budget.deadline - time.monotonic()) / (count - k)
+            found = branch_and_bound(
+                algebra.formulation, settings, deadline, note if algebra.is_faithful else lambda _: None
+            )
+            bounds[k] = part.bound
+            if algebra.is_faithful and found.ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED):
+                note(found.bound)
+            endings.add(found.ending if algebra.is_faithful else Ending.FAILED)
+            if found.points and (best is None or found.points[0][part.program.integer.size] < 0):
+                point[part.form.columns.place], found_points = (
+                    found.points[0][: part.form.size],
+                    found_points + 1,
+                )
+            if found.ending is Ending.INTERRUPT or time.monotonic() >= budget.deadline:
+                endings.add(Ending.TIME_LIMIT if k + 1 < count else found.ending)
+                break
+        ending = max(
+            endings,
+            key=lambda one: (one is Ending.INTERRUPT, one is Ending.TIME_LIMIT, one.value),
+            default=Ending.FINISHED,
+        )
+        return Branched(total(), point if found_points else None, ending)
+
+
+def _for_scip(part: _Part, origin: float, unit: float, budget: Budget) -> Algebra:
+    """After the programme's columns comes one for the objective, less `origin` and over `unit`."""
+    algebra, program, form = Algebra(budget), part.program, part.form
+    lower, upper, row_lower, row_upper = program.bounds
+    columns = [algebra.variable(*column) for column in zip(lower, upper, program.integer, strict=True)]
+    objective, *rows = _polynomials(program.leader)
+    algebra.minimise((objective - origin) / unit, -_FLOOR * _SIZE_IN_SCIP)
+    for least, body, most in zip(
+        row_lower, _polynomials(Quadratics.linear_in(program.matrix)), row_upper, strict=True
+    ):
+        algebra.require(least, body, most)
+    for least, body, most in zip(program.leader_limits[0], rows, program.leader_limits[1], strict=True):
+        size = max(map(abs, body.terms.values()), default=1.0)
+        algebra.require(least / size, body / size, most / size)
+    slacks = _polynomials(form.slacks.rows(program.open_pairs))
+    for dual, body in zip(form.pairs.dual[program.open_pairs].tolist(), slacks, strict=True):
+        algebra.require(0.0, body - (slack := algebra.variable(0.0)), 0.0)
+        algebra.exclude(columns[dual], slack)
+    return algebra
+
+
+def _polynomials(functions: Quadratics) -> list[Polynomial]:
+    each: list[Terms] = [{} for _ in range(functions.shape[0])]
+    for row, first, second, factor in zip(*(field.tolist() for field in functions.monomials), strict=True):
+        each[row][(second, first) if second != ONE else (first,) if first != ONE else ()] = factor
+    return [Polynomial(terms) for terms in each]

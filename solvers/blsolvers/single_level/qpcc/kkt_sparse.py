@@ -1,0 +1,128 @@
+"""The KKT conditions of a linear or quadratic model, written as sparse matrices and scaled."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.backends.highs_scaling import typical_sizes
+from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem
+from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem.compiled import entry_rows
+from blsolvers.problem.components import linked
+from blsolvers.problem.quadratic import Quadratics, row_products
+from blsolvers.single_level.kkt import KKTConditions
+from blsolvers.single_level.qpcc.form import LEADER, Blocks, Columns, Pairs, Qpcc, Rows
+
+
+class Duals(NamedTuple):
+    """Each follower's equations' duals and then its pairs'. Rows count through all followers, then bounds."""
+
+    row: Ints
+    sign: Floats
+    limit: Floats
+    is_equation: Flags
+
+
+def duals_of(problem: Problem) -> Duals:
+    each, programs = [], problem.programs
+    first_row, first_bound = 0, sum(program.row_lower.size for program in programs)
+    for program in programs:
+        kkt, rows, size = KKTConditions(program), program.row_lower.size, program.lower.size
+        place = np.r_[first_row : first_row + rows, first_bound : first_bound + size]
+        values = program.limits[0][kkt.equations]
+        each.append(Duals(place[kkt.equations], np.ones(values.size), values, kkt.equations >= 0))
+        each.append(Duals(place[kkt.paired], kkt.sign, kkt.limit, kkt.paired < 0))
+        first_row, first_bound = first_row + rows, first_bound + size
+    return in_sequence(each)
+
+
+def sparse_kkt(problem: Problem, duals: Duals) -> Qpcc:
+    """Its rows are the followers', then stationarity, then the leader's linear ones."""
+    coefficients, programs, leaders = problem.coefficients, problem.programs, problem.lower.size
+    assert coefficients is not None and coefficients.leader is not None
+    primal = leaders + sum(program.lower.size for program in programs)
+    size, count = primal + duals.row.size, coefficients.rows.shape[0]
+    ys, dual_columns = np.arange(leaders, primal), np.arange(primal, size)
+    row_duals = sparse.csr_array((duals.sign, (duals.row, dual_columns)), (count + ys.size, size))
+    meanings = _meanings(problem, row_duals)
+    rows, identity = coefficients.rows.substituted(meanings), sparse.eye_array(size + 1, format="csr")
+    bodies = sparse.vstack([rows.affine, identity[ys]], format="csr")
+    gradient = coefficients.objectives.substituted(meanings).gradient[ys]
+    stationarity = gradient[:, :-1] - bodies[:, ys].T @ row_duals
+
+    limits = np.r_[-np.inf, problem.leader.row_lower], np.r_[np.inf, problem.leader.row_upper]
+    leader = coefficients.leader.substituted(meanings)
+    used = leader.monomials.first
+    is_row = leader.is_linear & (np.arange(leader.shape[0]) > 0)
+    linear, kept = np.flatnonzero(is_row), np.flatnonzero(~is_row)
+    matrix = sparse.vstack([rows.linear, stationarity, leader.linear[linear]], format="csr")
+    matrix.eliminate_zeros()
+    constant = np.r_[rows.constant, gradient[:, -1:].toarray().ravel(), leader.constant[linear]]
+    free = np.full(duals.row.size, np.inf)
+    bounds = Bounds(
+        np.concatenate(
+            [problem.lower, *(one.lower for one in programs), np.where(duals.is_equation, -free, 0.0)]
+        ),
+        np.concatenate([problem.upper, *(one.upper for one in programs), free]),
+        np.concatenate([*(one.row_lower for one in programs), 0.0 * ys, limits[0][linear]]) - constant,
+        np.concatenate([*(one.row_upper for one in programs), 0.0 * ys, limits[1][linear]]) - constant,
+    )
+
+    own = stationarity.tocoo()
+    members = np.r_[own.row, ys - leaders], np.r_[own.col, ys] - leaders
+    blocks, label = linked(size - leaders, [members])
+    block = np.r_[np.full(leaders, LEADER), label]
+    row_block = np.full(count + ys.size, LEADER)
+    row_block[duals.row] = block[dual_columns]
+    row_block = np.r_[row_block[:count], block[ys], np.full(linear.size, LEADER)]
+
+    # By stationarity, the products of duals and slacks add up to y @ gradient + duals @ (rows but for y).
+    but_for_y = (bodies @ sparse.diags_array(1.0 - np.isin(np.arange(size + 1), ys))).tocsr()[duals.row]
+    but_for_y = (but_for_y - identity[np.full(duals.row.size, size)] * duals.limit[:, None]) * duals.sign[
+        :, None
+    ]
+    terms = row_products(identity[leaders:size], sparse.vstack([gradient, but_for_y], format="csr"))
+    gaps = Quadratics.of([terms._replace(row=label[terms.row])], (blocks, size))
+
+    integer = np.r_[problem.integer, np.zeros(size - leaders, dtype=bool)]
+    unit, row_unit = typical_sizes(matrix, bounds, integer)
+    body = np.where(duals.row < count, duals.row, matrix.shape[0] + leaders + duals.row - count)
+    body_unit, scaling = np.r_[row_unit, unit][body], sparse.diags_array(unit, format="csr")
+    limit = duals.limit - np.r_[constant, np.zeros(size)][body]
+    matrix.data *= unit[matrix.indices] / row_unit[entry_rows(matrix)]
+    return Qpcc(
+        Columns(
+            bounds.lower / unit,
+            bounds.upper / unit,
+            integer,
+            unit,
+            block,
+            np.arange(size) >= primal,
+            np.arange(size),
+        ),
+        Rows(
+            bounds.row_lower / row_unit,
+            bounds.row_upper / row_unit,
+            row_block,
+            np.r_[np.full(count, -1), ys, np.full(linear.size, -1)],
+        ),
+        matrix,
+        Pairs(
+            dual_columns, duals.is_equation, body, duals.sign, limit / body_unit, unit[primal:] * body_unit
+        ),
+        leader.rows(kept).substituted(scaling),
+        (limits[0][kept[1:]], limits[1][kept[1:]]),
+        gaps.substituted(scaling),
+        Blocks(np.isin(np.arange(blocks), block[used[used >= primal]]), np.zeros(blocks)),
+    )
+
+
+def _meanings(problem: Problem, row_duals: sparse.csr_array) -> sparse.csr_array:
+    """x and z, in terms of the columns."""
+    size = row_duals.shape[1]
+    first_y, first_row, places = problem.lower.size, size, [np.arange(problem.lower.size)]
+    for follower, program in zip(problem.followers, problem.programs, strict=True):
+        places += [first_y + np.arange(follower.size), first_row + np.arange(follower.shown_duals)]
+        first_y, first_row = first_y + follower.size, first_row + program.row_lower.size
+    return sparse.vstack([sparse.eye_array(size), row_duals], format="csr")[np.concatenate(places)]

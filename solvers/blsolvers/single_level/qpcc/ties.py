@@ -1,0 +1,66 @@
+"""The optimistic response of linear followers, as one linear programme."""
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.followers.kkt_system import PRECISION
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply
+from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.tolerance import NEAR
+from blsolvers.single_level.qpcc.form import LEADER, Qpcc
+
+_ROUNDING = 1e-14
+
+
+def is_linear_at_given_x(form: Qpcc) -> bool:
+    return bool(form.is_linear_block.all() and form.is_leaders[form.leader.products.second].all())
+
+
+def best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Reply, Floats]:
+    """All best answers are complementary to any one optimal dual, and all optimal duals to any one answer."""
+    pairs, rows, block = form.pairs, form.matrix.shape[0], form.columns.block
+    bodies = np.r_[form.matrix @ point, point]
+    is_followers = np.r_[form.rows.block != LEADER, ~form.is_leaders]
+    lower, upper = np.r_[form.rows.lower, form.columns.lower], np.r_[form.rows.upper, form.columns.upper]
+    is_held = np.r_[np.zeros(rows, dtype=bool), ~form.is_primal & ~np.r_[form.blocks.is_priced, False][block]]
+    is_held |= is_followers & (lower == upper)
+    is_held[pairs.body[_is_positive(form, point, bodies)]] = True
+    is_slack = form.slacks.at(point) > NEAR * form.slacks.sizes(np.maximum(np.abs(point), 1e-2))
+    is_held[rows + pairs.dual[is_slack & ~pairs.is_equation]] = True
+    # The point itself stays feasible for the followers, whatever its rounding errors.
+    lower = np.where(is_held, bodies, np.where(is_followers, np.minimum(lower, bodies), lower))
+    upper = np.where(is_held, bodies, np.where(is_followers, np.maximum(upper, bodies), upper))
+
+    free, slopes = ~is_held[rows:], form.leader.jacobian(point)
+    shift = (slopes @ point - form.leader.at(point))[1:]
+    matrix = sparse.vstack([form.matrix, slopes[1:]], format="csr")
+    limits = (
+        np.r_[end[:rows], own + shift] for end, own in zip((lower, upper), form.leader_limits, strict=True)
+    )
+    moved = np.flatnonzero(abs(matrix) @ free)
+    bounds = Bounds(lower[rows:], upper[rows:], *(limit[moved] for limit in limits))
+    if not free.any():
+        return Reply.SOLVED, point
+    budget.count_run()
+    sizes = power_of_two(np.maximum(np.abs(point), 1.0))
+    found = solve_milp(
+        Milp.linear(slopes[:1].toarray()[0] * free, matrix[moved], bounds, sizes)._replace(start=point),
+        budget,
+    )
+    return found.reply, np.clip(found.point, bounds.lower, bounds.upper)
+
+
+def _is_positive(form: Qpcc, point: Floats, bodies: Floats) -> Flags:
+    """Per pair: whether its dual is more than rounding, or a move of x by PRECISION, could explain."""
+    pairs, (block, first, second, factor) = form.pairs, form.gaps.products
+    from_x = np.zeros(form.block_count)
+    np.maximum.at(
+        from_x,
+        block,
+        np.abs(factor * point[second]) * np.maximum(np.abs(point[first]), form.is_primal[first]),
+    )
+    margin = 10 * PRECISION * from_x + _ROUNDING * form.gaps.sizes(point)
+    loss = pairs.worth * point[pairs.dual] * np.maximum(np.abs(bodies[pairs.body]), 1.0)
+    return loss > margin[form.columns.block[pairs.dual]]
