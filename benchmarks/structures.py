@@ -1,4 +1,4 @@
-"""Bounds and proofs on random linear and quadratic models, however they are written, against a second method."""
+"""Bounds and proofs on random linear and quadratic models, in many styles, against a second method."""
 
 import argparse
 from collections import Counter

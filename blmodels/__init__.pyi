@@ -5,6 +5,7 @@ from .methods.check import check as check, dual as dual, respond as respond
 from .methods.load import load as load
 from .methods.options import DEBLP as DEBLP, Exact as Exact
 from .methods.pareto.tracing import pareto as pareto
+from .methods.reformulate import reformulate as reformulate
 from .methods.solve import solve as solve
 from .model.dual_of import DualOf as DualOf
 from .model.follower import Follower as Follower

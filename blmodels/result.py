@@ -5,10 +5,10 @@ from enum import StrEnum
 from typing import Any, NamedTuple
 
 from blmodels.certify.certificate import VERDICT_MEANING, Certificate, residual_records, verdict_content
-from blmodels.display.summary import layout, number, sentence_lines, value_lines
+from blmodels.display.summary import layout, number, percent, sentence_lines, value_lines
 from blmodels.display.tables import value_table
 from blmodels.errors import ModelError
-from blmodels.io.output import write_text
+from blmodels.io.output import as_csv, write_text
 from blmodels.io.result_file import FORMAT, as_json, strict_json
 from blmodels.io.text import FilePath
 from blsolvers.problem.budget import StoppedBy
@@ -33,7 +33,9 @@ STATUS_MEANING = {
     "infeasible": "proved: there is no feasible point",
     "unbounded": "the leader's objective has no limit",
 }
-MEANINGS = {"STATUS_MEANING": STATUS_MEANING, "VERDICT_MEANING": VERDICT_MEANING}  # for the templates
+_THE_REST = (
+    "For every value, call result.records() or result.records('duals'), or solve with --out result.csv."
+)
 
 
 class Improvement(NamedTuple):
@@ -69,11 +71,17 @@ class Result:
     baselines: dict[str, float] = field(default_factory=dict)  # traffic: total_time, do_nothing, ...
     notes: tuple[str, ...] = ()
     gap: float | None = None  # between the objective and the bound, relative to the objective
+    price_names: frozenset[str] = frozenset()  # the keys of `leader` that are a DualOf, and no decision
 
     @property
     def ok(self) -> bool:
         """Whether there is an answer that passed the check."""
         return self.status in (Status.OPTIMAL, Status.FEASIBLE)
+
+    @property
+    def decisions(self) -> dict[str, float]:
+        """`leader`, without the followers' prices that it only sees."""
+        return {name: value for name, value in self.leader.items() if name not in self.price_names}
 
     def to_dict(self) -> dict[str, Any]:
         """What a result file holds."""
@@ -95,8 +103,22 @@ class Result:
         return strict_json(content)
 
     def save(self, path: FilePath) -> None:
-        """Write the result file that `blmodels check --result` reads."""
-        write_text(path, as_json(self.to_dict()))
+        """Write the result file that `blmodels check --result` reads, or the tables if it is a .csv."""
+        write_text(path, self._as_csv() if is_csv(path) else as_json(self.to_dict()))
+
+    def _as_csv(self) -> str:
+        rows: list[tuple[object, ...]] = [
+            ("table", "level", "name", "value"),
+            ("status", "", self.status, None),
+        ]
+        rows += [("result", "leader", name, getattr(self, name)) for name in ("objective", "bound", "gap")]
+        rows += [("result", name, "objective", one.objective) for name, one in self.followers.items()]
+        rows += [(table, *row.values()) for table in ("variables", "duals") for row in self.records(table)]
+        rows += [
+            ("residuals", None, f"{row['kind']} of {row['name']}", row["value"])
+            for row in self.records("residuals")
+        ]
+        return as_csv([*rows, *(("history", "leader", *step) for step in self.history)])
 
     def records(self, table: str = "variables") -> list[dict[str, Any]]:
         """The rows of "variables", "duals", "residuals" or "history", as `pandas.DataFrame` takes them."""
@@ -120,7 +142,8 @@ class Result:
 
         followers = self.followers.values()
         groups = [
-            ("leader", "Value", self.leader),
+            ("leader", "Value", self.decisions),
+            ("leader: prices", "Value", _prices(self)),
             ("followers: variables", "Value", {n: v for one in followers for n, v in one.variables.items()}),
             ("followers: duals", "Dual", {n: d for one in followers for n, d in one.duals.items()}),
         ]
@@ -131,12 +154,15 @@ class Result:
         return f"Result(status='{self.status}', objective={self.objective})"
 
     def __str__(self) -> str:
-        lines = [("status", f"{self.status} ({STATUS_MEANING[self.status]})")]
+        lines = [("status", f"{self.status} ({status_meaning(self)})")]
         if self.objective is not None:
             lines.append(("objective", number(self.objective)))
         if self.bound is not None:
             lines.append(("bound", number(self.bound)))
-        lines += value_lines("leader", self.leader, 0)
+        if self.gap is not None:
+            lines.append(("gap", gap_meaning(self.gap)))
+        lines += value_lines("leader", self.decisions, 0)
+        lines += value_lines("prices", _prices(self), 1, len(self.leader) > 12)
         lines += [("baselines", "")] * bool(self.baselines)
         lines += [
             (f"  {name}", f"{v:.2%}" if name == "gap_won" else number(v))
@@ -158,7 +184,26 @@ class Result:
             lines.append(("unanswered", f"{counts} of the trial vectors"))
         lines += [("seconds", f"{self.seconds:.2f}"), ("seed", str(self.seed))]
         lines += [("method", self.method), ("engine", self.engine), *sentence_lines("notes", self.notes)]
+        if any(label.strip() == "..." or text.endswith(" values") for label, text in lines):
+            lines.append(("records", _THE_REST))
         return layout(lines)
+
+
+def status_meaning(result: Result) -> str:
+    is_near = result.status is Status.OPTIMAL and result.gap
+    return "proved to be within the gap of the best" if is_near else STATUS_MEANING[result.status]
+
+
+def gap_meaning(gap: float) -> str:
+    return f"{percent(gap)} (no point is better by more)" if gap else "0 (nothing better exists)"
+
+
+def _prices(result: Result) -> dict[str, float]:
+    return {name: value for name, value in result.leader.items() if name in result.price_names}
+
+
+def is_csv(path: FilePath) -> bool:
+    return str(path).lower().endswith(".csv")
 
 
 def all_values(result: Result) -> dict[str, float]:
@@ -169,3 +214,10 @@ def all_values(result: Result) -> dict[str, float]:
 def require_result(result: object) -> None:
     if not isinstance(result, Result):
         raise ModelError(f"Expected a Result, not a {type(result).__name__}. Pass what bl.solve returns.")
+
+
+MEANINGS = {
+    "status_meaning": status_meaning,
+    "gap_meaning": gap_meaning,
+    "VERDICT_MEANING": VERDICT_MEANING,
+}  # for the templates

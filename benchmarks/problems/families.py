@@ -93,7 +93,10 @@ def _conserve(w, block, arcs, flows, supplies):
     for node, supply in enumerate(supplies):
         w.equal(
             block,
-            sum(((tail == node) - (head == node)) * f for (tail, head), f in zip(arcs, flows, strict=True)),
+            sum(
+                (int(tail == node) - int(head == node)) * f
+                for (tail, head), f in zip(arcs, flows, strict=True)
+            ),
             supply,
         )
 
@@ -113,7 +116,7 @@ def tolls(w, rng):
         w.minimise(block, sum(c * f for c, f in zip(costs, flows, strict=True)) + paid)
         revenue += int(rng.integers(1, 4)) * paid
     if rng.random() < 0.3:
-        w.at_most(w.model, flows[0], trips / 2 + (rng.random() < 0.5) * trips)
+        w.at_most(w.model, flows[0], trips / 2 + int(rng.random() < 0.5) * trips)
     return -revenue
 
 
@@ -126,7 +129,7 @@ def path_interdiction(w, rng):
         (int(rng.integers(1, 9)) + int(rng.integers(1, 9)) * h) * f for h, f in zip(hit, flows, strict=True)
     )
     w.minimise(block, length)
-    return -length + sum(hit) / 2 + (rng.random() < 0.3) * 3 * flows[1]
+    return -length + sum(hit) / 2 + int(rng.random() < 0.3) * 3 * flows[1]
 
 
 def flow_interdiction(w, rng):
@@ -138,7 +141,7 @@ def flow_interdiction(w, rng):
         w.at_most(block, flow, int(rng.integers(2, 9)) - int(rng.integers(1, 3)) * cut[k])
     _conserve(w, block, arcs, flows, [through, *[0] * (nodes - 2), -through])
     w.minimise(block, -through)
-    return through + sum(cut) / 4 - (rng.random() < 0.3) * flows[-1] / 2
+    return through + sum(cut) / 4 - int(rng.random() < 0.3) * flows[-1] / 2
 
 
 def retail(w, rng):
@@ -197,7 +200,11 @@ def general(w, rng):
     for _ in range(2):
         w.at_most(block, dot(ys[1:]) + ys[0] + dot(xs[1:]), int(rng.integers(4, 12)))
     w.minimise(block, dot(ys) + xs[0] * (dot(ys[1:]) + ys[0]))
-    return dot([*xs, *ys]) + (rng.random() < 0.5) * xs[0] * dot(ys) + (rng.random() < 0.3) * (ys[0] - 2) ** 2
+    return (
+        dot([*xs, *ys])
+        + int(rng.random() < 0.5) * xs[0] * dot(ys)
+        + int(rng.random() < 0.3) * (ys[0] - 2) ** 2
+    )
 
 
 FAMILIES = (tolls, path_interdiction, flow_interdiction, retail, market, general)

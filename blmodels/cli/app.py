@@ -2,13 +2,14 @@
 
 import logging
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from blmodels.cli import INTERRUPTED, WRONG_INPUT
-from blmodels.errors import Error
+from blmodels.errors import Error, ModelError
 
 app = typer.Typer(
     help="Solve bi-level programs, and check that the follower's answer really is optimal.",
@@ -36,6 +37,9 @@ EngineName = Annotated[str, _option("E", "What solves followers: auto, ipopt, hi
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of the summary.")]
 Namespaces = Annotated[
     list[str] | None, _option("NAME", "Use this namespace of the .dat files.", "--namespace")
+]
+BigM = Annotated[
+    float | None, _option("M", "A limit of your own on duals and slacks. It may cut off the optimum.")
 ]
 Workers = Annotated[int, _option("N", "Local processes. The answer does not depend on it.")]
 
@@ -68,10 +72,14 @@ def solve(
     scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
     checkpoint: Annotated[Path | None, _option("FILE", "Save the search here, or resume it.")] = None,
     runs: Annotated[int, _option("N", "Repeat with consecutive seeds, and keep the best.")] = 1,
-    out: Annotated[Path | None, _option("FILE", "Write the result as JSON.")] = None,
+    out: Annotated[Path | None, _option("FILE", "Write the result as JSON, or its tables as .csv.")] = None,
     report: Annotated[Path | None, _option("FILE", "Write a self-contained HTML report.")] = None,
     as_json: AsJson = False,
     namespaces: Namespaces = None,
+    start: Annotated[Path | None, _option("FILE", "Start from the point in this result file.")] = None,
+    gap: Annotated[float | None, _option("G", "For exact: the relative gap that is enough.")] = None,
+    solver: Annotated[str | None, _option("NAME", "For exact: a Pyomo solver in place of SCIP.")] = None,
+    big_m: BigM = None,
     population: Annotated[int | None, _option("N", "For deblp: the population's size.")] = None,
     mutation: Annotated[float | None, _option("Q", "For deblp: the mutation factor.")] = None,
     crossover: Annotated[float | None, _option("P", "For deblp: the crossover probability.")] = None,
@@ -88,9 +96,14 @@ def solve(
         mutation=mutation,
         crossover=crossover,
         generations=generations,
+        gap=gap,
+        solver=solver,
+        big_m=big_m,
     )
     options = Options(chosen, engine, seed, max_solves, time_limit, workers, checkpoint, sys.stderr.isatty())
-    raise typer.Exit(run(sources, namespaces or [], options, runs, scheduler, Outputs(out, report, as_json)))
+    raise typer.Exit(
+        run(sources, namespaces or [], options, start, runs, scheduler, Outputs(out, report, as_json))
+    )
 
 
 @app.command()
@@ -130,11 +143,33 @@ def assign(
 
 
 @app.command()
-def convert(sources: Sources, out: Annotated[Path, _option("FILE", "The .dat file to write.")]) -> None:
-    """Write a road network's TNTP, CSV and .dat files as one .dat file."""
-    from blmodels.cli.networks import run_convert
+def convert(
+    sources: Sources,
+    out: Annotated[Path, _option("FILE", "The .dat, .lp or .nl file to write.")],
+    complementarity: Annotated[
+        str | None, _option("C", "For .lp and .nl: sos1, big_m, mpec or product.")
+    ] = None,
+    big_m: BigM = None,
+    namespaces: Namespaces = None,
+) -> None:
+    """Write a model's single-level form as .lp or .nl, or a road network's files as one .dat file."""
+    if out.suffix.lower() in (".lp", ".nl"):
+        from blmodels.cli.export import run
 
-    run_convert(sources, out)
+        run(sources, namespaces or [], out, complementarity or ("sos1" if big_m is None else "big_m"), big_m)
+    elif (
+        complementarity
+        or big_m is not None
+        or namespaces
+        or any(one.lower().endswith(".py") for one in sources)
+    ):
+        raise ModelError(
+            "A model is converted to its single-level form. Give --out a name that ends in .lp or .nl."
+        )
+    else:
+        from blmodels.cli.networks import run_convert
+
+        run_convert(sources, out)
 
 
 @app.command("list")
@@ -173,6 +208,7 @@ def main() -> None:
     streams = [handler.stream for handler in handlers]
     for handler in handlers:
         handler.stream = sys.stderr
+    shown, warnings.formatwarning = warnings.formatwarning, lambda message, *_: f"Warning: {message}\n"
     try:
         app(prog_name="blmodels")
     except Error as error:
@@ -184,5 +220,6 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     finally:
+        warnings.formatwarning = shown
         for handler, stream in zip(handlers, streams, strict=True):
             handler.stream = stream

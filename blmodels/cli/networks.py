@@ -1,19 +1,17 @@
 """blmodels assign and blmodels convert."""
 
-import csv
-import io
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from blmodels.display.summary import layout, number
 from blmodels.display.text import counted, printable
-from blmodels.io.output import require_outputs, write_text
+from blmodels.io.output import as_csv, require_outputs, write_text
 from blmodels.io.result_file import FORMAT, as_json
 from blmodels.methods.load import load_network
 from blmodels.traffic.assignment import Assignment, assign
 from blmodels.traffic.formats.dat import network_as_dat
-from blmodels.traffic.network import Label, Network
+from blmodels.traffic.network import Network
 from blsolvers.problem.interrupts import remembering_interrupts
 
 
@@ -54,19 +52,12 @@ def run_assign(
 
 
 def _flows_as_csv(network: Network, found: Assignment) -> str:
-    text, graph = io.StringIO(), network.graph
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(["link", "tail", "head", "flow", "time"])
-    for link, tail, head in zip(network.links, graph.tail, graph.head, strict=True):
-        labels = map(_as_text, (link, network.nodes[tail], network.nodes[head]))
-        writer.writerow([*labels, found.flow[link], found.time[link]])
-    return text.getvalue()
-
-
-def _as_text(label: Label) -> Label:
-    """A spreadsheet would run a cell that starts like a formula."""
-    is_risky = isinstance(label, str) and label.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{label}" if is_risky else label
+    each = zip(network.links, network.graph.tail, network.graph.head, strict=True)
+    rows = (
+        (link, network.nodes[tail], network.nodes[head], found.flow[link], found.time[link])
+        for link, tail, head in each
+    )
+    return as_csv([("link", "tail", "head", "flow", "time"), *rows])
 
 
 def run_convert(sources: Sequence[str], out: Path) -> None:

@@ -12,10 +12,11 @@ from blmodels.display.text import printable
 from blmodels.errors import ModelError, require_whole
 from blmodels.io.bundled import INSTANCES
 from blmodels.io.output import require_outputs, write_text
-from blmodels.io.result_file import as_json
+from blmodels.io.result_file import as_json, read_point
 from blmodels.methods.load import bundled_name, load
-from blmodels.methods.options import DEBLP, Options
+from blmodels.methods.options import DEBLP, Exact, Options
 from blmodels.methods.series import repeat
+from blmodels.result import is_csv
 from blsolvers.runtime.workers import Team
 
 _CONNECT_SECONDS = 10
@@ -27,13 +28,15 @@ class Outputs(NamedTuple):
     as_json: bool
 
 
-def chosen_method(method: str, sources: Sequence[str], **settings: Any) -> str | DEBLP:
-    """`settings` are DEBLP's, and None where they were left out."""
+def chosen_method(method: str, sources: Sequence[str], **settings: Any) -> str | DEBLP | Exact:
+    """`settings` are those of DEBLP and Exact, and None where they were left out."""
     given = {name: one for name, one in settings.items() if one is not None}
+    for name in given:
+        owner, whose = ("exact", "a proof") if hasattr(Exact, name) else ("deblp", "the paper's method")
+        if method != owner:
+            raise ModelError(f"--{name.replace('_', '-')} is a setting of {whose}. Add --method {owner}.")
     if method != "deblp":
-        if given:
-            raise ModelError(f"--{next(iter(given))} is a setting of the paper's method. Add --method deblp.")
-        return method
+        return Exact(**given) if given else method
     bundled = next(filter(None, map(bundled_name, sources)), None)
     return DEBLP(**(INSTANCES[bundled].settings if bundled else {}) | given)
 
@@ -42,12 +45,15 @@ def run(
     sources: Sequence[str],
     namespaces: Sequence[str],
     options: Options,
+    start: Path | None,
     runs: int,
     scheduler: str | None,
     outputs: Outputs,
 ) -> int:
     require_whole("--runs", runs, 1)
     require_outputs([outputs.result, outputs.report, options.checkpoint], sources)
+    if start is not None:
+        options = replace(options, start=read_point(start)[0])
     with redirect_stdout(sys.stderr):
         model = load(*sources, namespaces=namespaces)
         with _workers(options.workers, scheduler) as workers:
@@ -55,7 +61,9 @@ def run(
     result = series.best
     content = as_json(result.to_dict() | ({"runs": series.to_dict()} if runs > 1 else {}))
     try:
-        if outputs.result:
+        if outputs.result and is_csv(outputs.result):
+            result.save(outputs.result)
+        elif outputs.result:
             write_text(outputs.result, content)
     finally:
         summary = f"{result}\n" + (f"\n{series}\n" if runs > 1 else "")

@@ -103,7 +103,8 @@ class Checkpoint:
 def _outcome(stored: dict[str, Any]) -> Outcome:
     answers = tuple(Answer(**answer | {"reply": Reply(answer["reply"])}) for answer in stored["answers"])
     stored.update(reply=Reply(stored["reply"]), effort=Effort(stored["effort"]), answers=answers)
-    return Outcome(**stored | {"bound": LowerBound(*stored.get("bound", ()))})
+    stored["bound"] = LowerBound(*stored.get("bound", ()))  # earlier releases stored none
+    return Outcome(**stored)
 
 
 def _migrated(stored: Outcome, problem: Problem) -> Outcome:

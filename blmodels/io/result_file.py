@@ -27,7 +27,7 @@ def strict_json(item: Any) -> Any:
 def read_point(path: FilePath) -> tuple[dict[str, float], dict[str, float]]:
     """The values of the variables and the duals in a result file, by name."""
     name = printable(path, 500)
-    repair = "Give a file written by 'blmodels solve --out'."
+    repair = "Give a JSON file written by 'blmodels solve --out'."
     try:
         content = json.loads(read_text(path))
     except json.JSONDecodeError as error:

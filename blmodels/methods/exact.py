@@ -6,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from blmodels.errors import ModelError
-from blmodels.methods.exact_scope import require_provable_follower, require_provable_statement
+from blmodels.methods.exact_scope import refusing, require_provable_followers, require_provable_statement
 from blmodels.methods.finalise import with_bound
 from blmodels.methods.method import Method
 from blmodels.methods.options import Exact, Options
+from blmodels.methods.own_solver import OwnSolver, find_mip_solver
 from blmodels.model.rows import box_of
 from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
@@ -20,6 +21,7 @@ from blsolvers.problem.tasks import LowerBound, Outcome, Steps
 from blsolvers.search.bounds import Bounder
 from blsolvers.search.window import WindowSearch
 
+_REFUSAL = "Method 'exact' cannot prove this model"
 _PATIENCE = 10  # with branch-and-bound during the search, in times that of the default
 _DOUBTS = {
     Doubt.UNBOUNDED: "SCIP found no limit to how good the objective can be, so the problem appears to be "
@@ -32,7 +34,7 @@ _DOUBTS = {
     "Rescale the model, or bound its variables more tightly.",
 }
 _NO_BOUND_YET = (
-    "There is no bound, because the run was stopped before the relaxation gave one. Allow more time or solves. "
+    "There is no bound, because the run was stopped before a relaxation gave one. Allow more time or solves. "
     "It also helps to bound the variables, and any DualOf, that the objective multiplies."
 )
 _OPEN_GAP = (
@@ -48,24 +50,37 @@ class ExactMethod(Method):
     def box(cls, levels: Bilevel, options: Options, budget: Budget) -> tuple[Floats, Floats]:
         if options.checkpoint is not None:
             raise ModelError("Method 'exact' cannot save or resume SCIP's tree. Leave out the checkpoint.")
-        require_provable_statement(levels)
+        with refusing(_REFUSAL):
+            require_provable_statement(levels, with_leader=True)
+        if (solver := _chosen(options).solver) is not None:
+            find_mip_solver(solver)
         return super().box(levels, options, budget)
 
     def solve(self) -> Result:
-        levels, problem = self.translation.levels, self.translation.problem
-        for level, follower in zip(levels.followers, problem.followers, strict=True):
-            require_provable_follower(level, follower.program)
+        levels, problem, chosen = self.translation.levels, self.translation.problem, _chosen(self.options)
+        with refusing(_REFUSAL):
+            require_provable_followers(self.translation)
         # Implied bounds are only as exact as the solver that found them, so they serve the search alone.
         (lower, upper), rng = box_of(levels.leader.variables), np.random.default_rng(self.seed)
-        chosen = self.options.method if isinstance(self.options.method, Exact) else Exact()
+        own = OwnSolver(levels.leader.block, chosen) if chosen.solver else None
 
         def search(known: Outcome | None) -> Steps[None]:
-            return WindowSearch(problem, rng, Bounder(problem, chosen.gap, _PATIENCE)).steps(known)
+            """Before the user's own solver, any gap will do, so it ends with its first good point."""
+            bounds = Bounder(problem, math.inf if own else chosen.gap, _PATIENCE)
+            return WindowSearch(problem, rng, bounds).steps(known)
 
         with self.running(replace(problem, lower=lower, upper=upper), None) as run:
             run.drive(self.tried_start())
-            proof = Prover(run, self.seed, Proof(chosen.gap)).prove(search)
-        return _with_proof(self.finalise(run.record), proof, levels.leader.sign)
+            proof = Prover(run, self.seed, Proof(chosen.gap)).prove(search, own.opinion if own else None)
+        result = _with_proof(self.finalise(run.record), proof, levels.leader.sign)
+        if result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
+            return result
+        reasons = own.notes if own and own.notes else _why_unproved(result, proof, chosen.solver or "SCIP")
+        return replace(result, notes=(*result.notes, *reasons))
+
+
+def _chosen(options: Options) -> Exact:
+    return options.method if isinstance(options.method, Exact) else Exact()
 
 
 def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
@@ -86,8 +101,12 @@ def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
             status=Status.OPTIMAL,
             stopped_by=StoppedBy.CONVERGED if is_cut_short else result.stopped_by,
         )
+    return result
+
+
+def _why_unproved(result: Result, proof: Proof, solver: str) -> list[str]:
     if proof.doubt is not None:
-        return replace(result, notes=(*result.notes, _DOUBTS[proof.doubt]))
+        return [_DOUBTS[proof.doubt].replace("SCIP", solver)]
     if result.stopped_by is StoppedBy.CONVERGED:
-        return replace(result, notes=(*result.notes, _OPEN_GAP))
-    return result if result.bound is not None else replace(result, notes=(*result.notes, _NO_BOUND_YET))
+        return [_OPEN_GAP.replace("SCIP", solver)]
+    return [_NO_BOUND_YET] * (result.bound is None)

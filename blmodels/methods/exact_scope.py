@@ -1,6 +1,8 @@
-"""Which models `method="exact"` can prove, and why it cannot prove the others."""
+"""Which models have a single-level form that can be proved, and why the others have none."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NoReturn
 
 import casadi as ca
@@ -14,6 +16,7 @@ from blmodels.model.expressions import Expression, bottom_up, is_leaf, is_variab
 from blmodels.model.levels import Level
 from blmodels.model.smooth_form import smooth_form
 from blmodels.translate.kind import Bilevel
+from blmodels.translate.translation import Translation
 from blsolvers.backends.scip_algebra import is_expressible
 from blsolvers.problem import Program
 
@@ -21,19 +24,39 @@ _FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh"
 _ARITHMETIC = ("sum", "product", "negation", "division", "power", "named")
 
 
-def require_provable_statement(levels: Bilevel) -> None:
+class _Unfit(Exception):
+    """Its arguments are the reason and the repair."""
+
+
+@contextmanager
+def refusing(opening: str) -> Iterator[None]:
+    try:
+        yield
+    except _Unfit as unfit:
+        reason, repair = unfit.args
+        search = "Method 'auto' searches such a model, without a proof."
+        raise ModelError(f"{opening}: {reason}. {f'{repair} {search}'.strip()}") from None
+
+
+def require_provable_statement(levels: Bilevel, with_leader: bool) -> None:
     """What can be told before the model is translated."""
     for follower in levels.followers:
         if reason := follower.why_no_kkt_conditions():
             _refuse(reason)
-    for level in levels.all:
+    for level in levels.all if with_leader else levels.followers:
         own = ComponentSet([] if level is levels.leader else level.variables)
         _require_known_functions(level.objective, level.objective.expr, own)
         for row in level.rows:
             _require_known_functions(row.owner, row.body, ComponentSet())
 
 
-def require_provable_follower(level: Level, program: Program | None) -> None:
+def require_provable_followers(translation: Translation) -> None:
+    if translation.problem.coefficients is None:
+        for level, follower in zip(translation.levels.followers, translation.problem.followers, strict=True):
+            _require_provable_follower(level, follower.program)
+
+
+def _require_provable_follower(level: Level, program: Program | None) -> None:
     """Its optimality conditions must hold at its best answers, and nowhere else."""
     name = level.name
     assert program is not None  # all its functions are known
@@ -95,5 +118,4 @@ def _require_regular_power(
 
 
 def _refuse(reason: str, repair: str = "") -> NoReturn:
-    search = "Method 'auto' searches such a model, without a proof."
-    raise ModelError(f"Method 'exact' cannot prove this model: {reason}. {f'{repair} {search}'.strip()}")
+    raise _Unfit(reason, repair)

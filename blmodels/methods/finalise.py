@@ -152,6 +152,7 @@ class Finaliser:
             status=Status.FEASIBLE if certificate.ok else Status.UNVERIFIED,
             objective=objective,
             leader=values(levels.leader.declared),
+            price_names=frozenset(map(levels.name, levels.prices)),
             followers=followers,
             certificate=certificate,
             history=tuple(step for step in blank.history if sign * (step.objective - objective) >= -margin),

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from blsolvers.problem import Budget
 
 _BOUNDING_SHARE = 0.25
-_CHECK_PER_SET_UP = 2.0  # both walk the whole model, so the one's time foretells the other's
+_CHECK_PER_SET_UP = 3.5  # both walk the whole model, so the one's time foretells the other's
 _RESTARTS_SHARE = 0.05
 _GRACE_SECONDS = 0.5  # past the limit, for solves that only add to the check
 _INTERRUPT_GRACE_SECONDS = 2.0

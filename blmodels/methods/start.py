@@ -51,7 +51,7 @@ def start_values(levels: Bilevel, start: StartOption) -> dict[int, float] | None
 
 
 def _by_id(levels: Bilevel, given: Mapping[str, float], may_have_others: bool) -> dict[int, float]:
-    variables, values = levels.variables_by_name(), {}
+    variables, values = levels.variables_by_name(), dict[int, float]()
     for name, number in given.items():
         if name not in variables:
             if may_have_others:  # the model may have changed since

@@ -58,7 +58,7 @@ def _content(result: Result, model: BlockData) -> dict[str, Any]:
         plots = {
             "landscape": has_landscape(levels)
             and landscape.plot_landscape(model, engine=engine, time_limit=seconds),
-            "decisions": len(result.leader) > 2 and plot_decisions(result),
+            "decisions": len(result.decisions) > 2 and plot_decisions(result),
             "convergence": bool(result.history and levels.leader.variables) and plot_convergence(result),
         }
         images = {name: plot.to_address() for name, plot in plots.items() if isinstance(plot, Plot)}
@@ -98,7 +98,7 @@ def _decisions(result: Result, levels: Bilevel) -> Table:
     variables = {variable.name: variable for variable in levels.leader.declared}
     rows = [
         (name, result.leader[name], *variables[name].bounds, _remark(variables[name], result.leader[name]))
-        for name in largest(result.leader, _OPEN_ROWS)
+        for name in sorted(largest(result.leader, _OPEN_ROWS), key=result.price_names.__contains__)
     ]
     caption = "Values" + ", largest first" * (len(rows) > _OPEN_ROWS)
     return Table(caption, ("Name", "Value", "Lower bound", "Upper bound", ""), rows, _OPEN_ROWS)

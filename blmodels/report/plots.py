@@ -36,7 +36,7 @@ def plot_convergence(result: Result) -> Plot:
 def plot_decisions(result: Result) -> Plot:
     """The values of the leader's variables as a Matplotlib Figure: of many, the thirty largest."""
     require_result(result)
-    values = result.leader
+    values = result.decisions or result.leader
     if not values:
         return empty_plot(
             "No point was found." if result.objective is None else "The leader decides nothing."

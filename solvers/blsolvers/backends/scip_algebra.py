@@ -9,6 +9,7 @@ import casadi as ca
 
 from blsolvers.backends.polynomial import Polynomial, Terms, constant, total
 from blsolvers.problem import Budget
+from blsolvers.problem.compiled import replay
 
 _SCIP_ZERO, _SCIP_HUGE, _SCIP_INFINITY = 1e-9, 1e15, 1e20  # numerics/epsilon, hugeval and infinity
 _NEGLIGIBLE = 1e-9
@@ -59,20 +60,7 @@ class Algebra:
         return OPERATIONS[name](self, *arguments)
 
     def apply(self, function: ca.Function, *arguments: Sequence[Polynomial]) -> list[list[Polynomial]]:
-        """The outputs of `function`, whose inputs and outputs are dense vectors."""
-        outputs = [[constant(0)] * function.nnz_out(i) for i in range(function.n_out())]
-        work: dict[int, Polynomial] = {}
-        for k, operation in enumerate(_operations(function)):
-            sources, targets = function.instruction_input(k), function.instruction_output(k)
-            if operation == ca.OP_OUTPUT:
-                outputs[targets[0]][targets[1]] = work[sources[0]]
-            elif operation == ca.OP_INPUT:
-                work[targets[0]] = arguments[sources[0]][sources[1]]
-            elif operation == ca.OP_CONST:
-                work[targets[0]] = constant(function.instruction_constant(k))
-            else:
-                work[targets[0]] = _OF_CASADI[operation](self, *(work[source] for source in sources))
-        return outputs
+        return replay(function, arguments, constant, lambda kind, parts: _OF_CASADI[kind](self, *parts))
 
     def product(self, left: Polynomial, right: Polynomial) -> Polynomial:
         if left.is_constant or right.is_constant:

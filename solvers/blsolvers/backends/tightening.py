@@ -9,6 +9,7 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.problem import Bounds, Floats
+from blsolvers.problem.arrays import totals
 from blsolvers.problem.compiled import entry_rows
 
 _ROUNDS = 4
@@ -122,4 +123,4 @@ def row_ranges(matrix: sparse.csr_array, lower: Floats, upper: Floats) -> tuple[
     row, entries = entry_rows(matrix)[matrix.data != 0], matrix.data[matrix.data != 0]
     columns = matrix.indices[matrix.data != 0]
     least, most = np.sort([entries * lower[columns], entries * upper[columns]], axis=0)
-    return np.bincount(row, least, matrix.shape[0]) + 0.0, np.bincount(row, most, matrix.shape[0]) + 0.0
+    return totals(row, least, matrix.shape[0]), totals(row, most, matrix.shape[0])

@@ -47,6 +47,14 @@ class Doubt(Enum):
     FAILED = auto()
 
 
+class Opinion(NamedTuple):
+    """Of a solver other than SCIP, on the whole single-level model."""
+
+    ending: Ending
+    bound: float
+    points: list[Proposal]
+
+
 @dataclass
 class Proof:
     gap: float = GAP  # that counts as closed
@@ -76,20 +84,40 @@ class Prover:
     seed: int
     proof: Proof = field(default_factory=Proof)
 
-    def prove(self, search: Search) -> Proof:
+    def prove(
+        self, search: Search, outside: Callable[[Outcome | None, Budget], Opinion] | None = None
+    ) -> Proof:
         """`search` gives the scale of things, a cut-off, and an opinion that owes nothing to SCIP."""
         try:
             is_quadratic = self.run.problem.is_quadratic
             self._scout(search, is_brief=not is_quadratic)
-            if is_quadratic:
+            if outside is not None:
+                self._ask(outside)
+            elif is_quadratic:
                 self._by_parts()
-            if not self._is_closed():
+            if outside is None and not self._is_closed():
                 self._as_a_whole(search, has_searched=is_quadratic)
         except KeyboardInterrupt:
             self.run.record.stopped_by = StoppedBy.INTERRUPT
         if self._best is not None:
             self.proof.test_against(self._best.objective)
         return self.proof
+
+    def _ask(self, outside: Callable[[Outcome | None, Budget], Opinion]) -> None:
+        if not self._may_go_on():
+            return
+        self.run.record.runs += 1
+        try:
+            ending, self.proof.bound, points = outside(self._best, Budget(deadline=self.run.search_deadline))
+        except OutOfTime:
+            ending, points = Ending.TIME_LIMIT, []
+        self._confirm(points, ending)
+        with np.errstate(all="ignore"):
+            self.proof.least_size = min(
+                1.0, measure(self.run.problem, self.run.problem.programs, self._best).objective
+            )
+        if ending is Ending.INFEASIBLE:
+            self._ask_again(ending)
 
     def _by_parts(self) -> None:
         """On the form with the leader's products cancelled. It proves only bounds, not infeasibility."""

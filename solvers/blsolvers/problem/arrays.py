@@ -35,3 +35,13 @@ def in_sequence(records: Iterable[Arrays]) -> Arrays:
     """Named tuples of arrays, such as Bounds, joined field by field."""
     first, *others = records
     return type(first)(*map(np.concatenate, zip(first, *others, strict=True)))
+
+
+def selected(record: Arrays, chosen: Ints | Flags) -> Arrays:
+    """The same entries of each field."""
+    return type(record)(*(field[chosen] for field in record))
+
+
+def totals(group: Ints, values: Floats | Flags, count: int) -> Floats:
+    """The sum of the values in each group."""
+    return np.bincount(group, values, count).astype(float)

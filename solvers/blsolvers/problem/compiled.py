@@ -1,7 +1,8 @@
 """CasADi functions called with NumPy arrays, at a fraction of the usual cost per call."""
 
+from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import casadi as ca
 import numpy as np
@@ -10,6 +11,7 @@ from scipy import sparse
 from blsolvers.problem.arrays import Floats, Ints
 
 Matrix = Any  # a NumPy array, or a SciPy sparse array in a large problem
+T = TypeVar("T")
 _LONG_ROW = 50
 
 
@@ -28,6 +30,28 @@ def as_casadi(matrix: sparse.sparray) -> ca.DM:
     by_column.sort_indices()
     pattern = ca.Sparsity(*matrix.shape, by_column.indptr.tolist(), by_column.indices.tolist())
     return ca.DM(pattern, by_column.data.tolist())
+
+
+def replay(
+    function: ca.Function,
+    arguments: Sequence[Sequence[T]],
+    constant: Callable[[float], T],
+    operate: Callable[[int, list[T]], T],
+) -> list[list[T]]:
+    """The outputs of `function` in another algebra. Its inputs and outputs are dense vectors."""
+    outputs = [[constant(0)] * function.nnz_out(i) for i in range(function.n_out())]
+    work: dict[int, T] = {}
+    for k, operation in enumerate(map(function.instruction_id, range(function.n_instructions()))):
+        sources, targets = function.instruction_input(k), function.instruction_output(k)
+        if operation == ca.OP_OUTPUT:
+            outputs[targets[0]][targets[1]] = work[sources[0]]
+        elif operation == ca.OP_INPUT:
+            work[targets[0]] = arguments[sources[0]][sources[1]]
+        elif operation == ca.OP_CONST:
+            work[targets[0]] = constant(function.instruction_constant(k))
+        else:
+            work[targets[0]] = operate(operation, [work[source] for source in sources])
+    return outputs
 
 
 def entry_rows(matrix: sparse.csr_array) -> Ints:

@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from blsolvers.problem.arrays import Flags, Floats, Ints
+from blsolvers.problem.arrays import Flags, Floats, Ints, selected, totals
 from blsolvers.problem.compiled import entry_rows
 
 ONE = -1  # the place of the number 1, after the variables
@@ -24,7 +24,7 @@ class Monomials(NamedTuple):
     factor: Floats
 
     def where(self, chosen: Flags | Ints) -> "Monomials":
-        return Monomials(self.row[chosen], self.first[chosen], self.second[chosen], self.factor[chosen])
+        return selected(self, chosen)
 
 
 def row_products(left: sparse.csr_array, right: sparse.csr_array) -> Monomials:
@@ -88,12 +88,12 @@ class Quadratics:
 
     def at(self, point: Floats) -> Floats:
         (row, first, second, factor), values = self.monomials, np.r_[point, 1.0]
-        return np.bincount(row, factor * values[first] * values[second], self.shape[0]).astype(float)
+        return totals(row, factor * values[first] * values[second], self.shape[0])
 
     def sizes(self, point: Floats) -> Floats:
         """Of each function's terms, added up."""
         (row, first, second, factor), values = self.monomials, np.r_[point, 1.0]
-        return np.bincount(row, np.abs(factor * values[first] * values[second]), self.shape[0]).astype(float)
+        return totals(row, np.abs(factor * values[first] * values[second]), self.shape[0])
 
     def slopes(self, point: Floats) -> Floats:
         """The gradient of their sum."""

@@ -69,7 +69,7 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class Relax:
-    """Bound a quadratic problem by its relaxation. Try the relaxation's leader vector, or x if it has none."""
+    """Bound a quadratic problem by its relaxation. Try its leader vector, or x if it has none."""
 
     x: Floats
 

@@ -98,7 +98,7 @@ class DefaultSearch:
             return []
         (plain,) = yield [self._try(x)]
         relaxed = yield from self._bounds.relax(x)
-        return [plain, relaxed if self._bounds.is_met_by(relaxed) else (yield from self._polished(relaxed))]
+        return [plain, (yield from self._polished(relaxed))]
 
     def _patience(self) -> int:
         """How many rounds without a clear gain end the search."""
@@ -133,6 +133,9 @@ class DefaultSearch:
                 self._population.revise(best, tested)
             for effort in (Effort.MULTISTART, Effort.FINAL):
                 yield from self._verify_best(effort)
+            if self._bounds.are_offered:
+                yield from self._bounds.relax(best.x)
+                yield from self._bounds.branch(self._population, self._rng)
 
     def _verify_best(self, effort: Effort) -> Steps[bool]:
         """Test the best member until one holds. Tells whether any fell."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from blsolvers.backends.highs import WarmLp
 from blsolvers.problem import Budget, Flags, Floats, Reply, finite
+from blsolvers.problem.arrays import totals
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import Quadratics
@@ -79,7 +80,7 @@ class Alternation:
         gaps = self._worth * point[form.pairs.dual] * form.slacks.at(point)
         return bool(
             (
-                np.bincount(form.columns.block[form.pairs.dual], gaps, form.block_count)
+                totals(form.columns.block[form.pairs.dual], gaps, form.block_count)
                 <= _CLOSED * form.gaps.sizes(point)
             ).all()
         )
@@ -146,7 +147,7 @@ def _gap_prices(form: Qpcc, point: Floats) -> Floats:
     inside, size = ~form.is_leaders, np.maximum(np.abs(point), 1.0)
 
     def per_block(functions: Quadratics) -> Floats:
-        return np.bincount(
+        return totals(
             form.columns.block[inside], np.abs(functions.slopes(size) * size)[inside], form.block_count
         )
 

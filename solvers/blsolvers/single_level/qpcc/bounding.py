@@ -116,7 +116,8 @@ class Bounding:
             settings = Settings(_FEASIBILITY, allowed / unit, nodes=asked.nodes, seed=asked.seed)
             if best is not None:
                 cutoff = _CUTOFF * GAP * size / unit
-                settings = replace(settings, enough=-allowed / unit, cutoff=cutoff, only_branching=True)
+                is_lean = not part.form.columns.integer.any()  # SCIP's heuristics and cuts serve only those
+                settings = replace(settings, enough=-allowed / unit, cutoff=cutoff, only_branching=is_lean)
 
             def note(bound: float, k: int = k, origin: float = origin, unit: float = unit) -> None:
                 if -0.99 * _FLOOR * _SIZE_IN_SCIP < bound < math.inf:

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from blsolvers.problem import Flags, Floats, Ints
-from blsolvers.problem.arrays import in_sequence, power_of_two
+from blsolvers.problem.arrays import in_sequence, power_of_two, totals
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import ONE, Monomials, Quadratics, row_products
@@ -92,7 +92,7 @@ class _Identities:
         parts, of_objective = [leader.monomials], np.zeros(zeros.size)
         for i in np.unique(leader.monomials.row[is_met])[: 1 + _MOST_WORK // (1 + equation.size)].tolist():
             chosen = is_met & (leader.monomials.row == i)
-            wanted = np.bincount(
+            wanted = totals(
                 np.searchsorted(keys, own_keys[chosen]), -leader.monomials.factor[chosen], keys.size
             )
             weights = system.solve(wanted)

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from blsolvers.problem import Flags
+from blsolvers.problem.arrays import totals
 from blsolvers.problem.quadratic import Monomials, Quadratics
 from blsolvers.single_level.qpcc.form import LEADER, Qpcc
 
@@ -25,11 +26,11 @@ def with_values_alone(form: Qpcc) -> tuple[Qpcc, Flags]:
         return 2 * block[terms.first] + form.columns.is_dual[terms.first]
 
     # How many times the leader's objective holds each block's primal objective, and minus its dual one.
-    sizes = np.bincount(side(gaps), np.abs(gaps.factor), 2 * count)
+    sizes = totals(side(gaps), np.abs(gaps.factor), 2 * count)
     keys, own_keys = (terms.first.astype(np.int64) * (form.size + 1) + terms.second for terms in (gaps, own))
     _, in_gaps, in_own = np.intersect1d(keys, own_keys, return_indices=True)
     along = own.factor[in_own] * np.sign(gaps.factor[in_gaps])
-    times = np.bincount(side(own)[in_own], along, 2 * count) / np.where(sizes > 0, sizes, 1.0)
+    times = totals(side(own)[in_own], along, 2 * count) / np.where(sizes > 0, sizes, 1.0)
     explained = gaps._replace(row=0 * gaps.row, factor=-times[side(gaps)] * gaps.factor)
     rest = Quadratics.of([own, explained], (1, form.size), _EQUAL).monomials
     in_rows = leader.where(leader.row > 0)

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.problem import Bounds, Flags, Floats, Ints
+from blsolvers.problem.arrays import selected
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import ONE, Monomials, Quadratics
@@ -142,12 +143,9 @@ class Qpcc:
         own = np.setdiff1d(np.arange(1, self.leader.shape[0]), terms.row[is_outside])
         is_constant = (terms.row == 0) & (terms.first == ONE)
         leader = replace(self.leader, monomials=terms.where(~is_constant | with_constant))
-        pairs = Pairs(*(field[kept[self.pairs.dual]] for field in self.pairs))
+        pairs = selected(self.pairs, kept[self.pairs.dual])
         new_body = np.cumsum(np.r_[is_kept_row, kept]) - 1
-        own_columns, own_rows = (
-            Columns(*(f[columns] for f in self.columns)),
-            Rows(*(f[rows] for f in self.rows)),
-        )
+        own_columns, own_rows = selected(self.columns, columns), selected(self.rows, rows)
         return Qpcc(
             own_columns._replace(block=renumbered(own_columns.block)),
             own_rows._replace(block=renumbered(own_rows.block), stationary_in=new[own_rows.stationary_in]),
@@ -156,5 +154,5 @@ class Qpcc:
             restricted(leader.rows(np.r_[0, own])),
             (self.leader_limits[0][own - 1], self.leader_limits[1][own - 1]),
             restricted(self.gaps.rows(blocks)),
-            Blocks(*(field[blocks] for field in self.blocks)),
+            selected(self.blocks, blocks),
         )

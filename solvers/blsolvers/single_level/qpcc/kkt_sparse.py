@@ -1,44 +1,20 @@
 """The KKT conditions of a linear or quadratic model, written as sparse matrices and scaled."""
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs_scaling import typical_sizes
-from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem
-from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem import Bounds, Problem
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import Quadratics, row_products
-from blsolvers.single_level.kkt import KKTConditions
+from blsolvers.single_level.kkt_layout import KKTLayout
 from blsolvers.single_level.qpcc.form import LEADER, Blocks, Columns, Pairs, Qpcc, Rows
 
 
-class Duals(NamedTuple):
-    """Each follower's equations' duals and then its pairs'. Rows count through all followers, then bounds."""
-
-    row: Ints
-    sign: Floats
-    limit: Floats
-    is_equation: Flags
-
-
-def duals_of(problem: Problem) -> Duals:
-    each, programs = [], problem.programs
-    first_row, first_bound = 0, sum(program.row_lower.size for program in programs)
-    for program in programs:
-        kkt, rows, size = KKTConditions(program), program.row_lower.size, program.lower.size
-        place = np.r_[first_row : first_row + rows, first_bound : first_bound + size]
-        values = program.limits[0][kkt.equations]
-        each.append(Duals(place[kkt.equations], np.ones(values.size), values, kkt.equations >= 0))
-        each.append(Duals(place[kkt.paired], kkt.sign, kkt.limit, kkt.paired < 0))
-        first_row, first_bound = first_row + rows, first_bound + size
-    return in_sequence(each)
-
-
-def sparse_kkt(problem: Problem, duals: Duals) -> Qpcc:
+def sparse_kkt(layout: KKTLayout) -> Qpcc:
     """Its rows are the followers', then stationarity, then the leader's linear ones."""
+    problem, duals = layout.problem, layout.duals
     coefficients, programs, leaders = problem.coefficients, problem.programs, problem.lower.size
     assert coefficients is not None and coefficients.leader is not None
     primal = leaders + sum(program.lower.size for program in programs)

@@ -110,7 +110,7 @@ def linearise(form: Qpcc, ranges: Ranges, needed: Flags) -> MixedProgram:
     own = form.leader.products.where(_is_exact(form.leader.products, ranges))
     products = gaps.where(gaps.second != ONE)
     factors = np.unique(np.c_[np.r_[products.first, own.first], np.r_[products.second, own.second]], axis=0)
-    program, columns = _with_products(program, *factors.T, ranges)
+    program, columns = _with_products(program, factors[:, 0], factors[:, 1], ranges)
 
     def in_columns(terms: Monomials, rows: int) -> Quadratics:
         keys, wanted = (

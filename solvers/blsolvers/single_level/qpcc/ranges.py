@@ -8,6 +8,7 @@ from scipy import sparse
 from blsolvers.backends.highs import WarmLp
 from blsolvers.backends.tightening import implied_bounds, row_ranges
 from blsolvers.problem import Budget, Flags, Floats, Ints, Reply
+from blsolvers.problem.arrays import selected
 from blsolvers.single_level.qpcc.form import Qpcc
 from blsolvers.single_level.qpcc.linearisation import Ranges, linearise
 from blsolvers.single_level.qpcc.vertices import vertex_bounds
@@ -68,7 +69,7 @@ def _highest(
             np.flatnonzero(wanted & (blocks == block)),
         )
         part = form.part(kept)
-        relaxed = linearise(part, Ranges(*(field[kept] for field in ranges)), np.ones(1, dtype=bool))
+        relaxed = linearise(part, selected(ranges, kept), np.ones(1, dtype=bool))
         if (work := work - form.matrix.nnz - own.size * max(relaxed.matrix.nnz, _LEAST_WORK)) < 0:
             break
         lp, added = WarmLp(relaxed.matrix, relaxed.bounds), np.zeros(relaxed.integer.size - part.size)

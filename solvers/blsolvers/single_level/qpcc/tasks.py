@@ -25,7 +25,7 @@ from blsolvers.single_level.qpcc.alternation import MOST_STEPS, Alternation
 from blsolvers.single_level.qpcc.bounding import Branching
 from blsolvers.single_level.qpcc.reformulation import Reformulation
 
-_MOST_RESTARTS, _RESTART_WORK = 6, 250_000  # entries of the matrix
+_MOST_RESTARTS, _RESTART_WORK = 8, 750_000  # entries of the matrix
 RUNS_PER_PART = MOST_STEPS * (1 + _MOST_RESTARTS)
 _GRACE_SECONDS = 1.0  # past the deadline, to confirm what was found before it
 
@@ -85,7 +85,7 @@ def alternate(reformulation: Reformulation, task: Polish, respond: Respond, budg
         for part in form.parts:
             place = part.columns.place
             search = Alternation(part, lower[place], upper[place], point[place], own)
-            for found in search.improvements(restarts * part.is_leaders.any(), rng):
+            for found in search.improvements(restarts if part.is_leaders.any() else 0, rng):
                 point[place], has_moved = found, True
         is_late = False
     budget.used += own.used

@@ -12,6 +12,7 @@ from scipy import sparse
 
 from blsolvers.backends.tightening import row_ranges
 from blsolvers.problem import Flags, Floats, Ints, finite
+from blsolvers.problem.arrays import totals
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.single_level.qpcc.form import LEADER, Qpcc
@@ -115,8 +116,8 @@ def _flows(form: Qpcc, network: _Network) -> tuple[Floats, Floats]:
     is_primal = form.is_primal
     bounds = finite(np.array([columns.lower, columns.upper]) * columns.unit)[:, is_primal]
     block, of_columns = form.rows.block[rows], columns.block[is_primal]
-    most = np.maximum(np.bincount(block, supply, count), np.bincount(block, demand, count))
-    most = most + np.bincount(of_columns, np.abs(bounds).max(axis=0), count)
+    most = np.maximum(totals(block, supply, count), totals(block, demand, count))
+    most = most + totals(of_columns, np.abs(bounds).max(axis=0), count)
 
     numbers = np.abs(np.r_[finite(limits).ravel(), bounds.ravel()])
     owners = np.r_[block, block, of_columns, of_columns][numbers > 0]
@@ -138,13 +139,11 @@ def _cost_ranges(form: Qpcc) -> tuple[Ints, Floats, Floats]:
 def _costs(form: Qpcc) -> Floats:
     """Per block: the sizes of its costs, added up."""
     ys, least, most = _cost_ranges(form)
-    return np.bincount(
-        form.columns.block[ys], np.maximum(-least, most) / form.columns.unit[ys], form.block_count
-    )
+    return totals(form.columns.block[ys], np.maximum(-least, most) / form.columns.unit[ys], form.block_count)
 
 
 def _loses_nothing_at_a_vertex(form: Qpcc) -> Flags:
-    """Per block: the leader's rows ignore its answer, and its objective is linear in it and gains on no ray."""
+    """Per block: the leader's rows ignore it, and its objective is linear in it and gains on no ray."""
     columns, terms = form.columns, form.leader.monomials
     in_rows = terms.where(terms.row > 0)
     _, first, second, _ = form.objective.products

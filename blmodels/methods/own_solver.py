@@ -1,0 +1,148 @@
+"""The single-level model of a proof, solved by the user's own solver."""
+
+import logging
+import math
+import warnings
+
+import numpy as np
+import pyomo.environ as pyo
+from pyomo.common.log import LoggingIntercept
+from pyomo.core.base import BlockData
+from pyomo.opt import SolverResults, TerminationCondition
+from pyomo.opt.base import OptSolver
+
+from blmodels.display.text import printable
+from blmodels.errors import ModelError
+from blmodels.methods.options import Exact
+from blmodels.methods.reformulate import single_level
+from blmodels.model.expressions import Expression
+from blmodels.model.levels import set_values
+from blmodels.translate.complementarity import WRITERS, is_bounded, lacking_bound, with_big_m
+from blmodels.translate.kkt_pyomo import Pair, new_block
+from blsolvers.backends.scip import Ending
+from blsolvers.exact.proof import Opinion
+from blsolvers.problem import Budget, finite
+from blsolvers.problem.tasks import GAP, Outcome
+from blsolvers.single_level.kkt_layout import KKTLayout
+
+_ENDINGS = {
+    TerminationCondition.optimal: Ending.FINISHED,
+    TerminationCondition.globallyOptimal: Ending.FINISHED,
+    TerminationCondition.infeasible: Ending.INFEASIBLE,
+    TerminationCondition.unbounded: Ending.UNBOUNDED,
+    TerminationCondition.infeasibleOrUnbounded: Ending.UNBOUNDED,
+    TerminationCondition.maxTimeLimit: Ending.TIME_LIMIT,
+    TerminationCondition.userInterrupt: Ending.INTERRUPT,
+}
+_GAP_OPTIONS = {
+    "highs": "mip_rel_gap",
+    "gurobi": "MIPGap",
+    "cplex": "mip_tolerances_mipgap",
+    "cbc": "ratioGap",
+    "glpk": "mipgap",
+    "scip": "limits/gap",
+    "xpress": "miprelstop",
+}
+_BINDING = 1 - 1e-6
+
+
+def find_mip_solver(name: str) -> OptSolver:
+    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        if name in pyo.SolverFactory and (solver := pyo.SolverFactory(name)).available(exception_flag=False):
+            return solver
+    raise ModelError(
+        f"Pyomo has no solver {printable(name)!r} available. Install it, name another such as 'highs', or "
+        "leave the solver out to use the built-in SCIP."
+    )
+
+
+class OwnSolver:
+    """Pairs with bounds get big-Ms, and the others SOS1 sets."""
+
+    def __init__(self, model: BlockData, chosen: Exact) -> None:
+        self._model, self._chosen, self._name = model, chosen, str(chosen.solver)
+        self._assumed: list[Pair] = []
+        self.notes: list[str] = []
+
+    def opinion(self, best: Outcome | None, budget: Budget) -> Opinion:
+        copy, big_m = self._model.clone(), self._chosen.big_m
+        self._single = single = single_level(copy, budget, True, big_m)
+        pairs, self._assumed = (single.pairs, []) if big_m is None else with_big_m(single.pairs, big_m)
+        block, unbounded = new_block(copy, "complementarity"), [p for p in pairs if not is_bounded(p)]
+        WRITERS["big_m"](block, [pair for pair in pairs if is_bounded(pair)])
+        if unbounded:
+            WRITERS["sos1"](block, unbounded)
+        layout = KKTLayout(single.translation.problem)
+        start = (
+            [None] * len(single.variables) if best is None else layout.values(best.x, best.answers).tolist()
+        )
+        set_values(single.variables, start)
+        results = self._run(copy, best is not None, unbounded, budget)
+
+        ending, points = _ENDINGS.get(results.solver.termination_condition, Ending.FAILED), []
+        if len(results.solution) and ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED):
+            results.solver.status = pyo.SolverStatus.ok  # the followers will judge the point
+            with LoggingIntercept(module="pyomo", level=logging.WARNING):
+                copy.solutions.load_from(results)
+            points = [layout.proposal(finite(np.array([one.value for one in single.variables], dtype=float)))]
+        if big_m is not None and self._assumed:
+            self._tell_of_big_m(big_m, ending, start)
+            return Opinion(
+                ending if ending in (Ending.TIME_LIMIT, Ending.INTERRUPT) else Ending.FINISHED,
+                -math.inf,
+                points,
+            )
+        sign = single.translation.levels.leader.sign
+        bound = results.problem.lower_bound if sign > 0 else results.problem.upper_bound
+        is_known = (
+            isinstance(bound, int | float)
+            and abs(bound) < 1e20
+            and ending in (Ending.FINISHED, Ending.TIME_LIMIT)
+        )
+        if not is_known and ending is not Ending.INFEASIBLE:
+            self.notes.append(
+                f"Solver {self._name} ended with {results.solver.termination_condition}, and gave no bound."
+            )
+        return Opinion(ending, sign * bound if is_known else -math.inf, points)
+
+    def _run(self, model: BlockData, has_start: bool, unbounded: list[Pair], budget: Budget) -> SolverResults:
+        solver, seconds = find_mip_solver(self._name), budget.seconds_left()
+        for family, option in _GAP_OPTIONS.items():
+            if family in self._name:
+                solver.options[option] = max(self._chosen.gap - GAP, 0.1 * GAP)
+        options: dict[str, object] = {} if math.isinf(seconds) else {"timelimit": seconds}
+        if has_start and getattr(solver, "warm_start_capable", bool)():
+            options["warmstart"] = True
+        try:
+            with LoggingIntercept(module="pyomo", level=logging.WARNING):
+                return solver.solve(model, load_solutions=False, **options)
+        except Exception as error:  # each solver's package has errors of its own
+            lack = (
+                f"{lacking_bound(unbounded)}, so it has SOS1 sets unless you give a big_m. "
+                if unbounded
+                else ""
+            )
+            raise ModelError(
+                f"Solver {self._name} could not solve the single-level model ({printable(error, 300)}). "
+                f"{lack}Leave the solver out to use the built-in SCIP."
+            ) from None
+
+    def _tell_of_big_m(self, big_m: float, ending: Ending, start: list[float | None]) -> None:
+        """It is tested at the solver's point, and at the search's, which it may have cut off."""
+        binding = self._binding(big_m)
+        set_values(self._single.variables, start)
+        if binding := binding or self._binding(big_m):
+            fault = f"binds at {binding[0].name}, so it has probably cut off better points"
+        elif ending is Ending.INFEASIBLE:
+            fault = "leaves no feasible point"
+        else:
+            fault = f"is not known to be large enough for {self._assumed[0].name}, so there is no proof"
+        self.notes.append(note := f"big_m={big_m:g} {fault}. Raise it, or leave it out.")
+        if binding or ending is Ending.INFEASIBLE:
+            warnings.warn(note, stacklevel=2)
+
+    def _binding(self, big_m: float) -> list[Pair]:
+        def binds(side: Expression, most: float) -> bool:
+            return most > big_m and (pyo.value(side, exception=False) or 0) >= _BINDING * big_m
+
+        return [p for p in self._assumed if binds(p.dual, p.most_dual) or binds(p.slack, p.most_slack)]
