@@ -117,11 +117,7 @@ class OwnSolver:
             with LoggingIntercept(module="pyomo", level=logging.WARNING):
                 return solver.solve(model, load_solutions=False, **options)
         except Exception as error:  # each solver's package has errors of its own
-            lack = (
-                f"{lacking_bound(unbounded)}, so it has SOS1 sets unless you give a big_m. "
-                if unbounded
-                else ""
-            )
+            lack = f"{lacking_bound(unbounded)}, so SOS1 sets or a big_m are needed. " if unbounded else ""
             raise ModelError(
                 f"Solver {self._name} could not solve the single-level model ({printable(error, 300)}). "
                 f"{lack}Leave the solver out to use the built-in SCIP."

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pyomo.core import value
+from pyomo.core.expr.numeric_expr import MonomialTermExpression
 from scipy import sparse
 
 from blmodels.model.expressions import Expression, bottom_up, is_variable, operation
@@ -44,17 +45,19 @@ class Expander:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self._known: dict[int, Expansion | None] = {}
+        self._numbers: dict[int, int] = {}
         self._alive: list[Expression] = []  # or their ids could be reused
 
     def name(self, variable: Expression, number: int) -> None:
         self._known[id(variable)] = Expansion({number: 1.0})
+        self._numbers[id(variable)] = number
         self._alive.append(variable)
 
     def __call__(self, expression: Expression) -> Expansion | None:
         """None if it is of a higher degree, or has anything undefined in it."""
         known = self._known
         if id(expression) not in known:
-            for node in bottom_up(expression, known):
+            for node in bottom_up(expression, known, self._nested):
                 if len(known) % NODES_BETWEEN_LOOKS == 0:
                     self._budget.seconds_left()
                 self._alive.append(node)
@@ -64,14 +67,35 @@ class Expander:
                     known[id(node)] = None
         return known[id(expression)]
 
+    def _nested(self, node: Expression) -> Iterable[Expression]:
+        """The monomials of a sum are too many to be worth an expansion each."""
+        return (
+            [part for part in node.args if not self._is_monomial(part)]
+            if operation(node) == "sum"
+            else node.args
+        )
+
+    def _is_monomial(self, node: Expression) -> bool:
+        if type(node) is not MonomialTermExpression:
+            return False
+        factor, variable = node.args
+        return type(factor) in (int, float) and math.isfinite(factor) and id(variable) in self._numbers
+
     def _expanded(self, node: Expression) -> Expansion | None:
         if (kind := operation(node)) == "leaf":
             return None if is_variable(node) else _constant(value(node, exception=False))
-        parts = [part for argument in node.args if (part := self._known[id(argument)]) is not None]
-        if len(parts) < len(node.args):
-            return None
+        monomials, parts = [], []
+        for argument in node.args:
+            if kind == "sum" and self._is_monomial(argument):
+                monomials.append((self._numbers[id(argument.args[1])], float(argument.args[0])))
+            elif (part := self._known[id(argument)]) is not None:
+                parts.append(part)
+            else:
+                return None
         if kind in ("sum", "named"):
-            return added(parts) if sum(len(part.products) for part in parts) <= _MOST_PRODUCTS else None
+            return (
+                added(parts, monomials) if sum(len(one.products) for one in parts) <= _MOST_PRODUCTS else None
+            )
         if kind == "product":
             return _product(*parts)
         if kind == "negation":
@@ -105,13 +129,12 @@ def total(parts: Sequence[float]) -> float:
     return 0.0 if abs(exact) < 1e-15 * sum(abs(part) for part in parts if part % 1) else exact
 
 
-def added(parts: Sequence[Expansion]) -> Expansion:
-    affine = {j: factor for part in parts for j, factor in part.affine.items()}
-    if len(affine) < sum(len(part.affine) for part in parts):
+def added(parts: Sequence[Expansion], monomials: Iterable[tuple[int, float]] = ()) -> Expansion:
+    entries = [*monomials, *(entry for part in parts for entry in part.affine.items())]
+    if len(affine := {j: factor for j, factor in entries if factor}) < len(entries):
         factors = defaultdict(list)
-        for part in parts:
-            for j, factor in part.affine.items():
-                factors[j].append(factor)
+        for j, factor in entries:
+            factors[j].append(factor)
         affine = {j: factor for j, each in factors.items() if (factor := total(each))}
     return Expansion(affine, [product for part in parts for product in part.products])
 

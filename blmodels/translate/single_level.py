@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
+from pyomo.core.base import VarData
 
 from blmodels.model.expressions import Expression
 from blmodels.model.follower import Follower

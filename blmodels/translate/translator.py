@@ -90,8 +90,11 @@ class Translator:
         def arguments(node: Expression) -> Sequence[Expression]:
             if operation(node) != "sum":
                 return node.args
-            together, others = self.gather([Term(1.0, part) for part in node.args])
-            gathered[id(node)] = (together, [part for _, part in others])
+            if len(node.args) >= _MANY and (whole := self.expand(node)) is not None:
+                gathered[id(node)] = ([self._written(whole)], [])
+            else:
+                together, others = self.gather([Term(1.0, part) for part in node.args])
+                gathered[id(node)] = (together, [part for _, part in others])
             return gathered[id(node)][1]
 
         for node in bottom_up(expression, known, arguments):

@@ -12,7 +12,12 @@ _ALWAYS = {
     "tol": 1e-9,
 }
 _ALGEBRAIC = _ALWAYS | {"diverging_iterates_tol": 1e14, "mumps_mem_percent": 50, "mumps_permuting_scaling": 0}
-_COLD = _ALGEBRAIC | {"max_iter": 300, "acceptable_tol": 1e-7, "acceptable_iter": 5}
+_COLD = _ALGEBRAIC | {
+    "max_iter": 300,
+    "acceptable_tol": 1e-7,
+    "acceptable_iter": 5,
+    "mumps_pivot_order": 6,  # QAMD, which sets dense columns aside, such as a regression's weights
+}
 _NEAR = _COLD | {
     "mu_init": 1e-3,  # a small barrier keeps it in the basin that it starts in
     "bound_push": 1e-3,

@@ -6,7 +6,7 @@ from blsolvers.followers.kkt_system import PRECISION, KKTSystem, all_duals
 from blsolvers.problem import Answer, Flags, Floats, Program, finite
 
 
-def _binding(program: Program, now: KKTSystem) -> Flags:
+def binding(program: Program, now: KKTSystem) -> Flags:
     lower, upper = program.limits
     return ((lower == upper) | (now.strength > 1e-7)) & (now.row_size > 0)
 
@@ -14,9 +14,9 @@ def _binding(program: Program, now: KKTSystem) -> Flags:
 def may_tie(program: Program, x: Floats, answer: Answer) -> bool:
     """Whether the objective is flat in some direction that the binding constraints leave open."""
     now = KKTSystem(program, x, answer.y, all_duals(program, answer))
-    binding = _binding(program, now)
+    held = binding(program, now)
     push = np.cos(1.0 + np.arange(answer.y.size) ** 2)  # at right angles to no direction in particular
-    step, _ = now.solve(binding, push * now.scale / now.size, np.zeros(binding.sum()))
+    step, _ = now.solve(held, push * now.scale / now.size, np.zeros(held.sum()))
     return not np.all(np.abs(step) < 1e6 * now.size)
 
 
@@ -38,12 +38,12 @@ def tie_margin(program: Program, x: Floats, first: Answer, second: Answer) -> fl
 def pull_back(program: Program, x: Floats, answer: Answer, weights: Floats, dual_weights: Floats) -> Floats:
     """`weights @ dy/dx + dual_weights @ d(duals)/dx`, by implicit differentiation."""
     now = KKTSystem(program, x, answer.y, all_duals(program, answer))
-    binding = _binding(program, now)
+    held = binding(program, now)
     products = np.zeros((len(weights), x.size))
     for i, (on_y, on_duals) in enumerate(zip(weights, dual_weights, strict=True)):
         on_rows = np.concatenate((on_duals, np.zeros(answer.y.size)))
-        adjoint, dual_adjoint = now.solve(binding, on_y, -on_rows[binding])
-        products[i] = dual_adjoint @ now.at.jacobian_x[binding] - adjoint @ now.at.hessian_x
+        adjoint, dual_adjoint = now.solve(held, on_y, -on_rows[held])
+        products[i] = dual_adjoint @ now.at.jacobian_x[held] - adjoint @ now.at.hessian_x
     return products
 
 

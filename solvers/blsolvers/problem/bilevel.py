@@ -68,6 +68,11 @@ class SmoothLeader(CachesStayBehind):
         return self._linearity[key]
 
     @cached_property
+    def has_kinks(self) -> bool:
+        operations = map(self.function.instruction_id, range(self.function.n_instructions()))
+        return not {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}.isdisjoint(operations)
+
+    @cached_property
     def rows(self) -> SymbolicRows:
         x, z, _, rows = self.symbols
         return SymbolicRows(ca.vertcat(x, z), rows, self.row_lower, self.row_upper, self.domain)
@@ -154,7 +159,12 @@ class Problem:
 
     @property
     def can_be_polished(self) -> bool:
-        """Whether it has a single-level form with something continuous in it, and with no false apex."""
+        """Whether it has a single-level form with something continuous in it, and with no false apex.
+
+        Ipopt circles around a kink of the leader's to its last iteration, which a large follower makes dear.
+        """
         programs = [program for program in self.programs if not program.norms]
         has_form = isinstance(self.leader, SmoothLeader) and len(programs) == len(self.followers)
+        if has_form and any(program.is_large for program in programs) and self.smooth_leader.has_kinks:
+            return False
         return has_form and not (self.integer.all() and all(program.integer.any() for program in programs))

@@ -207,11 +207,13 @@ class DefaultSearch:
         elif start is not _Start.MEMBER:
             if start is _Start.NEARBY:
                 stride = 10 ** rng.uniform(-2.5, -1.3)
-                x = best.x + stride * region.width * rng.standard_normal(best.x.size)
+                x = best.x + stride * region.width * region.scale_at(best.x) * rng.standard_normal(
+                    best.x.size
+                )
             elif start is _Start.CHILD:
                 x = population.child(place, rng)
             else:
-                x = region.spread(rng.random(best.x.size))
+                x = region.drawn(rng.random(best.x.size), rng)
             (member,) = yield [self._try(self._unseen(x), best, derivatives=not self._can_polish)]
         self._refined.add(member.x.tobytes())
         if self._can_polish:
@@ -220,6 +222,7 @@ class DefaultSearch:
             return member
         bar = best.objective if best.feasible else math.inf
         dense = start is _Start.NEARBY or turn == 1 or self._is_rugged
+        stride *= region.scale_at(member.x)[region.continuous].max()
         return (yield from descend(region, member, bar, population.tolerance, stride, dense))
 
     def _polished(self, member: Outcome, roam: bool = False) -> Steps[Outcome]:

@@ -11,6 +11,7 @@ from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.tolerance import Domain, SymbolicRows
 
 _LARGEST_LATTICE = 16_384
+_DECADES = 1e3
 
 
 class Region:
@@ -26,6 +27,8 @@ class Region:
         self.integer, self.is_window = problem.integer, bool(np.any(self._open))
         self.width = self.upper - self.lower
         self.continuous = ~self.integer & (self.width > 0)
+        # Such as a penalty from 1e-3 to 10, whose small values matter as much as its large ones.
+        self._spans_decades = self.continuous & (self.lower > 0) & (self.upper >= _DECADES * self.lower)
         leader = problem.leader
         self.row_lower, self.row_upper = leader.row_lower, leader.row_upper
         self._own: list[int] = []
@@ -53,7 +56,22 @@ class Region:
     def sample(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """A Latin hypercube, moved into the region."""
         strata = rng.permuted(np.tile(np.arange(count)[:, None], self.lower.size), axis=0)
-        return [self.repair(x, rng) for x in self.spread((strata + rng.random(strata.shape)) / count)]
+        return [
+            self.repair(self.drawn(unit, rng), rng) for unit in (strata + rng.random(strata.shape)) / count
+        ]
+
+    def drawn(self, unit: Floats, rng: np.random.Generator) -> Floats:
+        """As `spread`, but half of the time on a logarithmic scale for the variables that span decades."""
+        x, wide = self.spread(unit), self._spans_decades
+        if wide.any() and rng.random() < 0.5:
+            x[wide] = self.lower[wide] * (self.upper[wide] / self.lower[wide]) ** unit[wide]
+        return x
+
+    def scale_at(self, x: Floats) -> Floats:
+        """The share of each variable's range that a local step from x is measured against."""
+        return np.where(
+            self._spans_decades, np.minimum(10 * x / np.where(self._spans_decades, self.width, 1.0), 1.0), 1.0
+        )
 
     def rounded(self, x: Floats) -> Floats:
         return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0

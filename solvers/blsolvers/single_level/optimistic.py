@@ -33,7 +33,9 @@ class Optimistic:
     def most_runs(follower: Follower) -> int:
         if follower.program is None:
             return 0
-        return 2 + (MOST_ROUNDS if follower.program.integer.any() or follower.shown_duals else 0)
+        return 2 + MOST_ROUNDS * bool(
+            follower.program.integer.any() or follower.shown_duals or follower.program.is_large
+        )
 
     def among(self, x: Floats, tied: Sequence[Sequence[Answer]]) -> Outcome:
         combinations = itertools.islice(itertools.product(*tied), _MOST_COMBINATIONS)
@@ -53,8 +55,25 @@ class Optimistic:
             or _is_indifferent(problem, outcome)
         ):
             return outcome
-        outcome = _along_flat_objectives(problem, self._nlp, outcome, budget)
-        return outcome if outcome.is_limitless else best_of_linear_ties(problem, outcome, budget)
+        budget.seconds_left()
+        flat = [
+            i
+            for i, (follower, answer) in enumerate(zip(problem.followers, outcome.answers, strict=True))
+            if (program := follower.program)
+            and not program.integer.any()
+            and may_tie(program, outcome.x, answer)
+        ]
+        if not all(_has_large_face(problem.followers[i]) for i in flat):
+            outcome, flat = _along_flat_objectives(problem, self._nlp, outcome, budget), []
+        return outcome if outcome.is_limitless else best_of_linear_ties(problem, outcome, flat, budget)
+
+
+def _has_large_face(follower: Follower) -> bool:
+    """Its best answers form a polyhedron, and the single-level form would be slow to search it."""
+    program = follower.program
+    return bool(
+        program and program.is_large and program.convex and program.quadratic and not follower.shown_duals
+    )
 
 
 def _along_optimal_faces(reformulation: Reformulation, outcome: Outcome, budget: Budget) -> Outcome:
@@ -95,14 +114,7 @@ def _along_flat_objectives(problem: Problem, nlp: PenaltyNlp, outcome: Outcome, 
     """
     x, start = outcome.x, Proposal(outcome.x, outcome.answers)
     uses_duals = any(follower.shown_duals for follower in problem.followers)
-    budget.seconds_left()
-    is_flat = any(
-        (program := follower.program) is not None
-        and not program.integer.any()
-        and may_tie(program, x, answer)
-        for follower, answer in zip(problem.followers, outcome.answers, strict=True)
-    )
-    if not is_flat or budget.runs_left <= 0:
+    if budget.runs_left <= 0:
         return outcome
     setting = nlp.setting(start, x, x)
     if not uses_duals:

@@ -1,9 +1,10 @@
 """The optimistic response where followers' equally good answers are given by linear constraints.
 
-That holds for a mixed-integer linear follower's variables, and for any follower's duals at a given answer.
+That holds for the variables of a mixed-integer linear follower and of a convex quadratic one, and for any
+follower's duals at a given answer.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -15,7 +16,8 @@ from blsolvers.backends.milp import solve_milp
 from blsolvers.followers.active_set import refine
 from blsolvers.followers.engines.highs import as_milp
 from blsolvers.followers.feasibility import row_violations
-from blsolvers.followers.sensitivity import ties_with
+from blsolvers.followers.kkt_system import KKTSystem, all_duals
+from blsolvers.followers.sensitivity import binding, ties_with
 from blsolvers.problem import Answer, Bounds, Budget, Floats, Problem, Program, Reply
 from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.tasks import Outcome, rank
@@ -36,9 +38,12 @@ class _Choices(NamedTuple):
     answer: Callable[[Floats], Answer | None]  # for values of all its variables, if they really tie
 
 
-def best_of_linear_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
-    """By outer approximation: one round is exact for a linear leader, and more serve a convex one."""
-    leader, x, choices = problem.smooth_leader, outcome.x, _choices(problem, outcome)
+def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int], budget: Budget) -> Outcome:
+    """By outer approximation: one round is exact for a linear leader, and more serve a convex one.
+
+    `flat` has the quadratic followers that take part.
+    """
+    leader, x, choices = problem.smooth_leader, outcome.x, _choices(problem, outcome, flat)
     if not choices:
         return outcome
     regions = [choice.region for choice in choices]
@@ -78,17 +83,22 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, budget: Budget) -> O
             answers[choice.follower] = choice.answer(values) or answers[choice.follower]
         latest = evaluate_leader(problem, x, tuple(answers))
         best = min(best, latest, key=rank)
-        if np.allclose(problem.shown(answers), z, rtol=1e-9, atol=0):
+        has_met_cuts = best.feasible and best.objective - outcome.objective <= found.objective + 1e-12 * abs(
+            best.objective
+        )
+        if has_met_cuts or np.allclose(problem.shown(answers), z, rtol=1e-9, atol=0):
             break
     return best
 
 
-def _choices(problem: Problem, outcome: Outcome) -> list[_Choices]:
+def _choices(problem: Problem, outcome: Outcome, flat: Container[int]) -> list[_Choices]:
     choices = []
     for i, (follower, (y, duals)) in enumerate(zip(problem.followers, problem.places(), strict=True)):
         program = follower.program
         if program is not None and program.integer.any() and program.linear:
             choices.append(_best_answers(i, program, outcome.x, outcome.answers[i], y))
+        elif program is not None and i in flat:
+            choices.append(_optimal_face(i, program, outcome.x, outcome.answers[i], y))
         elif program is not None and follower.shown_duals:
             choices.append(_valid_duals(i, program, outcome.x, outcome.answers[i], duals))
     return choices
@@ -108,6 +118,27 @@ def _best_answers(follower: int, program: Program, x: Floats, best: Answer, show
 
     region = milp._replace(matrix=sparse.vstack([milp.matrix, costs[None, :]]), bounds=bounds)
     return _Choices(follower, region, shown, np.ones(costs.size), answer)
+
+
+def _optimal_face(follower: int, program: Program, x: Floats, best: Answer, shown: slice) -> _Choices:
+    """The rows that have a dual stay where they are, and so does the gradient."""
+    now, count = KKTSystem(program, x, best.y, all_duals(program, best)), program.row_lower.size
+    rows, is_held = now.at.jacobian @ best.y, binding(program, now)
+    lower, upper = (
+        rows + np.where(is_held, 0.0, side(limit - now.at.rows, 0.0))
+        for side, limit in zip((np.minimum, np.maximum), program.limits, strict=True)
+    )
+    curved = sparse.csr_array(now.at.hessian)[now.curvature > 0]
+    bounds = Bounds(
+        lower[count:], upper[count:], *(np.r_[end[:count], curved @ best.y] for end in (lower, upper))
+    )
+    region = Milp.linear(0 * best.y, sparse.vstack([now.at.jacobian[:count], curved]), bounds)
+
+    def answer(y: Floats) -> Answer | None:
+        other = refine(program, x, replace(best, y=y))
+        return other if other is not None and ties_with(program, x, other, best) else None
+
+    return _Choices(follower, region, shown, np.ones(best.y.size), answer)
 
 
 def _valid_duals(follower: int, program: Program, x: Floats, best: Answer, shown: slice) -> _Choices:
