@@ -1,11 +1,10 @@
 """How well a time limit holds on large models, the check included."""
 
 import argparse
-import importlib.util
 import time
 
 import blmodels as bl
-from benchmarks.data import data_file
+from benchmarks.problems.applications import models
 
 _MODELS = (
     ("gibbs", 50, "auto"),
@@ -23,15 +22,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--limits", type=float, nargs="+", default=[5, 15, 45])
     limits = parser.parse_args().limits
-    specification = importlib.util.spec_from_file_location("models", data_file("applications", "models.py"))
-    specification.loader.exec_module(models := importlib.util.module_from_spec(specification))
     bl.solve(bl.load("p1"), max_solves=1)  # imports are no part of a solve
     print("| Model | Method |", " | ".join(f"{limit:g} s" for limit in limits), "|")
     print("|---|---|" + "---|" * len(limits))
     for name, size, method in _MODELS:
         cells = []
         for limit in limits:
-            model, started = getattr(models, f"build_{name}")(size, 1), time.monotonic()
+            model, started = getattr(models(), f"build_{name}")(size, 1), time.monotonic()
             result = bl.solve(model, method=method, seed=1, time_limit=limit)
             ending = result.certificate.verdict if result.ok else result.status
             cells.append(f"{(time.monotonic() - started) / limit:.2f}, `{ending}`")

@@ -50,6 +50,13 @@ def pricing():
     return model
 
 
+def curved_pricing():
+    """As `pricing`, but not quadratic, so that no bound ends its search early."""
+    model = pricing()
+    model.buyer.cost.expr += pyo.exp(model.buyer.amount - 2) * 1e-12
+    return model
+
+
 def course(result):
     """All of a result that must not depend on where or in how many sittings it was computed."""
     return {key: value for key, value in result.to_dict().items() if key not in ("seconds", "notes")}

@@ -1,6 +1,5 @@
 """SCIP runs apart, so its crash or hang costs only the proof."""
 
-import importlib.util
 import signal
 import sys
 import time
@@ -11,10 +10,14 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
+from benchmarks.problems.applications import models
+from benchmarks.problems.families import build, market
+from blmodels.translate import translation
 from blsolvers.backends import scip
 from blsolvers.exact import proof
 from blsolvers.followers import global_minimum
-from models import at, bilevel, pricing
+from blsolvers.single_level.qpcc import bounding
+from models import at, bilevel, curved_pricing, pricing
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -29,7 +32,8 @@ def doomed_processes(request, monkeypatch):
         started.append(server.process.pid)
 
     monkeypatch.setattr(scip._Server, "__init__", start_and_signal)
-    monkeypatch.setattr(proof, "Settings", partial(scip.Settings, silence=0.3))
+    for module in (proof, bounding):
+        monkeypatch.setattr(module, "Settings", partial(scip.Settings, silence=0.3))
     monkeypatch.setattr(global_minimum, "_SILENCE", 0.3)
     yield
     assert started
@@ -37,9 +41,15 @@ def doomed_processes(request, monkeypatch):
 
 
 def test_exact_keeps_the_searchs_point(doomed_processes):
-    result = bl.solve(pricing(), method="exact", seed=1)
+    result = bl.solve(curved_pricing(), method="exact", seed=1)
     assert (result.status, result.objective, result.bound) == ("feasible", approx(8), None)
     assert "crashed or hung" in result.notes[-1]
+
+
+def test_the_default_keeps_the_relaxations_bound(doomed_processes):
+    result = bl.solve(build(market, 0), seed=1)
+    assert result.ok
+    assert result.gap > 0
 
 
 def test_the_check_falls_back_on_its_restarts(doomed_processes):
@@ -55,10 +65,7 @@ def test_no_process_outlives_a_solve():
 @pytest.mark.slow
 def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypatch):
     """With METIS, SCIP dies within seconds on this model."""
-    specification = importlib.util.spec_from_file_location(
-        "applications", shared / "applications" / "models.py"
-    )
-    specification.loader.exec_module(applications := importlib.util.module_from_spec(specification))
+    monkeypatch.setattr(translation, "coefficients_of", lambda *_: None)  # so that SCIP gets the products
     endings = []
 
     def briefly(formulation, settings, _, tick):
@@ -67,5 +74,5 @@ def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypa
         return found
 
     monkeypatch.setattr(proof, "branch_and_bound", briefly)
-    bl.solve(applications.build_toll(20, 1), method="exact", seed=1, max_solves=85)
-    assert endings == [scip.Ending.TIME_LIMIT]
+    bl.solve(models().build_toll(20, 1), method="exact", seed=1, max_solves=85)
+    assert endings[0] is scip.Ending.TIME_LIMIT

@@ -35,12 +35,12 @@ def test_every_qualifying_problem_of_the_literature_is_proved(shared):
 
 
 def tracker():
-    """The best point is x = y = 1, with objective -1."""
+    """The best point is x = y = 1, with objective -1. It is not quadratic, so only SCIP can prove it."""
     model = pyo.ConcreteModel()
     model.x = pyo.Var(bounds=(0, 10))
     model.follower = bl.Follower()
     model.follower.y = pyo.Var(bounds=(0, None))
-    model.follower.cost = pyo.Objective(expr=(model.follower.y - model.x) ** 2)
+    model.follower.cost = pyo.Objective(expr=(model.follower.y - model.x) ** 4)
     model.cost = pyo.Objective(expr=model.x**2 - 2 * model.follower.y)
     return model
 
@@ -96,7 +96,7 @@ def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):
     real, handler = proof.branch_and_bound, signal.getsignal(signal.SIGINT)
 
     def pressed(model, settings, deadline, _):
-        return real(model, settings, deadline, lambda: signal.raise_signal(signal.SIGINT))
+        return real(model, settings, deadline, lambda _: signal.raise_signal(signal.SIGINT))
 
     monkeypatch.setattr(proof, "branch_and_bound", pressed)
     result = bl.solve(tracker(), method="exact", seed=1)

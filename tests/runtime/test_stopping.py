@@ -24,7 +24,7 @@ from blmodels.translate.translation import translate
 from blsolvers.problem import Budget, OutOfTime
 from blsolvers.problem.interrupts import remembering_interrupts
 from blsolvers.runtime import journal
-from models import bilevel, course, pricing, slow_follower
+from models import bilevel, course, curved_pricing, pricing, slow_follower
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
 
@@ -137,9 +137,9 @@ def test_a_resumed_search_ends_as_an_unbroken_one(name, method, tmp_path):
 
 def test_a_checkpoint_of_a_search_that_went_otherwise_keeps_its_best(tmp_path, monkeypatch):
     path = tmp_path / "run.ckpt"
-    first = bl.solve(pricing(), seed=1, max_solves=40, checkpoint=path)
+    first = bl.solve(curved_pricing(), seed=1, max_solves=40, checkpoint=path)
     monkeypatch.setattr(journal, "_digest", lambda _: "another")
-    second = bl.solve(pricing(), seed=1, max_solves=40, checkpoint=path)
+    second = bl.solve(curved_pricing(), seed=1, max_solves=40, checkpoint=path)
     assert (second.leader, second.follower_solves) == (first.leader, 40)
     assert "another course" in second.notes[0]
 
@@ -151,6 +151,23 @@ def test_a_checkpoint_from_before_kinks_in_rows_were_smoothed_resumes(tmp_path, 
         patch.setattr(algebraic, "smooth_form", algebraic.SmoothForm.unchanged)
         bl.solve(model, progress=interrupt_after(12), **options)
     assert bl.solve(model, **options).objective == approx(1.75)
+
+
+def test_a_checkpoint_of_a_linear_follower_on_ipopt_resumes_on_it(tmp_path):
+    """Earlier releases chose that engine by themselves."""
+    model, path = (
+        bilevel(lambda x, y: x - 2 * y, lambda x, y: -y, rows=[lambda x, y: y <= x]),
+        tmp_path / "run.ckpt",
+    )
+    bl.solve(model, engine="ipopt", seed=1, checkpoint=path, progress=interrupt_after(1))
+    result = bl.solve(model, checkpoint=path)
+    assert (result.engine, result.objective, result.gap) == ("ipopt", approx(-10), 0)
+
+
+def test_a_checkpoint_keeps_the_bound(tmp_path):
+    first = bl.solve(pricing(), seed=1, checkpoint=tmp_path / "run.ckpt")
+    assert course(bl.solve(pricing(), checkpoint=tmp_path / "run.ckpt", time_limit=0)) == course(first)
+    assert first.bound == approx(8)
 
 
 def test_a_stored_checkpoint_of_format_1_resumes(tmp_path):

@@ -15,6 +15,8 @@ from blsolvers.problem.program import Program, is_linear
 from blsolvers.problem.quadratic import Coefficients
 from blsolvers.problem.tolerance import Domain, RowsInDomain, SymbolicRows
 
+_LARGEST_POLISHED = 20_000  # variables of the followers; each costs Ipopt's single-level form about 50 kB
+
 
 @dataclass(frozen=True, eq=False)
 class Follower:
@@ -159,12 +161,14 @@ class Problem:
 
     @property
     def can_be_polished(self) -> bool:
-        """Whether it has a single-level form with something continuous in it, and with no false apex.
-
-        Ipopt circles around a kink of the leader's to its last iteration, which a large follower makes dear.
-        """
-        programs = [program for program in self.programs if not program.norms]
-        has_form = isinstance(self.leader, SmoothLeader) and len(programs) == len(self.followers)
-        if has_form and any(program.is_large for program in programs) and self.smooth_leader.has_kinks:
+        """Whether it has a single-level form with something continuous in it, and one that suits a solver."""
+        programs = [program for program in self.programs if not program.norms]  # they have a false apex
+        if not isinstance(self.leader, SmoothLeader) or len(programs) < len(self.followers):
             return False
-        return has_form and not (self.integer.all() and all(program.integer.any() for program in programs))
+        if self.is_bilinear:
+            return True
+        # At a kink of the leader's, Ipopt circles to its last iteration.
+        has_dear_kinks = any(program.is_large for program in programs) and self.leader.has_kinks
+        is_vast = sum(follower.size for follower in self.followers) > _LARGEST_POLISHED
+        is_discrete = self.integer.all() and all(program.integer.any() for program in programs)
+        return not (has_dear_kinks or is_vast or is_discrete)

@@ -98,7 +98,7 @@ class DefaultSearch:
             return []
         (plain,) = yield [self._try(x)]
         relaxed = yield from self._bounds.relax(x)
-        return [plain, (yield from self._polished(relaxed))]
+        return [plain, (yield from self._polished(relaxed)) if self._can_polish else relaxed]
 
     def _patience(self) -> int:
         """How many rounds without a clear gain end the search."""

@@ -21,9 +21,10 @@ from blsolvers.single_level.qpcc.form import Qpcc
 from blsolvers.single_level.qpcc.linearisation import MixedProgram, linearise, plain
 from blsolvers.single_level.qpcc.ranges import ranges_of
 from blsolvers.single_level.qpcc.relaxation import relaxed_bound
+from blsolvers.single_level.qpcc.sampling import sampled
 
 # Sizes and work are in entries of the matrix.
-_LARGEST_LINEARISED, _LARGEST_RELAXED = 50_000, 200_000  # beyond which a relaxation is not cheap
+_LARGEST_LINEARISED, _LARGEST_RELAXED = 100_000, 200_000  # beyond which a relaxation is not cheap
 _TIGHTENING_WORK, _BRANCHING_WORK, _LEAST_NODES, _MOST_NODES = 3_000_000, 1_000_000, 20, 1000
 _FEASIBILITY = 1e-8
 _SIZE_IN_SCIP = 16.0  # of the objective: the gap is then well above its tolerances, and cuts can meet them
@@ -55,20 +56,26 @@ class _Part:
     relaxed: Floats | None
 
 
+def _prepared(form: Qpcc, work: float, budget: Budget) -> _Part:
+    simpler, needed = with_values_alone(form)
+    program = linearise(simpler, ranges_of(simpler, needed, budget, work), needed)
+    tamed = with_small_big_ms(program.relaxation)
+    program = replace(program, matrix=tamed.matrix, bounds=tamed.bounds)
+    is_cheap = program.matrix.nnz <= _LARGEST_LINEARISED
+    relaxed = form if form.matrix.nnz <= _LARGEST_RELAXED else sampled(form, np.random.default_rng(0))
+    if relaxed.matrix.nnz > _LARGEST_RELAXED:
+        return _Part(form, program, -math.inf, None)
+    bound, point = relaxed_bound(program if is_cheap else plain(relaxed), budget)
+    if point is not None:
+        point, found = np.zeros(form.size), point[: relaxed.size]
+        point[np.searchsorted(form.columns.place, relaxed.columns.place)] = found
+    return _Part(form, program, bound if relaxed is form else -math.inf, point)
+
+
 class Bounding:
     def __init__(self, form: Qpcc, budget: Budget) -> None:
-        self._form, self._parts = form, list[_Part]()
-        for part in form.parts:
-            simpler, needed = with_values_alone(part)
-            ranges = ranges_of(simpler, needed, budget, _TIGHTENING_WORK / len(form.parts))
-            program = linearise(simpler, ranges, needed)
-            tamed = with_small_big_ms(program.relaxation)
-            program = replace(program, matrix=tamed.matrix, bounds=tamed.bounds)
-            cheap = program if program.matrix.nnz <= _LARGEST_LINEARISED else plain(part)
-            bound, relaxed = (
-                relaxed_bound(cheap, budget) if cheap.matrix.nnz <= _LARGEST_RELAXED else (-math.inf, None)
-            )
-            self._parts.append(_Part(part, program, bound, relaxed))
+        self._form = form
+        self._parts = [_prepared(part, _TIGHTENING_WORK / len(form.parts), budget) for part in form.parts]
 
     @property
     def cheap_nodes(self) -> int:
@@ -81,7 +88,7 @@ class Bounding:
         for part in self._parts:
             if part.relaxed is None:
                 return NO_BOUND, None
-            point[part.form.columns.place] = part.relaxed[: part.form.size]
+            point[part.form.columns.place] = part.relaxed
         value = sum(part.bound for part in self._parts)
         return LowerBound(value, GAP * self._size(point, value)) if math.isfinite(value) else NO_BOUND, point
 

@@ -24,6 +24,7 @@ from blsolvers.problem.tasks import (
 from blsolvers.single_level.qpcc.alternation import MOST_STEPS, Alternation
 from blsolvers.single_level.qpcc.bounding import Branching
 from blsolvers.single_level.qpcc.reformulation import Reformulation
+from blsolvers.single_level.qpcc.sampling import sampled
 
 _MOST_RESTARTS, _RESTART_WORK = 8, 750_000  # entries of the matrix
 RUNS_PER_PART = MOST_STEPS * (1 + _MOST_RESTARTS)
@@ -82,13 +83,16 @@ def alternate(reformulation: Reformulation, task: Polish, respond: Respond, budg
     own = Budget(budget.runs_left - len(problem.followers) - 1, budget.deadline)
     has_moved, is_late = False, True
     with suppress(OutOfTime):
-        for part in form.parts:
+        for whole in form.parts:
+            part = sampled(whole, rng) if task.roam else whole
             place = part.columns.place
             search = Alternation(part, lower[place], upper[place], point[place], own)
             for found in search.improvements(restarts if part.is_leaders.any() else 0, rng):
                 point[place], has_moved = found, True
         is_late = False
     budget.used += own.used
+    if is_late and not has_moved:
+        raise OutOfTime
     return (
         _in_time(_trial(reformulation, point, task.effort), respond, budget, is_late) if has_moved else None
     )

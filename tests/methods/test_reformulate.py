@@ -1,0 +1,202 @@
+"""The single-level model, solved by solvers that know nothing of this package."""
+
+import importlib.util
+import warnings
+
+import highspy
+import pyomo.environ as pyo
+import pyscipopt
+import pytest
+from pyomo.mpec import Complementarity
+from pytest import approx
+
+import blmodels as bl
+from benchmarks.problems import families
+from benchmarks.problems.families import Style, build
+from models import bilevel, pricing
+
+needs_gurobi = pytest.mark.skipif(not importlib.util.find_spec("gurobipy"), reason="needs gurobipy")
+SCRIPT = "from benchmarks.problems.families import *\nmodel = build({}, 0)\n"
+
+
+def objective_of(model):
+    (objective,) = model.component_data_objects(pyo.Objective, active=True)
+    return pyo.value(objective)
+
+
+def by_scip(path):
+    scip = pyscipopt.Model()
+    scip.hideOutput()
+    scip.readProblem(str(path))
+    scip.optimize()
+    assert scip.getStatus() == "optimal"
+    return scip.getObjVal()
+
+
+def written(model, path):
+    model.write(str(path))
+    return path
+
+
+def steep():
+    """The follower's dual must be 100 at the optimum, x = 2 and y = 2."""
+    return bilevel(
+        lambda x, y: x - 3 * y, lambda x, y: -100 * y, x=(0, 2), y=(0, 5), rows=[lambda x, y: y <= x]
+    )
+
+
+def without_dual_bounds():
+    """An equation written twice has duals that can both grow."""
+    rows = [lambda x, y: 2 * y[0] + 3 * y[1] <= x, lambda x, y: 2 * y[0] + 3 * y[1] >= x]
+    return bilevel(lambda x, y: x - 3 * y[0], lambda x, y: y[0] + 2 * y[1], y=[(0, 4)] * 2, rows=rows)
+
+
+@pytest.mark.parametrize("family", families.FAMILIES)
+def test_sos1_has_the_same_optimum(family, tmp_path):
+    model = build(family, 1, Style(1, 1, varied=True))
+    single = bl.reformulate(model)
+    assert by_scip(written(single, tmp_path / "m.lp")) == approx(
+        bl.solve(model, seed=1).objective, 1e-5, 1e-6
+    )
+
+
+@pytest.mark.parametrize(
+    "family", [families.tolls, families.path_interdiction, families.flow_interdiction, families.market]
+)
+def test_derived_big_ms_give_an_answer_that_passes_the_check(family):
+    model = build(family, 0)
+    single = bl.reformulate(model, "big_m")
+    pyo.SolverFactory("appsi_highs").solve(single)
+    assert objective_of(single) == approx(bl.solve(model, seed=1).objective)
+    for variable in model.component_data_objects(pyo.Var, descend_into=(pyo.Block, bl.Follower)):
+        variable.set_value(single.find_component(variable.name).value, skip_validation=True)
+    assert bl.check(model, tolerance=1e-5).ok
+
+
+@pytest.mark.parametrize("follower", [lambda x, y: pyo.exp(y) - x * y, lambda x, y: abs(y - x)])
+def test_products_serve_nonlinear_and_kinked_followers(follower, tmp_path):
+    model = bilevel(lambda x, y: (y - 3) ** 2 + x, follower, y=(0, 10))
+    best = bl.solve(model, seed=1).objective
+    assert by_scip(written(bl.reformulate(model, "product"), tmp_path / "m.nl")) == approx(best, abs=1e-3)
+
+
+def test_the_transformation_changes_the_model_and_the_function_does_not(tmp_path):
+    model = pricing()
+    assert len(list(bl.reformulate(model, "mpec").component_data_objects(Complementarity))) == 2
+    assert model.buyer.ctype is bl.Follower
+    pyo.TransformationFactory("bilevel.kkt").apply_to(model, complementarity="mpec")
+    pyo.TransformationFactory("mpec.simple_disjunction").apply_to(model)
+    pyo.TransformationFactory("gdp.bigm").apply_to(model, bigM=100)
+    assert by_scip(written(model, tmp_path / "m.lp")) == approx(8, abs=1e-5)
+
+
+def test_no_big_m_is_guessed_and_the_model_stays_whole():
+    model = without_dual_bounds()
+    with pytest.raises(bl.ModelError, match=r"no bound on the dual of follower.rows\[\d\]"):
+        pyo.TransformationFactory("bilevel.kkt").apply_to(model, complementarity="big_m")
+    assert bl.solve(model, seed=1).objective == approx(-4)
+
+
+def test_a_big_m_earns_a_warning_unless_the_model_vouches_for_it():
+    with pytest.warns(UserWarning, match="may cut off the optimum"):
+        bl.reformulate(steep(), "big_m", big_m=50)
+    with warnings.catch_warnings(action="error"):
+        bl.reformulate(steep(), "big_m", big_m=1e4)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"complementarity": "bigm"}, "Choose sos1"),
+        ({"big_m": 9}, "uses no big-M"),
+        ({"big_m": -1}, "big_m must"),
+    ],
+)
+def test_wrong_options_are_named(options, message):
+    with pytest.raises(bl.ModelError, match=message):
+        bl.reformulate(pricing(), **options)
+
+
+def test_a_follower_without_kkt_conditions_is_refused():
+    model = steep()
+    model.follower.y.domain = pyo.Integers
+    with pytest.raises(bl.ModelError, match=r"no single-level form.*follower.y is an integer"):
+        bl.reformulate(model)
+
+
+@pytest.mark.parametrize(
+    "solver", ["highs", "appsi_highs", pytest.param("gurobi_direct", marks=needs_gurobi)]
+)
+@pytest.mark.parametrize("family", [families.tolls, families.market])
+def test_the_users_solver_proves_it(solver, family):
+    result = bl.solve(build(family, 0), method=bl.Exact(solver=solver), seed=1)
+    assert (result.status, result.gap) == ("optimal", 0)
+    assert result.objective == approx(bl.solve(build(family, 0), seed=1).objective)
+
+
+@needs_gurobi
+def test_a_solver_with_sos1_sets_needs_no_bounds():
+    result = bl.solve(without_dual_bounds(), method=bl.Exact(solver="gurobi_direct"), seed=1)
+    assert (result.status, result.objective) == ("optimal", approx(-4))
+
+
+def test_a_solver_without_them_is_told_what_is_missing():
+    with pytest.raises(bl.ModelError, match=r"no bound on the dual.*big_m"):
+        bl.solve(without_dual_bounds(), method=bl.Exact(solver="appsi_highs"), seed=1)
+    with pytest.raises(bl.ModelError, match="no solver 'nonesuch'"):
+        bl.solve(pricing(), method=bl.Exact(solver="nonesuch"))
+
+
+@pytest.mark.parametrize("big_m", [50, 100])
+def test_a_big_m_that_binds_is_a_warning_and_no_proof(big_m):
+    rows = [lambda x, y: 2 * y[0] + 3 * y[1] <= x]
+    model = bilevel(
+        lambda x, y: x - 3 * y[0], lambda x, y: -200 * y[0] - y[1], x=(0, 4), y=[(0, 5)] * 2, rows=rows
+    )
+    with pytest.warns(UserWarning, match=f"big_m={big_m} binds"):
+        result = bl.solve(model, method=bl.Exact(solver="appsi_highs", big_m=big_m), seed=1)
+    assert (result.status, result.bound, result.objective) == ("feasible", None, approx(-2))
+
+
+@pytest.mark.filterwarnings("ignore:big_m")  # duals that can both grow may be put at the limit
+def test_a_big_m_that_does_not_bind_is_still_no_proof():
+    result = bl.solve(without_dual_bounds(), method=bl.Exact(solver="appsi_highs", big_m=1e3), seed=1)
+    assert (result.status, result.objective) == ("feasible", approx(-4))
+    assert "big_m=1000" in result.notes[-1]
+
+
+def test_the_users_solver_cannot_prove_infeasibility_alone():
+    model = steep()
+    model.rows.add(model.follower.y <= model.x - 0.5)
+    assert bl.solve(model, method=bl.Exact(solver="appsi_highs"), seed=1).status == "infeasible"
+
+
+@pytest.mark.parametrize("name", ["m.lp", "m.nl"])
+def test_convert_writes_files_that_scip_reads(name, blmodels, write, tmp_path):
+    script = write("model.py", SCRIPT.format("market"))
+    assert blmodels("convert", script, "--out", tmp_path / name).code == 0
+    assert by_scip(tmp_path / name) == approx(bl.solve(build(families.market, 0), seed=1).objective)
+
+
+def test_convert_writes_a_milp_that_highs_reads(blmodels, write, tmp_path):
+    script, highs = write("model.py", SCRIPT.format("tolls")), highspy.Highs()
+    assert blmodels("convert", script, "--out", tmp_path / "m.lp", "--complementarity", "big_m").code == 0
+    highs.silent()
+    highs.readModel(str(tmp_path / "m.lp"))
+    highs.run()
+    assert highs.getObjectiveValue() == approx(bl.solve(build(families.tolls, 0), seed=1).objective)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("toll-7-link", "--out", "m.lp"), "no single-level form"),
+        (("p1", "--out", "m.lp", "--complementarity", "mpec"), "Write an .nl"),
+        (("model.py", "--out", "m.txt"), "ends in .lp or .nl"),
+    ],
+)
+def test_convert_refuses_with_a_repair(arguments, message, blmodels, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    finished = blmodels("convert", *arguments)
+    assert (finished.code, list(tmp_path.iterdir())) == (2, [])
+    assert message in finished.err
