@@ -53,7 +53,7 @@ def _as_lp(model: BlockData) -> list[str]:
     # It numbers the names that would clash.
     labeler = ShortNameLabeler(_LONGEST_LABEL, "_", labeler=LPFileLabeler(), caseInsensitive=True)
     LPWriter().write(model, text := io.StringIO(), labeler=labeler)
-    return [text.getvalue()]
+    return [text.getvalue().replace(" ^ 2\n", " ^2\n")]  # SCIP cannot read a square with that space
 
 
 def _as_nl(model: BlockData) -> list[str]:

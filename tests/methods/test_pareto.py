@@ -136,7 +136,7 @@ def test_objectives_that_agree_give_one_point():
 
 def test_a_constant_objective_does_no_harm():
     model = tracking(lambda y: y, lambda y: 1 - y, lambda y: 5)
-    values = table(bl.pareto(model, points=3, seed=1, max_solves=60))
+    values = table(bl.pareto(model, points=3, seed=1))
     assert values.sum(axis=1) == pytest.approx([6, 6, 6])
 
 

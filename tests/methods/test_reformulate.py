@@ -16,6 +16,7 @@ from benchmarks.problems.families import Style, build
 from models import bilevel, pricing
 
 needs_gurobi = pytest.mark.skipif(not importlib.util.find_spec("gurobipy"), reason="needs gurobipy")
+BIDS_ALONE = 11  # a market's seed; a quantity of 0 on offer would leave two duals without a bound
 SCRIPT = "from benchmarks.problems.families import *\nmodel = build({}, 0)\n"
 
 
@@ -64,7 +65,7 @@ def test_sos1_has_the_same_optimum(family, tmp_path):
     "family", [families.tolls, families.path_interdiction, families.flow_interdiction, families.market]
 )
 def test_derived_big_ms_give_an_answer_that_passes_the_check(family):
-    model = build(family, 0)
+    model = build(family, BIDS_ALONE)
     single = bl.reformulate(model, "big_m")
     pyo.SolverFactory("appsi_highs").solve(single)
     assert objective_of(single) == approx(bl.solve(model, seed=1).objective)
@@ -87,7 +88,7 @@ def test_the_transformation_changes_the_model_and_the_function_does_not(tmp_path
     pyo.TransformationFactory("bilevel.kkt").apply_to(model, complementarity="mpec")
     pyo.TransformationFactory("mpec.simple_disjunction").apply_to(model)
     pyo.TransformationFactory("gdp.bigm").apply_to(model, bigM=100)
-    assert by_scip(written(model, tmp_path / "m.lp")) == approx(8, abs=1e-5)
+    assert by_scip(written(model, tmp_path / "m.nl")) == approx(8, abs=1e-5)
 
 
 def test_no_big_m_is_guessed_and_the_model_stays_whole():
@@ -129,9 +130,9 @@ def test_a_follower_without_kkt_conditions_is_refused():
 )
 @pytest.mark.parametrize("family", [families.tolls, families.market])
 def test_the_users_solver_proves_it(solver, family):
-    result = bl.solve(build(family, 0), method=bl.Exact(solver=solver), seed=1)
+    result = bl.solve(build(family, BIDS_ALONE), method=bl.Exact(solver=solver), seed=1)
     assert (result.status, result.gap) == ("optimal", 0)
-    assert result.objective == approx(bl.solve(build(family, 0), seed=1).objective)
+    assert result.objective == approx(bl.solve(build(family, BIDS_ALONE), seed=1).objective)
 
 
 @needs_gurobi
@@ -176,6 +177,12 @@ def test_convert_writes_files_that_scip_reads(name, blmodels, write, tmp_path):
     script = write("model.py", SCRIPT.format("market"))
     assert blmodels("convert", script, "--out", tmp_path / name).code == 0
     assert by_scip(tmp_path / name) == approx(bl.solve(build(families.market, 0), seed=1).objective)
+
+
+def test_convert_writes_squares_that_scip_reads(blmodels, write, tmp_path):
+    script = write("model.py", "from models import pricing\nmodel = pricing()\n")
+    assert blmodels("convert", script, "--out", tmp_path / "m.lp").code == 0
+    assert by_scip(tmp_path / "m.lp") == approx(8, abs=1e-5)
 
 
 def test_convert_writes_a_milp_that_highs_reads(blmodels, write, tmp_path):

@@ -152,7 +152,8 @@ class Bounding:
             key=lambda one: (one is Ending.INTERRUPT, one is Ending.TIME_LIMIT, one.value),
             default=Ending.FINISHED,
         )
-        return Branched(total(), point if found_points else None, ending)
+        has_point = found_points and (best is not None or Ending.INFEASIBLE not in endings)
+        return Branched(total(), point if has_point else None, ending)
 
 
 def _for_scip(part: _Part, origin: float, unit: float, budget: Budget) -> Algebra:

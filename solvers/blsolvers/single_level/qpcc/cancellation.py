@@ -33,7 +33,7 @@ def cancel_products(form: Qpcc) -> Qpcc:
     # A product may be written with a variable that an equation defines, such as total sales or a margin.
     if (more := identities.around(leader))[0].size:
         again = identities.cancelled(np.r_[multipliers, more[0]], np.r_[zeros, more[1]])
-        if again[0].products.row.size < leader.products.row.size:
+        if identities.left_in(again[0]).row.size < identities.left_in(leader).row.size:
             leader, weights = again
     prices, pairs = np.zeros(form.block_count), form.pairs
     np.maximum.at(prices, form.columns.block[pairs.dual], np.abs(weights[: pairs.dual.size]) / pairs.worth)
@@ -57,15 +57,18 @@ class _Identities:
 
     def around(self, leader: Quadratics) -> tuple[Ints, Ints]:
         """Each factor of a product that is left, times the equations that have the other factor in them."""
-        form, (_, first, second, _) = self._form, leader.products
-        is_wanted = ~self._is_remainder(first, second)
-        first, second = first[is_wanted], second[is_wanted]
+        form, (_, first, second, _) = self._form, self.left_in(leader)
         ends = (np.r_[first, second], np.r_[second, first])
         beside = sparse.csr_array((np.ones(2 * first.size), ends), (form.size, form.size))
         found = sparse.coo_array(beside @ abs(self._zeros[self._first_equation :, :-1]).T)
         is_affordable = np.diff(self._zeros.indptr)[self._first_equation + found.col].sum() <= _MOST_WORK
         kept = slice(None if is_affordable else 0)
         return found.row[kept], self._first_equation + found.col[kept]
+
+    def left_in(self, functions: Quadratics) -> Monomials:
+        """Their products that are to be cancelled."""
+        products = functions.products
+        return products.where(~self._is_remainder(products.first, products.second))
 
     def _is_remainder(self, first: Ints, second: Ints) -> Flags:
         """Whether the products are among those of a quadratic follower's own objective."""
@@ -81,8 +84,7 @@ class _Identities:
         form, leader = self._form, self._form.leader
         factors = sparse.eye_array(form.size + 1, format="csr")[multipliers]
         identities = Quadratics.of([row_products(factors, self._zeros[zeros])], (zeros.size, form.size))
-        terms = identities.products
-        terms = terms.where(~self._is_remainder(terms.first, terms.second))
+        terms = self.left_in(identities)
         keys, equation = np.unique(self._keys(terms.first, terms.second), return_inverse=True)
         system = _LeastSquares(
             sparse.csr_array((terms.factor, (equation, terms.row)), (keys.size, zeros.size))
