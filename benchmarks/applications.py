@@ -60,7 +60,7 @@ def _span(values, form: str) -> str:
 def _by_hand(row: Row, found: Solved | None) -> str:
     if found is None:
         return ""
-    if not math.isfinite(found.objective):
+    if not abs(found.objective) < 1e20:  # SCIP's infinity
         return "no point"
     if found.bound <= found.objective * (1 + 1e-5):
         return f"proved, {found.seconds:.2g} s"

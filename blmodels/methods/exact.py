@@ -22,7 +22,7 @@ from blsolvers.search.bounds import Bounder
 from blsolvers.search.window import WindowSearch
 
 _REFUSAL = "Method 'exact' cannot prove this model"
-_PATIENCE = 10  # with branch-and-bound during the search, in times that of the default
+_SECOND_TRY = 40  # times the first one's nodes; until then, the search takes the default's course
 _DOUBTS = {
     Doubt.UNBOUNDED: "SCIP found no limit to how good the objective can be, so the problem appears to be "
     "unbounded. Bound the variables, and any DualOf, that the objective uses.",
@@ -66,7 +66,7 @@ class ExactMethod(Method):
 
         def search(known: Outcome | None) -> Steps[None]:
             """Before the user's own solver, any gap will do, so it ends with its first good point."""
-            bounds = Bounder(problem, math.inf if own else chosen.gap, _PATIENCE)
+            bounds = Bounder(problem, math.inf if own else chosen.gap, _SECOND_TRY)
             return WindowSearch(problem, rng, bounds).steps(known)
 
         with self.running(replace(problem, lower=lower, upper=upper), None) as run:

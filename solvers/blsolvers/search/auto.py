@@ -72,11 +72,14 @@ class DefaultSearch:
         yield from self._verify_best(Effort.MULTISTART)
         yield from self._bounds.branch(population, self._rng)
         idle, round_number = 0, 0
-        # A curved objective is flat at its optimum, so meeting the bound does not yet make x precise.
-        while idle < self._patience() and not (self._alternates and self._bounds.is_met_by(population.best)):
+        if self._bounds.is_met_by(best := population.best) and not self._alternates:
+            # A curved objective is flat at its optimum, so meeting the bound does not yet make x precise.
+            place = population.members.index(best)
+            population.offer(place, (yield from self._local_search(place, _Start.BEST, 0)))
+        while idle < self._patience() and not self._bounds.is_met_by(population.best):
             before = population.best
             yield from self._refine(round_number)
-            if idle == 1:
+            if not population.clearly_beats(population.best, before):
                 yield from self._bounds.branch(population, self._rng)
             if self._bounds.is_met_by(population.best):
                 break

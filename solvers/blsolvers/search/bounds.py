@@ -10,10 +10,9 @@ _SECOND_TRY = 4  # times the nodes of the first
 
 
 class Bounder:
-    def __init__(self, problem: Problem, gap: float = GAP, patience: int = 1) -> None:
-        """`patience` multiplies the nodes that branch-and-bound gets."""
-        self.are_offered, self._gap, self._patience = problem.is_quadratic, gap, patience
-        self._bound, self._tries = NO_BOUND, 0
+    def __init__(self, problem: Problem, gap: float = GAP, second_try: int = _SECOND_TRY) -> None:
+        self.are_offered, self._gap = problem.is_quadratic, gap
+        self._bound, self._tries = NO_BOUND, [1, second_try]
 
     def is_met_by(self, best: Outcome) -> bool:
         return best.feasible and self._bound.is_met_by(best.objective, self._gap)
@@ -25,10 +24,9 @@ class Bounder:
 
     def branch(self, population: Population, rng: np.random.Generator) -> Steps[None]:
         """Twice at most. A point that it finds joins the population."""
-        if not self.are_offered or self._tries == 2 or self.is_met_by(best := population.best):
+        if not self.are_offered or not self._tries or self.is_met_by(best := population.best):
             return
-        patience, self._tries = self._patience * _SECOND_TRY**self._tries, self._tries + 1
         starts, seed = (best.answers,) * best.feasible, int(rng.integers(2**32))
-        (branched,) = yield [Branch(best.x, starts, seed, self._gap, patience)]
+        (branched,) = yield [Branch(best.x, starts, seed, self._gap, self._tries.pop(0))]
         self._bound = max(self._bound, branched.bound)
         population.offer(population.by_rank()[-1], branched)

@@ -17,7 +17,8 @@ from blsolvers.problem.quadratic import Quadratics
 from blsolvers.single_level.qpcc.form import Qpcc
 
 MOST_STEPS = 60  # of one descent
-_LEAST_WEIGHT, _LOCAL_WEIGHT, _GROWTH = 0.03, 10.0, 2.0  # in gap prices
+_LEAST_WEIGHT, _LOCAL_WEIGHT, _MOST_PAIRWISE_WEIGHT = 0.03, 10.0, 30.0  # at the start, in gap prices
+_GROWTH = 2.0
 _REDRAWN = 0.1
 _CLOSED, _WHOLE = 1e-10, 1e-7
 
@@ -47,25 +48,31 @@ class Alternation:
         self._weights = self._worth * _gap_prices(form, start)[form.columns.block[form.pairs.dual]]
 
     def improvements(self, restarts: int, rng: np.random.Generator) -> Iterator[Floats]:
-        """Ever better points that meet the KKT conditions. With no restarts, they stay near the start."""
+        """Ever better points that meet the KKT conditions. With no restarts, they stay near the start.
+
+        One weight for all pairs keeps the penalty a duality gap, which suits prices, but leads most starts
+        to a few points. So in every other restart, only the weights of the pairs that are open grow.
+        """
         form, best, least = self._form, self._start, np.inf
         for turn in range(1 + restarts):
-            weight = _LEAST_WEIGHT * 30 ** rng.random() if turn else _LOCAL_WEIGHT
-            point = self._shaken(best, weight, rng) if turn > 1 else best
-            for found in self._descent(point, weight):
+            is_pairwise = turn > 0 and turn % 2 == 0
+            most = _MOST_PAIRWISE_WEIGHT if is_pairwise else 1.0
+            weight = _LEAST_WEIGHT * (most / _LEAST_WEIGHT) ** rng.random() if turn else _LOCAL_WEIGHT
+            point = self._shaken(best, weight * self._weights, rng) if turn > 1 else best
+            for found in self._descent(point, weight * self._weights, is_pairwise):
                 if (objective := float(form.objective.at(found)[0])) < least:
                     best, least = found, objective
                     yield best
 
-    def _descent(self, point: Floats, weight: float) -> Iterator[Floats]:
+    def _descent(self, point: Floats, weights: Floats, is_pairwise: bool) -> Iterator[Floats]:
         form, before = self._form, np.inf
         for _ in range(MOST_STEPS // 2):
             is_solved = True
             for side in self._sides:
-                moved = self._step(side, point, weight, self._lower, self._upper)
+                moved = self._step(side, point, weights, self._lower, self._upper)
                 point, is_solved = point if moved is None else moved, is_solved and moved is not None
-            objective = float(form.objective.at(point)[0])
-            if is_solved and self._is_complementary(point):
+            objective, is_open = float(form.objective.at(point)[0]), self._open_pairs(point)
+            if is_solved and not is_open.any():
                 if objective >= before - _CLOSED * abs(objective):
                     return
                 before = objective
@@ -73,19 +80,14 @@ class Alternation:
             elif self._budget.runs_left <= 0:
                 return
             else:
-                weight *= _GROWTH
+                weights = weights * (np.where(is_open, _GROWTH**2, 1.0) if is_pairwise else _GROWTH)
 
-    def _is_complementary(self, point: Floats) -> bool:
+    def _open_pairs(self, point: Floats) -> Flags:
         form = self._form
         gaps = self._worth * point[form.pairs.dual] * form.slacks.at(point)
-        return bool(
-            (
-                totals(form.columns.block[form.pairs.dual], gaps, form.block_count)
-                <= _CLOSED * form.gaps.sizes(point)
-            ).all()
-        )
+        return gaps > _CLOSED * form.gaps.sizes(point)[form.columns.block[form.pairs.dual]]
 
-    def _shaken(self, point: Floats, weight: float, rng: np.random.Generator) -> Floats:
+    def _shaken(self, point: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
         """With some of the leader's variables moved, by a little or by a lot, and the rest free to follow."""
         free = np.flatnonzero(self._form.is_leaders & (self._lower < self._upper))
         chosen = rng.permutation(free)[: max(1, rng.binomial(free.size, _REDRAWN))]
@@ -100,18 +102,20 @@ class Alternation:
         while chosen.size:  # the leader's rows may not allow so many
             lower[chosen] = upper[chosen] = moved
             sides = [side for side in self._sides if side.columns[chosen].any()]
-            steps = (self._step(side, point, weight, lower, upper) for side in sides)
+            steps = (self._step(side, point, weights, lower, upper) for side in sides)
             if (shaken := next((one for one in steps if one is not None), None)) is not None:
                 return shaken
             lower, upper = self._lower.copy(), self._upper.copy()
             chosen, moved = chosen[: chosen.size // 2], moved[: chosen.size // 2]
         return point
 
-    def _step(self, side: _Side, point: Floats, weight: float, lower: Floats, upper: Floats) -> Floats | None:
+    def _step(
+        self, side: _Side, point: Floats, weights: Floats, lower: Floats, upper: Floats
+    ) -> Floats | None:
         form, own = self._form, side.columns
-        slopes = (self._weights * point[form.pairs.dual]) @ form.slacks.linear
-        slopes[form.pairs.dual] += self._weights * np.maximum(form.slacks.at(point), 0.0)
-        costs = (form.objective.slopes(point) + weight * slopes)[own]
+        slopes = (weights * point[form.pairs.dual]) @ form.slacks.linear
+        slopes[form.pairs.dual] += weights * np.maximum(form.slacks.at(point), 0.0)
+        costs = (form.objective.slopes(point) + slopes)[own]
         if (found := self._dive(side, costs, lower[own], upper[own])) is None:
             return None
         moved = point.copy()

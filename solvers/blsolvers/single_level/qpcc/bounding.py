@@ -103,57 +103,78 @@ class Bounding:
         return max(min(max(abs(objective), 1.0), variation), 1e-6 * abs(objective))
 
     def branched(self, best: Floats | None, asked: Branching, budget: Budget) -> Branched:
-        """`best` meets the KKT conditions. Parts share the time that is left equally."""
+        """`best` meets the KKT conditions."""
         near = self.relaxed()[1] if best is None else best
         point = np.zeros(self._form.size) if near is None else near.copy()
         objective = float(self._form.objective.at(point)[0])
-        size, count = self._size(point, objective), len(self._parts)
-        allowed = max(0.1 * GAP * size, (asked.gap - GAP) * abs(objective) * (best is not None)) / count
-        bounds, endings, found_points = [part.bound for part in self._parts], set(), 0
+        size = self._size(point, objective)
+        allowed = max(0.1 * GAP * size, (asked.gap - GAP) * abs(objective) * (best is not None))
+        return _Sweep(self._parts, point, best is not None, size, allowed, asked, budget).run()
 
-        def total() -> LowerBound:
-            return LowerBound(sum(bounds), GAP * size)
 
-        for k, part in enumerate(self._parts):
-            origin = float(part.form.objective.at(point[part.form.columns.place])[0])
-            if best is not None and bounds[k] >= origin - allowed:
-                continue
-            unit = float(power_of_two(np.array(size / count / _SIZE_IN_SCIP)))
-            algebra = _for_scip(part, origin, unit, budget)
-            settings = Settings(_FEASIBILITY, allowed / unit, nodes=asked.nodes, seed=asked.seed)
-            if best is not None:
-                cutoff = _CUTOFF * GAP * size / unit
-                is_lean = not part.form.columns.integer.any()  # SCIP's heuristics and cuts serve only those
-                settings = replace(settings, enough=-allowed / unit, cutoff=cutoff, only_branching=is_lean)
+@dataclass
+class _Sweep:
+    """SCIP on one part after another, which improves `point` in place."""
 
-            def note(bound: float, k: int = k, origin: float = origin, unit: float = unit) -> None:
-                if -0.99 * _FLOOR * _SIZE_IN_SCIP < bound < math.inf:
-                    bounds[k] = max(self._parts[k].bound, origin + unit * bound)
-                asked.tell(total())
+    parts: list[_Part]
+    point: Floats
+    is_feasible: bool  # the point, from the start
+    size: float
+    allowed: float  # the gap of all parts together
+    asked: Branching
+    budget: Budget
 
-            deadline = time.monotonic() + (budget.deadline - time.monotonic()) / (count - k)
-            found = branch_and_bound(
-                algebra.formulation, settings, deadline, note if algebra.is_faithful else lambda _: None
-            )
-            bounds[k] = part.bound
-            if algebra.is_faithful and found.ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED):
-                note(found.bound)
-            endings.add(found.ending if algebra.is_faithful else Ending.FAILED)
-            if found.points and (best is None or found.points[0][part.program.integer.size] < 0):
-                point[part.form.columns.place], found_points = (
-                    found.points[0][: part.form.size],
-                    found_points + 1,
-                )
-            if found.ending is Ending.INTERRUPT or time.monotonic() >= budget.deadline:
-                endings.add(Ending.TIME_LIMIT if k + 1 < count else found.ending)
-                break
-        ending = max(
-            endings,
-            key=lambda one: (one is Ending.INTERRUPT, one is Ending.TIME_LIMIT, one.value),
-            default=Ending.FINISHED,
-        )
-        has_point = found_points and (best is not None or Ending.INFEASIBLE not in endings)
-        return Branched(total(), point if has_point else None, ending)
+    def __post_init__(self) -> None:
+        self._bounds, self._has_moved = {part: part.bound for part in self.parts}, False
+
+    def run(self) -> Branched:
+        """With no node limit, parts share the time by size, and what is left goes to those cut short."""
+        waiting = sorted(self.parts, key=lambda part: part.form.size)
+        endings = dict.fromkeys(waiting, Ending.TIME_LIMIT)
+        while waiting:
+            later = sum(part.form.size for part in waiting)
+            for part in waiting:
+                if (left := self.budget.deadline - time.monotonic()) <= 0:
+                    return self._ended(set(endings.values()))
+                share, later = part.form.size / later if self.asked.nodes < 0 else 1.0, later - part.form.size
+                endings[part] = self._branch(part, time.monotonic() + share * left)
+                if endings[part] is Ending.INTERRUPT or (share == 1 and endings[part] is Ending.TIME_LIMIT):
+                    return self._ended(set(endings.values()))
+            waiting = [part for part in waiting if endings[part] is Ending.TIME_LIMIT]
+        return self._ended(set(endings.values()))
+
+    def _ended(self, endings: set[Ending]) -> Branched:
+        ending = max(endings, key=lambda one: (one is Ending.INTERRUPT, one is Ending.TIME_LIMIT, one.value))
+        has_point = self._has_moved and (self.is_feasible or Ending.INFEASIBLE not in endings)
+        return Branched(self._total(), self.point if has_point else None, ending)
+
+    def _total(self) -> LowerBound:
+        return LowerBound(sum(self._bounds.values()), GAP * self.size)
+
+    def _branch(self, part: _Part, deadline: float) -> Ending:
+        place, before, count = part.form.columns.place, self._bounds[part], len(self.parts)
+        origin, allowed = float(part.form.objective.at(self.point[place])[0]), self.allowed / count
+        if self.is_feasible and before >= origin - allowed:
+            return Ending.FINISHED
+        unit = float(power_of_two(np.array(self.size / count / _SIZE_IN_SCIP)))
+        algebra = _for_scip(part, origin, unit, self.budget)
+        settings = Settings(_FEASIBILITY, allowed / unit, nodes=self.asked.nodes, seed=self.asked.seed)
+        if self.is_feasible:
+            cutoff = _CUTOFF * GAP * self.size / unit
+            is_lean = not part.form.columns.integer.any()  # SCIP's heuristics and cuts serve only those
+            settings = replace(settings, enough=-allowed / unit, cutoff=cutoff, only_branching=is_lean)
+
+        def note(bound: float) -> None:
+            is_sound = algebra.is_faithful and -0.99 * _FLOOR * _SIZE_IN_SCIP < bound < math.inf
+            self._bounds[part] = max(before, origin + unit * bound) if is_sound else before
+            self.asked.tell(self._total())
+
+        found = branch_and_bound(algebra.formulation, settings, deadline, note)
+        note(-math.inf if found.ending in (Ending.INFEASIBLE, Ending.UNBOUNDED) else found.bound)
+        if found.points and (not self.is_feasible or found.points[0][part.program.integer.size] < 0):
+            self.point[place], self._has_moved = found.points[0][: part.form.size], True
+        is_stopped = found.ending in (Ending.INTERRUPT, Ending.TIME_LIMIT)
+        return found.ending if algebra.is_faithful or is_stopped else Ending.FAILED
 
 
 def _for_scip(part: _Part, origin: float, unit: float, budget: Budget) -> Algebra:

@@ -31,6 +31,7 @@ class _Network(NamedTuple):
 
     rows: Ints
     own: sparse.csr_array  # the entries of the follower's variables
+    nodes: sparse.csr_array  # the same, without the rows that are bounds or repeats
     factor: Floats  # that the form's rows were multiplied by
     original: Ints  # the first row with the same entries
     holds: Flags  # per block
@@ -53,7 +54,7 @@ def vertex_bounds(form: Qpcc) -> Vertices:
     factor[network.rows] = np.abs(network.factor)
     duals, most = (
         pairs.dual[is_hidden],
-        _per_column(form, _costs(form))[pairs.dual] * factor[pairs.body] / pairs.worth,
+        _per_column(form, _costs(form, network))[pairs.dual] * factor[pairs.body] / pairs.worth,
     )
     lower[duals], upper[duals] = np.maximum(lower[duals], -most[is_hidden]), most[is_hidden]
     return Vertices(lower, upper, is_two_valued)
@@ -94,7 +95,11 @@ def _network(form: Qpcc) -> _Network:
     faults.append(block[kept == negated])
     sign = np.where(kept < negated, 1.0, -1.0)[original]
     own.data *= sign[row]
-    return _Network(rows, own, factor * sign, original, ~_any_in_block(form, np.concatenate(faults)))
+    nodes, holds = (
+        (sparse.diags_array(is_node * 1.0) @ own).tocsr(),
+        ~_any_in_block(form, np.concatenate(faults)),
+    )
+    return _Network(rows, own, nodes, factor * sign, original, holds)
 
 
 def _flows(form: Qpcc, network: _Network) -> tuple[Floats, Floats]:
@@ -136,10 +141,20 @@ def _cost_ranges(form: Qpcc) -> tuple[Ints, Floats, Floats]:
     return ys, *row_ranges(gradient[ys], np.r_[form.columns.lower, 1.0], np.r_[form.columns.upper, 1.0])
 
 
-def _costs(form: Qpcc) -> Floats:
-    """Per block: the sizes of its costs, added up."""
-    ys, least, most = _cost_ranges(form)
-    return totals(form.columns.block[ys], np.maximum(-least, most) / form.columns.unit[ys], form.block_count)
+def _costs(form: Qpcc, network: _Network) -> Floats:
+    """Per block: the most that a path or a cycle can cost. It leaves and enters each node once at most."""
+    (ys, least, most), nodes = _cost_ranges(form), network.nodes.tocoo()
+    unit, block = form.columns.unit[ys], form.columns.block
+    tail, head = np.tile(network.rows.size + block, (2, 1))  # an end with no row is at the block's root
+    for ends, is_end in ((tail, nodes.data > 0), (head, nodes.data < 0)):
+        ends[nodes.col[is_end]] = nodes.row[is_end]
+    tail, head, count = tail[ys], head[ys], form.block_count
+    block_of_node, sums = np.r_[form.rows.block[network.rows], np.arange(count)], []
+    for ends in (np.r_[tail, head], np.r_[head, tail]):
+        dearest = np.zeros(block_of_node.size)
+        np.maximum.at(dearest, ends, np.r_[most / unit, -least / unit])  # forwards, and then backwards
+        sums.append(totals(block_of_node, dearest, count))
+    return np.min([*sums, totals(block[ys], np.maximum(-least, most) / unit, count)], axis=0)
 
 
 def _loses_nothing_at_a_vertex(form: Qpcc) -> Flags:
