@@ -55,7 +55,7 @@ class Method(ABC):
     def running(self, problem: Problem, planned: int | None, journal: Journal | None = None) -> Iterator[Run]:
         """With the workers and the progress bar, which shows the share of `planned` solves."""
         options, schedule, sign = self.options, self.schedule, self.translation.levels.leader.sign
-        reserve = schedule.reserve(any(follower.needs_restarts for follower in problem.followers))
+        reserve = schedule.reserve(problem)
         with (
             reporting(options.progress, sign, planned, options.time_limit) as tell,
             closing(workers_for(problem, options.workers)) as team,

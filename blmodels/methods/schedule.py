@@ -4,11 +4,11 @@ import math
 import time
 from dataclasses import dataclass, field
 
-from blsolvers.problem import Budget
+from blsolvers.problem import Budget, Problem
 
 _BOUNDING_SHARE = 0.25
 _CHECK_PER_SET_UP = 3.5  # both walk the whole model, so the one's time foretells the other's
-_RESTARTS_SHARE = 0.05
+_RESTARTS_SHARE, _TIES_SHARE = 0.05, 0.25
 _GRACE_SECONDS = 0.5  # past the limit, for solves that only add to the check
 _INTERRUPT_GRACE_SECONDS = 2.0
 _LATE_SECONDS, _LATE_SHARE = 1.3, 0.07  # past the limit, after which even the check is given up
@@ -41,11 +41,15 @@ class Schedule:
         after_ctrl_c = time.monotonic() + _INTERRUPT_GRACE_SECONDS if is_interrupted else math.inf
         return Budget(deadline=min(self.deadline + _GRACE_SECONDS, after_ctrl_c))
 
-    def reserve(self, needs_restarts: bool) -> float:
+    def reserve(self, problem: Problem) -> float:
         """The seconds to keep for the check. To be asked as soon as the model is translated."""
         if self.limit is None or math.isinf(self.limit):
             return 0.0
-        return max(_CHECK_PER_SET_UP * self.elapsed, needs_restarts * _RESTARTS_SHARE * self.limit)
+        usual = _CHECK_PER_SET_UP * self.elapsed
+        for_restarts = _RESTARTS_SHARE * self.limit * any(one.needs_restarts for one in problem.followers)
+        # An answer with linear followers sits on ties, which the check may have to find to the last digit.
+        for_ties = min(2 * usual, _TIES_SHARE * self.limit) * problem.has_linear_followers
+        return max(usual, for_restarts, for_ties)
 
     def _after(self, share: float) -> float:
         return math.inf if self.limit is None else self.started + share * self.limit

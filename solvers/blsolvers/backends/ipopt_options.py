@@ -32,7 +32,12 @@ _WARM = _COLD | {
     "warm_start_mult_bound_push": 1e-3,
     "expect_infeasible_problem": "yes",
 }
-FOLLOWER = {"cold": _COLD, "near": _NEAR, "warm": _WARM}  # by its start
+FOLLOWER = {
+    "cold": _COLD,
+    "near": _NEAR,
+    "warm": _WARM,
+    "briefly warm": _WARM | {"max_iter": 20},
+}  # by its start
 SINGLE_LEVEL = _ALGEBRAIC | {
     "tol": 1e-11,
     "max_iter": 120,

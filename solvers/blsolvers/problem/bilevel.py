@@ -16,6 +16,7 @@ from blsolvers.problem.quadratic import Coefficients
 from blsolvers.problem.tolerance import Domain, RowsInDomain, SymbolicRows
 
 _LARGEST_POLISHED = 20_000  # variables of the followers; each costs Ipopt's single-level form about 50 kB
+_LARGEST_KINKED = 100  # at a kink of the leader's, Ipopt circles to its last iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,8 +168,7 @@ class Problem:
             return False
         if self.is_bilinear:
             return True
-        # At a kink of the leader's, Ipopt circles to its last iteration.
-        has_dear_kinks = any(program.is_large for program in programs) and self.leader.has_kinks
-        is_vast = sum(follower.size for follower in self.followers) > _LARGEST_POLISHED
+        size = sum(follower.size for follower in self.followers)
+        has_dear_kinks = size > _LARGEST_KINKED and self.leader.has_kinks
         is_discrete = self.integer.all() and all(program.integer.any() for program in programs)
-        return not (has_dear_kinks or is_vast or is_discrete)
+        return not (has_dear_kinks or size > _LARGEST_POLISHED or is_discrete)

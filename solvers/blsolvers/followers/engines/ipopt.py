@@ -110,7 +110,12 @@ class IpoptEngine(Engine, CachesStayBehind):
             found = self._ipopt("cold").solve(*arguments)
         elif start.bound_duals.size:
             bound_duals = np.concatenate((scale * start.bound_duals, self._spare))
-            found = self._ipopt("warm").solve(*arguments, scale * start.duals, bound_duals)
+            # From far away, a warm start takes many times the iterations of a cold one.
+            may_restart = program.is_large and program.convex
+            ipopt = self._ipopt("briefly warm" if may_restart else "warm")
+            found = ipopt.solve(*arguments, scale * start.duals, bound_duals)
+            if may_restart and found.reply is Reply.FAILED:
+                return self._run(x, None, budget, bounds, slope)
         else:
             found = self._ipopt("near").solve(*arguments)
         y = found.point[:size]

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import SuperLU, splu
 
 from blsolvers.problem import Flags, Floats, Ints
 from blsolvers.problem.arrays import in_sequence, power_of_two, totals
@@ -108,14 +108,12 @@ class _Identities:
 
 class _LeastSquares:
     def __init__(self, matrix: sparse.csr_array) -> None:
+        self._size = _column_sizes(matrix)
+        matrix = (matrix / self._size).tocsr()
         self._row_size = np.sqrt(matrix.multiply(matrix).sum(axis=1))
-        rows = (matrix / self._row_size[:, None]).tocsr()
-        size = np.sqrt(rows.multiply(rows).sum(axis=0))
-        self._size = np.where(size > 0, size, 1.0)
-        self._matrix = matrix = (rows / self._size).tocsr()
-        normal = matrix.T @ matrix + _DAMPING * sparse.eye_array(size.size)
-        self._factors = splu(normal.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-        self._count, self._set = linked(size.size, [(entry_rows(matrix), matrix.indices)])
+        self._matrix = matrix = (matrix / self._row_size[:, None]).tocsr()
+        self._factors = _damped_factors(matrix.T @ matrix)
+        self._count, self._set = linked(self._size.size, [(entry_rows(matrix), matrix.indices)])
 
     def solve(self, wanted: Floats) -> Floats:
         """0 in each connected set of unknowns whose equations cannot all be met."""
@@ -130,6 +128,23 @@ class _LeastSquares:
         )
         failed = self._set[matrix.indices[matrix.indptr[:-1][is_unmet]]]
         return np.where(np.isin(self._set, failed), 0.0, weights / self._size)
+
+
+def _column_sizes(matrix: sparse.csr_array) -> Floats:
+    """Curtis and Reid's scaling. It does not depend on the units, which could ruin the normal equations."""
+    pattern, row = (
+        sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape),
+        entry_rows(matrix),
+    )
+    logs, lengths = np.log(np.abs(matrix.data)), np.diff(matrix.indptr)
+    above_mean = logs - (totals(row, logs, lengths.size) / lengths)[row]
+    laplacian = sparse.diags_array(pattern.sum(axis=0)) - pattern.T @ (pattern / lengths[:, None])
+    return np.exp(_damped_factors(laplacian).solve(totals(matrix.indices, above_mean, matrix.shape[1])))
+
+
+def _damped_factors(symmetric: sparse.csr_array) -> SuperLU:
+    damped = symmetric + _DAMPING * sparse.eye_array(symmetric.shape[0])
+    return splu(damped.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
 
 
 def _with_linear_rows_moved(form: Qpcc) -> Qpcc:
