@@ -9,6 +9,7 @@ import blmodels as bl
 from benchmarks.problems.applications import ROWS
 from benchmarks.problems.families import FAMILIES, Style, build, market
 from benchmarks.structures import marked, reference
+from blsolvers.backends.scip import Ending, Findings
 from blsolvers.single_level.qpcc import bounding
 from models import bilevel, curved_pricing, pricing
 
@@ -54,6 +55,21 @@ def test_a_bound_that_a_point_beats_is_dropped_and_proved_anew(monkeypatch):
     assert bl.solve(pricing(), seed=1, max_solves=60).bound is None
     result = bl.solve(pricing(), method="exact", seed=1)
     assert (result.status, result.bound) == ("optimal", approx(8))
+
+
+def test_a_part_that_outlasts_its_share_of_the_time_gets_what_the_others_leave(monkeypatch):
+    real, deadlines = bounding.branch_and_bound, []
+
+    def slow_at_first(formulation, settings, deadline, tick):
+        if settings.nodes >= 0:
+            return Findings(Ending.NODE_LIMIT)
+        deadlines.append(deadline)
+        return real(formulation, settings, deadline, tick) if deadlines[1:] else Findings(Ending.TIME_LIMIT)
+
+    monkeypatch.setattr(bounding, "branch_and_bound", slow_at_first)
+    result = bl.solve(build(market, 0), method="exact", seed=1, time_limit=1000)
+    assert (result.status, result.stopped_by) == ("optimal", "converged")
+    assert deadlines[-1] - deadlines[0] > 400
 
 
 def test_a_proof_says_why_it_has_no_bound():

@@ -10,6 +10,7 @@ from pytest import approx
 
 import blmodels as bl
 from benchmarks.problems import families
+from benchmarks.problems.applications import models
 from benchmarks.problems.families import Style, build
 from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
@@ -71,6 +72,20 @@ def test_prices_times_quantities_cancel_however_they_are_written(family, seed):
     form = Reformulation(problem).form
     assert problem.coefficients.leader.products.row.size
     assert form.is_primal[form.leader.products.second].all()  # at most a quadratic follower's own squares
+
+
+@pytest.mark.parametrize("seed", [3, 5, 9])
+def test_nodal_prices_cancel_on_a_meshed_grid(shared, seed):
+    assert Reformulation(problem_of(models().build_market((30, 1), seed))).form.leader.is_linear.all()
+
+
+def test_a_dual_is_bounded_by_the_dearest_simple_path():
+    """Three roads of two arcs each. The flow counts on the first arcs, so a cut arc is worth 1, not 3."""
+    rows = [lambda x, y, k=k: y[k] == y[k + 3] for k in range(3)]
+    rows += [lambda x, y, k=k: y[k + 3] <= x + k for k in range(3)]
+    model = bilevel(lambda x, y: x + y[0], lambda x, y: -y[0] - y[1] - y[2], y=[(0, None)] * 6, rows=rows)
+    form = Reformulation(problem_of(model)).form
+    assert (vertex_bounds(form).upper * form.columns.unit)[form.columns.is_dual] == approx(1)
 
 
 def test_hours_that_do_not_interact_are_parts_of_their_own():
