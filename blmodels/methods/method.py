@@ -27,6 +27,10 @@ from blsolvers.runtime.record import Record
 from blsolvers.runtime.run import Run
 from blsolvers.runtime.workers import workers_for
 
+_START_NOT_TRIED = (
+    "The start was not tried: no time or solves were left for it. A checkpoint's solves count too."
+)
+
 
 @dataclass
 class Method(ABC):
@@ -38,6 +42,7 @@ class Method(ABC):
     schedule: Schedule
     checkpoint: Checkpoint | None = None
     start: Start | None = None
+    _has_tried_start = False
     name: ClassVar[str]
     settings_types: ClassVar[tuple[type, ...]] = ()  # whose instances choose it too, in place of its name
     falls_back: ClassVar[bool] = True  # on other points, if the best fails the check
@@ -66,10 +71,17 @@ class Method(ABC):
     def finalise(self, record: Record) -> Result:
         finaliser = Finaliser(self.translation, self.schedule, self.falls_back)
         result = finaliser.result(record, self.name, self.seed)
-        return replace(result, notes=(*self.start.notes, *result.notes)) if self.start else result
+        if self.start is None:
+            return result
+        notes = self.start.notes if self._has_tried_start else (_START_NOT_TRIED,)
+        return replace(result, notes=(*notes, *result.notes))
 
     def tried_start(self) -> Steps[Outcome | None]:
-        return (yield [self.start.task])[0] if self.start else None
+        if self.start is None:
+            return None
+        (outcome,) = yield [self.start.task]
+        self._has_tried_start = True
+        return outcome
 
 
 class Search(Method):

@@ -8,6 +8,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base import BlockData
+from pyomo.core.expr import polynomial_degree
 from pyomo.opt import SolverResults, TerminationCondition
 from pyomo.opt.base import OptSolver
 
@@ -44,6 +45,7 @@ _GAP_OPTIONS = {
     "xpress": "miprelstop",
 }
 _BINDING = 1 - 1e-6
+_NOT_LINEAR = "The single-level model is not linear. Leave the solver out to use the built-in SCIP."
 
 
 def find_mip_solver(name: str) -> OptSolver:
@@ -54,6 +56,12 @@ def find_mip_solver(name: str) -> OptSolver:
         f"Pyomo has no solver {printable(name)!r} available. Install it, name another such as 'highs', or "
         "leave the solver out to use the built-in SCIP."
     )
+
+
+def _is_linear(model: BlockData) -> bool:
+    parts = model.component_data_objects((pyo.Objective, pyo.Constraint), active=True)
+    bodies = (part.expr if part.ctype is pyo.Objective else part.body for part in parts)
+    return all(polynomial_degree(body) in (0, 1) for body in bodies)
 
 
 class OwnSolver:
@@ -100,9 +108,10 @@ class OwnSolver:
             and ending in (Ending.FINISHED, Ending.TIME_LIMIT)
         )
         if not is_known and ending is not Ending.INFEASIBLE:
-            self.notes.append(
+            note = (
                 f"Solver {self._name} ended with {results.solver.termination_condition}, and gave no bound."
             )
+            self.notes.append(note if _is_linear(copy) else f"{note} {_NOT_LINEAR}")
         return Opinion(ending, sign * bound if is_known else -math.inf, points)
 
     def _run(self, model: BlockData, has_start: bool, unbounded: list[Pair], budget: Budget) -> SolverResults:

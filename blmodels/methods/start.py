@@ -56,6 +56,11 @@ def _by_id(levels: Bilevel, given: Mapping[str, float], may_have_others: bool) -
         if name not in variables:
             if may_have_others:  # the model may have changed since
                 continue
+            if isinstance(number, Mapping):
+                raise ModelError(
+                    f"The start has a mapping under {quoted(name)}. Give each variable by its full name, as "
+                    "in {'x[1]': 2.5}, or give the Result itself."
+                )
             advice = suggestion(str(name), map(levels.name, levels.leader.declared))
             raise ModelError(f"The start names {quoted(name)}, which is no variable of this model. {advice}")
         if not isinstance(number, Real) or not math.isfinite(number):

@@ -21,11 +21,11 @@ from blmodels.model.levels import Level, Levels
 from blmodels.model.rows import Row, bounds_of, box_of, fixed_outside_domain, limits
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
-from blsolvers.problem import Bounds, Budget, Floats, OutOfTime
+from blsolvers.problem import Bounds, Budget, Floats, OutOfTime, finite
 
 _MOST_PASSES = 20
 _MOST_WORK, _LEAST_WORK = 1_000_000, 1000  # entries of the linear programmes: in all, and counted for each
-_WHOLE = 1e-6
+_WHOLE, _DUST = 1e-6, 1e-13
 
 
 def leader_box(levels: Levels[Level], budget: Budget | None = None) -> tuple[Floats, Floats]:
@@ -33,7 +33,8 @@ def leader_box(levels: Levels[Level], budget: Budget | None = None) -> tuple[Flo
     lower, upper = box_of(levels.leader.variables)
     if np.isfinite(upper - lower).all():
         return lower, upper
-    least, most = _implied_bounds(levels, budget or Budget())
+    least, most = ends = np.array(_implied_bounds(levels, budget or Budget()))
+    ends[np.abs(ends) < _DUST * finite(most - least)] = 0.0  # or rounding may cut off a value of 0
     # A window is better placed beside the tighter bound.
     is_open = np.isinf(most - least)
     return np.where(np.isinf(lower) | is_open, least, lower), np.where(np.isinf(upper) | is_open, most, upper)

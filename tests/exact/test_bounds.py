@@ -2,12 +2,13 @@
 
 import math
 
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
 import blmodels as bl
 from benchmarks.problems.applications import ROWS
-from benchmarks.problems.families import FAMILIES, Style, build, market
+from benchmarks.problems.families import FAMILIES, Style, build, market, retail
 from benchmarks.structures import marked, reference
 from blsolvers.backends.scip import Ending, Findings
 from blsolvers.single_level.qpcc import bounding
@@ -19,6 +20,21 @@ from models import bilevel, curved_pricing, pricing
 def test_any_style_is_proved_at_the_value_of_the_plain_conditions(family, seed):
     best, method = reference(family, seed), ("auto", "exact")[seed % 2]
     assert marked(family, seed, Style(seed, 2, varied=True), best, method=method) == "proved"
+
+
+def test_a_total_that_is_zero_but_for_rounding_is_feasible():
+    assert marked(retail, 27, Style(27, 3, varied=True), reference(retail, 27)) == "proved"
+
+
+def test_a_total_without_bounds_may_lie_far_outside_the_first_window():
+    rows = [lambda x, y: y[0] + y[1] == 1]
+    model = bilevel(lambda x, y: 0, lambda x, y: (1 + x) * y[0] + 4 * y[1], y=[(0, None)] * 2, rows=rows)
+    model.del_component(next(model.component_objects(pyo.Objective, descend_into=False)))
+    model.income = pyo.Var()
+    model.earned = pyo.Constraint(expr=model.income == 1e6 * model.x * model.follower.y[0])
+    model.gain = pyo.Objective(expr=model.income, sense=pyo.maximize)
+    result = bl.solve(model, seed=1, max_solves=60)
+    assert (result.objective, result.gap) == (approx(3e6), 0)
 
 
 def test_the_default_says_feasible_and_that_nothing_better_exists():

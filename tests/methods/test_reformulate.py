@@ -91,6 +91,15 @@ def test_the_transformation_changes_the_model_and_the_function_does_not(tmp_path
     assert by_scip(written(model, tmp_path / "m.nl")) == approx(8, abs=1e-5)
 
 
+def test_no_derived_range_is_as_narrow_as_a_solvers_tolerance():
+    """The rows leave the second variable only 0, which one row at a time cannot tell."""
+    rows = [lambda x, y: y[0] + 2 * y[1] - y[2] <= 0, lambda x, y: y[2] - y[0] + y[1] <= 0]
+    model = bilevel(lambda x, y: -x * y[1], lambda x, y: y[0] + x * y[1], y=[(0, None)] * 3, rows=rows)
+    with pytest.warns(UserWarning, match="may cut off"):
+        single = bl.reformulate(model, "big_m", big_m=100)
+    assert 1e-4 < single.follower.y[1].ub < 1
+
+
 def test_no_big_m_is_guessed_and_the_model_stays_whole():
     model = without_dual_bounds()
     with pytest.raises(bl.ModelError, match=r"no bound on the dual of follower.rows\[\d\]"):

@@ -79,3 +79,14 @@ def test_a_result_file_starts_the_command(blmodels_json, tmp_path):
     first = blmodels_json("solve", "p6", "--seed", 1, "--out", tmp_path / "r.json")
     again = blmodels_json("solve", "p6", "--seed", 2, "--max-solves", 1, "--start", tmp_path / "r.json")
     assert again["objective"] == approx(first["objective"])
+
+
+def test_a_start_that_a_spent_checkpoint_leaves_no_room_for_is_named(tmp_path):
+    options = {"seed": 1, "max_solves": 2, "checkpoint": tmp_path / "run.ckpt"}
+    bl.solve(pricing(), **options)
+    assert "start was not tried" in bl.solve(pricing(), start={"price": 4}, **options).notes[0]
+
+
+def test_a_mapping_by_index_is_told_the_form_that_works():
+    with pytest.raises(bl.ModelError, match="by its full name"):
+        bl.solve(pricing(), start={"prices": {1: 4}})

@@ -151,13 +151,19 @@ class Problem:
     def is_bilinear(self) -> bool:
         """With linear followers, and with no product in the leader's objective of two variables of a kind.
 
-        The kinds are the leader's variables, the followers' and their duals.
+        The kinds are the leader's variables, the followers' and their duals. A variable that an equation
+        ties to the followers', such as total sales, is of their kind.
         """
         if self.coefficients is None or self.coefficients.leader is None or not self.has_linear_followers:
             return False
         counts = [self.lower.size, *(n for one in self.followers for n in (one.size, one.shown_duals))]
         kind = np.repeat([0, *[1, 2] * len(self.followers)], counts)
-        row, first, second, _ = self.coefficients.leader.products
+        leader = self.coefficients.leader
+        is_equation = np.r_[False, self.leader.row_lower == self.leader.row_upper] & leader.is_linear
+        equations = abs(leader.linear[np.flatnonzero(is_equation)])
+        for own in (1, 2):
+            kind[(kind == 0) & (equations @ (kind == own) @ equations > 0)] = own
+        row, first, second, _ = leader.products
         return bool((kind[first] != kind[second])[row == 0].all())
 
     @property

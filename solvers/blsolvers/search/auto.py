@@ -229,10 +229,9 @@ class DefaultSearch:
         return (yield from descend(region, member, bar, population.tolerance, stride, dense))
 
     def _polished(self, member: Outcome, roam: bool = False) -> Steps[Outcome]:
-        effort, window = (
-            Effort.FINAL if self._is_wary else Effort.TRIAL,
-            (self._region.lower, self._region.upper),
-        )
+        effort = Effort.FINAL if self._is_wary else Effort.TRIAL
+        # An objective with a bound cannot run away, and a variable such as a total may lie far outside.
+        window = None if self._bounds.has_bound else (self._region.lower, self._region.upper)
         (polished,) = yield [
             Polish(member.x, (member.answers,), self._seed(), roam or self._alternates, effort, window)
         ]

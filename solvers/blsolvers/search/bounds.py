@@ -14,6 +14,10 @@ class Bounder:
         self.are_offered, self._gap = problem.is_quadratic, gap
         self._bound, self._tries = NO_BOUND, [1, second_try]
 
+    @property
+    def has_bound(self) -> bool:
+        return bool(np.isfinite(self._bound.value))
+
     def is_met_by(self, best: Outcome) -> bool:
         return best.feasible and self._bound.is_met_by(best.objective, self._gap)
 

@@ -13,7 +13,7 @@ from blsolvers.single_level.qpcc.form import Qpcc
 from blsolvers.single_level.qpcc.linearisation import Ranges, linearise
 from blsolvers.single_level.qpcc.vertices import vertex_bounds
 
-_MARGIN = 1e-7  # for the tolerances of the linear programme that found a bound
+_MARGIN = 2.0**-10  # a range as narrow as a MIP solver's tolerance misleads its presolving
 _LEAST_WORK = 1000  # that a linear programme counts for, in entries
 
 
