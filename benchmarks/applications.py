@@ -74,7 +74,7 @@ def main() -> None:
     options = parser.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # SCIP's process shares the core
     print(
-        "| Model | Limit, s | By hand | `auto`: short by, % | Gap, % | Within 0.5% at, s | Ends at, s | MB "
+        "| Model | Limit, s | By hand | `auto`: short by, % | Gap, % | Within 0.5% at, s | Ends by itself at, s | MB "
         "| `exact` proves in, s |"
     )
     print("|---|---:|---|---:|---:|---:|---:|---:|---:|")
@@ -93,7 +93,9 @@ def main() -> None:
             else _span([run.result.objective for run in runs], ".7g") + " found",
             _span(gaps, ".2g") if gaps else "",
             _span([run.seconds_to_near for run in runs], ".1f") if row.best else "",
-            _span([run.result.seconds for run in runs], ".1f"),
+            _span([run.result.seconds for run in runs], ".1f")
+            if all(run.result.stopped_by == "converged" for run in runs)
+            else "",
             f"{max(run.megabytes for run in runs):.0f}",
             _span(times, ".1f") if times else "",
         ]

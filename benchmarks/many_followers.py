@@ -10,7 +10,7 @@ import blmodels as bl
 from benchmarks.applications import afresh
 from benchmarks.problems.applications import Row
 
-_TRIALS = 8
+_TRIALS = 3
 
 
 def measured(family: str, size: int) -> tuple[float, ...]:

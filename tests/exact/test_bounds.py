@@ -18,8 +18,9 @@ from models import bilevel, curved_pricing, pricing
 @pytest.mark.parametrize("seed", [0, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(1, 5))])
 @pytest.mark.parametrize("family", FAMILIES)
 def test_any_style_is_proved_at_the_value_of_the_plain_conditions(family, seed):
-    best, method = reference(family, seed), ("auto", "exact")[seed % 2]
-    assert marked(family, seed, Style(seed, 2, varied=True), best, method=method) == "proved"
+    best, style = reference(family, seed), Style(seed, 2, varied=True)
+    assert marked(family, seed, style, best, method="exact") == "proved"
+    assert marked(family, seed, style, best) in ("proved", "hit")  # only a proof sharpens SCIP's tolerances
 
 
 def test_a_total_that_is_zero_but_for_rounding_is_feasible():
