@@ -74,8 +74,8 @@ def main() -> None:
     options = parser.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # SCIP's process shares the core
     print(
-        "| Model | Limit, s | By hand | `auto`: short by, % | Gap, % | Within 0.5% at, s | Ends by itself at, s | MB "
-        "| `exact` proves in, s |"
+        "| Model | Limit, s | By hand | `auto`: short by, % | Gap, % | Within 0.5% at, s "
+        "| Ends by itself at, s | MB | `exact` proves in, s |"
     )
     print("|---|---:|---|---:|---:|---:|---:|---:|---:|")
     for row in (row for row in ROWS if row.family in options.families or not options.families):

@@ -16,11 +16,9 @@ _TRIALS = 3
 def measured(family: str, size: int) -> tuple[float, ...]:
     """Seconds to the first trial, of a later one, and after the last; and the megabytes that are added."""
     bl.solve(bl.load("p1"), max_solves=1)
-    before, model, trace = (
-        resource.getrusage(resource.RUSAGE_SELF).ru_maxrss,
-        Row(family, size, None, 0).build(),
-        [],
-    )
+    before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    model = Row(family, size, None, 0).build()
+    trace = []
 
     def note(now) -> None:
         trace.append(time.monotonic())

@@ -216,8 +216,5 @@ def require_result(result: object) -> None:
         raise ModelError(f"Expected a Result, not a {type(result).__name__}. Pass what bl.solve returns.")
 
 
-MEANINGS = {
-    "status_meaning": status_meaning,
-    "gap_meaning": gap_meaning,
-    "VERDICT_MEANING": VERDICT_MEANING,
-}  # for the templates
+# For the templates.
+MEANINGS = {"status_meaning": status_meaning, "gap_meaning": gap_meaning, "VERDICT_MEANING": VERDICT_MEANING}

@@ -77,10 +77,8 @@ def _dual_of(m, slack, most_slack: float, most_dual: float):
 def _market_hour(d, hour: int, seconds: float) -> Solved:
     """The KKT conditions, with the firm's income taken from strong duality."""
     m, big = _Highs(), 5 * d.lost_load
-    price, angle = (
-        [m.real(None) for _ in range(d.buses)],
-        [m.real(0, 0), *(m.real(None) for _ in range(d.buses - 1))],
-    )
+    price = [m.real(None) for _ in range(d.buses)]
+    angle = [m.real(0, 0), *(m.real(None) for _ in range(d.buses - 1))]
     supply, pull, profit = [m.real(0, d.load[n][hour]) for n in range(d.buses)], [0] * d.buses, 0
     for n, shed in enumerate(supply):
         m.require(d.lost_load - price[n] == _dual_of(m, shed, d.load[n][hour], big))

@@ -103,10 +103,8 @@ def _conserve(w, block, arcs, flows, supplies):
 
 def tolls(w, rng):
     arcs, nodes = _graph(rng)
-    costs, toll = (
-        rng.integers(1, 9, len(arcs)).tolist(),
-        [w.variable(w.model, 0, 12) for _ in arcs[nodes - 1 :]],
-    )
+    costs = rng.integers(1, 9, len(arcs)).tolist()
+    toll = [w.variable(w.model, 0, 12) for _ in arcs[nodes - 1 :]]
     capacity, revenue = rng.choice([None, None, 2]), 0
     for trips in rng.integers(1, 4, 2).tolist():
         block = w.follower()
@@ -145,11 +143,9 @@ def flow_interdiction(w, rng):
 
 
 def retail(w, rng):
-    prices, uses, stiffness = (
-        [w.variable(w.model, 2, 12) for _ in range(3)],
-        [],
-        rng.choice([0, 0, 1, 2]).item(),
-    )
+    prices = [w.variable(w.model, 2, 12) for _ in range(3)]
+    uses = []
+    stiffness = rng.choice([0, 0, 1, 2]).item()
     w.at_most(w.model, sum(prices), 20)
     for _ in range(2):
         block = w.follower()

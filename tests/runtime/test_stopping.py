@@ -155,10 +155,8 @@ def test_a_checkpoint_from_before_kinks_in_rows_were_smoothed_resumes(tmp_path, 
 
 def test_a_checkpoint_of_a_linear_follower_on_ipopt_resumes_on_it(tmp_path):
     """Earlier releases chose that engine by themselves."""
-    model, path = (
-        bilevel(lambda x, y: x - 2 * y, lambda x, y: -y, rows=[lambda x, y: y <= x]),
-        tmp_path / "run.ckpt",
-    )
+    model = bilevel(lambda x, y: x - 2 * y, lambda x, y: -y, rows=[lambda x, y: y <= x])
+    path = tmp_path / "run.ckpt"
     bl.solve(model, engine="ipopt", seed=1, checkpoint=path, progress=interrupt_after(1))
     result = bl.solve(model, checkpoint=path)
     assert (result.engine, result.objective, result.gap) == ("ipopt", approx(-10), 0)

@@ -42,10 +42,8 @@ class JointLp:
         batch = np.cumsum(np.r_[0, np.bincount(self._block)[:-1]]) // _BATCH
         self._batches = []
         for k in np.unique(batch):
-            columns, own = (
-                np.flatnonzero(batch[self._block] == k),
-                np.flatnonzero((batch[self._row_block] == k) & self._is_own),
-            )
+            columns = np.flatnonzero(batch[self._block] == k)
+            own = np.flatnonzero((batch[self._row_block] == k) & self._is_own)
             self._batches.append(_Batch(columns, own, self._matrix[own][:, columns]))
 
     def answers(self, x: Floats, start: Answers, budget: Budget) -> list[Answer | None]:
@@ -62,10 +60,8 @@ class JointLp:
         )
         y, bound_duals, duals = np.full(size.size, np.nan), np.zeros(size.size), np.zeros(shifts.size)
         for columns, rows, matrix in self._batches:
-            own, unit = (
-                Bounds(lower[columns], upper[columns], bounds.row_lower[rows], bounds.row_upper[rows]),
-                scale[self._block[columns]],
-            )
+            own = Bounds(lower[columns], upper[columns], bounds.row_lower[rows], bounds.row_upper[rows])
+            unit = scale[self._block[columns]]
             milp = Milp.linear(costs[columns] / unit, matrix, own, size[columns])
             found = solve_milp(milp._replace(start=None if warm is None else warm[columns]), budget)
             if found.solved:

@@ -31,10 +31,8 @@ class KKTLayout:
     def duals(self) -> Duals:
         each, first_row, first_bound = [], 0, sum(self._rows)
         for program, rows, size in zip(self._programs, self._rows, self._sizes, strict=True):
-            kkt, place = (
-                KKTConditions(program),
-                np.r_[first_row : first_row + rows, first_bound : first_bound + size],
-            )
+            kkt = KKTConditions(program)
+            place = np.r_[first_row : first_row + rows, first_bound : first_bound + size]
             values = program.limits[0][kkt.equations]
             each.append(Duals(place[kkt.equations], np.ones(values.size), values, kkt.equations >= 0))
             each.append(Duals(place[kkt.paired], kkt.sign, kkt.limit, kkt.paired < 0))

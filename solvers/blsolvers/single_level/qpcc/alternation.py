@@ -124,11 +124,9 @@ class Alternation:
 
     def _dive(self, side: _Side, costs: Floats, lower: Floats, upper: Floats) -> Floats | None:
         """The fraction that is nearest to its ceiling goes up, or down if it must, until none is left."""
-        is_whole, bounds, other_way = (
-            side.part.columns.integer,
-            side.part.bounds._replace(lower=lower, upper=upper),
-            None,
-        )
+        is_whole = side.part.columns.integer
+        bounds = side.part.bounds._replace(lower=lower, upper=upper)
+        other_way = None
         while self._budget.runs_left > 0:
             self._budget.count_run()
             reply, point = side.lp.solve(costs, self._budget, bounds)

@@ -94,12 +94,10 @@ class Bounding:
 
     def _size(self, point: Floats, objective: float) -> float:
         """What a gap is measured against: the objective, but no more than it varies by."""
-        changes = np.abs(self._form.objective.slopes(np.maximum(np.abs(point), 1.0))) * np.maximum(
-            np.abs(point), 1.0
-        )
-        variation = (
-            float(np.median(changes[changes > 0]) * np.count_nonzero(changes)) if changes.any() else 1.0
-        )
+        sizes = np.maximum(np.abs(point), 1.0)
+        changes = np.abs(self._form.objective.slopes(sizes)) * sizes
+        changes = changes[changes > 0]
+        variation = float(np.median(changes)) * changes.size if changes.size else 1.0
         return max(min(max(abs(objective), 1.0), variation), 1e-6 * abs(objective))
 
     def branched(self, best: Floats | None, asked: Branching, budget: Budget) -> Branched:

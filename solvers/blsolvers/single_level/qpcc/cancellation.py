@@ -132,10 +132,8 @@ class _LeastSquares:
 
 def _column_sizes(matrix: sparse.csr_array) -> Floats:
     """Curtis and Reid's scaling. It does not depend on the units, which could ruin the normal equations."""
-    pattern, row = (
-        sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape),
-        entry_rows(matrix),
-    )
+    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    row = entry_rows(matrix)
     logs, lengths = np.log(np.abs(matrix.data)), np.diff(matrix.indptr)
     above_mean = logs - (totals(row, logs, lengths.size) / lengths)[row]
     laplacian = sparse.diags_array(pattern.sum(axis=0)) - pattern.T @ (pattern / lengths[:, None])

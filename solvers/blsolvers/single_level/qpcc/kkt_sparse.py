@@ -55,9 +55,8 @@ def sparse_kkt(layout: KKTLayout) -> Qpcc:
 
     # By stationarity, the products of duals and slacks add up to y @ gradient + duals @ (rows but for y).
     but_for_y = (bodies @ sparse.diags_array(1.0 - np.isin(np.arange(size + 1), ys))).tocsr()[duals.row]
-    but_for_y = (but_for_y - identity[np.full(duals.row.size, size)] * duals.limit[:, None]) * duals.sign[
-        :, None
-    ]
+    constants = identity[np.full(duals.row.size, size)] * duals.limit[:, None]
+    but_for_y = (but_for_y - constants) * duals.sign[:, None]
     terms = row_products(identity[leaders:size], sparse.vstack([gradient, but_for_y], format="csr"))
     gaps = Quadratics.of([terms._replace(row=label[terms.row])], (blocks, size))
 

@@ -113,10 +113,8 @@ def linearise(form: Qpcc, ranges: Ranges, needed: Flags) -> MixedProgram:
     program, columns = _with_products(program, factors[:, 0], factors[:, 1], ranges)
 
     def in_columns(terms: Monomials, rows: int) -> Quadratics:
-        keys, wanted = (
-            factors[:, 0] * form.size + factors[:, 1],
-            terms.first.astype(np.int64) * form.size + terms.second,
-        )
+        keys = factors[:, 0] * form.size + factors[:, 1]
+        wanted = terms.first.astype(np.int64) * form.size + terms.second
         has = (terms.second != ONE) & np.isin(wanted, keys)
         first, second = terms.first.copy(), np.where(has, ONE, terms.second)
         first[has] = columns[np.searchsorted(keys, wanted[has])]

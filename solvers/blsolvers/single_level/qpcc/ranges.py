@@ -42,14 +42,11 @@ def pair_bounds(form: Qpcc, ranges: Ranges, chosen: Ints, budget: Budget) -> tup
     """The most that these pairs' duals and slacks can be. It is infinite where the model sets no limit."""
     duals, slacks = sparse.eye_array(form.size, format="csr")[form.pairs.dual[chosen]], form.slacks
     both = sparse.vstack([duals, slacks.linear[chosen]], format="csr")
-    known, blocks = (
-        row_ranges(both, ranges.lower, ranges.upper)[1],
-        form.columns.block[form.pairs.dual[chosen]],
-    )
+    known = row_ranges(both, ranges.lower, ranges.upper)[1]
+    blocks = form.columns.block[form.pairs.dual[chosen]]
     highest = _highest(form, ranges, both, np.tile(blocks, 2), known, budget, math.inf)
-    return np.maximum(highest[: chosen.size], 0), np.maximum(
-        highest[chosen.size :] + slacks.constant[chosen], 0
-    )
+    most_dual, most_slack = np.split(highest, 2)
+    return np.maximum(most_dual, 0), np.maximum(most_slack + slacks.constant[chosen], 0)
 
 
 def _highest(
@@ -64,10 +61,8 @@ def _highest(
     """Of each row whose limit is not `known`, over its block's KKT conditions, relaxed."""
     highest, wanted = known.copy(), np.isinf(known)
     for block in np.unique(blocks[wanted]).tolist():
-        kept, own = (
-            (form.columns.block == block) | form.is_leaders,
-            np.flatnonzero(wanted & (blocks == block)),
-        )
+        kept = (form.columns.block == block) | form.is_leaders
+        own = np.flatnonzero(wanted & (blocks == block))
         part = form.part(kept)
         relaxed = linearise(part, selected(ranges, kept), np.ones(1, dtype=bool))
         if (work := work - form.matrix.nnz - own.size * max(relaxed.matrix.nnz, _LEAST_WORK)) < 0:

@@ -52,10 +52,8 @@ def vertex_bounds(form: Qpcc) -> Vertices:
     is_hidden = (is_network & ~_per_column(form, form.blocks.is_priced))[pairs.dual]
     factor = np.r_[np.ones(form.matrix.shape[0]), columns.unit]
     factor[network.rows] = np.abs(network.factor)
-    duals, most = (
-        pairs.dual[is_hidden],
-        _per_column(form, _costs(form, network))[pairs.dual] * factor[pairs.body] / pairs.worth,
-    )
+    duals = pairs.dual[is_hidden]
+    most = _per_column(form, _costs(form, network))[pairs.dual] * factor[pairs.body] / pairs.worth
     lower[duals], upper[duals] = np.maximum(lower[duals], -most[is_hidden]), most[is_hidden]
     return Vertices(lower, upper, is_two_valued)
 
@@ -95,10 +93,8 @@ def _network(form: Qpcc) -> _Network:
     faults.append(block[kept == negated])
     sign = np.where(kept < negated, 1.0, -1.0)[original]
     own.data *= sign[row]
-    nodes, holds = (
-        (sparse.diags_array(is_node * 1.0) @ own).tocsr(),
-        ~_any_in_block(form, np.concatenate(faults)),
-    )
+    nodes = (sparse.diags_array(is_node * 1.0) @ own).tocsr()
+    holds = ~_any_in_block(form, np.concatenate(faults))
     return _Network(rows, own, nodes, factor * sign, original, holds)
 
 
