@@ -176,3 +176,19 @@ def test_an_integer_variable_with_a_wide_range():
     model = bilevel(lambda x, y: -x * y, lambda x, y: (x - 1e6) * y, x=(0, 2e6), y=(0, 100))
     model.x.domain = pyo.Integers
     assert bl.solve(model, seed=1, max_solves=3000).leader == {"x": 1_000_000}
+
+
+@pytest.mark.parametrize("seed", [1, 2, 3])
+def test_an_integer_leader_with_a_budget_needs_few_trials(seed):
+    """The leader's own problem is a knapsack, whose optimum HiGHS finds."""
+    worth, weight = np.random.default_rng(5).integers(1, 100, (2, 24)).tolist()
+    model = pyo.ConcreteModel()
+    model.take = pyo.Var(range(24), within=pyo.Binary)
+    model.room = pyo.Constraint(expr=sum(w * model.take[i] for i, w in enumerate(weight)) <= 400)
+    model.worth = pyo.Objective(expr=sum(w * model.take[i] for i, w in enumerate(worth)), sense=pyo.maximize)
+    pyo.SolverFactory("appsi_highs").solve(model)
+    best = pyo.value(model.worth)
+    model.follower = bl.Follower()
+    model.follower.y = pyo.Var(within=pyo.Binary)
+    model.follower.cost = pyo.Objective(expr=model.follower.y)
+    assert bl.solve(model, seed=seed, max_solves=300).objective == approx(best)

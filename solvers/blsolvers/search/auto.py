@@ -14,6 +14,7 @@ from blsolvers.search.neighbours import climb
 from blsolvers.search.operators import cross
 from blsolvers.search.population import Population
 from blsolvers.search.region import Region
+from blsolvers.search.trend import Trend
 
 _MOST_ENUMERATED = 256
 _LANES = 4  # local searches side by side; fixed, so that the course does not depend on the workers
@@ -45,6 +46,7 @@ class DefaultSearch:
         self._is_wary = False  # a point that had withstood the restarts has fallen
         self._population = Population(region, [])
         self._tried: set[bytes] = set()
+        self._trend = Trend(region.width)
         self._refined: set[bytes] = set()
         self._climbed: set[bytes] = set()
         self._is_best_smooth = False  # a start nearby came back to it
@@ -69,6 +71,7 @@ class DefaultSearch:
         leading = yield from self._first_members(first)
         members = yield [*([] if leading else [Guess(first)]), *(self._try(x, *leading[-1:]) for x in others)]
         self._population = population = Population(region, [*filter(None, [self._known]), *leading, *members])
+        self._trend.learn(population.members)
         yield from self._verify_best(Effort.MULTISTART)
         yield from self._bounds.branch(population, self._rng)
         idle, round_number = 0, 0
@@ -155,7 +158,8 @@ class DefaultSearch:
             self._try(self._unseen(population.child(i, self._rng)), member, population.best)
             for i, member in enumerate(population.members)
         ]
-        for i, child in enumerate((yield trials)):
+        self._trend.learn(children := (yield trials))
+        for i, child in enumerate(children):
             population.offer(i, child)
         yield from self._verify_best(Effort.MULTISTART)
 
@@ -198,7 +202,7 @@ class DefaultSearch:
                 self._is_rugged |= is_worse and not self._can_polish
         if self._region.integer.any() and best.x.tobytes() not in self._climbed:
             self._climbed.add(best.x.tobytes())
-            summit = yield from climb(self._region, best, self._tried, self._rng)
+            summit = yield from climb(self._region, best, self._tried, self._trend, self._rng)
             population.offer(population.members.index(best), summit)
             yield from self._verify_best(Effort.MULTISTART)
 

@@ -3,32 +3,62 @@
 import itertools
 
 import numpy as np
+from scipy import sparse
 
 from blsolvers.problem import Floats
 from blsolvers.problem.tasks import Outcome, Steps, Try, rank
 from blsolvers.search.region import Region
+from blsolvers.search.trend import Trend
 
-_BATCH = 8
+_BATCH, _LEAPS_IN_A_BATCH = 8, 4
 _MOST_SWAPS = 200
+_LEAPS_DRAWN, _MOST_EACH_WAY = 2000, 3  # variables that go up in a leap, and that go down
 
 
-def climb(region: Region, start: Outcome, tried: set[bytes], rng: np.random.Generator) -> Steps[Outcome]:
+def climb(
+    region: Region, start: Outcome, tried: set[bytes], trend: Trend, rng: np.random.Generator
+) -> Steps[Outcome]:
     """Move to a better neighbour until there is none, trying longer strides after each gain.
 
-    Points in `tried` are skipped, and new ones added.
+    The trend decides the order, and adds leaps of several variables. Points in `tried` are skipped, and new
+    ones added.
     """
-    best, waiting = start, _neighbours(region, start.x, rng)
-    while waiting := [x for x in waiting if x.tobytes() not in tried]:
-        batch = waiting[:_BATCH]
+    best, further, waiting = start, list[Floats](), _neighbours(region, start.x, rng)
+    while waiting := _untried([*further, *waiting], tried):
+        slopes = trend.slopes(best.x)
+        waiting.sort(key=slopes.dot)
+        leaps = _leaps(region, best.x, slopes, tried, rng)
+        batch, further = _untried([*further, *leaps, *waiting], tried)[:_BATCH], []
         tried.update(x.tobytes() for x in batch)
-        better = min(
-            (yield [Try(x, (best.answers,), seed=int(rng.integers(2**32))) for x in batch]), key=rank
-        )
-        if better.rank < best.rank:
+        outcomes = yield [Try(x, (best.answers,), seed=int(rng.integers(2**32))) for x in batch]
+        trend.learn(outcomes)
+        if (better := min(outcomes, key=rank)).rank < best.rank:
             further = [region.rounded(better.x + 2**k * (better.x - best.x)) for k in range(-3, 5)]
-            further = [x for x in {x.tobytes(): x for x in further}.values() if region.violation(x) == 0]
-            best, waiting = better, further + _neighbours(region, better.x, rng)
+            further = [x for x in further if region.violation(x) == 0]
+            best, waiting = better, _neighbours(region, better.x, rng)
     return best
+
+
+def _untried(points: list[Floats], tried: set[bytes]) -> list[Floats]:
+    return [x for key, x in {x.tobytes(): x for x in points}.items() if key not in tried]
+
+
+def _leaps(
+    region: Region, x: Floats, slopes: Floats, tried: set[bytes], rng: np.random.Generator
+) -> list[Floats]:
+    """Of many random ones that the leader's own rows allow, those that the trend favours."""
+    moves, each = sparse.csr_array((_LEAPS_DRAWN, x.size)), np.arange(_LEAPS_DRAWN)
+    for sign, can in ((1.0, x < region.upper), (-1.0, x > region.lower)):
+        if (places := np.flatnonzero(region.integer & can)).size:
+            leap = np.repeat(each, 1 + rng.binomial(_MOST_EACH_WAY - 1, 0.5, each.size))
+            moves += sparse.csr_array(
+                (np.full(leap.size, sign), (leap, rng.choice(places, leap.size))), moves.shape
+            ).sign()
+    moves = moves[np.flatnonzero(region.allows(x, moves))]
+    favoured = np.argsort(moves @ slopes, kind="stable")[:_MOST_SWAPS]
+    points = x + moves[favoured].toarray()
+    fresh = (one for one in points if one.tobytes() not in tried and region.violation(one) == 0)
+    return list(itertools.islice(fresh, _LEAPS_IN_A_BATCH))
 
 
 def _neighbours(region: Region, x: Floats, rng: np.random.Generator) -> list[Floats]:

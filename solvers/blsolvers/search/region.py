@@ -5,8 +5,9 @@ import math
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
-from blsolvers.problem import Floats, Problem
+from blsolvers.problem import Flags, Floats, Problem
 from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.tolerance import Domain, SymbolicRows
 
@@ -87,6 +88,15 @@ class Region:
     def violation(self, x: Floats) -> float:
         total = float(np.abs(self._excess(x)).sum()) if self._own else 0.0
         return math.inf if math.isnan(total) else total
+
+    def allows(self, x: Floats, moves: sparse.csr_array) -> Flags:
+        """Which of these moves from x keep the rows, as far as their slopes tell."""
+        if not self._own:
+            return np.ones(moves.shape[0], dtype=bool)
+        misses, changes = self._rows.misses(x), (moves @ self._rows.jacobian(x).T).toarray()
+        return ((misses.least - misses.rounding <= changes) & (changes <= misses.most + misses.rounding)).all(
+            axis=1
+        )
 
     def repair(self, x: Floats, rng: np.random.Generator) -> Floats:
         """A nearby point that breaks the rows less, and usually not at all."""
