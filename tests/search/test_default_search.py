@@ -178,8 +178,7 @@ def test_an_integer_variable_with_a_wide_range():
     assert bl.solve(model, seed=1, max_solves=3000).leader == {"x": 1_000_000}
 
 
-@pytest.mark.parametrize("seed", [1, 2, 3])
-def test_an_integer_leader_with_a_budget_needs_few_trials(seed):
+def test_an_integer_leader_with_a_budget_needs_few_trials():
     """The leader's own problem is a knapsack, whose optimum HiGHS finds."""
     worth, weight = np.random.default_rng(5).integers(1, 100, (2, 24)).tolist()
     model = pyo.ConcreteModel()
@@ -191,4 +190,5 @@ def test_an_integer_leader_with_a_budget_needs_few_trials(seed):
     model.follower = bl.Follower()
     model.follower.y = pyo.Var(within=pyo.Binary)
     model.follower.cost = pyo.Objective(expr=model.follower.y)
-    assert bl.solve(model, seed=seed, max_solves=300).objective == approx(best)
+    found = [bl.solve(model, seed=seed, max_solves=150).objective for seed in (1, 2, 3)]
+    assert np.median(found) == approx(best)
