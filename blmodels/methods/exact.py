@@ -63,10 +63,10 @@ class ExactMethod(Method):
         # Implied bounds are only as exact as the solver that found them, so they serve the search alone.
         (lower, upper), rng = box_of(levels.leader.variables), np.random.default_rng(self.seed)
         own = OwnSolver(levels.leader.block, chosen) if chosen.solver else None
+        gaps = iter([math.inf] if own else [])  # before the user's own solver, the first good point will do
 
         def search(known: Outcome | None) -> Steps[None]:
-            """Before the user's own solver, any gap will do, so it ends with its first good point."""
-            bounds = Bounder(problem, math.inf if own else chosen.gap, _SECOND_TRY)
+            bounds = Bounder(problem, next(gaps, chosen.gap), _SECOND_TRY)
             return WindowSearch(problem, rng, bounds).steps(known)
 
         with self.running(replace(problem, lower=lower, upper=upper), None) as run:

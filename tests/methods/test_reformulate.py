@@ -12,6 +12,7 @@ from pytest import approx
 
 import blmodels as bl
 from benchmarks.problems import families
+from benchmarks.problems.applications import models
 from benchmarks.problems.families import Style, build
 from models import bilevel, pricing
 
@@ -148,6 +149,12 @@ def test_the_users_solver_proves_it(solver, family):
 def test_a_solver_with_sos1_sets_needs_no_bounds():
     result = bl.solve(without_dual_bounds(), method=bl.Exact(solver="gurobi_direct"), seed=1)
     assert (result.status, result.objective) == ("optimal", approx(-4))
+
+
+def test_where_the_users_solver_gives_no_bound_the_search_goes_on(shared):
+    result = bl.solve(models().build_retail_qp(3, 1), method=bl.Exact(solver="highs"), seed=1)
+    assert (result.status, result.objective) == ("feasible", approx(218.2903, abs=1e-4))
+    assert "not linear" in result.notes[-1]
 
 
 def test_a_solver_without_them_is_told_what_is_missing():

@@ -93,6 +93,8 @@ class Prover:
             self._scout(search, is_brief=not is_quadratic)
             if outside is not None:
                 self._ask(outside)
+                if self.proof.bound == -math.inf and self._may_go_on():
+                    self.run.drive(search(self._best))  # which is then all that there is
             elif is_quadratic:
                 self._by_parts()
             if outside is None and not self._is_closed():
