@@ -75,4 +75,4 @@ def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypa
 
     monkeypatch.setattr(proof, "branch_and_bound", briefly)
     bl.solve(models().build_toll(20, 1), method="exact", seed=1, max_solves=85)
-    assert endings[0] is scip.Ending.TIME_LIMIT
+    assert endings == [scip.Ending.TIME_LIMIT]
