@@ -9,6 +9,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from typing import NamedTuple
 
+import pyomo.environ as pyo
+
 import blmodels as bl
 from benchmarks.problems.applications import ROWS, Row
 from benchmarks.problems.by_hand import Solved, solve_by_hand
@@ -26,9 +28,7 @@ class Run(NamedTuple):
 def measured(row: Row, method: str, seed: int, seconds: float) -> Run:
     bl.solve(bl.load("p1"), max_solves=1)  # imports are no part of a solve
     model, trace = row.build(), []
-    sign = (
-        -1 if row.family in ("market", "retail_lp", "retail_qp", "toll", "path_interdiction", "gibbs") else 1
-    )
+    sign = next(model.component_data_objects(pyo.Objective, descend_into=False)).sense
 
     def shortfall(objective: float | None) -> float:
         return math.inf if objective is None else sign * (objective / (row.best or objective) - 1)

@@ -3,6 +3,9 @@
 import pyomo.environ as pyo
 
 import blmodels as bl
+from blmodels.translate.box import leader_box
+from blmodels.translate.levels import split
+from blmodels.translate.translation import translate
 
 
 def bilevel(leader, follower, *, x=(0, 10), y=(None, None), limits=(), rows=(), senses=("min", "min")):
@@ -55,6 +58,10 @@ def curved_pricing():
     model = pricing()
     model.buyer.cost.expr += pyo.exp(model.buyer.amount - 2) * 1e-12
     return model
+
+
+def problem_of(model, engine="auto"):
+    return translate(levels := split(model), engine, leader_box(levels)).problem
 
 
 def course(result):

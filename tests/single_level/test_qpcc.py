@@ -12,9 +12,6 @@ import blmodels as bl
 from benchmarks.problems import families
 from benchmarks.problems.applications import models
 from benchmarks.problems.families import Style, build
-from blmodels.translate.box import leader_box
-from blmodels.translate.levels import split
-from blmodels.translate.translation import translate
 from blsolvers.followers import joint_lp
 from blsolvers.problem import Budget
 from blsolvers.problem.tasks import Effort, Try
@@ -22,13 +19,9 @@ from blsolvers.runtime.evaluator import Evaluator
 from blsolvers.single_level.qpcc import sampling
 from blsolvers.single_level.qpcc.reformulation import Reformulation
 from blsolvers.single_level.qpcc.vertices import vertex_bounds
-from models import bilevel, course
+from models import bilevel, course, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the evaluator is what silences NumPy
-
-
-def problem_of(model, engine="auto"):
-    return translate(levels := split(model), engine, leader_box(levels)).problem
 
 
 @settings(max_examples=40)

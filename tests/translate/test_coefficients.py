@@ -6,14 +6,7 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from pytest import approx
 
-from blmodels.translate.box import leader_box
-from blmodels.translate.levels import split
-from blmodels.translate.translation import translate
-from models import at, bilevel
-
-
-def problem_of(model):
-    return translate(levels := split(model), "auto", leader_box(levels)).problem
+from models import at, bilevel, problem_of
 
 
 def random_sum(rng, variables, parameter, count):

@@ -10,9 +10,10 @@ from blsolvers.problem.tasks import Outcome, Steps, Try, rank
 from blsolvers.search.region import Region
 from blsolvers.search.trend import Trend
 
-_BATCH, _LEAPS_IN_A_BATCH = 8, 4
+_BATCH = 8
 _MOST_SWAPS = 200
-_LEAPS_DRAWN, _MOST_EACH_WAY = 2000, 3  # variables that go up in a leap, and that go down
+_LEAPS_DRAWN, _LEAPS_FAVOURED, _LEAPS_IN_A_BATCH = 2000, 200, 4
+_MOST_EACH_WAY = 3  # variables that go up in a leap, and that go down
 
 
 def climb(
@@ -55,7 +56,7 @@ def _leaps(
                 (np.full(leap.size, sign), (leap, rng.choice(places, leap.size))), moves.shape
             ).sign()
     moves = moves[np.flatnonzero(region.allows(x, moves))]
-    favoured = np.argsort(moves @ slopes, kind="stable")[:_MOST_SWAPS]
+    favoured = np.argsort(moves @ slopes, kind="stable")[:_LEAPS_FAVOURED]
     points = x + moves[favoured].toarray()
     fresh = (one for one in points if one.tobytes() not in tried and region.violation(one) == 0)
     return list(itertools.islice(fresh, _LEAPS_IN_A_BATCH))

@@ -126,25 +126,25 @@ class _Sweep:
         self._bounds, self._has_moved = {part: part.bound for part in self.parts}, False
 
     def run(self) -> Branched:
-        """With no node limit, parts share the time by size, and what is left goes to those cut short."""
-        waiting = sorted(self.parts, key=lambda part: part.form.size)
-        endings = dict.fromkeys(waiting, Ending.TIME_LIMIT)
-        while waiting:
-            later = sum(part.form.size for part in waiting)
-            for part in waiting:
-                if (left := self.budget.deadline - time.monotonic()) <= 0:
-                    return self._ended(set(endings.values()))
-                share, later = part.form.size / later if self.asked.nodes < 0 else 1.0, later - part.form.size
-                endings[part] = self._branch(part, time.monotonic() + share * left)
-                if endings[part] is Ending.INTERRUPT or (share == 1 and endings[part] is Ending.TIME_LIMIT):
-                    return self._ended(set(endings.values()))
-            waiting = [part for part in waiting if endings[part] is Ending.TIME_LIMIT]
-        return self._ended(set(endings.values()))
-
-    def _ended(self, endings: set[Ending]) -> Branched:
+        endings = set(self._endings().values())
         ending = max(endings, key=lambda one: (one is Ending.INTERRUPT, one is Ending.TIME_LIMIT, one.value))
         has_point = self._has_moved and (self.is_feasible or Ending.INFEASIBLE not in endings)
         return Branched(self._total(), self.point if has_point else None, ending)
+
+    def _endings(self) -> dict[_Part, Ending]:
+        """With no node limit, parts share the time by size, and what is left goes to those cut short."""
+        endings = dict.fromkeys(sorted(self.parts, key=lambda part: part.form.size), Ending.TIME_LIMIT)
+        while waiting := [part for part, ending in endings.items() if ending is Ending.TIME_LIMIT]:
+            later = sum(part.form.size for part in waiting)
+            for part in waiting:
+                if (left := self.budget.deadline - time.monotonic()) <= 0:
+                    return endings
+                share = part.form.size / later if self.asked.nodes < 0 else 1.0
+                later -= part.form.size
+                endings[part] = self._branch(part, time.monotonic() + share * left)
+                if endings[part] is Ending.INTERRUPT or (share == 1 and endings[part] is Ending.TIME_LIMIT):
+                    return endings
+        return endings
 
     def _total(self) -> LowerBound:
         return LowerBound(sum(self._bounds.values()), GAP * self.size)
