@@ -52,7 +52,7 @@ def afresh(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def _span(values, form: str) -> str:
+def span(values, form: str) -> str:
     least, most = (format(pick(values), form) for pick in (min, max))
     return least if least == most else f"{least} to {most}"
 
@@ -88,15 +88,15 @@ def main() -> None:
         ]
         cells = [
             _by_hand(row, afresh(solve_by_hand, row, 60 if row.is_provable else row.seconds)),
-            _span([100 * run.shortfall for run in runs], "z.2f")
+            span([100 * run.shortfall for run in runs], "z.2f")
             if row.best
-            else _span([run.result.objective for run in runs], ".7g") + " found",
-            _span(gaps, ".2g") if gaps else "",
-            _span([run.seconds_to_near for run in runs], ".1f") if row.best else "",
-            _span([run.result.seconds for run in runs], ".1f")
+            else span([run.result.objective for run in runs], ".7g") + " found",
+            span(gaps, ".2g") if gaps else "",
+            span([run.seconds_to_near for run in runs], ".1f") if row.best else "",
+            span([run.result.seconds for run in runs], ".1f")
             if all(run.result.stopped_by == "converged" for run in runs)
             else "",
             f"{max(run.megabytes for run in runs):.0f}",
-            _span(times, ".1f") if times else "",
+            span(times, ".1f") if times else "",
         ]
         print(f"| {row} | {row.seconds:g} |", " | ".join(cells), "|", flush=True)

@@ -30,7 +30,7 @@ Sources = Annotated[
     typer.Argument(
         metavar="SOURCE...",
         help="A bundled name (see 'list'), or files: at most one .py that defines `model`, and its data. "
-        "With no .py, the .dat, TNTP or CSV files describe a road network.",
+        "With no .py: an .mps file and its .aux, or the .dat, TNTP or CSV files of a road network.",
     ),
 ]
 EngineName = Annotated[str, _option("E", "What solves followers: auto, ipopt, highs, paths or pyomo:NAME.")]
@@ -145,26 +145,33 @@ def assign(
 @app.command()
 def convert(
     sources: Sources,
-    out: Annotated[Path, _option("FILE", "The .dat, .lp or .nl file to write.")],
+    out: Annotated[Path, _option("FILE", "The .dat, .mps, .lp or .nl file to write.")],
     complementarity: Annotated[
         str | None, _option("C", "For .lp and .nl: sos1, big_m, mpec or product.")
     ] = None,
     big_m: BigM = None,
     namespaces: Namespaces = None,
 ) -> None:
-    """Write a model's single-level form as .lp or .nl, or a road network's files as one .dat file."""
-    if out.suffix.lower() in (".lp", ".nl"):
-        from blmodels.cli.export import run
+    """Write a linear model as .mps and .aux, a single-level form as .lp or .nl, or a road network as .dat."""
+    from blmodels.io.mps.files import has_mps, suffix_of
 
-        run(sources, namespaces or [], out, complementarity or ("sos1" if big_m is None else "big_m"), big_m)
-    elif (
-        complementarity
-        or big_m is not None
-        or namespaces
-        or any(one.lower().endswith(".py") for one in sources)
-    ):
+    if out.suffix.lower() in (".lp", ".nl"):
+        from blmodels.cli.export import run_single_level
+
+        chosen = complementarity or ("sos1" if big_m is None else "big_m")
+        run_single_level(sources, namespaces or [], out, chosen, big_m)
+    elif complementarity or big_m is not None:
         raise ModelError(
-            "A model is converted to its single-level form. Give --out a name that ends in .lp or .nl."
+            "These options are for a single-level form. Give --out a name that ends in .lp or .nl."
+        )
+    elif suffix_of(out) == ".mps":
+        from blmodels.cli.export import run_mps
+
+        run_mps(sources, namespaces or [], out)
+    elif namespaces or has_mps(sources) or any(one.lower().endswith(".py") for one in sources):
+        raise ModelError(
+            "A model is converted to an MPS and AUX pair, or to its single-level form. "
+            "Give --out a name that ends in .mps, or in .lp or .nl."
         )
     else:
         from blmodels.cli.networks import run_convert

@@ -1,6 +1,8 @@
-"""blmodels convert, for a model's single-level form."""
+"""blmodels convert, for a model: as an MPS and AUX pair, or in its single-level form."""
 
+import gzip
 import io
+import re
 import sys
 from collections.abc import Sequence
 from contextlib import redirect_stdout
@@ -15,14 +17,31 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from blmodels.display.text import printable
 from blmodels.errors import ModelError
-from blmodels.io.output import require_outputs, write_text
+from blmodels.io.mps.writing import aux_text, instance_of, mps_text
+from blmodels.io.output import replacing, require_outputs, write_text
 from blmodels.methods.load import load
 from blmodels.methods.reformulate import reformulate_in_place
+from blmodels.model.levels import Level
+from blmodels.model.splitting import ONLY_ONE, split_levels
 
 _LONGEST_LABEL = 240  # of the 255 characters that readers take, Pyomo adds some
 
 
-def run(
+def run_mps(sources: Sequence[str], namespaces: Sequence[str], out: Path) -> None:
+    is_packed = out.suffix.lower() == ".gz"
+    stem = (out.with_suffix("") if is_packed else out).stem
+    require_outputs([out, aux := out.with_name(f"{stem}.aux")], sources)
+    with redirect_stdout(sys.stderr):
+        instance = instance_of(split_levels(load(*sources, namespaces=namespaces), Level, ONLY_ONE))
+    name = re.sub(r"[^\w.-]", "_", stem, flags=re.ASCII)
+    content = mps_text(instance.program, name).encode()
+    with replacing(out) as file:
+        file.write(gzip.compress(content, mtime=0) if is_packed else content)
+    write_text(aux, aux_text(instance, name, out.name))
+    print(f"Wrote {printable(out, 500)} and {printable(aux, 500)}.", file=sys.stderr)
+
+
+def run_single_level(
     sources: Sequence[str], namespaces: Sequence[str], out: Path, complementarity: str, big_m: float | None
 ) -> None:
     is_lp = out.suffix.lower() == ".lp"

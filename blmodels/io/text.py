@@ -1,9 +1,12 @@
 """Turns a file into text. Every reader decodes here."""
 
 import codecs
+import gzip
+import io
 import os
 import re
 import unicodedata
+import zlib
 from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 from pathlib import Path
@@ -26,10 +29,11 @@ _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes firs
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_GZIP = b"\x1f\x8b"
 _CONTAINERS = {
     b"PK\x03\x04": "a workbook or a zip archive. Save each sheet as CSV, or unpack it",
     b"\xd0\xcf\x11\xe0": "an Excel or Word file. Save it as CSV or plain text",
-    b"\x1f\x8b": "compressed with gzip. Unpack it",
+    _GZIP: "compressed with gzip. Unpack it",
     b"{\\rtf": "rich text. Save it as plain text",
     b"%PDF-": "a PDF document. Give the data as plain text",
 }
@@ -40,10 +44,13 @@ _WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for by
 _SEPARATORS_AS_SPACES = bytes(ord(" " if byte in b" \t\n,;:|" else "x") for byte in range(256))
 
 
-def read_text(path: FilePath) -> str:
+def read_text(path: FilePath, *, may_be_gzipped: bool = False) -> str:
     """The file's text, with `\\n` ending each line. Raises `DataError` if it cannot be had."""
     name = printable(path, 500)
-    text = _decode(_read_bytes(Path(path), name), name)
+    content = _read_bytes(Path(path), name)
+    text = _decode(
+        _unpacked(content, name) if may_be_gzipped and content.startswith(_GZIP) else content, name
+    )
     text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     text = text.removeprefix("\ufeff")
     if "\0" in text:
@@ -57,7 +64,7 @@ def read_sources(files: Iterable[FilePath], faults: Faults) -> Iterator[Source]:
     seen = set()
     for file in files:
         try:
-            source = _data_source(file)
+            source = data_source(file)
             if os.path.realpath(file) in seen:
                 raise DataError(f"{printable(file, 500)}: the file is given twice. Name it once.")
         except DataError as error:
@@ -67,8 +74,8 @@ def read_sources(files: Iterable[FilePath], faults: Faults) -> Iterator[Source]:
             yield source
 
 
-def _data_source(file: FilePath) -> Source:
-    text, name = read_text(file), printable(file, 500)
+def data_source(file: FilePath, *, may_be_gzipped: bool = False) -> Source:
+    text, name = read_text(file, may_be_gzipped=may_be_gzipped), printable(file, 500)
     if not text.isascii():
         # Labels that look the same must be the same, whichever editor wrote them.
         text = unicodedata.normalize("NFC", _INVISIBLE.sub("", _LINE_BREAK.sub("\n", text)))
@@ -102,6 +109,17 @@ def _read_bytes(path: Path, name: str) -> bytes:
         reason = getattr(error, "strerror", None) or error
         raise DataError(f"{name}: cannot be read ({reason}). Check the path and its permissions.") from None
     raise DataError(f"{name}: larger than the limit of {MOST_BYTES // 2**20} MiB. {_TOO_MUCH}")
+
+
+def _unpacked(content: bytes, name: str) -> bytes:
+    try:
+        with gzip.open(io.BytesIO(content)) as file:
+            content = file.read(MOST_BYTES + 1)
+    except (OSError, EOFError, zlib.error):
+        raise DataError(f"{name}: a gzip file that is damaged or cut short. Copy it again.") from None
+    if len(content) > MOST_BYTES:
+        raise DataError(f"{name}: unpacked, larger than the limit of {MOST_BYTES // 2**20} MiB. {_TOO_MUCH}")
+    return content
 
 
 def _similar_file(path: Path) -> str:

@@ -6,7 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from blmodels.errors import ModelError
-from blmodels.methods.exact_scope import refusing, require_provable_followers, require_provable_statement
+from blmodels.methods.exact_scope import (
+    has_integer_followers,
+    refusing,
+    require_mixed_integer_linear,
+    require_provable_followers,
+    require_provable_statement,
+)
 from blmodels.methods.finalise import with_bound
 from blmodels.methods.method import Method
 from blmodels.methods.options import Exact, Options
@@ -15,14 +21,15 @@ from blmodels.model.rows import box_of
 from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
 from blsolvers.exact.proof import Doubt, Proof, Prover
-from blsolvers.problem import Budget, Floats
+from blsolvers.problem import Budget, Floats, Problem
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.tasks import LowerBound, Outcome, Steps
 from blsolvers.search.bounds import Bounder
 from blsolvers.search.window import WindowSearch
 
 _REFUSAL = "Method 'exact' cannot prove this model"
-_SECOND_TRY = 40  # times the first one's nodes; until then, the search takes the default's course
+_TRIES = (1, 40)  # times the nodes that are cheap; until the last, the search takes the default's course
+_MIXED_INTEGER_TRIES = (1, 4, math.inf)
 _DOUBTS = {
     Doubt.UNBOUNDED: "SCIP found no limit to how good the objective can be, so the problem appears to be "
     "unbounded. Bound the variables, and any DualOf, that the objective uses.",
@@ -50,23 +57,28 @@ class ExactMethod(Method):
     def box(cls, levels: Bilevel, options: Options, budget: Budget) -> tuple[Floats, Floats]:
         if options.checkpoint is not None:
             raise ModelError("Method 'exact' cannot save or resume SCIP's tree. Leave out the checkpoint.")
-        with refusing(_REFUSAL):
-            require_provable_statement(levels, with_leader=True)
-        if (solver := _chosen(options).solver) is not None:
+        solver = _chosen(options).solver
+        if solver is not None or not has_integer_followers(levels):
+            with refusing(_REFUSAL if solver is None else f"{_REFUSAL} with solver {solver!r}"):
+                require_provable_statement(levels, with_leader=True)
+        if solver is not None:
             find_mip_solver(solver)
         return super().box(levels, options, budget)
 
     def solve(self) -> Result:
         levels, problem, chosen = self.translation.levels, self.translation.problem, _chosen(self.options)
         with refusing(_REFUSAL):
-            require_provable_followers(self.translation)
+            is_mixed = has_integer_followers(levels)
+            (require_mixed_integer_linear if is_mixed else require_provable_followers)(self.translation)
         # Implied bounds are only as exact as the solver that found them, so they serve the search alone.
         (lower, upper), rng = box_of(levels.leader.variables), np.random.default_rng(self.seed)
+        if is_mixed:
+            return self._by_branch_and_cut(replace(problem, lower=lower, upper=upper), chosen, rng)
         own = OwnSolver(levels.leader.block, chosen) if chosen.solver else None
         gaps = iter([math.inf] if own else [])  # before the user's own solver, the first good point will do
 
         def search(known: Outcome | None) -> Steps[None]:
-            bounds = Bounder(problem, next(gaps, chosen.gap), _SECOND_TRY)
+            bounds = Bounder(problem, next(gaps, chosen.gap), _TRIES)
             return WindowSearch(problem, rng, bounds).steps(known)
 
         with self.running(replace(problem, lower=lower, upper=upper), None) as run:
@@ -75,8 +87,34 @@ class ExactMethod(Method):
         result = _with_proof(self.finalise(run.record), proof, levels.leader.sign)
         if result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
             return result
-        reasons = own.notes if own and own.notes else _why_unproved(result, proof, chosen.solver or "SCIP")
+        reasons = (
+            own.notes if own and own.notes else _why_unproved(result, proof.doubt, chosen.solver or "SCIP")
+        )
         return replace(result, notes=(*result.notes, *reasons))
+
+    def _by_branch_and_cut(self, problem: Problem, chosen: Exact, rng: np.random.Generator) -> Result:
+        def steps() -> Steps[None]:
+            search = WindowSearch(problem, rng, Bounder(problem, chosen.gap, _MIXED_INTEGER_TRIES))
+            yield from search.steps((yield from self.tried_start()))
+
+        with self.running(problem, None) as run:
+            record = run.drive(steps())
+        result, bound, sign = self.finalise(record), record.bound, self.translation.levels.leader.sign
+        if bound.value == math.inf:
+            return replace(result, status=Status.INFEASIBLE, stopped_by=StoppedBy.CONVERGED)
+        result = with_bound(result, bound, sign)
+        if (
+            result.ok
+            and result.objective is not None
+            and bound.is_met_by(sign * result.objective, chosen.gap)
+        ):
+            return _as_optimal(result)
+        if result.status is Status.UNBOUNDED or bound.is_approached:
+            return result
+        doubt = Doubt.REFUTED if bound != record.highest_bound else None
+        if result.stopped_by is StoppedBy.CONVERGED and bound.value == -math.inf:
+            doubt = doubt or Doubt.FAILED
+        return replace(result, notes=(*result.notes, *_why_unproved(result, doubt, "SCIP")))
 
 
 def _chosen(options: Options) -> Exact:
@@ -94,19 +132,19 @@ def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
     result = with_bound(
         result, LowerBound(proof.bound, proof.tolerance(objective if result.ok else 0.0)), sign
     )
-    if result.ok and proof.meets(objective):
-        is_cut_short = result.stopped_by in (StoppedBy.MAX_SOLVES, StoppedBy.TIME_LIMIT)  # but only a polish
-        return replace(
-            result,
-            status=Status.OPTIMAL,
-            stopped_by=StoppedBy.CONVERGED if is_cut_short else result.stopped_by,
-        )
-    return result
+    return _as_optimal(result) if result.ok and proof.meets(objective) else result
 
 
-def _why_unproved(result: Result, proof: Proof, solver: str) -> list[str]:
-    if proof.doubt is not None:
-        return [_DOUBTS[proof.doubt].replace("SCIP", solver)]
+def _as_optimal(result: Result) -> Result:
+    is_cut_short = result.stopped_by in (StoppedBy.MAX_SOLVES, StoppedBy.TIME_LIMIT)  # but only a polish
+    return replace(
+        result, status=Status.OPTIMAL, stopped_by=StoppedBy.CONVERGED if is_cut_short else result.stopped_by
+    )
+
+
+def _why_unproved(result: Result, doubt: Doubt | None, solver: str) -> list[str]:
+    if doubt is not None:
+        return [_DOUBTS[doubt].replace("SCIP", solver)]
     if result.stopped_by is StoppedBy.CONVERGED:
         return [_OPEN_GAP.replace("SCIP", solver)]
     return [_NO_BOUND_YET] * (result.bound is None)

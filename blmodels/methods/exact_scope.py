@@ -11,7 +11,7 @@ from pyomo.core import value
 from pyomo.core.base.component import ComponentData
 
 from blmodels.errors import ModelError
-from blmodels.model.analysis import value_range
+from blmodels.model.analysis import Degrees, value_range
 from blmodels.model.expressions import Expression, bottom_up, is_leaf, is_variable, operation, variables_in
 from blmodels.model.levels import Level
 from blmodels.model.smooth_form import smooth_form
@@ -36,6 +36,32 @@ def refusing(opening: str) -> Iterator[None]:
         reason, repair = unfit.args
         search = "Method 'auto' searches such a model, without a proof."
         raise ModelError(f"{opening}: {reason}. {f'{repair} {search}'.strip()}") from None
+
+
+def has_integer_followers(levels: Bilevel) -> bool:
+    return any(follower.first_integer is not None for follower in levels.followers)
+
+
+def require_mixed_integer_linear(translation: Translation) -> None:
+    if translation.problem.is_mixed_integer_linear:
+        return
+    levels = translation.levels
+    whole = next(one for level in levels.followers if (one := level.first_integer) is not None)
+    opening = f"{whole.name} is an integer variable of a follower, so all of the model must be linear, but"
+    for level in levels.followers:
+        if level.first_integer is None and (reason := level.why_no_kkt_conditions()):
+            _refuse(reason)
+    for price in levels.prices:
+        _refuse(f"{opening} {price.name} is a dual")
+    degree = Degrees([variable for level in levels.all for variable in level.variables])
+    for level in levels.all:
+        for owner, body in ((level.objective, level.objective.expr), *(row[:2] for row in level.rows)):
+            if degree(body) not in (0, 1):
+                _refuse(
+                    f"{opening} {owner.name} is not linear in both levels' variables together",
+                    "A product with a binary variable can be written as a new variable and linear constraints.",
+                )
+    _refuse(f"{opening} its engine hides its coefficients", "Use engine 'auto'.")
 
 
 def require_provable_statement(levels: Bilevel, with_leader: bool) -> None:

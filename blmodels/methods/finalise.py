@@ -25,6 +25,10 @@ from blsolvers.runtime.evaluator import Evaluator
 from blsolvers.runtime.record import Record
 
 _LEAST_CHECK_SECONDS = 1.0
+_ONLY_APPROACHED = (
+    "The best value is only approached, and may not be attained: at the bound, the leader's continuous values "
+    "just admit a better answer of an integer follower. This point keeps a small margin from there."
+)
 
 
 @dataclass(frozen=True)
@@ -177,4 +181,7 @@ def with_bound(result: Result, bound: LowerBound, sign: float) -> Result:
         return replace(result, bound=sign * bound.value + 0.0)
     if bound.is_refuted_by(objective := sign * result.objective):
         return result
-    return replace(result, bound=sign * min(bound.value, objective) + 0.0, gap=bound.gap_to(objective))
+    notes = (*result.notes, _ONLY_APPROACHED) if bound.is_approached else result.notes
+    return replace(
+        result, bound=sign * min(bound.value, objective) + 0.0, gap=bound.gap_to(objective), notes=notes
+    )

@@ -9,6 +9,7 @@ from pyomo.core.base import BlockData
 from blmodels.display.text import printable, suggestion
 from blmodels.errors import DataError
 from blmodels.io.bundled import FOLDER, INSTANCES
+from blmodels.io.mps.files import has_mps
 from blmodels.io.text import FilePath
 from blmodels.traffic.formats.reading import format_of, read_network
 from blmodels.traffic.network import Network
@@ -17,7 +18,7 @@ from blmodels.traffic.network import Network
 def load(*sources: FilePath, namespaces: Sequence[str] = ()) -> BlockData:
     """A ConcreteModel from a bundled name, or from at most one `.py` file that defines `model` and its data.
 
-    With no `.py` file, the data describe a road network, and the model is the built-in traffic model.
+    With no `.py` file, the files are an MPS and AUX pair, or else a road network for the built-in model.
     """
     from blmodels.io.instance import instantiate
     from blmodels.io.script import load_model
@@ -32,9 +33,15 @@ def load(*sources: FilePath, namespaces: Sequence[str] = ()) -> BlockData:
             raise DataError(
                 "Namespaces select data for an abstract model. Give its .py file, or leave them out."
             )
+        if has_mps(data):
+            from blmodels.io.mps.reading import load_mps
+
+            return load_mps(data)
         from blmodels.traffic.design import design_model  # it brings the solvers, which are slow to import
 
         return design_model(read_network(*data))
+    if has_mps(data):
+        raise DataError(f"{printable(scripts[0])} and an MPS and AUX pair are both models. Give one of them.")
     model = load_model(scripts[0])
     if model.is_constructed() and not data:
         return model
@@ -43,9 +50,9 @@ def load(*sources: FilePath, namespaces: Sequence[str] = ()) -> BlockData:
 
 def load_network(*sources: FilePath) -> Network:
     scripts, data = _sorted(sources)
-    if scripts:
+    if scripts or has_mps(data):
         raise DataError(
-            f"{printable(scripts[0].name)} is a model, not a road network. Give .dat, TNTP or CSV files."
+            f"{printable(Path((scripts or data)[0]).name)} is a model, not a road network. Give .dat, TNTP or CSV files."
         )
     return read_network(*data)
 

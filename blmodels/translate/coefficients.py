@@ -38,7 +38,7 @@ def coefficients_of(
     levels: Levels[Level], problem: Problem, expanded: Sequence[ExpandedFollower | None], expand: Expander
 ) -> Coefficients | None:
     followers = [one for one in expanded if one is not None]
-    if len(followers) < len(expanded) or any(program.has_local_optima for program in problem.programs):
+    if len(followers) < len(expanded) or not all(program.convex for program in problem.programs):
         return None
     meanings, leader = _meanings(levels, problem), levels.leader
     own = [expand(leader.objective.expr) if leader.objectives else Expansion({})]

@@ -43,6 +43,7 @@ class Milp(NamedTuple):
     integer: Flags
     sizes: Floats | None = None  # of the variables, if they are known
     start: Floats | None = None  # a point for the simplex method to start near
+    most_nodes: int = highspy.kHighsIInf  # after which the best point counts as the solution, with its bound
 
     @classmethod
     def linear(cls, costs: Floats, matrix: Matrix, bounds: Bounds, sizes: Floats | None = None) -> Self:
@@ -77,7 +78,8 @@ def run_highs(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolut
     scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
     ends = Bounds(lower / size, upper / size, row_lower / row_size, row_upper / row_size)
     is_mixed = bool(milp.integer.any())
-    highs = _loaded(Milp(costs, scaled, ends, milp.integer), presolve="choose" if presolve else "off")
+    options = {"presolve": "choose" if presolve else "off", "mip_max_nodes": milp.most_nodes}
+    highs = _loaded(Milp(costs, scaled, ends, milp.integer), **options)
     if milp.start is not None and presolve:
         _suggest(highs, milp.start / size)
     _run(highs, budget)
@@ -87,6 +89,8 @@ def run_highs(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolut
     lost = np.bincount(row[dropped], np.abs(entries[dropped]) * reach[matrix.indices[dropped]])
     is_whole = not (lost > TOLERANCE).any()
     reply = _HINTS.get(highs.getModelStatus(), Reply.FAILED)
+    if highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit and highs.getSolution().value_valid:
+        reply = Reply.SOLVED
     if reply is not Reply.SOLVED:
         is_whole &= not (np.abs(finite(np.concatenate(ends))) >= _INFINITE).any()
         return MilpSolution(reply if is_whole else Reply.FAILED, np.clip(0.0, lower, upper))

@@ -145,6 +145,7 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
         Bounds(lower[free], upper[free], (row_lower - shift)[rows], (row_upper - shift)[rows]),
         milp.integer[free],
         *(None if known is None else known[free] for known in (milp.sizes, milp.start)),
+        most_nodes=milp.most_nodes,
     )
     nothing = MilpSolution(Reply.SOLVED, lower[:0], 0, 0)
     found = run_highs(rest, budget, presolve=presolve) if free.any() else nothing

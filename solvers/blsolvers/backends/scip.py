@@ -17,6 +17,7 @@ from typing import Any
 
 from blsolvers.backends.scip_algebra import Formulation
 
+SILENCE = 300.0  # seconds without a sign of life that count as a hang
 _SECONDS_BETWEEN_TICKS = 0.1
 _OVERRUN_SECONDS = 0.3  # for SCIP to notice the deadline by itself
 
@@ -31,6 +32,7 @@ class Ending(Enum):
     FAILED = auto()  # numerical trouble, a crash or a hang
 
 
+Send = Callable[[Ending | None, Any], None]  # a report, which is the last if it has an ending
 _ENDINGS = {
     "optimal": Ending.FINISHED,
     "gaplimit": Ending.FINISHED,
@@ -56,7 +58,7 @@ class Settings:
     nodes: int = -1
     watched: int = 0  # the first so many variables are branched on first, and reported from each relaxation
     seed: int = 0
-    silence: float = 300.0  # seconds without a sign of life that count as a hang
+    silence: float = SILENCE
 
     def request(self) -> dict[str, Any]:
         parameters = {
@@ -149,49 +151,60 @@ def branch_and_bound(
 ) -> Findings:
     """`tick` is told the bound now and then, and may raise. Ctrl-C is an ending, with what was found."""
     findings = Findings()
-    with one_scip_process():
-        try:
-            server = _here.idle.pop() if _here.idle else _Server()
-        except OSError:
-            return findings
-        is_idle = False
-        try:
-            server.requests.put(
-                vars(formulation) | settings.request() | {"seconds": deadline - time.monotonic()}
-            )
-            is_idle = _follow(server, findings, settings.silence, deadline, tick)
-        except KeyboardInterrupt:
-            findings.ending = Ending.INTERRUPT
-        finally:
-            if is_idle:
-                _here.idle.append(server)
-            else:
-                server.close()
+
+    def receive(report: tuple[float, list[list[float]], list[list[float]]]) -> None:
+        findings.bound, points, relaxed = report
+        findings.points = points or findings.points
+        findings.relaxed += relaxed
+
+    request = vars(formulation) | settings.request()
+    findings.ending = _ask(request, settings.silence, deadline, receive, lambda: tick(findings.bound))
     if findings.ending is Ending.FAILED:
         findings.bound = -math.inf
     return findings
 
 
-def _follow(
-    server: _Server, findings: Findings, silence: float, deadline: float, tick: Callable[[float], object]
-) -> bool:
-    """Tells whether SCIP came to its own end."""
-    heard = time.monotonic()
-    while time.monotonic() < heard + silence:
-        if time.monotonic() > deadline + _OVERRUN_SECONDS:
-            findings.ending = Ending.TIME_LIMIT
-            break
-        tick(findings.bound)
+def run_apart(job: Callable[[float, Send], None], deadline: float, receive: Callable[[Any], None]) -> Ending:
+    """`job` is pickled, and called in SCIP's process with its seconds. What it sends is received here."""
+    return _ask({"job": job}, SILENCE, deadline, receive, lambda: None)
+
+
+def ending_of(status: str | Ending) -> Ending:
+    return status if isinstance(status, Ending) else _ENDINGS.get(status, Ending.FAILED)
+
+
+def _ask(
+    request: dict[str, Any],
+    silence: float,
+    deadline: float,
+    receive: Callable[[Any], None],
+    tick: Callable[[], object],
+) -> Ending:
+    with one_scip_process():
         try:
-            report = server.reports.get(timeout=_SECONDS_BETWEEN_TICKS)
-        except Empty:
-            continue
-        if report is None:
-            break
-        status, findings.bound, points, relaxed = report
-        findings.relaxed += relaxed
-        findings.points, heard = points or findings.points, time.monotonic()
-        if status:
-            findings.ending = _ENDINGS.get(status, Ending.FAILED)
-            return True
-    return False
+            server = _here.idle.pop() if _here.idle else _Server()
+        except OSError:
+            return Ending.FAILED
+        is_idle = False
+        try:
+            server.requests.put(request | {"seconds": deadline - time.monotonic()})
+            heard = time.monotonic()
+            while time.monotonic() < heard + silence:
+                if time.monotonic() > deadline + _OVERRUN_SECONDS:
+                    return Ending.TIME_LIMIT
+                tick()
+                with suppress(Empty):
+                    if (reply := server.reports.get(timeout=_SECONDS_BETWEEN_TICKS)) is None:
+                        break
+                    (status, report), heard = reply, time.monotonic()
+                    receive(report)
+                    if is_idle := bool(status):
+                        return ending_of(status)
+            return Ending.FAILED
+        except KeyboardInterrupt:
+            return Ending.INTERRUPT
+        finally:
+            if is_idle:
+                _here.idle.append(server)
+            else:
+                server.close()

@@ -1,7 +1,7 @@
 """The script that runs SCIP in a process of its own. It imports nothing of this package, to start quickly.
 
-It reads pickled requests, and for each writes (status, bound, points, relaxed) now and then.
-The status is empty until the last.
+It reads pickled requests, and for each writes (status, report) now and then. The status is empty until the
+last. A request is a formulation, whose report is (bound, points, relaxed), or a job that brings its own code.
 """
 
 import itertools
@@ -19,7 +19,6 @@ from typing import Any
 import pyscipopt as scip
 
 Terms = dict[tuple[int, ...], float]
-Report = tuple[str, float, list[list[float]], list[list[float]]]
 _SECONDS_BETWEEN_REPORTS = 0.1
 _POINTS_REPORTED = 3
 _EVENTS_PER_NODE = 8
@@ -73,7 +72,7 @@ def _build(request: dict[str, Any]) -> tuple[Any, list[Any]]:
     return model, variables
 
 
-def _solve(request: dict[str, Any], send: Callable[[Report], None]) -> None:
+def _solve(request: dict[str, Any], send: Callable[[str, object], None]) -> None:
     deadline = time.monotonic() + request["seconds"]
     model, variables = _build(request)
     due, found, relaxed = 0.0, 0, list[list[float]]()
@@ -83,7 +82,7 @@ def _solve(request: dict[str, Any], send: Callable[[Report], None]) -> None:
         solutions = model.getSols()[:_POINTS_REPORTED] if status or model.getNBestSolsFound() > found else []
         bound = model.getDualbound()
         bound = math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound
-        send((status, bound, [[model.getSolVal(one, v) for v in variables] for one in solutions], relaxed))
+        send(status, (bound, [[model.getSolVal(one, v) for v in variables] for one in solutions], relaxed))
         relaxed.clear()
         due, found = time.monotonic() + _SECONDS_BETWEEN_REPORTS, model.getNBestSolsFound()
 
@@ -120,14 +119,17 @@ def _serve() -> None:
         finally:
             os._exit(0)  # the parent is gone, and so must this be, even in mid-solve
 
-    def send(report: Report) -> None:
-        pickle.dump(report, replies)
+    def send(status: object, report: object) -> None:
+        pickle.dump((status, report), replies)
         replies.flush()
 
     threading.Thread(target=listen, daemon=True).start()
     try:
         while True:
-            _solve(requests.get(), send)
+            if "job" in (request := requests.get()):
+                request["job"](request["seconds"], send)
+            else:
+                _solve(request, send)
     finally:
         os._exit(1)
 

@@ -148,14 +148,13 @@ class Prover:
 
     def _has_met_bound(self) -> bool:
         """The record's, which becomes the proof's."""
-        self.proof.bound, tolerance = self.run.record.bound
+        self.proof.bound, tolerance, _ = self.run.record.bound
         self.proof.least_size = min(1.0, tolerance / GAP) or 1.0
         return self._is_closed()
 
     def _show(self, bound: LowerBound) -> None:
         if self.run.on_progress is not None:
-            record = self.run.record
-            self.run.on_progress(replace(record, highest_bound=max(record.highest_bound, bound)))
+            self.run.on_progress(self.run.record.as_if(0, math.inf, bound))
 
     def _as_a_whole(self, search: Search, has_searched: bool) -> None:
         ending = None if has_searched else self._attempt(_FIRST, _BRIEF_NODES)

@@ -19,6 +19,7 @@ class Reply(StrEnum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     FAILED = "failed"
+    UNASKED = "unasked"  # the outcome of a task that had no point to try
 
 
 @dataclass(frozen=True, eq=False)

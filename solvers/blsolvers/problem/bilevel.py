@@ -120,6 +120,20 @@ class Problem:
     def programs(self) -> list[Program]:
         return [follower.program for follower in self.followers if follower.program is not None]
 
+    @property
+    def own_rows(self) -> SymbolicRows | None:
+        """The leader's rows that involve no follower, as functions of x."""
+        if not isinstance(leader := self.leader, SmoothLeader) or not leader.row_lower.size:
+            return None
+        x, z, _, rows = leader.symbols
+        if not (own := [i for i, depends in enumerate(ca.which_depends(rows, z, 1, True)) if not depends]):
+            return None
+        bodies, domain = (
+            ca.substitute(rows[own], z, ca.SX.zeros(z.numel())),
+            Domain(self.lower, self.upper, self.integer),
+        )
+        return SymbolicRows(x, bodies, leader.row_lower[own], leader.row_upper[own], domain)
+
     def shown(self, answers: Sequence[Answer]) -> Floats:
         """The vector z that the leader sees."""
         pairs = zip(self.followers, answers, strict=True)
@@ -134,18 +148,30 @@ class Problem:
             start = middle + follower.shown_duals
         return places
 
+    @cached_property
+    def has_integer_followers(self) -> bool:
+        return any(program.integer.any() for program in self.programs)
+
     @property
     def is_quadratic(self) -> bool:
-        """Whether both levels have coefficients."""
-        return self.coefficients is not None and self.coefficients.leader is not None
+        """Whether both levels have coefficients, and the followers are continuous."""
+        has_both = self.coefficients is not None and self.coefficients.leader is not None
+        return has_both and not self.has_integer_followers
+
+    @cached_property
+    def is_mixed_integer_linear(self) -> bool:
+        """Linear in all variables together, with integer ones in some follower, and with no duals in use."""
+        if (known := self.coefficients) is None or known.leader is None or not self.has_integer_followers:
+            return False
+        is_priced = any(follower.shown_duals for follower in self.followers)
+        return bool(known.leader.is_linear.all() and known.objectives.is_linear.all()) and not is_priced
 
     @cached_property
     def has_linear_followers(self) -> bool:
-        """With coefficients."""
-        count = self.lower.size
-        return self.coefficients is not None and bool(
-            (self.coefficients.objectives.products.second < count).all()
-        )
+        """Continuous ones, with coefficients."""
+        if self.coefficients is None or self.has_integer_followers:
+            return False
+        return bool((self.coefficients.objectives.products.second < self.lower.size).all())
 
     @cached_property
     def is_bilinear(self) -> bool:
@@ -168,11 +194,11 @@ class Problem:
 
     @property
     def can_be_polished(self) -> bool:
-        """Whether it has a single-level form with something continuous in it, and one that suits a solver."""
+        """Whether a solver suits it, on neighbourhoods or on a single-level form with something continuous."""
         programs = [program for program in self.programs if not program.norms]  # they have a false apex
         if not isinstance(self.leader, SmoothLeader) or len(programs) < len(self.followers):
             return False
-        if self.is_bilinear:
+        if self.is_bilinear or self.is_mixed_integer_linear:
             return True
         size = sum(follower.size for follower in self.followers)
         has_dear_kinks = size > _LARGEST_KINKED and self.leader.has_kinks

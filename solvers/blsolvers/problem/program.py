@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from blsolvers.problem.answer import Answer, Reply
-from blsolvers.problem.arrays import Flags, Floats, finite, power_of_two
+from blsolvers.problem.arrays import Flags, Floats, Ints, finite, power_of_two
 from blsolvers.problem.compiled import Buffered, CachesStayBehind, Compiled, Matrix
 from blsolvers.problem.tolerance import NEAR, Domain, SymbolicRows, sizes
 
@@ -124,6 +124,13 @@ class Program(CachesStayBehind):
         """The rows that the follower cannot influence."""
         _, y, _, g = self.symbols
         return ~np.array(ca.which_depends(g, y, 1, True), dtype=bool).reshape(g.numel())
+
+    @cached_property
+    def linking(self) -> Ints:
+        """The leader's variables that its best answers can depend on, apart from its constant rows."""
+        x, y, f, g = self.symbols
+        felt = ca.vertcat(ca.densify(ca.gradient(f, y)), g[np.flatnonzero(~self.constant_rows).tolist(), 0])
+        return np.flatnonzero(ca.which_depends(felt, x, 1, False) if x.numel() else [])
 
     @cached_property
     def limits(self) -> tuple[Floats, Floats]:

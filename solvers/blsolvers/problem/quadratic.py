@@ -127,7 +127,7 @@ class Quadratics:
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """Of a problem whose followers are convex and continuous, with linear rows and quadratic objectives.
+    """Of a problem whose followers have linear rows and convex quadratic objectives.
 
     Those degrees count the leader's variables too. All are functions of x and then z.
     """

@@ -1,7 +1,7 @@
 """What a search asks for, and what it is told."""
 
 import math
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import NamedTuple, TypeVar
@@ -35,11 +35,12 @@ class Try:
     seed: int = 0
     derivatives: bool = False
     defend: bool = False  # the first start was found for this x, and competes with the new answers
+    known: tuple[Answer | None, ...] = ()  # by follower, best answers for this x that need no solve
 
 
 @dataclass(frozen=True, eq=False)
 class Polish:
-    """Improve x on the single-level form, and confirm the result by solving the followers."""
+    """Improve x on the single-level form or in neighbourhoods, and confirm the result with the followers."""
 
     x: Floats
     starts: tuple[Answers, ...]
@@ -69,23 +70,31 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class Relax:
-    """Bound a quadratic problem by its relaxation. Try its leader vector, or x if it has none."""
+    """Bound a quadratic or mixed-integer linear problem by its relaxation. Try its leader vector, or x if it has none."""
 
     x: Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Branch:
-    """Bound a quadratic problem by branch-and-bound, if that is cheap, and try any point that beats x."""
+    """Bound such a problem by branch-and-bound, if that is cheap, and try any point that beats x."""
 
     x: Floats
     starts: tuple[Answers, ...]  # those at x, if it is feasible
     seed: int
     gap: float  # at which to stop
-    patience: int  # times the nodes that are cheap
+    patience: float  # times the nodes that are cheap
 
 
-Task = Try | Polish | Escape | Guess | Relax | Branch
+@dataclass(frozen=True, eq=False)
+class Project:
+    """Find the nearest point that keeps the leader's own rows, within these bounds. No follower is solved."""
+
+    x: Floats
+    window: tuple[Floats, Floats]
+
+
+Task = Try | Polish | Escape | Guess | Relax | Branch | Project
 
 
 class LowerBound(NamedTuple):
@@ -93,6 +102,7 @@ class LowerBound(NamedTuple):
 
     value: float = -math.inf
     tolerance: float = 0.0
+    is_approached: bool = False  # it is the best value, but feasible points only come near it
 
     def is_refuted_by(self, objective: float) -> bool:
         return objective < self.value - self.tolerance
@@ -125,6 +135,7 @@ class Outcome:
     bound: LowerBound = NO_BOUND  # of the whole problem
     # Only for passing on as starts. A resumed search finds them empty where it no longer needs them.
     answers: Answers = ()
+    learned: Sequence[Floats] = ()  # for each follower, rows of another x and then its best answer there
 
     @property
     def answered(self) -> bool:

@@ -12,23 +12,47 @@ from blsolvers.followers.joint_lp import JointLp
 from blsolvers.followers.rays import MOST_PROBES
 from blsolvers.followers.response import BRANCHING_RUNS, CONTINUATIONS, all_answers, best_answers, restarts
 from blsolvers.followers.sensitivity import pull_back
-from blsolvers.problem import Answer, Budget, Floats, OutOfTime, Problem
+from blsolvers.problem import Answer, Budget, Floats, OutOfTime, Problem, Reply
 from blsolvers.problem.bilevel import SmoothLeader
-from blsolvers.problem.tasks import Answers, Branch, Effort, Escape, Guess, Outcome, Polish, Relax, Task, Try
+from blsolvers.problem.tasks import (
+    Answers,
+    Branch,
+    Effort,
+    Escape,
+    Guess,
+    Outcome,
+    Polish,
+    Project,
+    Relax,
+    Task,
+    Try,
+)
+from blsolvers.problem.tolerance import SymbolicRows
 from blsolvers.runtime.escape import escape
 from blsolvers.single_level.penalty_nlp import PenaltyNlp
 from blsolvers.single_level.polish import polish
+from blsolvers.single_level.projection import MOST_PROJECTIONS, projected
 from blsolvers.single_level.qpcc import tasks as qpcc
 from blsolvers.single_level.qpcc.reformulation import Reformulation
 from blsolvers.single_level.ties import TIE_POLICIES
 
 _POLISH_RUNS = 40
+_TREE_RUNS = 10**9  # a tree limits its work itself
+
+
+def grows_trees(problem: Problem, task: Task) -> bool:
+    """Such a task is not for an `Evaluator`."""
+    return problem.is_mixed_integer_linear and isinstance(task, Relax | Branch | Polish)
 
 
 def most_runs(problem: Problem, task: Task) -> int:
     """The allowance that a task gets when the budget does not bind."""
     if isinstance(task, Try) and task.effort is Effort.ONE_SOLVE:
         return len(problem.followers)
+    if isinstance(task, Project):
+        return MOST_PROJECTIONS
+    if grows_trees(problem, task):
+        return _TREE_RUNS
     effort = Effort.TRIAL if isinstance(task, Guess | Relax | Branch) else task.effort
     runs = 0
     for follower in problem.followers:
@@ -54,9 +78,15 @@ class Evaluator:
         on_highs = all(isinstance(follower.engine, HighsEngine) for follower in self.problem.followers)
         return JointLp(self.problem) if on_highs and self.problem.has_linear_followers else None
 
+    @cached_property
+    def _own_rows(self) -> SymbolicRows:
+        rows = self.problem.own_rows
+        assert rows is not None
+        return rows
+
     def run(self, task: Task, budget: Budget) -> Outcome:
         """`budget` must allow one run per follower."""
-        if not isinstance(task, Guess | Relax):
+        if not isinstance(task, Guess | Relax | Project):
             task = replace(task, starts=tuple(filter(None, task.starts)))
         with np.errstate(all="ignore"):  # NaN and overflow are outcomes
             if isinstance(task, Polish):
@@ -67,6 +97,8 @@ class Evaluator:
                 outcome = qpcc.branch(self._reformulation, task, self._respond, self._polish, budget)
             elif isinstance(task, Escape):
                 outcome = escape(self.problem, task, self._respond, budget)
+            elif isinstance(task, Project):
+                outcome = Outcome(projected(self._own_rows, task, budget), Reply.UNASKED)
             elif isinstance(task, Guess):
                 outcome = self._respond(Try(self._guess(task.x, budget)), budget)
             else:
@@ -82,7 +114,7 @@ class Evaluator:
     def _respond(self, task: Try, budget: Budget) -> Outcome:
         problem, x, rng = self.problem, task.x, np.random.default_rng(task.seed)
         tied: list[Sequence[Answer]] = []
-        together: list[Answer | None] = [None] * len(problem.followers)
+        together: list[Answer | None] = list(task.known) or [None] * len(problem.followers)
         if self._joint_lp is not None:
             together = self._joint_lp.answers(x, task.starts[0] if task.starts else (), budget)
         reserved = together.count(None)

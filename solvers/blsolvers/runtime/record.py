@@ -1,7 +1,8 @@
 """What a search has found so far."""
 
+import math
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from blsolvers.problem import Reply
 from blsolvers.problem.budget import StoppedBy
@@ -34,6 +35,8 @@ class Record:
     def add(self, outcome: Outcome) -> None:
         self.runs += outcome.runs
         self.highest_bound = max(self.highest_bound, outcome.bound)
+        if outcome.reply is Reply.UNASKED:
+            return
         self.replies[outcome.reply] += 1
         self.met_no_limit |= outcome.is_limitless and outcome.trusted
         key = outcome.x.tobytes()
@@ -48,6 +51,14 @@ class Record:
         self.shortlist = _thinned(sorted(kept, key=lambda old: (old.effort < self.trust, old.objective)))
         if self.shortlist and (best := self.shortlist[0]).effort >= self.trust:
             self.note_best(best.objective)
+
+    def as_if(self, runs: int, objective: float, bound: LowerBound) -> "Record":
+        """A copy with what an unfinished task has come to, for showing."""
+        is_best = objective < (self.history[-1][1] if self.history else math.inf)
+        history = [*self.history, (self.runs + runs, objective)] if is_best else self.history
+        return replace(
+            self, runs=self.runs + runs, history=history, highest_bound=max(self.highest_bound, bound)
+        )
 
     def note_best(self, objective: float) -> None:
         """Values below `objective` have been refuted, and leave the history."""

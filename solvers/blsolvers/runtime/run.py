@@ -5,13 +5,16 @@ import time
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import takewhile
 
 from blsolvers.problem import OutOfTime, Problem
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import Outcome, Steps, Task
-from blsolvers.runtime.evaluator import most_runs
+from blsolvers.problem.tasks import LowerBound, Outcome, Steps, Task
+from blsolvers.runtime.evaluator import grows_trees, most_runs
 from blsolvers.runtime.journal import Journal
+from blsolvers.runtime.memory import Memory
 from blsolvers.runtime.record import Record
 from blsolvers.runtime.workers import Job, Workers, WorkersLost
 
@@ -31,20 +34,34 @@ class Run:
     record: Record = field(default_factory=Record)
     reserve: float = 0.0  # seconds before the deadline that are kept for the check
 
+    @cached_property
+    def _memory(self) -> Memory:
+        return Memory(self.problem)
+
+    @cached_property
+    def _trees(self) -> Workers:
+        from blsolvers.runtime.trees import Trees  # it loads SCIP
+
+        return Trees(self.problem, self._memory, self._show)
+
     def drive(self, search: Steps[object]) -> Record:
         with closing(search):
             try:
                 with remembering_interrupts():
                     batch = next(search)
                     while not self.record.met_no_limit:
-                        batch = search.send(self._carry_out(batch))
+                        try:
+                            outcomes = self._carry_out(batch)
+                        except (OutOfTime, KeyboardInterrupt) as stop:
+                            for outcome in stop.args:  # of the task that it cut short
+                                self.record.add(outcome)
+                            raise
+                        batch = search.send(outcomes)
             except StopIteration:
                 pass
             except _OutOfRuns:
                 self.record.stopped_by = StoppedBy.MAX_SOLVES
-            except OutOfTime as late:
-                for outcome in late.args:
-                    self.record.add(outcome)
+            except OutOfTime:
                 self.record.stopped_by = StoppedBy.TIME_LIMIT
             except KeyboardInterrupt:
                 self.record.stopped_by = StoppedBy.INTERRUPT
@@ -72,7 +89,7 @@ class Run:
     def _carry_out(self, batch: Sequence[Task]) -> list[Outcome]:
         outcomes: list[Outcome] = []
         while len(outcomes) < len(batch):
-            jobs = self._affordable(batch[len(outcomes) :])
+            jobs = self._affordable(self._ready(batch[len(outcomes) :]))
             if self.journal is not None and self.journal.is_replaying:
                 outcomes += self._replay(self.journal, jobs)
                 continue
@@ -80,9 +97,10 @@ class Run:
             started, before, deadline = time.monotonic(), self.record.runs, self._deadline
             reserve = deadline - self.search_deadline if math.isfinite(deadline) else 0.0
             jobs = [job._replace(reserve=reserve) for job in jobs]
-            for job, outcome in zip(jobs, self.workers.map(jobs, deadline), strict=True):
+            workers = self._trees if grows_trees(self.problem, jobs[0].task) else self.workers
+            for job, outcome in zip(jobs, workers.map(jobs, deadline), strict=True):
                 outcomes.append(outcome)
-                self.record.add(outcome)
+                self._add(outcome)
                 if self.journal is not None:
                     self.journal.add(job.task, outcome)
                 if self.on_progress is not None:
@@ -103,8 +121,21 @@ class Run:
                     self.record.add(other)
                 break
             outcomes.append(outcome)
-            self.record.add(outcome)
+            self._add(outcome)
         return outcomes
+
+    def _add(self, outcome: Outcome) -> None:
+        self.record.add(outcome)
+        self._memory.learn(outcome)
+
+    def _show(self, runs: int, objective: float, bound: LowerBound) -> None:
+        if self.on_progress is not None:
+            self.on_progress(self.record.as_if(runs, objective, bound))
+
+    def _ready(self, tasks: Sequence[Task]) -> list[Task]:
+        """The leading tasks that have nothing to learn from each other."""
+        plain = list(takewhile(lambda task: not grows_trees(self.problem, task), tasks))
+        return self._memory.leading(plain) if plain else [tasks[0]]
 
     def _affordable(self, tasks: Sequence[Task]) -> list[Job]:
         """The leading tasks that cannot overspend together, or else the first with whatever is left."""

@@ -6,7 +6,7 @@ from enum import Enum, auto
 import numpy as np
 
 from blsolvers.problem import Floats, Problem
-from blsolvers.problem.tasks import Effort, Guess, Outcome, Polish, Steps, Task, Try, rank
+from blsolvers.problem.tasks import Effort, Guess, Outcome, Polish, Project, Steps, Task, Try, rank
 from blsolvers.search.bounds import Bounder
 from blsolvers.search.descent import descend
 from blsolvers.search.lockstep import side_by_side
@@ -42,7 +42,8 @@ class DefaultSearch:
     ) -> None:
         self._region, self._bounds, self._rng, self._known = region, bounds, rng, known
         self._can_polish = problem.can_be_polished  # on a single-level form; if not, descents refine
-        self._alternates = problem.is_bilinear  # a polish then has restarts of its own
+        # A polish then has restarts, or neighbourhoods, of its own.
+        self._polish_roams = problem.is_bilinear or problem.is_mixed_integer_linear
         self._is_wary = False  # a point that had withstood the restarts has fallen
         self._population = Population(region, [])
         self._tried: set[bytes] = set()
@@ -67,7 +68,8 @@ class DefaultSearch:
         if (points := region.every_point(_MOST_ENUMERATED)) is not None:
             yield from self._enumerate(points)
             return self._population.best if points else None
-        first, *others = region.sample(int(np.clip(8 + 2 * region.lower.size, 12, 20)), self._rng)
+        drawn = region.sample(int(np.clip(8 + 2 * region.lower.size, 12, 20)), self._rng)
+        first, *others = yield from self._within_rows(drawn)
         leading = yield from self._first_members(first)
         members = yield [*([] if leading else [Guess(first)]), *(self._try(x, *leading[-1:]) for x in others)]
         self._population = population = Population(region, [*filter(None, [self._known]), *leading, *members])
@@ -75,7 +77,7 @@ class DefaultSearch:
         yield from self._verify_best(Effort.MULTISTART)
         yield from self._bounds.branch(population, self._rng)
         idle, round_number = 0, 0
-        if self._bounds.is_met_by(best := population.best) and not self._alternates:
+        if self._bounds.is_met_by(best := population.best) and not self._polish_roams:
             # A curved objective is flat at its optimum, so meeting the bound does not yet make x precise.
             place = population.members.index(best)
             population.offer(place, (yield from self._local_search(place, _Start.BEST, 0)))
@@ -131,6 +133,15 @@ class DefaultSearch:
             x = region.repair(cross(x, region.spread(rng.random(x.size)), 1 / x.size, rng), rng)
         return x
 
+    def _within_rows(self, points: list[Floats]) -> Steps[list[Floats]]:
+        """Those that the region could not repair go to a solver."""
+        region = self._region
+        if broken := [i for i, x in enumerate(points) if region.violation(x) > 0]:
+            projected = yield [Project(points[i], (region.lower, region.upper)) for i in broken]
+            for i, outcome in zip(broken, projected, strict=True):
+                points[i] = outcome.x
+        return points
+
     def _enumerate(self, points: list[Floats]) -> Steps[None]:
         if points:
             self._population = Population(self._region, list((yield [self._try(x) for x in points])))
@@ -154,10 +165,9 @@ class DefaultSearch:
 
     def _evolve(self) -> Steps[None]:
         population = self._population
-        trials: list[Task] = [
-            self._try(self._unseen(population.child(i, self._rng)), member, population.best)
-            for i, member in enumerate(population.members)
-        ]
+        places = range(len(population.members))
+        points = yield from self._within_rows([self._unseen(population.child(i, self._rng)) for i in places])
+        trials: list[Task] = [self._try(points[i], population.members[i], population.best) for i in places]
         self._trend.learn(children := (yield trials))
         for i, child in enumerate(children):
             population.offer(i, child)
@@ -168,7 +178,7 @@ class DefaultSearch:
         order, before = population.by_rank(), population.best
         unrefined = [i for i in order if population.members[i].x.tobytes() not in self._refined]
         places = [*(unrefined + order)[:2], *self._rng.permutation(order)[: _LANES - 2].tolist()]
-        if self._alternates:
+        if self._polish_roams:
             starts = [
                 _Start.BEST,
                 _Start.BEST,
@@ -221,7 +231,8 @@ class DefaultSearch:
                 x = population.child(place, rng)
             else:
                 x = region.drawn(rng.random(best.x.size), rng)
-            (member,) = yield [self._try(self._unseen(x), best, derivatives=not self._can_polish)]
+            (x,) = yield from self._within_rows([self._unseen(x)])
+            (member,) = yield [self._try(x, best, derivatives=not self._can_polish)]
         self._refined.add(member.x.tobytes())
         if self._can_polish:
             return (yield from self._polished(member, roam=turn % 2 == 1))
@@ -237,6 +248,6 @@ class DefaultSearch:
         # An objective with a bound cannot run away, and a variable such as a total may lie far outside.
         window = None if self._bounds.has_bound else (self._region.lower, self._region.upper)
         (polished,) = yield [
-            Polish(member.x, (member.answers,), self._seed(), roam or self._alternates, effort, window)
+            Polish(member.x, (member.answers,), self._seed(), roam or self._polish_roams, effort, window)
         ]
         return min(member, polished, key=rank)

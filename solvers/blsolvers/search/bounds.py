@@ -1,36 +1,58 @@
-"""The bounds that the default search asks for on a quadratic problem."""
+"""The bounds that the default search asks for on a quadratic or mixed-integer linear problem."""
+
+import math
+from collections.abc import Sequence
 
 import numpy as np
 
 from blsolvers.problem import Floats, Problem
-from blsolvers.problem.tasks import GAP, NO_BOUND, Branch, Outcome, Relax, Steps
+from blsolvers.problem.tasks import GAP, NO_BOUND, Branch, Outcome, Relax, Steps, Try, rank
 from blsolvers.search.population import Population
 
-_SECOND_TRY = 4  # times the nodes of the first
+_TRIES, _MIXED_INTEGER_TRIES = (1, 4), (1, 4, 16)  # times the nodes that are cheap
 
 
 class Bounder:
-    def __init__(self, problem: Problem, gap: float = GAP, second_try: int = _SECOND_TRY) -> None:
-        self.are_offered, self._gap = problem.is_quadratic, gap
-        self._bound, self._tries = NO_BOUND, [1, second_try]
+    def __init__(self, problem: Problem, gap: float = GAP, tries: Sequence[float] | None = None) -> None:
+        self.are_offered = problem.is_quadratic or problem.is_mixed_integer_linear
+        usual = _MIXED_INTEGER_TRIES if problem.is_mixed_integer_linear else _TRIES
+        self._gap, self._bound, self._tries = gap, NO_BOUND, list(tries or usual)
+        self._relaxed: Outcome | None = None
 
     @property
     def has_bound(self) -> bool:
         return bool(np.isfinite(self._bound.value))
 
     def is_met_by(self, best: Outcome) -> bool:
-        return best.feasible and self._bound.is_met_by(best.objective, self._gap)
+        """Whether there is no more to find: nothing is better, or else nothing is feasible."""
+        bound = self._bound
+        if not best.feasible:
+            return bound.value == math.inf
+        return bound.is_met_by(best.objective, self._gap) or (
+            bound.is_approached and not bound.is_refuted_by(best.objective)
+        )
+
+    def opening(self, x: Floats, known: Outcome | None, rng: np.random.Generator) -> Steps[Outcome]:
+        """A plain trial for an early answer, the relaxation's point, and a first tree. The best of them."""
+        (best,) = [known] if known is not None and known.feasible else (yield [Try(x)])
+        best = min(best, (yield from self.relax(x)), key=rank)
+        return min(best, (yield from self._branched(best, rng)) or best, key=rank)
 
     def relax(self, fallback: Floats) -> Steps[Outcome]:
-        (relaxed,) = yield [Relax(fallback)]
-        self._bound = max(self._bound, relaxed.bound)
-        return relaxed
+        if self._relaxed is None:
+            (self._relaxed,) = yield [Relax(fallback)]
+            self._bound = max(self._bound, self._relaxed.bound)
+        return self._relaxed
 
     def branch(self, population: Population, rng: np.random.Generator) -> Steps[None]:
-        """Twice at most. A point that it finds joins the population."""
-        if not self.are_offered or not self._tries or self.is_met_by(best := population.best):
-            return
+        """While tries are left. A point that it finds joins the population."""
+        if branched := (yield from self._branched(population.best, rng)):
+            population.offer(population.by_rank()[-1], branched)
+
+    def _branched(self, best: Outcome, rng: np.random.Generator) -> Steps[Outcome | None]:
+        if not self.are_offered or not self._tries or self.is_met_by(best):
+            return None
         starts, seed = (best.answers,) * best.feasible, int(rng.integers(2**32))
         (branched,) = yield [Branch(best.x, starts, seed, self._gap, self._tries.pop(0))]
         self._bound = max(self._bound, branched.bound)
-        population.offer(population.by_rank()[-1], branched)
+        return branched

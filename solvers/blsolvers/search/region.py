@@ -8,8 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.problem import Flags, Floats, Problem
-from blsolvers.problem.bilevel import SmoothLeader
-from blsolvers.problem.tolerance import Domain, SymbolicRows
+from blsolvers.problem.arrays import totals
 
 _LARGEST_LATTICE = 16_384
 _DECADES = 1e3
@@ -30,16 +29,14 @@ class Region:
         self.continuous = ~self.integer & (self.width > 0)
         # Such as a penalty from 1e-3 to 10, whose small values matter as much as its large ones.
         self._spans_decades = self.continuous & (self.lower > 0) & (self.upper >= _DECADES * self.lower)
-        leader = problem.leader
-        self.row_lower, self.row_upper = leader.row_lower, leader.row_upper
-        self._own: list[int] = []
-        if isinstance(leader, SmoothLeader) and leader.row_lower.size:
-            x, z, _, rows = leader.symbols
-            self._own = [i for i, depends in enumerate(ca.which_depends(rows, z, 1, True)) if not depends]
-        if self._own:
-            own = ca.substitute(rows[self._own], z, ca.SX.zeros(z.numel()))
-            limits = (self.row_lower[self._own], self.row_upper[self._own])
-            self._rows = SymbolicRows(x, own, *limits, Domain(problem.lower, problem.upper, problem.integer))
+        self.row_lower, self.row_upper = problem.leader.row_lower, problem.leader.row_upper
+        self._rows = problem.own_rows
+        self._is_discrete = np.zeros(0, dtype=bool)  # the rows that no continuous variable can mend
+        if self._rows is not None:
+            pattern = ca.jacobian_sparsity(self._rows.bodies, self._rows.variables).get_triplet()
+            self._is_discrete = (
+                totals(np.array(pattern[0], int), self.continuous[pattern[1]], self._rows.lower.size) == 0
+            )
 
     def reach_of(self, x: Floats) -> float:
         """The least that would hold x."""
@@ -85,13 +82,13 @@ class Region:
         points = [x for x in map(np.array, itertools.product(*ranges)) if self.violation(x) == 0]
         return points if len(points) <= most else None
 
-    def violation(self, x: Floats) -> float:
-        total = float(np.abs(self._excess(x)).sum()) if self._own else 0.0
+    def violation(self, x: Floats, rows: Flags | slice = slice(None)) -> float:
+        total = float(np.abs(self._excess(x)[rows]).sum()) if self._rows else 0.0
         return math.inf if math.isnan(total) else total
 
     def allows(self, x: Floats, moves: sparse.csr_array) -> Flags:
         """Which of these moves from x keep the rows, as far as their slopes tell."""
-        if not self._own:
+        if self._rows is None:
             return np.ones(moves.shape[0], dtype=bool)
         misses, changes = self._rows.misses(x), (moves @ self._rows.jacobian(x).T).toarray()
         return ((misses.least - misses.rounding <= changes) & (changes <= misses.most + misses.rounding)).all(
@@ -101,25 +98,26 @@ class Region:
     def repair(self, x: Floats, rng: np.random.Generator) -> Floats:
         """A nearby point that breaks the rows less, and usually not at all."""
         x = self.rounded(x)
-        if self.violation(x) > 0 and self.integer.any():
+        if self.violation(x, self._is_discrete) > 0 and self.integer.any():
             x = self._step_integers(x, rng)
         if self.violation(x) > 0 and self.continuous.any():
             x = self._project(x)
         return x
 
     def _excess(self, x: Floats) -> Floats:
+        assert self._rows is not None
         misses = self._rows.misses(x)
         return np.where(misses.broken, -np.clip(0.0, misses.least, misses.most), 0.0)
 
     def _step_integers(self, x: Floats, rng: np.random.Generator) -> Floats:
-        violation = self.violation(x)
+        violation = self.violation(x, self._is_discrete)
         for fraction in (0.25, 0.25, 0.06, 0.06, 0.01, 0.0, 0.0):
             for i in rng.permutation(np.flatnonzero(self.integer)).tolist():
                 for direction in (-1, 1):
                     moved = x.copy()
                     step = direction * max(1, round(fraction * self.width[i]))
                     moved[i] = np.clip(x[i] + step, self.lower[i], self.upper[i])
-                    if (less := self.violation(moved)) < violation:
+                    if (less := self.violation(moved, self._is_discrete)) < violation:
                         x, violation = moved, less
                         break
                 if violation == 0:
@@ -128,7 +126,8 @@ class Region:
 
     def _project(self, x: Floats) -> Floats:
         """Gauss-Newton on the broken rows, holding variables that a bound stops."""
-        best, watched = x, np.zeros(len(self._own), dtype=bool)
+        assert self._rows is not None
+        best, watched = x, np.zeros_like(self._is_discrete)
         for _ in range(12):
             excess, slopes = self._excess(x), self._rows.jacobian(x).toarray()
             watched |= excess != 0

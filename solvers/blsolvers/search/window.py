@@ -22,7 +22,14 @@ class WindowSearch:
         self.is_still_gaining = False  # at its edge
 
     def steps(self, known: Outcome | None = None) -> Steps[None]:
-        problem, before = self._problem, known
+        problem = self._problem
+        if problem.is_mixed_integer_linear:
+            known = yield from self._bounds.opening(
+                np.clip(0.0, problem.lower, problem.upper), known, self._rng
+            )
+            if self._bounds.is_met_by(known):
+                return
+        before = known
         reach = max(_FIRST_REACH, 2 * self.region.reach_of(known.x) if known else 0)
         self.region = Region(problem, reach) if reach > _FIRST_REACH else self.region
         while True:

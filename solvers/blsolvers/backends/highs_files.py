@@ -1,0 +1,59 @@
+"""HiGHS's readers of MPS and LP files."""
+
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from blsolvers.problem import Bounds, Flags, Floats
+
+SMALLEST_ENTRY, INFINITE = 1e-12, 1e20  # HiGHS can be told to keep no smaller entry
+
+
+class LinearProgram(NamedTuple):
+    columns: list[str]
+    rows: list[str]  # without the objective's
+    costs: Floats
+    constant: float
+    is_maximised: bool
+    matrix: sparse.csr_array
+    bounds: Bounds
+    integer: Flags
+
+
+def read_program(text: str, suffix: str) -> LinearProgram:
+    """Raises ValueError with HiGHS's words if it refuses the text or leaves any of it out."""
+    highs, complaints = highspy.Highs(), list[str]()
+    options = {"log_to_console": False, "small_matrix_value": SMALLEST_ENTRY, "large_matrix_value": INFINITE}
+    for option, value in options.items():
+        highs.setOptionValue(option, value)
+    serious = (highspy.HighsLogType.kWarning, highspy.HighsLogType.kError)
+    highs.cbLogging.subscribe(
+        lambda log: complaints.append(log.message) if log.data_out.log_type in serious else None
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder, f"model{suffix}")).write_text(text, "utf-8")
+        status = highs.readModel(str(path))
+    if complaints or status == highspy.HighsStatus.kError:
+        words = [*complaints, "it is not valid"][0].replace(str(path), "it")
+        raise ValueError(" ".join(words.removeprefix("WARNING:").removeprefix("ERROR:").split()))
+    program = highs.getLp()
+    kinds = np.array([int(kind) for kind in program.integrality_] or [0] * program.num_col_, dtype=int)
+    if highs.getModel().hessian_.dim_ or (kinds > int(highspy.HighsVarType.kInteger)).any():
+        raise ValueError("it has a quadratic objective or semi-continuous variables")
+    entries = program.a_matrix_
+    shape = (program.num_row_, program.num_col_)
+    ends = (program.col_lower_, program.col_upper_, program.row_lower_, program.row_upper_)
+    return LinearProgram(
+        list(program.col_names_),
+        list(program.row_names_),
+        np.array(program.col_cost_, dtype=float),
+        program.offset_,
+        program.sense_ == highspy.ObjSense.kMaximize,
+        sparse.csc_array((entries.value_, entries.index_, entries.start_), shape, dtype=float).tocsr(),
+        Bounds(*(np.array(end, dtype=float) for end in ends)),
+        kinds > 0,
+    )

@@ -1,0 +1,194 @@
+"""SCIP's branch-and-cut on a mixed-integer programme, with a referee for what its rows leave out.
+
+It runs in SCIP's process. SCIP accepts no point itself: the referee keeps the best, and lowers the cut-off.
+"""
+
+import math
+import re
+import time
+from collections.abc import Callable
+from typing import Any, Protocol
+
+import numpy as np
+import pyscipopt as scip
+
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.scip import Ending, ending_of
+from blsolvers.backends.scip_node import MARGINS, Columns, Node, Result
+from blsolvers.problem.arrays import Flags, Floats
+
+_LAST = -9_000_000  # of the constraint handlers
+_SETTINGS = {
+    "misc/catchctrlc": False,
+    "lp/threads": 1,
+    "timing/statistictiming": False,
+    "separating/maxrounds": 3,
+    # These reason about optimal points, or whole parts, by the rows alone.
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "misc/usesymmetry": 0,
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+    # The variables must stay the relaxation's columns, and the nodes keep their numbers.
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+}
+_FREQUENCY = re.compile(r"(heuristics|separating)/\w+/freq")  # 0 is at the root alone
+_OPTIONAL = {"presolving/milp/maxrounds": 0}  # not every build has PaPILO
+
+
+class Referee(Protocol):
+    def separate(self, node: Node) -> None:
+        """May cut or prune."""
+
+    def enforce(self, node: Node) -> None:
+        """At a whole point that meets the rows: must cut, branch or prune."""
+
+    def consider(self, point: Floats) -> None:
+        """A heuristic's or presolving's point, which meets the rows."""
+
+    def tick(self) -> None:
+        """Now and then."""
+
+
+class _Handler(scip.Conshdlr):
+    def __init__(self, tree: "Tree") -> None:
+        self._tree = tree
+
+    def conssepalp(self, *_: object) -> dict[str, int]:
+        return {"result": self._tree.visit(self._tree.referee.separate) or Result.DIDNOTFIND}
+
+    def consenfolp(self, *_: object) -> dict[str, int]:
+        return {"result": self._tree.visit(self._tree.referee.enforce) or Result.CUTOFF}
+
+    def consenfops(self, *_: object) -> dict[str, int]:
+        return {"result": Result.SOLVELP}
+
+    def conscheck(self, _: object, solution: object, *__: object) -> dict[str, int]:
+        point = np.array([self.model.getSolVal(solution, one) for one in self._tree.variables])
+        self._tree.guarded(lambda: self._tree.referee.consider(point))
+        return {"result": Result.INFEASIBLE}
+
+    def conslock(self, _: object, kind: int, down: int, up: int) -> None:
+        for variable in self._tree.locked:
+            self.model.addVarLocksType(variable, kind, down + up, down + up)
+
+
+class Tree:
+    def __init__(self, milp: Milp, first: Flags, floor: float, feasibility: float) -> None:
+        """The `first` variables are branched on first. An objective below `floor` counts as `floor`."""
+        self._model = model = scip.Model()
+        model.hideOutput()
+        lower, upper, row_lower, row_upper = ([_side(end) for end in ends.tolist()] for ends in milp.bounds)
+        self.variables = [
+            model.addVar(lb=least, ub=most, vtype="I" if is_whole else "C")
+            for least, most, is_whole in zip(lower, upper, milp.integer, strict=True)
+        ]
+        self._box, self._floor = (milp.bounds.lower, milp.bounds.upper), floor
+        starts, columns, entries = milp.matrix.indptr, milp.matrix.indices, milp.matrix.data
+        for least, start, end, most in zip(row_lower, starts, starts[1:], row_upper, strict=False):
+            if least is not None or most is not None:
+                model.addCons(scip.ExprCons(self._sum(columns[start:end], entries[start:end]), least, most))
+        objective = self._sum(np.flatnonzero(milp.costs), milp.costs[milp.costs != 0])
+        if math.isfinite(floor):
+            model.addCons((above := model.addVar(lb=floor)) >= objective)
+            objective = above
+        model.setObjective(objective)
+        for j in np.flatnonzero(first):
+            model.chgVarBranchPriority(self.variables[j], 1)
+        # The strict rows' margin. It also keeps presolving from ending with no node for the referee to see.
+        self.locked = [*self.variables, model.addVar(lb=0.0, ub=MARGINS[0])]
+        model.includeConshdlr(
+            _Handler(self),
+            "referee",
+            "",
+            sepapriority=1,
+            enfopriority=_LAST,
+            chckpriority=_LAST,
+            sepafreq=1,
+            needscons=False,
+        )
+        events = scip.SCIP_EVENTTYPE.PRESOLVEROUND | scip.SCIP_EVENTTYPE.NODEFOCUSED
+        model.attachEventHandlerCallback(lambda *_: self.guarded(self.referee.tick), [events])
+        known = model.getParams()
+        model.setParams({name: one for name, one in _OPTIONAL.items() if name in known})
+        # Few of their points hold up, and each costs a call of the referee.
+        heuristics = (name for name, one in known.items() if _FREQUENCY.fullmatch(name) and one > 0)
+        model.setParams(dict.fromkeys(heuristics, 0))
+        model.setParams(_SETTINGS | {"numerics/feastol": feasibility})
+
+    def _sum(self, columns: Any, factors: Floats) -> Any:
+        terms = (scip.scip.Term(self.variables[j]) for j in columns.tolist())
+        return scip.Expr(dict(zip(terms, factors.tolist(), strict=True)))
+
+    def restrict(self, lower: Floats, upper: Floats) -> None:
+        model = self._model
+        for j in np.flatnonzero((lower != self._box[0]) | (upper != self._box[1])).tolist():
+            model.chgVarLb(self.variables[j], None)
+            model.chgVarUb(self.variables[j], _side(upper[j]))
+            model.chgVarLb(self.variables[j], _side(lower[j]))
+        self._box = (lower, upper)
+
+    def do_without_presolving(self) -> None:
+        self._model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
+
+    def grow(self, referee: Referee, cutoff: float, seed: int, deadline: float) -> tuple[Ending, float]:
+        """How it ended, and the bound of the nodes that are left. The referee's exceptions are raised here."""
+        model = self._model
+        self.referee, self._columns, self._raised = referee, None, None
+        model.setObjlimit(min(cutoff, model.infinity()))
+        model.setParams(
+            {
+                "limits/time": min(max(deadline - time.monotonic(), 0.0), model.infinity()),
+                "randomization/randomseedshift": seed % 2**24,
+            }
+        )
+        try:
+            model.optimizeNogil()
+            if self._raised is not None:
+                raise self._raised
+            if self.believed(model.getObjlimit()) == -math.inf:
+                return Ending.UNBOUNDED, -math.inf
+            ending = ending_of(model.getStatus())
+            return (Ending.FINISHED, math.inf) if ending is Ending.INFEASIBLE else (ending, self.bound)
+        finally:
+            model.freeTransform()
+
+    @property
+    def bound(self) -> float:
+        bound = self._model.getDualbound()
+        return self.believed(math.copysign(math.inf, bound) if self._model.isInfinity(abs(bound)) else bound)
+
+    def believed(self, bound: float) -> float:
+        """One at the floor is none."""
+        return bound if bound > 0.99 * self._floor else -math.inf
+
+    def lower_cutoff(self, cutoff: float) -> None:
+        if cutoff < self._model.getObjlimit():
+            self._model.setObjlimit(cutoff)
+
+    def stop(self) -> None:
+        self._model.interruptSolve()
+
+    def visit(self, act: Callable[[Node], None]) -> int | None:
+        if self._columns is None:
+            variables = [self._model.getTransformedVar(one) for one in self.locked]
+            self._columns = Columns(self._model, variables[:-1], variables[-1])
+        node = Node(self._columns)
+        self.guarded(lambda: act(node))
+        return node.result
+
+    def guarded(self, act: Callable[[], None]) -> None:
+        """An exception cannot pass through SCIP."""
+        if self._raised is None:
+            try:
+                act()
+            except Exception as error:
+                self._raised = error
+                self.stop()
+
+
+def _side(limit: float) -> float | None:
+    return limit if math.isfinite(limit) else None

@@ -1,0 +1,1 @@
+"""Branch-and-cut for models that are linear at both levels, with integer variables in a follower."""

@@ -1,0 +1,54 @@
+"""Splitting a node whose whole point no cut has removed."""
+
+import numpy as np
+
+from blsolvers.backends.scip_node import Decision, Node, Row
+from blsolvers.mixed_integer.free_sets import FreeSet, Functions
+from blsolvers.problem import Flags, Floats
+
+_VISIBLE = 1e-5  # to SCIP, beside a row's limit
+
+
+def branch_out_of(
+    free: FreeSet, node: Node, point: Floats, functions: Functions, tops: Floats, integer: Flags
+) -> bool:
+    """On a condition of an answer's set: it fails in one child, and holds all over the other.
+
+    Tells whether there was one to branch on.
+    """
+    gaps = free.edge - functions.matrix[free.function] @ point
+    is_open = (tops[free.function] > free.last)[:-1]
+    k = int(np.where(is_open, gaps[:-1], np.inf).argmin()) if is_open.any() else -1
+    function, edge, (lower, upper) = int(free.function[k]), float(free.edge[k]), node.box
+    factors, is_whole = functions.row(function), bool(functions.is_whole[function])
+    fails = Row(factors, edge, is_strict=k >= 0 and not is_whole)
+    is_visible = gaps[k] > _VISIBLE * fails.size
+    if k < 0:  # the answer is feasible all over the node, so the follower does at least as well
+        if is_visible := is_visible and not any(_is_same(fails, one.row) for one in node.decisions):
+            node.branch_on_rows(Decision(fails, None))
+        return is_visible
+    used = (factors != 0) & (lower < upper)
+    if integer[used].all() and not (is_whole and is_visible and (upper - lower)[used].max() > 1):
+        rises = np.abs(factors) * np.where(factors > 0, upper - point, point - lower).clip(max=1e9)
+        j = int(rises.argmax())
+        node.branch_on_variable(j, point[j] + np.sign(factors[j]) / 2)
+    else:
+        most = edge - is_whole
+        node.branch_on_rows(Decision(fails, None), Decision(Row(-factors, -most), (function, most)))
+    return True
+
+
+def branch_on_any(node: Node, point: Floats, among: Flags) -> bool:
+    """On the integer variable that is least whole. Tells whether any of these was free."""
+    (lower, upper), whole = node.box, np.round(point)
+    if not (places := np.flatnonzero(among & (lower < upper))).size:
+        return False
+    j = int(places[np.abs(point - whole)[places].argmax()])
+    value = np.clip(whole[j], lower[j], upper[j])
+    rises = value < upper[j] and (point[j] >= value or value == lower[j])
+    node.branch_on_variable(j, value + (0.5 if rises else -0.5))
+    return True
+
+
+def _is_same(row: Row, other: Row) -> bool:
+    return row.least == other.least and np.array_equal(row.factors, other.factors)

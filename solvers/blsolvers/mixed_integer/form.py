@@ -1,0 +1,182 @@
+"""The high-point relaxation, which has all rows and ignores the followers' optimality, and each follower."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.highs_scaling import typical_sizes
+from blsolvers.backends.tightening import with_small_big_ms
+from blsolvers.mixed_integer.lattice import whole_multiplier
+from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem
+from blsolvers.problem.arrays import in_sequence, power_of_two
+from blsolvers.problem.tasks import GAP
+from blsolvers.problem.tolerance import NEAR
+
+
+@dataclass(frozen=True, eq=False)
+class LinearFollower:
+    """Minimises `costs @ point` over its own `columns`, with `rows @ point <= limits`."""
+
+    columns: Ints
+    costs: Floats
+    rows: sparse.csr_array  # only those that it can influence
+    limits: Floats
+
+    @cached_property
+    def own(self) -> sparse.csr_array:
+        """The rows in its own columns."""
+        return self.rows[:, self.columns]
+
+    @cached_property
+    def given(self) -> sparse.csr_array:
+        """The rows with only the leader's entries."""
+        is_given = np.ones(self.costs.size)
+        is_given[self.columns] = 0.0
+        return _times_columns(self.rows, is_given)
+
+    @cached_property
+    def linking(self) -> Ints:
+        return np.unique(self.given.indices)
+
+
+@dataclass(frozen=True, eq=False)
+class Form:
+    """In the variables x and then each follower's y, over their `units`."""
+
+    relaxation: Milp
+    followers: tuple[LinearFollower, ...]
+    leaders: int
+    leader_rows: int  # they come first
+    units: Floats
+    objective_unit: float
+    constant: float  # of the objective
+
+    @cached_property
+    def is_linking(self) -> Flags:
+        """Of the variables that are not fixed."""
+        flags = np.zeros(self.units.size, dtype=bool)
+        for follower in self.followers:
+            flags[follower.linking] = True
+        return flags & self.is_free
+
+    @cached_property
+    def is_free(self) -> Flags:
+        return self.relaxation.bounds.lower < self.relaxation.bounds.upper
+
+    @cached_property
+    def has_continuous_linking(self) -> bool:
+        return bool((self.is_linking & ~self.relaxation.integer).any())
+
+    @cached_property
+    def step(self) -> float:
+        """Between the values that the objective can take; 0 if they are not known to be apart."""
+        used = (self.relaxation.costs != 0) & self.is_free
+        is_whole = used.any() and self.relaxation.integer[used].all()
+        return 1 / (whole_multiplier(self.relaxation.costs[used]) or math.inf) if is_whole else 0.0
+
+    def objective(self, value: float) -> float:
+        """The problem's, where the relaxation's is `value`."""
+        return self.constant + self.objective_unit * value
+
+    def tolerance(self, value: float) -> float:
+        """Values this near count as equal. Neither a constant nor a small unit widens it."""
+        size = min(abs(value), abs(self.objective(value)) / self.objective_unit)
+        return GAP * max(size, min(1.0, 1 / self.objective_unit))
+
+    def rounded(self, point: Floats) -> Floats:
+        lower, upper = self.relaxation.bounds[:2]
+        return np.clip(np.where(self.relaxation.integer, np.round(point), point), lower, upper) + 0.0
+
+    def broken_rows(self, point: Floats) -> Flags:
+        """By more than a tenth of what the solvers' rule allows. Whole numbers are exact."""
+        matrix, bounds = self.relaxation.matrix, self.relaxation.bounds
+        rows, size = matrix @ point, np.abs(point)
+        reach = np.where(self.relaxation.integer, 1e-4 * size, np.maximum(size, 1e-2))
+        excess = np.maximum(bounds.row_lower - rows, rows - bounds.row_upper)
+        return excess > 0.1 * NEAR * (self._slopes @ reach)
+
+    @cached_property
+    def _slopes(self) -> sparse.csr_array:
+        return abs(self.relaxation.matrix)
+
+
+def form_of(problem: Problem) -> Form:
+    coefficients, programs, leaders = problem.coefficients, problem.programs, problem.lower.size
+    assert coefficients is not None and coefficients.leader is not None
+    leader, limits = coefficients.leader, (problem.leader.row_lower, problem.leader.row_upper)
+    own = (Bounds(one.lower, one.upper, one.row_lower, one.row_upper) for one in programs)
+    lower, upper, row_lower, row_upper = in_sequence([Bounds(problem.lower, problem.upper, *limits), *own])
+    shift = np.r_[leader.constant[1:], coefficients.rows.constant]
+    bounds = Bounds(lower, upper, row_lower - shift, row_upper - shift)
+    matrix = sparse.vstack([leader.linear[1:], coefficients.rows.linear], format="csr")
+    integer = np.concatenate([problem.integer, *(one.integer for one in programs)])
+    whole = Milp(leader.linear[:1].toarray()[0], matrix, bounds, integer)
+
+    # A follower does not heed the leader's rows, so those cannot shorten its big-Ms.
+    ends = np.cumsum([0, limits[0].size, *(one.row_lower.size for one in programs)])
+    levels = [with_small_big_ms(_rows(whole, slice(*pair))) for pair in zip(ends, ends[1:], strict=False)]
+    row_lower, row_upper = (np.concatenate([one.bounds[side] for one in levels]) for side in (2, 3))
+    matrix = sparse.vstack([one.matrix for one in levels], format="csr")
+    whole, units, unit = _scaled(
+        whole._replace(matrix=matrix, bounds=Bounds(lower, upper, row_lower, row_upper))
+    )
+
+    costs, followers = coefficients.objectives.linear.toarray()[0] * units, []
+    for (y, _), start, end in zip(problem.places(), ends[1:], ends[2:], strict=False):
+        follower = _follower(_rows(whole, slice(start, end)), leaders + np.r_[y], costs)
+        followers.append(_with_dominated_columns_fixed(follower, whole.bounds))
+    return Form(whole, tuple(followers), leaders, int(ends[1]), units, unit, float(leader.constant[0]))
+
+
+def _rows(milp: Milp, rows: slice) -> Milp:
+    lower, upper, row_lower, row_upper = milp.bounds
+    return milp._replace(
+        matrix=milp.matrix[rows], bounds=Bounds(lower, upper, row_lower[rows], row_upper[rows])
+    )
+
+
+def _times_columns(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:
+    product = sparse.csr_array(matrix.multiply(factors[None, :]))
+    product.eliminate_zeros()
+    return product
+
+
+def _typical(costs: Floats) -> float:
+    return float(power_of_two(np.median(np.abs(costs[costs != 0])))) if costs.any() else 1.0
+
+
+def _scaled(milp: Milp) -> tuple[Milp, Floats, float]:
+    """With the units of the variables and of the objective."""
+    units, row_units = typical_sizes(milp.matrix, milp.bounds, milp.integer)
+    matrix = sparse.diags_array(1 / row_units) @ _times_columns(milp.matrix, units)
+    unit = _typical(milp.costs * units)
+    lower, upper, row_lower, row_upper = milp.bounds
+    bounds = Bounds(lower / units, upper / units, row_lower / row_units, row_upper / row_units)
+    return Milp(milp.costs * units / unit, sparse.csr_array(matrix), bounds, milp.integer), units, unit
+
+
+def _follower(level: Milp, columns: Ints, all_costs: Floats) -> LinearFollower:
+    costs = np.zeros(all_costs.size)
+    costs[columns] = all_costs[columns] / _typical(all_costs[columns])
+    rows = sparse.vstack([level.matrix, -level.matrix], format="csr")
+    limits = np.r_[level.bounds.row_upper, -level.bounds.row_lower]
+    kept = np.flatnonzero(np.isfinite(limits) & (np.diff(rows[:, columns].indptr) > 0))
+    return LinearFollower(columns, costs, rows[kept], limits[kept])
+
+
+def _with_dominated_columns_fixed(follower: LinearFollower, bounds: Bounds) -> LinearFollower:
+    """Where a move towards a bound gains and breaks no row, every best answer is on it. `bounds` is changed."""
+    columns, costs, lower, upper = follower.columns, follower.costs[follower.columns], *bounds[:2]
+    may_fall, may_rise = ((follower.own * sign > 0).sum(axis=0) == 0 for sign in (-1, 1))
+    falls = columns[(costs > 0) & may_fall & np.isfinite(lower[columns])]
+    rises = columns[(costs < 0) & may_rise & np.isfinite(upper[columns])]
+    upper[falls], lower[rises] = lower[falls], upper[rises]
+    is_free = lower < upper
+    limits = follower.limits - follower.rows @ np.where(is_free, 0.0, lower)
+    rows = _times_columns(follower.rows, is_free * 1.0)
+    kept = np.flatnonzero(np.diff(rows[:, columns].indptr) > 0)
+    return replace(follower, costs=follower.costs * is_free, rows=rows[kept], limits=limits[kept])

@@ -1,0 +1,105 @@
+"""The bilevel-free sets that a follower's better answers give."""
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.mixed_integer.form import Form, LinearFollower
+from blsolvers.mixed_integer.free_sets import FreeSet, Functions, Registered
+from blsolvers.problem import Floats
+from blsolvers.problem.arrays import in_sequence, selected
+
+_ACTIVE = 1e-9
+_DUST = 1e-11
+_LARGEST_POLICY = 1_000_000  # entries of its linear system
+
+
+class Improvements:
+    def __init__(self, form: Form, follower: LinearFollower, functions: Functions) -> None:
+        """The follower has some cost."""
+        self._form, self._follower, self._functions = form, follower, functions
+        columns, (lower, upper) = follower.columns, form.relaxation.bounds[:2]
+        self._box = np.array([lower, upper])
+        own = sparse.eye_array(lower.size, format="csr")[columns]
+        rows = sparse.vstack([follower.rows, own, -own], format="csr")
+        limits = np.r_[follower.limits, upper[columns], -lower[columns]]
+        kept = np.flatnonzero(np.isfinite(limits))
+        self._rows, self._limits = rows[kept], limits[kept]  # with its bounds
+        self._own_rows = self._rows[:, columns]
+        self._activities = functions.register(self._rows)
+        self._linked = np.flatnonzero(np.diff(follower.given.indptr))
+        self._given = functions.register(follower.given[self._linked])
+        self._gain = functions.register(sparse.csr_array(-follower.costs[None, :]))
+
+    def of_move(self, move: Floats) -> FreeSet:
+        """Where the follower can make this move, which gains. Only the rows that it uses up can stop it."""
+        used = self._own_rows @ move
+        stops = used > _DUST * (abs(self._own_rows) @ np.abs(move))
+        return self._functions.at_most(selected(self._activities, stops), (self._limits - used)[stops])
+
+    def of_unit_moves(self) -> list[FreeSet]:
+        follower, by_column = self._follower, self._own_rows.tocsc()
+        costs, sets = follower.costs[follower.columns], []
+        for j in np.flatnonzero(self._form.relaxation.integer[follower.columns] & (costs != 0)).tolist():
+            entries = slice(*by_column.indptr[j : j + 2])
+            rows, used = by_column.indices[entries], -np.sign(costs[j]) * by_column.data[entries]
+            rows, used = rows[used > 0], used[used > 0]
+            sets.append(self._functions.at_most(selected(self._activities, rows), self._limits[rows] - used))
+        return sets
+
+    def of_answer(self, point: Floats) -> FreeSet:
+        """Where the follower's answer in `point` is feasible, and better. The last condition is the latter."""
+        follower, functions = self._follower, self._functions
+        slopes = self._slopes(point)
+        if slopes is None:
+            given = (follower.given @ point)[self._linked]
+            room = np.maximum((follower.limits - follower.rows @ point)[self._linked], 0.0)
+            feasible = functions.at_most(self._given, given + room)
+            better = functions.below(self._gain, np.array([-follower.costs @ point]))
+        else:
+            feasible, better = self._of_policy(point, slopes)
+        return in_sequence(
+            [feasible.where(functions.ranges(self._box)[1][feasible.function] > feasible.last), better]
+        )
+
+    def _slopes(self, point: Floats) -> sparse.csr_array | None:
+        """Of the answer in the continuous linking variables, if it is to stay on its active rows.
+
+        With those, one answer would refute only its nearest neighbours.
+        """
+        follower, continuous = self._follower, ~self._form.relaxation.integer
+        moved = follower.linking[continuous[follower.linking]]
+        is_inside = np.minimum(point - self._box[0], self._box[1] - point) > _ACTIVE
+        basic = follower.columns[(continuous & is_inside)[follower.columns]]
+        room = follower.limits - follower.rows @ point
+        active = follower.rows[
+            np.flatnonzero(room <= _ACTIVE * np.maximum(abs(follower.rows) @ np.abs(point), 1))
+        ]
+        if not (
+            moved.size and 0 < active.shape[0] * (basic.size + moved.size) <= _LARGEST_POLICY and basic.size
+        ):
+            return None
+        slopes = np.linalg.lstsq(active[:, basic].toarray(), -active[:, moved].toarray())[0]
+        row, column = np.nonzero(np.abs(slopes) > _DUST)
+        shape = (point.size, point.size)
+        return (
+            sparse.csr_array((slopes[row, column], (basic[row], moved[column])), shape) if row.size else None
+        )
+
+    def _of_policy(self, point: Floats, slopes: sparse.csr_array) -> tuple[FreeSet, FreeSet]:
+        follower, functions = self._follower, self._functions
+        leaders = sparse.diags_array((np.arange(point.size) < self._form.leaders) * 1.0)
+        rows = _without_dust(self._rows, sparse.csr_array(leaders + slopes))
+        room = np.maximum(self._limits - self._rows @ point, 0.0)
+        kept = np.flatnonzero(np.diff(rows.indptr))
+        feasible = functions.at_most(functions.register(rows[kept]), (rows @ point + room)[kept])
+        gain = _without_dust(sparse.csr_array(follower.costs[None, :]), slopes - sparse.eye_array(point.size))
+        registered: Registered = functions.register(gain)
+        return feasible, functions.below(registered, gain @ point)
+
+
+def _without_dust(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:
+    """Their product, with 0 where its terms cancel."""
+    product = left @ right
+    product = sparse.csr_array(product.multiply(abs(product) > _DUST * (abs(left) @ abs(right))))
+    product.eliminate_zeros()
+    return product

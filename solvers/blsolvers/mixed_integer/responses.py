@@ -1,0 +1,94 @@
+"""The followers' best answers within a tree, each found once for its linking values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.mixed_integer.form import Form
+from blsolvers.problem import Bounds, Budget, Floats, Reply
+from blsolvers.problem.tolerance import NEAR, ROUNDING
+
+
+class OutOfWork(Exception):
+    """The tree has had its share of nodes or solves."""
+
+
+class NoBestAnswer(Exception):
+    """A follower is unbounded. The leader moves only the limits of its rows, so it is wherever it is feasible."""
+
+
+class Responses:
+    def __init__(self, form: Form, known: Sequence[Floats], budget: Budget) -> None:
+        """`known` has a table for each follower. A row is the leader's values and then a best answer."""
+        self._form, self.budget = form, budget
+        self._found: list[dict[bytes, Floats | None]] = [{} for _ in form.followers]
+        self._news: list[list[Floats]] = [[] for _ in form.followers]
+        for k, table in enumerate(known):
+            self._found[k] = {self._key(k, row): row[form.leaders :] for row in table}
+
+    def _key(self, k: int, point: Floats) -> bytes:
+        return (point[self._form.followers[k].linking] + 0.0).tobytes()
+
+    def news(self) -> list[list[Floats]]:
+        """The rows that the tables have gained since it was last asked."""
+        news, self._news = self._news, [[] for _ in self._news]
+        return news
+
+    def answered(self, k: int, point: Floats) -> Floats | None:
+        """The point with follower k's best answer in it. None if it has none, or could not be solved."""
+        if (key := self._key(k, point)) not in self._found[k]:
+            self._found[k][key] = y = self._solve(k, point)
+            self._news[k] += [] if y is None else [np.r_[point[: self._form.leaders], y]]
+        if (y := self._found[k][key]) is None:
+            return None
+        point = point.copy()
+        point[self._form.followers[k].columns] = y
+        return point
+
+    def is_beaten(self, k: int, point: Floats, answered: Floats) -> bool:
+        costs, is_whole = self._form.followers[k].costs, self._form.relaxation.integer
+        sizes = np.maximum(np.abs(point), np.abs(answered)) * (point != answered)
+        return bool(
+            costs @ (point - answered) > np.abs(costs) @ (np.where(is_whole, ROUNDING, 0.1 * NEAR) * sizes)
+        )
+
+    def best_tied(self, answered: Floats) -> tuple[float, Floats | None]:
+        """A bound for these linking values, and the leader's best point. All followers have answered."""
+        form, milp = self._form, self._form.relaxation
+        costs = np.array([follower.costs for follower in form.followers])
+        most = costs @ answered + ROUNDING * np.abs(costs) @ np.abs(answered)
+        lower, upper = (np.where(form.is_linking, answered, end) for end in milp.bounds[:2])
+        bounds = Bounds(
+            lower, upper, np.r_[milp.bounds.row_lower, most - np.inf], np.r_[milp.bounds.row_upper, most]
+        )
+        self._count()
+        found = solve_milp(
+            milp._replace(matrix=sparse.vstack([milp.matrix, costs]), bounds=bounds), self.budget
+        )
+        return (
+            np.inf if found.reply is Reply.INFEASIBLE else found.bound,
+            found.point if found.solved else None,
+        )
+
+    def _count(self) -> None:
+        if self.budget.runs_left <= 0:
+            raise OutOfWork
+        self.budget.count_run()
+
+    def _solve(self, k: int, point: Floats) -> Floats | None:
+        follower, (_, _, bounds, integer, *_) = self._form.followers[k], self._form.relaxation
+        columns, limits = follower.columns, follower.limits - follower.given @ point
+        # A vertex lies on the edge of an answer's range only to within its noise, which must not rule that out.
+        terms = np.abs(follower.limits) + abs(follower.given) @ np.abs(point)
+        noise = abs(follower.given) @ (~integer * np.maximum(np.abs(point), 1.0))
+        noise = 0.01 * (ROUNDING * terms + NEAR * noise * (abs(follower.own) @ ~integer[columns] == 0))
+        limits = np.where(np.abs(limits) > noise, limits + noise, 0.0)  # a tiny limit would set its row's scale
+        own = Bounds(bounds.lower[columns], bounds.upper[columns], limits - np.inf, limits)
+        self._count()
+        found = solve_milp(Milp(follower.costs[columns], follower.own, own, integer[columns]), self.budget)
+        if found.reply is Reply.UNBOUNDED:
+            raise NoBestAnswer
+        return found.point if found.solved else None

@@ -1,0 +1,84 @@
+"""What is known of the followers' better answers, and the cuts that follow from it."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.backends.scip_node import Node, Row
+from blsolvers.mixed_integer.cuts import big_m_cuts, intersection_cuts, last_conditions, tidied
+from blsolvers.mixed_integer.dominance import dominance_rows
+from blsolvers.mixed_integer.form import Form
+from blsolvers.mixed_integer.free_sets import FreeSet, Functions, Pool
+from blsolvers.mixed_integer.improvements import Improvements
+from blsolvers.mixed_integer.interdiction import interdiction_of
+from blsolvers.problem import Floats
+
+
+class Separator:
+    def __init__(self, form: Form) -> None:
+        self.form, self.functions = form, Functions(form.relaxation.integer)
+        self._pool = Pool(self.functions)
+        # To the others, every feasible answer is a best one.
+        choosy = {k: follower for k, follower in enumerate(form.followers) if follower.costs.any()}
+        self._improvements = {k: Improvements(form, one, self.functions) for k, one in choosy.items()}
+        self._games = {k: game for k, one in choosy.items() if (game := interdiction_of(form, one))}
+        self._latest: dict[int, Floats] = {}  # a point with an answer, for each game
+        self._pooled = [k for k in choosy if k not in self._games or not self._games[k].is_total.all()]
+        for k in self._pooled:
+            for free in self._improvements[k].of_unit_moves():
+                self._pool.add(free)
+        self.box = np.array(form.relaxation.bounds[:2])
+
+    @cached_property
+    def dominance(self) -> sparse.csr_array:
+        each = (dominance_rows(self.form, game) for game in self._games.values())
+        return sparse.vstack([sparse.csr_array((0, self.form.units.size)), *each], format="csr")
+
+    def learn(self, k: int, point: Floats, answered: Floats, is_beaten: bool) -> FreeSet | None:
+        """From follower k's best answer, which `answered` has in place of the one in `point`."""
+        if k not in self._improvements:
+            return None
+        self._latest[k] = answered
+        free = self._improvements[k].of_answer(answered)
+        if k in self._pooled:
+            self._pool.add(free)
+            move, whole = (answered - point)[self.form.followers[k].columns], self.form.relaxation.integer
+            if is_beaten and not (point[whole] % 1).any():
+                self._pool.add(self._improvements[k].of_move(move))
+        return free
+
+    def ranges(self, node: Node) -> tuple[Floats, Floats]:
+        """Of the functions. A decision's note is a function and the most that it leaves it."""
+        bottoms, tops = self.functions.ranges(node.box)
+        for function, most in filter(None, (decision.note for decision in node.decisions)):
+            tops[function] = min(tops[function], most)
+        return bottoms, tops
+
+    def cut(self, node: Node, *, is_fresh: bool = False, may_intersect: bool = True) -> bool:
+        """Tells whether it did. If the latest answers are `fresh`, they are for this point."""
+        point = node.point
+        for k, game in self._games.items():
+            if k in self._latest and (
+                row := tidied(game.cut(point, self._latest[k], is_fresh), point, self.box)
+            ):
+                node.cut(row, is_global=True)
+        if self._pooled:
+            for row in filter(
+                None, (tidied(row, point, node.box) for row in self._from_pool(node, may_intersect))
+            ):
+                node.cut(row)
+        return node.result is not None
+
+    def _from_pool(self, node: Node, may_intersect: bool) -> list[Row]:
+        functions, (bottoms, tops) = self.functions, self.ranges(node)
+        values = functions.matrix @ node.point
+        if (around := self._pool.around(values, tops)) is None:
+            return []
+        if np.isinf(around.edges).all(axis=1).any():
+            node.prune()
+            return []
+        rows = last_conditions(functions, around)
+        if not rows and may_intersect and functions.dense is not None and (cone := node.cone()) is not None:
+            rows = intersection_cuts(functions.dense, around, values, cone, node.point)
+        return rows or big_m_cuts(functions, around, values, bottoms)

@@ -1,0 +1,87 @@
+"""Integer followers' answers by their linking values, so that none is solved twice for the same."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from blsolvers.followers.feasibility import given_violations
+from blsolvers.problem import Answer, Floats, Problem, Reply
+from blsolvers.problem.tasks import Answers, Effort, Outcome, Task, Try
+
+_MOST_NUMBERS = 5_000_000  # beyond which the oldest answers are forgotten
+_Key = tuple[int, bytes]
+
+
+class _Entry(NamedTuple):
+    x: Floats
+    answer: Answer
+    beside: Answers = ()  # a checkpoint keeps an outcome's answers only while all of them are referred to
+
+
+class Memory:
+    """It learns from outcomes in their order, so neither workers nor a replay change what it holds."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._entries = problem, dict[_Key, _Entry]()
+        self._programs = {
+            k: program
+            for k, follower in enumerate(problem.followers)
+            if (program := follower.program) is not None and program.integer.any() and program.linear
+        }
+        sizes = (program.lower.size for program in self._programs.values())
+        self._capacity = _MOST_NUMBERS // (1 + problem.lower.size + max(sizes, default=0))
+
+    def _keys(self, x: Floats) -> list[_Key]:
+        """None for a follower with a broken row on x alone, whose variables need not be linking."""
+        return [
+            (k, (x[program.linking] + 0.0).tobytes())
+            for k, program in self._programs.items()
+            if not given_violations(program, x).any()
+        ]
+
+    def informed(self, task: Try) -> Try:
+        known: list[Answer | None] = [None] * len(self._problem.followers)
+        for key in self._keys(task.x):
+            if key in self._entries:
+                known[key[0]] = self._entries[key].answer
+        return replace(task, known=tuple(known))
+
+    def leading(self, tasks: Sequence[Task]) -> list[Task]:
+        """The tasks with what is known for them, up to one that should wait for an earlier one's answer."""
+        if not self._programs:
+            return list(tasks)
+        ready, asked = list[Task](), set[_Key]()
+        for task in tasks:
+            if isinstance(task, Try) and task.effort > Effort.ONE_SOLVE:
+                if not asked.isdisjoint(new := set(self._keys(task.x)) - self._entries.keys()):
+                    break
+                asked, task = asked | new, self.informed(task)
+            ready.append(task)
+        return ready
+
+    def learn(self, outcome: Outcome) -> None:
+        x = outcome.x
+        for key in self._keys(x) if outcome.answers else ():
+            if (answer := outcome.answers[key[0]]).reply is not Reply.FAILED:
+                self._entries.setdefault(key, _Entry(x, answer, outcome.answers))
+        self.learn_tables(outcome.learned)
+
+    def learn_tables(self, tables: Sequence[Floats]) -> None:
+        for k, table in enumerate(tables):
+            for row in table if (program := self._programs.get(k)) else ():
+                x, y = np.split(row, [self._problem.lower.size])
+                answer = Answer(Reply.SOLVED, y, program.objective(x, y))
+                self._entries.setdefault((k, (x[program.linking] + 0.0).tobytes()), _Entry(x, answer))
+        while len(self._entries) > self._capacity:
+            del self._entries[next(iter(self._entries))]
+
+    def tables(self) -> list[Floats]:
+        """For each follower, rows of x and then its best answer."""
+        rows: list[list[Floats]] = [[] for _ in self._problem.followers]
+        for (k, _), entry in self._entries.items():
+            if entry.answer.solved:
+                rows[k].append(np.concatenate([entry.x, entry.answer.y]))
+        widths = (self._problem.lower.size + follower.size for follower in self._problem.followers)
+        return [np.reshape(own, (-1, width)) for own, width in zip(rows, widths, strict=True)]

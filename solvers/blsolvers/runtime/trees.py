@@ -1,0 +1,141 @@
+"""A mixed-integer linear problem's tasks that grow trees. They run here, one by one, to share the memory."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from blsolvers.backends.milp import solve_milp
+from blsolvers.backends.scip import Ending, run_apart
+from blsolvers.mixed_integer.form import Form, form_of
+from blsolvers.mixed_integer.job import Report, TreeJob
+from blsolvers.mixed_integer.separation import Separator
+from blsolvers.problem import Budget, Floats, OutOfTime, Problem, Reply
+from blsolvers.problem.tasks import GAP, NO_BOUND, Branch, LowerBound, Outcome, Polish, Relax, Try
+from blsolvers.runtime.evaluator import Evaluator, most_runs
+from blsolvers.runtime.memory import Memory
+from blsolvers.runtime.workers import Job, Workers
+from blsolvers.single_level.leader import evaluate_leader
+
+_WORK, _LEAST_WORK, _MOST_WORK = 2_000_000, 100, 2000  # entries of the matrix; visits to nodes
+_POLISH_SHARE = 0.5
+_GRACE_SECONDS = 0.5  # past the deadline, to break the ties of what was found before it
+
+
+class Trees(Workers):
+    def __init__(
+        self, problem: Problem, memory: Memory, tell: Callable[[int, float, LowerBound], object]
+    ) -> None:
+        """`tell` gets a task's runs, best objective and bound while it lasts."""
+        self._problem, self._memory, self._tell, self._evaluator = problem, memory, tell, Evaluator(problem)
+
+    @cached_property
+    def _form(self) -> Form:
+        return form_of(self._problem)
+
+    @cached_property
+    def _separator(self) -> Separator:
+        return Separator(self._form)
+
+    @property
+    def _work(self) -> int:
+        """As much as takes about a second."""
+        return int(np.clip(_WORK // (1 + self._form.relaxation.matrix.nnz), _LEAST_WORK, _MOST_WORK))
+
+    def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
+        for task, allowance, reserve in jobs:
+            budget = Budget(allowance, deadline, reserve)
+            assert isinstance(task, Relax | Branch | Polish)
+            with np.errstate(all="ignore"):
+                if budget.runs_left <= 1 + len(self._problem.followers):
+                    yield self._respond(Try(task.x), budget)
+                else:
+                    yield self._relax(task, budget) if isinstance(task, Relax) else self._grow(task, budget)
+
+    def _respond(self, task: Try, budget: Budget) -> Outcome:
+        return self._evaluator.run(self._memory.informed(task), budget)
+
+    def _relax(self, task: Relax, budget: Budget) -> Outcome:
+        budget.count_run()
+        found = solve_milp(self._form.relaxation._replace(most_nodes=self._work // 4), budget)
+        if not found.solved:
+            return Outcome(task.x, Reply.UNASKED, runs=budget.used)
+        self._tell(budget.used, math.inf, bound := self._bound(found.bound))
+        x = (self._form.rounded(found.point) * self._form.units)[: task.x.size]
+        return replace(self._respond(Try(x), budget), bound=bound)
+
+    def _bound(self, value: float, is_approached: bool = False) -> LowerBound:
+        form = self._form
+        if math.isinf(value):
+            return LowerBound(value)
+        return LowerBound(form.objective(value), form.objective_unit * form.tolerance(value), is_approached)
+
+    def _grow(self, task: Branch | Polish, budget: Budget) -> Outcome:
+        form, reports = self._form, [Report(-math.inf, False, None, 0, [])]
+        budget.count_run()
+
+        def receive(report: Report) -> None:
+            reports.append(report)
+            best = math.inf if report.best is None else form.objective(form.relaxation.costs @ report.best)
+            self._tell(budget.used + report.runs, best, self._bound(report.bound))
+            reports[-2] = reports[-2]._replace(best=None)
+
+        ending = run_apart(self._job(task, budget), budget.deadline - budget.reserve, receive)
+        last, learned = reports[-1], self._learned(reports)
+        budget.used += last.runs
+        bound = NO_BOUND if ending is Ending.FAILED else self._bound(last.bound, last.is_approached)
+        outcome = Outcome(task.x, Reply.UNASKED)
+        if ending in (Ending.TIME_LIMIT, Ending.INTERRUPT):
+            budget.deadline, budget.reserve = time.monotonic() + _GRACE_SECONDS, 0.0
+        if last.best is not None:
+            outcome, ending = self._confirmed(last.best * form.units, budget, ending)
+        outcome = replace(outcome, runs=budget.used, bound=bound, learned=learned)
+        if ending in (Ending.TIME_LIMIT, Ending.INTERRUPT):
+            raise (OutOfTime if ending is Ending.TIME_LIMIT else KeyboardInterrupt)(outcome)
+        return outcome
+
+    def _job(self, task: Branch | Polish, budget: Budget) -> TreeJob:
+        form, problem, value = self._form, self._problem, math.inf
+        if (
+            task.starts
+            and task.starts[0]
+            and (start := evaluate_leader(problem, task.x, task.starts[0])).feasible
+        ):
+            value = (start.objective - form.constant) / form.objective_unit
+        known = [table / units for table, units in zip(self._memory.tables(), self._row_units, strict=True)]
+        allowance = max(budget.runs_left - most_runs(problem, Try(task.x)), budget.runs_left // 2)
+        if isinstance(task, Branch):
+            asked = (None, task.gap, task.patience * self._work)
+        else:
+            asked = (task.x / form.units[: task.x.size], GAP, _POLISH_SHARE * self._work)
+        return TreeJob(self._separator, known, value, *asked, allowance, task.seed)
+
+    @cached_property
+    def _row_units(self) -> list[Floats]:
+        form = self._form
+        return [np.r_[form.units[: form.leaders], form.units[one.columns]] for one in form.followers]
+
+    def _learned(self, reports: list[Report]) -> tuple[Floats, ...]:
+        return tuple(
+            np.reshape([row for one in reports[1:] for row in one.news[k]], (-1, units.size)) * units
+            for k, units in enumerate(self._row_units)
+        )
+
+    def _confirmed(self, point: Floats, budget: Budget, ending: Ending) -> tuple[Outcome, Ending]:
+        """The tree has solved the integer followers. The others get their duals, and ties are broken."""
+        problem, x = self._problem, point[: self._form.leaders]
+        pairs = zip(problem.programs, self._form.followers, strict=True)
+        answers = tuple(program.answer_at(x, point[one.columns]) for program, one in pairs)
+        known = tuple(
+            one if program.integer.any() else None
+            for one, program in zip(answers, problem.programs, strict=True)
+        )
+        if ending is not Ending.INTERRUPT and budget.runs_left >= len(answers):
+            try:
+                return self._evaluator.run(Try(x, (answers,), defend=True, known=known), budget), ending
+            except OutOfTime:
+                ending = Ending.TIME_LIMIT
+        return evaluate_leader(problem, x, answers), ending

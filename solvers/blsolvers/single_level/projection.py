@@ -1,0 +1,37 @@
+"""The nearest point that keeps the leader's own rows, with its integer variables whole."""
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.problem import Bounds, Budget, Floats
+from blsolvers.problem.tasks import Project
+from blsolvers.problem.tolerance import SymbolicRows
+
+MOST_PROJECTIONS = 8  # one is enough for linear rows
+_MOST_NODES = 200
+
+
+def projected(rows: SymbolicRows, task: Project, budget: Budget) -> Floats:
+    """Onto the rows' tangents, again and again."""
+    (lower, upper), x, size = task.window, task.x, task.x.size
+    costs, zeros = 1 / np.where(lower < upper, upper - lower, 1.0), np.zeros(size)
+    identity = sparse.eye_array(size, format="csr")
+    for _ in range(int(min(MOST_PROJECTIONS, budget.runs_left))):
+        misses, slopes = rows.misses(x), rows.jacobian(x)
+        if not np.isfinite(np.r_[misses.excess, slopes.data]).all():
+            break
+        # The variables are the point, and its distances above and below x.
+        matrix = sparse.block_array([[slopes, None, None], [identity, -identity, identity]], format="csr")
+        limits = (np.r_[slopes @ x + end, x] for end in (misses.least, misses.most))
+        bounds = Bounds(np.r_[lower, zeros, zeros], np.r_[upper, upper - x, x - lower], *limits)
+        integer = np.r_[rows.domain.integer, zeros > 0, zeros > 0]
+        budget.count_run()
+        milp = Milp(np.r_[zeros, costs, costs], matrix, bounds, integer, most_nodes=_MOST_NODES)
+        if not (found := solve_milp(milp, budget)).solved:
+            break
+        x = np.clip(found.point[:size], lower, upper)
+        if not rows.misses(x).broken.any():
+            break
+    return x
