@@ -30,5 +30,8 @@ def main() -> int:
                 "agree": fault is None,
             }
             counts.update(name for name, holds in traits.items() if holds)
-    print(f"Of {len(range(*options.seeds))}:", ", ".join(f"{count} {name}" for name, count in sorted(counts.items())))
+    print(
+        f"Of {len(range(*options.seeds))}:",
+        ", ".join(f"{count} {name}" for name, count in sorted(counts.items())),
+    )
     return counts["agree"] < len(range(*options.seeds))

@@ -68,7 +68,11 @@ def _interdiction(rng: np.random.Generator) -> Lattice:
     owner = np.arange(items) if rng.random() < 0.7 else rng.integers(bans, size=items)
     taken = upper[bans:] - (rng.random(items) < 0.1) * (upper[bans:] > 1)
     banning = np.c_[(owner[:, None] == np.arange(bans)) * taken[:, None], np.eye(items, dtype=int)]
-    weights, prices, profits = rng.integers(1, 6, (rooms, items)), rng.integers(1, 4, bans), rng.integers(1, 7, items)
+    weights, prices, profits = (
+        rng.integers(1, 6, (rooms, items)),
+        rng.integers(1, 4, bans),
+        rng.integers(1, 7, items),
+    )
     rows = np.r_[[np.r_[prices, [0] * items]], np.c_[np.zeros((rooms, bans), int), weights], banning]
     limits = np.r_[rng.integers(1, prices.sum()), weights.sum(axis=1) // 2, upper[bans:]]
     own = profits if rng.random() < 0.7 else rng.integers(-5, 6, items)
@@ -77,13 +81,24 @@ def _interdiction(rng: np.random.Generator) -> Lattice:
     limits, sign = limits - rows @ is_flipped, np.where(is_flipped, -1, 1)
     row_level = np.r_[0, [1] * (rooms + items)]
     return Lattice(
-        "interdiction", level, 0 * upper, upper, np.ones(level.size), costs * sign, rows * sign, limits, row_level < 0, row_level
+        "interdiction",
+        level,
+        0 * upper,
+        upper,
+        np.ones(level.size),
+        costs * sign,
+        rows * sign,
+        limits,
+        row_level < 0,
+        row_level,
     )
 
 
 def enumerated(lattice: Lattice) -> Enumerated:
     kind, level, lower, upper, step, costs, rows, limits, is_equation, row_level = lattice
-    axes = [np.arange(least, most + each / 2, each) for least, most, each in zip(lower, upper, step, strict=True)]
+    axes = [
+        np.arange(least, most + each / 2, each) for least, most, each in zip(lower, upper, step, strict=True)
+    ]
     grids = []
     for k in range(len(costs)):
         own = np.array(list(itertools.product(*(axes[j] for j in np.flatnonzero(level == k)))))
@@ -131,7 +146,9 @@ def as_model(lattice: Lattice, seed: int, decades: float = 0):
 
     def total(factors: np.ndarray, k: int):
         first = values[int((lattice.level == k).argmax())]
-        return sum((float(factor) * one for factor, one in zip(factors, values, strict=True) if factor), 0 * first)
+        return sum(
+            (float(factor) * one for factor, one in zip(factors, values, strict=True) if factor), 0 * first
+        )
 
     for row, limit, is_equation, k in zip(*lattice[6:], strict=True):
         size = unit()

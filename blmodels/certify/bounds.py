@@ -14,7 +14,7 @@ from blsolvers.backends.milp import descent_ray, solve_milp
 from blsolvers.backends.polynomial import Polynomial, constant, total
 from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.followers.global_minimum import Minimisation
-from blsolvers.problem import Bounds, Budget, Floats, Reply
+from blsolvers.problem import Bounds, Budget, Floats, Reply, finite
 
 
 class LinearBound(NamedTuple):
@@ -36,7 +36,13 @@ def linear_bound(problem: FollowerProblem, point: Floats, budget: Budget) -> Lin
     matrix = problem.smooth_rows.jacobian(origin)[:, decided]
     is_decided = abs(matrix).sum(axis=1) == 0  # by the leader, and found to hold
     limits = np.where(is_decided, -np.inf, rows.least), np.where(is_decided, np.inf, rows.most)
-    milp = Milp(costs, matrix, Bounds(lower, upper, *limits), np.r_[problem.integer, free < 0])
+    milp = Milp(
+        costs,
+        matrix,
+        Bounds(lower, upper, *limits),
+        np.r_[problem.integer, free < 0],
+        rounding=finite(rows.rounding),
+    )
     found = solve_milp(milp, budget, for_proof=True)
     y = np.r_[point[: problem.own], [one.max() for one in problem.by_kink(problem.pieces.at(point).values)]]
     if found.reply is Reply.UNBOUNDED and (ray := descent_ray(milp, budget)) is not None:

@@ -13,6 +13,7 @@ from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply, finite
 from blsolvers.problem.compiled import Matrix, entry_rows
 
 TOLERANCE = 1e-9
+ROUNDING = 1e-14  # of a row's terms
 _SMALLEST_ENTRY = 1e-9  # small_matrix_value
 _INFINITE = 1e20  # infinite_bound
 _OPTIONS = {
@@ -43,6 +44,7 @@ class Milp(NamedTuple):
     integer: Flags
     sizes: Floats | None = None  # of the variables, if they are known
     start: Floats | None = None  # a point for the simplex method to start near
+    rounding: Floats | float = 0.0  # the error in each row's limits, from the terms that were moved into them
     most_nodes: int = highspy.kHighsIInf  # after which the best point counts as the solution, with its bound
 
     @classmethod

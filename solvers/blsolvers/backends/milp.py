@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import TOLERANCE, Milp, MilpSolution, run_highs
+from blsolvers.backends.highs import ROUNDING, TOLERANCE, Milp, MilpSolution, run_highs
 from blsolvers.backends.tightening import (
     LARGEST_BIG_M,
     SAFE_BIG_M,
@@ -22,7 +22,6 @@ from blsolvers.backends.tightening import (
 )
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply
 
-_ROUNDING = 1e-14  # of a row's terms
 _MOST_BRANCHES = 60
 
 
@@ -31,7 +30,8 @@ def solve_milp(milp: Milp, budget: Budget, *, for_proof: bool = False) -> MilpSo
 
     `for_proof` spends many more runs on a bound, where big-Ms would leave the solution without one.
     """
-    milp = milp._replace(matrix=sparse.csr_array(milp.matrix, copy=True))
+    bounds = Bounds(*milp.bounds[:2], *(_without_dust(limit, milp.rounding) for limit in milp.bounds[2:]))
+    milp = milp._replace(matrix=sparse.csr_array(milp.matrix, copy=True), bounds=bounds)
     milp.matrix.eliminate_zeros()
     numbers = np.concatenate([milp.costs, milp.matrix.data])
     if not np.isfinite(numbers).all() or np.isnan(np.concatenate(milp.bounds)).any():
@@ -45,8 +45,8 @@ def descent_ray(milp: Milp, budget: Budget) -> Floats | None:
     lower, upper, row_lower, row_upper = (np.where(np.isfinite(end), 0.0, end) for end in milp.bounds)
     cone = Bounds(lower, upper, np.r_[row_lower, -1.0], np.r_[row_upper, -1.0])
     rows = sparse.vstack([matrix, milp.costs[None, :]], format="csr")
-    ray = _run(Milp.linear(0 * milp.costs, rows, cone), budget).point.clip(lower, upper)
-    return None if _broken_rows(rows, cone, ray, 1e3 * _ROUNDING).any() else ray
+    ray = _run(rays := Milp.linear(0 * milp.costs, rows, cone), budget).point.clip(lower, upper)
+    return None if _broken_rows(rays, ray, 1e3 * ROUNDING).any() else ray
 
 
 def least_violation(milp: Milp, budget: Budget) -> tuple[MilpSolution, bool]:
@@ -59,6 +59,7 @@ def least_violation(milp: Milp, budget: Budget) -> tuple[MilpSolution, bool]:
         sparse.hstack([milp.matrix, identity, -identity], format="csr"),
         bounds._replace(lower=np.r_[bounds.lower, slack], upper=np.r_[bounds.upper, slack + np.inf]),
         np.r_[milp.integer, slack > 0],
+        rounding=milp.rounding,
     )
     found = solve_milp(elastic, budget)
     is_proved = found.duals.size > 0 and _is_contradiction(milp, found.duals)
@@ -69,7 +70,7 @@ def _is_contradiction(milp: Milp, weights: Floats) -> bool:
     """Whether the rows, added up with these weights, ask for more than the bounds allow (Farkas)."""
     lower, upper, row_lower, row_upper = milp.bounds
     slopes = weights @ milp.matrix
-    slopes[np.abs(slopes) <= _ROUNDING * (np.abs(weights) @ abs(milp.matrix))] = 0.0
+    slopes[np.abs(slopes) <= ROUNDING * (np.abs(weights) @ abs(milp.matrix))] = 0.0
     factors = np.r_[weights, -slopes]
     ends = np.where(factors > 0, np.r_[row_lower, lower], np.r_[row_upper, upper])
     terms = factors[factors != 0] * ends[factors != 0]
@@ -133,16 +134,17 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
     free = lower < upper
     point = np.where(free, 0.0, lower)
     is_decided = abs(milp.matrix) @ free == 0
-    if (lower > upper).any() or (_broken_rows(milp.matrix, milp.bounds, point) & is_decided).any():
+    if (lower > upper).any() or (_broken_rows(milp, point) & is_decided).any():
         return _no_solution(milp, Reply.INFEASIBLE)
     if free.all() and not is_decided.any():
         return run_highs(milp, budget, presolve=presolve)
     rows, constant = np.flatnonzero(~is_decided), float(milp.costs @ point)
-    shift = milp.matrix @ point
+    shift, rounding = milp.matrix @ point, milp.rounding + ROUNDING * (abs(milp.matrix) @ np.abs(point))
+    limits = (_without_dust(limit - shift, rounding)[rows] for limit in (row_lower, row_upper))
     rest = Milp(
         milp.costs[free],
         milp.matrix[rows][:, np.flatnonzero(free)],
-        Bounds(lower[free], upper[free], (row_lower - shift)[rows], (row_upper - shift)[rows]),
+        Bounds(lower[free], upper[free], *limits),
         milp.integer[free],
         *(None if known is None else known[free] for known in (milp.sizes, milp.start)),
         most_nodes=milp.most_nodes,
@@ -183,7 +185,7 @@ def _branch(
             best = whole
         if whole is not None and whole.objective < found.bound - 1e2 * _blur(milp, whole):  # which refutes it
             found = replace(found, bound=-math.inf)
-        margin = 0.0 if best is None else 1e2 * _ROUNDING * np.abs(milp.costs) @ np.abs(best.point)
+        margin = 0.0 if best is None else 1e2 * ROUNDING * np.abs(milp.costs) @ np.abs(best.point)
         is_closed = best is not None and best.objective <= found.objective + margin
         if is_closed or not (parts := _split(part, found.point)):
             bound = min(bound, max(found.bound, inherited))
@@ -198,7 +200,7 @@ def _branch(
 def _made_whole(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution | None:
     lower, upper = milp.bounds[:2]
     point = np.clip(np.where(milp.integer, np.round(found.point), found.point), lower, upper) + 0.0
-    if not milp.integer.all() or _broken_rows(milp.matrix, milp.bounds, point).any():
+    if not milp.integer.all() or _broken_rows(milp, point).any():
         held = milp.bounds._replace(
             lower=np.where(milp.integer, point, lower), upper=np.where(milp.integer, point, upper)
         )
@@ -212,9 +214,9 @@ def _made_whole(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution
 def _split(milp: Milp, point: Floats) -> list[Milp]:
     lower, upper = milp.bounds[:2]
     whole = np.clip(np.where(milp.integer, np.round(point), point), lower, upper)
-    broken = _broken_rows(milp.matrix, milp.bounds, whole)
+    broken = _broken_rows(milp, whole)
     weight = broken @ abs(milp.matrix) if broken.any() else np.abs(milp.costs)
-    blame = np.where(milp.integer & (lower < upper), weight * (np.abs(point - whole) + _ROUNDING), 0.0)
+    blame = np.where(milp.integer & (lower < upper), weight * (np.abs(point - whole) + ROUNDING), 0.0)
     if not blame.any():
         return []
     j, parts = int(blame.argmax()), []
@@ -226,9 +228,15 @@ def _split(milp: Milp, point: Floats) -> list[Milp]:
     return parts
 
 
-def _broken_rows(matrix: sparse.csr_array, bounds: Bounds, point: Floats, share: float = _ROUNDING) -> Flags:
-    rows, terms = matrix @ point, abs(matrix) @ np.abs(point)
-    return np.maximum(bounds.row_lower - rows, rows - bounds.row_upper) > share * terms
+def _broken_rows(milp: Milp, point: Floats, share: float = ROUNDING) -> Flags:
+    rows, terms = milp.matrix @ point, abs(milp.matrix) @ np.abs(point)
+    excess = np.maximum(milp.bounds.row_lower - rows, rows - milp.bounds.row_upper)
+    return excess > share * terms + milp.rounding
+
+
+def _without_dust(limits: Floats, rounding: Floats | float) -> Floats:
+    """What is left of terms that cancel would set its row's scale, and so cut off points or crash HiGHS."""
+    return np.where(np.abs(limits) <= rounding, 0.0, limits)
 
 
 def _no_solution(milp: Milp, reply: Reply) -> MilpSolution:

@@ -32,6 +32,7 @@ _SETTINGS = {
     # The variables must stay the relaxation's columns, and the nodes keep their numbers.
     "presolving/donotaggr": True,
     "presolving/donotmultaggr": True,
+    "presolving/maxrounds": 30,  # forbidden to aggregate, it can rewrite an equation without end
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
 }

@@ -6,7 +6,7 @@ Each `milp.matrix` here is a CSR array with no stored zeros.
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import Milp
+from blsolvers.backends.highs import ROUNDING, Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.problem import Bounds, Floats
 from blsolvers.problem.arrays import totals
@@ -26,8 +26,12 @@ def with_small_big_ms(milp: Milp) -> Milp:
     sign, limit = _as_at_most(milp)
     entries = sign[row] * milp.matrix.data
     with np.errstate(invalid="ignore"):
-        most = np.bincount(row, entries * np.where(entries > 0, upper[column], lower[column]), sign.size)
-        enough = 2 * (most - limit)[row]
+        terms = entries * np.where(entries > 0, upper[column], lower[column])
+        excess = totals(row, terms, sign.size) - limit
+        # A row that only rounding can break holds everywhere, and must not be blown up until it does not.
+        enough = (
+            2 * (excess * (excess > milp.rounding + ROUNDING * totals(row, np.abs(terms), sign.size)))[row]
+        )
     return _cut_down(milp, enough, _NEEDLESS * enough)
 
 
@@ -46,8 +50,9 @@ def without_big_m_rows(milp: Milp) -> Milp:
     if not is_big.any():
         return milp
     kept = np.setdiff1d(np.arange(row_size.size), row[is_big])
+    bounds = Bounds(lower, upper, *(limit[kept] for limit in milp.bounds[2:]))
     return milp._replace(
-        matrix=milp.matrix[kept], bounds=Bounds(lower, upper, *(limit[kept] for limit in milp.bounds[2:]))
+        matrix=milp.matrix[kept], bounds=bounds, rounding=(milp.rounding + 0 * row_size)[kept]
     )
 
 

@@ -16,6 +16,8 @@ from blsolvers.problem.arrays import in_sequence, power_of_two
 from blsolvers.problem.tasks import GAP
 from blsolvers.problem.tolerance import NEAR
 
+_LEAST_SIZE = 1e-2  # of the objective, in typical costs: SCIP tells no finer
+
 
 @dataclass(frozen=True, eq=False)
 class LinearFollower:
@@ -85,7 +87,7 @@ class Form:
     def tolerance(self, value: float) -> float:
         """Values this near count as equal. Neither a constant nor a small unit widens it."""
         size = min(abs(value), abs(self.objective(value)) / self.objective_unit)
-        return GAP * max(size, min(1.0, 1 / self.objective_unit))
+        return GAP * max(size, min(1.0, 1 / self.objective_unit), _LEAST_SIZE)
 
     def rounded(self, point: Floats) -> Floats:
         lower, upper = self.relaxation.bounds[:2]

@@ -110,7 +110,9 @@ class _Grower:
                 * np.abs(milp.costs).sum()
                 * max(float(np.median(ends[ends > 0])) if ends.any() else 1, 1)
             )
-        return Tree(milp, form.is_linking, floor, _WITH_MARGINS if form.has_continuous_linking else _FEASIBILITY)
+        return Tree(
+            milp, form.is_linking, floor, _WITH_MARGINS if form.has_continuous_linking else _FEASIBILITY
+        )
 
     def _tell(self) -> None:
         if time.monotonic() >= self._due or self._referee.value < self._told:

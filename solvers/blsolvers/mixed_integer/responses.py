@@ -84,11 +84,12 @@ class Responses:
         # A vertex lies on the edge of an answer's range only to within its noise, which must not rule that out.
         terms = np.abs(follower.limits) + abs(follower.given) @ np.abs(point)
         noise = abs(follower.given) @ (~integer * np.maximum(np.abs(point), 1.0))
-        noise = 0.01 * (ROUNDING * terms + NEAR * noise * (abs(follower.own) @ ~integer[columns] == 0))
-        limits = np.where(np.abs(limits) > noise, limits + noise, 0.0)  # a tiny limit would set its row's scale
+        rounding = 0.1 * (ROUNDING * terms + NEAR * noise * (abs(follower.own) @ ~integer[columns] == 0))
         own = Bounds(bounds.lower[columns], bounds.upper[columns], limits - np.inf, limits)
         self._count()
-        found = solve_milp(Milp(follower.costs[columns], follower.own, own, integer[columns]), self.budget)
+        found = solve_milp(
+            Milp(follower.costs[columns], follower.own, own, integer[columns], rounding=rounding), self.budget
+        )
         if found.reply is Reply.UNBOUNDED:
             raise NoBestAnswer
         return found.point if found.solved else None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import Milp
+from blsolvers.backends.highs import ROUNDING, Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.followers.active_set import refine
 from blsolvers.followers.engines.highs import as_milp
@@ -56,6 +56,7 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
     )
     shown = np.concatenate([np.r_[choice.shown] for choice in choices])
     units = np.concatenate([choice.units for choice in choices])
+    rounding = np.concatenate([region.rounding + np.zeros(region.matrix.shape[0]) for region in regions])
     best = latest = outcome
     is_linear = leader.is_linear_in(shown)
     for _ in range(int(min(1 if is_linear else MOST_ROUNDS, budget.runs_left))):
@@ -69,10 +70,14 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
         matrices.append(sparse.csr_array(cuts))
         row_lower = np.r_[row_lower, np.r_[-np.inf, leader.row_lower] + offset]
         row_upper = np.r_[row_upper, np.r_[0.0, leader.row_upper] + offset]
+        rounding = np.r_[
+            rounding, ROUNDING * (np.abs(slopes) @ np.abs(z[shown]) + np.abs(np.r_[0.0, latest.rows]))
+        ]
         bounds = Bounds(np.r_[lower, -np.inf], np.r_[upper, np.inf], row_lower, row_upper)
         budget.count_run()
         found = solve_milp(
-            Milp(np.r_[np.zeros(lower.size), 1], sparse.vstack(matrices), bounds, integer), budget
+            Milp(np.r_[np.zeros(lower.size), 1], sparse.vstack(matrices), bounds, integer, rounding=rounding),
+            budget,
         )
         if found.reply is Reply.UNBOUNDED and is_linear and outcome.feasible:
             return replace(outcome, is_limitless=True)
@@ -116,7 +121,8 @@ def _best_answers(follower: int, program: Program, x: Floats, best: Answer, show
         is_tie = ties_with(program, x, other := program.answer_at(x, y), best)
         return other if is_tie and not row_violations(program, x, y).any() else None
 
-    region = milp._replace(matrix=sparse.vstack([milp.matrix, costs[None, :]]), bounds=bounds)
+    matrix, rounding = sparse.vstack([milp.matrix, costs[None, :]]), np.r_[milp.rounding, 0.0]
+    region = milp._replace(matrix=matrix, bounds=bounds, rounding=rounding)
     return _Choices(follower, region, shown, np.ones(costs.size), answer)
 
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import Milp
+from blsolvers.backends.highs import ROUNDING, Milp
 from blsolvers.backends.milp import least_violation, solve_milp
 from blsolvers.followers.feasibility import given_violations
-from blsolvers.problem import Answer, Bounds, Budget, Engine, Floats, Program, Reply
+from blsolvers.problem import Answer, Bounds, Budget, Engine, Floats, Program, Reply, finite
 
 
 def as_milp(program: Program, x: Floats) -> Milp:
@@ -22,7 +22,9 @@ def as_milp(program: Program, x: Floats) -> Milp:
         for end, limit in zip((-np.inf, np.inf), limits, strict=True)
     )
     bounds = Bounds(program.lower, program.upper, *free)
-    return Milp(at.gradient, sparse.csr_array(at.jacobian[:count]), bounds, program.integer)
+    rounding = ROUNDING * finite(np.abs(constants) + abs(at.jacobian_x[:count]) @ np.abs(x))
+    matrix = sparse.csr_array(at.jacobian[:count])
+    return Milp(at.gradient, matrix, bounds, program.integer, rounding=rounding)
 
 
 def linear_answer(program: Program, x: Floats, budget: Budget) -> Answer:
