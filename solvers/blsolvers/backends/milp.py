@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs import ROUNDING, TOLERANCE, Milp, MilpSolution, run_highs
+from blsolvers.backends.highs_scaling import largest_entries
 from blsolvers.backends.tightening import (
     LARGEST_BIG_M,
     SAFE_BIG_M,
@@ -53,7 +54,9 @@ def least_violation(milp: Milp, budget: Budget) -> tuple[MilpSolution, bool]:
     """The point whose rows are broken least in all, and whether its duals prove that some must be."""
     bounds, count = milp.bounds, milp.costs.size
     slack = np.zeros(2 * bounds.row_lower.size)
-    identity = sparse.eye_array(bounds.row_lower.size, format="csr")
+    # Beside whole numbers, rows in very different units would make penalties that HiGHS can crash on.
+    units = largest_entries(sparse.csr_array(milp.matrix), np.ones(count))
+    identity = sparse.diags_array(units if milp.integer.any() else np.ones(units.size), format="csr")
     elastic = Milp(
         np.r_[np.zeros(count), slack + 1],
         sparse.hstack([milp.matrix, identity, -identity], format="csr"),

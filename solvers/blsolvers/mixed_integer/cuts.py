@@ -57,7 +57,7 @@ def intersection_cuts(
     factors[:, nonbasic] += weights[:, cone.basic.size :] * cone.signs[nonbasic]
     lengths = np.linalg.norm(factors, axis=1)
     deepest = [k for k in np.argsort(lengths)[:_MOST_CUTS] if lengths[k] * _LEAST_DEPTH < 1]
-    return [Row(factors[k], float(factors[k] @ point) + 1 - _SAFETY) for k in deepest]
+    return [Row(factors[k], float(factors[k] @ point) + 1) for k in deepest]
 
 
 def tidied(row: Row, point: Floats, box: Floats) -> Row | None:

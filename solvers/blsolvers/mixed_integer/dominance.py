@@ -18,7 +18,7 @@ def dominance_rows(form: Form, game: Interdiction) -> sparse.csr_array:
     weight = -(costs @ own) / (own @ own)
     leader_rows = milp.matrix[: form.leader_rows]
     is_zero_sum = weight >= 0 and np.allclose(costs, -weight * own, rtol=1e-14, atol=0)
-    if not is_zero_sum or leader_rows[:, columns].nnz:
+    if not is_zero_sum or not game.bans.nnz or leader_rows[:, columns].nnz:
         return none
     # A ban that does nothing but take one item away whole.
     is_single = (np.diff(game.bans.indptr) == 1) & game.is_total

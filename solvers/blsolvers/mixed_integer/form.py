@@ -154,6 +154,8 @@ def _typical(costs: Floats) -> float:
 def _scaled(milp: Milp) -> tuple[Milp, Floats, float]:
     """With the units of the variables and of the objective."""
     units, row_units = typical_sizes(milp.matrix, milp.bounds, milp.integer)
+    widths = milp.bounds.upper - milp.bounds.lower  # a margin must be small beside them
+    units = np.where(milp.integer | ~(widths < units), units, power_of_two(widths))
     matrix = sparse.diags_array(1 / row_units) @ _times_columns(milp.matrix, units)
     unit = _typical(milp.costs * units)
     lower, upper, row_lower, row_upper = milp.bounds

@@ -9,7 +9,7 @@ from blsolvers.problem import Floats
 from blsolvers.problem.arrays import in_sequence, selected
 
 _ACTIVE = 1e-9
-_DUST = 1e-11
+_DUST, _CLEAR_GAIN = 1e-11, 1e-3
 _LARGEST_POLICY = 1_000_000  # entries of its linear system
 
 
@@ -24,20 +24,26 @@ class Improvements:
         limits = np.r_[follower.limits, upper[columns], -lower[columns]]
         kept = np.flatnonzero(np.isfinite(limits))
         self._rows, self._limits = rows[kept], limits[kept]  # with its bounds
-        self._own_rows = self._rows[:, columns]
         self._activities = functions.register(self._rows)
         self._linked = np.flatnonzero(np.diff(follower.given.indptr))
         self._given = functions.register(follower.given[self._linked])
         self._gain = functions.register(sparse.csr_array(-follower.costs[None, :]))
 
-    def of_move(self, move: Floats) -> FreeSet:
-        """Where the follower can make this move, which gains. Only the rows that it uses up can stop it."""
-        used = self._own_rows @ move
-        stops = used > _DUST * (abs(self._own_rows) @ np.abs(move))
-        return self._functions.at_most(selected(self._activities, stops), (self._limits - used)[stops])
+    def of_move(self, point: Floats, answered: Floats) -> list[FreeSet]:
+        """Where the follower can make the same move. Only the rows that it uses up can stop it.
+
+        There is no set unless it gains clearly, since the conditions hold only to a tolerance.
+        """
+        costs, move = self._follower.costs, answered - point
+        sizes = np.where(self._form.relaxation.integer, np.abs(move), np.maximum(np.abs(point), 1.0) * (move != 0))
+        if -costs @ move <= _CLEAR_GAIN * np.abs(costs) @ sizes:
+            return []
+        used = self._rows @ move
+        stops = used > _DUST * (abs(self._rows) @ np.abs(move))
+        return [self._functions.at_most(selected(self._activities, stops), (self._limits - used)[stops])]
 
     def of_unit_moves(self) -> list[FreeSet]:
-        follower, by_column = self._follower, self._own_rows.tocsc()
+        follower, by_column = self._follower, self._rows[:, self._follower.columns].tocsc()
         costs, sets = follower.costs[follower.columns], []
         for j in np.flatnonzero(self._form.relaxation.integer[follower.columns] & (costs != 0)).tolist():
             entries = slice(*by_column.indptr[j : j + 2])

@@ -173,7 +173,7 @@ class Referee:
                 is_answered = False
                 continue
             is_beaten = self._responses.is_beaten(k, point, answered)
-            if (free := self._separator.learn(k, point, answered, is_beaten)) and is_beaten:
+            if (free := self._separator.learn(k, point, answered)) and is_beaten:
                 refutations.append(free)
             if is_beaten or not is_whole:
                 mended[follower.columns] = answered[follower.columns]

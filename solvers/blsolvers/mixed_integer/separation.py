@@ -35,7 +35,7 @@ class Separator:
         each = (dominance_rows(self.form, game) for game in self._games.values())
         return sparse.vstack([sparse.csr_array((0, self.form.units.size)), *each], format="csr")
 
-    def learn(self, k: int, point: Floats, answered: Floats, is_beaten: bool) -> FreeSet | None:
+    def learn(self, k: int, point: Floats, answered: Floats) -> FreeSet | None:
         """From follower k's best answer, which `answered` has in place of the one in `point`."""
         if k not in self._improvements:
             return None
@@ -43,9 +43,9 @@ class Separator:
         free = self._improvements[k].of_answer(answered)
         if k in self._pooled:
             self._pool.add(free)
-            move, whole = (answered - point)[self.form.followers[k].columns], self.form.relaxation.integer
-            if is_beaten and not (point[whole] % 1).any():
-                self._pool.add(self._improvements[k].of_move(move))
+            if not (point[self.form.relaxation.integer] % 1).any():
+                for of_move in self._improvements[k].of_move(point, answered):
+                    self._pool.add(of_move)
         return free
 
     def ranges(self, node: Node) -> tuple[Floats, Floats]:
