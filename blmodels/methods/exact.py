@@ -29,7 +29,7 @@ from blsolvers.search.window import WindowSearch
 
 _REFUSAL = "Method 'exact' cannot prove this model"
 _TRIES = (1, 40)  # times the nodes that are cheap; until the last, the search takes the default's course
-_MIXED_INTEGER_TRIES = (1, 4, math.inf)
+_MIXED_INTEGER_TRIES = (1, math.inf)
 _DOUBTS = {
     Doubt.UNBOUNDED: "SCIP found no limit to how good the objective can be, so the problem appears to be "
     "unbounded. Bound the variables, and any DualOf, that the objective uses.",

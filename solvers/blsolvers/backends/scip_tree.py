@@ -22,7 +22,8 @@ _SETTINGS = {
     "misc/catchctrlc": False,
     "lp/threads": 1,
     "timing/statistictiming": False,
-    "separating/maxrounds": 3,
+    "separating/maxrounds": 2,
+    "separating/maxroundsroot": 50,
     # These reason about optimal points, or whole parts, by the rows alone.
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
@@ -115,9 +116,9 @@ class Tree:
         model.attachEventHandlerCallback(lambda *_: self.guarded(self.referee.tick), [events])
         known = model.getParams()
         model.setParams({name: one for name, one in _OPTIONAL.items() if name in known})
-        # Few of their points hold up, and each costs a call of the referee.
-        heuristics = (name for name, one in known.items() if _FREQUENCY.fullmatch(name) and one > 0)
-        model.setParams(dict.fromkeys(heuristics, 0))
+        # Below the root, SCIP's own cuts and heuristics cost more than they bring: they ignore the referee.
+        self._frequencies = [name for name, one in known.items() if _FREQUENCY.fullmatch(name) and one >= 0]
+        model.setParams(dict.fromkeys(self._frequencies, 0))
         model.setParams(_SETTINGS | {"numerics/feastol": feasibility})
 
     def _sum(self, columns: Any, factors: Floats) -> Any:
@@ -134,6 +135,9 @@ class Tree:
 
     def do_without_presolving(self) -> None:
         self._model.setPresolve(scip.SCIP_PARAMSETTING.OFF)
+
+    def do_without_scips_cuts_and_heuristics(self) -> None:
+        self._model.setParams(dict.fromkeys(self._frequencies, -1))
 
     def grow(self, referee: Referee, cutoff: float, seed: int, deadline: float) -> tuple[Ending, float]:
         """How it ended, and the bound of the nodes that are left. The referee's exceptions are raised here."""

@@ -80,6 +80,14 @@ class Form:
         is_whole = used.any() and self.relaxation.integer[used].all()
         return 1 / (whole_multiplier(self.relaxation.costs[used]) or math.inf) if is_whole else 0.0
 
+    def is_opposed_to(self, follower: LinearFollower) -> bool:
+        """Whether the leader's only interest in its variables is that it does badly."""
+        milp, columns = self.relaxation, follower.columns[self.is_free[follower.columns]]
+        costs, own = milp.costs[columns], follower.costs[columns]
+        weight = -(costs @ own) / (own @ own)
+        is_multiple = np.allclose(costs, -weight * own, rtol=1e-14, atol=0)
+        return bool(weight >= 0 and is_multiple and not milp.matrix[: self.leader_rows, columns].nnz)
+
     def objective(self, value: float) -> float:
         """The problem's, where the relaxation's is `value`."""
         return self.constant + self.objective_unit * value

@@ -35,7 +35,9 @@ class Improvements:
         There is no set unless it gains clearly, since the conditions hold only to a tolerance.
         """
         costs, move = self._follower.costs, answered - point
-        sizes = np.where(self._form.relaxation.integer, np.abs(move), np.maximum(np.abs(point), 1.0) * (move != 0))
+        sizes = np.where(
+            self._form.relaxation.integer, np.abs(move), np.maximum(np.abs(point), 1.0) * (move != 0)
+        )
         if -costs @ move <= _CLEAR_GAIN * np.abs(costs) @ sizes:
             return []
         used = self._rows @ move

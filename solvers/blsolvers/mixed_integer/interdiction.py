@@ -1,10 +1,10 @@
 """Interdiction cuts (Fischetti, Ljubić, Monaci and Sinnl), for a follower that the leader can only deprive.
 
-Each linking row has one binary variable, a ban. The follower's variables in such rows are items: less of one
-breaks no row. So any answer, with its banned items left out, is feasible whatever the leader does.
+Each linking row has one binary variable, and one of its values, the ban, tightens the row. The follower's
+variables in such rows are items: less of one breaks no row. So any answer stays feasible whatever the leader
+does, if for each ban it gives up enough of that row's items.
 """
 
-import itertools
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,109 +13,79 @@ from scipy import sparse
 
 from blsolvers.backends.scip_node import Row
 from blsolvers.mixed_integer.form import Form, LinearFollower
+from blsolvers.mixed_integer.packing import ROUNDING, Packing
 from blsolvers.problem import Flags, Floats, Ints
+from blsolvers.problem.arrays import totals
 from blsolvers.problem.compiled import entry_rows
 
-_ROUNDING = 1e-12
-_STAND_INS_TRIED = 12
 _TIE_BREAK = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
 class Interdiction:
+    """Amounts of items count from their lower bounds."""
+
     follower: LinearFollower
     items: Ints
-    lower: Floats  # of the items, as are the next five
-    room: Floats  # above `lower`, if it is not banned
-    is_whole: Flags
-    is_total: Flags  # each ban is on it alone, and leaves none of it
-    bans: sparse.csr_array  # `bans @ point + unbanned` counts the bans on each
-    unbanned: Floats
-    rows: sparse.csr_array  # the follower's, where nothing is banned, but for those on one item
+    lower: Floats
+    packing: Packing  # of the items, where nothing is banned
+    rows: sparse.csr_array  # those of the packing, in all columns
     limits: Floats
+    ban: Ints  # the variable of each linking row, as are the next three
+    is_ban_at_one: Flags
+    members: sparse.csr_array  # its items
+    left: Floats  # for them, under the ban
+    may_take_nothing: bool  # the lower bounds of all its variables are an answer
 
     @cached_property
-    def profits(self) -> Floats:
-        return np.maximum(-self.follower.costs[self.items], 0.0)
+    def sole_ban(self) -> Ints:
+        """For each item: its linking row if it has one alone, whose ban leaves none of it. Otherwise -1."""
+        row, item = entry_rows(self.members), self.members.indices
+        is_sole = (
+            (np.diff(self.members.indptr)[row] == 1) & (self.left[row] == 0) & (np.bincount(item)[item] == 1)
+        )
+        rows = np.full(self.items.size, -1)
+        rows[item[is_sole]] = row[is_sole]
+        return rows
 
     @cached_property
-    def weights(self) -> sparse.csc_array:
-        return self.rows[:, self.items].tocsc()
-
-    @cached_property
-    def _uses(self) -> list[dict[int, float]]:
-        rows, entries = self.weights.indices.tolist(), self.weights.data.tolist()
-        spans = itertools.pairwise(self.weights.indptr.tolist())
-        return [dict(zip(rows[start:end], entries[start:end], strict=True)) for start, end in spans]
-
-    @cached_property
-    def _ratios(self) -> Floats:
-        spare = np.maximum(self.limits - self.weights @ self.lower, _ROUNDING)
-        return self.profits / np.maximum(1 / spare @ self.weights, _ROUNDING)
-
-    @cached_property
-    def _bans_by_variable(self) -> sparse.csr_array:
-        return self.bans.T.tocsr()
-
-    @cached_property
-    def can_stand_in(self) -> Flags:
-        """A stand-in is taken when one ban holds and another does not, so neither item may have more."""
-        return (np.diff(self.bans.indptr) == 1) & (abs(self.bans).sum(axis=1) == 1) & (self.room >= 1)
+    def _entries(self) -> tuple[Ints, Ints, Floats]:
+        return entry_rows(self.members), self.members.indices, self.members.data
 
     def cut(self, point: Floats, answer: Floats, is_kept: bool) -> Row:
-        """From an answer, filled up with what is worth most at `point`. Unless it `is_kept`, it is emptied first."""
-        banned = self.bans @ point + self.unbanned
-        worth = np.maximum(1 - banned, 0.0) + _TIE_BREAK
+        """From an answer, filled up with what is worth most at `point`. Unless it `is_kept`, it is emptied first.
+
+        An answer that is kept gives a cut that is tight for its own linking values.
+        """
+        packing, (row, item, _), sole = self.packing, self._entries, self.sole_ban
+        banned = np.where(self.is_ban_at_one, point[self.ban], 1 - point[self.ban])
+        of_items = totals(item, banned[row], sole.size)
+        worth = np.maximum(1 - of_items, 0.0) + _TIE_BREAK
         answer = answer.copy()
-        taken = answer[self.items] - self.lower if is_kept else np.zeros(self.items.size)
+        taken = answer[self.items] - self.lower if is_kept else np.zeros(sole.size)
         answer[self.items] = self.lower + taken
         spare = (self.limits - self.rows @ answer).tolist()
-        taken = self._filled(taken, spare, np.argsort(-self._ratios * worth, kind="stable"))
+        taken = packing.filled(taken, spare, worth * (sole >= 0) if is_kept else worth)
         answer[self.items] = self.lower + taken
-        losses = self.profits * taken
-        for item, other in self._stand_ins(taken, spare, banned, worth):
-            losses[item] -= self.profits[other]
-            losses[other] += self.profits[other]
-        least = -self.follower.costs @ answer - losses @ self.unbanned
-        return Row(self._bans_by_variable @ losses - self.follower.costs, float(least))
+        losses = self._losses(taken)
+        if pairs := packing.stand_ins(taken, spare, of_items, worth, sole >= 0):
+            out, stand_in = np.array(pairs).T
+            losses[sole[out]] -= packing.profits[stand_in]
+            losses[sole[stand_in]] += packing.profits[stand_in]
+        factors = totals(self.ban, np.where(self.is_ban_at_one, losses, -losses), point.size)
+        return Row(
+            factors - self.follower.costs, float(-self.follower.costs @ answer - losses @ ~self.is_ban_at_one)
+        )
 
-    def _filled(self, taken: Floats, spare: list[float], order: Ints) -> Floats:
-        rooms, are_whole, uses = (self.room - taken).tolist(), self.is_whole.tolist(), self._uses
-        added = [0.0] * taken.size
-        for item in order[self.profits[order] > 0].tolist():
-            amount = rooms[item]
-            for row, weight in uses[item].items():
-                if weight * amount > spare[row]:
-                    amount = spare[row] / weight
-            if are_whole[item]:
-                amount = (amount + _ROUNDING) // 1
-            if 0 < amount < np.inf:
-                added[item] = amount
-                for row, weight in uses[item].items():
-                    spare[row] -= weight * amount
-        return taken + added
-
-    def _stand_ins(
-        self, taken: Floats, spare: list[float], banned: Floats, worth: Floats
-    ) -> list[tuple[int, int]]:
-        """Pairs of a taken item and another, one unit of which fits in its place should it be banned."""
-        ins, outs = (np.flatnonzero(self.can_stand_in & flags) for flags in (taken >= 1, taken == 0))
-        waiting = outs[np.argsort(-(self.profits * worth)[outs], kind="stable")].tolist()
-        pairs, uses, bans = [], self._uses, banned.tolist()
-        for item in ins[np.argsort(-banned[ins], kind="stable")].tolist():
-            freed = uses[item]
-            for other in waiting[:_STAND_INS_TRIED]:
-                if bans[other] <= bans[item]:
-                    for row, weight in uses[other].items():
-                        if weight > spare[row] + freed.get(row, 0.0):
-                            break
-                    else:
-                        for row, weight in uses[other].items():
-                            spare[row] -= max(weight - freed.get(row, 0.0), 0.0)
-                        pairs.append((item, other))
-                        waiting.remove(other)
-                        break
-        return pairs
+    def _losses(self, taken: Floats) -> Floats:
+        """For each ban: of giving up enough of the one item that costs least, or else all of its items."""
+        (row, item, weight), profits = self._entries, self.packing.profits
+        excess = totals(row, weight * taken[item], self.left.size) - self.left
+        needed = np.where(excess > ROUNDING * self.left, excess, 0.0)[row] / weight
+        needed = np.where(self.packing.is_whole[item], np.ceil(needed - ROUNDING), needed)
+        alone = np.where(needed <= taken[item], needed * profits[item], np.inf)
+        losses = totals(row, (profits * taken)[item], excess.size)
+        return np.minimum(losses, np.minimum.reduceat(alone, self.members.indptr[:-1]))
 
 
 def interdiction_of(form: Form, follower: LinearFollower) -> Interdiction | None:
@@ -127,19 +97,18 @@ def interdiction_of(form: Form, follower: LinearFollower) -> Interdiction | None
     items = np.unique(own[linked].indices)
     if own[:, items].data.min() < 0 or np.isinf(lower[items]).any():
         return None
-    emptied, limits = own[linked][:, items] @ lower[items], follower.limits.copy()
-    left = (limits[linked] - np.maximum(given.data, 0.0) - emptied) / np.abs(given.data)
-    if (left < -_ROUNDING).any():
+    members, limits, noise = own[linked][:, items], follower.limits.copy(), ROUNDING * np.abs(given.data)
+    left = limits[linked] - np.maximum(given.data, 0.0) - members @ lower[items]
+    if (left < -noise).any():
         return None  # a ban may leave no answer at all
     limits[linked] -= np.minimum(given.data, 0.0)
-    members = (own[linked][:, items] != 0).T * 1.0
-    bans = sparse.csr_array(members @ given[linked].sign())
     is_bound = (np.diff(own.indptr) == 1) & (abs(own[:, items]).sum(axis=1) > 0)
     singles, most = own[np.flatnonzero(is_bound)], upper.copy()
-    np.minimum.at(most, singles.indices, limits[is_bound][entry_rows(singles)] / singles.data)
-    most = np.where(integer, np.floor(most + _ROUNDING), most)
-    rest = np.flatnonzero(~is_bound)
-    unbanned = members @ (given.data < 0)
-    is_total = members @ ((left > _ROUNDING) | ~is_bound[linked]) == 0
-    of_items = (lower[items], most[items] - lower[items], integer[items], is_total, bans, unbanned)
-    return Interdiction(follower, items, *of_items, own[rest], limits[rest])
+    np.minimum.at(most, singles.indices, limits[is_bound] / singles.data)
+    room = (np.where(integer, np.floor(most + ROUNDING), most) - lower)[items]
+    rows, limits = own[np.flatnonzero(~is_bound)], limits[~is_bound]
+    weights, profits = rows[:, items].tocsc(), np.maximum(-follower.costs[items], 0.0)
+    packing = Packing(profits, weights, limits - weights @ lower[items], room, integer[items])
+    may_take_nothing = bool(np.isfinite(lower[follower.columns]).all() and (rows @ lower <= limits).all())
+    bans = (given.indices, given.data > 0, members, left * (left > noise))
+    return Interdiction(follower, items, lower[items], packing, rows, limits, *bans, may_take_nothing)

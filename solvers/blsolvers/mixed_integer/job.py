@@ -7,22 +7,22 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from blsolvers.backends.highs import Milp
-from blsolvers.backends.milp import descent_ray
 from blsolvers.backends.scip import Ending, Send
 from blsolvers.backends.scip_tree import Tree
+from blsolvers.mixed_integer.incumbent import Incumbent
+from blsolvers.mixed_integer.master import floor_of, with_rows
 from blsolvers.mixed_integer.neighbourhoods import Neighbourhoods
 from blsolvers.mixed_integer.referee import Referee
 from blsolvers.mixed_integer.responses import Responses
 from blsolvers.mixed_integer.separation import Separator
-from blsolvers.problem import Budget, Floats, OutOfTime, finite
+from blsolvers.mixed_integer.work import Work
+from blsolvers.problem import Budget, Floats, OutOfTime
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 _FEASIBILITY, _WITH_MARGINS = 1e-7, 1e-8
-_FLOOR = 1e5  # times the objective's size, where the relaxation has no limit
-_NEIGHBOURHOOD_WORK, _SET_UP_WORK = 300, 30
+_NEIGHBOURHOODS_IN_A_SHARE, _SET_UP_VISITS = 4, 10
+_MOST_SHARES = 8  # for neighbourhoods that keep gaining
 
 
 class Report(NamedTuple):
@@ -42,7 +42,7 @@ class TreeJob:
     value: float  # of the best point that is known
     centre: Floats | None  # of neighbourhoods to search; with none, the whole problem is bounded
     gap: float
-    work: float
+    shares: float  # of work; for neighbourhoods, since the last gain
     allowance: float
     seed: int
 
@@ -53,11 +53,11 @@ class TreeJob:
 class _Grower:
     def __init__(self, job: TreeJob, seconds: float, send: Send) -> None:
         self._job, self._send, self._form = job, send, job.separator.form
-        self._budget = Budget(job.allowance, time.monotonic() + seconds)
-        self._responses = Responses(self._form, job.known, self._budget)
-        self._referee = Referee(job.separator, self._responses, job.gap, self._tell)
-        self._referee.value = self._told = job.value
-        self._due, self._has_bound = 0.0, False
+        self._work = Work(self._form, Budget(job.allowance, time.monotonic() + seconds))
+        self._responses = Responses(self._form, job.known, self._work)
+        self._best = Incumbent(self._form, job.value, job.gap)
+        self._referee: Referee | None = None  # of the whole problem's tree
+        self._due, self._told = 0.0, job.value
 
     def run(self) -> None:
         try:
@@ -66,65 +66,53 @@ class _Grower:
             ending = Ending.TIME_LIMIT
         self._report(ending)
 
+    def _planted(self, is_whole: bool) -> tuple[Tree, Referee]:
+        """Dominance rows would rule out most of a neighbourhood, whose held values need not obey them."""
+        form, separator = self._form, self._job.separator
+        milp = with_rows(separator.master, separator.dominance) if is_whole else separator.master
+        feasibility = _WITH_MARGINS if form.has_continuous_linking else _FEASIBILITY
+        tree = Tree(milp, form.is_linking, floor_of(milp, self._work.budget), feasibility)
+        return tree, Referee(tree, separator, self._responses, self._best, self._tell)
+
     def _bound(self) -> Ending:
-        job, referee, milp, rows = (
-            self._job,
-            self._referee,
-            self._form.relaxation,
-            self._job.separator.dominance,
-        )
-        zeros, bounds = np.zeros(rows.shape[0]), milp.bounds
-        bounds = bounds._replace(
-            row_lower=np.r_[bounds.row_lower, zeros], row_upper=np.r_[bounds.row_upper, zeros + np.inf]
-        )
-        tree = self._tree(
-            milp._replace(matrix=sparse.vstack([milp.matrix, rows], format="csr"), bounds=bounds)
-        )
-        self._has_bound = True
-        ending = referee.grow(tree, job.work, job.seed)
-        if referee.bound == math.inf:  # there is no point to confirm, so a second run must agree
+        tree, self._referee = self._planted(is_whole=True)
+        work, seed = self._job.shares * self._work.share, self._job.seed
+        ending = self._referee.grow(work, seed)
+        if self._referee.bound == math.inf:  # there is no point to confirm, so a second run must agree
             tree.do_without_presolving()
-            ending = referee.grow(tree, job.work, job.seed + 1)
+            ending = self._referee.grow(work, seed + 1)
         return ending
 
     def _improve(self, centre: Floats) -> Ending:
-        referee, rng = self._referee, np.random.default_rng(self._job.seed)
-        tree, neighbourhoods = self._tree(self._form.relaxation), Neighbourhoods(self._form, rng)
-        while referee.work < self._job.work and self._budget.runs_left > 0:
-            tree.restrict(*neighbourhoods.around(centre if referee.best is None else referee.best))
-            referee.visits += _SET_UP_WORK
-            ending = referee.grow(tree, min(_NEIGHBOURHOOD_WORK, self._job.work), int(rng.integers(2**32)))
-            if ending is Ending.TIME_LIMIT or (ending is Ending.FINISHED and neighbourhoods.are_everything):
+        work, best, rng = self._work, self._best, np.random.default_rng(self._job.seed)
+        tree, referee = self._planted(is_whole=False)
+        neighbourhoods = Neighbourhoods(self._form, self._job.separator.master, rng)
+        tree.do_without_scips_cuts_and_heuristics()
+        gained = 0.0
+        while work.done < min(gained + self._job.shares * work.share, _MOST_SHARES * work.share):
+            before, work.limit = best.cutoff, math.inf
+            work.count_visits(_SET_UP_VISITS)
+            tree.restrict(*neighbourhoods.around(centre if best.point is None else best.point))
+            ending = referee.grow(work.share / _NEIGHBOURHOODS_IN_A_SHARE, int(rng.integers(2**32)))
+            is_exhausted = ending is Ending.FINISHED
+            if (
+                ending is Ending.TIME_LIMIT
+                or work.budget.runs_left <= 0
+                or (is_exhausted and neighbourhoods.are_everything)
+            ):
                 return ending
-            neighbourhoods.adapt(ending is Ending.FINISHED)
+            neighbourhoods.adapt(is_exhausted)
+            gained = work.done if best.value < before else gained
         return Ending.NODE_LIMIT
 
-    def _tree(self, milp: Milp) -> Tree:
-        form, floor = self._form, -math.inf
-        if np.isinf(np.where(milp.costs > 0, *milp.bounds[:2])[milp.costs != 0]).any() and (
-            descent_ray(milp, self._budget) is not None
-        ):
-            ends = np.abs(finite(np.r_[*milp.bounds, self._job.value]))
-            floor = (
-                -_FLOOR
-                * np.abs(milp.costs).sum()
-                * max(float(np.median(ends[ends > 0])) if ends.any() else 1, 1)
-            )
-        return Tree(
-            milp, form.is_linking, floor, _WITH_MARGINS if form.has_continuous_linking else _FEASIBILITY
-        )
-
     def _tell(self) -> None:
-        if time.monotonic() >= self._due or self._referee.value < self._told:
+        if time.monotonic() >= self._due or self._best.value < self._told:
             self._report(None)
 
     def _report(self, ending: Ending | None) -> None:
-        referee = self._referee
-        bound = referee.bound if self._has_bound else -math.inf
-        if bound == math.inf and ending is not Ending.FINISHED:
-            bound = -math.inf
-        is_approached = self._has_bound and ending is Ending.FINISHED and referee.is_approached
-        self._send(
-            ending, Report(bound, is_approached, referee.best, self._budget.used, self._responses.news())
-        )
-        self._due, self._told = time.monotonic() + _SECONDS_BETWEEN_REPORTS, referee.value
+        referee, is_finished = self._referee, ending is Ending.FINISHED
+        bound = referee.bound if referee and (is_finished or referee.bound < math.inf) else -math.inf
+        is_approached = bool(referee and is_finished and referee.is_approached)
+        runs = self._work.budget.used
+        self._send(ending, Report(bound, is_approached, self._best.point, runs, self._responses.news()))
+        self._due, self._told = time.monotonic() + _SECONDS_BETWEEN_REPORTS, self._best.value

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from blsolvers.backends.highs import Milp
 from blsolvers.mixed_integer.form import Form
 from blsolvers.problem import Floats, Ints
 
@@ -12,8 +13,8 @@ _NEAR_SHARE = 0.5  # of the draws that follow the rows
 class Neighbourhoods:
     """Most linking variables are held. Their size follows how well the trees in them do."""
 
-    def __init__(self, form: Form, rng: np.random.Generator) -> None:
-        self._form, self._rng, self._linking = form, rng, np.flatnonzero(form.is_linking)
+    def __init__(self, form: Form, master: Milp, rng: np.random.Generator) -> None:
+        self._box, self._rng, self._linking = master.bounds[:2], rng, np.flatnonzero(form.is_linking)
         self._pattern = abs(form.relaxation.matrix).sign()
         self.size = min(rng.uniform(8, 24), self._linking.size / 2)
 
@@ -25,7 +26,7 @@ class Neighbourhoods:
         self.size = max(self.size * (1.5 if was_exhausted else 0.7), 1.0)
 
     def around(self, x: Floats) -> tuple[Floats, Floats]:
-        lower, upper = (end.copy() for end in self._form.relaxation.bounds[:2])
+        lower, upper = (end.copy() for end in self._box)
         follows_rows = self._linking.size and self._rng.random() < _NEAR_SHARE
         keys = self._by_rows() if follows_rows else self._rng.random(self._linking.size)
         held = self._linking[self._alternating(keys, x)[max(round(self.size), 2) :]]
@@ -34,7 +35,7 @@ class Neighbourhoods:
 
     def _alternating(self, keys: Floats, x: Floats) -> Ints:
         """In turn one that is in use and one that is not, since a budget allows only exchanges."""
-        is_used = x[self._linking] != self._form.relaxation.bounds.lower[self._linking]
+        is_used = x[self._linking] != self._box[0][self._linking]
         turn = np.zeros(keys.size)
         for group in (is_used, ~is_used):
             turn[group] = np.argsort(np.argsort(keys[group]))

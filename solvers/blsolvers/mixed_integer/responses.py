@@ -8,12 +8,9 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.mixed_integer.form import Form
-from blsolvers.problem import Bounds, Budget, Floats, Reply
+from blsolvers.mixed_integer.work import Work
+from blsolvers.problem import Bounds, Floats, Reply
 from blsolvers.problem.tolerance import NEAR, ROUNDING
-
-
-class OutOfWork(Exception):
-    """The tree has had its share of nodes or solves."""
 
 
 class NoBestAnswer(Exception):
@@ -21,9 +18,10 @@ class NoBestAnswer(Exception):
 
 
 class Responses:
-    def __init__(self, form: Form, known: Sequence[Floats], budget: Budget) -> None:
+    def __init__(self, form: Form, known: Sequence[Floats], work: Work) -> None:
         """`known` has a table for each follower. A row is the leader's values and then a best answer."""
-        self._form, self.budget = form, budget
+        self._form, self.work = form, work
+        self._tied: dict[bytes, tuple[float, Floats | None]] = {}
         self._found: list[dict[bytes, Floats | None]] = [{} for _ in form.followers]
         self._news: list[list[Floats]] = [[] for _ in form.followers]
         for k, table in enumerate(known):
@@ -55,8 +53,17 @@ class Responses:
             costs @ (point - answered) > np.abs(costs) @ (np.where(is_whole, ROUNDING, 0.1 * NEAR) * sizes)
         )
 
-    def best_tied(self, answered: Floats) -> tuple[float, Floats | None]:
-        """A bound for these linking values, and the leader's best point. All followers have answered."""
+    def best_tied(self, point: Floats) -> tuple[float, Floats | None]:
+        """A bound for the point's linking values, and the leader's best point with them."""
+        if (key := point[self._form.is_linking].tobytes()) not in self._tied:
+            for k in range(len(self._form.followers)):
+                if (answered := self.answered(k, point)) is None:
+                    return -np.inf, None
+                point = answered
+            self._tied[key] = self._best_tied(point)
+        return self._tied[key]
+
+    def _best_tied(self, answered: Floats) -> tuple[float, Floats | None]:
         form, milp = self._form, self._form.relaxation
         costs = np.array([follower.costs for follower in form.followers])
         most = costs @ answered + ROUNDING * np.abs(costs) @ np.abs(answered)
@@ -64,19 +71,14 @@ class Responses:
         bounds = Bounds(
             lower, upper, np.r_[milp.bounds.row_lower, most - np.inf], np.r_[milp.bounds.row_upper, most]
         )
-        self._count()
+        self.work.count_solve()
         found = solve_milp(
-            milp._replace(matrix=sparse.vstack([milp.matrix, costs]), bounds=bounds), self.budget
+            milp._replace(matrix=sparse.vstack([milp.matrix, costs]), bounds=bounds), self.work.budget
         )
         return (
             np.inf if found.reply is Reply.INFEASIBLE else found.bound,
             found.point if found.solved else None,
         )
-
-    def _count(self) -> None:
-        if self.budget.runs_left <= 0:
-            raise OutOfWork
-        self.budget.count_run()
 
     def _solve(self, k: int, point: Floats) -> Floats | None:
         follower, (_, _, bounds, integer, *_) = self._form.followers[k], self._form.relaxation
@@ -86,9 +88,10 @@ class Responses:
         noise = abs(follower.given) @ (~integer * np.maximum(np.abs(point), 1.0))
         rounding = 0.1 * (ROUNDING * terms + NEAR * noise * (abs(follower.own) @ ~integer[columns] == 0))
         own = Bounds(bounds.lower[columns], bounds.upper[columns], limits - np.inf, limits)
-        self._count()
+        self.work.count_solve()
         found = solve_milp(
-            Milp(follower.costs[columns], follower.own, own, integer[columns], rounding=rounding), self.budget
+            Milp(follower.costs[columns], follower.own, own, integer[columns], rounding=rounding),
+            self.work.budget,
         )
         if found.reply is Reply.UNBOUNDED:
             raise NoBestAnswer

@@ -12,6 +12,7 @@ from blsolvers.mixed_integer.form import Form
 from blsolvers.mixed_integer.free_sets import FreeSet, Functions, Pool
 from blsolvers.mixed_integer.improvements import Improvements
 from blsolvers.mixed_integer.interdiction import interdiction_of
+from blsolvers.mixed_integer.master import with_values_alone
 from blsolvers.problem import Floats
 
 
@@ -24,11 +25,17 @@ class Separator:
         self._improvements = {k: Improvements(form, one, self.functions) for k, one in choosy.items()}
         self._games = {k: game for k, one in choosy.items() if (game := interdiction_of(form, one))}
         self._latest: dict[int, Floats] = {}  # a point with an answer, for each game
-        self._pooled = [k for k in choosy if k not in self._games or not self._games[k].is_total.all()]
+        # Interdiction cuts say all that the leader needs to know of these.
+        opposed = [
+            k for k, game in self._games.items() if game.may_take_nothing and form.is_opposed_to(choosy[k])
+        ]
+        self._pooled = [k for k in choosy if k not in opposed]
         for k in self._pooled:
             for free in self._improvements[k].of_unit_moves():
                 self._pool.add(free)
-        self.box = np.array(form.relaxation.bounds[:2])
+        self.master = with_values_alone(form, (choosy[k] for k in opposed))
+        self._box = np.array(self.master.bounds[:2])
+        self._is_zero = ~self._box.any(axis=0)
 
     @cached_property
     def dominance(self) -> sparse.csr_array:
@@ -58,16 +65,14 @@ class Separator:
     def cut(self, node: Node, *, is_fresh: bool = False, may_intersect: bool = True) -> bool:
         """Tells whether it did. If the latest answers are `fresh`, they are for this point."""
         point = node.point
-        for k, game in self._games.items():
-            if k in self._latest and (
-                row := tidied(game.cut(point, self._latest[k], is_fresh), point, self.box)
-            ):
-                node.cut(row, is_global=True)
-        if self._pooled:
-            for row in filter(
-                None, (tidied(row, point, node.box) for row in self._from_pool(node, may_intersect))
-            ):
-                node.cut(row)
+        for k in self._games.keys() & self._latest.keys():
+            row = self._games[k].cut(point, self._latest[k], is_fresh)
+            row.factors[self._is_zero] = 0.0
+            if cut := tidied(row, point, self._box):
+                node.cut(cut, is_global=True)
+        for row in self._from_pool(node, may_intersect) if self._pooled else ():
+            if cut := tidied(row, point, node.box):
+                node.cut(cut)
         return node.result is not None
 
     def _from_pool(self, node: Node, may_intersect: bool) -> list[Row]:

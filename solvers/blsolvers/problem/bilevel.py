@@ -10,7 +10,7 @@ import numpy as np
 
 from blsolvers.problem.answer import Answer, Engine
 from blsolvers.problem.arrays import Flags, Floats, Ints
-from blsolvers.problem.compiled import CachesStayBehind, Compiled
+from blsolvers.problem.compiled import CachesStayBehind, Compiled, jacobian
 from blsolvers.problem.program import Program, is_linear
 from blsolvers.problem.quadratic import Coefficients
 from blsolvers.problem.tolerance import Domain, RowsInDomain, SymbolicRows
@@ -89,7 +89,7 @@ class SmoothLeader(CachesStayBehind):
     def _jacobians(self) -> Compiled:
         x, z, objective, rows = self.symbols
         both = ca.vertcat(objective, rows)
-        return Compiled([x, z], [], [ca.jacobian(both, x), ca.jacobian(both, z)])
+        return Compiled([x, z], [], [jacobian(both, x), jacobian(both, z)])
 
     def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats]:
         objective, rows = self._values(x, z)

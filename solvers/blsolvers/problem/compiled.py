@@ -12,17 +12,25 @@ from blsolvers.problem.arrays import Floats, Ints
 
 Matrix = Any  # a NumPy array, or a SciPy sparse array in a large problem
 T = TypeVar("T")
-_LONG_ROW = 50
+_LONG_ROW, _FEW_ROWS = 50, 10
 
 
 def jacobian(rows: ca.SX, variables: ca.SX) -> ca.SX:
     """Long rows are differentiated apart: beside a long column, they cost CasADi a sweep per variable."""
-    is_long = np.diff(ca.jacobian_sparsity(rows, variables).T.colind()) > _LONG_ROW
-    if is_long.all() or not is_long.any():
+    pattern = ca.jacobian_sparsity(rows, variables).T
+    is_long = np.diff(pattern.colind()) > _LONG_ROW
+    if not is_long.any():
         return ca.jacobian(rows, variables)
-    groups = [np.flatnonzero(flags).tolist() for flags in (is_long, ~is_long)]
-    stacked = ca.vertcat(*(ca.jacobian(rows[group], variables) for group in groups))
-    return stacked[np.argsort(np.concatenate(groups)).tolist(), :]
+    long, short = (np.flatnonzero(flags).tolist() for flags in (is_long, ~is_long))
+    if len(long) > _FEW_ROWS:  # each sweep would cross them all
+        starts, columns = pattern.colind(), pattern.row()
+        each = (ca.densify(ca.gradient(rows[i], variables[columns[starts[i] : starts[i + 1]]])) for i in long)
+        of_long = ca.SX(ca.jacobian_sparsity(rows[long], variables).T, ca.vertcat(*each)).T
+    else:
+        of_long = ca.jacobian(rows[long], variables)
+    if not short:
+        return of_long
+    return ca.vertcat(of_long, ca.jacobian(rows[short], variables))[np.argsort(long + short).tolist(), :]
 
 
 def as_casadi(matrix: sparse.sparray) -> ca.DM:

@@ -9,7 +9,7 @@ import numpy as np
 
 from blsolvers.problem.answer import Answer, Reply
 from blsolvers.problem.arrays import Flags, Floats, Ints, finite, power_of_two
-from blsolvers.problem.compiled import Buffered, CachesStayBehind, Compiled, Matrix
+from blsolvers.problem.compiled import Buffered, CachesStayBehind, Compiled, Matrix, jacobian
 from blsolvers.problem.tolerance import NEAR, Domain, SymbolicRows, sizes
 
 SOLVERS_TOLERANCE = 1e-6
@@ -147,7 +147,7 @@ class Program(CachesStayBehind):
         return Compiled(
             [x, y, duals],
             [f, rows, ca.gradient(f, y), ca.gradient(lagrangian, x)],
-            [ca.jacobian(rows, y), ca.jacobian(rows, x), ca.jacobian(slope, y), ca.jacobian(slope, x)],
+            [jacobian(rows, y), jacobian(rows, x), ca.jacobian(slope, y), ca.jacobian(slope, x)],
             self.is_large,
         )
 

@@ -20,8 +20,7 @@ from blsolvers.runtime.memory import Memory
 from blsolvers.runtime.workers import Job, Workers
 from blsolvers.single_level.leader import evaluate_leader
 
-_WORK, _LEAST_WORK, _MOST_WORK = 2_000_000, 100, 2000  # entries of the matrix; visits to nodes
-_POLISH_SHARE = 0.5
+_RELAXATION_WORK, _MOST_NODES = 500_000, 500  # entries of the matrix; nodes
 _GRACE_SECONDS = 0.5  # past the deadline, to break the ties of what was found before it
 
 
@@ -40,11 +39,6 @@ class Trees(Workers):
     def _separator(self) -> Separator:
         return Separator(self._form)
 
-    @property
-    def _work(self) -> int:
-        """As much as takes about a second."""
-        return int(np.clip(_WORK // (1 + self._form.relaxation.matrix.nnz), _LEAST_WORK, _MOST_WORK))
-
     def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
         for task, allowance, reserve in jobs:
             budget = Budget(allowance, deadline, reserve)
@@ -60,7 +54,9 @@ class Trees(Workers):
 
     def _relax(self, task: Relax, budget: Budget) -> Outcome:
         budget.count_run()
-        found = solve_milp(self._form.relaxation._replace(most_nodes=self._work // 4), budget)
+        milp = self._form.relaxation
+        nodes = int(np.clip(_RELAXATION_WORK // (1 + milp.matrix.nnz), 1, _MOST_NODES))
+        found = solve_milp(milp._replace(most_nodes=nodes), budget)
         if not found.solved:
             return Outcome(task.x, Reply.UNASKED, runs=budget.used)
         self._tell(budget.used, math.inf, bound := self._bound(found.bound))
@@ -108,9 +104,9 @@ class Trees(Workers):
         known = [table / units for table, units in zip(self._memory.tables(), self._row_units, strict=True)]
         allowance = max(budget.runs_left - most_runs(problem, Try(task.x)), budget.runs_left // 2)
         if isinstance(task, Branch):
-            asked = (None, task.gap, task.patience * self._work)
+            asked = (None, task.gap, task.patience)
         else:
-            asked = (task.x / form.units[: task.x.size], GAP, _POLISH_SHARE * self._work)
+            asked = (task.x / form.units[: task.x.size], GAP, 1.0)
         return TreeJob(self._separator, known, value, *asked, allowance, task.seed)
 
     @cached_property

@@ -75,7 +75,8 @@ class DefaultSearch:
         self._population = population = Population(region, [*filter(None, [self._known]), *leading, *members])
         self._trend.learn(population.members)
         yield from self._verify_best(Effort.MULTISTART)
-        yield from self._bounds.branch(population, self._rng)
+        if not self._bounds.has_opened:
+            yield from self._bounds.branch(population, self._rng)
         idle, round_number = 0, 0
         if self._bounds.is_met_by(best := population.best) and not self._polish_roams:
             # A curved objective is flat at its optimum, so meeting the bound does not yet make x precise.
@@ -104,6 +105,8 @@ class DefaultSearch:
         """Where there is a relaxation: a plain trial, for an early answer, and the relaxation's point."""
         if not self._bounds.are_offered:
             return []
+        if self._bounds.has_opened and self._known is not None:
+            return [(yield from self._polished(self._known))]
         (plain,) = yield [self._try(x)]
         relaxed = yield from self._bounds.relax(x)
         return [plain, (yield from self._polished(relaxed)) if self._can_polish else relaxed]
@@ -178,7 +181,9 @@ class DefaultSearch:
         order, before = population.by_rank(), population.best
         unrefined = [i for i in order if population.members[i].x.tobytes() not in self._refined]
         places = [*(unrefined + order)[:2], *self._rng.permutation(order)[: _LANES - 2].tolist()]
-        if self._polish_roams:
+        if self._bounds.has_opened:  # neighbourhoods go on while they gain, and run one after another
+            starts = [_Start.BEST, _Start.MEMBER][: 1 + round_number % 2]
+        elif self._polish_roams:
             starts = [
                 _Start.BEST,
                 _Start.BEST,
@@ -193,10 +198,10 @@ class DefaultSearch:
             starts = [_Start.MEMBER, second, _Start.RANDOM, last]
         lanes = [
             self._local_search(place, start, lane + round_number)
-            for lane, (place, start) in enumerate(zip(places, starts, strict=True))
+            for lane, (place, start) in enumerate(zip(places, starts, strict=False))
         ]
         outcomes = yield from side_by_side(lanes)
-        for place, outcome in zip(places, outcomes, strict=True):
+        for place, outcome in zip(places, outcomes, strict=False):
             self._refined.add(outcome.x.tobytes())
             population.offer(place, outcome)
         yield from self._verify_best(Effort.MULTISTART)

@@ -9,7 +9,7 @@ from blsolvers.problem import Floats, Problem
 from blsolvers.problem.tasks import GAP, NO_BOUND, Branch, Outcome, Relax, Steps, Try, rank
 from blsolvers.search.population import Population
 
-_TRIES, _MIXED_INTEGER_TRIES = (1, 4), (1, 4, 16)  # times the nodes that are cheap
+_TRIES, _MIXED_INTEGER_TRIES = (1, 4), (1, 4, 32)  # times the nodes that are cheap
 
 
 class Bounder:
@@ -18,6 +18,7 @@ class Bounder:
         usual = _MIXED_INTEGER_TRIES if problem.is_mixed_integer_linear else _TRIES
         self._gap, self._bound, self._tries = gap, NO_BOUND, list(tries or usual)
         self._relaxed: Outcome | None = None
+        self.has_opened = False
 
     @property
     def has_bound(self) -> bool:
@@ -34,6 +35,7 @@ class Bounder:
 
     def opening(self, x: Floats, known: Outcome | None, rng: np.random.Generator) -> Steps[Outcome]:
         """A plain trial for an early answer, the relaxation's point, and a first tree. The best of them."""
+        self.has_opened = True
         (best,) = [known] if known is not None and known.feasible else (yield [Try(x)])
         best = min(best, (yield from self.relax(x)), key=rank)
         return min(best, (yield from self._branched(best, rng)) or best, key=rank)

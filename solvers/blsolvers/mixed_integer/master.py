@@ -1,0 +1,50 @@
+"""The programme whose tree SCIP grows: the relaxation, less what interdiction cuts make needless."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import descent_ray
+from blsolvers.mixed_integer.form import Form, LinearFollower
+from blsolvers.problem import Bounds, Budget, finite
+
+_FLOOR = 1e5  # times the objective's size
+
+
+def with_values_alone(form: Form, followers: Iterable[LinearFollower]) -> Milp:
+    """Each of these followers' rows go, and one of its columns carries its whole objective.
+
+    The leader must care for nothing else, and the lower bounds must be an answer whatever the leader does.
+    """
+    milp = form.relaxation
+    lower, upper, integer = milp.bounds.lower.copy(), milp.bounds.upper.copy(), milp.integer.copy()
+    is_gone = np.zeros(lower.size)
+    for follower in followers:
+        columns = follower.columns[form.is_free[follower.columns]]
+        carrier = int(np.abs(follower.costs).argmax())
+        worst = follower.costs[columns] @ lower[columns] / follower.costs[carrier]
+        lower[columns], upper[columns], integer[columns], is_gone[columns] = 0.0, 0.0, False, 1.0
+        lower[carrier], upper[carrier] = (worst, np.inf) if follower.costs[carrier] < 0 else (-np.inf, worst)
+    kept = np.flatnonzero(abs(milp.matrix) @ is_gone == 0)
+    return Milp(
+        milp.costs, milp.matrix[kept], Bounds(lower, upper, *(end[kept] for end in milp.bounds[2:])), integer
+    )
+
+
+def with_rows(milp: Milp, rows: sparse.csr_array) -> Milp:
+    """They must be at least 0."""
+    zeros, (lower, upper, row_lower, row_upper) = np.zeros(rows.shape[0]), milp.bounds
+    bounds = Bounds(lower, upper, np.r_[row_lower, zeros], np.r_[row_upper, zeros + np.inf])
+    return milp._replace(matrix=sparse.vstack([milp.matrix, rows], format="csr"), bounds=bounds)
+
+
+def floor_of(milp: Milp, budget: Budget) -> float:
+    """Where the relaxation has no limit, a far value at which to level it off. SCIP cannot branch on a ray."""
+    is_open = np.isinf(np.where(milp.costs > 0, *milp.bounds[:2])) & (milp.costs != 0)
+    if not is_open.any() or descent_ray(milp, budget) is None:
+        return -math.inf
+    ends = np.abs(finite(np.concatenate(milp.bounds)))
+    return float(-_FLOOR * np.abs(milp.costs).sum() * max(np.median(np.r_[ends[ends > 0], 1.0]), 1.0))
