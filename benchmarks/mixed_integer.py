@@ -63,7 +63,8 @@ def main() -> None:
     options = parser.parse_args()
     os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # SCIP's process shares the core
     print(
-        "| Instance | Optimum | `auto` finds it at, s | Ends at, s | Gap, % | `exact` proves in, s | Published, s |"
+        "| Instance | Optimum | `auto` finds it at, s | Ends at, s | Gap, % "
+        "| `exact` proves in, s | Published, s |"
     )
     print("|---|---:|---:|---:|---:|---:|---:|")
     chosen = [one for one in instances() if any(name in one["name"] for name in options.names or [""])]

@@ -170,8 +170,8 @@ def convert(
         run_mps(sources, namespaces or [], out)
     elif namespaces or has_mps(sources) or any(one.lower().endswith(".py") for one in sources):
         raise ModelError(
-            "A model is converted to an MPS and AUX pair, or to its single-level form. "
-            "Give --out a name that ends in .mps, or in .lp or .nl."
+            "A model is converted to its single-level form, or to an MPS and AUX pair. "
+            "Give --out a name that ends in .lp or .nl, or for the pair in .mps."
         )
     else:
         from blmodels.cli.networks import run_convert

@@ -9,6 +9,7 @@ from blmodels.errors import ModelError
 from blmodels.methods.exact_scope import (
     has_integer_followers,
     refusing,
+    require_linear_in_own_variables,
     require_mixed_integer_linear,
     require_provable_followers,
     require_provable_statement,
@@ -58,8 +59,10 @@ class ExactMethod(Method):
         if options.checkpoint is not None:
             raise ModelError("Method 'exact' cannot save or resume SCIP's tree. Leave out the checkpoint.")
         solver = _chosen(options).solver
-        if solver is not None or not has_integer_followers(levels):
-            with refusing(_REFUSAL if solver is None else f"{_REFUSAL} with solver {solver!r}"):
+        with refusing(_REFUSAL if solver is None else f"{_REFUSAL} with solver {solver!r}"):
+            if solver is None and has_integer_followers(levels):
+                require_linear_in_own_variables(levels)
+            else:
                 require_provable_statement(levels, with_leader=True)
         if solver is not None:
             find_mip_solver(solver)

@@ -42,25 +42,37 @@ def has_integer_followers(levels: Bilevel) -> bool:
     return any(follower.first_integer is not None for follower in levels.followers)
 
 
+def require_linear_in_own_variables(levels: Bilevel) -> None:
+    """What can be told of a model with integer followers before it is translated."""
+    for follower in levels.followers:
+        if follower.first_integer is None and (reason := follower.why_no_kkt_conditions()):
+            _refuse(reason)
+        if any(1 < follower.degree(body) < math.inf for _, body in _parts(follower)):
+            _refuse_as_nonlinear(levels)
+
+
 def require_mixed_integer_linear(translation: Translation) -> None:
-    if translation.problem.is_mixed_integer_linear:
-        return
-    levels = translation.levels
+    if not translation.problem.is_mixed_integer_linear:
+        _refuse_as_nonlinear(translation.levels)
+
+
+def _parts(level: Level) -> list[tuple[ComponentData, Expression]]:
+    return [(level.objective, level.objective.expr), *((row.owner, row.body) for row in level.rows)]
+
+
+def _refuse_as_nonlinear(levels: Bilevel) -> NoReturn:
     whole = next(one for level in levels.followers if (one := level.first_integer) is not None)
     opening = f"{whole.name} is an integer variable of a follower, so all of the model must be linear, but"
-    for level in levels.followers:
-        if level.first_integer is None and (reason := level.why_no_kkt_conditions()):
-            _refuse(reason)
     for price in levels.prices:
         _refuse(f"{opening} {price.name} is a dual")
     degree = Degrees([variable for level in levels.all for variable in level.variables])
-    for level in levels.all:
-        for owner, body in ((level.objective, level.objective.expr), *(row[:2] for row in level.rows)):
-            if degree(body) not in (0, 1):
-                _refuse(
-                    f"{opening} {owner.name} is not linear in both levels' variables together",
-                    "A product with a binary variable can be written as a new variable and linear constraints.",
-                )
+    # A follower's kink may have been made linear, so any other fault is named first.
+    degrees = [(degree(body), owner) for level in levels.all for owner, body in _parts(level)]
+    for _, owner in sorted((one for one in degrees if one[0] > 1), key=lambda one: one[0]):
+        _refuse(
+            f"{opening} {owner.name} is not linear in both levels' variables together",
+            "A product with a binary variable can be written as a new variable and linear rows.",
+        )
     _refuse(f"{opening} its engine hides its coefficients", "Use engine 'auto'.")
 
 

@@ -26,8 +26,8 @@ from blsolvers.runtime.record import Record
 
 _LEAST_CHECK_SECONDS = 1.0
 _ONLY_APPROACHED = (
-    "The best value is only approached, and may not be attained: at the bound, the leader's continuous values "
-    "just admit a better answer of an integer follower. This point keeps a small margin from there."
+    "The best value is only approached, and may not be attained: at the bound, the leader's continuous "
+    "values just admit a better answer of an integer follower. This point keeps a small margin from there."
 )
 
 

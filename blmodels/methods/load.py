@@ -52,7 +52,8 @@ def load_network(*sources: FilePath) -> Network:
     scripts, data = _sorted(sources)
     if scripts or has_mps(data):
         raise DataError(
-            f"{printable(Path((scripts or data)[0]).name)} is a model, not a road network. Give .dat, TNTP or CSV files."
+            f"{printable(Path((scripts or data)[0]).name)} is a model, not a road network. "
+            "Give .dat, TNTP or CSV files."
         )
     return read_network(*data)
 

@@ -124,7 +124,7 @@ def moore_and_bard():
 def test_moore_and_bard():
     result = bl.solve(moore_and_bard(), seed=1)
     assert (result.objective, result.leader) == (-22, {"x": 2})
-    assert result.unanswered == {"infeasible": 3}
+    assert (result.bound, result.gap) == (-22, 0)
 
 
 @pytest.mark.parametrize(("y", "words"), [(4, "does better at follower.y = 2"), (2.5, "whole number")])

@@ -118,5 +118,6 @@ def _require_counts(found: Auxiliary) -> None:
     if len(costs) != len(columns):
         raise Fault(
             (costs or columns)[-1].place,
-            f"there are {counted(len(costs), 'cost')} for {counted(len(columns), 'column')}. Give an LO for each LC.",
+            f"there are {counted(len(costs), 'cost')} for {counted(len(columns), 'column')}. "
+            "Give an LO for each LC.",
         )

@@ -143,7 +143,7 @@ def _with_bans(program: LinearProgram, auxiliary: Auxiliary, file: str) -> Linea
 def _as_interdiction(instance: Instance, auxiliary: Auxiliary, bans: int) -> Instance:
     program, listed = instance.program, auxiliary.listed
     if sorted(instance.columns) != list(range(bans, 2 * bans)):
-        message = f"with IC and IB, the follower has all columns, and they are numbered from {bans}, after the bans."
+        message = f"with IC and IB, the follower has all columns, numbered from {bans}, after the bans."
         raise Fault(listed["LC"][int(instance.columns.argmin())].place, f"{message} List them so.")
     if (instance.rows == 0).any():
         message = "with IC and IB, row 0 is the leader's budget. Number the follower's rows from 1."

@@ -1,7 +1,7 @@
 """Goes through an MPS file before HiGHS does, which names no line and passes over much that is wrong.
 
-It would ignore `OBJSENSE MAXIMIZE` on one line, `OBJNAME`, unknown rows and repeated entries, and make a column
-of a mistyped name in BOUNDS. So it is given a plain copy, whose columns and rows are numbered.
+It would ignore `OBJSENSE MAXIMIZE` on one line, `OBJNAME`, unknown rows and repeated entries, and make a
+column of a mistyped name in BOUNDS. So it is given a plain copy, whose columns and rows are numbered.
 """
 
 import math
@@ -17,9 +17,8 @@ SENSES = dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False) | dict.fromkeys(
     ("MAX", "MAXIMIZE", "MAXIMISE"), True
 )
 _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
-_NOT_LINEAR = (
-    "QUADOBJ QMATRIX QSECTION QCMATRIX CSECTION SOS SETS INDICATORS GENCONS PWLOBJ LAZYCONS USERCUTS".split()
-)
+_QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION")
+_NOT_LINEAR = (*_QUADRATIC, "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS", "USERCUTS")
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
 _GIVEN = math.nan  # stands for the line's own number
 _BOUNDS: dict[str, dict[str, float]] = {
@@ -62,7 +61,7 @@ class Vetting:
         """Of what is read one way here, and may be meant in another."""
         if unbounded := [name for name in self._marked if name not in self._bounds]:
             warnings.warn(
-                f"{self._places['column', unbounded[0]]}: with no line in BOUNDS, an integer column is binary. "
+                f"{self._places['column', unbounded[0]]}: an integer column with no bounds is binary. "
                 f"That holds for {counted(len(unbounded), 'column')}, such as {quoted(unbounded[0])}.",
                 stacklevel=2,
             )
@@ -204,7 +203,8 @@ class Vetting:
                 marker == ("INTEND" if self._is_marking else "INTORG"), "'INTORG' and 'INTEND' in turn"
             )
             self._is_marking = not self._is_marking
-            return copy.append(f" m 'MARKER' '{marker}'")
+            copy.append(f" m 'MARKER' '{marker}'")
+            return
         self._expect(len(words) in (3, 5), "a column, and one or two rows, each with a number")
         name, pairs = words[0], self._pairs(words[1:], False)
         if name != self._column:

@@ -144,12 +144,14 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
     rows, constant = np.flatnonzero(~is_decided), float(milp.costs @ point)
     shift, rounding = milp.matrix @ point, milp.rounding + ROUNDING * (abs(milp.matrix) @ np.abs(point))
     limits = (_without_dust(limit - shift, rounding)[rows] for limit in (row_lower, row_upper))
+    sizes, start = (None if known is None else known[free] for known in (milp.sizes, milp.start))
     rest = Milp(
         milp.costs[free],
         milp.matrix[rows][:, np.flatnonzero(free)],
         Bounds(lower[free], upper[free], *limits),
         milp.integer[free],
-        *(None if known is None else known[free] for known in (milp.sizes, milp.start)),
+        sizes,
+        start,
         most_nodes=milp.most_nodes,
     )
     nothing = MilpSolution(Reply.SOLVED, lower[:0], 0, 0)

@@ -133,7 +133,7 @@ class Node:
         self.result = Result.BRANCHED
 
     def strict_point(self, margins: tuple[float, ...]) -> Floats | None:
-        """The relaxation's best point that keeps the strict rows by one of these margins, unless the cut-off forbids it."""
+        """The relaxation's best point below the cut-off that keeps the strict rows by such a margin."""
         model, margin = self._model, self._columns.margin
         strict = [decision.row for decision in self.decisions if decision.row.is_strict]
         point: Floats | None = self.point

@@ -140,9 +140,11 @@ class Tree:
         self._model.setParams(dict.fromkeys(self._frequencies, -1))
 
     def grow(self, referee: Referee, cutoff: float, seed: int, deadline: float) -> tuple[Ending, float]:
-        """How it ended, and the bound of the nodes that are left. The referee's exceptions are raised here."""
+        """How it ended, and the bound of the open nodes. The referee's exceptions are raised here."""
         model = self._model
-        self.referee, self._columns, self._raised = referee, None, None
+        self.referee = referee
+        self._columns: Columns | None = None
+        self._raised: Exception | None = None
         model.setObjlimit(min(cutoff, model.infinity()))
         model.setParams(
             {

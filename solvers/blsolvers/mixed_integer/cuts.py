@@ -61,7 +61,7 @@ def intersection_cuts(
 
 
 def tidied(row: Row, point: Floats, box: Floats) -> Row | None:
-    """Scaled, and with tiny factors moved into the limit. None unless SCIP will see that it cuts `point` off."""
+    """Scaled, and with tiny factors moved into the limit. None unless SCIP will see `point` break it."""
     largest = np.abs(row.factors).max() or 1.0
     size = min(max(1.0, _RANGE * largest), largest)
     factors, least = row.factors / size, row.least / size

@@ -1,4 +1,4 @@
-"""In pure interdiction, some best choice never bans an item while it spares one that is better in every way."""
+"""In pure interdiction, some best choice never bans an item and spares one that is better in every way."""
 
 import numpy as np
 from scipy import sparse
@@ -6,7 +6,8 @@ from scipy import sparse
 from blsolvers.mixed_integer.form import Form
 from blsolvers.mixed_integer.interdiction import Interdiction
 
-_MOST_ITEMS, _MOST_COMPARISONS = 3000, 200_000_000
+_MOST_ITEMS = 500  # beyond which the rows slow the relaxation more than they help
+_MOST_COMPARISONS = 200_000_000
 
 
 def dominance_rows(form: Form, game: Interdiction) -> sparse.csr_array:

@@ -1,5 +1,6 @@
 """The high-point relaxation, which has all rows and ignores the followers' optimality, and each follower."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -128,7 +129,7 @@ def form_of(problem: Problem) -> Form:
 
     # A follower does not heed the leader's rows, so those cannot shorten its big-Ms.
     ends = np.cumsum([0, limits[0].size, *(one.row_lower.size for one in programs)])
-    levels = [with_small_big_ms(_rows(whole, slice(*pair))) for pair in zip(ends, ends[1:], strict=False)]
+    levels = [with_small_big_ms(_rows(whole, slice(*pair))) for pair in itertools.pairwise(ends)]
     row_lower, row_upper = (np.concatenate([one.bounds[side] for one in levels]) for side in (2, 3))
     matrix = sparse.vstack([one.matrix for one in levels], format="csr")
     whole, units, unit = _scaled(
@@ -181,7 +182,7 @@ def _follower(level: Milp, columns: Ints, all_costs: Floats) -> LinearFollower:
 
 
 def _with_dominated_columns_fixed(follower: LinearFollower, bounds: Bounds) -> LinearFollower:
-    """Where a move towards a bound gains and breaks no row, every best answer is on it. `bounds` is changed."""
+    """Where a move to a bound gains and breaks no row, every best answer is on it. Changes `bounds`."""
     columns, costs, lower, upper = follower.columns, follower.costs[follower.columns], *bounds[:2]
     may_fall, may_rise = ((follower.own * sign > 0).sum(axis=0) == 0 for sign in (-1, 1))
     falls = columns[(costs > 0) & may_fall & np.isfinite(lower[columns])]
@@ -189,6 +190,6 @@ def _with_dominated_columns_fixed(follower: LinearFollower, bounds: Bounds) -> L
     upper[falls], lower[rises] = lower[falls], upper[rises]
     is_free = lower < upper
     limits = follower.limits - follower.rows @ np.where(is_free, 0.0, lower)
-    rows = _times_columns(follower.rows, is_free * 1.0)
+    rows = _times_columns(follower.rows, is_free.astype(float))
     kept = np.flatnonzero(np.diff(rows[:, columns].indptr) > 0)
     return replace(follower, costs=follower.costs * is_free, rows=rows[kept], limits=limits[kept])

@@ -55,7 +55,7 @@ class Improvements:
         return sets
 
     def of_answer(self, point: Floats) -> FreeSet:
-        """Where the follower's answer in `point` is feasible, and better. The last condition is the latter."""
+        """Where the follower's answer in `point` is feasible, and better. The latter condition is last."""
         follower, functions = self._follower, self._functions
         slopes = self._slopes(point)
         if slopes is None:

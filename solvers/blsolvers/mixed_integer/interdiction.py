@@ -53,9 +53,9 @@ class Interdiction:
         return entry_rows(self.members), self.members.indices, self.members.data
 
     def cut(self, point: Floats, answer: Floats, is_kept: bool) -> Row:
-        """From an answer, filled up with what is worth most at `point`. Unless it `is_kept`, it is emptied first.
+        """From an answer, filled up with what is worth most at `point`.
 
-        An answer that is kept gives a cut that is tight for its own linking values.
+        One that `is_kept` gives a cut that is tight for its own linking values. Another is emptied first.
         """
         packing, (row, item, _), sole = self.packing, self._entries, self.sole_ban
         banned = np.where(self.is_ban_at_one, point[self.ban], 1 - point[self.ban])

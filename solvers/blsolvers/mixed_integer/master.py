@@ -42,7 +42,7 @@ def with_rows(milp: Milp, rows: sparse.csr_array) -> Milp:
 
 
 def floor_of(milp: Milp, budget: Budget) -> float:
-    """Where the relaxation has no limit, a far value at which to level it off. SCIP cannot branch on a ray."""
+    """Where the relaxation has no limit, a far value to level it off at. SCIP cannot branch on a ray."""
     is_open = np.isinf(np.where(milp.costs > 0, *milp.bounds[:2])) & (milp.costs != 0)
     if not is_open.any() or descent_ray(milp, budget) is None:
         return -math.inf

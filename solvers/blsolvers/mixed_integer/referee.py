@@ -73,7 +73,7 @@ class Referee:
         self._tell()
 
     def consider(self, point: Floats) -> None:
-        if self._heuristic_work <= _HEURISTIC_SHARE * (before := self._work.done):
+        if self._heuristic_work <= _HEURISTIC_SHARE * ((before := self._work.done) + self._work.share):
             self._refutations(self._form.rounded(point))
             self._heuristic_work += self._work.done - before
 
@@ -84,7 +84,8 @@ class Referee:
         if form.has_continuous_linking or np.abs(linking - np.round(linking)).max(initial=0.0) > _WHOLE:
             return
         if has_cut:
-            return self.consider(node.point)
+            self.consider(node.point)
+            return
         self._refutations(np.where(form.is_linking, form.rounded(node.point), node.point))
         self._separator.cut(node, is_fresh=True)
 
@@ -97,13 +98,15 @@ class Referee:
         bound, tolerance = self._tree.believed(relaxed), form.tolerance(relaxed)
         is_near = bound >= self._best.value - _NEARLY * tolerance
         if (inside := node.strict_point(MARGINS[:1] if is_near else MARGINS)) is None:
-            return self._close(node, bound if is_near else math.inf, is_at_edge=True)
+            self._close(node, bound if is_near else math.inf, is_at_edge=True)
+            return
         point = form.rounded(inside)
         if np.abs(inside - point)[integer].max(initial=0.0) > _WHOLE and branch_on_any(node, inside, integer):
             return
         refutations = self._refutations(point)
         if form.relaxation.costs @ inside >= self._best.value - 0.5 * tolerance:
-            return self._close(node, bound, is_at_edge=inside is not node.point)
+            self._close(node, bound, is_at_edge=inside is not node.point)
+            return
         if separator.cut(node, is_fresh=True, may_intersect=False):
             return
         tops = separator.ranges(node)[1]
@@ -113,7 +116,7 @@ class Referee:
             self._decide_exactly(node, inside, bound)
 
     def _decide_exactly(self, node: Node, point: Floats, bound: float) -> None:
-        """SCIP's tolerances hide what is wrong with the point. Held linking values leave a plain programme."""
+        """SCIP's tolerances hide the point's fault. With the linking values held, HiGHS can tell."""
         form, (lower, upper) = self._form, node.box
         if branch_on_any(node, point, self._integer & form.is_linking):
             return

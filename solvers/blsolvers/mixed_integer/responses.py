@@ -14,7 +14,7 @@ from blsolvers.problem.tolerance import NEAR, ROUNDING
 
 
 class NoBestAnswer(Exception):
-    """A follower is unbounded. The leader moves only the limits of its rows, so it is wherever it is feasible."""
+    """A follower is unbounded. The leader moves only its rows' limits, so it is wherever it is feasible."""
 
 
 class Responses:
@@ -83,7 +83,7 @@ class Responses:
     def _solve(self, k: int, point: Floats) -> Floats | None:
         follower, (_, _, bounds, integer, *_) = self._form.followers[k], self._form.relaxation
         columns, limits = follower.columns, follower.limits - follower.given @ point
-        # A vertex lies on the edge of an answer's range only to within its noise, which must not rule that out.
+        # A vertex on the edge of an answer's range has some noise, which must not rule that answer out.
         terms = np.abs(follower.limits) + abs(follower.given) @ np.abs(point)
         noise = abs(follower.given) @ (~integer * np.maximum(np.abs(point), 1.0))
         rounding = 0.1 * (ROUNDING * terms + NEAR * noise * (abs(follower.own) @ ~integer[columns] == 0))

@@ -24,7 +24,8 @@ class Separator:
         choosy = {k: follower for k, follower in enumerate(form.followers) if follower.costs.any()}
         self._improvements = {k: Improvements(form, one, self.functions) for k, one in choosy.items()}
         self._games = {k: game for k, one in choosy.items() if (game := interdiction_of(form, one))}
-        self._latest: dict[int, Floats] = {}  # a point with an answer, for each game
+        nothing = np.nan_to_num(form.relaxation.bounds.lower, neginf=0.0)
+        self._latest = {k: nothing for k, game in self._games.items() if game.may_take_nothing}  # answers
         # Interdiction cuts say all that the leader needs to know of these.
         opposed = [
             k for k, game in self._games.items() if game.may_take_nothing and form.is_opposed_to(choosy[k])

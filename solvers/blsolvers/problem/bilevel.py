@@ -194,7 +194,7 @@ class Problem:
 
     @property
     def can_be_polished(self) -> bool:
-        """Whether a solver suits it, on neighbourhoods or on a single-level form with something continuous."""
+        """In neighbourhoods, or on a single-level form that has something continuous and suits a solver."""
         programs = [program for program in self.programs if not program.norms]  # they have a false apex
         if not isinstance(self.leader, SmoothLeader) or len(programs) < len(self.followers):
             return False

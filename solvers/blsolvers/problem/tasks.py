@@ -70,7 +70,7 @@ class Guess:
 
 @dataclass(frozen=True, eq=False)
 class Relax:
-    """Bound a quadratic or mixed-integer linear problem by its relaxation. Try its leader vector, or x if it has none."""
+    """Bound a quadratic or mixed-integer linear problem by its relaxation, and try that one's x."""
 
     x: Floats
 

@@ -66,11 +66,8 @@ class Memory:
         for key in self._keys(x) if outcome.answers else ():
             if (answer := outcome.answers[key[0]]).reply is not Reply.FAILED:
                 self._entries.setdefault(key, _Entry(x, answer, outcome.answers))
-        self.learn_tables(outcome.learned)
-
-    def learn_tables(self, tables: Sequence[Floats]) -> None:
-        for k, table in enumerate(tables):
-            for row in table if (program := self._programs.get(k)) else ():
+        for k, program in self._programs.items() if outcome.learned else ():
+            for row in outcome.learned[k]:
                 x, y = np.split(row, [self._problem.lower.size])
                 answer = Answer(Reply.SOLVED, y, program.objective(x, y))
                 self._entries.setdefault((k, (x[program.linking] + 0.0).tobytes()), _Entry(x, answer))

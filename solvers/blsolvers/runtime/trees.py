@@ -21,6 +21,7 @@ from blsolvers.runtime.workers import Job, Workers
 from blsolvers.single_level.leader import evaluate_leader
 
 _RELAXATION_WORK, _MOST_NODES = 500_000, 500  # entries of the matrix; nodes
+_POLISH_SHARES = 2
 _GRACE_SECONDS = 0.5  # past the deadline, to break the ties of what was found before it
 
 
@@ -75,7 +76,11 @@ class Trees(Workers):
 
         def receive(report: Report) -> None:
             reports.append(report)
-            best = math.inf if report.best is None else form.objective(form.relaxation.costs @ report.best)
+            best = (
+                math.inf
+                if report.best is None
+                else form.objective(float(form.relaxation.costs @ report.best))
+            )
             self._tell(budget.used + report.runs, best, self._bound(report.bound))
             reports[-2] = reports[-2]._replace(best=None)
 
@@ -104,10 +109,9 @@ class Trees(Workers):
         known = [table / units for table, units in zip(self._memory.tables(), self._row_units, strict=True)]
         allowance = max(budget.runs_left - most_runs(problem, Try(task.x)), budget.runs_left // 2)
         if isinstance(task, Branch):
-            asked = (None, task.gap, task.patience)
-        else:
-            asked = (task.x / form.units[: task.x.size], GAP, 1.0)
-        return TreeJob(self._separator, known, value, *asked, allowance, task.seed)
+            return TreeJob(self._separator, known, value, None, task.gap, task.patience, allowance, task.seed)
+        centre = task.x / form.units[: task.x.size]
+        return TreeJob(self._separator, known, value, centre, GAP, _POLISH_SHARES, allowance, task.seed)
 
     @cached_property
     def _row_units(self) -> list[Floats]:

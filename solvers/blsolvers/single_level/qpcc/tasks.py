@@ -53,7 +53,7 @@ def branch(
         return respond(trial, budget)
     budget.count_run()
     best = reformulation.point(task.x, task.starts[0]) if task.starts else None
-    asked = Branching(task.gap, task.seed, task.patience * bounding.cheap_nodes)
+    asked = Branching(task.gap, task.seed, int(task.patience * bounding.cheap_nodes))
     bound, point, ending = bounding.branched(best, asked, budget)
     if ending is Ending.INTERRUPT:
         raise KeyboardInterrupt
