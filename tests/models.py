@@ -32,6 +32,11 @@ def _variable(bounds):
     return pyo.Var(bounds=bounds)
 
 
+def with_integers(model, leader=False):
+    model.follower.y.domain, model.x.domain = pyo.Integers, pyo.Integers if leader else pyo.Reals
+    return model
+
+
 def at(model, x, y):
     for variable, values in ((model.x, x), (model.follower.y, y)):
         if variable.is_indexed():

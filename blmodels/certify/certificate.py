@@ -35,7 +35,7 @@ class Residual:
 
     @property
     def ok(self) -> bool:
-        return self.value <= self.allowed
+        return bool(self.value <= self.allowed)
 
 
 @dataclass(frozen=True)

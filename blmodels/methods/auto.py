@@ -1,5 +1,6 @@
 """`method="auto"`: the default search."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,8 @@ from blsolvers.problem.tasks import Steps
 from blsolvers.runtime.record import Record
 from blsolvers.search.window import WindowSearch
 
+_NO_POINT = "Branch-and-cut showed that no point is feasible. Method 'exact' reports that as infeasible."
+
 
 class Auto(Search):
     name = "auto"
@@ -23,6 +26,8 @@ class Auto(Search):
     def finalise(self, record: Record) -> Result:
         problem, sign = self.translation.problem, self.translation.levels.leader.sign
         result = with_bound(super().finalise(record), record.bound, sign)
+        if record.bound.value == math.inf:
+            return replace(result, notes=(*result.notes, _NO_POINT))
         unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower)).tolist()
         if not unbounded or result.status is Status.UNBOUNDED or result.gap == 0:
             return result

@@ -45,6 +45,10 @@ _NO_BOUND_YET = (
     "There is no bound, because the run was stopped before a relaxation gave one. Allow more time or solves. "
     "It also helps to bound the variables, and any DualOf, that the objective multiplies."
 )
+_TREE_LEFT_A_GAP = (
+    "Branch-and-cut did not close the gap: the relaxation has no limit, or SCIP met numerical trouble, "
+    "crashed or hung. Bound the variables, and rescale the model so that its numbers are nearer to 1."
+)
 _OPEN_GAP = (
     "SCIP finished, but no checked point comes within the gap of its bound. Its tolerances admit points "
     "that a flat or badly scaled follower would not choose, or the best value is only approached."
@@ -59,9 +63,9 @@ class ExactMethod(Method):
         if options.checkpoint is not None:
             raise ModelError("Method 'exact' cannot save or resume SCIP's tree. Leave out the checkpoint.")
         solver = _chosen(options).solver
-        with refusing(_REFUSAL if solver is None else f"{_REFUSAL} with solver {solver!r}"):
-            if solver is None and has_integer_followers(levels):
-                require_linear_in_own_variables(levels)
+        with refusing(_REFUSAL):
+            if has_integer_followers(levels):
+                require_linear_in_own_variables(levels, solver)
             else:
                 require_provable_statement(levels, with_leader=True)
         if solver is not None:
@@ -114,10 +118,13 @@ class ExactMethod(Method):
             return _as_optimal(result)
         if result.status is Status.UNBOUNDED or bound.is_approached:
             return result
-        doubt = Doubt.REFUTED if bound != record.highest_bound else None
-        if result.stopped_by is StoppedBy.CONVERGED and bound.value == -math.inf:
-            doubt = doubt or Doubt.FAILED
-        return replace(result, notes=(*result.notes, *_why_unproved(result, doubt, "SCIP")))
+        if bound != record.highest_bound:
+            reasons = [_DOUBTS[Doubt.REFUTED]]
+        elif result.stopped_by is StoppedBy.CONVERGED:
+            reasons = [_TREE_LEFT_A_GAP]
+        else:
+            reasons = _why_unproved(result, None, "SCIP")
+        return replace(result, notes=(*result.notes, *reasons))
 
 
 def _chosen(options: Options) -> Exact:

@@ -42,11 +42,14 @@ def has_integer_followers(levels: Bilevel) -> bool:
     return any(follower.first_integer is not None for follower in levels.followers)
 
 
-def require_linear_in_own_variables(levels: Bilevel) -> None:
+def require_linear_in_own_variables(levels: Bilevel, solver: str | None) -> None:
     """What can be told of a model with integer followers before it is translated."""
     for follower in levels.followers:
-        if follower.first_integer is None and (reason := follower.why_no_kkt_conditions()):
+        reason = follower.why_no_kkt_conditions()
+        if reason and follower.first_integer is None:
             _refuse(reason)
+        if reason and solver is not None:
+            _refuse(f"{reason} for solver {solver!r}", "Leave the solver out, for branch-and-cut in SCIP.")
         if any(1 < follower.degree(body) < math.inf for _, body in _parts(follower)):
             _refuse_as_nonlinear(levels)
 

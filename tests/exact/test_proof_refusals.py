@@ -17,9 +17,9 @@ def model():
     return model
 
 
-def assert_refused(model, message, **options):
+def assert_refused(model, message, method="exact", **options):
     with pytest.raises(bl.ModelError, match=message):
-        bl.solve(model, method="exact", **options)
+        bl.solve(model, method=method, **options)
 
 
 @pytest.mark.parametrize(
@@ -59,7 +59,18 @@ def test_leader_functions(model, body, message):
 
 def test_integer_followers(model):
     model.buyer.y.domain = pyo.Integers
-    assert_refused(model, "buyer.y is an integer variable")
+    assert_refused(model, "buyer.y is an integer variable .* but buyer.cost is not linear")
+    model.buyer.cost.expr = (model.x - 1) * model.buyer.y
+    assert_refused(model, "buyer.cost is not linear in both levels' variables together")
+    model.buyer.cost.expr = model.buyer.y
+    assert_refused(model, "Leave the solver out", method=bl.Exact(solver="highs"))
+    model.seller = bl.Follower()
+    model.seller.y = pyo.Var()
+    model.seller.cost = pyo.Objective(expr=model.seller.y)
+    model.seller.least = pyo.Constraint(expr=model.seller.y >= model.x)
+    model.price = bl.DualOf(model.seller.least)
+    model.cost.expr += model.price
+    assert_refused(model, "but price is a dual")
 
 
 def test_traffic():

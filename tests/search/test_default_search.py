@@ -192,3 +192,31 @@ def test_an_integer_leader_with_a_budget_needs_few_trials():
     model.follower.cost = pyo.Objective(expr=model.follower.y)
     found = [bl.solve(model, seed=seed, max_solves=150).objective for seed in (1, 2, 3)]
     assert np.median(found) == approx(best)
+
+
+def few_tolls(size, most):
+    """A toll t on road i earns t * (i + 2 - t), and the follower is not quadratic, so no relaxation helps."""
+    model, roads = pyo.ConcreteModel(), range(size)
+    model.toll, model.is_tolled = pyo.Var(roads, bounds=(0, 20)), pyo.Var(roads, within=pyo.Binary)
+    model.switch = pyo.Constraint(roads, rule=lambda _, i: model.toll[i] <= 20 * model.is_tolled[i])
+    model.few = pyo.Constraint(expr=sum(model.is_tolled.values()) <= most)
+    model.drivers = bl.Follower()
+    model.drivers.flow = flow = pyo.Var(roads, bounds=(0, 30))
+    costs = ((model.toll[i] - i - 2) * flow[i] + flow[i] ** 2 / 2 + 1e-12 * flow[i] ** 4 for i in roads)
+    model.drivers.cost = pyo.Objective(expr=sum(costs))
+    model.revenue = pyo.Objective(expr=sum(model.toll[i] * flow[i] for i in roads), sense=pyo.maximize)
+    return model
+
+
+def test_tolls_that_need_a_switch():
+    result = bl.solve(few_tolls(18, 3), seed=1, max_solves=600)
+    assert result.objective == approx((19**2 + 18**2 + 17**2) / 4)
+
+
+def test_rows_that_only_a_solver_can_meet():
+    model = few_tolls(18, 18)
+    prices = [1000 + 37 * i * i for i in range(18)]
+    model.few.set_value(
+        sum(price * model.is_tolled[i] for i, price in enumerate(prices)) == sum(prices[1::4])
+    )
+    assert bl.solve(model, seed=1, max_solves=60).ok

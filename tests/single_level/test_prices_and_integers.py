@@ -8,7 +8,7 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
-from models import at, bilevel
+from models import at, bilevel, with_integers
 
 
 def market(demands):
@@ -117,8 +117,7 @@ def moore_and_bard():
             lambda x, y: 2 * x + 10 * y >= 15,
         ],
     )
-    model.x.domain = model.follower.y.domain = pyo.Integers
-    return model
+    return with_integers(model, leader=True)
 
 
 def test_moore_and_bard():

@@ -38,12 +38,16 @@ def read_program(text: str, suffix: str) -> LinearProgram:
         (path := Path(folder, f"model{suffix}")).write_text(text, "utf-8")
         status = highs.readModel(str(path))
     if complaints or status == highspy.HighsStatus.kError:
-        words = [*complaints, "it is not valid"][0].replace(str(path), "it")
+        words = (
+            [*complaints, "it is not valid"][0].replace(f"--> {path}:", "at line ").replace(str(path), "it")
+        )
         raise ValueError(" ".join(words.removeprefix("WARNING:").removeprefix("ERROR:").split()))
     program = highs.getLp()
     kinds = np.array([int(kind) for kind in program.integrality_] or [0] * program.num_col_, dtype=int)
     if highs.getModel().hessian_.dim_ or (kinds > int(highspy.HighsVarType.kInteger)).any():
         raise ValueError("it has a quadratic objective or semi-continuous variables")
+    if len(set(program.row_names_)) < program.num_row_:
+        raise ValueError("two rows have the same name")
     entries = program.a_matrix_
     shape = (program.num_row_, program.num_col_)
     ends = (program.col_lower_, program.col_upper_, program.row_lower_, program.row_upper_)

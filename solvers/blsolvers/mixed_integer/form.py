@@ -91,12 +91,12 @@ class Form:
 
     def objective(self, value: float) -> float:
         """The problem's, where the relaxation's is `value`."""
-        return self.constant + self.objective_unit * value
+        return float(self.constant + self.objective_unit * value)
 
     def tolerance(self, value: float) -> float:
         """Values this near count as equal. Neither a constant nor a small unit widens it."""
         size = min(abs(value), abs(self.objective(value)) / self.objective_unit)
-        return GAP * max(size, min(1.0, 1 / self.objective_unit), _LEAST_SIZE)
+        return GAP * float(max(size, min(1.0, 1 / self.objective_unit), _LEAST_SIZE))
 
     def rounded(self, point: Floats) -> Floats:
         lower, upper = self.relaxation.bounds[:2]

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from blsolvers.backends.scip import Ending, Send
 from blsolvers.backends.scip_tree import Tree
@@ -21,8 +22,8 @@ from blsolvers.problem import Budget, Floats, OutOfTime
 
 _SECONDS_BETWEEN_REPORTS = 0.1
 _FEASIBILITY, _WITH_MARGINS = 1e-7, 1e-8
-_NEIGHBOURHOODS_IN_A_SHARE, _SET_UP_VISITS = 4, 10
-_MOST_SHARES = 8  # for neighbourhoods that keep gaining
+_NEIGHBOURHOODS_IN_A_SHARE, _SET_UP_VISITS = 2, 10
+_MOST_SHARES = 10  # for neighbourhoods that keep gaining
 
 
 class Report(NamedTuple):
@@ -66,16 +67,15 @@ class _Grower:
             ending = Ending.TIME_LIMIT
         self._report(ending)
 
-    def _planted(self, is_whole: bool) -> tuple[Tree, Referee]:
-        """Dominance rows would rule out most of a neighbourhood, whose held values need not obey them."""
+    def _planted(self, dominance: sparse.csr_array) -> tuple[Tree, Referee]:
         form, separator = self._form, self._job.separator
-        milp = with_rows(separator.master, separator.dominance) if is_whole else separator.master
+        milp = with_rows(separator.master, dominance)
         feasibility = _WITH_MARGINS if form.has_continuous_linking else _FEASIBILITY
         tree = Tree(milp, form.is_linking, floor_of(milp, self._work.budget), feasibility)
         return tree, Referee(tree, separator, self._responses, self._best, self._tell)
 
     def _bound(self) -> Ending:
-        tree, self._referee = self._planted(is_whole=True)
+        tree, self._referee = self._planted(self._job.separator.dominance)
         work, seed = self._job.shares * self._work.share, self._job.seed
         ending = self._referee.grow(work, seed)
         if self._referee.bound == math.inf:  # there is no point to confirm, so a second run must agree
@@ -85,7 +85,8 @@ class _Grower:
 
     def _improve(self, centre: Floats) -> Ending:
         work, best, rng = self._work, self._best, np.random.default_rng(self._job.seed)
-        tree, referee = self._planted(is_whole=False)
+        rows = self._job.separator.dominance  # one that the centre breaks could empty its neighbourhoods
+        tree, referee = self._planted(rows[np.flatnonzero(rows[:, : centre.size] @ centre >= 0)])
         neighbourhoods = Neighbourhoods(self._form, self._job.separator.master, rng)
         tree.do_without_scips_cuts_and_heuristics()
         gained = 0.0

@@ -23,12 +23,12 @@ class Separator:
         # To the others, every feasible answer is a best one.
         choosy = {k: follower for k, follower in enumerate(form.followers) if follower.costs.any()}
         self._improvements = {k: Improvements(form, one, self.functions) for k, one in choosy.items()}
-        self._games = {k: game for k, one in choosy.items() if (game := interdiction_of(form, one))}
+        self.games = {k: game for k, one in choosy.items() if (game := interdiction_of(form, one))}
         nothing = np.nan_to_num(form.relaxation.bounds.lower, neginf=0.0)
-        self._latest = {k: nothing for k, game in self._games.items() if game.may_take_nothing}  # answers
+        self._latest = {k: nothing for k, game in self.games.items() if game.may_take_nothing}  # answers
         # Interdiction cuts say all that the leader needs to know of these.
         opposed = [
-            k for k, game in self._games.items() if game.may_take_nothing and form.is_opposed_to(choosy[k])
+            k for k, game in self.games.items() if game.may_take_nothing and form.is_opposed_to(choosy[k])
         ]
         self._pooled = [k for k in choosy if k not in opposed]
         for k in self._pooled:
@@ -40,7 +40,7 @@ class Separator:
 
     @cached_property
     def dominance(self) -> sparse.csr_array:
-        each = (dominance_rows(self.form, game) for game in self._games.values())
+        each = (dominance_rows(self.form, game) for game in self.games.values())
         return sparse.vstack([sparse.csr_array((0, self.form.units.size)), *each], format="csr")
 
     def learn(self, k: int, point: Floats, answered: Floats) -> FreeSet | None:
@@ -66,8 +66,8 @@ class Separator:
     def cut(self, node: Node, *, is_fresh: bool = False, may_intersect: bool = True) -> bool:
         """Tells whether it did. If the latest answers are `fresh`, they are for this point."""
         point = node.point
-        for k in self._games.keys() & self._latest.keys():
-            row = self._games[k].cut(point, self._latest[k], is_fresh)
+        for k in self.games.keys() & self._latest.keys():
+            row = self.games[k].cut(point, self._latest[k], is_fresh)
             row.factors[self._is_zero] = 0.0
             if cut := tidied(row, point, self._box):
                 node.cut(cut, is_global=True)

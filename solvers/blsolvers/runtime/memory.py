@@ -8,7 +8,7 @@ import numpy as np
 
 from blsolvers.followers.feasibility import given_violations
 from blsolvers.problem import Answer, Floats, Problem, Reply
-from blsolvers.problem.tasks import Answers, Effort, Outcome, Task, Try
+from blsolvers.problem.tasks import Answers, Effort, Guess, Outcome, Task, Try
 
 _MOST_NUMBERS = 5_000_000  # beyond which the oldest answers are forgotten
 _Key = tuple[int, bytes]
@@ -59,6 +59,8 @@ class Memory:
                     break
                 asked, task = asked | new, self.informed(task)
             ready.append(task)
+            if isinstance(task, Guess):  # whose x is not known yet
+                break
         return ready
 
     def learn(self, outcome: Outcome) -> None:

@@ -21,7 +21,7 @@ from blsolvers.runtime.workers import Job, Workers
 from blsolvers.single_level.leader import evaluate_leader
 
 _RELAXATION_WORK, _MOST_NODES = 500_000, 500  # entries of the matrix; nodes
-_POLISH_SHARES = 2
+_POLISH_SHARES = 3
 _GRACE_SECONDS = 0.5  # past the deadline, to break the ties of what was found before it
 
 
