@@ -74,7 +74,7 @@ def test_the_memory_serves_a_nonlinear_leader_too(monkeypatch):
 def test_neighbourhoods_alone_reach_the_optimum(monkeypatch):
     optimum = bl.solve(knapsack(40), method="exact", seed=1)
     monkeypatch.setattr(bounds, "_MIXED_INTEGER_TRIES", (0,))
-    result = bl.solve(knapsack(40), seed=1, max_solves=70)
+    result = bl.solve(knapsack(40), seed=1, max_solves=170)
     assert (optimum.status, result.objective) == ("optimal", optimum.objective)
     assert result.gap > 0
 

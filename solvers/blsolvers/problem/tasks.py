@@ -104,6 +104,11 @@ class LowerBound(NamedTuple):
     tolerance: float = 0.0
     is_approached: bool = False  # it is the best value, but feasible points only come near it
 
+    def higher(self, other: "LowerBound") -> "LowerBound":
+        """Of two that only rounding tells apart, one that is known to be approached."""
+        is_same = abs(self.value - other.value) <= self.tolerance
+        return max(self, other, key=lambda one: (is_same and one.is_approached, one))
+
     def is_refuted_by(self, objective: float) -> bool:
         return objective < self.value - self.tolerance
 

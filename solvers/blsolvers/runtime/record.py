@@ -34,7 +34,7 @@ class Record:
 
     def add(self, outcome: Outcome) -> None:
         self.runs += outcome.runs
-        self.highest_bound = max(self.highest_bound, outcome.bound)
+        self.highest_bound = self.highest_bound.higher(outcome.bound)
         if outcome.reply is Reply.UNASKED:
             return
         self.replies[outcome.reply] += 1

@@ -11,7 +11,7 @@ from itertools import takewhile
 from blsolvers.problem import OutOfTime, Problem
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import LowerBound, Outcome, Steps, Task
+from blsolvers.problem.tasks import LowerBound, Outcome, Project, Steps, Task
 from blsolvers.runtime.evaluator import grows_trees, most_runs
 from blsolvers.runtime.journal import Journal
 from blsolvers.runtime.memory import Memory
@@ -107,8 +107,9 @@ class Run:
                     self.on_progress(self.record)
                 if len(outcomes) < len(batch):
                     self._require_time()
-            pace = (time.monotonic() - started) / max(self.record.runs - before, 1)
-            self.record.seconds_per_run = min(pace, self.record.seconds_per_run or pace)
+            if self.record.runs > before and not isinstance(jobs[0].task, Project):
+                pace = (time.monotonic() - started) / (self.record.runs - before)
+                self.record.seconds_per_run = min(pace, self.record.seconds_per_run or pace)
         return outcomes
 
     def _replay(self, journal: Journal, jobs: list[Job]) -> list[Outcome]:

@@ -71,28 +71,29 @@ class Trees(Workers):
         return LowerBound(form.objective(value), form.objective_unit * form.tolerance(value), is_approached)
 
     def _grow(self, task: Branch | Polish, budget: Budget) -> Outcome:
-        form, reports = self._form, [Report(-math.inf, False, None, 0, [])]
-        budget.count_run()
+        form, last = self._form, Report(-math.inf, False, None, 0, [])
+        news: list[list[Floats]] = [[] for _ in form.followers]
 
         def receive(report: Report) -> None:
-            reports.append(report)
-            best = (
-                math.inf
-                if report.best is None
-                else form.objective(float(form.relaxation.costs @ report.best))
-            )
-            self._tell(budget.used + report.runs, best, self._bound(report.bound))
-            reports[-2] = reports[-2]._replace(best=None)
+            nonlocal last
+            last = report
+            for known, new in zip(news, report.news, strict=True):
+                known += new
+            value = math.inf if report.best is None else float(form.relaxation.costs @ report.best)
+            self._tell(budget.used + report.runs, form.objective(value), self._bound(report.bound))
 
+        budget.count_run()
         ending = run_apart(self._job(task, budget), budget.deadline - budget.reserve, receive)
-        last, learned = reports[-1], self._learned(reports)
         budget.used += last.runs
         bound = NO_BOUND if ending is Ending.FAILED else self._bound(last.bound, last.is_approached)
         outcome = Outcome(task.x, Reply.UNASKED)
-        if ending in (Ending.TIME_LIMIT, Ending.INTERRUPT):
+        if ending is Ending.TIME_LIMIT:
             budget.deadline, budget.reserve = time.monotonic() + _GRACE_SECONDS, 0.0
         if last.best is not None:
             outcome, ending = self._confirmed(last.best * form.units, budget, ending)
+            bound = bound._replace(is_approached=bound.is_approached and outcome.feasible)
+        tables = zip(news, self._row_units, strict=True)
+        learned = tuple(np.reshape(rows, (-1, units.size)) * units for rows, units in tables)
         outcome = replace(outcome, runs=budget.used, bound=bound, learned=learned)
         if ending in (Ending.TIME_LIMIT, Ending.INTERRUPT):
             raise (OutOfTime if ending is Ending.TIME_LIMIT else KeyboardInterrupt)(outcome)
@@ -100,11 +101,8 @@ class Trees(Workers):
 
     def _job(self, task: Branch | Polish, budget: Budget) -> TreeJob:
         form, problem, value = self._form, self._problem, math.inf
-        if (
-            task.starts
-            and task.starts[0]
-            and (start := evaluate_leader(problem, task.x, task.starts[0])).feasible
-        ):
+        answers = task.starts[0] if task.starts else ()
+        if answers and (start := evaluate_leader(problem, task.x, answers)).feasible:
             value = (start.objective - form.constant) / form.objective_unit
         known = [table / units for table, units in zip(self._memory.tables(), self._row_units, strict=True)]
         allowance = max(budget.runs_left - most_runs(problem, Try(task.x)), budget.runs_left // 2)
@@ -117,12 +115,6 @@ class Trees(Workers):
     def _row_units(self) -> list[Floats]:
         form = self._form
         return [np.r_[form.units[: form.leaders], form.units[one.columns]] for one in form.followers]
-
-    def _learned(self, reports: list[Report]) -> tuple[Floats, ...]:
-        return tuple(
-            np.reshape([row for one in reports[1:] for row in one.news[k]], (-1, units.size)) * units
-            for k, units in enumerate(self._row_units)
-        )
 
     def _confirmed(self, point: Floats, budget: Budget, ending: Ending) -> tuple[Outcome, Ending]:
         """The tree has solved the integer followers. The others get their duals, and ties are broken."""
@@ -138,4 +130,6 @@ class Trees(Workers):
                 return self._evaluator.run(Try(x, (answers,), defend=True, known=known), budget), ending
             except OutOfTime:
                 ending = Ending.TIME_LIMIT
+            except KeyboardInterrupt:
+                ending = Ending.INTERRUPT
         return evaluate_leader(problem, x, answers), ending

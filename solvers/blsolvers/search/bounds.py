@@ -43,7 +43,7 @@ class Bounder:
     def relax(self, fallback: Floats) -> Steps[Outcome]:
         if self._relaxed is None:
             (self._relaxed,) = yield [Relax(fallback)]
-            self._bound = max(self._bound, self._relaxed.bound)
+            self._bound = self._bound.higher(self._relaxed.bound)
         return self._relaxed
 
     def branch(self, population: Population, rng: np.random.Generator) -> Steps[None]:
@@ -56,5 +56,5 @@ class Bounder:
             return None
         starts, seed = (best.answers,) * best.feasible, int(rng.integers(2**32))
         (branched,) = yield [Branch(best.x, starts, seed, self._gap, self._tries.pop(0))]
-        self._bound = max(self._bound, branched.bound)
+        self._bound = self._bound.higher(branched.bound)
         return branched

@@ -14,7 +14,7 @@ _MOST_NODES = 200
 
 
 def projected(rows: SymbolicRows, task: Project, budget: Budget) -> Floats:
-    """Onto the rows' tangents, again and again."""
+    """Onto the rows' tangents, again and again while that helps."""
     (lower, upper), x, size = task.window, task.x, task.x.size
     costs, zeros = 1 / np.where(lower < upper, upper - lower, 1.0), np.zeros(size)
     identity = sparse.eye_array(size, format="csr")
@@ -32,6 +32,6 @@ def projected(rows: SymbolicRows, task: Project, budget: Budget) -> Floats:
         if not (found := solve_milp(milp, budget)).solved:
             break
         x = np.clip(found.point[:size], lower, upper)
-        if not rows.misses(x).broken.any():
+        if not (now := rows.misses(x)).broken.any() or not now.excess.sum() < misses.excess.sum() / 2:
             break
     return x
