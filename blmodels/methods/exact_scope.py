@@ -22,6 +22,7 @@ from blsolvers.problem import Program
 
 _FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "max", "min")
 _ARITHMETIC = ("sum", "product", "negation", "division", "power", "named")
+_IF_LINEAR = "A linear one can be converted to .mps, and proved by method 'exact'."
 
 
 class _Unfit(Exception):
@@ -83,7 +84,7 @@ def require_provable_statement(levels: Bilevel, with_leader: bool) -> None:
     """What can be told before the model is translated."""
     for follower in levels.followers:
         if reason := follower.why_no_kkt_conditions():
-            _refuse(reason)
+            _refuse(reason, "" if follower.first_integer is None else _IF_LINEAR)
     for level in levels.all if with_leader else levels.followers:
         own = ComponentSet([] if level is levels.leader else level.variables)
         _require_known_functions(level.objective, level.objective.expr, own)

@@ -109,7 +109,7 @@ def statement(model):
         "N 1\nM 4\nOS 1\n@VARSBEGIN\ny 1\n@CONSTSBEGIN\na\nb\nc\nd\n",
         SECTIONS.replace("CONSTRS", "CONSTR"),
         SECTIONS.replace("y 1", "y -1") + "@OBJSENSE\nMAX\n",
-        "# a comment\n" + SECTIONS + "@NAME\nan example\n@MPS\nrenamed.mps\n",
+        "# a comment\n" + SECTIONS.replace("y 1", "y 1 # another") + "@NAME\nan example\n@MPS\nrenamed.mps\n",
         SECTIONS.replace("\n", "\r\n").encode("utf-16"),
     ],
 )
@@ -185,6 +185,7 @@ def test_ranges(load, kind, size, limits):
         ("MI bnd x", (None, None)),
         ("PL bnd x", (0, None)),
         ("FR bnd x", (None, None)),
+        ("FR bnd x\n UP bnd x 4", (None, 4)),
         ("FX bnd x 3", (3, 3)),
         ("BV bnd x 0", (0, 1)),
     ],
@@ -198,6 +199,7 @@ def test_bounds_of_an_integer_column(load, line, bounds):
     [
         (" UP bnd x 10\n", "", "line 10: an integer column with no bounds is binary", (0, 1)),
         ("x 10", "x -2", "line 21: a negative upper bound", (None, -2)),
+        ("NAME", "*SENSE:Maximize\nNAME", "line 1: this comment says to maximise", (0, 10)),
         ("x d 2", "x d 1e-14", "line 12: an entry of 1e-12 or less", (0, 10)),
     ],
 )
@@ -264,7 +266,7 @@ def test_faults_in_the_mps_file(load, old, new, message):
     ("mps", "aux", "message"),
     [
         (MPS, SECTIONS.replace("y 1", "yy 1"), "line 6: a.mps has no column `yy`"),
-        (MPS, SECTIONS.replace("\nd\n", "\ncost\n"), "line 12: a.mps has no row `cost`"),
+        (MPS, SECTIONS.replace("\nd\n", "\ncost\n"), "line 12: a.mps has no constraint `cost`"),
         (MPS, SECTIONS.replace("\nd\n", "\nc\n"), "line 12: row `c` is given twice"),
         (MPS, SECTIONS.replace("y 1", "y"), "line 6: expected a column's name and its cost"),
         (MPS, SECTIONS.replace("\n4\n", "\n5\n"), "line 4: the count is 5, but the file lists 4 rows"),

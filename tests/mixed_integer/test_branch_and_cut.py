@@ -152,3 +152,35 @@ def test_published_optima_are_proved(shared, are_quick):
         assert (result.status, result.objective) == ("optimal", instance["published_optimum"]), instance[
             "name"
         ]
+
+
+def fixed_charge_flow(big_m, seed):
+    """The leader widens four of six arcs, and pays a fine if more than 3 units set out. Flows can circle."""
+    model, rng, arcs = pyo.ConcreteModel(), np.random.default_rng(seed), range(6)
+    model.widened, model.fined = pyo.Var([0, 1, 3, 4], within=pyo.Binary), pyo.Var(within=pyo.Binary)
+    model.carrier = carrier = bl.Follower()
+    carrier.flow = flow = pyo.Var(range(7), within=pyo.NonNegativeReals)  # the last is left undelivered
+    carrier.used, carrier.rows = pyo.Var(arcs, within=pyo.Binary), pyo.ConstraintList()
+    carrier.rows.add(flow[0] + flow[1] + flow[6] == 21)
+    carrier.rows.add(flow[0] + flow[5] == flow[2] + flow[3])
+    carrier.rows.add(flow[1] + flow[2] == flow[4] + flow[5])
+    for arc in arcs:
+        carrier.rows.add(flow[arc] <= big_m * carrier.used[arc])
+    for arc, widened in model.widened.items():
+        carrier.rows.add(flow[arc] <= int(rng.integers(8)) + big_m * widened)
+
+    def total(variables, least, most):
+        return sum(int(rng.integers(least, most)) * one for one in variables.values())
+
+    carrier.cost = pyo.Objective(expr=total(flow, 1, 9) + total(carrier.used, 5, 50) + 1000 * flow[6])
+    model.permit = pyo.Constraint(expr=flow[0] + flow[1] <= 3 + big_m * model.fined)
+    model.cost = pyo.Objective(
+        expr=total(model.widened, 5, 40) + total(flow, -4, 9) + 20 * flow[6] + 30 * model.fined
+    )
+    return model
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_vast_big_ms_give_the_answer_of_tight_ones(seed):
+    tight, vast = (bl.solve(fixed_charge_flow(big_m, seed), method="exact", seed=1) for big_m in (50, 1e9))
+    assert (tight.status, vast.status, vast.objective) == ("optimal", "optimal", approx(tight.objective))

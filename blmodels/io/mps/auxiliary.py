@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import takewhile
 from typing import NamedTuple
 
 from blmodels.display.text import counted, quoted, suggestion
@@ -89,7 +90,7 @@ def read_auxiliary(source: Source) -> Auxiliary:
 
 def _lines(source: Source) -> Iterator[list[Word]]:
     for number, line in enumerate(source.lines, 1):
-        if (words := line.split()) and not words[0].startswith(("#", "*")):
+        if (words := list(takewhile(lambda word: word != "#", line.split()))) and words[0][0] not in "#*":
             place = Place(source, number)
             yield [Word(text, place) for text in words]
 

@@ -87,6 +87,7 @@ def _places(words: list[Word], names: list[str], what: str, file: str, faults: F
     are_names = all(word.text in by_name for word in words) and (
         len(plain) < len(words) or not all(0 <= int(text) < len(names) for text in plain)
     )
+    lacking = "constraint" if what == "row" else what  # the objective is a row too
     for word in words:
         if not (are_names or word.is_name) and _INDEX.fullmatch(word.text):
             if not 0 <= (place := int(word.text)) < len(names):
@@ -96,7 +97,7 @@ def _places(words: list[Word], names: list[str], what: str, file: str, faults: F
                 continue
         elif (place := by_name.get(word.text, -1)) < 0:
             faults.add(
-                word.place, f"{file} has no {what} {quoted(word.text)}. {suggestion(word.text, names)}"
+                word.place, f"{file} has no {lacking} {quoted(word.text)}. {suggestion(word.text, names)}"
             )
             continue
         if (first := firsts.setdefault(place, word)) is not word:

@@ -5,6 +5,7 @@ column of a mistyped name in BOUNDS. So it is given a plain copy, whose columns 
 """
 
 import math
+import re
 import warnings
 from collections.abc import Callable
 
@@ -20,6 +21,8 @@ _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", 
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION")
 _NOT_LINEAR = (*_QUADRATIC, "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS", "USERCUTS")
 _FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+_SENSE_IN_COMMENT = re.compile(r"^\*\s*SENSE\s*:\s*MAX", re.IGNORECASE | re.MULTILINE)  # as PuLP writes it
+_LONGEST_HEAD = 10_000
 _GIVEN = math.nan  # stands for the line's own number
 _BOUNDS: dict[str, dict[str, float]] = {
     "LO": {"lower": _GIVEN},
@@ -69,6 +72,13 @@ class Vetting:
             warnings.warn(
                 f"{negative[0]}: a negative upper bound with no lower one makes that minus infinity. "
                 f"That holds for {counted(len(negative), 'column')}.",
+                stacklevel=2,
+            )
+        source = self._place.source
+        if not self.is_maximised and (found := _SENSE_IN_COMMENT.search(source.text, 0, _LONGEST_HEAD)):
+            warnings.warn(
+                f"{Place(source, 1 + source.text.count(chr(10), 0, found.start()))}: this comment says to "
+                "maximise, but the file minimises. To maximise, add a line OBJSENSE MAX before ROWS.",
                 stacklevel=2,
             )
         if self._tiny:
@@ -257,7 +267,9 @@ class Vetting:
         for side, end in _BOUNDS[kind].items():
             end = number if end is _GIVEN else end
             before, first = self._bounds.setdefault(name, {}).setdefault(side, (end, self._place))
-            if before != end:
+            if math.isinf(before):  # as after FR, which many writers put first
+                self._bounds[name][side] = end, self._place
+            elif before != end:
                 raise Fault(self._place, given_twice(f"the {side} bound of {quoted(name)}", first))
 
     def _bound_lines(self) -> list[str]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from blsolvers.backends.scip_node import Decision, Node, Row
 from blsolvers.mixed_integer.free_sets import FreeSet, Functions
+from blsolvers.mixed_integer.wide_rows import as_cut, is_narrow, narrowed
 from blsolvers.problem import Flags, Floats
 
 _VISIBLE = 1e-5  # to SCIP, beside a row's limit
@@ -21,21 +22,34 @@ def branch_out_of(
     k = int(np.where(is_open, gaps[:-1], np.inf).argmin()) if is_open.any() else -1
     function, edge, (lower, upper) = int(free.function[k]), float(free.edge[k]), node.box
     factors, is_whole = functions.row(function), bool(functions.is_whole[function])
-    fails = Row(factors, edge, is_strict=k >= 0 and not is_whole)
-    is_visible = gaps[k] > _VISIBLE * fails.size
     if k < 0:  # the answer is feasible all over the node, so the follower does at least as well
-        if is_visible := is_visible and not any(_is_same(fails, one.row) for one in node.decisions):
-            node.branch_on_rows(Decision(fails, None))
-        return is_visible
-    used = (factors != 0) & (lower < upper)
-    if integer[used].all() and not (is_whole and is_visible and (upper - lower)[used].max() > 1):
+        cut = as_cut(Row(factors, edge), point, node.box)
+        if cut is None or any(_is_same(cut, one.row) for one in node.decisions):
+            return False
+        node.branch_on_rows(Decision(cut, None))
+        return True
+    used, most = (factors != 0) & (lower < upper), edge - is_whole
+    fails, holds = (
+        narrowed(row, node.box) for row in (Row(factors, edge, not is_whole), Row(-factors, -most))
+    )
+    is_visible = is_whole and gaps[k] > _VISIBLE * max(abs(edge), 1.0)
+    if integer[used].all() and not (
+        is_visible and (upper - lower)[used].max() > 1 and is_narrow(factors[used])
+    ):
         rises = np.abs(factors) * np.where(factors > 0, upper - point, point - lower).clip(max=1e9)
         j = int(rises.argmax())
         node.branch_on_variable(j, point[j] + np.sign(factors[j]) / 2)
+    elif is_narrow(factors[used]):
+        node.branch_on_rows(Decision(fails, None), Decision(holds, (function, most)))
     else:
-        most = edge - is_whole
-        node.branch_on_rows(Decision(fails, None), Decision(Row(-factors, -most), (function, most)))
+        return branch_on_largest(node, point, factors * integer)
     return True
+
+
+def branch_on_largest(node: Node, point: Floats, factors: Floats) -> bool:
+    """Of these factors of integer variables. Tells whether any was free."""
+    sizes = np.abs(factors) * (node.box[0] < node.box[1])
+    return branch_on_any(node, point, (sizes == sizes.max()) & (sizes > 0))
 
 
 def branch_on_any(node: Node, point: Floats, among: Flags) -> bool:

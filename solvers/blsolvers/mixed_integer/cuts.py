@@ -8,8 +8,6 @@ from blsolvers.problem import Floats, finite
 
 _MOST_CUTS = 2
 _LEAST_DEPTH = 0.02  # the distance by which a cut must pass the point
-_VISIBLE = 1e-5  # beside the row's terms
-_RANGE = 1e-6  # of a cut's factors
 _SAFETY = 1e-9
 
 
@@ -58,17 +56,3 @@ def intersection_cuts(
     lengths = np.linalg.norm(factors, axis=1)
     deepest = [k for k in np.argsort(lengths)[:_MOST_CUTS] if lengths[k] * _LEAST_DEPTH < 1]
     return [Row(factors[k], float(factors[k] @ point) + 1) for k in deepest]
-
-
-def tidied(row: Row, point: Floats, box: Floats) -> Row | None:
-    """Scaled, and with tiny factors moved into the limit. None unless SCIP will see `point` break it."""
-    largest = np.abs(row.factors).max() or 1.0
-    size = min(max(1.0, _RANGE * largest), largest)
-    factors, least = row.factors / size, row.least / size
-    if (tiny := np.flatnonzero((np.abs(factors) < _RANGE) & (factors != 0))).size:
-        most = np.where(factors[tiny] > 0, box[1, tiny], box[0, tiny])
-        is_rounding = np.abs(factors[tiny]) < 1e-13
-        least -= factors[tiny] @ np.where(np.isinf(most) & is_rounding, point[tiny], most)
-        factors[tiny] = 0.0
-    is_visible = least - factors @ point > 0.1 * _VISIBLE * max(abs(least), 1.0)
-    return Row(factors, float(least)) if is_visible and abs(least) < 1 / _SAFETY else None

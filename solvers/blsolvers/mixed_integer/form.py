@@ -162,14 +162,20 @@ def _typical(costs: Floats) -> float:
 
 def _scaled(milp: Milp) -> tuple[Milp, Floats, float]:
     """With the units of the variables and of the objective."""
-    units, row_units = typical_sizes(milp.matrix, milp.bounds, milp.integer)
-    widths = milp.bounds.upper - milp.bounds.lower  # a margin must be small beside them
-    units = np.where(milp.integer | ~(widths < units), units, power_of_two(widths))
-    matrix = sparse.diags_array(1 / row_units) @ _times_columns(milp.matrix, units)
-    unit = _typical(milp.costs * units)
     lower, upper, row_lower, row_upper = milp.bounds
-    bounds = Bounds(lower / units, upper / units, row_lower / row_units, row_upper / row_units)
-    return Milp(milp.costs * units / unit, sparse.csr_array(matrix), bounds, milp.integer), units, unit
+    # Too large a unit hides a variable's values in the tolerances, so big-Ms alone must not set one.
+    alone = typical_sizes(
+        _times_columns(milp.matrix, (~milp.integer).astype(float)), milp.bounds, milp.integer
+    )[0]
+    units = np.minimum(typical_sizes(milp.matrix, milp.bounds, milp.integer)[0], np.maximum(alone, 1.0))
+    is_narrow = ~milp.integer & (upper - lower < units)  # a margin must be small beside the range
+    units = np.where(is_narrow, power_of_two(upper - lower), units)
+    matrix, unit = _times_columns(milp.matrix, units), _typical(milp.costs * units)
+    bounds = Bounds(lower / units, upper / units, row_lower, row_upper)
+    row_units = typical_sizes(matrix, bounds, units > 0)[1]
+    bounds = bounds._replace(row_lower=row_lower / row_units, row_upper=row_upper / row_units)
+    matrix = sparse.csr_array(sparse.diags_array(1 / row_units) @ matrix)
+    return Milp(milp.costs * units / unit, matrix, bounds, milp.integer), units, unit
 
 
 def _follower(level: Milp, columns: Ints, all_costs: Floats) -> LinearFollower:

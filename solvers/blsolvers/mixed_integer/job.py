@@ -12,7 +12,7 @@ from scipy import sparse
 from blsolvers.backends.scip import Ending, Send
 from blsolvers.backends.scip_tree import Tree
 from blsolvers.mixed_integer.incumbent import Incumbent
-from blsolvers.mixed_integer.master import floor_of, with_rows
+from blsolvers.mixed_integer.master import has_no_limit, with_rows
 from blsolvers.mixed_integer.neighbourhoods import Neighbourhoods
 from blsolvers.mixed_integer.referee import Referee
 from blsolvers.mixed_integer.responses import Responses
@@ -23,6 +23,7 @@ from blsolvers.problem import Budget, Floats, OutOfTime
 _SECONDS_BETWEEN_REPORTS = 0.1
 _FEASIBILITY, _WITH_MARGINS = 1e-7, 1e-8
 _NEIGHBOURHOODS_IN_A_SHARE, _SET_UP_VISITS = 2, 10
+_FLOOR, _MOST_FLOORS = 100.0, 4  # times the best value's size
 _MOST_SHARES = 10  # for neighbourhoods that keep gaining
 
 
@@ -71,13 +72,19 @@ class _Grower:
         form, separator = self._form, self._job.separator
         milp = with_rows(separator.master, dominance)
         feasibility = _WITH_MARGINS if form.has_continuous_linking else _FEASIBILITY
-        tree = Tree(milp, form.is_linking, floor_of(milp, self._work.budget), feasibility)
+        # SCIP cannot branch on a ray, so the objective levels off. Too far down, its relaxations would fail.
+        size = max(abs(self._best.value) if math.isfinite(self._best.value) else 1.0, 1.0)
+        floor = -_FLOOR * size if has_no_limit(milp, self._work.budget) else -math.inf
+        tree = Tree(milp, form.is_linking, floor, feasibility)
         return tree, Referee(tree, separator, self._responses, self._best, self._tell)
 
     def _bound(self) -> Ending:
-        tree, self._referee = self._planted(self._job.separator.dominance)
         work, seed = self._job.shares * self._work.share, self._job.seed
-        ending = self._referee.grow(work, seed)
+        for _ in range(_MOST_FLOORS):
+            tree, self._referee = self._planted(self._job.separator.dominance)
+            if (ending := self._referee.grow(work, seed)) is not Ending.UNBOUNDED:  # a point below the floor
+                break
+        assert self._referee is not None
         if self._referee.bound == math.inf:  # there is no point to confirm, so a second run must agree
             tree.do_without_presolving()
             ending = self._referee.grow(work, seed + 1)

@@ -1,6 +1,5 @@
 """The programme whose tree SCIP grows: the relaxation, less what interdiction cuts make needless."""
 
-import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -9,9 +8,7 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import descent_ray
 from blsolvers.mixed_integer.form import Form, LinearFollower
-from blsolvers.problem import Bounds, Budget, finite
-
-_FLOOR = 1e5  # times the objective's size
+from blsolvers.problem import Bounds, Budget
 
 
 def with_values_alone(form: Form, followers: Iterable[LinearFollower]) -> Milp:
@@ -41,10 +38,6 @@ def with_rows(milp: Milp, rows: sparse.csr_array) -> Milp:
     return milp._replace(matrix=sparse.vstack([milp.matrix, rows], format="csr"), bounds=bounds)
 
 
-def floor_of(milp: Milp, budget: Budget) -> float:
-    """Where the relaxation has no limit, a far value to level it off at. SCIP cannot branch on a ray."""
+def has_no_limit(milp: Milp, budget: Budget) -> bool:
     is_open = np.isinf(np.where(milp.costs > 0, *milp.bounds[:2])) & (milp.costs != 0)
-    if not is_open.any() or descent_ray(milp, budget) is None:
-        return -math.inf
-    ends = np.abs(finite(np.concatenate(milp.bounds)))
-    return float(-_FLOOR * np.abs(milp.costs).sum() * max(np.median(np.r_[ends[ends > 0], 1.0]), 1.0))
+    return bool(is_open.any()) and descent_ray(milp, budget) is not None

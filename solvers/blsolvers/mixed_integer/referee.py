@@ -12,7 +12,7 @@ import numpy as np
 from blsolvers.backends.scip import Ending
 from blsolvers.backends.scip_node import MARGINS, Node
 from blsolvers.backends.scip_tree import Tree
-from blsolvers.mixed_integer.branching import branch_on_any, branch_out_of
+from blsolvers.mixed_integer.branching import branch_on_any, branch_on_largest, branch_out_of
 from blsolvers.mixed_integer.free_sets import FreeSet
 from blsolvers.mixed_integer.incumbent import Incumbent
 from blsolvers.mixed_integer.responses import NoBestAnswer, Responses
@@ -102,6 +102,9 @@ class Referee:
             return
         point = form.rounded(inside)
         if np.abs(inside - point)[integer].max(initial=0.0) > _WHOLE and branch_on_any(node, inside, integer):
+            return
+        broken = separator.wide_rows.broken(np.where(integer, point, inside))
+        if any(branch_on_largest(node, inside, row.factors * integer) for row in broken):
             return
         refutations = self._refutations(point)
         if form.relaxation.costs @ inside >= self._best.value - 0.5 * tolerance:

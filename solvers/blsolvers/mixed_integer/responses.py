@@ -72,9 +72,8 @@ class Responses:
             lower, upper, np.r_[milp.bounds.row_lower, most - np.inf], np.r_[milp.bounds.row_upper, most]
         )
         self.work.count_solve()
-        found = solve_milp(
-            milp._replace(matrix=sparse.vstack([milp.matrix, costs]), bounds=bounds), self.work.budget
-        )
+        tied = milp._replace(matrix=sparse.vstack([milp.matrix, costs]), bounds=bounds)
+        found = solve_milp(tied, self.work.budget, for_proof=True)
         return (
             np.inf if found.reply is Reply.INFEASIBLE else found.bound,
             found.point if found.solved else None,

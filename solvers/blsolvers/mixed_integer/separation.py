@@ -6,13 +6,15 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.scip_node import Node, Row
-from blsolvers.mixed_integer.cuts import big_m_cuts, intersection_cuts, last_conditions, tidied
+from blsolvers.backends.tightening import with_small_big_ms
+from blsolvers.mixed_integer.cuts import big_m_cuts, intersection_cuts, last_conditions
 from blsolvers.mixed_integer.dominance import dominance_rows
 from blsolvers.mixed_integer.form import Form
 from blsolvers.mixed_integer.free_sets import FreeSet, Functions, Pool
 from blsolvers.mixed_integer.improvements import Improvements
 from blsolvers.mixed_integer.interdiction import interdiction_of
 from blsolvers.mixed_integer.master import with_values_alone
+from blsolvers.mixed_integer.wide_rows import WideRows, as_cut
 from blsolvers.problem import Floats
 
 
@@ -34,9 +36,9 @@ class Separator:
         for k in self._pooled:
             for free in self._improvements[k].of_unit_moves():
                 self._pool.add(free)
-        self.master = with_values_alone(form, (choosy[k] for k in opposed))
+        self.wide_rows = WideRows(with_small_big_ms(with_values_alone(form, (choosy[k] for k in opposed))))
+        self.master = self.wide_rows.narrowed
         self._box = np.array(self.master.bounds[:2])
-        self._is_zero = ~self._box.any(axis=0)
 
     @cached_property
     def dominance(self) -> sparse.csr_array:
@@ -68,11 +70,11 @@ class Separator:
         point = node.point
         for k in self.games.keys() & self._latest.keys():
             row = self.games[k].cut(point, self._latest[k], is_fresh)
-            row.factors[self._is_zero] = 0.0
-            if cut := tidied(row, point, self._box):
+            if cut := as_cut(row, point, self._box):
                 node.cut(cut, is_global=True)
-        for row in self._from_pool(node, may_intersect) if self._pooled else ():
-            if cut := tidied(row, point, node.box):
+        from_pool = self._from_pool(node, may_intersect) if self._pooled else []
+        for row in (*from_pool, *self.wide_rows.broken(point)):
+            if cut := as_cut(row, point, node.box):
                 node.cut(cut)
         return node.result is not None
 

@@ -67,7 +67,7 @@ class Trees(Workers):
     def _bound(self, value: float, is_approached: bool = False) -> LowerBound:
         form = self._form
         if math.isinf(value):
-            return LowerBound(value)
+            return LowerBound(float(value))
         return LowerBound(form.objective(value), form.objective_unit * form.tolerance(value), is_approached)
 
     def _grow(self, task: Branch | Polish, budget: Budget) -> Outcome:
