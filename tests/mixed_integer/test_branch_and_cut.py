@@ -50,6 +50,7 @@ def test_more_random_models_agree_with_enumeration():
         pytest.param(172, 0, id="a limit that cancels to -2e-16"),
         pytest.param(3297, 7, id="dust in a limit sets the row's scale"),
         pytest.param(4248, 7, id="a row that only rounding can break"),
+        pytest.param(12099, 7, id="a big-M that would shrink to 1e-11"),
         pytest.param(934, 2, id="HiGHS crashes on dust"),
         pytest.param(6036, 7, id="HiGHS crashes on rows in wide units"),
         pytest.param(262, 0, id="presolving circles"),

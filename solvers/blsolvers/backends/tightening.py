@@ -28,10 +28,10 @@ def with_small_big_ms(milp: Milp) -> Milp:
     with np.errstate(invalid="ignore"):
         terms = entries * np.where(entries > 0, upper[column], lower[column])
         excess = totals(row, terms, sign.size) - limit
-        # A row that only rounding can break holds everywhere, and must not be blown up until it does not.
-        enough = (
-            2 * (excess * (excess > milp.rounding + ROUNDING * totals(row, np.abs(terms), sign.size)))[row]
-        )
+        # A row that only rounding can break holds everywhere. Nor may a factor sink below the tolerances.
+        is_felt = excess > milp.rounding + ROUNDING * totals(row, np.abs(terms), sign.size)
+        others = totals(row, np.where(milp.integer[column], 0.0, np.abs(terms)), sign.size)
+        enough = 2 * np.where(is_felt, np.maximum(excess, others / _NEEDLESS), 0.0)[row]
     return _cut_down(milp, enough, _NEEDLESS * enough)
 
 
