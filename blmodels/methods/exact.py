@@ -75,11 +75,13 @@ class ExactMethod(Method):
     def solve(self) -> Result:
         levels, problem, chosen = self.translation.levels, self.translation.problem, _chosen(self.options)
         with refusing(_REFUSAL):
-            is_mixed = has_integer_followers(levels)
-            (require_mixed_integer_linear if is_mixed else require_provable_followers)(self.translation)
+            if has_integer_followers(levels):
+                require_mixed_integer_linear(self.translation)
+            else:
+                require_provable_followers(self.translation)
         # Implied bounds are only as exact as the solver that found them, so they serve the search alone.
         (lower, upper), rng = box_of(levels.leader.variables), np.random.default_rng(self.seed)
-        if is_mixed:
+        if problem.is_mixed_integer_linear:
             return self._by_branch_and_cut(replace(problem, lower=lower, upper=upper), chosen, rng)
         own = OwnSolver(levels.leader.block, chosen) if chosen.solver else None
         gaps = iter([math.inf] if own else [])  # before the user's own solver, the first good point will do
@@ -110,11 +112,8 @@ class ExactMethod(Method):
         if bound.value == math.inf:
             return replace(result, status=Status.INFEASIBLE, stopped_by=StoppedBy.CONVERGED)
         result = with_bound(result, bound, sign)
-        if (
-            result.ok
-            and result.objective is not None
-            and bound.is_met_by(sign * result.objective, chosen.gap)
-        ):
+        objective = sign * result.objective if result.ok and result.objective is not None else math.inf
+        if result.ok and bound.is_met_by(objective, chosen.gap):
             return _as_optimal(result)
         if result.status is Status.UNBOUNDED or bound.is_approached:
             return result

@@ -24,10 +24,13 @@ def shared_process():
         yield
 
 
-def faults(seeds, decades):
+def faults(seeds, decades, penalty=0):
     found = {}
     for seed in seeds:
         model, factor = as_model(lattice := drawn(seed), seed, decades)
+        if penalty:
+            model.shortage = pyo.Var(range(12), bounds=(0, 1))
+            model.cost.expr += factor * penalty * sum(model.shortage.values())
         found[seed] = disagreement(bl.solve(model, method="exact", seed=seed), factor, enumerated(lattice))
     return {seed: fault for seed, fault in found.items() if fault}
 
@@ -37,6 +40,10 @@ def test_random_models_agree_with_enumeration(first, decades):
     known = [enumerated(drawn(seed)) for seed in range(first, first + 60)]
     assert any(one.best == math.inf for one in known) and any(one.has_ties for one in known)
     assert not faults(range(first, first + 60), decades)
+
+
+def test_penalties_that_outnumber_the_other_costs_do_not_hide_them():
+    assert not faults(range(30), 0, penalty=1e9)
 
 
 @pytest.mark.slow

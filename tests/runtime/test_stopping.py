@@ -32,7 +32,7 @@ posix = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals"
 def interrupt_after(solves):
     def progress(now):
         if now.follower_solves >= solves:
-            raise KeyboardInterrupt
+            raise KeyboardInterrupt("enough")
 
     return progress
 

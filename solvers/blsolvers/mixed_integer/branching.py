@@ -29,17 +29,16 @@ def branch_out_of(
         node.branch_on_rows(Decision(cut, None))
         return True
     used, most = (factors != 0) & (lower < upper), edge - is_whole
-    fails, holds = (
-        narrowed(row, node.box) for row in (Row(factors, edge, not is_whole), Row(-factors, -most))
-    )
     is_visible = is_whole and gaps[k] > _VISIBLE * max(abs(edge), 1.0)
-    if integer[used].all() and not (
-        is_visible and (upper - lower)[used].max() > 1 and is_narrow(factors[used])
-    ):
+    is_safe, are_binary = is_narrow(factors[used]), (upper - lower)[used].max(initial=0.0) <= 1
+    if integer[used].all() and (are_binary or not (is_visible and is_safe)):
         rises = np.abs(factors) * np.where(factors > 0, upper - point, point - lower).clip(max=1e9)
-        j = int(rises.argmax())
+        if rises[j := int(rises.argmax())] <= 0:  # only rounding leaves the condition open
+            return False
         node.branch_on_variable(j, point[j] + np.sign(factors[j]) / 2)
-    elif is_narrow(factors[used]):
+    elif is_safe:
+        fails = narrowed(Row(factors, edge, is_strict=not is_whole), node.box)
+        holds = narrowed(Row(-factors, -most), node.box)
         node.branch_on_rows(Decision(fails, None), Decision(holds, (function, most)))
     else:
         return branch_on_largest(node, point, factors * integer)

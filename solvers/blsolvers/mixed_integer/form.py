@@ -18,6 +18,8 @@ from blsolvers.problem.tasks import GAP
 from blsolvers.problem.tolerance import NEAR
 
 _LEAST_SIZE = 1e-2  # of the objective, in typical costs: SCIP tells no finer
+_LEAST_COST = 1e-6
+_USUAL_SPREAD, _WIDEST_SPREAD = 1e3, 1e7  # of the median cost, over the least and over the unit
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +98,19 @@ class Form:
     def tolerance(self, value: float) -> float:
         """Values this near count as equal. Neither a constant nor a small unit widens it."""
         size = min(abs(value), abs(self.objective(value)) / self.objective_unit)
-        return GAP * float(max(size, min(1.0, 1 / self.objective_unit), _LEAST_SIZE))
+        return GAP * float(max(size, min(1.0, 1 / self.objective_unit), self._least_size))
+
+    @cached_property
+    def _least_size(self) -> float:
+        sizes = np.abs(self.relaxation.costs)
+        return float(_LEAST_SIZE * min(1.0, _USUAL_SPREAD * sizes[sizes > 0].min(initial=1.0)))
+
+    @cached_property
+    def unseen(self) -> float:
+        """By how much the costs that are lost in SCIP's tolerances can change the objective."""
+        sizes, (lower, upper) = np.abs(self.relaxation.costs), self.relaxation.bounds[:2]
+        is_lost = (sizes > 0) & (sizes < _LEAST_COST)
+        return float(sizes[is_lost] @ (upper - lower)[is_lost])
 
     def rounded(self, point: Floats) -> Floats:
         lower, upper = self.relaxation.bounds[:2]
@@ -157,16 +171,19 @@ def _times_columns(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_arra
 
 
 def _typical(costs: Floats) -> float:
-    return float(power_of_two(np.median(np.abs(costs[costs != 0])))) if costs.any() else 1.0
+    """The median, unless that is a penalty beside which the least cost would be lost in the tolerances."""
+    if not (sizes := np.abs(costs[costs != 0])).size:
+        return 1.0
+    median = np.median(sizes)
+    return float(power_of_two(np.clip(_USUAL_SPREAD * sizes.min(), median / _WIDEST_SPREAD, median)))
 
 
 def _scaled(milp: Milp) -> tuple[Milp, Floats, float]:
     """With the units of the variables and of the objective."""
     lower, upper, row_lower, row_upper = milp.bounds
     # Too large a unit hides a variable's values in the tolerances, so big-Ms alone must not set one.
-    alone = typical_sizes(
-        _times_columns(milp.matrix, (~milp.integer).astype(float)), milp.bounds, milp.integer
-    )[0]
+    continuous = _times_columns(milp.matrix, (~milp.integer).astype(float))
+    alone = typical_sizes(continuous, milp.bounds, milp.integer)[0]
     units = np.minimum(typical_sizes(milp.matrix, milp.bounds, milp.integer)[0], np.maximum(alone, 1.0))
     is_narrow = ~milp.integer & (upper - lower < units)  # a margin must be small beside the range
     units = np.where(is_narrow, power_of_two(upper - lower), units)

@@ -134,10 +134,8 @@ class Pool:
     @cached_property
     def _joined(self) -> tuple[list[bytes], FreeSet, Floats, Ints, Ints]:
         """The keys, all conditions, the values that are well within them, and each set's start and size."""
-        joined, sizes = (
-            in_sequence(self._sets.values()),
-            np.array([one.edge.size for one in self._sets.values()]),
-        )
+        joined = in_sequence(self._sets.values())
+        sizes = np.array([one.edge.size for one in self._sets.values()])
         depth = _DEEP * np.maximum(np.abs(joined.edge), 1.0)
         depth = np.where(self._functions.is_whole[joined.function], np.maximum(depth, _DEEP_IN_STEPS), depth)
         return list(self._sets), joined, joined.edge - depth, np.cumsum(sizes) - sizes, sizes

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.mixed_integer.form import Form, LinearFollower
-from blsolvers.mixed_integer.free_sets import FreeSet, Functions, Registered
+from blsolvers.mixed_integer.free_sets import FreeSet, Functions
 from blsolvers.problem import Floats
 from blsolvers.problem.arrays import in_sequence, selected
 
@@ -72,26 +72,23 @@ class Improvements:
     def _slopes(self, point: Floats) -> sparse.csr_array | None:
         """Of the answer in the continuous linking variables, if it is to stay on its active rows.
 
-        With those, one answer would refute only its nearest neighbours.
+        If it stood still, it would refute only its nearest neighbours.
         """
         follower, continuous = self._follower, ~self._form.relaxation.integer
         moved = follower.linking[continuous[follower.linking]]
         is_inside = np.minimum(point - self._box[0], self._box[1] - point) > _ACTIVE
         basic = follower.columns[(continuous & is_inside)[follower.columns]]
         room = follower.limits - follower.rows @ point
-        active = follower.rows[
-            np.flatnonzero(room <= _ACTIVE * np.maximum(abs(follower.rows) @ np.abs(point), 1))
-        ]
-        if not (
-            moved.size and 0 < active.shape[0] * (basic.size + moved.size) <= _LARGEST_POLICY and basic.size
-        ):
+        terms = np.maximum(abs(follower.rows) @ np.abs(point), 1.0)
+        active = follower.rows[np.flatnonzero(room <= _ACTIVE * terms)]
+        size = active.shape[0] * (basic.size + moved.size)
+        if not (moved.size and basic.size and 0 < size <= _LARGEST_POLICY):
             return None
         slopes = np.linalg.lstsq(active[:, basic].toarray(), -active[:, moved].toarray())[0]
         row, column = np.nonzero(np.abs(slopes) > _DUST)
-        shape = (point.size, point.size)
-        return (
-            sparse.csr_array((slopes[row, column], (basic[row], moved[column])), shape) if row.size else None
-        )
+        if not row.size:
+            return None
+        return sparse.csr_array((slopes[row, column], (basic[row], moved[column])), (point.size, point.size))
 
     def _of_policy(self, point: Floats, slopes: sparse.csr_array) -> tuple[FreeSet, FreeSet]:
         follower, functions = self._follower, self._functions
@@ -101,8 +98,7 @@ class Improvements:
         kept = np.flatnonzero(np.diff(rows.indptr))
         feasible = functions.at_most(functions.register(rows[kept]), (rows @ point + room)[kept])
         gain = _without_dust(sparse.csr_array(follower.costs[None, :]), slopes - sparse.eye_array(point.size))
-        registered: Registered = functions.register(gain)
-        return feasible, functions.below(registered, gain @ point)
+        return feasible, functions.below(functions.register(gain), gain @ point)
 
 
 def _without_dust(left: sparse.csr_array, right: sparse.csr_array) -> sparse.csr_array:

@@ -103,11 +103,8 @@ class _Grower:
             tree.restrict(*neighbourhoods.around(centre if best.point is None else best.point))
             ending = referee.grow(work.share / _NEIGHBOURHOODS_IN_A_SHARE, int(rng.integers(2**32)))
             is_exhausted = ending is Ending.FINISHED
-            if (
-                ending is Ending.TIME_LIMIT
-                or work.budget.runs_left <= 0
-                or (is_exhausted and neighbourhoods.are_everything)
-            ):
+            is_spent = ending is Ending.TIME_LIMIT or work.budget.runs_left <= 0
+            if is_spent or (is_exhausted and neighbourhoods.are_everything):
                 return ending
             neighbourhoods.adapt(is_exhausted)
             gained = work.done if best.value < before else gained

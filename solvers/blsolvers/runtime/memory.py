@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blsolvers.followers.feasibility import given_violations
+from blsolvers.followers.feasibility import given_violations, row_violations
 from blsolvers.problem import Answer, Floats, Problem, Reply
 from blsolvers.problem.tasks import Answers, Effort, Guess, Outcome, Task, Try
 
@@ -33,13 +33,12 @@ class Memory:
         sizes = (program.lower.size for program in self._programs.values())
         self._capacity = _MOST_NUMBERS // (1 + problem.lower.size + max(sizes, default=0))
 
+    def _key(self, k: int, x: Floats) -> _Key:
+        return k, (x[self._programs[k].linking] + 0.0).tobytes()
+
     def _keys(self, x: Floats) -> list[_Key]:
         """None for a follower with a broken row on x alone, whose variables need not be linking."""
-        return [
-            (k, (x[program.linking] + 0.0).tobytes())
-            for k, program in self._programs.items()
-            if not given_violations(program, x).any()
-        ]
+        return [self._key(k, x) for k, one in self._programs.items() if not given_violations(one, x).any()]
 
     def informed(self, task: Try) -> Try:
         known: list[Answer | None] = [None] * len(self._problem.followers)
@@ -71,8 +70,9 @@ class Memory:
         for k, program in self._programs.items() if outcome.learned else ():
             for row in outcome.learned[k]:
                 x, y = np.split(row, [self._problem.lower.size])
-                answer = Answer(Reply.SOLVED, y, program.objective(x, y))
-                self._entries.setdefault((k, (x[program.linking] + 0.0).tobytes()), _Entry(x, answer))
+                if not row_violations(program, x, y).any():  # a tree leaves out rows that fixing has decided
+                    answer = Answer(Reply.SOLVED, y, program.objective(x, y))
+                    self._entries.setdefault(self._key(k, x), _Entry(x, answer))
         while len(self._entries) > self._capacity:
             del self._entries[next(iter(self._entries))]
 

@@ -50,13 +50,7 @@ class Run:
                 with remembering_interrupts():
                     batch = next(search)
                     while not self.record.met_no_limit:
-                        try:
-                            outcomes = self._carry_out(batch)
-                        except (OutOfTime, KeyboardInterrupt) as stop:
-                            for outcome in stop.args:  # of the task that it cut short
-                                self.record.add(outcome)
-                            raise
-                        batch = search.send(outcomes)
+                        batch = search.send(self._keeping_partial_work(batch))
             except StopIteration:
                 pass
             except _OutOfRuns:
@@ -85,6 +79,15 @@ class Run:
     def _require_time(self) -> None:
         if time.monotonic() >= self._deadline:
             raise OutOfTime
+
+    def _keeping_partial_work(self, batch: Sequence[Task]) -> list[Outcome]:
+        """A task that is cut short may raise its outcome so far, which stays out of the journal."""
+        try:
+            return self._carry_out(batch)
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            if stop.args and isinstance(stop.args[0], Outcome):
+                self.record.add(stop.args[0])
+            raise
 
     def _carry_out(self, batch: Sequence[Task]) -> list[Outcome]:
         outcomes: list[Outcome] = []

@@ -64,11 +64,18 @@ class Trees(Workers):
         x = (self._form.rounded(found.point) * self._form.units)[: task.x.size]
         return replace(self._respond(Try(x), budget), bound=bound)
 
-    def _bound(self, value: float, is_approached: bool = False) -> LowerBound:
+    def _bound(self, value: float) -> LowerBound:
         form = self._form
         if math.isinf(value):
             return LowerBound(float(value))
-        return LowerBound(form.objective(value), form.objective_unit * form.tolerance(value), is_approached)
+        return LowerBound(form.objective(value), form.objective_unit * form.tolerance(value))
+
+    def _bound_of(self, report: Report) -> LowerBound:
+        unseen = self._form.unseen if math.isfinite(report.bound) else 0.0
+        bound = self._bound(report.bound - unseen)
+        return bound._replace(
+            is_approached=report.is_approached and unseen <= self._form.tolerance(report.bound)
+        )
 
     def _grow(self, task: Branch | Polish, budget: Budget) -> Outcome:
         form, last = self._form, Report(-math.inf, False, None, 0, [])
@@ -80,12 +87,12 @@ class Trees(Workers):
             for known, new in zip(news, report.news, strict=True):
                 known += new
             value = math.inf if report.best is None else float(form.relaxation.costs @ report.best)
-            self._tell(budget.used + report.runs, form.objective(value), self._bound(report.bound))
+            self._tell(budget.used + report.runs, form.objective(value), self._bound_of(report))
 
         budget.count_run()
         ending = run_apart(self._job(task, budget), budget.deadline - budget.reserve, receive)
         budget.used += last.runs
-        bound = NO_BOUND if ending is Ending.FAILED else self._bound(last.bound, last.is_approached)
+        bound = NO_BOUND if ending is Ending.FAILED else self._bound_of(last)
         outcome = Outcome(task.x, Reply.UNASKED)
         if ending is Ending.TIME_LIMIT:
             budget.deadline, budget.reserve = time.monotonic() + _GRACE_SECONDS, 0.0
@@ -125,7 +132,7 @@ class Trees(Workers):
             one if program.integer.any() else None
             for one, program in zip(answers, problem.programs, strict=True)
         )
-        if ending is not Ending.INTERRUPT and budget.runs_left >= len(answers):
+        if ending is not Ending.INTERRUPT and budget.runs_left >= known.count(None):
             try:
                 return self._evaluator.run(Try(x, (answers,), defend=True, known=known), budget), ending
             except OutOfTime:
