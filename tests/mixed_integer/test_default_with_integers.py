@@ -105,8 +105,8 @@ def test_an_interrupt_within_a_tree_keeps_its_point_and_bound():
     seen = []
 
     def progress(now):
-        seen.append(now)
-        if now.bound and now.objective < seen[0].objective and now.follower_solves > 5:
+        seen.extend([now] if now.objective else [])
+        if seen and now.bound and now.objective < seen[0].objective and now.follower_solves > 5:
             raise KeyboardInterrupt
 
     result = bl.solve(knapsack(60), method="exact", seed=1, progress=progress)

@@ -215,7 +215,9 @@ class DefaultSearch:
                     np.ptp([one.objective for one in (before, outcome, best)]) <= 0.01 * population.tolerance
                 )
                 self._is_rugged |= is_worse and not self._can_polish
-        if self._region.integer.any() and best.x.tobytes() not in self._climbed:
+        # Where a tree may settle the matter, it goes first: a climb costs hundreds of solves.
+        may_climb = self._region.integer.any() and not self._bounds.awaits_second_tree
+        if may_climb and best.x.tobytes() not in self._climbed:
             self._climbed.add(best.x.tobytes())
             summit = yield from climb(self._region, best, self._tried, self._trend, self._rng)
             population.offer(population.members.index(best), summit)

@@ -18,11 +18,15 @@ class Bounder:
         usual = _MIXED_INTEGER_TRIES if problem.is_mixed_integer_linear else _TRIES
         self._gap, self._bound, self._tries = gap, NO_BOUND, list(tries or usual)
         self._relaxed: Outcome | None = None
-        self.has_opened = False
+        self.has_opened, self._trees = False, 0
 
     @property
     def has_bound(self) -> bool:
         return bool(np.isfinite(self._bound.value))
+
+    @property
+    def awaits_second_tree(self) -> bool:
+        return self.has_opened and self._trees < 2 and bool(self._tries)
 
     def is_met_by(self, best: Outcome) -> bool:
         """Whether there is no more to find: nothing is better, or else nothing is feasible."""
@@ -34,10 +38,11 @@ class Bounder:
         )
 
     def opening(self, x: Floats, known: Outcome | None, rng: np.random.Generator) -> Steps[Outcome]:
-        """A plain trial for an early answer, the relaxation's point, and a first tree. The best of them."""
+        """The relaxation's point, x if nothing is feasible yet, and a first tree. The best of them."""
         self.has_opened = True
-        (best,) = [known] if known is not None and known.feasible else (yield [Try(x)])
-        best = min(best, (yield from self.relax(x)), key=rank)
+        best = min(filter(None, [known, (yield from self.relax(x))]), key=rank)
+        if not best.feasible:
+            best = min(best, *(yield [Try(x)]), key=rank)
         return min(best, (yield from self._branched(best, rng)) or best, key=rank)
 
     def relax(self, fallback: Floats) -> Steps[Outcome]:
@@ -54,6 +59,7 @@ class Bounder:
     def _branched(self, best: Outcome, rng: np.random.Generator) -> Steps[Outcome | None]:
         if not self.are_offered or not self._tries or self.is_met_by(best):
             return None
+        self._trees += 1
         starts, seed = (best.answers,) * best.feasible, int(rng.integers(2**32))
         (branched,) = yield [Branch(best.x, starts, seed, self._gap, self._tries.pop(0))]
         self._bound = self._bound.higher(branched.bound)
