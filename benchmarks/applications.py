@@ -46,6 +46,10 @@ def measured(row: Row, method: str, seed: int, seconds: float) -> Run:
     return Run(result, shortfall(result.objective if result.ok else None), near, peak / 1024)
 
 
+def keep_to_one_core() -> None:
+    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # SCIP's process shares the core
+
+
 def afresh(function, *arguments):
     """In a process of its own, so that the peak memory is this run's."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
@@ -72,7 +76,7 @@ def main() -> None:
     parser.add_argument("families", nargs="*", help="only these")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     options = parser.parse_args()
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # SCIP's process shares the core
+    keep_to_one_core()
     print(
         "| Model | Limit, s | By hand | `auto`: short by, % | Gap, % | Within 0.5% at, s "
         "| Ends by itself at, s | MB | `exact` proves in, s |"

@@ -3,11 +3,10 @@
 import argparse
 import json
 import math
-import os
 import time
 
 import blmodels as bl
-from benchmarks.applications import afresh, span
+from benchmarks.applications import afresh, keep_to_one_core, span
 from benchmarks.data import data_file
 
 # Fischetti, Ljubić, Monaci and Sinnl's seconds to a proof, with CPLEX on other hardware.
@@ -61,7 +60,7 @@ def main() -> None:
     parser.add_argument("names", nargs="*", help="only the instances whose names hold one of these")
     parser.add_argument("--seeds", type=int, nargs="+", default=[1, 2, 3])
     options = parser.parse_args()
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # SCIP's process shares the core
+    keep_to_one_core()
     print(
         "| Instance | Optimum | `auto` finds it at, s | Ends at, s | Gap, % "
         "| `exact` proves in, s | Published, s |"

@@ -1,11 +1,9 @@
 """The default search on generated models with large integer followers, or with many."""
 
-import os
-
 import pyomo.environ as pyo
 
 import blmodels as bl
-from benchmarks.applications import afresh
+from benchmarks.applications import afresh, keep_to_one_core
 from benchmarks.problems.integer_families import SIZES
 
 _SECONDS = 60
@@ -18,7 +16,7 @@ def measured(family, size: int) -> tuple[bl.Result, int]:
 
 
 def main() -> None:
-    os.sched_setaffinity(0, {min(os.sched_getaffinity(0))})  # SCIP's process shares the core
+    keep_to_one_core()
     print("| Model | Variables | Objective | Gap, % | Seconds |\n|---|---:|---:|---:|---:|")
     for family, sizes in SIZES.items():
         for size in sizes:

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
-from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply, finite
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Reply, finite
 from blsolvers.problem.compiled import Matrix, entry_rows
 
 TOLERANCE = 1e-9
@@ -50,6 +50,22 @@ class Milp(NamedTuple):
     @classmethod
     def linear(cls, costs: Floats, matrix: Matrix, bounds: Bounds, sizes: Floats | None = None) -> Self:
         return cls(costs, matrix, bounds, np.zeros(costs.size, dtype=bool), sizes)
+
+    @property
+    def row_rounding(self) -> Floats:
+        return self.rounding + np.zeros(self.bounds.row_lower.size)
+
+    def only_rows(self, chosen: Ints | slice) -> Self:
+        lower, upper, row_lower, row_upper = self.bounds
+        bounds = Bounds(lower, upper, row_lower[chosen], row_upper[chosen])
+        return self._replace(matrix=self.matrix[chosen], bounds=bounds, rounding=self.row_rounding[chosen])
+
+    def with_rows(self, rows: Matrix, least: Floats | float, most: Floats | float) -> Self:
+        """After its own. Their limits are exact."""
+        zeros, (lower, upper, row_lower, row_upper) = np.zeros(rows.shape[0]), self.bounds
+        bounds = Bounds(lower, upper, np.r_[row_lower, zeros + least], np.r_[row_upper, zeros + most])
+        matrix = sparse.vstack([self.matrix, sparse.csr_array(rows)], format="csr")
+        return self._replace(matrix=matrix, bounds=bounds, rounding=np.r_[self.row_rounding, zeros])
 
 
 @dataclass(frozen=True, eq=False)

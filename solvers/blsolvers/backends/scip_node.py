@@ -102,7 +102,7 @@ class Node:
     def prune(self) -> None:
         self.result = Result.CUTOFF
 
-    def cut(self, row: Row, *, is_global: bool = False, is_forced: bool = True) -> None:
+    def cut(self, row: Row, *, is_global: bool = False) -> None:
         model, variables, used = self._model, self._columns.variables, np.flatnonzero(row.factors)
         if self.result == Result.CUTOFF:
             return
@@ -111,13 +111,13 @@ class Node:
         for j, factor in zip(used.tolist(), row.factors[used].tolist(), strict=True):
             model.addVarToRow(cut, variables[j], factor)
         model.flushRowExtensions(cut)
-        self.result = Result.CUTOFF if model.addCut(cut, is_forced) else Result.SEPARATED
+        self.result = Result.CUTOFF if model.addCut(cut, forcecut=True) else Result.SEPARATED
         if is_global:
             model.addPoolCut(cut)
         model.releaseRow(cut)
 
     def branch_on_variable(self, j: int, value: float) -> None:
-        """Below `value`, above it, and at it if it is whole."""
+        """Below `value`, which is not whole, and above it."""
         self._model.branchVarVal(self._columns.variables[j], value)
         self.result = Result.BRANCHED
 
@@ -136,9 +136,8 @@ class Node:
         """The relaxation's best point below the cut-off that keeps the strict rows by such a margin."""
         model, margin = self._model, self._columns.margin
         strict = [decision.row for decision in self.decisions if decision.row.is_strict]
-        point: Floats | None = self.point
         if all(row.margin(self.point) >= margins[0] for row in strict):
-            return point
+            return self.point
         for least in (one for one in margins if one <= margin.getUbLocal()):
             model.startDive()
             model.chgVarLbDive(margin, least)

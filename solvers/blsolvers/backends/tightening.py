@@ -8,7 +8,7 @@ from scipy import sparse
 
 from blsolvers.backends.highs import ROUNDING, Milp
 from blsolvers.backends.highs_scaling import typical_sizes
-from blsolvers.problem import Bounds, Floats
+from blsolvers.problem import Floats
 from blsolvers.problem.arrays import totals
 from blsolvers.problem.compiled import entry_rows
 
@@ -49,11 +49,7 @@ def without_big_m_rows(milp: Milp) -> Milp:
     is_big = is_open & (np.abs(milp.matrix.data) > SAFE_BIG_M * row_size[row])
     if not is_big.any():
         return milp
-    kept = np.setdiff1d(np.arange(row_size.size), row[is_big])
-    bounds = Bounds(lower, upper, *(limit[kept] for limit in milp.bounds[2:]))
-    return milp._replace(
-        matrix=milp.matrix[kept], bounds=bounds, rounding=(milp.rounding + 0 * row_size)[kept]
-    )
+    return milp.only_rows(np.setdiff1d(np.arange(row_size.size), row[is_big]))
 
 
 def has_wide_costs(milp: Milp) -> bool:
@@ -65,11 +61,8 @@ def has_wide_costs(milp: Milp) -> bool:
 def within_cutoff(milp: Milp, cutoff: float) -> Milp:
     """With the bounds that hold where the objective is at most `cutoff`, which leave a penalty no room."""
     bounds, (lower, upper) = milp.bounds, implied_bounds(milp)
-    costs = sparse.csr_array(milp.costs[None, :])
-    limits = Bounds(lower, upper, np.r_[bounds.row_lower, -np.inf], np.r_[bounds.row_upper, cutoff])
-    lower, upper = implied_bounds(
-        milp._replace(matrix=sparse.vstack([milp.matrix, costs], format="csr"), bounds=limits)
-    )
+    tighter = milp._replace(bounds=bounds._replace(lower=lower, upper=upper))
+    lower, upper = implied_bounds(tighter.with_rows(milp.costs[None, :], -np.inf, cutoff))
     # Only bounds that no best point is on, so that the duals stay those of the programme as it was.
     room = np.abs(upper - lower) + 1e-9 * np.maximum(np.abs(lower), np.abs(upper))
     lower = np.where(np.isfinite(room), np.fmax(bounds.lower, lower - room), bounds.lower)

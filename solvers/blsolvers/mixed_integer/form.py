@@ -143,7 +143,7 @@ def form_of(problem: Problem) -> Form:
 
     # A follower does not heed the leader's rows, so those cannot shorten its big-Ms.
     ends = np.cumsum([0, limits[0].size, *(one.row_lower.size for one in programs)])
-    levels = [with_small_big_ms(_rows(whole, slice(*pair))) for pair in itertools.pairwise(ends)]
+    levels = [with_small_big_ms(whole.only_rows(slice(*pair))) for pair in itertools.pairwise(ends)]
     row_lower, row_upper = (np.concatenate([one.bounds[side] for one in levels]) for side in (2, 3))
     matrix = sparse.vstack([one.matrix for one in levels], format="csr")
     whole, units, unit = _scaled(
@@ -152,16 +152,9 @@ def form_of(problem: Problem) -> Form:
 
     costs, followers = coefficients.objectives.linear.toarray()[0] * units, []
     for (y, _), start, end in zip(problem.places(), ends[1:], ends[2:], strict=False):
-        follower = _follower(_rows(whole, slice(start, end)), leaders + np.r_[y], costs)
+        follower = _follower(whole.only_rows(slice(start, end)), leaders + np.r_[y], costs)
         followers.append(_with_dominated_columns_fixed(follower, whole.bounds))
     return Form(whole, tuple(followers), leaders, int(ends[1]), units, unit, float(leader.constant[0]))
-
-
-def _rows(milp: Milp, rows: slice) -> Milp:
-    lower, upper, row_lower, row_upper = milp.bounds
-    return milp._replace(
-        matrix=milp.matrix[rows], bounds=Bounds(lower, upper, row_lower[rows], row_upper[rows])
-    )
 
 
 def _times_columns(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:

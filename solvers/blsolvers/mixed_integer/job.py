@@ -12,7 +12,7 @@ from scipy import sparse
 from blsolvers.backends.scip import Ending, Send
 from blsolvers.backends.scip_tree import Tree
 from blsolvers.mixed_integer.incumbent import Incumbent
-from blsolvers.mixed_integer.master import has_no_limit, with_rows
+from blsolvers.mixed_integer.master import has_no_limit
 from blsolvers.mixed_integer.neighbourhoods import Neighbourhoods
 from blsolvers.mixed_integer.referee import Referee
 from blsolvers.mixed_integer.responses import Responses
@@ -70,7 +70,7 @@ class _Grower:
 
     def _planted(self, dominance: sparse.csr_array) -> tuple[Tree, Referee]:
         form, separator = self._form, self._job.separator
-        milp = with_rows(separator.master, dominance)
+        milp = separator.master.with_rows(dominance, 0.0, math.inf)
         feasibility = _WITH_MARGINS if form.has_continuous_linking else _FEASIBILITY
         # SCIP cannot branch on a ray, so the objective levels off. Too far down, its relaxations would fail.
         size = max(abs(self._best.value) if math.isfinite(self._best.value) else 1.0, 1.0)

@@ -3,12 +3,11 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import descent_ray
 from blsolvers.mixed_integer.form import Form, LinearFollower
-from blsolvers.problem import Bounds, Budget
+from blsolvers.problem import Budget
 
 
 def with_values_alone(form: Form, followers: Iterable[LinearFollower]) -> Milp:
@@ -25,17 +24,8 @@ def with_values_alone(form: Form, followers: Iterable[LinearFollower]) -> Milp:
         worst = follower.costs[columns] @ lower[columns] / follower.costs[carrier]
         lower[columns], upper[columns], integer[columns], is_gone[columns] = 0.0, 0.0, False, 1.0
         lower[carrier], upper[carrier] = (worst, np.inf) if follower.costs[carrier] < 0 else (-np.inf, worst)
-    kept = np.flatnonzero(abs(milp.matrix) @ is_gone == 0)
-    return Milp(
-        milp.costs, milp.matrix[kept], Bounds(lower, upper, *(end[kept] for end in milp.bounds[2:])), integer
-    )
-
-
-def with_rows(milp: Milp, rows: sparse.csr_array) -> Milp:
-    """They must be at least 0."""
-    zeros, (lower, upper, row_lower, row_upper) = np.zeros(rows.shape[0]), milp.bounds
-    bounds = Bounds(lower, upper, np.r_[row_lower, zeros], np.r_[row_upper, zeros + np.inf])
-    return milp._replace(matrix=sparse.vstack([milp.matrix, rows], format="csr"), bounds=bounds)
+    rest = milp._replace(bounds=milp.bounds._replace(lower=lower, upper=upper), integer=integer)
+    return rest.only_rows(np.flatnonzero(abs(milp.matrix) @ is_gone == 0))
 
 
 def has_no_limit(milp: Milp, budget: Budget) -> bool:

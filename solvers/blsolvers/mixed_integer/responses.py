@@ -3,7 +3,6 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
@@ -68,11 +67,10 @@ class Responses:
         costs = np.array([follower.costs for follower in form.followers])
         most = costs @ answered + ROUNDING * np.abs(costs) @ np.abs(answered)
         lower, upper = (np.where(form.is_linking, answered, end) for end in milp.bounds[:2])
-        bounds = Bounds(
-            lower, upper, np.r_[milp.bounds.row_lower, most - np.inf], np.r_[milp.bounds.row_upper, most]
+        tied = milp._replace(bounds=milp.bounds._replace(lower=lower, upper=upper)).with_rows(
+            costs, -np.inf, most
         )
         self.work.count_solve()
-        tied = milp._replace(matrix=sparse.vstack([milp.matrix, costs]), bounds=bounds)
         found = solve_milp(tied, self.work.budget, for_proof=True)
         return (
             np.inf if found.reply is Reply.INFEASIBLE else found.bound,

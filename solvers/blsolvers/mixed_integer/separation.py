@@ -1,7 +1,5 @@
 """What is known of the followers' better answers, and the cuts that follow from it."""
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 
@@ -39,11 +37,8 @@ class Separator:
         self.wide_rows = WideRows(with_small_big_ms(with_values_alone(form, (choosy[k] for k in opposed))))
         self.master = self.wide_rows.narrowed
         self._box = np.array(self.master.bounds[:2])
-
-    @cached_property
-    def dominance(self) -> sparse.csr_array:
-        each = (dominance_rows(self.form, game) for game in self.games.values())
-        return sparse.vstack([sparse.csr_array((0, self.form.units.size)), *each], format="csr")
+        each = (dominance_rows(form, game) for game in self.games.values())
+        self.dominance = sparse.vstack([sparse.csr_array((0, form.units.size)), *each], format="csr")
 
     def learn(self, k: int, point: Floats, answered: Floats) -> FreeSet | None:
         """From follower k's best answer, which `answered` has in place of the one in `point`."""

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from blsolvers.backends.highs import ROUNDING, Milp
 from blsolvers.backends.scip_node import Row
-from blsolvers.problem import Bounds, Floats
+from blsolvers.problem import Floats
 from blsolvers.problem.compiled import entry_rows
 
 _WIDEST = 1e6  # the largest factor of a row, over its least
@@ -64,13 +64,9 @@ class WideRows:
 
         each = (narrowed(self._row(i), np.array([lower, upper])) for i in range(self._least.size))
         weaker = [(sparse.csr_array(one.factors[None, :]), one.least) for one in each if one.least > -np.inf]
-        kept = np.setdiff1d(np.arange(largest.size), wide)
-        limits = (
-            np.r_[row_lower[kept], [one for _, one in weaker]],
-            np.r_[row_upper[kept], [np.inf] * len(weaker)],
-        )
-        matrix = sparse.vstack([matrix[kept], *(one for one, _ in weaker)], format="csr")
-        self.narrowed = Milp(milp.costs, matrix, Bounds(lower, upper, *limits), milp.integer)
+        rows = sparse.vstack([matrix[:0], *(one for one, _ in weaker)], format="csr")
+        narrow = milp.only_rows(np.setdiff1d(np.arange(largest.size), wide))
+        self.narrowed = narrow.with_rows(rows, np.array([one for _, one in weaker]), np.inf)
 
     def _row(self, i: int) -> Row:
         return Row(self._rows[[i]].toarray()[0], float(self._least[i]))

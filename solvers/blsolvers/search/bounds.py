@@ -16,7 +16,7 @@ class Bounder:
     def __init__(self, problem: Problem, gap: float = GAP, tries: Sequence[float] | None = None) -> None:
         self.are_offered = problem.is_quadratic or problem.is_mixed_integer_linear
         usual = _MIXED_INTEGER_TRIES if problem.is_mixed_integer_linear else _TRIES
-        self._gap, self._bound, self._tries = gap, NO_BOUND, list(tries or usual)
+        self._gap, self._bound, self._tries = gap, NO_BOUND, tries or usual
         self._relaxed: Outcome | None = None
         self.has_opened, self._trees = False, 0
 
@@ -26,7 +26,7 @@ class Bounder:
 
     @property
     def awaits_second_tree(self) -> bool:
-        return self.has_opened and self._trees < 2 and bool(self._tries)
+        return self.has_opened and self._trees < min(2, len(self._tries))
 
     def is_met_by(self, best: Outcome) -> bool:
         """Whether there is no more to find: nothing is better, or else nothing is feasible."""
@@ -57,10 +57,10 @@ class Bounder:
             population.offer(population.by_rank()[-1], branched)
 
     def _branched(self, best: Outcome, rng: np.random.Generator) -> Steps[Outcome | None]:
-        if not self.are_offered or not self._tries or self.is_met_by(best):
+        if not self.are_offered or self._trees == len(self._tries) or self.is_met_by(best):
             return None
-        self._trees += 1
+        patience, self._trees = self._tries[self._trees], self._trees + 1
         starts, seed = (best.answers,) * best.feasible, int(rng.integers(2**32))
-        (branched,) = yield [Branch(best.x, starts, seed, self._gap, self._tries.pop(0))]
+        (branched,) = yield [Branch(best.x, starts, seed, self._gap, patience)]
         self._bound = self._bound.higher(branched.bound)
         return branched

@@ -56,7 +56,7 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
     )
     shown = np.concatenate([np.r_[choice.shown] for choice in choices])
     units = np.concatenate([choice.units for choice in choices])
-    rounding = np.concatenate([region.rounding + np.zeros(region.matrix.shape[0]) for region in regions])
+    rounding = np.concatenate([region.row_rounding for region in regions])
     best = latest = outcome
     is_linear = leader.is_linear_in(shown)
     for _ in range(int(min(1 if is_linear else MOST_ROUNDS, budget.runs_left))):
@@ -112,17 +112,12 @@ def _choices(problem: Problem, outcome: Outcome, flat: Container[int]) -> list[_
 def _best_answers(follower: int, program: Program, x: Floats, best: Answer, shown: slice) -> _Choices:
     milp = as_milp(program, x)
     costs = milp.costs / (np.abs(milp.costs).max(initial=0.0) or 1.0)
-    bounds = milp.bounds._replace(
-        row_lower=np.r_[milp.bounds.row_lower, -np.inf],
-        row_upper=np.r_[milp.bounds.row_upper, costs @ best.y],
-    )
 
     def answer(y: Floats) -> Answer | None:
         is_tie = ties_with(program, x, other := program.answer_at(x, y), best)
         return other if is_tie and not row_violations(program, x, y).any() else None
 
-    matrix, rounding = sparse.vstack([milp.matrix, costs[None, :]]), np.r_[milp.rounding, 0.0]
-    region = milp._replace(matrix=matrix, bounds=bounds, rounding=rounding)
+    region = milp.with_rows(costs[None, :], -np.inf, costs @ best.y)
     return _Choices(follower, region, shown, np.ones(costs.size), answer)
 
 
