@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
+from pyomo.core import value
 
 from blmodels.certify.certificate import Residual, failing
 from blmodels.certify.point import LevelRows, Point
@@ -31,6 +32,11 @@ def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual
         residuals += _domain(point.bounds[j], float(point.leeway[j]), point)
     for variable in fixed_outside_domain(rows.level.declared, point.tolerance):
         residuals += _domain(bounds_of(variable), 0.0, point)
+    for row in rows.level.vast_limits:  # it stands for none, but no point may pass it
+        number = value(row.body)
+        if (beyond := max(row.lower - number, number - row.upper)) > 0:
+            name = point.row_name(row, number < row.lower)
+            residuals.append(Residual(name, "feasibility", beyond, point.tolerance * abs(number)))
     return residuals
 
 

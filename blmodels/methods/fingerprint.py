@@ -3,7 +3,7 @@
 import hashlib
 
 from blmodels.model.digests import Digests
-from blmodels.model.rows import bounds_of, expression_of
+from blmodels.model.rows import declared_bounds, expression_of
 from blmodels.translate.kind import Bilevel
 
 
@@ -15,7 +15,7 @@ def fingerprint(levels: Bilevel) -> str:
     for level, variables, data, parts in stated:
         whole.update(data + ascii([objective.is_minimizing() for objective in level.objectives]).encode())
         for one in variables:
-            whole.update(digests.of(one) + ascii((bounds_of(one)[2:], one.is_integer())).encode())
+            whole.update(digests.of(one) + ascii((declared_bounds(one)[2:], one.is_integer())).encode())
         for part in parts:
             whole.update(digests.of(expression_of(part)))
     whole.update(ascii([constraint.name for constraint in levels.prices.values()]).encode())

@@ -10,6 +10,7 @@ from blmodels.io.text import FilePath
 from blmodels.methods.progress import ProgressOption
 from blmodels.methods.start import StartOption
 from blmodels.translate.pessimism import require_ties
+from blsolvers.problem.infinity import VAST
 from blsolvers.problem.tasks import GAP
 from blsolvers.runtime.workers import DaskClient, Team
 from blsolvers.search.deblp import Settings
@@ -64,7 +65,7 @@ class Exact:
 
 def require_big_m(big_m: float | None) -> None:
     if big_m is not None:
-        require_between("big_m", big_m, 1e-12, 1e15)
+        require_between("big_m", big_m, 1e-12, VAST)
 
 
 @dataclass(frozen=True)

@@ -23,6 +23,7 @@ from blmodels.translate.kkt_pyomo import Pair, new_block
 from blsolvers.backends.scip import Ending
 from blsolvers.exact.proof import Opinion
 from blsolvers.problem import Budget, finite
+from blsolvers.problem.infinity import INFINITY
 from blsolvers.problem.tasks import GAP, Outcome
 from blsolvers.single_level.kkt_layout import KKTLayout
 
@@ -105,7 +106,7 @@ class OwnSolver:
         bound = results.problem.lower_bound if sign > 0 else results.problem.upper_bound
         is_known = (
             isinstance(bound, int | float)
-            and abs(bound) < 1e20
+            and abs(bound) < INFINITY
             and ending in (Ending.FINISHED, Ending.TIME_LIMIT)
         )
         if not is_known and ending is not Ending.INFEASIBLE:

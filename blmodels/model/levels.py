@@ -12,6 +12,7 @@ from pyomo.core.base.component import ComponentData
 
 from blmodels.model.analysis import Degrees
 from blmodels.model.rows import Row, rows_of
+from blmodels.model.vast_limits import left_out, open_row, vast_bounds
 from blsolvers.problem import Floats
 
 
@@ -25,6 +26,7 @@ class Level:
     rows: list[Row] = field(default_factory=list)
     referenced: list[ComponentData] = field(default_factory=list)  # what its References point to
     prices: ComponentMap = field(default_factory=ComponentMap)  # DualOf variable -> its constraint here
+    _vast_rows: list[Row] = field(default_factory=list)
 
     @cached_property
     def name(self) -> str:
@@ -58,7 +60,14 @@ class Level:
 
     def write_rows(self) -> None:
         own = ComponentSet(self.variables)
-        self.rows = [row for constraint in self.constraints for row in rows_of(constraint, own.__contains__)]
+        rows = [row for constraint in self.constraints for row in rows_of(constraint, own.__contains__)]
+        self.rows = [open_row(row) for row in rows]
+        self._vast_rows = list(left_out(rows, self.rows))
+
+    @property
+    def vast_limits(self) -> list[Row]:
+        """The bounds and the rows' limits that the solvers are not given, since they stand for none."""
+        return [*vast_bounds(self.variables), *self._vast_rows]
 
 
 FollowerLevel = TypeVar("FollowerLevel", bound=Level, covariant=True)

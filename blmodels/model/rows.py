@@ -13,6 +13,7 @@ from pyomo.core.expr.relational_expr import RangedExpression
 from blmodels.errors import ModelError
 from blmodels.model.expressions import Expression, operation, variables_in
 from blsolvers.problem import Flags, Floats
+from blsolvers.problem.infinity import open_ended
 
 
 class Row(NamedTuple):
@@ -74,6 +75,12 @@ def _at_most(
 
 
 def bounds_of(variable: VarData) -> Row:
+    """Without those that stand for none."""
+    row = declared_bounds(variable)
+    return Row(variable, variable, *open_ended(row.lower, row.upper))
+
+
+def declared_bounds(variable: VarData) -> Row:
     if not (variable.is_continuous() or variable.is_integer()):
         raise ModelError(
             f"{variable.name} has the domain {variable.domain}, "

@@ -77,6 +77,8 @@ def _implied_bounds(levels: Levels[Level], budget: Budget) -> tuple[Floats, Floa
     fixed = [v for level in levels.all for v in level.declared if v.fixed]
     saved = [(variable, variable._lb, variable._ub) for variable in (*touched, *fixed)]
     try:
+        for variable in touched:  # a vast bound would imply others that are just short of vast
+            variable.bounds = bounds_of(variable)[2:]
         with LoggingIntercept(module="pyomo", level=logging.WARNING):
             for _ in range(_MOST_PASSES):
                 before = [variable.bounds for variable in touched]

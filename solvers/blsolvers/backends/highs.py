@@ -10,12 +10,12 @@ from scipy import sparse
 
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Reply, finite
-from blsolvers.problem.compiled import Matrix, entry_rows
+from blsolvers.problem.compiled import Matrix, entry_rows, with_entries
+from blsolvers.problem.infinity import INFINITY
 
 TOLERANCE = 1e-9
 ROUNDING = 1e-14  # of a row's terms
 _SMALLEST_ENTRY = 1e-9  # small_matrix_value
-_INFINITE = 1e20  # infinite_bound
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -55,6 +55,24 @@ class Milp(NamedTuple):
     def row_rounding(self) -> Floats:
         return self.rounding + np.zeros(self.bounds.row_lower.size)
 
+    @property
+    def units(self) -> tuple[Floats, Floats]:
+        """Of the variables and of the rows. What is left in a limit of terms that cancel sets none."""
+        if self.sizes is not None:
+            return self.sizes, largest_entries(self.matrix, self.sizes)
+        return typical_sizes(self.matrix, self.without_dust().bounds, self.integer)
+
+    def without_dust(self) -> Self:
+        """With 0 for a limit that is only rounding error. It would cut off points, or crash HiGHS."""
+        limits = (np.where(np.abs(limit) <= self.rounding, 0.0, limit) for limit in self.bounds[2:])
+        return self._replace(bounds=Bounds(*self.bounds[:2], *limits))
+
+    def broken_rows(self, point: Floats, share: float = ROUNDING, least: Floats | float = 0.0) -> Flags:
+        """By more than this share of their terms, in which no value counts for less than `least`."""
+        rows, terms = self.matrix @ point, abs(self.matrix) @ np.maximum(np.abs(point), least)
+        excess = np.maximum(self.bounds.row_lower - rows, rows - self.bounds.row_upper)
+        return excess > share * terms + self.rounding
+
     def only_rows(self, chosen: Ints | slice) -> Self:
         lower, upper, row_lower, row_upper = self.bounds
         bounds = Bounds(lower, upper, row_lower[chosen], row_upper[chosen])
@@ -76,24 +94,21 @@ class MilpSolution:
     bound: float = -math.inf  # no point is better, as far as HiGHS saw the whole programme
     duals: Floats = field(default_factory=lambda: np.empty(0))  # none with integer variables
     bound_duals: Floats = field(default_factory=lambda: np.empty(0))
+    is_rough: bool = False  # its rows hold only to HiGHS's tolerance, and could not be made to hold
 
     @property
     def solved(self) -> bool:
         return self.reply is Reply.SOLVED
 
 
-def run_highs(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
-    """What HiGHS says, unconfirmed. `milp.matrix` is a CSR array."""
-    matrix, (lower, upper, row_lower, row_upper) = milp.matrix, milp.bounds
-    if milp.sizes is None:
-        size, row_size = typical_sizes(matrix, milp.bounds, milp.integer)
-    else:
-        size, row_size = milp.sizes, largest_entries(matrix, milp.sizes)
+def run_highs(milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve: bool) -> MilpSolution:
+    """What HiGHS says, unconfirmed, in these units of the variables and the rows. The matrix is a CSR array."""
+    matrix, (lower, upper, row_lower, row_upper), (size, row_size) = milp.matrix, milp.bounds, units
     row = entry_rows(matrix)
     entries = matrix.data * size[matrix.indices] / row_size[row]
     unit = cost_size(milp.costs * size)
     costs = milp.costs * size / unit
-    scaled = sparse.csr_array((entries, matrix.indices, matrix.indptr), matrix.shape)
+    scaled = with_entries(matrix, entries)
     ends = Bounds(lower / size, upper / size, row_lower / row_size, row_upper / row_size)
     is_mixed = bool(milp.integer.any())
     options = {"presolve": "choose" if presolve else "off", "mip_max_nodes": milp.most_nodes}
@@ -110,7 +125,7 @@ def run_highs(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolut
     if highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit and highs.getSolution().value_valid:
         reply = Reply.SOLVED
     if reply is not Reply.SOLVED:
-        is_whole &= not (np.abs(finite(np.concatenate(ends))) >= _INFINITE).any()
+        is_whole &= not (np.abs(finite(np.concatenate(ends))) >= INFINITY).any()
         return MilpSolution(reply if is_whole else Reply.FAILED, np.clip(0.0, lower, upper))
     found, info = highs.getSolution(), highs.getInfo()
     point = np.array(found.col_value) * size + 0.0

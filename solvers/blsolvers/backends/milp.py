@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import ROUNDING, TOLERANCE, Milp, MilpSolution, run_highs
+from blsolvers.backends.highs import ROUNDING, TOLERANCE, Milp, MilpSolution
 from blsolvers.backends.highs_scaling import largest_entries
+from blsolvers.backends.refinement import refined_solution
 from blsolvers.backends.tightening import (
     LARGEST_BIG_M,
     SAFE_BIG_M,
@@ -21,7 +22,8 @@ from blsolvers.backends.tightening import (
     within_cutoff,
     without_big_m_rows,
 )
-from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply
+from blsolvers.problem import Bounds, Budget, Floats, Reply
+from blsolvers.problem.sharing import read_only
 
 _MOST_BRANCHES = 60
 
@@ -31,9 +33,9 @@ def solve_milp(milp: Milp, budget: Budget, *, for_proof: bool = False) -> MilpSo
 
     `for_proof` spends many more runs on a bound, where big-Ms would leave the solution without one.
     """
-    bounds = Bounds(*milp.bounds[:2], *(_without_dust(limit, milp.rounding) for limit in milp.bounds[2:]))
-    milp = milp._replace(matrix=sparse.csr_array(milp.matrix, copy=True), bounds=bounds)
-    milp.matrix.eliminate_zeros()
+    matrix = sparse.csr_array(milp.matrix, copy=True)
+    matrix.eliminate_zeros()
+    milp = milp._replace(matrix=read_only(matrix)).without_dust()
     numbers = np.concatenate([milp.costs, milp.matrix.data])
     if not np.isfinite(numbers).all() or np.isnan(np.concatenate(milp.bounds)).any():
         return _no_solution(milp, Reply.FAILED)
@@ -47,7 +49,7 @@ def descent_ray(milp: Milp, budget: Budget) -> Floats | None:
     cone = Bounds(lower, upper, np.r_[row_lower, -1.0], np.r_[row_upper, -1.0])
     rows = sparse.vstack([matrix, milp.costs[None, :]], format="csr")
     ray = _run(rays := Milp.linear(0 * milp.costs, rows, cone), budget).point.clip(lower, upper)
-    return None if _broken_rows(rays, ray, 1e3 * ROUNDING).any() else ray
+    return None if rays.broken_rows(ray, 1e3 * ROUNDING).any() else ray
 
 
 def least_violation(milp: Milp, budget: Budget) -> tuple[MilpSolution, bool]:
@@ -137,13 +139,13 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
     free = lower < upper
     point = np.where(free, 0.0, lower)
     is_decided = abs(milp.matrix) @ free == 0
-    if (lower > upper).any() or (_broken_rows(milp, point) & is_decided).any():
+    if (lower > upper).any() or (milp.broken_rows(point) & is_decided).any():
         return _no_solution(milp, Reply.INFEASIBLE)
     if free.all() and not is_decided.any():
-        return run_highs(milp, budget, presolve=presolve)
+        return refined_solution(milp, budget, presolve)
     rows, constant = np.flatnonzero(~is_decided), float(milp.costs @ point)
     shift, rounding = milp.matrix @ point, milp.rounding + ROUNDING * (abs(milp.matrix) @ np.abs(point))
-    limits = (_without_dust(limit - shift, rounding)[rows] for limit in (row_lower, row_upper))
+    limits = ((limit - shift)[rows] for limit in (row_lower, row_upper))
     sizes, start = (None if known is None else known[free] for known in (milp.sizes, milp.start))
     rest = Milp(
         milp.costs[free],
@@ -152,12 +154,13 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
         milp.integer[free],
         sizes,
         start,
-        most_nodes=milp.most_nodes,
-    )
+        rounding[rows],
+        milp.most_nodes,
+    ).without_dust()
     nothing = MilpSolution(Reply.SOLVED, lower[:0], 0, 0)
-    found = run_highs(rest, budget, presolve=presolve) if free.any() else nothing
+    found = refined_solution(rest, budget, presolve) if free.any() else nothing
     point[free] = found.point
-    whole = MilpSolution(found.reply, point, found.objective + constant, found.bound + constant)
+    whole = replace(found, point=point, objective=found.objective + constant, bound=found.bound + constant)
     if not found.solved or milp.integer.any():
         return whole
     duals = np.zeros(row_lower.size)
@@ -205,12 +208,12 @@ def _branch(
 def _made_whole(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution | None:
     lower, upper = milp.bounds[:2]
     point = np.clip(np.where(milp.integer, np.round(found.point), found.point), lower, upper) + 0.0
-    if not milp.integer.all() or _broken_rows(milp, point).any():
+    if not milp.integer.all() or milp.broken_rows(point).any():
         held = milp.bounds._replace(
             lower=np.where(milp.integer, point, lower), upper=np.where(milp.integer, point, upper)
         )
         rest = _run(milp._replace(bounds=held), budget)
-        if not rest.solved:
+        if not rest.solved or rest.is_rough:
             return None
         point = np.clip(rest.point, lower, upper)
     return MilpSolution(Reply.SOLVED, point, float(milp.costs @ point))
@@ -219,7 +222,7 @@ def _made_whole(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution
 def _split(milp: Milp, point: Floats) -> list[Milp]:
     lower, upper = milp.bounds[:2]
     whole = np.clip(np.where(milp.integer, np.round(point), point), lower, upper)
-    broken = _broken_rows(milp, whole)
+    broken = milp.broken_rows(whole)
     weight = broken @ abs(milp.matrix) if broken.any() else np.abs(milp.costs)
     blame = np.where(milp.integer & (lower < upper), weight * (np.abs(point - whole) + ROUNDING), 0.0)
     if not blame.any():
@@ -231,17 +234,6 @@ def _split(milp: Milp, point: Floats) -> list[Milp]:
             bounds.lower[j], bounds.upper[j] = least, most
             parts.append(milp._replace(bounds=bounds))
     return parts
-
-
-def _broken_rows(milp: Milp, point: Floats, share: float = ROUNDING) -> Flags:
-    rows, terms = milp.matrix @ point, abs(milp.matrix) @ np.abs(point)
-    excess = np.maximum(milp.bounds.row_lower - rows, rows - milp.bounds.row_upper)
-    return excess > share * terms + milp.rounding
-
-
-def _without_dust(limits: Floats, rounding: Floats | float) -> Floats:
-    """What is left of terms that cancel would set its row's scale, and so cut off points or crash HiGHS."""
-    return np.where(np.abs(limits) <= rounding, 0.0, limits)
 
 
 def _no_solution(milp: Milp, reply: Reply) -> MilpSolution:

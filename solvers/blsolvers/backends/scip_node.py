@@ -8,11 +8,11 @@ import numpy as np
 import pyscipopt as scip
 
 from blsolvers.problem.arrays import Flags, Floats, Ints
+from blsolvers.problem.infinity import INFINITY
 
 Result = scip.SCIP_RESULT
 # A strict row is closed in the relaxation, so that bounds hold. Points keep the widest margin that they can.
 MARGINS = (1e-5, 1e-7)
-_INFINITE = 1e19
 _LARGEST_CONE = 100_000  # entries of the active rows
 
 
@@ -85,7 +85,7 @@ class Node:
     def box(self) -> Floats:
         """The lower bounds, and the upper ones."""
         box = np.array([self._values(scip.Variable.getLbLocal), self._values(scip.Variable.getUbLocal)])
-        return np.where(np.abs(box) < _INFINITE, box, np.copysign(np.inf, box))
+        return np.where(np.abs(box) < 0.1 * INFINITY, box, np.copysign(np.inf, box))
 
     @cached_property
     def number(self) -> int:

@@ -10,7 +10,7 @@ from blsolvers.backends.highs import ROUNDING, Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.problem import Floats
 from blsolvers.problem.arrays import totals
-from blsolvers.problem.compiled import entry_rows
+from blsolvers.problem.compiled import entry_rows, with_entries
 
 _ROUNDS = 4
 _NEEDLESS = 1e3  # times what would do
@@ -95,8 +95,7 @@ def _cut_down(milp: Milp, wanted: Floats, beyond: Floats) -> Milp:
         row_lower=np.where(sign > 0, bounds.row_lower, -limit),
         row_upper=np.where(sign > 0, limit, bounds.row_upper),
     )
-    matrix = sparse.csr_array((sign[row] * smaller, column, matrix.indptr), shape=matrix.shape)
-    return milp._replace(matrix=matrix, bounds=bounds)
+    return milp._replace(matrix=with_entries(matrix, sign[row] * smaller), bounds=bounds)
 
 
 def implied_bounds(milp: Milp) -> tuple[Floats, Floats]:

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from blsolvers.problem import Floats
+from blsolvers.problem.infinity import VAST
 
 _HORIZON = 1e30
-_PAST_WHOLE_NUMBERS = 1e15  # solvers may fail beyond this
 _GROWTH = 1e3
 MOST_PROBES = 12
 
@@ -27,7 +27,7 @@ def falls_without_limit(objective: Callable[[float], float], first: float, step:
     for _ in range(MOST_PROBES if length else 0):
         value = objective(times * _GROWTH)
         if math.isnan(value):
-            return drop > 0 and times * length >= _PAST_WHOLE_NUMBERS
+            return drop > 0 and times * length >= VAST  # where solvers may fail
         if not latest - value > 0.99 * drop:
             return False
         latest, drop, times = value, latest - value, times * _GROWTH

@@ -9,6 +9,7 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.problem import Bounds, Budget, Floats, finite
+from blsolvers.problem.compiled import with_entries
 from blsolvers.problem.rows import Box, Misses, Rows
 
 _MOST_STEPS = 24
@@ -25,7 +26,7 @@ def nearby_point(rows: Rows, start: Floats, box: Box, budget: Budget | None = No
         if not (broken := misses.broken).any():
             return point, True
         slopes = rows.jacobian(point)
-        slopes = sparse.csr_array((finite(slopes.data), slopes.indices, slopes.indptr), slopes.shape)
+        slopes = with_entries(slopes, finite(slopes.data))
         width = np.minimum(box.upper - box.lower, 1e30 * unit)
         sizes = abs(slopes)
         in_reach = ~broken | (misses.excess <= 2 * (sizes @ width))

@@ -14,6 +14,7 @@ from blsolvers.backends.tightening import with_small_big_ms
 from blsolvers.mixed_integer.lattice import whole_multiplier
 from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem
 from blsolvers.problem.arrays import in_sequence, power_of_two
+from blsolvers.problem.sharing import Shared
 from blsolvers.problem.tasks import GAP
 from blsolvers.problem.tolerance import NEAR
 
@@ -23,7 +24,7 @@ _USUAL_SPREAD, _WIDEST_SPREAD = 1e3, 1e7  # of the median cost, over the least a
 
 
 @dataclass(frozen=True, eq=False)
-class LinearFollower:
+class LinearFollower(Shared):
     """Minimises `costs @ point` over its own `columns`, with `rows @ point <= limits`."""
 
     columns: Ints
@@ -49,7 +50,7 @@ class LinearFollower:
 
 
 @dataclass(frozen=True, eq=False)
-class Form:
+class Form(Shared):
     """In the variables x and then each follower's y, over their `units`."""
 
     relaxation: Milp

@@ -14,6 +14,7 @@ from blsolvers.problem.compiled import CachesStayBehind, Compiled, jacobian
 from blsolvers.problem.program import Program, is_linear
 from blsolvers.problem.quadratic import Coefficients
 from blsolvers.problem.relaxation import BoundedObjective
+from blsolvers.problem.sharing import Shared
 from blsolvers.problem.tolerance import Domain, RowsInDomain, SymbolicRows
 
 _LARGEST_POLISHED = 20_000  # variables of the followers; each costs Ipopt's single-level form about 50 kB
@@ -107,7 +108,7 @@ class SmoothLeader(CachesStayBehind):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class Problem(Shared):
     lower: Floats
     upper: Floats
     integer: Flags

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.problem.arrays import Floats, Ints
+from blsolvers.problem.sharing import read_only
 
 Matrix = Any  # a NumPy array, or a SciPy sparse array in a large problem
 T = TypeVar("T")
@@ -67,6 +68,11 @@ def entry_rows(matrix: sparse.csr_array) -> Ints:
     return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
 
 
+def with_entries(matrix: sparse.csr_array, entries: Floats) -> sparse.csr_array:
+    """The same pattern, as a copy: SciPy sorts a matrix's indices in place, which would scramble the other."""
+    return sparse.csr_array((entries, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+
+
 class CachesStayBehind:
     """Pickles without its cached properties, which hold solvers and buffers."""
 
@@ -109,7 +115,7 @@ class Compiled:
         self._vectors = len(vectors)
         self._shapes = [matrix.shape for matrix in matrices]
         self._patterns = [
-            (np.array(rows.row(), dtype=np.int32), np.array(rows.colind(), dtype=np.int32))
+            read_only((np.array(rows.row(), dtype=np.int32), np.array(rows.colind(), dtype=np.int32)))
             for rows in (by_rows if keep_sparse else [])
         ]
 

@@ -10,6 +10,7 @@ import numpy as np
 from blsolvers.problem.answer import Answer, Reply
 from blsolvers.problem.arrays import Flags, Floats, Ints, finite, power_of_two
 from blsolvers.problem.compiled import Buffered, CachesStayBehind, Compiled, Matrix, jacobian
+from blsolvers.problem.sharing import Shared
 from blsolvers.problem.tolerance import NEAR, Domain, SymbolicRows, sizes
 
 SOLVERS_TOLERANCE = 1e-6
@@ -77,7 +78,7 @@ class Norm(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Program(CachesStayBehind):
+class Program(Shared, CachesStayBehind):
     function: ca.Function  # (x, y) -> (f, g)
     lower: Floats
     upper: Floats

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from blsolvers.problem.arrays import Flags, Floats, Ints, selected, totals
 from blsolvers.problem.compiled import entry_rows
+from blsolvers.problem.sharing import Shared, read_only
 
 ONE = -1  # the place of the number 1, after the variables
 _CANCELLED = 1e-15
@@ -39,7 +40,7 @@ def row_products(left: sparse.csr_array, right: sparse.csr_array) -> Monomials:
 
 
 @dataclass(frozen=True, eq=False)
-class Quadratics:
+class Quadratics(Shared):
     """Some functions of one vector. The monomials are distinct and in order, with `first >= second`."""
 
     monomials: Monomials
@@ -68,15 +69,17 @@ class Quadratics:
         """All but the products, with the constant in a last column."""
         row, first, _, factor = self.monomials.where(self.monomials.second == ONE)
         functions, variables = self.shape
-        return sparse.csr_array((factor, (row, first % (variables + 1))), (functions, variables + 1))
+        return read_only(
+            sparse.csr_array((factor, (row, first % (variables + 1))), (functions, variables + 1))
+        )
 
     @cached_property
     def linear(self) -> sparse.csr_array:
-        return self.affine[:, :-1]
+        return read_only(self.affine[:, :-1])
 
     @cached_property
     def constant(self) -> Floats:
-        return self.affine[:, -1:].toarray().ravel()
+        return read_only(self.affine[:, -1:].toarray().ravel())
 
     @cached_property
     def products(self) -> Monomials:
@@ -109,7 +112,7 @@ class Quadratics:
         """Of their sum: for each variable a row, with the constant in a last column."""
         (_, first, second, factor), size = self.monomials, self.shape[1] + 1
         half = sparse.csr_array((factor, (first % size, second % size)), (size, size))
-        return (half + half.T).tocsr()[:-1]
+        return read_only((half + half.T).tocsr()[:-1])
 
     def rows(self, chosen: Ints) -> "Quadratics":
         """`chosen` is in ascending order."""

@@ -45,7 +45,9 @@ class Stack(NamedTuple):
         for rows, places in self.parts:
             own = rows.jacobian(point[places])
             blocks.append(
-                sparse.csr_array((own.data, places[own.indices], own.indptr), (own.shape[0], point.size))
+                sparse.csr_array(
+                    (own.data, places[own.indices], own.indptr), (own.shape[0], point.size), copy=True
+                )
             )
         return sparse.vstack(blocks, format="csr")
 

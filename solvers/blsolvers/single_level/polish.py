@@ -128,6 +128,8 @@ def _roundings(problem: Problem, x: Floats) -> Iterator[Floats]:
 
 def _value_cuts(problem: Problem, proposal: Proposal, outcome: Outcome) -> list[ValueCut]:
     """The answers that followers gave instead of the proposed ones, where their conditions allow both."""
+    if not outcome.answers:  # a game without an equilibrium has none
+        return []
     return [
         ValueCut(i, outcome.x, answer)
         for i, (follower, answer) in enumerate(zip(problem.followers, outcome.answers, strict=True))

@@ -9,7 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs import TOLERANCE, Milp
-from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.milp import descent_ray, solve_milp
 from blsolvers.problem import Budget, Flags, Floats, Reply
 
@@ -41,8 +40,7 @@ class TieSet:
 
     @cached_property
     def sizes(self) -> Floats:
-        typical, _ = typical_sizes(self.region.matrix, self.region.bounds, self.region.integer)
-        return np.maximum(np.abs(self.point), typical)
+        return np.maximum(np.abs(self.point), self.region.units[0])
 
     @property
     def is_open(self) -> Flags:
@@ -101,7 +99,8 @@ class TieSet:
             moved = [still & (np.abs(end.point - self.point) > _MOVED * self.sizes) for end in ends]
             met += [end.point for end, flags in zip(ends, moved, strict=True) if flags.any()]
             if not np.any(moved):
-                return (self._holding(still) if all(end.is_proved for end in ends) else self), met
+                has_no_width = all(end.is_proved and not end.is_limitless for end in ends)
+                return (self._holding(still) if has_no_width else self), met
             still &= ~np.any(moved, axis=0)
         return self, met
 

@@ -13,7 +13,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from blsolvers.problem import Flags, Floats, Ints
 from blsolvers.problem.arrays import in_sequence, power_of_two, totals
-from blsolvers.problem.compiled import entry_rows
+from blsolvers.problem.compiled import entry_rows, with_entries
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import ONE, Monomials, Quadratics, row_products
 from blsolvers.single_level.qpcc.form import LEADER, Qpcc, Rows
@@ -151,7 +151,7 @@ class _LeastSquares:
 
 def _column_sizes(matrix: sparse.csr_array) -> Floats:
     """Curtis and Reid's scaling. It does not depend on the units, which could ruin the normal equations."""
-    pattern = sparse.csr_array((np.ones(matrix.nnz), matrix.indices, matrix.indptr), matrix.shape)
+    pattern = with_entries(matrix, np.ones(matrix.nnz))
     row = entry_rows(matrix)
     logs, lengths = np.log(np.abs(matrix.data)), np.diff(matrix.indptr)
     above_mean = logs - (totals(row, logs, lengths.size) / lengths)[row]

@@ -13,6 +13,7 @@ from blsolvers.problem.arrays import selected
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import ONE, Monomials, Quadratics
+from blsolvers.problem.sharing import Shared
 
 LEADER = -1  # in place of a block
 
@@ -53,7 +54,7 @@ class Blocks(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Qpcc:
+class Qpcc(Shared):
     columns: Columns
     rows: Rows
     matrix: sparse.csr_array

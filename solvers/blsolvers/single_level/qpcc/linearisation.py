@@ -14,6 +14,7 @@ from blsolvers.backends.highs import Milp
 from blsolvers.problem import Bounds, Flags, Floats, Ints
 from blsolvers.problem.arrays import power_of_two
 from blsolvers.problem.quadratic import ONE, Monomials, Quadratics
+from blsolvers.problem.sharing import Shared
 from blsolvers.single_level.qpcc.form import Qpcc
 
 
@@ -26,7 +27,7 @@ class Ranges(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class MixedProgram:
+class MixedProgram(Shared):
     """Its columns and rows begin with the form's."""
 
     matrix: sparse.csr_array
@@ -46,13 +47,11 @@ class MixedProgram:
         return not self.open_pairs.size and bool(self.leader.is_linear.all())
 
     def with_columns(self, lower: Floats, upper: Floats, integer: bool) -> tuple["MixedProgram", Ints]:
-        (rows, before), bounds = self.matrix.shape, self.bounds
+        before, bounds = self.matrix.shape[1], self.bounds
         size = before + lower.size
         wider = replace(
             self,
-            matrix=sparse.csr_array(
-                (self.matrix.data, self.matrix.indices, self.matrix.indptr), (rows, size)
-            ),
+            matrix=_widened(self.matrix, size),
             bounds=bounds._replace(lower=np.r_[bounds.lower, lower], upper=np.r_[bounds.upper, upper]),
             integer=np.r_[self.integer, np.full(lower.size, integer)],
             leader=replace(self.leader, shape=(self.leader.shape[0], size)),
@@ -63,9 +62,7 @@ class MixedProgram:
         self, lower: Floats | float, matrix: sparse.csr_array, upper: Floats | float
     ) -> "MixedProgram":
         """Each is scaled. One with an infinite number in it says nothing, and is left out."""
-        matrix = sparse.csr_array(
-            (matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], self.integer.size)
-        )
+        matrix = _widened(matrix, self.integer.size)
         matrix.eliminate_zeros()
         size = abs(matrix).max(axis=1).toarray().ravel()
         lower, upper = (np.broadcast_to(end, size.shape) for end in (lower, upper))
@@ -86,6 +83,12 @@ class MixedProgram:
         factors = np.concatenate([np.broadcast_to(factor, count) for factor, _ in terms])
         places = np.tile(np.arange(count), len(terms)), np.concatenate([columns for _, columns in terms])
         return sparse.csr_array((factors, places), (count, self.integer.size))
+
+
+def _widened(matrix: sparse.csr_array, columns: int) -> sparse.csr_array:
+    return sparse.csr_array(
+        (matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns), copy=True
+    )
 
 
 def _least_entries(matrix: sparse.csr_array) -> Floats:
