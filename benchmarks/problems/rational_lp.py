@@ -51,7 +51,7 @@ class _Dictionary:
 
 
 def minimum(costs: dict[int, Number], rows: Sequence[Row], size: int) -> tuple[Number | float, list[Number]]:
-    """Over `size` free variables, with a point that has it. It is inf if there is none, and -inf if unbounded."""
+    """Over `size` free variables, with its point. It is inf if there is none, and -inf if unbounded."""
     now = _Dictionary(costs, rows, size)
     table, basic, nonbasic = now.table, now.basic, now.nonbasic
     for r in sorted(range(len(rows)), key=lambda r: not rows[r].is_equation):

@@ -58,6 +58,7 @@ class Evaluated:
             parts = [numbers[i] for i in arguments]
             numbers[place] = _total(weights, parts) if kind == "sum" else value_of(node, parts)
         self._sizes = np.abs([number if isinstance(number, int | float) else 0.0 for number in numbers])
+        self._sizes[np.isinf(self._sizes)] = 0.0
 
     def _leaves(self, point: list[float]) -> list[float]:
         numbers = self._tape.constants.copy()

@@ -1,11 +1,11 @@
-"""The value, slopes and curvature of one operation. The value is Pyomo's own."""
+"""The value, slopes and curvature of one operation. The value is Pyomo's own, where it has one."""
 
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from blmodels.model.expressions import Expression
+from blmodels.model.expressions import Expression, operation
 
 _UNDEFINED = (ArithmeticError, TypeError, ValueError)
 _SLOPES: dict[str, Callable[[float], float]] = {
@@ -34,10 +34,13 @@ KINKED = {"abs", "max", "min", "if", *_FLAT}
 
 
 def value_of(node: Expression, parts: list[float]) -> float:
+    """The logarithm of 0 is -inf, and 0 times that is 0, as in an entropy."""
     try:
-        return float(node._apply_operation(parts))
+        number = float(node._apply_operation(parts))
     except _UNDEFINED:
-        return math.nan
+        return -math.inf if operation(node) in ("log", "log10") and parts[0] == 0 else math.nan
+    is_limit = math.isnan(number) and operation(node) == "product" and 0 in parts and math.isinf(sum(parts))
+    return 0.0 if is_limit else number
 
 
 def slope_of(kind: str, node: Expression, parts: list[float], k: int) -> float:

@@ -31,6 +31,7 @@ from blsolvers.problem.tasks import LowerBound, Outcome, Steps
 from blsolvers.search.bounds import Bounder
 from blsolvers.search.design_tree import DesignTree
 from blsolvers.search.opening import from_doing_nothing
+from blsolvers.search.refutation import refutation
 from blsolvers.search.region import Region
 from blsolvers.search.window import WindowSearch
 
@@ -123,7 +124,10 @@ class ExactMethod(Method):
 
         def steps() -> Steps[None]:
             start = yield from self.tried_start()
-            yield from tree.steps((yield from from_doing_nothing(problem, Region(problem), start, rng)))
+            best = yield from tree.steps(
+                (yield from from_doing_nothing(problem, Region(problem), start, rng))
+            )
+            yield from refutation(problem, best, rng)
 
         with self.running(problem, None) as run:
             record = run.drive(steps())

@@ -12,6 +12,7 @@ from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict
 from blmodels.certify.joint import TOLERANCE
 from blmodels.methods.check import certify
 from blmodels.methods.schedule import Schedule
+from blmodels.model.rows import Row
 from blmodels.result import FollowerResult, Improvement, Result, Status
 from blmodels.translate.kind import Bilevel, FollowerKind
 from blmodels.translate.levels import clear
@@ -19,6 +20,7 @@ from blmodels.translate.translation import Translation
 from blsolvers.problem import Answer, Budget, OutOfTime, Reply
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.game import Game
+from blsolvers.problem.infinity import INFINITY
 from blsolvers.problem.interrupts import remembering_interrupts
 from blsolvers.problem.tasks import Outcome, Try
 from blsolvers.runtime.evaluator import Evaluator
@@ -32,8 +34,20 @@ _OFF_A_TIE = (
     "The best value is only approached: just beyond this point a follower has a tie, and could break it "
     "against the leader. This point keeps a small margin from there."
 )
+_VAST_LIMIT = (
+    "An objective has no limit but for limits like that of {}, {:g}, which are so large that they count as "
+    "none. So nothing is proved. If they are meant, write the model in larger units."
+)
 _ONE_EQUILIBRIUM = "It has only one equilibrium."
 _SEVERAL_EQUILIBRIA = "If it has several equilibria, this is the leader's best of those that were found."
+
+
+def vast_limit_in_play(levels: Bilevel, record: Record) -> Row | None:
+    """A limit that was left out though solvers would heed it, if the run met an objective without limit."""
+    if not (record.met_no_limit or record.replies[Reply.UNBOUNDED]):
+        return None
+    rows = (row for level in levels.all for row in level.vast_limits)
+    return next((row for row in rows if min(map(abs, row[2:])) < INFINITY), None)
 
 
 @dataclass(frozen=True)
@@ -47,9 +61,11 @@ class Finaliser:
         """Load the first of the search's best points that passes the check, or else the very best."""
         candidates = [outcome for outcome in record.shortlist if outcome.answers]
         blank = self._unchecked(record, method, seed)
-        result = self._checked(candidates, blank, record.first)
-        if record.met_no_limit and result.ok:
-            result = self._without_limit(result, blank)
+        result = blank
+        if record.limitless is not None and not vast_limit_in_play(self._levels, record):
+            result = self._without_limit(record.limitless, blank)
+        if result.status is not Status.UNBOUNDED:
+            result = self._checked(candidates, result, record.first)
         return replace(result, seconds=self.schedule.elapsed)
 
     @property
@@ -73,6 +89,8 @@ class Finaliser:
         if isinstance(problem := self.translation.problem, Game):
             others = _ONE_EQUILIBRIUM if problem.joint.has_one_equilibrium else _SEVERAL_EQUILIBRIA
             notes.append(f"The {len(problem.followers)} followers were solved as a Nash game. {others}")
+        if vast := vast_limit_in_play(self._levels, record):
+            notes.append(_VAST_LIMIT.format(vast.owner.name, min(vast[2:], key=abs)))
         if record.worker_failure:
             notes.append(f"The workers failed, which ended the search: {record.worker_failure}")
         if record.left_journal:
@@ -215,11 +233,15 @@ class Finaliser:
             history=tuple(step for step in blank.history if sign * (step.objective - objective) >= -margin),
         )
 
-    def _without_limit(self, checked: Result, blank: Result) -> Result:
-        """The followers' answers on the way out count as optimal only if the checked one was proved so."""
+    def _without_limit(self, far: Outcome, blank: Result) -> Result:
+        """The check must prove the followers' answers at the ray's own point, or the ray shows nothing."""
         advice = "Bound the variables, and any DualOf, that the objective uses."
-        if checked.certificate is None or checked.certificate.verdict is not Verdict.GLOBAL:
-            return replace(checked, notes=(*checked.notes, f"The problem appears to be unbounded. {advice}"))
+        verdict, end = Verdict.FAILED, max(self.schedule.end, time.monotonic() + _LEAST_CHECK_SECONDS)
+        if far.answers:
+            with suppress(KeyboardInterrupt), remembering_interrupts():
+                verdict = self._certificate(far, self.schedule.for_checking(False), end).verdict
+        if verdict is not Verdict.GLOBAL:
+            return replace(blank, notes=(*blank.notes, f"The problem appears to be unbounded. {advice}"))
         clear(self._levels)
         ray = "the objective improves without slowing along a ray of feasible points"
         note = f"The problem is unbounded: {ray}. {advice}"

@@ -102,7 +102,7 @@ class MilpSolution:
 
 
 def run_highs(milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve: bool) -> MilpSolution:
-    """What HiGHS says, unconfirmed, in these units of the variables and the rows. The matrix is a CSR array."""
+    """What HiGHS says, unconfirmed, in these units of the variables and rows. The matrix is a CSR array."""
     matrix, (lower, upper, row_lower, row_upper), (size, row_size) = milp.matrix, milp.bounds, units
     row = entry_rows(matrix)
     entries = matrix.data * size[matrix.indices] / row_size[row]

@@ -2,29 +2,17 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
-from functools import partial, reduce
+from functools import cached_property, partial, reduce
 
 import casadi as ca
 
 from blsolvers.backends.polynomial import Polynomial, Terms, constant, total
+from blsolvers.backends.scip_ranges import SCIP_ZERO, Formulation, stays_in_range
 from blsolvers.problem import Budget
 from blsolvers.problem.compiled import replay
+from blsolvers.problem.infinity import VAST
 
-_SCIP_ZERO, _SCIP_HUGE, _SCIP_INFINITY = 1e-9, 1e15, 1e20  # numerics/epsilon, hugeval and infinity
 _NEGLIGIBLE = 1e-9
-
-
-@dataclass
-class Formulation:
-    """A model for SCIP as plain data, which another process can be sent."""
-
-    variables: list[tuple[float, float, bool]] = field(default_factory=list)  # bounds, and whether whole
-    rows: list[tuple[float, Terms, float]] = field(default_factory=list)
-    # A function's name or a power, its argument, and the variable that equals the result.
-    definitions: list[tuple[str | float, Terms, int]] = field(default_factory=list)
-    exclusive: list[list[int]] = field(default_factory=list)  # at most one of each is not 0
-    objective: Terms = field(default_factory=dict)  # linear, and minimised
 
 
 class Algebra:
@@ -33,19 +21,24 @@ class Algebra:
     def __init__(self, budget: Budget) -> None:
         self._budget = budget
         self.formulation = Formulation()
-        self.is_faithful = True  # False once a number that matters is outside SCIP's range
+        self._fits = True  # False once a coefficient or limit that matters is outside SCIP's range
         self._named: dict[object, Polynomial] = {}
+
+    @cached_property
+    def is_faithful(self) -> bool:
+        """Whether SCIP sees every point of the formulation, which must be complete by now."""
+        return self._fits and (not self.formulation.definitions or stays_in_range(self.formulation))
 
     def variable(
         self, lower: float = -math.inf, upper: float = math.inf, integer: bool = False
     ) -> Polynomial:
-        self.is_faithful &= lower < _SCIP_HUGE and upper > -_SCIP_HUGE
+        self._fits &= lower < VAST and upper > -VAST
         self.formulation.variables.append((float(lower), float(upper), bool(integer)))
         return Polynomial({(len(self.formulation.variables) - 1,): 1.0})
 
     def require(self, lower: float, body: Polynomial, upper: float) -> None:
         if math.isfinite(lower) or math.isfinite(upper):
-            self.is_faithful &= lower < _SCIP_HUGE and upper > -_SCIP_HUGE
+            self._fits &= lower < VAST and upper > -VAST
             self.formulation.rows.append((float(lower), self._inspected(body), float(upper)))
 
     def exclude(self, *variables: Polynomial) -> None:
@@ -90,17 +83,7 @@ class Algebra:
         """`function` has the same name in `math`."""
         if argument.is_constant:
             return constant(getattr(math, function)(argument.constant))
-        if function == "exp":  # SCIP takes a point where it overflows for infeasible
-            self.is_faithful &= not math.log(_SCIP_INFINITY) < self._highest(argument) < math.inf
         return self._defined(function, argument)
-
-    def _highest(self, polynomial: Polynomial) -> float:
-        """Infinite unless it is linear in bounded variables."""
-        return polynomial.constant + sum(
-            math.inf if len(term) > 1 else factor * self.formulation.variables[term[0]][factor > 0]
-            for term, factor in polynomial.terms.items()
-            if term
-        )
 
     def _monomial(self, polynomial: Polynomial) -> Polynomial:
         """Sums are named, not multiplied out: that would lose their convexity and their precision."""
@@ -119,10 +102,10 @@ class Algebra:
     def _inspected(self, polynomial: Polynomial) -> Terms:
         self._budget.seconds_left()
         for term, factor in polynomial.terms.items():
-            if abs(factor) <= _SCIP_ZERO:
+            if abs(factor) <= SCIP_ZERO:
                 ends = (max(map(abs, self.formulation.variables[j][:2])) for j in term)
-                self.is_faithful &= abs(factor) * math.prod(ends) <= _NEGLIGIBLE
-            self.is_faithful &= abs(factor) < _SCIP_HUGE
+                self._fits &= abs(factor) * math.prod(ends) <= _NEGLIGIBLE
+            self._fits &= abs(factor) < VAST
         return polynomial.terms
 
 

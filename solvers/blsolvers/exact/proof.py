@@ -17,6 +17,7 @@ from blsolvers.problem import Budget, OutOfTime, Program
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.tasks import GAP, Effort, Escape, LowerBound, Outcome, Polish, Steps, Try
 from blsolvers.runtime.run import Run
+from blsolvers.search.refutation import refutation
 from blsolvers.single_level.kkt import Proposal
 from blsolvers.single_level.qpcc.bounding import Branching
 from blsolvers.single_level.qpcc.reformulation import Reformulation
@@ -83,6 +84,7 @@ class Prover:
     run: Run
     seed: int
     proof: Proof = field(default_factory=Proof)
+    _has_asked = False  # a solver, beyond the search's own trees, which the search tests itself
 
     def prove(
         self, search: Search, outside: Callable[[Outcome | None, Budget], Opinion] | None = None
@@ -99,11 +101,20 @@ class Prover:
                 self._by_parts()
             if outside is None and not self._is_closed():
                 self._as_a_whole(search, has_searched=is_quadratic)
+            if self._has_asked and (self._is_closed() or self.proof.bound == math.inf):
+                self._seek_refutation()
         except KeyboardInterrupt:
             self.run.record.stopped_by = StoppedBy.INTERRUPT
         if self._best is not None:
             self.proof.test_against(self._best.objective)
         return self.proof
+
+    def _seek_refutation(self) -> None:
+        """The limits may cut it short, which is no reason for the run to have stopped."""
+        run, before = self.run, self.run.record.stopped_by
+        run.drive(refutation(run.problem, self._best, np.random.default_rng(self.seed)))
+        if run.record.stopped_by is not StoppedBy.INTERRUPT:
+            run.record.stopped_by = before
 
     def _ask(self, outside: Callable[[Outcome | None, Budget], Opinion]) -> None:
         if not self._may_go_on():
@@ -237,7 +248,7 @@ class Prover:
         return ending
 
     def _confirm(self, points: list[Proposal], ending: Ending) -> None:
-        run, record = self.run, self.run.record
+        run, record, self._has_asked = self.run, self.run.record, True
         stop = {Ending.INTERRUPT: StoppedBy.INTERRUPT, Ending.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(ending)
         deadline = max(0.0 if stop else run.search_deadline, time.monotonic() + _GRACE_SECONDS)
         replace(run, deadline=deadline, reserve=0.0).drive(self._trials(points, ending is Ending.UNBOUNDED))

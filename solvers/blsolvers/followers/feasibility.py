@@ -5,7 +5,7 @@ import numpy as np
 from blsolvers.followers.restoration import nearby_point
 from blsolvers.problem import Floats, Program
 from blsolvers.problem.program import SOLVERS_TOLERANCE
-from blsolvers.problem.rows import box_around
+from blsolvers.problem.rows import Misses, box_around
 from blsolvers.problem.tolerance import NEAR, ROUNDING, RowsInDomain
 
 
@@ -14,8 +14,17 @@ def violations(rows: RowsInDomain, point: Floats) -> Floats:
     misses = rows.misses(point)
     excess = np.where(misses.broken, misses.excess, 0.0)
     is_slight = excess.any() and (excess <= 2 * NEAR / ROUNDING * misses.rounding).all()
-    holds = is_slight and nearby_point(rows, point, rows.domain.box_near(point))[1]
-    return np.zeros(excess.size) if holds else excess
+    if not is_slight or _swallows_a_margin(rows, point, misses, excess):
+        return excess
+    return np.zeros(excess.size) if nearby_point(rows, point, rows.domain.box_near(point))[1] else excess
+
+
+def _swallows_a_margin(rows: RowsInDomain, point: Floats, misses: Misses, excess: Floats) -> bool:
+    """Far out, a move by NEAR outweighs a row's own constant. A search would go there for that alone."""
+    slopes = rows.jacobian(point)
+    constants = np.abs(np.where(misses.least > 0, misses.least, misses.most) + slopes @ point)
+    allowed = SOLVERS_TOLERANCE * np.maximum(constants, abs(slopes).sum(axis=1))
+    return bool(((constants > misses.rounding) & (excess > allowed)).any())
 
 
 def row_violations(program: Program, x: Floats, y: Floats) -> Floats:

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from blsolvers.problem import Answer, Flags, Floats, Program, finite
-from blsolvers.problem.compiled import Matrix
+from blsolvers.problem.compiled import Matrix, with_entries
 from blsolvers.problem.program import Derivatives
 from blsolvers.problem.tolerance import NEAR
 
@@ -18,8 +18,12 @@ class KKTSystem:
 
     def __init__(self, program: Program, x: Floats, y: Floats, duals: Floats) -> None:
         self.at: Derivatives = program.derivatives(x, y, duals)
-        at = self.at
         self.size = size = program.sizes(y)
+        self.curvature = abs(self.at.hessian) @ size
+        if not np.isfinite(self.curvature).all():  # as that of y**1.5 at 0, which would excuse any residual
+            self.at = self.at._replace(hessian=_finite_entries(self.at.hessian))
+            self.curvature = abs(self.at.hessian) @ size
+        at = self.at
         slopes, x_size = abs(at.jacobian), np.abs(x)
         self.row_size = slopes @ size
         # A variable on its bound is exact, or a big-M would hide the rest of its row.
@@ -27,7 +31,6 @@ class KKTSystem:
             abs(at.jacobian_x) @ x_size
         )
         self.residual = at.gradient - duals @ at.normals
-        self.curvature = abs(at.hessian) @ size
         terms = np.abs(at.gradient) + np.abs(duals) @ slopes
         self.magnitude = terms + self.curvature + finite(abs(at.hessian_x) @ x_size)
         weights = self.magnitude * size
@@ -59,6 +62,10 @@ class KKTSystem:
         right = np.concatenate((top * size / self.scale, bottom / row_size))
         solution = _solve_saddle(hessian, rows, normals, damping, right)
         return solution[: size.size] * size, -solution[size.size :] * self.scale / row_size
+
+
+def _finite_entries(matrix: Matrix) -> Matrix:
+    return with_entries(matrix, finite(matrix.data)) if sparse.issparse(matrix) else finite(matrix)
 
 
 def _solve_saddle(hessian: Matrix, rows: Matrix, normals: Matrix, diagonal: Floats, right: Floats) -> Floats:

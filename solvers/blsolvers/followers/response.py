@@ -125,7 +125,8 @@ def _branch(follower: Follower, program: Program, x: Floats, answers: list[Answe
     best = min((answer for answer in answers if answer.solved), key=lambda one: one.objective, default=None)
     y = program.initial if best is None else best.y
     found = search_globally(Minimisation.of(program, x), y, best is not None, budget)
-    if found.is_infeasible:
+    # SCIP also finds no point where the objective has no slope or value, so a run's own point overrules it.
+    if found.is_infeasible and all(row_violations(program, x, answer.y).any() for answer in answers):
         answers.append(replace(answers[0], reply=Reply.INFEASIBLE))
     for point in found.points if math.isinf(found.gap) else ():
         answers += _from_start(follower, program, x, point, budget)

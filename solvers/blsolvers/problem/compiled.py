@@ -69,7 +69,7 @@ def entry_rows(matrix: sparse.csr_array) -> Ints:
 
 
 def with_entries(matrix: sparse.csr_array, entries: Floats) -> sparse.csr_array:
-    """The same pattern, as a copy: SciPy sorts a matrix's indices in place, which would scramble the other."""
+    """The same pattern, as a copy: SciPy sorts indices in place, which would scramble the other."""
     return sparse.csr_array((entries, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
 
 

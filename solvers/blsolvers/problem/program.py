@@ -133,6 +133,18 @@ class Program(Shared, CachesStayBehind):
         return ~np.array(ca.which_depends(g, y, 1, True), dtype=bool).reshape(g.numel())
 
     @cached_property
+    def linear_rows(self) -> Flags:
+        """In its own variables."""
+        _, y, _, g = self.symbols
+        return ~np.array(ca.which_depends(g, y, 2, True), dtype=bool).reshape(g.numel())
+
+    @cached_property
+    def has_domain_edges(self) -> bool:
+        """Whether it has a logarithm, a root or a power, whose slope may be infinite somewhere."""
+        operations = map(self.function.instruction_id, range(self.function.n_instructions()))
+        return not {ca.OP_LOG, ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW}.isdisjoint(operations)
+
+    @cached_property
     def linking(self) -> Ints:
         """The leader's variables that its best answers can depend on, apart from its constant rows."""
         x, y, f, g = self.symbols

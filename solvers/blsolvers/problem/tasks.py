@@ -40,6 +40,7 @@ class Try:
     known: tuple[Answer | None, ...] = ()  # by follower, best answers for this x that need no solve
     bar: float = math.inf  # a trial that is clearly worse may be left rough, and without its answers
     is_proposal: bool = False  # x counts on optimistic ties, so a pessimistic leader may step off it
+    afresh: bool = False  # no remembered answer may stand in for a solve
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,7 +11,7 @@ from blsolvers.problem.tasks import Escape, Outcome, Respond, Try, rank
 
 
 def escape(problem: Problem, task: Escape, respond: Respond, budget: Budget) -> Outcome:
-    """The first point, marked if the objective falls without limit beyond it. Otherwise the best one met."""
+    """A far point for the check, marked if the objective falls without limit. Otherwise the best one met."""
     step = runaway(task.origin, task.x, problem.lower, problem.upper)
     outcomes = [first := respond(Try(task.x, task.starts[:1], task.effort, task.seed, defend=True), budget)]
 
@@ -27,7 +27,7 @@ def escape(problem: Problem, task: Escape, respond: Respond, budget: Budget) -> 
         return outcome.objective if outcome.feasible else unknown
 
     if first.feasible and task.starts and falls_without_limit(objective, first.objective, step):
-        return replace(first, is_limitless=True)
+        return replace(outcomes[1], is_limitless=True)
     return min(outcomes, key=rank)
 
 

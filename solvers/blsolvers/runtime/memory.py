@@ -53,7 +53,7 @@ class Memory:
             return list(tasks)
         ready, asked = list[Task](), set[_Key]()
         for task in tasks:
-            if isinstance(task, Try) and task.effort > Effort.ONE_SOLVE:
+            if isinstance(task, Try) and task.effort > Effort.ONE_SOLVE and not task.afresh:
                 if not asked.isdisjoint(new := set(self._keys(task.x)) - self._entries.keys()):
                     break
                 asked, task = asked | new, self.informed(task)

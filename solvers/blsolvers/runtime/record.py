@@ -21,11 +21,15 @@ class Record:
     stopped_by: StoppedBy = StoppedBy.CONVERGED
     seconds_per_run: float = 0.0  # in the quickest batch
     worker_failure: str = ""
-    met_no_limit: bool = False
+    limitless: Outcome | None = None  # a point on a ray along which the leader gains without end
     trust: Effort = Effort.MULTISTART  # what a point must have withstood; more, once such a point has fallen
     left_journal: bool = False  # the search asked for other tasks than were recorded
     highest_bound: LowerBound = NO_BOUND
     first: Outcome | None = None  # of those that were answered in full, without its warm starts
+
+    @property
+    def met_no_limit(self) -> bool:
+        return self.limitless is not None
 
     @property
     def bound(self) -> LowerBound:
@@ -41,7 +45,8 @@ class Record:
         self.replies[outcome.reply] += 1
         if self.first is None and outcome.answered and outcome.answers:
             self.first = replace(outcome, answers=tuple(replace(one, state={}) for one in outcome.answers))
-        self.met_no_limit |= outcome.is_limitless and outcome.trusted
+        if outcome.is_limitless and outcome.trusted:
+            self.limitless = outcome
         key = outcome.x.tobytes()
         # A harder test of the same vector overrules an easier one.
         kept = [old for old in self.shortlist if old.effort >= outcome.effort or old.x.tobytes() != key]

@@ -39,6 +39,10 @@ class Bounder:
             bound.is_approached and not bound.is_refuted_by(best.objective)
         )
 
+    def withdraw(self) -> None:
+        """A point has refuted a tree, so no other is believed."""
+        self._bound, self._trees = NO_BOUND, len(self._tries)
+
     def opening(self, x: Floats, known: Outcome | None, rng: np.random.Generator) -> Steps[Outcome]:
         """The relaxation's point, x if nothing is feasible yet, and a first tree. The best of them."""
         self.has_opened = True

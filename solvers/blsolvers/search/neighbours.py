@@ -1,6 +1,7 @@
 """Local search over integer variables."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +25,7 @@ def climb(
     The trend decides the order, and adds leaps of several variables. Points in `tried` are skipped, and new
     ones added.
     """
-    best, further, waiting = start, list[Floats](), _neighbours(region, start.x, rng)
+    best, further, waiting = start, list[Floats](), neighbours(region, start.x, rng)
     while waiting := _untried([*further, *waiting], tried):
         slopes = trend.slopes(best.x)
         waiting.sort(key=slopes.dot)
@@ -36,7 +37,7 @@ def climb(
         if (better := min(outcomes, key=rank)).rank < best.rank:
             further = [region.rounded(better.x + 2**k * (better.x - best.x)) for k in range(-3, 5)]
             further = [x for x in further if region.violation(x) == 0]
-            best, waiting = better, _neighbours(region, better.x, rng)
+            best, waiting = better, neighbours(region, better.x, rng)
     return best
 
 
@@ -62,7 +63,7 @@ def _leaps(
     return list(itertools.islice(fresh, _LEAPS_IN_A_BATCH))
 
 
-def _neighbours(region: Region, x: Floats, rng: np.random.Generator) -> list[Floats]:
+def neighbours(region: Region, x: Floats, rng: np.random.Generator, most: float = math.inf) -> list[Floats]:
     """One variable up or down, and then one up with another down, as a budget demands."""
     ups, downs = (
         rng.permutation(np.flatnonzero(region.integer & can)) for can in (x < region.upper, x > region.lower)
@@ -70,12 +71,14 @@ def _neighbours(region: Region, x: Floats, rng: np.random.Generator) -> list[Flo
     steps = [{i: 1} for i in ups] + [{i: -1} for i in downs]
     swaps = [{i: 1, j: -1} for i, j in itertools.product(ups[:_MOST_SWAPS], downs[:_MOST_SWAPS]) if i != j]
     steps += [swaps[k] for k in rng.permutation(len(swaps))[:_MOST_SWAPS]]
-    neighbours = []
+    found: list[Floats] = []
     for step in steps:
+        if len(found) >= most:
+            break
         moved = x.copy()
         moved[list(step)] += list(step.values())
         if region.violation(moved) > 0 and region.continuous.any():
             moved = region.repair(moved, rng)
         if region.violation(moved) <= region.violation(x):
-            neighbours.append(moved)
-    return neighbours
+            found.append(moved)
+    return found

@@ -10,9 +10,10 @@ import numpy as np
 from blsolvers.backends.ipopt import Ipopt
 from blsolvers.backends.ipopt_options import FOLLOWER
 from blsolvers.followers.feasibility import given_violations, row_violations
+from blsolvers.followers.pinned import pinned_bounds
 from blsolvers.problem import Answer, Bounds, Budget, Engine, Floats, Program, Reply
 from blsolvers.problem.compiled import CachesStayBehind
-from blsolvers.problem.program import DOMINANT
+from blsolvers.problem.program import DOMINANT, SOLVERS_TOLERANCE
 
 _OFF_APEX = 1e-5
 _MOST_RELEASES = 3
@@ -62,9 +63,20 @@ class IpoptEngine(Engine, CachesStayBehind):
             answer = self._round_the_apexes(x, budget)
         else:
             answer = self._stage(x, start, budget, program.lower)
+            answer = self._with_pinned_held(x, answer, budget) or answer
         if given_violations(program, x).any():  # Ipopt is not given these rows
             return self._infeasible(x, answer.y)
         return answer
+
+    def _with_pinned_held(self, x: Floats, first: Answer, budget: Budget) -> Answer | None:
+        program = self.program
+        is_suspect = not first.solved or program.is_on_bound(first.y, SOLVERS_TOLERANCE).any()
+        if not (program.has_domain_edges and is_suspect) or (box := pinned_bounds(program, x)) is None:
+            return None
+        start = Answer(Reply.FAILED, np.clip(program.initial, *box))
+        slope = np.abs(program.slope(x, start.y)[1])[box[0] < box[1]].max(initial=0.0)
+        answer = self._run(x, start, budget, self._bounds(*box), slope)
+        return answer if answer.solved else None
 
     def _round_the_apexes(self, x: Floats, budget: Budget) -> Answer:
         """With the norms kept off 0, the conditions hold only at the optimum, near the true one."""
