@@ -1,16 +1,19 @@
 """Checkpoint files: a zip archive of `index.json` and the raw arrays that it points into."""
 
+import io
 import json
+import warnings
 import zipfile
 from dataclasses import fields, replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
 from blmodels.display.text import printable
-from blmodels.errors import DataError
-from blmodels.io.output import replacing, require_writable
+from blmodels.errors import DataError, DataWarning
+from blmodels.io.output import SavedAside, discard, patiently, require_writable, write_bytes
 from blmodels.io.text import FilePath
 from blsolvers.problem import Answer, Problem, Reply
 from blsolvers.problem.relaxation import Cut
@@ -37,10 +40,13 @@ class Checkpoint:
         require_writable(path)
         self._path, self._name = path, printable(path, 500)
         self._past: list[Entry] = []
+        self._spare: Path | None = None
         self.settings: dict[str, Any] = {}
+        self.notes: tuple[str, ...] = ()  # why the file is out of date
         if Path(path).is_file() and Path(path).stat().st_size:
             try:
-                self._read()
+                with self._opened() as file:
+                    self._read(file)
             except _DAMAGE:
                 raise DataError(
                     f"{self._name}: not a blmodels checkpoint, or a damaged one. It was left as it is. "
@@ -75,12 +81,37 @@ class Checkpoint:
             return {field.name: getattr(item, field.name) for field in fields(item)}
 
         index = json.dumps({"format": FORMAT, "settings": self.settings, "entries": entries}, default=encode)
-        with replacing(self._path) as file, zipfile.ZipFile(file, "w") as archive:
+        with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
             archive.writestr("index.json", index)
             archive.writestr("arrays.bin", arrays)
+        self._save(content.getvalue())
 
-    def _read(self) -> None:
-        with zipfile.ZipFile(self._path) as archive:
+    def _save(self, content: bytes) -> None:
+        """The search is worth more than its checkpoint, so it goes on, and the next save may succeed."""
+        try:
+            write_bytes(self._path, content, self._spare)
+        except DataError as error:
+            self._spare = error.spare if isinstance(error, SavedAside) else self._spare
+            note = f"The checkpoint is out of date. {error}"
+            if not self.notes:
+                warnings.warn(note, DataWarning, stacklevel=1)  # a long run's notes come too late
+            self.notes = (note,)
+        else:
+            if self._spare:
+                discard(self._spare)
+            self._spare, self.notes = None, ()
+
+    def _opened(self) -> BinaryIO:
+        try:
+            return patiently(partial(Path(self._path).open, "rb"))
+        except OSError as error:
+            raise DataError(
+                f"{self._name}: cannot be read ({error.strerror}). Close any program that has it open, "
+                "and check its permissions."
+            ) from None
+
+    def _read(self, file: BinaryIO) -> None:
+        with zipfile.ZipFile(file) as archive:
             if any(member.compress_type != zipfile.ZIP_STORED for member in archive.infolist()):
                 raise ValueError("a checkpoint is never compressed, so its size is its own limit")
             arrays = archive.read("arrays.bin")
