@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from pyomo.core.base import BlockData
 from blmodels.display.summary import layout, number
 from blmodels.display.text import counted, listed, printable
 from blmodels.errors import DataWarning, ModelError
-from blmodels.io.output import require_outputs, write_text
+from blmodels.io.output import require_outputs, write_each, write_text
 from blmodels.io.result_file import FORMAT, as_json
 from blmodels.io.text import FilePath
 from blmodels.methods.load import load_network
@@ -40,10 +41,10 @@ class TrafficFiles(NamedTuple):
             require_costs_file(path, network)
 
     def write(self, source: Handover, not_in_csv: Sequence[str] = ()) -> None:
-        for path in self.flows:
-            write_flows(path, source._traffic(), not_in_csv)
-        for path in self.costs:
-            source.save_costs(path)
+        write_each(
+            *(partial(write_flows, path, source._traffic(), not_in_csv) for path in self.flows),
+            *(partial(source.save_costs, path) for path in self.costs),
+        )
 
 
 def run_assign(

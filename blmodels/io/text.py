@@ -14,6 +14,7 @@ from pathlib import Path
 from blmodels.display.text import printable
 from blmodels.errors import DataError
 from blmodels.io.faults import Faults, Source
+from blmodels.io.identity import identity
 from blmodels.io.signatures import GZIP, is_binary, known_kind, unknown_kind
 
 FilePath = str | os.PathLike[str]
@@ -73,8 +74,8 @@ def _not_text(name: str) -> DataError:
 def distinct_files(files: Iterable[FilePath], faults: Faults) -> Iterator[FilePath]:
     seen = set()
     for file in files:
-        if not os.path.exists(file) or os.path.realpath(file) not in seen:
-            seen.add(os.path.exists(file) and os.path.realpath(file))
+        if not os.path.exists(file) or identity(file) not in seen:
+            seen.add(os.path.exists(file) and identity(file))
             yield file
         else:
             faults.add_report(f"{printable(file, 500)}: the file is given twice. Name it once.")

@@ -73,6 +73,7 @@ class Method(ABC):
         threads = int(workers) if isinstance(workers := self.options.workers, Integral) else 1
         finaliser = Finaliser(self.translation, self.schedule, self.falls_back, threads)
         result = finaliser.result(record, self.name, self.seed)
+        result = replace(result, notes=(*result.notes, *(self.checkpoint.notes if self.checkpoint else ())))
         if self.start is None:
             return result
         notes = self.start.notes if self._has_tried_start else (_START_NOT_TRIED,)

@@ -58,12 +58,15 @@ class Series:
         return layout([("runs", runs), *lines, ("  hit_rate", hits)])
 
 
+def later_checkpoints(options: Options, runs: int) -> list[str | None]:
+    """The first run has the given file, so that a drawn seed is found again on resuming."""
+    return [f"{options.checkpoint}.{run}" if options.checkpoint else None for run in range(2, runs + 1)]
+
+
 def repeat(model: BlockData, runs: int, options: Options) -> Series:
     """Solve with consecutive seeds. The model ends with the best run's values."""
     results: list[Result] = []
-    for i in range(runs):
-        # The first run has the given file, so that a drawn seed is found again on resuming.
-        path = options.checkpoint and f"{options.checkpoint}.{i + 1}"
+    for i, path in enumerate([None, *later_checkpoints(options, runs)]):
         try:
             own = replace(options, seed=results[0].seed + i, checkpoint=path) if i else options
             results.append(solve_with(model, own))

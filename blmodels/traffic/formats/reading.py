@@ -7,6 +7,7 @@ from blmodels.display.text import listed, printable
 from blmodels.errors import DataError
 from blmodels.io.containers.members import Member, members_of, sources_in
 from blmodels.io.faults import Faults, Source
+from blmodels.io.identity import identity
 from blmodels.io.text import FilePath, distinct_files
 from blmodels.traffic.formats.dat import has_dat_statement, read_dat
 from blmodels.traffic.formats.format import Format, Glance, TrafficData
@@ -61,7 +62,7 @@ def read_files(files: Sequence[FilePath]) -> TrafficData:
 
 
 def _sources(files: Sequence[FilePath], data: TrafficData) -> Iterator[Source]:
-    named, skipped = {os.path.realpath(file) for file in files if os.path.isfile(file)}, []
+    named, skipped = {identity(file) for file in files if os.path.isfile(file)}, []
     for file in distinct_files(files, data.faults):
         try:
             members = members_of(file, _SUBFOLDERS)
@@ -72,7 +73,7 @@ def _sources(files: Sequence[FilePath], data: TrafficData) -> Iterator[Source]:
         if not members:
             data.faults.add_report(f"{printable(file, 500)}: there are no files in it. Check the path.")
         for member in members:
-            if member.within is None or os.path.realpath(member.name) not in named:
+            if member.within is None or identity(member.name) not in named:
                 yield from (sources := _opened(member, data))
                 skipped += [member.within] * (member.within is not None and not sources)
     if skipped:

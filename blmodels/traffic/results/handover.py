@@ -7,7 +7,7 @@ from typing import Any
 from blmodels.display.text import printable
 from blmodels.errors import DataError
 from blmodels.io.containers.omx import as_omx, require_room
-from blmodels.io.output import as_csv, replacing, require_outputs, write_text
+from blmodels.io.output import as_csv, replacing, require_apart, write_text
 from blmodels.io.text import FilePath
 from blmodels.traffic.network import Network
 from blmodels.traffic.results.geojson import as_geojson, require_geography
@@ -58,14 +58,14 @@ def write_flows(path: FilePath, traffic: Traffic, not_in_csv: Collection[str] = 
 
 
 def require_flows_file(path: FilePath, network: Network) -> None:
-    require_outputs([path], network.account.files)
+    require_apart([path], network.account.files)
     _refuse_suffix(path, _OMX + _NOT_WRITTEN, "link flows", ".csv or .geojson")
     if _suffix(path) in _GEOJSON:
         require_geography(network)
 
 
 def require_costs_file(path: FilePath, network: Network) -> None:
-    require_outputs([path], network.account.files)
+    require_apart([path], network.account.files)
     _refuse_suffix(path, _GEOJSON + _NOT_WRITTEN, "costs", ".csv or .omx")
     if _suffix(path) in _OMX:
         require_room(len(zones_of(network)), network.graph.class_count)
