@@ -4,20 +4,23 @@ import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+
+from pyomo.core.base import BlockData
 
 from blmodels.cli import INTERRUPTED
 from blmodels.cli.networks import Roads, TrafficFiles
 from blmodels.display.text import printable
 from blmodels.errors import ModelError, require_whole
 from blmodels.io.bundled import INSTANCES
-from blmodels.io.output import require_outputs, write_text
+from blmodels.io.output import require_outputs, write_each, write_text
 from blmodels.io.result_file import as_json, read_point
 from blmodels.methods.load import bundled_name, load
 from blmodels.methods.options import DEBLP, Exact, Options
-from blmodels.methods.series import repeat
-from blmodels.result import is_csv
+from blmodels.methods.series import later_checkpoints, repeat
+from blmodels.result import Result, is_csv
 from blsolvers.runtime.workers import Team
 
 _CONNECT_SECONDS = 10
@@ -53,7 +56,7 @@ def run(
     outputs: Outputs,
 ) -> int:
     require_whole("--runs", runs, 1)
-    paths = [outputs.result, outputs.report, options.checkpoint]
+    paths = [outputs.result, outputs.report, options.checkpoint, *later_checkpoints(options, runs)]
     require_outputs([*paths, *outputs.traffic.paths], sources)
     if start is not None:
         options = replace(options, start=read_point(start)[0])
@@ -64,23 +67,31 @@ def run(
             series = repeat(model, runs, replace(options, workers=workers))
     result = series.best
     content = as_json(result.to_dict() | ({"runs": series.to_dict()} if runs > 1 else {}))
-    try:
-        if outputs.result and is_csv(outputs.result):
-            result.save(outputs.result)
-        elif outputs.result:
-            write_text(outputs.result, content)
-    finally:
-        summary = f"{result}\n" + (f"\n{series}\n" if runs > 1 else "") + roads.summary
-        print(content if outputs.as_json else summary, end="", flush=True)
-    roads.write(result.ok)
-    if outputs.report:
+    summary = f"{result}\n" + (f"\n{series}\n" if runs > 1 else "") + roads.summary
+    write_each(
+        partial(_write_result, outputs.result, result, content),
+        partial(print, content if outputs.as_json else summary, end="", flush=True),
+        partial(roads.write, result.ok),
+        partial(_write_report, outputs.report, result, model, sources),
+    )
+    return INTERRUPTED if series.was_interrupted else 0 if result.ok else 1
+
+
+def _write_result(path: Path | None, result: Result, content: str) -> None:
+    if path and is_csv(path):
+        result.save(path)
+    elif path:
+        write_text(path, content)
+
+
+def _write_report(path: Path | None, result: Result, model: BlockData, sources: Sequence[str]) -> None:
+    if path:
         from blmodels.report.page import write_report
 
+        is_named = model.name != "unknown" and any(source.endswith(".py") for source in sources)
+        title = None if is_named else ", ".join(Path(source).name for source in sources)
         with redirect_stdout(sys.stderr):
-            is_named = model.name != "unknown" and any(source.endswith(".py") for source in sources)
-            title = None if is_named else ", ".join(Path(source).name for source in sources)
-            write_report(outputs.report, result, model, title=title)
-    return INTERRUPTED if series.was_interrupted else 0 if result.ok else 1
+            write_report(path, result, model, title=title)
 
 
 @contextmanager

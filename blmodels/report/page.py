@@ -15,7 +15,7 @@ from blmodels.display.html import render
 from blmodels.display.tables import MOST_ROWS, Table, largest, value_table
 from blmodels.display.text import printable
 from blmodels.errors import ModelError
-from blmodels.io.output import require_writable, write_text
+from blmodels.io.output import require_place, write_text
 from blmodels.io.text import FilePath
 from blmodels.model.splitting import ONLY_ONE
 from blmodels.report import landscape
@@ -42,7 +42,7 @@ def write_report(path: FilePath, result: Result, model: BlockData, *, title: str
         model: The model that was solved. Its values are left as they are.
         title: The page's heading. The default is the model's name, if it has one.
     """
-    require_writable(path)
+    require_place(path)
     content = _content(result, model)
     if title is None:
         title = "Bi-level program" if model.name == "unknown" else model.name.strip("'")
