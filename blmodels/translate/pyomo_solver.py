@@ -17,6 +17,7 @@ from pyomo.opt import TerminationCondition
 from pyomo.opt.base import OptSolver
 
 from blmodels.errors import ModelError
+from blsolvers.backends.host import standard_streams
 from blsolvers.backends.ipopt_options import EXECUTABLE
 from blsolvers.problem import Budget, Reply
 
@@ -36,7 +37,7 @@ def is_external(engine: str) -> bool:
 def find_solver(engine: str) -> OptSolver:
     """An executable that Pyomo does not know is driven as Ipopt is."""
     name = engine.removeprefix("pyomo:")
-    with LoggingIntercept(module="pyomo", level=logging.WARNING):
+    with LoggingIntercept(module="pyomo", level=logging.WARNING), standard_streams():
         if name != "ipopt" and name in pyo.SolverFactory:
             solver = pyo.SolverFactory(name)
             if solver.available(exception_flag=False):
@@ -65,7 +66,7 @@ def run_solver(
     seconds, is_loaded = budget.seconds_left(), False
     limit = {} if math.isinf(seconds) else {"timelimit": seconds}
     try:
-        with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        with LoggingIntercept(module="pyomo", level=logging.WARNING), standard_streams():
             results = solver.solve(model, load_solutions=False, **limit)
             reply = _REPLIES.get(results.solver.termination_condition, Reply.FAILED)
             if len(results.solution) and reply in wanted:
@@ -88,5 +89,8 @@ def _executable_folders() -> list[str]:
     elif os.name == "nt":
         idaes = Path(os.environ.get("LOCALAPPDATA", ""), "idaes")
     else:
-        idaes = Path.home() / ".idaes"
-    return [os.environ.get("PATH", ""), str(idaes / "bin"), str(Path(sys.executable).parent)]
+        idaes = Path(os.path.expanduser("~/.idaes"))
+    beside_python = [Path(sys.executable).parent] if sys.executable else []
+    # On Windows, conda's programs and pip's are not beside Python.
+    folders = [idaes / "bin", *beside_python, Path(sys.prefix, "Library", "bin"), Path(sys.prefix, "Scripts")]
+    return [os.environ.get("PATH", ""), *map(str, folders)]

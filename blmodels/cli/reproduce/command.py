@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Generator, Sequence
-from concurrent.futures import BrokenExecutor, as_completed
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, wait
 from contextlib import closing, redirect_stdout
 from typing import NamedTuple
 
@@ -128,10 +128,15 @@ def _results(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Result],
     if workers == 1:
         yield from ((job, _solve(job)) for job in jobs)
         return
-    pool = process_pool(min(workers, len(jobs)))
+    try:
+        pool = process_pool(min(workers, len(jobs)))
+    except OSError as error:
+        raise ModelError(f"No worker process could start ({error}). Leave out --workers.") from None
     try:
         futures = {pool.submit(_solve, job): job for job in jobs}
-        yield from ((futures[future], future.result()) for future in as_completed(futures))
+        while futures:  # on Windows, Ctrl-C does not end a wait
+            for future in wait(futures, timeout=1.0, return_when=FIRST_COMPLETED).done:
+                yield futures.pop(future), future.result()
     except BaseException:
         pool.shutdown(kill_workers=True)
         raise

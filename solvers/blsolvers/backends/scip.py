@@ -15,11 +15,15 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from blsolvers.backends.host import python_executable
 from blsolvers.backends.scip_algebra import Formulation
 
 SILENCE = 300.0  # seconds without a sign of life that count as a hang
 _SECONDS_BETWEEN_TICKS = 0.1
 _OVERRUN_SECONDS = 0.3  # for SCIP to notice the deadline by itself
+_GREETING = b"SCIP is ready\n"
+# On Windows, in place of a new session. Nor does a console then open for it.
+_APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
 class Ending(Enum):
@@ -89,16 +93,19 @@ class Findings:
 
 class _Server:
     def __init__(self) -> None:
+        folders = [folder for folder in sys.path if isinstance(folder, str) and folder]  # as imports do
         self.process = subprocess.Popen(
-            [sys.executable, "-P", str(Path(__file__).with_name("scip_server.py"))],
+            [python_executable(), "-P", str(Path(__file__).with_name("scip_server.py"))],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=subprocess.DEVNULL,
+            stderr=subprocess.STDOUT,
             env=os.environ
-            | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))}
+            | {"PYTHONPATH": os.pathsep.join(folders), "PYTHONIOENCODING": "utf-8"}
             | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"},
             start_new_session=True,  # Ctrl-C is for this process to handle
+            creationflags=_APART,
         )
+        self.failure: str | None = "it crashed or hung"  # or its last words; None once it has started
         self.requests: SimpleQueue[Any] = SimpleQueue()
         self.reports: SimpleQueue[Any] = SimpleQueue()  # None once the process has ended
         # Threads, because even a write can block on a process that hangs.
@@ -115,6 +122,11 @@ class _Server:
     def _read(self) -> None:
         assert self.process.stdout is not None
         with suppress(OSError, EOFError, pickle.UnpicklingError), self.process.stdout as pipe:
+            for line in pipe:
+                if line.endswith(_GREETING):
+                    self.failure = None
+                    break
+                self.failure = line.decode(errors="replace").strip()[:300] or self.failure
             while True:
                 self.reports.put(pickle.load(pipe))
         self.reports.put(None)
@@ -134,13 +146,22 @@ def one_scip_process() -> Iterator[None]:
     if hasattr(_here, "idle"):
         yield
         return
-    _here.idle = []
+    _here.idle, _here.failure = [], None
     try:
         yield
     finally:
         for server in _here.idle:
             server.close()
-        del _here.idle
+        del _here.idle, _here.failure
+
+
+def failure_to_start() -> str | None:
+    """What to tell the user, if the process for this block's latest run did not start."""
+    cause = getattr(_here, "failure", None)
+    return cause and (
+        f"SCIP's process could not start ({cause}), so what needs SCIP was not proved. "
+        "See that sys.executable is a Python that can import pyscipopt."
+    )
 
 
 def branch_and_bound(
@@ -183,7 +204,8 @@ def _ask(
     with one_scip_process():
         try:
             server = _here.idle.pop() if _here.idle else _Server()
-        except OSError:
+        except (OSError, ValueError) as error:
+            _here.failure = str(error)
             return Ending.FAILED
         is_idle = False
         try:
@@ -196,10 +218,11 @@ def _ask(
                 with suppress(Empty):
                     if (reply := server.reports.get(timeout=_SECONDS_BETWEEN_TICKS)) is None:
                         break
-                    (status, report), heard = reply, time.monotonic()
+                    (status, report), heard, _here.failure = reply, time.monotonic(), None
                     receive(report)
                     if is_idle := bool(status):
                         return ending_of(status)
+            _here.failure = server.failure
             return Ending.FAILED
         except KeyboardInterrupt:
             return Ending.INTERRUPT

@@ -1,14 +1,15 @@
 """The script that runs SCIP in a process of its own. It imports nothing of this package, to start quickly.
 
-It reads pickled requests, and for each writes (status, report) now and then. The status is empty until the
-last. A request is a formulation, whose report is (bound, points, relaxed), or a job that brings its own code.
+After a greeting it reads pickled requests, and for each writes (status, report) now and then. The status is
+empty until the last. A request is a formulation, whose report is (bound, points, relaxed), or a job that
+brings its own code.
 """
 
 import itertools
 import math
 import os
 import pickle
-import sys
+import signal
 import threading
 import time
 from collections.abc import Callable
@@ -26,7 +27,7 @@ _FUNCTIONS = {"exp": scip.exp, "log": scip.log, "sin": scip.sin, "cos": scip.cos
 _SETTINGS = {
     "misc/catchctrlc": False,
     "lp/threads": 1,
-    "nlpi/ipopt/optfile": str(Path(__file__).with_name("scip_ipopt.opt")),
+    "nlpi/ipopt/optfile": "scip_ipopt.opt",  # no folder: on Windows, Ipopt misreads one that is not ASCII
     "expr/log/minzerodistance": 0.0,  # by default, SCIP cuts off arguments below 1e-9
     "expr/pow/minzerodistance": 0.0,
 }
@@ -108,14 +109,22 @@ def _solve(request: dict[str, Any], send: Callable[[str, object], None]) -> None
 
 
 def _serve() -> None:
-    replies = os.fdopen(os.dup(1), "wb")
-    os.dup2(2, 1)  # whatever the libraries print must stay out of the replies
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    os.chdir(Path(__file__).parent)
+    # The pipes are kept from the libraries. What they print would spoil the replies, and on Windows one that
+    # is being loaded can block on a standard input that another thread is reading.
+    questions, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    nowhere = os.open(os.devnull, os.O_RDWR)
+    for standard in range(3):
+        os.dup2(nowhere, standard)
+    replies.write(b"SCIP is ready\n")
+    replies.flush()
     requests: SimpleQueue[dict[str, Any]] = SimpleQueue()
 
     def listen() -> None:
         try:
             while True:
-                requests.put(pickle.load(sys.stdin.buffer))
+                requests.put(pickle.load(questions))
         finally:
             os._exit(0)  # the parent is gone, and so must this be, even in mid-solve
 

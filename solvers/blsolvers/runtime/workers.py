@@ -5,6 +5,7 @@ import math
 import threading
 import time
 import uuid
+import warnings
 from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Callable, Iterator, Sequence
@@ -214,4 +215,8 @@ def workers_for(problem: Problem, workers: Team) -> Workers:
         return OnExecutor(problem, workers)
     if workers == 1 or problem.work > _MOST_WORK_FOR_PROCESSES:
         return ThisProcess(problem, int(workers))
-    return LocalProcesses(problem, int(workers))
+    try:
+        return LocalProcesses(problem, int(workers))
+    except OSError as error:  # the answer is the same without them
+        warnings.warn(f"No worker process could start ({error}), so this one works alone.", stacklevel=1)
+        return ThisProcess(problem)
