@@ -4,12 +4,17 @@ Numba renews a cached kernel only when the kernel's own file changes. So a kerne
 numbers, and calls only functions of its own file.
 """
 
+import inspect
+import secrets
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
+from numba.misc.appdirs import AppDirs
 
 from blsolvers.problem import Ints
 
@@ -19,11 +24,38 @@ _OPTIONS = {"error_model": "numpy", "no_cfunc_wrapper": True, "nogil": True}
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, caching it if Numba finds a folder it can write to."""
+    """Compile a function that Python calls, caching it if there is a folder to write to."""
+    given = numba.config.CACHE_DIR
+    if (folder := _cache_folder(given, Path(inspect.getfile(function)).parent)) is not None:
+        numba.config.CACHE_DIR = folder
+        try:
+            with suppress(RuntimeError):
+                return numba.njit(function, cache=True, **_OPTIONS)
+        finally:
+            numba.config.CACHE_DIR = given
+    return numba.njit(function, **_OPTIONS)
+
+
+@cache
+def _cache_folder(given: str, package: Path) -> str | None:
+    """Numba's own choice, as its setting. Its test, by `tempfile`, never ends where Windows refuses it."""
+    if given and _takes_files(Path(given)):
+        return given
+    if _takes_files(package / "__pycache__"):
+        return ""
+    users = AppDirs(appname="numba", appauthor=False).user_cache_dir
+    return users if _takes_files(Path(users)) else None
+
+
+def _takes_files(folder: Path) -> bool:
     try:
-        return numba.njit(function, cache=True, **_OPTIONS)
-    except RuntimeError:
-        return numba.njit(function, **_OPTIONS)
+        folder.mkdir(parents=True, exist_ok=True)
+        (probe := folder / secrets.token_hex(4)).touch()
+    except OSError:
+        return False
+    with suppress(OSError):
+        probe.unlink()
+    return True
 
 
 def subroutine(function: Function) -> Function:

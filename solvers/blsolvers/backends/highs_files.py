@@ -1,6 +1,7 @@
 """HiGHS's readers of MPS and LP files."""
 
 import tempfile
+from contextlib import chdir, nullcontext
 from pathlib import Path
 from typing import NamedTuple
 
@@ -34,13 +35,13 @@ def read_program(text: str, suffix: str) -> LinearProgram:
     highs.cbLogging.subscribe(
         lambda log: complaints.append(log.message) if log.data_out.log_type in serious else None
     )
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder, f"model{suffix}")).write_text(text, "utf-8")
-        status = highs.readModel(str(path))
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:  # a virus scanner may hold it
+        (file := Path(folder, f"model{suffix}")).write_bytes(text.encode())
+        # On Windows, HiGHS misreads a path that is not ASCII, as the user's name may make this one.
+        with nullcontext() if folder.isascii() else chdir(folder):
+            status = highs.readModel(path := str(file) if folder.isascii() else file.name)
     if complaints or status == highspy.HighsStatus.kError:
-        words = (
-            [*complaints, "it is not valid"][0].replace(f"--> {path}:", "at line ").replace(str(path), "it")
-        )
+        words = [*complaints, "it is not valid"][0].replace(f"--> {path}:", "at line ").replace(path, "it")
         raise ValueError(" ".join(words.removeprefix("WARNING:").removeprefix("ERROR:").split()))
     program = highs.getLp()
     kinds = np.array([int(kind) for kind in program.integrality_] or [0] * program.num_col_, dtype=int)
