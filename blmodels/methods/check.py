@@ -1,6 +1,7 @@
 """`respond`, `check` and `dual`: what can be asked of a model's current values."""
 
 import math
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
@@ -22,7 +23,7 @@ from blmodels.translate.levels import clear, split
 from blmodels.translate.pessimism import require_ties
 from blmodels.translate.translation import translate
 from blmodels.translate.translator import Translator
-from blsolvers.backends.scip import one_scip_process
+from blsolvers.backends.scip import failure_to_start, one_scip_process
 from blsolvers.backends.threads import one_thread
 from blsolvers.problem import Budget, Follower as NumericFollower, Reply
 from blsolvers.problem.interrupts import remembering_interrupts
@@ -79,7 +80,10 @@ def check(
         def numeric(level: FollowerKind) -> NumericFollower:
             return level.translate(levels, Translator(levels.leader.variables), engine).numeric
 
-        return certify(levels, numeric, tolerance, Budget(), math.inf, ties == "pessimistic")
+        certificate = certify(levels, numeric, tolerance, Budget(), math.inf, ties == "pessimistic")
+        if failure := failure_to_start():
+            warnings.warn(failure, stacklevel=2)
+        return certificate
 
 
 def certify(

@@ -24,6 +24,7 @@ from blmodels.methods.own_solver import OwnSolver, find_mip_solver
 from blmodels.model.rows import box_of
 from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
+from blsolvers.backends.scip import failure_to_start
 from blsolvers.exact.proof import Doubt, Proof, Prover
 from blsolvers.problem import Budget, Floats, Problem
 from blsolvers.problem.budget import StoppedBy
@@ -154,7 +155,7 @@ class ExactMethod(Method):
         objective = sign * result.objective if result.ok and result.objective is not None else math.inf
         if result.ok and bound.is_met_by(objective, chosen.gap):
             return _as_optimal(result)
-        if result.status is Status.UNBOUNDED or bound.is_approached:
+        if result.status is Status.UNBOUNDED or bound.is_approached or failure_to_start():
             return result
         if bound != record.highest_bound:
             reasons = [_DOUBTS[Doubt.REFUTED]]
@@ -191,6 +192,8 @@ def _as_optimal(result: Result) -> Result:
 
 
 def _why_unproved(result: Result, doubt: Doubt | None, solver: str) -> list[str]:
+    if failure_to_start():  # the result has a note of that
+        return []
     if doubt is not None:
         return [_DOUBTS[doubt].replace("SCIP", solver)]
     if result.stopped_by is StoppedBy.CONVERGED:
