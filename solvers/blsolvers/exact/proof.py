@@ -170,6 +170,8 @@ class Prover:
                 ending = self._attempt(attempt._replace(presolve=first is Ending.FINISHED))
         if self.proof.doubt is Doubt.UNBOUNDED and self._may_go_on():
             self.run.drive(search(None))  # which may confirm it
+        elif first is ending is Ending.FAILED and not has_searched and self._may_go_on():
+            self.run.drive(search(self._best))  # its point is all that the user will get
 
     @property
     def _best(self) -> Outcome | None:
