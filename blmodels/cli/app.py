@@ -10,6 +10,7 @@ import typer
 
 from blmodels.cli import INTERRUPTED, WRONG_INPUT
 from blmodels.errors import Error, ModelError
+from blsolvers.backends.host import standard_streams
 
 app = typer.Typer(
     help="Solve bi-level programs, and check that the follower's answer really is optimal.",
@@ -227,6 +228,7 @@ def reproduce(
     raise typer.Exit(run(names or [], runs, engine, max_solves, workers, as_json))
 
 
+@standard_streams()
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):

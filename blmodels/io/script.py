@@ -18,6 +18,7 @@ import blsolvers
 from blmodels.display.text import printable, quoted
 from blmodels.errors import DataError, ModelError
 from blmodels.io.text import FilePath, read_text
+from blsolvers.backends.host import standard_streams
 
 _MODULE_NAME = "__blmodels_model__"
 _MOST_CALLERS = 4
@@ -52,9 +53,10 @@ def load_model(path: FilePath) -> BlockData:
 def users_code() -> Iterator[None]:
     """Keeps standard output for results, and drops Pyomo's log of an error that we report ourselves."""
     log = StringIO()
-    with redirect_stdout(sys.stderr), LoggingIntercept(log, "pyomo"):
-        yield
-    sys.stderr.write(log.getvalue())
+    with standard_streams():
+        with redirect_stdout(sys.stderr), LoggingIntercept(log, "pyomo"):
+            yield
+        sys.stderr.write(log.getvalue())
 
 
 def describe_failure(error: BaseException, fallback: str) -> str:

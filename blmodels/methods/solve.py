@@ -19,6 +19,7 @@ from blmodels.result import Result, Status
 from blmodels.translate.box import require_fixed_within_bounds
 from blmodels.translate.levels import clear, split
 from blmodels.translate.translation import translate
+from blsolvers.backends.host import standard_streams
 from blsolvers.backends.scip import one_scip_process
 from blsolvers.backends.threads import one_thread
 from blsolvers.problem import OutOfTime
@@ -75,6 +76,7 @@ def solve(
     return solve_with(model, options)
 
 
+@standard_streams()
 def solve_with(model: BlockData, options: Options) -> Result:
     method, schedule = method_for(options.method), Schedule(options.time_limit)
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
