@@ -5,14 +5,13 @@ import json
 import warnings
 import zipfile
 from dataclasses import fields, replace
-from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
 
 from blmodels.display.text import printable
-from blmodels.errors import DataError, DataWarning
+from blmodels.errors import DataError
 from blmodels.io.output import SavedAside, discard, patiently, require_writable, write_bytes
 from blmodels.io.text import FilePath
 from blsolvers.problem import Answer, Problem, Reply
@@ -94,7 +93,7 @@ class Checkpoint:
             self._spare = error.spare if isinstance(error, SavedAside) else self._spare
             note = f"The checkpoint is out of date. {error}"
             if not self.notes:
-                warnings.warn(note, DataWarning, stacklevel=1)  # a long run's notes come too late
+                warnings.warn(note, stacklevel=1)  # a long run's notes come too late
             self.notes = (note,)
         else:
             if self._spare:
@@ -103,7 +102,7 @@ class Checkpoint:
 
     def _opened(self) -> BinaryIO:
         try:
-            return patiently(partial(Path(self._path).open, "rb"))
+            return patiently(lambda: Path(self._path).open("rb"))
         except OSError as error:
             raise DataError(
                 f"{self._name}: cannot be read ({error.strerror}). Close any program that has it open, "
