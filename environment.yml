@@ -3,8 +3,9 @@
 name: blmodels
 channels:
   - conda-forge
+  - nodefaults
 dependencies:
-  - python>=3.11
+  - python>=3.11,<3.15  # conda takes the newest, and pip needs a wheel of every dependency for it
   - ipopt
   - pip
   - pip:
