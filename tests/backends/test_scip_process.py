@@ -28,6 +28,8 @@ def doomed_processes(request, monkeypatch):
 
     def start_and_signal(server):
         start(server)
+        while server.failure and server.process.poll() is None:  # an earlier end is a failure to start
+            time.sleep(0.01)
         server.process.send_signal(getattr(signal, request.param))
         started.append(server.process.pid)
 

@@ -31,4 +31,4 @@ def standard_streams() -> Iterator[None]:
 @cache
 def _nowhere() -> TextIO:
     """Never closed, since a log's handler or another thread may have kept it."""
-    return open(os.devnull, "w", encoding="utf-8", errors="replace")
+    return open(os.open(os.devnull, os.O_WRONLY), "w", encoding="utf-8", errors="replace", closefd=False)
