@@ -76,7 +76,7 @@ def explain_infeasibility(residuals: Sequence[Residual], whose: str) -> list[str
             sentences.append(f"{residual.name} must be a whole number, and is {residual.value:.3g} from one.")
         elif residual.kind == "resolution":
             sentences.append(
-                f"{whose} constraint {residual.name} cannot be judged: its terms are so large here that their "
+                f"{whose} constraint {residual.name} cannot be judged: its terms are so large that their "
                 f"rounding error, {residual.value:.3g}, hides its constant. Bound its variables more tightly."
             )
         elif math.isinf(residual.value):

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from blmodels.methods.bound import with_bound
+from blmodels.methods.finalise import vast_limit_in_play
 from blmodels.methods.method import Search
 from blmodels.result import Result, Status
 from blsolvers.problem import Problem
@@ -26,8 +27,10 @@ class Auto(Search):
     def finalise(self, record: Record) -> Result:
         problem, sign = self.translation.problem, self.translation.levels.leader.sign
         bound = record.bound if (tree := self._search.tree) is None else tree.bound
+        if vast_limit_in_play(self.translation.levels, record):
+            return super().finalise(record)
         result = with_bound(super().finalise(record), bound, sign)
-        if bound.value == math.inf:
+        if bound.value == math.inf and not record.shortlist:
             return replace(result, notes=(*result.notes, _NO_POINT))
         unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower)).tolist()
         if not unbounded or result.status is Status.UNBOUNDED or result.gap == 0:

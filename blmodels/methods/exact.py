@@ -18,6 +18,7 @@ from blmodels.methods.exact_scope import (
     require_provable_followers,
     require_provable_statement,
 )
+from blmodels.methods.finalise import vast_limit_in_play
 from blmodels.methods.method import Method
 from blmodels.methods.options import Exact, Options
 from blmodels.methods.own_solver import OwnSolver, find_mip_solver
@@ -110,6 +111,8 @@ class ExactMethod(Method):
         with self.running(replace(problem, lower=lower, upper=upper), None) as run:
             run.drive(self.tried_start())
             proof = Prover(run, self.seed, Proof(chosen.gap)).prove(search, own.opinion if own else None)
+        if vast_limit_in_play(levels, run.record):
+            return self.finalise(run.record)
         result = _with_proof(self.finalise(run.record), proof, levels.leader.sign)
         if result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
             return result
@@ -133,7 +136,7 @@ class ExactMethod(Method):
         with self.running(problem, None) as run:
             record = run.drive(steps())
         result, bound, sign = self.finalise(record), tree.bound, self.translation.levels.leader.sign
-        if bound.value == math.inf:
+        if bound.value == math.inf and not record.shortlist:
             return replace(result, status=Status.INFEASIBLE)
         result = with_bound(result, bound, sign)
         if (
@@ -153,6 +156,8 @@ class ExactMethod(Method):
         with self.running(problem, None) as run:
             record = run.drive(steps())
         result, bound, sign = self.finalise(record), record.bound, self.translation.levels.leader.sign
+        if vast_limit_in_play(self.translation.levels, record):
+            return result
         if bound.value == math.inf:
             return replace(result, status=Status.INFEASIBLE, stopped_by=StoppedBy.CONVERGED)
         result = with_bound(result, bound, sign)

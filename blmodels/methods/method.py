@@ -21,6 +21,7 @@ from blmodels.result import Result
 from blmodels.translate.box import leader_box
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import Translation
+from blsolvers.backends.highs_apart import crash_note
 from blsolvers.backends.scip import failure_to_start
 from blsolvers.problem import Budget, Floats, Problem
 from blsolvers.problem.tasks import Outcome, Steps
@@ -75,8 +76,8 @@ class Method(ABC):
         finaliser = Finaliser(self.translation, self.schedule, self.falls_back, threads)
         result = finaliser.result(record, self.name, self.seed)
         unsaved = self.checkpoint.notes if self.checkpoint else ()
-        unstarted = filter(None, [failure_to_start()])
-        result = replace(result, notes=(*result.notes, *unsaved, *unstarted))
+        mishaps = filter(None, [failure_to_start(), crash_note()])
+        result = replace(result, notes=(*result.notes, *unsaved, *mishaps))
         if self.start is None:
             return result
         notes = self.start.notes if self._has_tried_start else (_START_NOT_TRIED,)

@@ -19,8 +19,8 @@ from blmodels.result import Result, Status
 from blmodels.translate.box import require_fixed_within_bounds
 from blmodels.translate.levels import clear, split
 from blmodels.translate.translation import translate
+from blsolvers.backends.highs_apart import highs_apart
 from blsolvers.backends.host import standard_streams
-from blsolvers.backends.scip import one_scip_process
 from blsolvers.backends.threads import one_thread
 from blsolvers.problem import OutOfTime
 from blsolvers.problem.budget import StoppedBy
@@ -85,7 +85,7 @@ def solve_with(model: BlockData, options: Options) -> Result:
     levels = split(model, ONLY_ONE)
     require_fixed_within_bounds(levels)
     given = start_values(levels, options.start)
-    with one_thread(), one_scip_process():
+    with one_thread(), highs_apart():
         box = method.box(levels, options, schedule.for_bounding())
         budget = None if resumed else schedule.for_translating()  # a checkpoint needs no time for an answer
         try:

@@ -8,6 +8,8 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from blsolvers.backends.highs_apart import branched
+from blsolvers.backends.highs_run import HighsJob, run
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Reply, finite
 from blsolvers.problem.compiled import Matrix, entry_rows, with_entries
@@ -28,10 +30,10 @@ _OPTIONS = {
 }
 _PRIMAL_IF_FEASIBLE = 0  # simplex_strategy: HiGHS chooses
 _HINTS = {
-    highspy.HighsModelStatus.kOptimal: Reply.SOLVED,
-    highspy.HighsModelStatus.kInfeasible: Reply.INFEASIBLE,
-    highspy.HighsModelStatus.kUnbounded: Reply.UNBOUNDED,
-    highspy.HighsModelStatus.kUnboundedOrInfeasible: Reply.UNBOUNDED,
+    "kOptimal": Reply.SOLVED,
+    "kInfeasible": Reply.INFEASIBLE,
+    "kUnbounded": Reply.UNBOUNDED,
+    "kUnboundedOrInfeasible": Reply.UNBOUNDED,
 }
 
 
@@ -112,31 +114,32 @@ def run_highs(milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve
     ends = Bounds(lower / size, upper / size, row_lower / row_size, row_upper / row_size)
     is_mixed = bool(milp.integer.any())
     options = {"presolve": "choose" if presolve else "off", "mip_max_nodes": milp.most_nodes}
-    highs = _loaded(Milp(costs, scaled, ends, milp.integer), **options)
-    if milp.start is not None and presolve:
-        _suggest(highs, milp.start / size)
-    _run(highs, budget)
+    start = milp.start / size if milp.start is not None and presolve else None
+    job = _job(Milp(costs, scaled, ends, milp.integer, start=start), **options)
+    found = branched(job, budget) if is_mixed else job.solved(budget.seconds_left())
+    budget.seconds_left()
+    if found is None:
+        return MilpSolution(Reply.FAILED, np.clip(0.0, lower, upper))
 
     reach = np.maximum(np.abs(lower), np.abs(upper)) / size
     dropped = (np.abs(entries) <= _SMALLEST_ENTRY) & (entries != 0)
     lost = np.bincount(row[dropped], np.abs(entries[dropped]) * reach[matrix.indices[dropped]])
     is_whole = not (lost > TOLERANCE).any()
-    reply = _HINTS.get(highs.getModelStatus(), Reply.FAILED)
-    if highs.getModelStatus() == highspy.HighsModelStatus.kSolutionLimit and highs.getSolution().value_valid:
+    reply = _HINTS.get(found.status, Reply.FAILED)
+    if found.status == "kSolutionLimit" and found.has_point:
         reply = Reply.SOLVED
     if reply is not Reply.SOLVED:
         is_whole &= not (np.abs(finite(np.concatenate(ends))) >= INFINITY).any()
         return MilpSolution(reply if is_whole else Reply.FAILED, np.clip(0.0, lower, upper))
-    found, info = highs.getSolution(), highs.getInfo()
-    point = np.array(found.col_value) * size + 0.0
+    point = found.point * size + 0.0
     objective = float(milp.costs @ point)
-    gap = max(info.objective_function_value - info.mip_dual_bound, 0.0) if is_mixed else 0.0
+    gap = max(found.gap, 0.0) if is_mixed else 0.0
     unseen = (np.abs(costs) <= 1e3 * TOLERANCE) & (costs != 0)
     gap += np.abs(costs[unseen]) @ ((upper - lower) / size)[unseen]
     bound = objective - unit * gap if is_whole else -math.inf
     if is_mixed:
         return MilpSolution(reply, point, objective, bound)
-    duals, bound_duals = np.array(found.row_dual) / row_size, np.array(found.col_dual) / size
+    duals, bound_duals = found.row_duals / row_size, found.column_duals / size
     return MilpSolution(reply, point, objective, bound, unit * duals, unit * bound_duals)
 
 
@@ -145,7 +148,7 @@ class WarmLp:
 
     def __init__(self, matrix: sparse.csr_array, bounds: Bounds) -> None:
         milp = Milp.linear(np.zeros(matrix.shape[1]), matrix, bounds)
-        self._highs, self._bounds = _loaded(milp, simplex_strategy=_PRIMAL_IF_FEASIBLE), bounds
+        self._highs, self._bounds = _job(milp, simplex_strategy=_PRIMAL_IF_FEASIBLE).loaded(), bounds
         self._columns = np.arange(matrix.shape[1], dtype=np.int32)
 
     def impose(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
@@ -169,47 +172,16 @@ class WarmLp:
         changed = self._columns[(bounds.lower != before.lower) | (bounds.upper != before.upper)]
         highs.changeColsBounds(changed.size, changed, bounds.lower[changed], bounds.upper[changed])
         self._bounds = bounds
-        _run(highs, budget)
-        reply = _HINTS.get(highs.getModelStatus(), Reply.FAILED)
+        run(highs, budget.seconds_left())
+        budget.seconds_left()
+        reply = _HINTS.get(highs.getModelStatus().name, Reply.FAILED)
         return reply, np.array(highs.getSolution().col_value if reply is Reply.SOLVED else ())
 
 
-def _loaded(milp: Milp, **options: object) -> highspy.Highs:
-    """If HiGHS refuses the programme, a run finds it empty."""
-    highs, matrix = highspy.Highs(), milp.matrix
-    for option, value in (_OPTIONS | options).items():
-        highs.setOptionValue(option, value)
+def _job(milp: Milp, **options: object) -> HighsJob:
+    matrix = milp.matrix
     entries = (matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
-    form = (
-        *matrix.shape[::-1],
-        matrix.nnz,
-        int(highspy.MatrixFormat.kRowwise),
-        int(highspy.ObjSense.kMinimize),
-        0.0,
-    )
-    if (
-        highs.passModel(*form, milp.costs, *milp.bounds, *entries, milp.integer.astype(np.int32))
-        == highspy.HighsStatus.kError
-    ):
-        highs.clearModel()
-    if milp.integer.any():
-        # Python handles Ctrl-C only when it runs, so a long search must call back now and then.
-        highs.cbMipInterrupt.subscribe(lambda _: None)
-    return highs
-
-
-def _suggest(highs: highspy.Highs, point: Floats) -> None:
-    solution = highspy.HighsSolution()
-    solution.col_value = point
-    highs.setSolution(solution)
-
-
-def _run(highs: highspy.Highs, budget: Budget) -> None:
-    highs.setOptionValue("time_limit", highs.getRunTime() + budget.seconds_left())  # its clock never restarts
-    # HiGHS keeps its first run's number of threads and refuses any other, ours or the user's.
-    highspy.Highs.resetGlobalScheduler(False)
-    try:
-        highs.run()
-    finally:
-        highspy.Highs.resetGlobalScheduler(False)
-    budget.seconds_left()
+    by_rows, sense = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)
+    form = (*matrix.shape[::-1], matrix.nnz, by_rows, sense, 0.0)
+    model = (*form, milp.costs, *milp.bounds, *entries, milp.integer.astype(np.int32))
+    return HighsJob(model, _OPTIONS | options, milp.start)

@@ -15,8 +15,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
+from blsolvers.backends.formulation import Formulation
 from blsolvers.backends.host import python_executable
-from blsolvers.backends.scip_algebra import Formulation
 
 SILENCE = 300.0  # seconds without a sign of life that count as a hang
 _SECONDS_BETWEEN_TICKS = 0.1

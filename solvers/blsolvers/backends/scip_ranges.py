@@ -6,12 +6,12 @@ That loses ordinary points where the value is undone again, as tanh undoes its e
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from itertools import groupby
 
 import numpy as np
 from scipy import sparse
 
+from blsolvers.backends.formulation import Formulation
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.polynomial import Terms
 from blsolvers.backends.tightening import implied_bounds
@@ -19,21 +19,8 @@ from blsolvers.problem import Bounds
 from blsolvers.problem.infinity import INFINITY
 
 Range = tuple[float, float]
-Definition = tuple[str | float, Terms, int]
 SCIP_ZERO = 1e-9  # numerics/epsilon
 _FAR = 1e6  # units: a variable without a bound is followed this far out, and a pole this far in
-
-
-@dataclass
-class Formulation:
-    """A model for SCIP as plain data, which another process can be sent."""
-
-    variables: list[tuple[float, float, bool]] = field(default_factory=list)  # bounds, and whether whole
-    rows: list[tuple[float, Terms, float]] = field(default_factory=list)
-    # A function's name or a power, its argument, and the variable that equals the result.
-    definitions: list[Definition] = field(default_factory=list)
-    exclusive: list[list[int]] = field(default_factory=list)  # at most one of each is not 0
-    objective: Terms = field(default_factory=dict)  # linear, and minimised
 
 
 def stays_in_range(formulation: Formulation) -> bool:

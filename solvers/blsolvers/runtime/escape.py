@@ -9,6 +9,8 @@ from blsolvers.followers.rays import falls_without_limit, runaway
 from blsolvers.problem import Answer, Budget, Problem, Reply
 from blsolvers.problem.tasks import Escape, Outcome, Respond, Try, rank
 
+_CHECKABLE = 1e10  # up to here, the check's rounding error hides no ordinary margin
+
 
 def escape(problem: Problem, task: Escape, respond: Respond, budget: Budget) -> Outcome:
     """A far point for the check, marked if the objective falls without limit. Otherwise the best one met."""
@@ -27,7 +29,8 @@ def escape(problem: Problem, task: Escape, respond: Respond, budget: Budget) -> 
         return outcome.objective if outcome.feasible else unknown
 
     if first.feasible and task.starts and falls_without_limit(objective, first.objective, step):
-        return replace(outcomes[1], is_limitless=True)
+        checkable = [one for one in outcomes[2:] if one.feasible and np.abs(one.x).max() < _CHECKABLE]
+        return replace([outcomes[1], *checkable][-1], is_limitless=True)
     return min(outcomes, key=rank)
 
 

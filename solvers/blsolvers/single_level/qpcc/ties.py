@@ -26,7 +26,7 @@ def best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Reply, Floats]
     lower, upper = np.r_[form.rows.lower, form.columns.lower], np.r_[form.rows.upper, form.columns.upper]
     is_held = np.r_[np.zeros(rows, dtype=bool), ~form.is_primal & ~np.r_[form.blocks.is_priced, False][block]]
     is_held |= is_followers & (lower == upper)
-    is_held[pairs.body[_is_positive(form, point, bodies)]] = True
+    is_held[pairs.body[_is_positive(form, point)]] = True
     is_slack = form.slacks.at(point) > NEAR * form.slacks.sizes(np.maximum(np.abs(point), 1e-2))
     is_held[rows + pairs.dual[is_slack & ~pairs.is_equation]] = True
     # The point itself stays feasible for the followers, whatever its rounding errors.
@@ -49,10 +49,10 @@ def best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Reply, Floats]
         Milp.linear(slopes[:1].toarray()[0] * free, matrix[moved], bounds, sizes)._replace(start=point),
         budget,
     )
-    return found.reply, np.clip(found.point, bounds.lower, bounds.upper)
+    return Reply.FAILED if found.is_rough else found.reply, np.clip(found.point, bounds.lower, bounds.upper)
 
 
-def _is_positive(form: Qpcc, point: Floats, bodies: Floats) -> Flags:
+def _is_positive(form: Qpcc, point: Floats) -> Flags:
     """Per pair: whether its dual is more than rounding, or a move of x by PRECISION, could explain."""
     pairs, (block, first, second, factor) = form.pairs, form.gaps.products
     from_x = np.zeros(form.block_count)
@@ -62,5 +62,6 @@ def _is_positive(form: Qpcc, point: Floats, bodies: Floats) -> Flags:
         np.abs(factor * point[second]) * np.maximum(np.abs(point[first]), form.is_primal[first]),
     )
     margin = 10 * PRECISION * from_x + _ROUNDING * form.gaps.sizes(point)
-    loss = pairs.worth * point[pairs.dual] * np.maximum(np.abs(bodies[pairs.body]), 1.0)
+    terms = np.r_[abs(form.matrix) @ np.abs(point), np.abs(point)]  # they may cancel in the row's value
+    loss = pairs.worth * point[pairs.dual] * np.maximum(terms[pairs.body], 1.0)
     return loss > margin[form.columns.block[pairs.dual]]

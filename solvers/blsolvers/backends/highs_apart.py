@@ -1,0 +1,49 @@
+"""HiGHS's branch-and-bound in SCIP's process, where a crash costs one run. No other is known to crash."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+from blsolvers.backends.highs_run import HighsJob, Report
+from blsolvers.backends.scip import Ending, failure_to_start, one_scip_process, run_apart
+from blsolvers.problem import Budget, OutOfTime
+
+_crashes: ContextVar[int | None] = ContextVar("crashes", default=None)  # None outside the block
+
+
+@contextmanager
+def highs_apart() -> Iterator[None]:
+    """It takes a process's start, so it is for a whole solve. A worker is apart already."""
+    token = _crashes.set(0)
+    try:
+        with one_scip_process():
+            yield
+    finally:
+        _crashes.reset(token)
+
+
+def crash_note() -> str | None:
+    if not (count := _crashes.get()):
+        return None
+    return (
+        f"HiGHS crashed or hung in {count} of its runs, and the search went on without them. "
+        "Another version of highspy may not."
+    )
+
+
+def branched(job: HighsJob, budget: Budget) -> Report | None:
+    """None if HiGHS crashed."""
+    seconds, crashes, reports = budget.seconds_left(), _crashes.get(), list[Report | None]()
+    if crashes is None or failure_to_start():
+        return job.solved(seconds)
+    ending = run_apart(job, budget.deadline, reports.append)
+    if ending is Ending.INTERRUPT:
+        raise KeyboardInterrupt
+    if ending is Ending.TIME_LIMIT:
+        raise OutOfTime
+    if ending is Ending.FINISHED:
+        return reports[-1]
+    if failure_to_start():
+        return job.solved(budget.seconds_left())
+    _crashes.set(crashes + 1)
+    return None
