@@ -43,7 +43,7 @@ def _lifeline(owner: int) -> tuple[Any, Any]:
 @contextmanager
 def _interrupts_held_back() -> Iterator[None]:
     """Processes started here inherit the mask, so Ctrl-C cannot catch one while it is still importing."""
-    if sys.platform == "win32":
+    if sys.platform == "win32" or not hasattr(signal, "pthread_sigmask"):
         yield
         return
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
