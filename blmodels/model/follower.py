@@ -12,6 +12,7 @@ class FollowerData(BlockData):
     """One follower: the variables, constraints and objective declared in it are its own."""
 
     _kind: ClassVar[type | None] = None  # its FollowerKind, unless it is algebraic
+    _is_replaced = False  # by its KKT conditions
 
     def __init__(self, component: Block) -> None:
         super().__init__(component)

@@ -23,7 +23,6 @@ class Level:
     declared: list[VarData] = field(default_factory=list)  # every variable it owns, fixed and unused ones too
     variables: list[VarData] = field(default_factory=list)  # those that it decides
     rows: list[Row] = field(default_factory=list)
-    referenced: list[ComponentData] = field(default_factory=list)  # what its References point to
     prices: ComponentMap = field(default_factory=ComponentMap)  # DualOf variable -> its constraint here
 
     @cached_property

@@ -38,6 +38,8 @@ def rows_of(constraint: ConstraintData, is_own: Callable[[VarData], bool]) -> li
     """
     relation = expression_of(constraint)
     kind, sides = operation(relation), relation.args
+    if kind == "unequal":
+        raise ModelError(f"{constraint.name} says that two sides differ. Write it with <=, >= or ==.")
     if kind == "range" and variables_in(sides[0], sides[2]):
         low, body, high = sides
         return [

@@ -1,49 +1,37 @@
 """Splitting a model into its leader and followers, and finding the mistakes in that structure."""
 
-import itertools
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
 from pyomo.core.base import BlockData, VarData
-from pyomo.core.base.component import ActiveComponent, ComponentData
-from pyomo.core.base.indexed_component import IndexedComponent
 
 from blmodels.errors import ModelError
+from blmodels.model.collecting import TRANSFORM, Collection
+from blmodels.model.discretised import require_discretised
 from blmodels.model.dual_of import DualOf
 from blmodels.model.expressions import variables_in
 from blmodels.model.follower import FollowerData
 from blmodels.model.levels import FollowerLevel, Level, Levels
 from blmodels.model.rows import bounds_of, expression_of
 from blmodels.model.submodel import SubModel
+from blmodels.model.transformed import require_whole_transformations
 
 ONLY_ONE, ANY_NUMBER = range(1, 2), range(2**31)  # of objectives
-_AddFollower = Callable[[FollowerData], Level]
-_IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # an unordered index would differ from process to process
-_TRANSFORM = (
-    "Write it with ordinary constraints, or apply the Pyomo transformation that does. "
-    "One applied to the model skips the followers, so name a follower's disjunctions in "
-    "apply_to(model, targets=[...]), and apply other transformations to the follower itself."
-)
 
 
 def split_levels(
     model: BlockData, level_of: Callable[[FollowerData], FollowerLevel], leader_objectives: range
 ) -> Levels[FollowerLevel]:
     _require_instance(model)
-    leader, followers = Level(model), list[FollowerLevel]()
-
-    def add_follower(block: FollowerData) -> Level:
-        followers.append(level_of(block))
-        return followers[-1]
-
-    _collect(model, leader, add_follower)
-    _collect_referenced(leader, followers, add_follower)
+    found = Collection(model, level_of)
+    leader, followers = found.leader, found.followers
     if not followers:
         raise ModelError(
             "The model has no active follower. Declare one with model.follower = bl.Follower(), "
             "and put the follower's variables, constraints and objective in it."
         )
+    require_discretised(found.blocks)
     _require_objectives(leader, "The leader", leader_objectives)
     for follower in followers:
         _require_objectives(follower, f"Follower {follower.name}", ONLY_ONE)
@@ -59,6 +47,11 @@ def split_levels(
     for level in levels:
         level.variables = [v for v in level.declared if v in anywhere and v not in prices]
         level.write_rows()
+    require_whole_transformations(found, owner)
+    idle = ComponentSet(found.idle_blocks)
+    for variable in owner:
+        if not (variable in anywhere or variable.fixed or variable.parent_block() in idle):
+            _require_possible(variable)
     for level in followers:
         if not level.variables:
             raise ModelError(
@@ -69,6 +62,11 @@ def split_levels(
         row = bounds_of(price)
         if price.fixed:
             raise ModelError(f"{price.name} is a dual and cannot be fixed. Give it equal bounds instead.")
+        if price.is_integer():
+            raise ModelError(
+                f"{price.name} is a dual and cannot have an integer domain. "
+                "Make it equal to an integer variable in a constraint of the leader's."
+            )
         if price.has_lb() or price.has_ub():
             leader.rows.append(row)
     return Levels(leader, followers, prices, [v for one in followers for v in one.variables if v in foreign])
@@ -76,9 +74,9 @@ def split_levels(
 
 def _require_instance(model: object) -> None:
     if not isinstance(model, BlockData):
-        raise ModelError(
-            f"Expected a Pyomo model, not a {type(model).__name__}. For files, use bl.load(...)."
-        )
+        is_kernel = type(model).__module__.startswith("pyomo.core.kernel")
+        repair = "Use pyo.ConcreteModel, not pyomo.kernel." if is_kernel else "For files, use bl.load(...)."
+        raise ModelError(f"Expected a Pyomo model, not a {type(model).__name__}. {repair}")
     if not model.is_constructed():
         raise ModelError(
             "The model is abstract and has no data yet. "
@@ -86,62 +84,18 @@ def _require_instance(model: object) -> None:
         )
 
 
-def _collect(block: BlockData, level: Level, add_follower: _AddFollower) -> None:
-    for component in block.component_objects(descend_into=False):
-        is_stated = isinstance(component, ActiveComponent) or component.ctype is pyo.Var
-        if is_stated and isinstance(component, IndexedComponent):
-            for part in _parts(component):
-                if part.parent_component() is component:
-                    _collect_part(part, level, add_follower)
-                else:
-                    level.referenced.append(part)
-
-
-def _parts(component: IndexedComponent) -> Iterable[ComponentData]:
-    is_matrix = isinstance(component, Mapping)  # a MatrixConstraint is in order, and cannot be asked to be
-    return component.values() if is_matrix else component.values(_IN_ORDER)
-
-
-def _collect_referenced(leader: Level, followers: Sequence[Level], add_follower: _AddFollower) -> None:
-    """A Reference belongs where its target is declared, unless that is outside the model."""
-    taken = ComponentSet([leader.block])
-    for level in itertools.chain([leader], followers):
-        for part in level.referenced:
-            home = part
-            while home is not None and home not in taken:
-                home = home.parent_block()
-            if home is None:
-                taken.add(part)
-                _collect_part(part, level, add_follower)
-
-
-def _collect_part(part: ComponentData, level: Level, add_follower: _AddFollower) -> None:
-    component = part.parent_component()
-    if component.ctype is pyo.Var:
-        level.declared.append(part)
-    elif not part.active:
-        # A deactivated block's variables may still be used, as a transformed Disjunct's are.
-        if isinstance(part, BlockData) and not isinstance(part, FollowerData):
-            for block in part.block_data_objects(descend_into=(pyo.Block, component.ctype), sort=_IN_ORDER):
-                variables = block.component_data_objects(pyo.Var, descend_into=False, sort=_IN_ORDER)
-                level.declared.extend(v for v in variables if v.parent_block() is block)
-    elif isinstance(part, FollowerData):
-        if isinstance(level.block, FollowerData):
-            raise ModelError(
-                f"Follower {part.name} is inside follower {level.name}, which would make three levels. "
-                "Only two are solved: declare each follower in the leader's model."
-            )
-        _collect(part, add_follower(part), add_follower)
-    elif component.ctype is pyo.Block:
-        _collect(part, level, add_follower)
-    elif component.ctype is pyo.Constraint:
-        level.constraints.append(part)
-    elif component.ctype is pyo.Objective:
-        level.objectives.append(part)
-    else:
-        is_sos = component.ctype is pyo.SOSConstraint
-        repair = "For a Piecewise, choose pw_repn='INC'." if is_sos else _TRANSFORM
-        raise ModelError(f"{part.name} is a {component.ctype.__name__}, which cannot be translated. {repair}")
+def _require_possible(variable: VarData) -> None:
+    """Of one that nothing uses. Only a proof that it can take no value counts against it."""
+    try:
+        lower, upper = variable.bounds
+    except ValueError:  # a parameter has no value
+        return
+    if variable.is_continuous() or variable.is_integer():
+        bounds_of(variable)
+    elif variable.domain.isfinite() and not any(
+        (lower is None or lower <= one) and (upper is None or one <= upper) for one in variable.domain
+    ):
+        raise ModelError(f"{variable.name} has no value of its domain within its bounds. Widen either.")
 
 
 def _require_objectives(level: Level, who: str, allowed: range) -> None:
@@ -172,9 +126,10 @@ def _adopt_outside_variables(
             leader.declared = [variable for variable in leader.declared if variable not in adopted]
             leaves_no_leader = len(outside) > 1 and all(variable.fixed for variable in leader.declared)
             if not level.block.has_fixed and outside and (level.declared or leaves_no_leader):
+                name = outside[0].parent_component().name
                 raise ModelError(
-                    f"SubModel {level.name} has no `fixed`, so it would decide {outside[0].name} too. "
-                    f"List the leader's variables, as in SubModel(fixed=[model.{outside[0].name}]), "
+                    f"SubModel {level.name} has no `fixed`, so it would decide {name} too. "
+                    f"List the leader's variables, as in SubModel(fixed=[model.{name}]), "
                     "or write fixed=[] if it uses none."
                 )
             level.declared += outside
@@ -190,7 +145,7 @@ def _require_reachable(level: Level, variables: list[VarData], owner: ComponentM
             continue
         user = next(one for one in level.parts if variable in ComponentSet(variables_in(expression_of(one))))
         if home is None and variable.ctype is not pyo.Var:
-            raise ModelError(f"{user.name} uses {variable.name}, a {variable.ctype.__name__}. {_TRANSFORM}")
+            raise ModelError(f"{user.name} uses {variable.name}, a {variable.ctype.__name__}. {TRANSFORM}")
         if home is None:
             raise ModelError(
                 f"{user.name} uses {variable.name}, which is in no active part of this model. "

@@ -76,6 +76,7 @@ def write_kkt(levels: Levels[Level], level: Level, program: Program) -> tuple[li
     for price, constraint in level.prices.items():
         block.price.add(price == level.sign * by_owner[constraint])
     level.objective.deactivate()
+    level.block._is_replaced = True
 
     pairs = [Pair(key, block.dual[key], None) for key in keys[: kkt.equations.size]]
     for key, i, sign, limit in zip(

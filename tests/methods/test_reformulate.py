@@ -224,3 +224,11 @@ def test_convert_refuses_with_a_repair(arguments, message, blmodels, tmp_path, m
     finished = blmodels("convert", *arguments)
     assert (finished.code, list(tmp_path.iterdir())) == (2, [])
     assert message in finished.err
+
+
+@pytest.mark.parametrize("form", ["sos1", "big_m", "mpec", "product"])
+def test_a_single_level_model_is_not_reformulated_or_solved_again(form):
+    single = bl.reformulate(steep(), form)
+    for again in (bl.reformulate, bl.solve):
+        with pytest.raises(bl.ModelError, match="single-level already: follower follower"):
+            again(single)

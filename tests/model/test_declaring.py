@@ -94,7 +94,9 @@ MISTAKES = {
     "price is fixed at 11, but must be from 0 to 10": lambda m: m.price.fix(11, skip_validation=True),
     "price must be at least 11 and at most 10": lambda m: m.price.setlb(11),
     "buyer has no variable": lambda m: m.buyer.amount.fix(1),
-    "buyer.inner is inside follower buyer": lambda m: m.buyer.add_component("inner", bl.Follower()),
+    "buyer.inner is inside follower buyer.*different problem": lambda m: m.buyer.add_component(
+        "inner", bl.Follower()
+    ),
     "buyer.odd uses f.*pyomo:ipopt": _external,
     "buyer.odd uses p, which has no value": _no_value,
     "choice is a SOSConstraint": _sos,
@@ -185,6 +187,15 @@ def test_a_submodel_without_fixed_does_not_take_the_leaders_variables(inside):
     model.cost, model.lower.cost = pyo.Objective(expr=model.x - y), pyo.Objective(expr=(y - model.x) ** 2)
     with pytest.raises(bl.ModelError, match=r"SubModel\(fixed=\[model.x\]\)"):
         bl.solve(model)
+
+
+def test_the_repair_for_a_submodel_names_the_whole_of_an_indexed_variable():
+    model = pyo.ConcreteModel()
+    model.x, model.lower = pyo.Var([0], [1, 2]), bl.SubModel()
+    model.lower.y = pyo.Var()
+    model.lower.cost = pyo.Objective(expr=(model.lower.y - model.x[0, 1] - model.x[0, 2]) ** 2)
+    with pytest.raises(bl.ModelError, match=r"SubModel\(fixed=\[model.x\]\)"):
+        bl.respond(model)
 
 
 def test_a_submodel_that_ignores_the_leader_needs_no_fixed():
