@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.base import BlockData
+from pyomo.core.base import BlockData, ConstraintData, VarData
 
 from blmodels.certify.certificate import Certificate
 from blmodels.certify.joint import TOLERANCE, check_jointly, require_values
@@ -16,6 +16,7 @@ from blmodels.certify.ties import unknown_ties
 from blmodels.errors import ModelError, require_between
 from blmodels.model.analysis import held
 from blmodels.model.follower import Follower, follower_around
+from blmodels.model.signs import has_unclear_sign, warn_of_unclear_signs
 from blmodels.translate.engines import require_engine
 from blmodels.translate.kind import Bilevel, FollowerKind
 from blmodels.translate.levels import clear, split
@@ -108,19 +109,33 @@ def dual(constraint: pyo.Constraint | pyo.Var) -> Any:
 
     For a follower's variable, it is the price of the bound that the variable is on, or 0.
     An indexed constraint or variable gives a dict by index.
+
+    It warns if Pyomo has not kept which side is the right-hand one. Writing `left - right == 0` settles that.
     """
     if getattr(constraint, "ctype", None) not in (pyo.Constraint, pyo.Var):
         raise ModelError(
             "dual takes a follower's constraint or variable, "
             f"not {getattr(constraint, 'name', constraint)!r}."
         )
+    unclear: list[ConstraintData] = []
     if constraint.is_indexed():
-        return {index: dual(one) for index, one in constraint.items() if one.ctype is pyo.Var or one.active}
+        members = ((index, one) for index, one in constraint.items() if one.ctype is pyo.Var or one.active)
+        found: Any = {index: _dual(one, unclear) for index, one in members}
+    else:
+        found = _dual(constraint, unclear)
+    warn_of_unclear_signs(unclear)
+    return found
+
+
+def _dual(constraint: ConstraintData | VarData, unclear: list[ConstraintData]) -> float | None:
     home = follower_around(constraint)
     # A SubModel's variables may be declared outside it.
     for block in [home] if home is not None else constraint.model().component_data_objects(Follower):
         if constraint in block._duals:
-            return block._duals[constraint]
+            price = block._duals[constraint]
+            if price and constraint.ctype is pyo.Constraint and has_unclear_sign(constraint, block._decides):
+                unclear.append(constraint)
+            return price
     if home is None:
         raise ModelError(f"{constraint.name} is the leader's, and only a follower's constraints have duals.")
     raise ModelError(

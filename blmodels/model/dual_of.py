@@ -12,7 +12,8 @@ class DualOf(Var):
     """A variable that holds the shadow price of a follower's constraint: `DualOf(constraint, **options)`.
 
     It is indexed as the constraint is, has the sign of `dual`, and takes the options of a Pyomo `Var`. The
-    follower must be continuous, and not a traffic equilibrium.
+    follower must be continuous, and not a traffic equilibrium. A solve warns if Pyomo has not kept which side
+    of the constraint is the right-hand one. Writing `left - right == 0` settles that.
 
     Where a follower's duals are not unique, the leader gets those it prefers. Bounds given here limit the
     leader, like any constraint of its own. Give some if a price could be unlimited, as when supply just

@@ -18,6 +18,10 @@ class FollowerData(BlockData):
         super().__init__(component)
         self._duals = ComponentMap()  # constraint or variable -> shadow price at the loaded answer
 
+    def _decides(self, variable: ComponentData) -> bool:
+        """Once it has duals, which tell of the variables that a SubModel takes from outside."""
+        return variable in self._duals or follower_around(variable) is self
+
 
 # The decorator above has put these classes in this module.
 Follower: type[Block]

@@ -12,6 +12,7 @@ from pyomo.core.base.component import ComponentData
 
 from blmodels.model.analysis import Degrees
 from blmodels.model.rows import Row, rows_of
+from blmodels.model.signs import about_unclear_signs, has_unclear_sign, warn_of_unclear_signs
 from blsolvers.problem import Floats
 
 
@@ -55,6 +56,10 @@ class Level:
         """Whatever has an expression that belongs to its problem."""
         return [*self.objectives, *self.constraints]
 
+    def unclear_signs(self, constraints: Iterable[ConstraintData]) -> list[ConstraintData]:
+        own = ComponentSet(self.variables)
+        return [one for one in constraints if has_unclear_sign(one, own.__contains__)]
+
     def write_rows(self) -> None:
         own = ComponentSet(self.variables)
         self.rows = [row for constraint in self.constraints for row in rows_of(constraint, own.__contains__)]
@@ -84,6 +89,19 @@ class Levels(Generic[FollowerLevel]):
     def variables_by_name(self) -> dict[str, VarData]:
         return {variable.name: variable for level in self.all for variable in level.declared}
 
+    def _unclear_duals(self) -> list[ConstraintData]:
+        """Of those that are loaded and not 0."""
+        return [
+            one
+            for level in self.followers
+            for one in level.unclear_signs(filter(level.block._duals.get, level.constraints))
+        ]
+
+    def notes_on_signs(self) -> list[str]:
+        """For a result, which lists duals unasked. An inequality's sign at least follows a fixed rule."""
+        unclear = [one for one in self._unclear_duals() if one.equality]
+        return [about_unclear_signs(unclear)] if unclear else []
+
     def publish_duals(self) -> None:
         """Copy the duals to the DualOf variables, and to the model's `dual` Suffix if it has one."""
         duals = ComponentMap(pair for level in self.followers for pair in level.block._duals.items())
@@ -91,6 +109,7 @@ class Levels(Generic[FollowerLevel]):
             price.set_value(duals.get(constraint), skip_validation=True)
         if isinstance(suffix := self.leader.block.component("dual"), pyo.Suffix):
             suffix.clear()
+            warn_of_unclear_signs(self._unclear_duals())
             suffix.update((owner, dual) for owner, dual in duals.items() if owner.ctype is pyo.Constraint)
 
 

@@ -14,6 +14,7 @@ from blmodels.model.expressions import variables_in
 from blmodels.model.follower import FollowerData
 from blmodels.model.levels import FollowerLevel, Level, Levels
 from blmodels.model.rows import bounds_of, expression_of
+from blmodels.model.signs import warn_of_unclear_signs
 from blmodels.model.submodel import SubModel
 from blmodels.model.transformed import require_whole_transformations
 
@@ -69,6 +70,9 @@ def split_levels(
             )
         if price.has_lb() or price.has_ub():
             leader.rows.append(row)
+    for level in followers:
+        if level.prices:
+            warn_of_unclear_signs(level.unclear_signs(level.prices.values()))
     return Levels(leader, followers, prices, [v for one in followers for v in one.variables if v in foreign])
 
 
@@ -88,7 +92,7 @@ def _require_possible(variable: VarData) -> None:
     """Of one that nothing uses. Only a proof that it can take no value counts against it."""
     try:
         lower, upper = variable.bounds
-    except ValueError:  # a parameter has no value
+    except (TypeError, ValueError):  # its domain holds no numbers, or a parameter has no value
         return
     if variable.is_continuous() or variable.is_integer():
         bounds_of(variable)
@@ -140,7 +144,7 @@ def _require_reachable(level: Level, variables: list[VarData], owner: ComponentM
     for variable in variables:
         home = owner.get(variable)
         is_given = home in (level, leader) or given is None or variable in given
-        is_price = isinstance(variable.parent_component(), DualOf)
+        is_price = home is not None and isinstance(variable.parent_component(), DualOf)
         if home is not None and (level is leader or (is_given and not is_price)):
             continue
         user = next(one for one in level.parts if variable in ComponentSet(variables_in(expression_of(one))))

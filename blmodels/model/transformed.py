@@ -10,12 +10,15 @@ from functools import cached_property
 import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.core.base import BlockData, ConstraintData, VarData
+from pyomo.core.base.component import ComponentData
 from pyomo.core.expr import identify_variables
+from pyomo.network import Port
 from pyomo.repn import generate_standard_repn
 
 from blmodels.errors import ModelError
-from blmodels.model.collecting import Collection
-from blmodels.model.expressions import variables_in
+from blmodels.model.collecting import TRANSFORM, Collection
+from blmodels.model.expressions import Expression, bottom_up, is_leaf, variables_in
+from blmodels.model.follower import follower_around
 from blmodels.model.levels import Level
 from blmodels.model.rows import expression_of
 
@@ -35,21 +38,23 @@ class _Traces:
     def faults(self) -> Iterator[str]:
         for block, level in self._found.blocks:
             for mark, faults_of in _FAULTS.items():
-                if mark in vars(block):
+                if mark in vars(block) if isinstance(mark, str) else block.contains_component(mark):
                     yield from faults_of(self, block, level)
-            yield from self.of_logic(block, level) if block.contains_component(pyo.BooleanVar) else ()
         for block in self._found.idle_blocks:
             if "_transformed_exprs" in vars(block):
                 yield from self.of_piecewise(block)
 
     @cached_property
     def _users(self) -> ComponentMap:
-        """For each variable, fixed or not: a part of each level that uses it."""
+        """For each leaf, such as a variable that may be fixed: a part of each level that uses it."""
         users = ComponentMap()
         for level in (self._leader, *self._followers):
+            seen: dict[int, Expression] = {}
             for part in level.parts:
-                for variable in identify_variables(expression_of(part)):
-                    users.setdefault(variable, {}).setdefault(level, part)
+                for node in bottom_up(expression_of(part), seen):
+                    seen[id(node)] = node
+                    if is_leaf(node) and isinstance(node, ComponentData):
+                        users.setdefault(node, {})[level] = part
         return users
 
     def _foreign(self, variables: Iterable[VarData], level: Level) -> list[VarData]:
@@ -74,21 +79,12 @@ class _Traces:
                 if other is not level:
                     yield f"{opening} {variable.name}, but not in {user.name}, at another level. {_WITHOUT}"
 
-    def of_binary_expansion(self, block: BlockData, level: Level) -> Iterator[str]:
-        rows = block._int_to_binary_reform.integer_to_binary_constraint.values()
-        for variable in self._foreign(variables_in(*(row.body for row in rows)), level):
-            if variable.is_continuous():
-                yield (
-                    f"contrib.integer_to_binary has written {variable.name} in binary variables of another "
-                    f"level. {_WITHOUT}"
-                )
-
     def of_relaxing(self, block: BlockData, level: Level) -> Iterator[str]:
-        relaxed = [variable for variable, _ in block._relaxed_integer_vars[None].values()]
+        relaxed = [variable for variable, _ in block._relaxed_integer_vars.get(None, {}).values()]
         return self._of_integers("core.relax_integer_vars", "_relaxed_integer_vars", relaxed, block, level)
 
     def of_fixing(self, block: BlockData, level: Level) -> Iterator[str]:
-        fixed = block._fixed_integer_vars[None]
+        fixed = block._fixed_integer_vars.get(None, [])
         return self._of_integers("core.fix_integer_vars", "_fixed_integer_vars", fixed, block, level)
 
     def _of_integers(
@@ -136,6 +132,22 @@ class _Traces:
                     "another level. Use core.logical_to_linear instead."
                 )
 
+    def of_connectors(self, block: BlockData, level: Level) -> Iterator[str]:
+        for connector in block.component_data_objects(pyo.Connector, descend_into=False):
+            for user in self._users.get(connector, {}).values():
+                yield f"{user.name} uses {connector.name}, a Connector. {TRANSFORM}"
+
+    def of_ports(self, block: BlockData, level: Level) -> Iterator[str]:
+        """The balance of an extensive port is written beside the port, and its flows beside the arcs."""
+        for port in block.component_data_objects(Port, descend_into=False):
+            for arcs in (port.sources(), port.dests()) if any(map(port.is_extensive, port.vars)) else ():
+                for arc in arcs if len(arcs) > 1 else ():
+                    if arc.expanded_block is not None and follower_around(arc) is not follower_around(port):
+                        yield (
+                            f"network.expand_arcs has put the balance of {port.name} at one level, and the "
+                            f"flows of {arc.name} at another. Write that balance as a Constraint instead."
+                        )
+
     def of_piecewise(self, function: BlockData) -> Iterator[str]:
         for call, index in function._expression_ids.items():
             choosers = {self._owner.get(variable) for variable in variables_in(call)} - {self._leader}
@@ -165,11 +177,14 @@ def _is_limited_by(row: ConstraintData, variable: VarData) -> bool:
         variable.fixed = was_fixed
 
 
-_FAULTS: dict[str, Callable[[_Traces, BlockData, Level], Iterator[str]]] = {
+# By the name of what is left on a block, or by the type of a component in it.
+_FAULTS: dict[str | type, Callable[[_Traces, BlockData, Level], Iterator[str]]] = {
     "component_scaling_factor_map": _Traces.of_scaling,
     "_var_aggregator_info": _Traces.of_aggregation,
-    "_int_to_binary_reform": _Traces.of_binary_expansion,
     "_relaxed_integer_vars": _Traces.of_relaxing,
     "_fixed_integer_vars": _Traces.of_fixing,
     "_transformation_data": _Traces.of_presolving,
+    pyo.BooleanVar: _Traces.of_logic,
+    pyo.Connector: _Traces.of_connectors,
+    Port: _Traces.of_ports,
 }

@@ -145,6 +145,20 @@ def _arc(m):
     transform("network.expand_arcs", m)
 
 
+def _split_flow(m):
+    m.taken = pyo.Var([1, 2])
+    m.inlet = Port([1, 2], rule=lambda _, i: {"q": (m.taken[i], Port.Extensive)})
+    m.buyer.outlet = Port(initialize={"q": (m.buyer.amount, Port.Extensive)})
+    m.pipe = Arc([1, 2], rule=lambda _, i: {"source": m.buyer.outlet, "destination": m.inlet[i]})
+    transform("network.expand_arcs", m)
+
+
+def _connector(m):
+    m.buyer.plug = pyo.Connector(initialize={"q": m.buyer.amount})
+    m.buyer.same = pyo.Constraint(expr=m.buyer.plug == 1)
+    transform("core.expand_connectors", m)
+
+
 def _scaled(pick, where):
     def build(m):
         where(m).scaling_factor = pyo.Suffix(direction=pyo.Suffix.EXPORT)
@@ -163,12 +177,12 @@ def _aggregated(pick):
     return build
 
 
-def _presolved(name, row, **options):
+def _presolved(name, row):
     def build(m):
         m.buyer.amount.setub(5)
         m.buyer.extra = pyo.Var(bounds=(0, 5), within=pyo.Integers, initialize=1)
         m.wish = pyo.Constraint(expr=row(m))
-        transform(name, m, **options)
+        transform(name, m)
 
     return build
 
@@ -208,11 +222,10 @@ REFUSED = {
     "wish into .* fixed value of buyer.extra": _presolved(
         "contrib.propagate_fixed_vars", lambda m: m.buyer.extra == 3
     ),
-    "written buyer.extra in binary": _presolved(
-        "contrib.integer_to_binary",
-        lambda m: m.buyer.extra <= m.price,
-        ignore_unused=True,
-        relax_integrality=True,
+    "balance of buyer.outlet at one level": _split_flow,
+    "buyer.same uses buyer.plug, a Connector": _connector,
+    "buyer.odd uses .*IVariable": lambda m: m.buyer.add_component(
+        "odd", pyo.Constraint(expr=m.buyer.amount <= kernel.variable())
     ),
     "replaced buyer.joins by": _logic,
     "buyer.cost uses curve": _piecewise,
