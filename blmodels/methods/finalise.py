@@ -211,7 +211,7 @@ class Finaliser:
             followers=followers,
             certificate=certificate,
             worst_case=objective if certificate.ok and self._is_only_equilibrium else certificate.worst_case,
-            notes=(*blank.notes, *warnings),
+            notes=(*blank.notes, *warnings, *levels.notes_on_signs()),
             history=tuple(step for step in blank.history if sign * (step.objective - objective) >= -margin),
         )
 
