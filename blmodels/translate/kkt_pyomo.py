@@ -11,8 +11,10 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base import BlockData, VarData
+from pyomo.core.expr import replace_expressions
 
-from blmodels.model.expressions import Expression
+from blmodels.model.domains import domains
+from blmodels.model.expressions import Expression, variables_in
 from blmodels.model.levels import Level, Levels
 from blmodels.model.smooth_form import SmoothForm, smooth_form
 from blmodels.translate.casadi_to_pyomo import as_pyomo
@@ -68,6 +70,7 @@ def write_kkt(levels: Levels[Level], level: Level, program: Program) -> tuple[li
     for name, slope in zip(y_names, slopes, strict=True):
         require(block.stationarity, name, 0.0, slope, 0.0)
     _replace_kinked_rows(block, level, form, program, bodies[:count])
+    _keep_domains(block, level, form)
     block.price = pyo.ConstraintList()
     by_owner = pyo.ComponentMap((constraint, 0.0) for constraint in level.prices.values())
     for row, dual in zip(level.rows, row_duals, strict=False):
@@ -99,6 +102,21 @@ def _replace_kinked_rows(
             require(block.smooth, i, program.row_lower[i], bodies[i], program.row_upper[i])
     for constraint in changed:
         constraint.deactivate()
+
+
+def _keep_domains(block: BlockData, level: Level, form: SmoothForm) -> None:
+    """A slope can exist where its function does not, as 1/u does for log(u)."""
+    kinks = dict(zip(map(id, form.variables), block.kink.values(), strict=True))
+    degree = form.degree(level)
+    block.domain, block.reciprocal = pyo.ConstraintList(), pyo.VarList()
+    for argument, lower, upper, excludes_zero in domains(form.objective, *(row.body for row in form.rows)):
+        written = replace_expressions(argument, kinks) if kinks else argument
+        if math.isfinite(lower):
+            block.domain.add((lower, written, upper if math.isfinite(upper) else None))
+        # An integer can stop at 0 exactly. Where the follower moves the argument, its slope forbids that.
+        is_stepped = any(one.is_integer() for one in variables_in(argument))
+        if excludes_zero and is_stepped and degree(argument) == 0:
+            block.domain.add(block.reciprocal.add() * argument == 1)
 
 
 def _distinct(names: Iterable[str]) -> list[str]:

@@ -232,3 +232,46 @@ def test_a_single_level_model_is_not_reformulated_or_solved_again(form):
     for again in (bl.reformulate, bl.solve):
         with pytest.raises(bl.ModelError, match="single-level already: follower follower"):
             again(single)
+
+
+def two_goods(utility):
+    """With 6 to spend, the buyer takes y = 2 / x. Beyond y = 6 / x the slopes have roots of their own."""
+    return bilevel(lambda x, y: x * y + y, utility, x=(1, 2), y=(0.5, 30), senses=("max", "max"))
+
+
+@pytest.mark.parametrize("form", ["sos1", "big_m", "mpec", "product"])
+@pytest.mark.filterwarnings("ignore:big_m")
+def test_the_domain_of_a_logarithm_is_kept_in_every_form(form, tmp_path):
+    model = two_goods(lambda x, y: pyo.log(y) + 2 * pyo.log(6 - x * y))
+    options = {"big_m": 100} if form == "big_m" else {}
+    pyo.TransformationFactory("bilevel.kkt").apply_to(model, complementarity=form, **options)
+    pyo.TransformationFactory("mpec.simple_nonlinear").apply_to(model)
+    assert by_scip(written(model, tmp_path / "m.nl")) == approx(4, abs=1e-3)
+
+
+def test_the_domain_of_a_logarithm_of_a_kink_is_kept(tmp_path):
+    model = two_goods(lambda x, y: pyo.log10(y) + 2 * pyo.log10(6 - x * abs(y)))
+    assert by_scip(written(bl.reformulate(model), tmp_path / "m.nl")) == approx(4, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("term", "domain", "least"),
+    [
+        (lambda x: pyo.sqrt(x - 1), pyo.Reals, 1),
+        (lambda x: (x - 1) ** 1.5, pyo.Reals, 1),
+        (lambda x: pyo.log(x - 1), pyo.Integers, 2),
+        (lambda x: (x - 1) ** -0.5, pyo.Integers, 2),
+        (lambda x: 1 / x, pyo.Integers, 1),
+        (lambda x: x**-2, pyo.Integers, 1),
+        (lambda x: pyo.Expr_if(False, pyo.sqrt(x - 1), x), pyo.Reals, 0),
+    ],
+)
+def test_a_term_that_the_follower_cannot_change_keeps_its_domain(term, domain, least, tmp_path):
+    model = bilevel(lambda x, y: x + y, lambda x, y: (y - x) ** 2 + term(x), x=(0, 4), y=(0, 9))
+    model.x.domain = domain
+    assert by_scip(written(bl.reformulate(model), tmp_path / "m.nl")) == approx(2 * least, abs=1e-4)
+
+
+def test_a_domain_that_the_bounds_ensure_gets_no_row():
+    single = bl.reformulate(two_goods(lambda x, y: x * pyo.log(y) - y))
+    assert not single.follower.kkt.domain
