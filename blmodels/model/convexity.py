@@ -12,6 +12,7 @@ from scipy.sparse.csgraph import connected_components
 
 from blmodels.model.analysis import Degrees, quadratic_form, value_range
 from blmodels.model.cones import cone_in, norm_in
+from blmodels.model.digests import Digests
 from blmodels.model.expressions import Expression, Term, is_variable, operation, terms, variables_in
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row
@@ -53,7 +54,9 @@ class _Shapes:
     """The rules of disciplined convex programming, with eigenvalues for the quadratics that they miss."""
 
     def __init__(self, degree: Degrees) -> None:
-        self.degree = degree
+        self.degree, self._digests = degree, Digests()
+        # By id, of an expression and of its logarithm. Each is kept alive, or its id could be reused.
+        self._known: dict[tuple[int, bool], tuple[Expression, Shape]] = {}
 
     def are_right(self, row: Row) -> bool:
         above = Shape.CONVEX if math.isfinite(row.upper) else Shape.UNKNOWN
@@ -68,6 +71,11 @@ class _Shapes:
     def of(self, expression: Expression) -> Shape:
         if self.degree(expression) <= 1:
             return Shape.AFFINE
+        if (key := (id(expression), False)) not in self._known:
+            self._known[key] = (expression, self._of_sum(expression))
+        return self._known[key][1]
+
+    def _of_sum(self, expression: Expression) -> Shape:
         parts = [term for term in terms(expression) if self.degree(term.node) > 1]
         shapes = [self._scaled(self._of_term(node), factor, factor) for factor, node in parts]
         total = _common(shapes)
@@ -98,11 +106,68 @@ class _Shapes:
             return _common([self.of(parts[1]), self.of(parts[2])])
         if kind == "exp":
             return self._composed(Shape.CONVEX, parts[0], rising=True)
-        if kind in ("log", "log10", "sqrt"):
+        if kind in ("log", "log10"):
+            return self._composed(Shape.CONCAVE, parts[0], rising=True) or self._of_log(parts[0])
+        if kind == "sqrt":
             return self._composed(Shape.CONCAVE, parts[0], rising=True)
         if kind in ("abs", "cosh"):
             return self._of_even(parts[0])
         return Shape.UNKNOWN
+
+    def _of_log(self, expression: Expression) -> Shape:
+        """Of its logarithm. Any shape also shows that the expression is never negative."""
+        if (key := (id(expression), True)) not in self._known:
+            shape = self._of_log_of_sum(list(terms(expression)))
+            if not shape and Shape.CONCAVE in self.of(expression) and value_range(expression)[0] >= 0:
+                shape = Shape.CONCAVE
+            self._known[key] = (expression, shape)
+        return self._known[key][1]
+
+    def _of_log_of_sum(self, parts: list[Term]) -> Shape:
+        """A sum of log-convex terms is log-convex. One of log-concave terms need not be log-concave."""
+        varying = [term for term in parts if self.degree(term.node) > 0]
+        constant = sum(factor * node for factor, node in parts if self.degree(node) == 0)
+        least, most = value_range(constant)
+        if len(varying) == 1 and varying[0].factor < 0 < least == most:
+            return self._of_log_of_complement(varying[0].node, -varying[0].factor / least)
+        if not least >= 0 or any(factor < 0 for factor, _ in varying):
+            return Shape.UNKNOWN
+        shape = _common([self._of_log_of_term(node) for _, node in varying])
+        return shape if len(varying) + (most > 0) <= 1 else shape & Shape.CONVEX
+
+    def _of_log_of_term(self, node: Expression) -> Shape:
+        kind, parts = operation(node), getattr(node, "args", ())
+        if kind == "exp":
+            return self.of(parts[0])
+        if kind == "cosh":
+            return self._of_even(parts[0])
+        if kind == "sqrt":
+            return self._of_log(parts[0])
+        if kind == "product":
+            return self._of_log(parts[0]) & self._of_log(parts[1])
+        if kind == "division":
+            return self._of_log(parts[0]) & _flipped(self._of_log(parts[1]))
+        if kind == "power" and self.degree(parts[1]) == 0 and (of_base := self._of_log(parts[0])):
+            return self._scaled(of_base, *value_range(parts[1]))
+        if kind == "power" and self.degree(parts[0]) == 0:
+            least, most = value_range(parts[0])
+            return self._scaled(self.of(parts[1]), least - 1, most - 1) if least > 0 else Shape.UNKNOWN
+        return Shape.UNKNOWN
+
+    def _of_log_of_complement(self, share: Expression, weight: float) -> Shape:
+        """1 - a / (a + b) is b / (a + b), as in the likelihood of a logit model."""
+        if operation(share) != "division":
+            return Shape.UNKNOWN
+        (top, *more), rest = terms(share.args[0], weight), list(terms(share.args[1]))
+        keys = [self._key(term) for term in rest]
+        if more or (key := self._key(top)) not in keys:
+            return Shape.UNKNOWN
+        del rest[keys.index(key)]
+        return self._of_log_of_sum(rest) & _flipped(self._of_log(share.args[1]))
+
+    def _key(self, term: Term) -> object:
+        factor, node = term
+        return factor * node if isinstance(node, int | float) else (factor, self._digests.of(node))
 
     def _of_product(self, kind: str, left: Expression, right: Expression) -> Shape:
         if self.degree(right) == 0:
