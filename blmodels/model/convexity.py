@@ -136,7 +136,8 @@ class _Shapes:
         return shape if len(varying) + (most > 0) <= 1 else shape & Shape.CONVEX
 
     def _of_log_of_term(self, node: Expression) -> Shape:
-        kind, parts = operation(node), getattr(node, "args", ())
+        kind = operation(node)
+        parts = [] if kind == "leaf" else node.args
         if kind == "exp":
             return self.of(parts[0])
         if kind == "cosh":

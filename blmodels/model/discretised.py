@@ -22,10 +22,8 @@ def require_discretised(blocks: Sequence[tuple[BlockData, Level]]) -> None:
     was_tried = bool(axes) and "_transformation_data" in vars(blocks[0][0])
     is_any_done = any(axis.get_discretization_info() for axis, _ in axes)
     for axis, level in axes:
-        is_skipped = (
-            was_tried and isinstance(level.block, FollowerData) and not axis.get_discretization_info()
-        )
-        if is_skipped and (is_any_done or len(axis) == 2):
+        is_skipped = isinstance(level.block, FollowerData) and not axis.get_discretization_info()
+        if was_tried and is_skipped and (is_any_done or len(axis) == 2):
             raise ModelError(
                 f"{axis.name} is not discretised: a transformation of the model skips the followers. "
                 f"Apply it to {level.name} too."
@@ -47,7 +45,8 @@ def _missed_point(component: IndexedComponent, grown: set[int]) -> object:
     if not (is_stated and component.is_indexed()) or component.is_reference():
         return None
     rule, indices = getattr(component, "_rule", None), component.index_set()
-    if rule is None or rule.contains_indices() or not indices.isfinite() or len(component) == len(indices):
+    has_rule = isinstance(component, pyo.Piecewise) or not (rule is None or rule.contains_indices())
+    if not has_rule or not indices.isfinite() or len(component) == len(indices):
         return None
     place, ends = 0, {}
     for factor in indices.subsets():

@@ -109,8 +109,8 @@ class Levels(Generic[FollowerLevel]):
             price.set_value(duals.get(constraint), skip_validation=True)
         if isinstance(suffix := self.leader.block.component("dual"), pyo.Suffix):
             suffix.clear()
-            warn_of_unclear_signs(self._unclear_duals())
             suffix.update((owner, dual) for owner, dual in duals.items() if owner.ctype is pyo.Constraint)
+            warn_of_unclear_signs(self._unclear_duals())
 
 
 def set_values(variables: Iterable[VarData], values: Iterable[float | None]) -> None:

@@ -26,12 +26,11 @@ def has_unclear_sign(constraint: ConstraintData, is_own: Callable[[VarData], boo
 
 
 def about_unclear_signs(constraints: Sequence[ConstraintData]) -> str:
-    first, names = constraints[0], listed((one.name for one in constraints), 3)
-    relation = "==" if operation(expression_of(first)) == "equal" else ">="
+    names = listed((one.name for one in constraints), 3)
     return (
         f"The dual of {names} may have the opposite sign to the one that you mean. The follower's variables "
         "are on both sides, and Pyomo has not kept which was on the right. "
-        f"Move them to one side: write `left - right {relation} 0` for `left {relation} right`."
+        "Move them to one side: write `left - right == 0` for `left == right`, and likewise for >= and <=."
     )
 
 

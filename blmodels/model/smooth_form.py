@@ -111,6 +111,8 @@ class _Smoothing:
             return [0, push * known_sign(parts[0])]
         if kind in (("exp",) if push > 0 else ("log", "log10", "sqrt")):
             return [push]
+        if kind in ("log", "log10") and known_sign(parts[0]) > 0:  # otherwise its domain would grow
+            return [push]
         if kind == "power" and push > 0 and not variables_in(parts[1]) and not _is_hinge(parts[0]):
             return [float(value_range(parts[1])[0] >= 1 and known_sign(parts[0]) > 0), 0]
         return [0] * len(parts)

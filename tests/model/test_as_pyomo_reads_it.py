@@ -323,6 +323,24 @@ def test_a_discretisation_must_reach_the_follower(limit, scheme):
     assert finish(model, time) == approx([2] * len(time))
 
 
+def test_a_discretisation_must_reach_a_followers_piecewise():
+    def limit(model, time):
+        follower, points = model.follower, [0, 1, 2]
+        follower.wear = pyo.Var(time)
+        options = {
+            "pw_pts": points,
+            "f_rule": [0, 1, 4],
+            "pw_constr_type": "LB",
+            "unbounded_domain_var": True,
+        }
+        follower.curve = pyo.Piecewise(time, follower.wear, follower.rate, **options)
+
+    model, time = over_time(limit)
+    transform("dae.finite_difference", model, nfe=2)
+    with pytest.raises(bl.ModelError, match=r"follower\.curve lacks the index 0\.5"):
+        finish(model, time)
+
+
 def test_a_discretisation_must_reach_the_leader():
     def limit(model, time):
         model.limit = pyo.Constraint(time, rule=lambda m, t: m.follower.rate[t] <= 9)

@@ -143,6 +143,7 @@ def test_the_answer_is_found_and_proved_by_convexity(name):
     assert not bl.check(at(model, 1, [one + 0.01 for one in answer])).ok
 
 
+@pytest.mark.filterwarnings("ignore:The dual of")
 def test_a_cone_in_squares_has_the_dual_of_the_row_as_written():
     model, _ = case("a cone in squares")
     model.x.value = 1

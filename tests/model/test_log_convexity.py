@@ -2,7 +2,6 @@
 
 import random
 
-import pyomo.environ as pyo
 import pytest
 from pyomo.environ import cosh, exp, log, log10, sqrt
 from pytest import approx
@@ -123,4 +122,12 @@ def test_a_logistic_fit_is_proved():
     model = bilevel(lambda x, y: x, lambda x, y: 3 * log(1 + exp(-x * y)) + log(1 + exp(x * y)), x=X)
     model.x.value = 2
     bl.respond(model)
-    assert (model.follower.y.value, bl.check(model).verdict) == (approx(pyo.log(3) / 2), "global")
+    assert (model.follower.y.value, bl.check(model).verdict) == (approx(log(3) / 2), "global")
+
+
+def test_a_kink_inside_a_softplus_is_smoothed():
+    # Its slope jumps from -1/2 to 1/2 at y = x, which holds the follower there.
+    model = bilevel(lambda x, y: x, lambda x, y: log(1 + exp(abs(y - x))) + y / 4, x=X)
+    model.x.value = 2
+    bl.respond(model)
+    assert (model.follower.y.value, bl.check(model).verdict) == (approx(2), "global")

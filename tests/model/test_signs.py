@@ -1,6 +1,8 @@
 """A dual has the sign of the constraint as it was written, or there is a warning."""
 
 import itertools
+import subprocess
+import sys
 import warnings
 
 import pyomo.environ as pyo
@@ -88,6 +90,19 @@ def test_a_solve_warns_only_if_the_dual_is_asked_for(request_of):
     model.dual = request_of(model)
     with pytest.warns(UserWarning, match=UNCLEAR):
         bl.solve(model, seed=1)
+
+
+@pytest.mark.slow
+def test_the_command_line_shows_the_warning(write):
+    lines = [
+        f"import runpy, blmodels as bl; tests = runpy.run_path({__file__!r})",
+        "model = tests['market_with'](lambda a, b: a == b)",
+        "model.price = bl.DualOf(model.market.balance)",
+    ]
+    script = write("model.py", "\n".join(lines))
+    command = [sys.executable, "-m", "blmodels", "convert", script, "--out", script.with_suffix(".lp")]
+    said = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert said.count("Warning: The dual of market.balance") == 1
 
 
 def test_a_dual_of_0_has_no_sign_to_doubt():
