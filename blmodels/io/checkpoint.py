@@ -140,10 +140,11 @@ def _outcome(stored: dict[str, Any]) -> Outcome:
 
 
 def _migrated(stored: Outcome, problem: Problem) -> Outcome:
-    """An answer that an earlier release stored may lack the variables and rows of some kinks."""
+    """An answer that an earlier release stored may lack the variables and rows of kinks and vast bounds."""
     answers = []
     for follower, answer in zip(problem.followers, stored.answers, strict=False):
-        if (program := follower.program) is not None and answer.y.size < follower.size:
+        program = follower.program
+        if program is not None and (answer.y.size < follower.size or answer.duals.size < program.row_lower.size):
             y = np.r_[answer.y, program.initial[answer.y.size :]]
             duals, bound_duals = (
                 np.r_[known, np.zeros(end.size - known.size)] if answer.bound_duals.size else known

@@ -12,10 +12,15 @@ class FollowerData(BlockData):
     """One follower: the variables, constraints and objective declared in it are its own."""
 
     _kind: ClassVar[type | None] = None  # its FollowerKind, unless it is algebraic
+    _is_replaced = False  # by its KKT conditions
 
     def __init__(self, component: Block) -> None:
         super().__init__(component)
         self._duals = ComponentMap()  # constraint or variable -> shadow price at the loaded answer
+
+    def _decides(self, variable: ComponentData) -> bool:
+        """Once it has duals, which tell of the variables that a SubModel takes from outside."""
+        return variable in self._duals or follower_around(variable) is self
 
 
 # The decorator above has put these classes in this module.

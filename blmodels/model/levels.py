@@ -12,7 +12,7 @@ from pyomo.core.base.component import ComponentData
 
 from blmodels.model.analysis import Degrees
 from blmodels.model.rows import Row, rows_of
-from blmodels.model.vast_limits import left_out, open_row, vast_bounds
+from blmodels.model.signs import about_unclear_signs, has_unclear_sign, warn_of_unclear_signs
 from blsolvers.problem import Floats
 
 
@@ -24,9 +24,8 @@ class Level:
     declared: list[VarData] = field(default_factory=list)  # every variable it owns, fixed and unused ones too
     variables: list[VarData] = field(default_factory=list)  # those that it decides
     rows: list[Row] = field(default_factory=list)
-    referenced: list[ComponentData] = field(default_factory=list)  # what its References point to
     prices: ComponentMap = field(default_factory=ComponentMap)  # DualOf variable -> its constraint here
-    _vast_rows: list[Row] = field(default_factory=list)
+    vast_limits: list[Row] = field(default_factory=list)  # they stand for none, so no solver is given them
 
     @cached_property
     def name(self) -> str:
@@ -58,16 +57,13 @@ class Level:
         """Whatever has an expression that belongs to its problem."""
         return [*self.objectives, *self.constraints]
 
+    def unclear_signs(self, constraints: Iterable[ConstraintData]) -> list[ConstraintData]:
+        own = ComponentSet(self.variables)
+        return [one for one in constraints if has_unclear_sign(one, own.__contains__)]
+
     def write_rows(self) -> None:
         own = ComponentSet(self.variables)
-        rows = [row for constraint in self.constraints for row in rows_of(constraint, own.__contains__)]
-        self.rows = [open_row(row) for row in rows]
-        self._vast_rows = list(left_out(rows, self.rows))
-
-    @property
-    def vast_limits(self) -> list[Row]:
-        """The bounds and the rows' limits that the solvers are not given, since they stand for none."""
-        return [*vast_bounds(self.variables), *self._vast_rows]
+        self.rows = [row for constraint in self.constraints for row in rows_of(constraint, own.__contains__)]
 
 
 FollowerLevel = TypeVar("FollowerLevel", bound=Level, covariant=True)
@@ -94,6 +90,19 @@ class Levels(Generic[FollowerLevel]):
     def variables_by_name(self) -> dict[str, VarData]:
         return {variable.name: variable for level in self.all for variable in level.declared}
 
+    def _unclear_duals(self) -> list[ConstraintData]:
+        """Of those that are loaded and not 0."""
+        return [
+            one
+            for level in self.followers
+            for one in level.unclear_signs(filter(level.block._duals.get, level.constraints))
+        ]
+
+    def notes_on_signs(self) -> list[str]:
+        """For a result, which lists duals unasked. An inequality's sign at least follows a fixed rule."""
+        unclear = [one for one in self._unclear_duals() if one.equality]
+        return [about_unclear_signs(unclear)] if unclear else []
+
     def publish_duals(self) -> None:
         """Copy the duals to the DualOf variables, and to the model's `dual` Suffix if it has one."""
         duals = ComponentMap(pair for level in self.followers for pair in level.block._duals.items())
@@ -102,6 +111,7 @@ class Levels(Generic[FollowerLevel]):
         if isinstance(suffix := self.leader.block.component("dual"), pyo.Suffix):
             suffix.clear()
             suffix.update((owner, dual) for owner, dual in duals.items() if owner.ctype is pyo.Constraint)
+            warn_of_unclear_signs(self._unclear_duals())
 
 
 def set_values(variables: Iterable[VarData], values: Iterable[float | None]) -> None:

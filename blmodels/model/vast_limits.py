@@ -1,44 +1,76 @@
-"""The limits of a model that are so large that they stand for none."""
+"""Setting aside the limits of a model that are so large that they stand for none."""
 
 import math
 from collections.abc import Iterator, Sequence
 
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base import VarData
 from pyomo.repn import generate_standard_repn
+from pyomo.repn.standard_repn import StandardRepn
 
+from blmodels.model.levels import Level
 from blmodels.model.rows import Row, bounds_of, declared_bounds
 from blsolvers.problem.infinity import VAST, open_ended
 
 
-def open_row(row: Row) -> Row:
-    """The row itself, unless it is linear and has a limit that its terms come nowhere near."""
-    if not any(VAST <= limit < math.inf for limit in (-row.lower, row.upper)):
-        return row
+def set_vast_limits_aside(levels: Sequence[Level]) -> None:
+    """From the rows into `vast_limits`. A vast bound that the rows show to be meant becomes a row."""
+    for level in levels:
+        for i, row in enumerate(level.rows):
+            if _is_vast(row) and (form := _linear_form(row)) is not None:
+                level.rows[i] = _opened(row, abs(form.constant) + sum(_terms(form)))
+                level.vast_limits += _left_out(row, level.rows[i])
+    bounds = [(level, row) for level in levels for row in map(declared_bounds, level.variables) if _is_vast(row)]
+    reach = _reaches([row for level in levels for row in level.rows]) if bounds else {}
+    for level, row in bounds:
+        meant = _opened(row, reach.get(row.owner, 0.0))
+        level.vast_limits += _left_out(row, meant)
+        level.rows += _left_out(meant, bounds_of(row.owner))
+
+
+def _is_vast(row: Row) -> bool:
+    return VAST <= row.upper < math.inf or VAST <= -row.lower < math.inf
+
+
+def _opened(row: Row, reach: float) -> Row:
+    return Row(row.owner, row.body, *open_ended(row.lower, row.upper, reach))
+
+
+def _left_out(row: Row, opened: Row) -> Iterator[Row]:
+    if row.lower != opened.lower:
+        yield row._replace(upper=math.inf)
+    if row.upper != opened.upper:
+        yield row._replace(lower=-math.inf)
+
+
+def _linear_form(row: Row) -> StandardRepn | None:
     try:
         form = generate_standard_repn(row.body, quadratic=False)
     except (ArithmeticError, TypeError, ValueError):  # the translation names the cause
-        return row
-    if not form.is_linear():
-        return row
-    terms = zip(form.linear_coefs, map(_size, form.linear_vars), strict=True)
-    reach = abs(form.constant) + sum(abs(factor) * size for factor, size in terms)
-    limits = open_ended(row.lower, row.upper, reach)
-    return row if limits == row[2:] else Row(row.owner, row.body, *limits)
+        return None
+    return form if form.is_linear() else None
 
 
-def _size(variable: VarData) -> float:
-    return max([1.0, *(abs(end) for end in bounds_of(variable)[2:] if math.isfinite(end))])
+def _size(row: Row) -> float:
+    return max((abs(end) for end in (row.lower, row.upper) if math.isfinite(end)), default=0.0)
 
 
-def left_out(declared: Sequence[Row], opened: Sequence[Row]) -> Iterator[Row]:
-    """A row for each limit that was dropped, with only that limit."""
-    for before, after in zip(declared, opened, strict=True):
-        if before.lower != after.lower:
-            yield before._replace(upper=math.inf)
-        if before.upper != after.upper:
-            yield before._replace(lower=-math.inf)
+def _terms(form: StandardRepn) -> list[float]:
+    pairs = zip(form.linear_coefs, form.linear_vars, strict=True)
+    return [abs(factor) * (_size(bounds_of(variable)) or 1.0) for factor, variable in pairs]
 
 
-def vast_bounds(variables: Sequence[VarData]) -> Iterator[Row]:
-    declared = [declared_bounds(variable) for variable in variables]
-    return left_out(declared, [Row(row.owner, row.body, *open_ended(*row[2:])) for row in declared])
+def _reaches(rows: Sequence[Row]) -> ComponentMap:
+    """How large each variable must be to match the rest of a row. A big-M tells nothing of that."""
+    reach = ComponentMap()
+    for row in rows:
+        if (form := _linear_form(row)) is None or any(map(_is_switch, form.linear_vars)):
+            continue
+        whole = _size(row) + abs(form.constant) + sum(terms := _terms(form))
+        for variable, factor, term in zip(form.linear_vars, form.linear_coefs, terms, strict=True):
+            reach[variable] = max(reach.get(variable, 0.0), (whole - term) / abs(factor))
+    return reach
+
+
+def _is_switch(variable: VarData) -> bool:
+    return variable.is_integer() and _size(bounds_of(variable)) == 1

@@ -4,14 +4,14 @@ import math
 
 INFINITY = 1e20  # HiGHS and SCIP take this for infinite
 VAST = 1e15  # beside this, rounding swallows ordinary numbers; SCIP calls it huge
-_WITHIN_REACH = 1e6
+_WITHIN_REACH = 1e3
 
 
 def open_ended(lower: float, upper: float, reach: float = 0.0) -> tuple[float, float]:
     """The limits, without a vast one, which modellers write for "no bound".
 
-    It is meant in earnest, and stays, if it is within a factor of a million of the other limit on its side of
-    0, or of the `reach` of a row's terms, as with a big-M.
+    It is meant in earnest, and stays, if it is less than a thousand times the other limit, or the `reach` of
+    the numbers around it, as with a big-M or a variable in tiny units.
     """
 
     def opened(limit: float, other: float) -> float:
