@@ -2,12 +2,15 @@
 
 import argparse
 import math
+import random
 import time
 import traceback
 from collections import Counter
+from fractions import Fraction
 from typing import NamedTuple
 
 import blmodels as bl
+from benchmarks.problems.rational_lp import Number
 from benchmarks.problems.rational_models import RationalModel, in_pyomo, optimum, worst_case
 from benchmarks.problems.traits import drawn
 from blsolvers.backends.scip import one_scip_process
@@ -48,6 +51,31 @@ def judged(exact: RationalModel, method: str, seed: int, time_limit: float) -> J
     return Judgement("found" if is_found else "missed", " ".join([said, *result.notes]))
 
 
+def judged_response(exact: RationalModel, seed: int) -> Judgement:
+    """`respond`, at a few digits of each leader's variable. The check must pass what it gives."""
+    rng, (model, variables), x = random.Random(seed), in_pyomo(exact), dict[int, Number]()
+    for j in exact.places(0):
+        one = exact.variables[j]
+        lower, upper = (
+            end if end is not None and abs(end) < 10**8 else None for end in (one.lower, one.upper)
+        )
+        lower = lower if lower is not None else min(upper or 0, 0) - 5
+        share = Fraction(rng.randint(0, 8), 8) * ((upper if upper is not None else lower + 10) - lower)
+        x[j] = lower + (round(share) if one.is_integer else share)
+        variables[j].value = float(x[j])
+    has_answer = worst_case(exact, x) > -math.inf
+    try:
+        reply = bl.respond(model)
+        checks = bl.check(model).followers.values() if reply == "solved" else ()
+    except Exception:
+        return Judgement("crash", traceback.format_exc(-3))
+    if reasons := [one.reasons[0] for one in checks if one.verdict == "failed"]:
+        return Judgement("false", f"the check refuses the response to {x}: {reasons[0]}")
+    if reply == "failed":
+        return Judgement("missed" if has_answer else "found", f"respond failed at {x}")
+    return Judgement("proved" if has_answer == (reply == "solved") else "false", f"{reply} at {x}")
+
+
 def _band(value: float) -> float:
     return _BAND * max(1.0, abs(value)) if math.isfinite(value) else 0.0
 
@@ -86,14 +114,17 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, nargs=2, default=[0, 5000], metavar=("FIRST", "END"))
     parser.add_argument("--only", type=int, nargs="+", default=[], metavar="SEED")
-    parser.add_argument("--method", help="by default, exact for two models in three and auto for the third")
+    parser.add_argument("--method", help="exact, auto or respond; by default, auto for every third model")
     parser.add_argument("--time-limit", type=float, default=10.0)
     options, marks = parser.parse_args(), dict[str, Counter[str]]()
     with one_scip_process():
         for seed in options.only or range(*options.seeds):
             (exact, names), started = drawn(seed), time.monotonic()
             method = options.method or ("exact" if seed % 3 else "auto")
-            mark, detail = judged(exact, method, seed, options.time_limit)
+            if method == "respond":
+                mark, detail = judged_response(exact, seed)
+            else:
+                mark, detail = judged(exact, method, seed, options.time_limit)
             for name in (*names, "all"):
                 marks.setdefault(name, Counter())[mark] += 1
             if mark != "proved" or options.only:

@@ -52,7 +52,11 @@ class RationalModel:
             for sign, end in ((-1, one.lower), (1, one.upper))
             if end is not None
         ]
-        return [(level, row if row.limit < NO_BOUND else Row({}, 1)) for level, row in self.rows + bounds]
+        return [(level, Row({}, 1) if _is_vast(row) else row) for level, row in self.rows + bounds]
+
+
+def _is_vast(row: Row) -> bool:
+    return row.limit >= NO_BOUND and len(row.factors) == 1 and abs(*row.factors.values()) == 1
 
 
 def optimum(model: RationalModel) -> Number | float:

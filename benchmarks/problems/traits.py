@@ -96,7 +96,9 @@ def _add_paid_penalty(model: RationalModel, rng: random.Random) -> None:
 def _add_big_m_rows(model: RationalModel, rng: random.Random) -> None:
     """A binary variable switches a follower's variable, or one of its rows, off."""
     for _ in range(rng.randint(1, 2)):
-        big = rng.choice([1, 1, 3]) * 10 ** rng.randint(3, 9) + rng.choice([0, 0, 3])
+        big = rng.choice([1, 1, 3]) * 10 ** rng.choice([3, 4, 5, 6, 6, 7, 8, 9, 9, 12]) + rng.choice(
+            [0, 0, 3]
+        )
         level, row = model.rows[i := _followers_row(model, rng)]
         is_own = rng.random() < 0.3 and any(model.variables[j].is_integer for j in model.places(level))
         own = rng.choice(model.places(level))
@@ -164,6 +166,8 @@ def _add_vast_bounds(model: RationalModel, rng: random.Random) -> None:
                 setattr(one, side, sign * vast if rng.random() < 0.85 else None)
                 if rng.random() < 0.6:
                     model.rows.append((one.level, Row({j: sign}, sign * end)))
+                elif rng.random() < 0.2:
+                    model.rows.append((one.level, Row({j: sign}, vast)))
 
 
 TRAITS = {

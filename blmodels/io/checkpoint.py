@@ -144,7 +144,9 @@ def _migrated(stored: Outcome, problem: Problem) -> Outcome:
     answers = []
     for follower, answer in zip(problem.followers, stored.answers, strict=False):
         program = follower.program
-        if program is not None and (answer.y.size < follower.size or answer.duals.size < program.row_lower.size):
+        if program is not None and (
+            answer.y.size < follower.size or answer.duals.size < program.row_lower.size
+        ):
             y = np.r_[answer.y, program.initial[answer.y.size :]]
             duals, bound_duals = (
                 np.r_[known, np.zeros(end.size - known.size)] if answer.bound_duals.size else known

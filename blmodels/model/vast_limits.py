@@ -20,7 +20,9 @@ def set_vast_limits_aside(levels: Sequence[Level]) -> None:
             if _is_vast(row) and (form := _linear_form(row)) is not None:
                 level.rows[i] = _opened(row, abs(form.constant) + sum(_terms(form)))
                 level.vast_limits += _left_out(row, level.rows[i])
-    bounds = [(level, row) for level in levels for row in map(declared_bounds, level.variables) if _is_vast(row)]
+    bounds = [
+        (level, row) for level in levels for row in map(declared_bounds, level.variables) if _is_vast(row)
+    ]
     reach = _reaches([row for level in levels for row in level.rows]) if bounds else {}
     for level, row in bounds:
         meant = _opened(row, reach.get(row.owner, 0.0))

@@ -36,7 +36,7 @@ def branched(job: HighsJob, budget: Budget) -> Report | None:
     seconds, crashes, reports = budget.seconds_left(), _crashes.get(), list[Report | None]()
     if crashes is None or failure_to_start():
         return job.solved(seconds)
-    ending = run_apart(job, budget.deadline, reports.append)
+    ending = run_apart(job.report, budget.deadline, reports.append)
     if ending is Ending.INTERRUPT:
         raise KeyboardInterrupt
     if ending is Ending.TIME_LIMIT:

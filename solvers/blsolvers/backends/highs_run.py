@@ -48,7 +48,7 @@ class HighsJob(NamedTuple):
         gap = info.objective_function_value - info.mip_dual_bound
         return Report(highs.getModelStatus().name, found.value_valid, point, of_rows, of_columns, gap)
 
-    def __call__(self, seconds: float, send: Callable[[Any, Report | None], None]) -> None:
+    def report(self, seconds: float, send: Callable[[Any, Report | None], None]) -> None:
         """In SCIP's process."""
         told = time.monotonic()
 

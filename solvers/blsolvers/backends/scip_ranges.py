@@ -105,6 +105,7 @@ def _implied(formulation: Formulation) -> list[Range]:
         for term in filter(None, terms):
             matrix[i, term[0]] = terms[term]
     box = np.array([variable[:2] for variable in formulation.variables]).T
-    limits = (np.array([row[side] - row[1].get((), 0.0) for row in rows]) for side in (0, 2))
+    constants = np.array([terms.get((), 0.0) for _, terms, _ in rows])
+    limits = (np.array([row[side] for row in rows]) - constants for side in (0, 2))
     lower, upper = implied_bounds(Milp.linear(np.zeros(box[0].size), matrix.tocsr(), Bounds(*box, *limits)))
     return list(zip(lower.tolist(), upper.tolist(), strict=True))

@@ -63,7 +63,7 @@ def most_runs(problem: Problem, task: Task) -> int:
     if isinstance(task, Guess):
         return runs + len(problem.followers) + 1 + MOST_PROJECTIONS
     if isinstance(task, Escape):
-        return runs * (1 + MOST_PROBES)
+        return runs * (2 + MOST_PROBES)
     if isinstance(task, Polish | Branch):
         alternating = qpcc.RUNS_PER_PART * (1 + problem.lower.size) * problem.is_bilinear
         inverse = RESPONSES_PER_PRICE * problem.lower.size * problem.prices_integer_followers
