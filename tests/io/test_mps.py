@@ -420,7 +420,7 @@ def test_a_second_reader_agrees_with_what_is_written(blmodels, write, tmp_path):
     relaxation.hideOutput()
     relaxation.readProblem(str(tmp_path / "m.mps"))
     relaxation.optimize()
-    assert relaxation.getObjVal() == pytest.approx(11)
+    assert relaxation.getObjVal() == pytest.approx(-11)  # a maximum is written negated
 
 
 def test_convert_refuses_with_a_repair(blmodels, write, tmp_path):

@@ -1,7 +1,7 @@
 """The AUX file as it is written: in sections, in keys, or in a mix of them."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import takewhile
 from typing import NamedTuple
@@ -54,7 +54,18 @@ class Auxiliary:
 
 
 def read_auxiliary(source: Source) -> Auxiliary:
-    found, lines = Auxiliary(Place(source, 1)), _lines(source)
+    """A word such as `*x` begins a comment, unless the counts show that it is a name."""
+    try:
+        return _read(source, _lines(source, lambda word: word[0] in "#*"))
+    except Fault as fault:
+        try:
+            return _read(source, _lines(source, lambda word: not word.strip("#*")))
+        except Fault:
+            raise fault from None
+
+
+def _read(source: Source, lines: Iterator[list[Word]]) -> Auxiliary:
+    found = Auxiliary(Place(source, 1))
     section: tuple[str, ...] = ()
     for words in lines:
         if section and not _is_key(words):
@@ -88,9 +99,9 @@ def read_auxiliary(source: Source) -> Auxiliary:
     return found
 
 
-def _lines(source: Source) -> Iterator[list[Word]]:
+def _lines(source: Source, is_comment: Callable[[str], bool]) -> Iterator[list[Word]]:
     for number, line in enumerate(source.lines, 1):
-        if (words := list(takewhile(lambda word: word != "#", line.split()))) and words[0][0] not in "#*":
+        if (words := list(takewhile(lambda word: word != "#", line.split()))) and not is_comment(words[0]):
             place = Place(source, number)
             yield [Word(text, place) for text in words]
 

@@ -21,6 +21,13 @@ class Instance(NamedTuple):
     is_maximised: bool
 
 
+def negated(program: LinearProgram) -> LinearProgram:
+    """The same problem, in the other sense."""
+    return program._replace(
+        costs=-program.costs, constant=-program.constant, is_maximised=not program.is_maximised
+    )
+
+
 def as_model(instance: Instance, name: str) -> BlockData:
     program, model = instance.program, pyo.ConcreteModel(name=name)
     leaders = np.setdiff1d(np.arange(len(program.columns)), instance.columns)

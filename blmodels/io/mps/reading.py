@@ -14,7 +14,7 @@ from blmodels.errors import DataError
 from blmodels.io.faults import Fault, Faults, Source, given_twice
 from blmodels.io.mps.auxiliary import Auxiliary, Word, read_auxiliary
 from blmodels.io.mps.files import pair_of, such_as, suffix_of
-from blmodels.io.mps.instance import Instance, as_model
+from blmodels.io.mps.instance import Instance, as_model, negated
 from blmodels.io.mps.vetting import Vetting
 from blmodels.io.text import FilePath, data_source
 from blsolvers.backends.highs_files import LinearProgram, read_program
@@ -62,9 +62,10 @@ def _program(source: Source, faults: Faults) -> LinearProgram:
         return program
     vetting.warn()
     program.integer[list(vetting.whole)] = True
-    return program._replace(
+    program = program._replace(
         columns=list(vetting.columns), rows=list(vetting.rows), is_maximised=vetting.is_maximised
     )
+    return negated(program) if vetting.is_negated else program
 
 
 def _instance(program: LinearProgram, auxiliary: Auxiliary, file: str, faults: Faults) -> Instance:
@@ -149,12 +150,17 @@ def _as_interdiction(instance: Instance, auxiliary: Auxiliary, bans: int) -> Ins
     if (instance.rows == 0).any():
         message = "with IC and IB, row 0 is the leader's budget. Number the follower's rows from 1."
         raise Fault(listed["LR"][int(instance.rows.argmin())].place, message)
-    costs = np.zeros(2 * bans)
-    costs[instance.columns] = instance.costs if instance.is_maximised else -instance.costs
-    if program.costs.any() and not any(np.allclose(program.costs, sign * costs) for sign in (1, -1)):
+    own = np.zeros(2 * bans)
+    own[instance.columns] = -instance.costs if instance.is_maximised else instance.costs
+    costs = program.costs if program.is_maximised else -program.costs
+    doubt = ""
+    if not costs.any():
+        costs, doubt = -own, "The file has none, so these costs stand for it."
+    elif np.allclose(costs, own):
+        doubt = "That makes the leader want what the follower wants. If they are opposed, negate it there."
+    if doubt:
         warnings.warn(
-            f"{listed['LO'][0].place}: these costs differ from the MPS file's objective, which is not used. "
-            "With IC and IB, the leader's objective is the follower's negated.",
+            f"{listed['LO'][0].place}: with IC and IB, the leader has the MPS file's objective negated. {doubt}",
             stacklevel=2,
         )
     rows = np.union1d(instance.rows, np.arange(len(program.rows) - bans, len(program.rows)))

@@ -8,6 +8,7 @@ import math
 import re
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 
 from blmodels.display.text import counted, quoted, suggestion
 from blmodels.io.faults import Fault, Faults, Place, Source, given_twice
@@ -17,6 +18,8 @@ from blsolvers.backends.highs_files import INFINITE, SMALLEST_ENTRY
 SENSES = dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False) | dict.fromkeys(
     ("MAX", "MAXIMIZE", "MAXIMISE"), True
 )
+# MibS only minimises. So a maximum is written as the minimum of its negation, under this comment.
+NEGATED = "* The objective is negated: blmodels reads it back as a maximum."
 _SECTIONS = ("NAME", "OBJSENSE", "OBJNAME", "ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA")
 _QUADRATIC = ("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX", "CSECTION")
 _NOT_LINEAR = (*_QUADRATIC, "SOS", "SETS", "INDICATORS", "GENCONS", "PWLOBJ", "LAZYCONS", "USERCUTS")
@@ -41,6 +44,7 @@ class Vetting:
     def __init__(self, source: Source, faults: Faults) -> None:
         self._place = Place(source, 1)
         self.is_maximised = False
+        self.is_negated = NEGATED in source.text[:_LONGEST_HEAD].split("\n")
         self.columns: dict[str, int] = {}
         self.rows: dict[str, int] = {}  # without the objective and other free rows
         self.whole: set[int] = set()  # by their bounds
@@ -91,9 +95,15 @@ class Vetting:
     def _read(self, source: Source, faults: Faults) -> None:
         section = ""
         for number, line in enumerate(source.lines, 1):
-            if not (words := line.split()) or words[0].startswith("*"):
+            if not (words := line.split()) or line.startswith("*"):
                 continue
             self._place, first = Place(source, number), words[0].upper()
+            if first.startswith("*") and section not in ("COLUMNS", "RHS", "RANGES"):
+                continue  # here no line begins with a name
+            if not first.strip("*"):
+                with suppress(Fault):  # stars alone are a name only if the rest bears that out
+                    getattr(self, f"_in_{section.lower()}")(words)
+                continue
             is_heading = len(words) == 1 or not section or (len(words) == 2 and not line[0].isspace())
             if is_heading and first in _NOT_LINEAR:
                 raise Fault(
@@ -142,9 +152,7 @@ class Vetting:
 
     def _expect(self, is_right: bool, form: str) -> None:
         if not is_right:
-            raise Fault(
-                self._place, f"expected {form}. Mend the line, or start it with * if it is a comment."
-            )
+            raise Fault(self._place, f"expected {form}. Mend the line; a comment has * in the first column.")
 
     def _once(self, kind: str, name: str, what: str) -> None:
         if (first := self._places.setdefault((kind, name), self._place)) is not self._place:

@@ -11,7 +11,8 @@ from pyomo.repn import generate_standard_repn
 from scipy import sparse
 
 from blmodels.errors import ModelError
-from blmodels.io.mps.instance import Instance
+from blmodels.io.mps.instance import Instance, negated
+from blmodels.io.mps.vetting import NEGATED
 from blmodels.model.expressions import Expression
 from blmodels.model.levels import Level, Levels
 from blmodels.model.rows import box_of, integrality, limits
@@ -96,12 +97,8 @@ def _names(parts: Sequence[ComponentData]) -> list[str]:
 
 
 def mps_text(program: LinearProgram, name: str) -> str:
-    lines = [
-        f"NAME          {name}",
-        *["OBJSENSE", "    MAX"] * program.is_maximised,
-        "ROWS",
-        " N  OBJECTIVE",
-    ]
+    lines = [*[NEGATED] * program.is_maximised, f"NAME          {name}", "ROWS", " N  OBJECTIVE"]
+    program = negated(program) if program.is_maximised else program
     sides = [_line("", "RHS", "OBJECTIVE", -program.constant)] * bool(program.constant)
     ranges = []
     for row, lower, upper in zip(program.rows, *program.bounds[2:], strict=True):
