@@ -17,6 +17,7 @@ class Declared(NamedTuple):
     kind: str  # "set" or "param"
     dimension: int | None  # of a set's members, or of a parameter's index
     read_value: WordReader = read_number
+    is_ragged: bool = False  # a set whose members may differ in length
 
 
 @dataclass(frozen=True)

@@ -47,7 +47,8 @@ def schema_of(model: BlockData, visible: list[Data]) -> Schema:
     def find(name: str, kind: str) -> Declared | None:
         component = declared.get(name)
         if isinstance(component, pyo.Set):
-            return Declared("set", _declared_dimension(component))
+            is_ragged = not component.is_indexed() and component.dimen is None
+            return Declared("set", _declared_dimension(component), is_ragged=is_ragged)
         if component is not None:
             dimension = _dimension(component.index_set(), visible) if component.is_indexed() else 0
             return Declared("param", dimension, _value_reader(component.domain))

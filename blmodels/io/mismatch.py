@@ -8,6 +8,7 @@ from typing import TypeVar
 import pyomo.environ as pyo
 from pyomo.core.base import BlockData, Component
 from pyomo.core.base.param import ParamData, ScalarParam
+from pyomo.core.base.set import SetOperator
 from pyomo.core.expr.visitor import identify_components
 
 from blmodels.display.text import printable, quoted, suggestion
@@ -91,11 +92,20 @@ def _report_forgotten_sets(component: Component, data: Data) -> bool:
     """Among those that index it. Tells whether there were any."""
     faults_before = len(data.faults)
     for members in factors(component.index_set()) if component.is_indexed() else []:
-        is_plain = isinstance(members, pyo.Set) and not members.is_indexed() and members._init_values is None
-        if is_plain and len(members) == 0 and not _given(members, data.sets):
+        if _takes_data(members) and len(members) == 0 and not _given(members, data.sets):
             repair = f"Add {quoted(f'set {members.name} := ...;')}, with no members if it is empty."
             data.faults.add(None, f"the set {quoted(members.name)} is missing. {repair}")
     return len(data.faults) > faults_before
+
+
+def _takes_data(members: pyo.Set) -> bool:
+    """Not `Any`, the difference of two sets, or a `VarList`'s own index, none of which a file can give."""
+    if not isinstance(members, pyo.Set) or isinstance(members, SetOperator) or members.is_indexed():
+        return False
+    block = members.parent_block()
+    return (
+        block is not None and block.component(members.local_name) is members and members._init_values is None
+    )
 
 
 def _report_missing(param: pyo.Param, index: Key, data: Data, error: Exception | None = None) -> None:

@@ -4,7 +4,7 @@ from blmodels.display.text import counted, quoted, suggestion
 from blmodels.io.dat.records import Records
 from blmodels.io.dat.statements import Statement
 from blmodels.io.dat.table import read_table
-from blmodels.io.data import Data, Declared, Key, Schema, keys_of
+from blmodels.io.data import Data, Declared, Key, Origin, Schema, keys_of
 from blmodels.io.faults import Fault
 from blmodels.io.values import WordReader
 
@@ -52,6 +52,10 @@ def _read_set(statement: Statement, schema: Schema, data: Data) -> None:
         index = keys_of([[_read_word(statement, label, schema.read_label, name)] for label in labels], 1)[0]
     if statement.word(position) not in (":=", "=", ":", "("):
         raise statement.unexpected(position, "`:=`")
+    if declared.is_ragged and {"*", ":"}.isdisjoint(statement.words):
+        ragged, lines = _ragged_members(statement, position + (statement.word(position) != "("), schema, name)
+        data.add_set(name, index, ragged, Origin(statement.place(), lines, data.faults))
+        return
     records = Records(statement, name, declared.dimension, [], data.faults)
     # Pyomo puts a plain matrix's column label first. Slices and (tr) are AMPL's alone, and keep its order.
     records.transposed = statement.word(position) == ":"
@@ -61,6 +65,21 @@ def _read_set(statement: Statement, schema: Schema, data: Data) -> None:
     records.read_body(position)
     if (members := records.keys(schema.read_label)) is not None:
         data.add_set(name, index, members, records.origin)
+
+
+def _ragged_members(
+    statement: Statement, position: int, schema: Schema, name: str
+) -> tuple[list[Key], list[int]]:
+    """Each word or tuple is one. With their lines."""
+    members, lines = [], []
+    while position < len(statement.words):
+        lines.append(statement.lines[position])
+        if statement.words[position] in ("(", "["):
+            words, position = statement.group(position)
+        else:
+            words, position = [statement.plain_word(position, "a label or a tuple")], position + 1
+        members += keys_of([[_read_word(statement, word, schema.read_label, name)] for word in words], 1)
+    return members, lines
 
 
 def _read_param(statement: Statement, schema: Schema, data: Data) -> None:
@@ -114,15 +133,28 @@ def _read_columns(statement: Statement, schema: Schema, data: Data) -> None:
     if len(columns) < len(names):
         return
     known = {*dimensions, *(column.dimension for column in columns.values())} - {None}
-    if len(known) > 1 or 0 in known:
+    if len(known) > 1:
         raise statement.fault(
             0,
             "these columns are not indexed alike, so they cannot share a table. Give each its own statement.",
         )
     _read_default(statement, 1, columns, data)
+    if known == {0}:
+        _read_scalars(statement, position + 1, columns, data)
+        return
     records = Records(statement, set_name or names[0][0], next(iter(known), None), list(columns), data.faults)
     records.read_body(position + 1)
     _store(records, set_name, columns, schema, data)
+
+
+def _read_scalars(statement: Statement, position: int, columns: dict[str, Declared], data: Data) -> None:
+    if (count := len(statement.words) - position) != len(columns):
+        complaint = f"{counted(count, 'value')} for {counted(len(columns), 'parameter')} with no index."
+        raise statement.fault(position, f"{complaint} Give each one value.")
+    for at, (name, declared) in enumerate(columns.items(), position):
+        origin = Origin(statement.place(at), [statement.lines[at]], data.faults)
+        values = origin.column([statement.plain_word(at, "a value")], declared.read_value, name, ".")
+        data.add_table(None, [None], {name: values}, origin)
 
 
 def _names(statement: Statement, position: int) -> tuple[list[tuple[str, int]], int]:

@@ -14,7 +14,7 @@ _NEEDS_SCANNING = re.compile("[:;,()\\[\\]{}=*#\"'\u201c\u2018]")
 _WORD = re.compile(
     r"""\#.* | /\*.*?(?:\*/|$) | := | [:;()\[\]{}=*]
       | "(?:[^"]|"")*+" | '(?:[^']|'')*+' | \u201c[^\u201d\u201c]*+\u201d | \u2018[^\u2019\u2018]*+\u2019
-      | ["'\u201c\u2018].*
+      | ["'\u201c\u2018].* | [A-Za-z_][\w.+-]*+\[[\w.+,\ -]++\]
       | (?:[^\s:;,()\[\]{}=*\#"/]++ | /(?!\*) | (?<=[0-9]),(?=[0-9]))++""",
     re.VERBOSE,
 )
@@ -92,7 +92,7 @@ class _Splitter:
     def begin(self) -> None:
         self.current = Statement(self.source, self.namespace[0] if self.namespace else None)
         self.depth = 0
-        self.spoilt = False
+        self.spoilt = self.is_in_body = False
 
     def finish(self) -> None:
         if self.current.words and not self.spoilt:
@@ -127,9 +127,13 @@ class _Splitter:
                 self.take(word, line)
                 if self.spoilt and word.rstrip().endswith(";"):
                     self.finish()
+            elif word[-1] == "]" and word != "]":  # among data, `x[1]` is one label, as in Pyomo
+                for part in [word] if self.is_in_body else re.findall(r"[][]|[^][, ]+", word):
+                    self.take(part, line)
             elif "," in word:
                 self.take_commas(word, line, whole_row=words[0] == word and words[1:2] in ([], [";"]))
             elif word not in "{}" or not self.switch_namespace(word, line):
+                self.is_in_body |= word == ":="
                 self.depth += (word in ("(", "[", "{")) - (word in (")", "]", "}"))
                 self.take(word, line)
 

@@ -50,7 +50,10 @@ def read_table(statement: Statement, schema: Schema, data: Data) -> None:
 
     for name, headings in head.sets.items():
         if (members := keys(name, "set", headings)) is not None:
-            data.add_set(name, None, members, origin)
+            # A set of some of the columns has each member once, in however many rows it stands.
+            firsts = {member: row for row, member in reversed(list(enumerate(members)))}
+            rows = sorted(firsts.values()) if len(headings) < len(head.columns) else range(len(members))
+            data.add_set(name, None, [members[row] for row in rows], origin.only(rows))
     for name, (headings, value_heading) in head.params.items():
         values = column(value_heading, schema.declared(name, "param", place).read_value, name, blank=".")
         if (index := keys(name, "param", headings)) is not None:
@@ -78,12 +81,15 @@ def _read_head(statement: Statement) -> _Head:
             "a table needs something to fill and distinct columns. Write `table p(A) : A p := ...` "
             "or `table columns=2 p(1)={2} := ...`.",
         )
-    # As in Pyomo, a parameter that no column is named after takes one of the last columns, in order.
-    for from_end, (name, (index, value)) in enumerate(reversed(head.params.items()), 1):
+    # As in Pyomo, a set of the table stands for its columns in an index. And a parameter that no column is
+    # named after takes one of the last columns, in order.
+    sets = {name: columns for name, columns in head.sets.items() if name not in head.columns}
+    for from_end, (name, (index, value)) in enumerate(reversed(list(head.params.items())), 1):
+        index = [column for one in index for column in sets.get(one, [one])]
         if value == name and name not in head.columns and from_end <= len(head.columns):
             last = head.columns[-from_end]
-            if last not in index and last not in head.params:
-                head.params[name] = (index, last)
+            value = value if last in index or last in head.params else last
+        head.params[name] = (index, value)
     return head
 
 
