@@ -5,7 +5,10 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-CARS = _words("auto automobile car sov passenger drive driving motorvehicle motorcar vehicle")
+VAGUE = _words("passenger drive driving vehicle")  # alone they mean cars, but not in `transit vehicle`
+CARS = VAGUE | _words(
+    "auto automobile car sov motorvehicle motorcar passengercar passengervehicle privatecar"
+)
 OTHER_VEHICLES = _words("truck hgv lgv lorry van freight bus taxi motorcycle hov hov2 hov3")
 OFF_ROAD = _words(
     "walk walking ped pedestrian foot bike biking bicycle cycle cycling "
