@@ -1,4 +1,4 @@
-"""Names a file that is not text by its first bytes, and says what to do with it."""
+"""Names a file that is not read by its first bytes, and says what to do with it."""
 
 import re
 
@@ -37,6 +37,33 @@ _KINDS = {
     rb"II\*\0|MM\0\*": f"a TIFF picture. {_NO_DATA}",
     rb"\x7fELF|MZ\x90\0": f"a program. {_NO_DATA}",
 }
+_TO_GMNS = "Convert it to GMNS tables, or export its links and trips as CSV"
+_XML = re.compile(  # no tag of TNTP's has attributes, or stands right before another and is closed later
+    r"\s*+(?:<\?xml|<!--|<!DOCTYPE|<[\w:.-]++(?:\s++[\w:.-]++\s*+=|\s*+/>|>(?=.*?(?:</|/>))))",
+    re.DOTALL | re.IGNORECASE,
+)
+_XML_ROOT = re.compile(r"<(?:[\w.-]++:)?([A-Za-z][\w.-]*+)[\s/>]")
+_XML_KINDS = {
+    "network": f"a network in XML, such as MATSim's or Vissim's. {_TO_GMNS}",
+    "net|nodes|edges|routes": f"a SUMO file in XML. {_TO_GMNS}",
+    "population|plans": f"MATSim's plans in XML. {_EXPORT}, by origin and destination",
+    "osm": "an OpenStreetMap extract in XML. Convert it to GMNS tables",
+    "opendrive": f"an OpenDRIVE network in XML. {_TO_GMNS}",
+    "graphml|gexf": f"a graph in XML. {_TO_GMNS}",
+    "kml|gpx|featurecollection": f"a map in XML. {_EXPORT}, with the geometry as WKT",
+    "workbook": "a workbook in XML. Save it as .xlsx or CSV",
+    "html|table": "a web page in HTML or XML. Download the data file itself, or save the table as CSV",
+}
+_TEXT_KINDS = {
+    r'\s*+\{.*?"Feature(?:Collection)?"': f"a GeoJSON file. {_EXPORT}, with the geometry as WKT",
+    r'\s*+(?:\[\s*+)?\{\s*+"': f"a JSON file. {_EXPORT}, or give its records to Network.from_tables",
+    r"\s*+\$VISION": f"a Visum network or list. {_TO_GMNS}",
+    r"\s*+\$[VOE][MNR]*(?:;[^\n]*+)?[ \t]*+\n": "a Visum matrix. Export it as OMX",
+    r"(?:c\b[^\n]*+\n|\n)*+t (?:nodes|links|matrices)\b": f"an Emme transaction file. {_TO_GMNS}",
+    r"(?:c\b[^\n]*+\n|\n)*+p (?:sp|min|max) ++\d++ ++\d": f"a DIMACS graph. {_TO_GMNS}",
+    r"\s*+(?:\*[Vv]ertices ++\d|graph\s*+\[|(?:di)?graph\b[^\n{]*+\{)": f"a drawing of a graph. {_TO_GMNS}",
+    r"version https://git-lfs": "a Git LFS pointer, not the file itself. Get that with `git lfs pull`",
+}
 _BY_SUFFIX = {  # these have no mark of their own
     ".aem": "an AequilibraE matrix. Export it as OMX",
     ".mtx": "a TransCAD or Visum matrix. Export it as OMX",
@@ -51,6 +78,16 @@ _CONTROL = re.compile("[\0-\x08\x0e-\x19\x1c-\x1f]")
 def known_kind(content: bytes) -> str | None:
     """What follows "this is"."""
     return next((kind for mark, kind in _KINDS.items() if re.match(mark, content, re.DOTALL)), None)
+
+
+def text_kind(text: str) -> str | None:
+    """As `known_kind`, for text in a format that holds no data of ours."""
+    start = text[:20_000]
+    if _XML.match(start):
+        root = _XML_ROOT.search("".join(part.rpartition("-->")[2] for part in start.split("<!--")))
+        kinds = (kind for roots, kind in _XML_KINDS.items() if root and re.fullmatch(roots, root[1].lower()))
+        return next(kinds, f"an XML file. {_EXPORT}")
+    return next((kind for mark, kind in _TEXT_KINDS.items() if re.match(mark, start, re.DOTALL)), None)
 
 
 def unknown_kind(suffix: str) -> str:

@@ -8,19 +8,21 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
 from blmodels.display.text import printable
 from blmodels.errors import DataError
 from blmodels.io.faults import Faults, Source
-from blmodels.io.signatures import GZIP, is_binary, known_kind, unknown_kind
+from blmodels.io.signatures import GZIP, is_binary, known_kind, text_kind, unknown_kind
 
 FilePath = str | os.PathLike[str]
 
 MOST_BYTES = 256 * 2**20
 MOST_LINES = 10_000_000
 MOST_VALUES = 40_000_000
+_LOOKED_AT = 2**16
 _TOO_MUCH = "Check that it is the right file, or leave out what is not needed, such as zeros."
 
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
@@ -97,6 +99,8 @@ def data_source(file: FilePath, *, may_be_gzipped: bool = False) -> Source:
 
 def text_source(file: str, content: bytes, depth: int = 0) -> Source:
     name = printable(file, 500)
+    if kind := foreign_text(content):
+        raise DataError(f"{name}: this is {kind}.")
     text = normalised(_text_of(content, name))
     if not text or text.isspace():
         raise DataError(f"{name}, line 1: the file is empty. Fill it, or leave it out.")
@@ -105,6 +109,15 @@ def text_source(file: str, content: bytes, depth: int = 0) -> Source:
     if len(text) > MOST_VALUES and _count_values(text) > MOST_VALUES:
         raise over_limit(name, f"{MOST_VALUES:,} values")
     return Source(file, text, depth)
+
+
+def foreign_text(content: bytes) -> str | None:
+    """What it is, if it is text in a format that is not read. MATSim's and SUMO's files come gzipped."""
+    start = content[:_LOOKED_AT]
+    if start.startswith(GZIP):
+        with suppress(zlib.error):
+            start = zlib.decompressobj(wbits=31).decompress(start, _LOOKED_AT)
+    return text_kind(start.decode(_encoding(start), "replace").removeprefix("\ufeff").replace("\r", ""))
 
 
 def normalised(text: str) -> str:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from blmodels.display.text import printable, quoted
+from blmodels.display.text import listed, printable, quoted
 from blmodels.errors import DataError
 from blmodels.io.containers.grid import cell_text
 from blmodels.io.faults import Fault, Place, Source
@@ -120,9 +120,16 @@ class Omx(Source):
                 f"the lookup {quoted(name)} does not fit matrices of {shape[0]} by {shape[1]}. "
                 "Give it a label for each row or column."
             )
-        if len(sides) == 2 and (side := dataset.attrs.get("DIM")) in sides:
-            sides = (int(side),)
-        labels = dataset[:].tolist()
+        if (stated := _attribute(dataset, "DIM")).size:
+            if stated.size > 1 or stated[0] not in (0, 1):
+                raise self.fault(
+                    f"the lookup {quoted(name)} has a DIM of {listed(stated, 5)}. "
+                    "Make it 0 for the rows or 1 for the columns, or remove it."
+                )
+            sides = (int(stated[0]),) if len(sides) == 2 else sides
+        labels = dataset[:]
+        # By way of its own digits, as 5.1 in single precision is 5.0999999 in double.
+        labels = (labels.astype(str).astype(float) if labels.dtype.kind == "f" else labels).tolist()
         return Lookup([cell_text(_decoded(label)) for label in labels], sides)
 
 
@@ -130,13 +137,31 @@ def _decoded(label: object) -> object:
     return label.decode(errors="replace") if isinstance(label, bytes) else label
 
 
+def _attribute(dataset: Any, name: str) -> NDArray[Any]:
+    """Its numbers, if any. Writers store one as a scalar, as an array or as text."""
+    given = np.ravel(next((dataset.attrs[key] for key in dataset.attrs if key.upper() == name), ()))
+    try:
+        return given if given.dtype.kind in "iuf" else given.astype(float)
+    except (TypeError, ValueError):
+        return np.zeros(0)
+
+
+def _is_among(block: NDArray[Any], marks: NDArray[Any]) -> NDArray[np.bool_]:
+    """At the lower of their precisions, since a mark was rounded to that."""
+    if block.dtype.kind == "f":
+        types = [block.dtype, *[marks.dtype] * (marks.dtype.kind == "f")]
+        coarser = min(types, key=lambda one: one.itemsize)
+        with np.errstate(over="ignore"):
+            block, marks = block.astype(coarser, copy=False), marks.astype(coarser)
+    return np.isin(block, marks) | (np.isnan(block) & np.isnan(marks).any())
+
+
 def _blocks(matrix: Any) -> Iterator[Cells]:
     step = max(_CELLS_AT_ONCE // max(matrix.shape[1], 1), (matrix.chunks or (1,))[0], 1)
-    missing = np.ravel(matrix.attrs.get("NA", 0))
-    missing = missing if missing.dtype.kind in "iuf" else np.zeros(0)
+    missing = _attribute(matrix, "NA")
     for first in range(0, matrix.shape[0], step):
         block = matrix[first : first + step]
-        is_given = (block != 0) & ~np.isin(block, missing) & ~(np.isnan(block) & np.isnan(missing).any())
+        is_given = (block != 0) & ~_is_among(block, missing)
         rows, columns = np.nonzero(is_given)
         yield Cells(first + rows, columns, block[is_given].astype(float))
 

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from itertools import islice
 
 from blmodels.display.text import listed, printable
 from blmodels.errors import DataError
 from blmodels.io.containers.members import Member, members_of, sources_in
 from blmodels.io.faults import Faults, Source
-from blmodels.io.text import FilePath, distinct_files
+from blmodels.io.signatures import known_kind
+from blmodels.io.text import FilePath, distinct_files, foreign_text
 from blmodels.traffic.formats.dat import has_dat_statement, read_dat
 from blmodels.traffic.formats.format import Format, Glance, TrafficData
 from blmodels.traffic.formats.sheets.choice import has_usual_name
@@ -33,6 +36,7 @@ CLUES: tuple[tuple[Format, Callable[[Glance], bool]], ...] = (
 _SUBFOLDERS = ("matrices",)
 _OTHER_DATABASES = ("public_transport.sqlite", "results_database.sqlite")
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt")
+_MOST_EXPLAINED = 5
 _DATA_SUFFIXES = (".dat", ".tntp", ".omx", ".sqlite", ".xlsx", ".xlsm")
 
 
@@ -48,7 +52,8 @@ def read_files(files: Sequence[FilePath]) -> TrafficData:
     if not files:
         raise DataError("No files were given. Name the files that hold the links and the trips.")
     data, together = TrafficData(Faults(files)), dict[Format, list[Source]]()
-    for source in _sources(files, data):
+    skipped = list[Member]()
+    for source in _sources(files, data, skipped):
         data.account.files.append(source.name)
         if (kind := format_of(source)).is_joint:
             together.setdefault(kind, []).append(source)
@@ -56,12 +61,14 @@ def read_files(files: Sequence[FilePath]) -> TrafficData:
             kind.read([source], data)
     for kind in dict.fromkeys(kind for kind, _ in CLUES if kind in together):
         kind.read(together[kind], data)
+    if "tail" not in data.params or data.params.keys().isdisjoint(("demand", "class_demand")):
+        data.faults.warnings += islice(_kinds_of(skipped), _MOST_EXPLAINED)
     data.faults.raise_if_any()  # checking half-read tables would only bury the real faults
     return data
 
 
-def _sources(files: Sequence[FilePath], data: TrafficData) -> Iterator[Source]:
-    named, skipped = {os.path.realpath(file) for file in files if os.path.isfile(file)}, []
+def _sources(files: Sequence[FilePath], data: TrafficData, skipped: list[Member]) -> Iterator[Source]:
+    named = {os.path.realpath(file) for file in files if os.path.isfile(file)}
     for file in distinct_files(files, data.faults):
         try:
             members = members_of(file, _SUBFOLDERS)
@@ -74,9 +81,18 @@ def _sources(files: Sequence[FilePath], data: TrafficData) -> Iterator[Source]:
         for member in members:
             if member.within is None or os.path.realpath(member.name) not in named:
                 yield from (sources := _opened(member, data))
-                skipped += [member.within] * (member.within is not None and not sources)
+                skipped += [member] * (member.within is not None and not sources)
     if skipped:
-        data.account.unused.append(listed(skipped))
+        data.account.unused.append(listed(member.within for member in skipped))
+
+
+def _kinds_of(skipped: list[Member]) -> Iterator[str]:
+    """What they are. One of them may be the table that is missing."""
+    for member in skipped:
+        with suppress(DataError):
+            content = member.read()
+            if kind := foreign_text(content) or known_kind(content):
+                yield f"{printable(member.name, 500)} is {kind}."
 
 
 def _opened(member: Member, data: TrafficData) -> Sequence[Source]:

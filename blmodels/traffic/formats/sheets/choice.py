@@ -10,7 +10,7 @@ from blmodels.io.containers.omx import Omx
 from blmodels.io.faults import Place, Source
 from blmodels.traffic.formats.classes import plain_name
 from blmodels.traffic.formats.format import TrafficData
-from blmodels.traffic.formats.sheets.sheet import Header, find_header, no_header
+from blmodels.traffic.formats.sheets.sheet import Header, find_header, no_header, top_spellings
 
 _USUAL_NAMES = {"links": ("link", "edge"), "nodes": ("node",), "trips": ("demand", "trip", "od", "odmatrix")}
 _OTHER_NAMES = (
@@ -24,14 +24,26 @@ _OTHER_NAMES = (
     "usedefinition",
 )
 _KEY_COLUMNS = {"links": ("tail",), "nodes": ("x",), "trips": ("demand", "class_demand")}
-# Other tools' tables by their names, with what follows from leaving them out.
-_NOT_MODELLED = {
-    "movement(tod)?|turn(restriction)?": "every turn is allowed, and costs nothing",
-    "linktod": "links are the same at all times of day",
-    "(segment|segmentlane|lane)(tod)?": "a link is the same along its length and across its lanes",
-    "signal(controller|coordination|detector|phasemvmt|timingphase|timingplan)": "signals delay nobody",
-    "zone|location|timesetdefinition|curbseg|linktype": "",
-}
+# Other tools' tables: their names, headings that only they have, and what follows from leaving them out.
+_NOT_MODELLED = (
+    (
+        "movement(tod)?|turn(restriction|penaltie|ban)?",
+        ("iblinkid", "oblinkid", "vianode", "mvmttodid"),
+        "every turning movement is allowed, and costs nothing",
+    ),
+    ("linktod", ("linktodid",), "links are the same at all times of day"),
+    (
+        "(segment|segmentlane|lane)(tod)?",
+        ("startlr", "lanenum", "segmenttodid", "lanetodid", "segmentlanetodid"),
+        "a link is the same along its length and across its lanes",
+    ),
+    (
+        "signal(controller|coordination|detector|phasemvmt|timingphase|timingplan)",
+        ("timingplanid", "timingphaseid"),
+        "signals delay nobody",
+    ),
+)
+_IDLE = "zone|location|timesetdefinition|curbseg|linktype"
 
 
 class Found(NamedTuple):
@@ -52,25 +64,36 @@ def recognised(sources: Iterable[Source], data: TrafficData) -> list[Found]:
     found, strange = [], dict[str, list[str]]()
     for source in sources:
         header = None if isinstance(source, Omx) else find_header(source)
-        effects = [
-            own for names, own in _NOT_MODELLED.items() if re.fullmatch(names, plain_name(source.stem))
-        ]
+        effect = None if isinstance(source, Omx) else _effect_of_leaving_out(source, header)
+        is_idle = re.fullmatch(_IDLE, plain_name(source.stem))
         is_database = isinstance(source, Grid) and not source.is_typed_by_hand
-        if isinstance(source, Omx) or (header and not (header.kind == "matrix" and (effects or is_database))):
+        is_table = header and not effect and not (header.kind == "matrix" and (is_idle or is_database))
+        if isinstance(source, Omx) or is_table:
             found.append(Found(source, header))
-        elif effects or (source.depth and not has_usual_name(source.stem)):
+        elif effect or is_idle or (source.depth and not has_usual_name(source.stem)):
             file, table = (
                 (Source(source.name, "").title, source.table) if isinstance(source, Grid) else ("", "")
             )
             strange.setdefault(file, []).append(table or source.title)
             data.account.files.remove(source.name)
-            if any(effects):
-                data.account.warnings.append(f"{source.title} cannot be applied, so {effects[0]}.")
+            if effect:
+                data.account.warnings.append(f"{source.title} cannot be applied, so {effect}.")
         else:
             fault = no_header(source)
             data.faults.add(fault.place, fault.message)
     data.account.unused += [f"{file}: " * bool(file) + listed(names) for file, names in strange.items()]
     return found
+
+
+def _effect_of_leaving_out(source: Source, header: Header | None) -> str | None:
+    """If it is one of those tables, which may have the columns of nodes or of trips too."""
+    spellings = {spelling_of(cell[:200]) for cell in header.cells} if header else top_spellings(source)
+    has_links = header is not None and header.kind in ("links", "options", "barred")
+    for names, marks, effect in _NOT_MODELLED:
+        signs = bool(re.fullmatch(names, plain_name(source.stem))), not spellings.isdisjoint(marks)
+        if all(signs) if has_links else any(signs):
+            return effect
+    return None
 
 
 def chosen(

@@ -26,6 +26,11 @@ def read_omx(file: Omx, data: TrafficData) -> list[Trips]:
     used = list(dict.fromkeys(filter(None, lookups)))
     labelled = f"labelled by {listed(used)}" if used else "numbered from 1, as it has no lookup"
     data.account.read.append(f"{file.title}: trips in {listed(matrices)}, with zones {labelled}.")
+    if used and None in lookups:
+        data.account.warnings.append(
+            f"No lookup of {file.title} labels its {('rows', 'columns')[lookups.index(None)]}, so they are "
+            f"numbered from 1. If {quoted(used[0])} labels them too, remove its attribute DIM."
+        )
     unused = [f"matrix {name}" for name in contents.matrices if name not in matrices]
     if unused := unused + [f"lookup {name}" for name in contents.lookups if name not in used]:
         data.account.unused.append(f"{file.title}: {listed(unused)}")

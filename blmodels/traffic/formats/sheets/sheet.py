@@ -165,6 +165,16 @@ def _tops(source: Source) -> dict[str, list[Row]]:
     return {one: _top(source, one) for one in ("," if isinstance(source, Grid) else _SEPARATORS)}
 
 
+def top_spellings(source: Source) -> set[str]:
+    """Of all that could be its headings."""
+    return {
+        spelling_of(cell[:200])
+        for rows in _tops(source).values()
+        for _, row in rows[:5]
+        for cell in row[:200]
+    }
+
+
 def find_header(source: Source) -> Header | None:
     tops, is_free = _tops(source), _is_typed_by_hand(source)
     for kind_of in (main_kind, other_kind):
