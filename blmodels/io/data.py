@@ -1,14 +1,18 @@
 """What the files say, whatever their format, with the place where each thing was said."""
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+import re
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 from blmodels.display.text import quoted, suggestion
 from blmodels.io.faults import KEEP_ONE, Fault, Faults, Place, given_twice
+from blmodels.io.labels import plain
 from blmodels.io.values import WordReader, read_label, read_number
 
 Key = Any  # None for a scalar, a label, or a tuple of labels
+
+_PADDED = re.compile(" 0[0-9]")
 
 
 class Declared(NamedTuple):
@@ -75,7 +79,8 @@ class Origin(NamedTuple):
     ) -> list[Any]:
         """As `decoded`, for a reader of numbers or labels."""
         digits = "".join(words)
-        if digits.isascii() and digits.isdigit() and all(words) and max(map(len, words)) < 20:
+        are_digits = digits.isascii() and digits.isdigit() and all(words) and max(map(len, words)) < 20
+        if are_digits and not _PADDED.search(" " + " ".join(words)):
             return list(map(int, words))  # all of those take these alike, and they are most of a large file
         return self.decoded(words, read, name, blank)
 
@@ -117,6 +122,18 @@ class Entries:
             self.values = added
         self._batches.append((keys, origin))
         return True
+
+    def rename(self, name: str, new: Mapping[Key, Key], faults: Faults | None) -> None:
+        """Give each key its new one. Two that get the same are a fault, unless there are no `faults`."""
+        firsts: dict[Key, Key] = {}
+        for key in self.values:
+            if (first := firsts.setdefault(new[key], key)) is not key and faults is not None:
+                faults.add(
+                    self.place_of(key), given_twice(f"{shown(key)} in {quoted(name)}", self.place_of(first))
+                )
+        self.values = {key: self.values[first] for key, first in firsts.items()}
+        self._batches = [([new.get(key) for key in keys], origin) for keys, origin in self._batches]
+        self._places = {new.get(key): place for key, place in self._places.items()}
 
     def stated(self) -> dict[Key, Any]:
         return {key: value for key, value in self.values.items() if value is not None}
@@ -164,7 +181,7 @@ class Data:
         if name is not None:
             known = self.members(name)
             # A wide table may be written as several narrow ones over the same members.
-            continued = known is not None and known.values.keys() == set(keys)
+            continued = known is not None and set(map(plain, known.values)) == set(map(plain, keys))
             if not continued and not self.add_set(name, None, keys, origin):
                 return
         for column, values in columns.items():

@@ -9,6 +9,7 @@ import numpy as np
 
 from blmodels.display.text import counted, printable, quoted, suggestion
 from blmodels.errors import ModelError
+from blmodels.io.labels import with_names_by_number
 from blmodels.result import Result, all_values
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import Translation
@@ -51,7 +52,7 @@ def start_values(levels: Bilevel, start: StartOption) -> dict[int, float] | None
 
 
 def _by_id(levels: Bilevel, given: Mapping[str, float], may_have_others: bool) -> dict[int, float]:
-    variables, values = levels.variables_by_name(), dict[int, float]()
+    variables, values = with_names_by_number(levels.variables_by_name()), dict[int, float]()
     for name, number in given.items():
         if name not in variables:
             if may_have_others:  # the model may have changed since

@@ -1,7 +1,7 @@
 """The mappings that a UserEquilibrium is given, checked and put in its own terms."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from pyomo.core.base import BlockData
 from blmodels.errors import ModelError
 from blmodels.model.expressions import Expression
 from blmodels.traffic.formats.reachability import unroutable
+from blmodels.traffic.lookup import ByLabel
 from blmodels.traffic.network import Network, pair_keys
 from blmodels.traffic.parts import Label
 
@@ -42,38 +43,50 @@ class Argument(NamedTuple):
     def error(self, complaint: str) -> ModelError:
         return ModelError(f"{self.block.name}: {self.name}{complaint}")
 
-    def require(self, noun: str, label: object, known: Mapping[Any, Any], attribute: str) -> None:
+    def label(self, noun: str, label: object, known: Mapping[Any, Label], attribute: str) -> Label:
+        """As the network spells it."""
         if label not in known:
             examples = ", ".join(map(repr, list(known)[:3]))
             repair = (
                 f"Use the labels in network.{attribute}, such as {examples}." if known else "It has none."
             )
             raise self.error(f" names {noun} {label!r}, which the network does not have. {repair}")
+        return known[label]
+
+    def add(self, entries: dict[Any, Expression], key: object, amount: Expression) -> None:
+        if key in entries:
+            raise self.error(f" has {key!r} twice, in two spellings. Keep one.")
+        entries[key] = amount
+
+
+def _own(labels: Iterable[Label]) -> ByLabel[Label]:
+    return ByLabel((label, label) for label in labels)
 
 
 def by_link(argument: Argument, network: Network, may_have_class: bool = False) -> dict[Any, Expression]:
-    entries, links = argument.entries("links", "LINK"), dict.fromkeys(network.links)
-    for key in entries:
-        if has_class := may_have_class and isinstance(key, tuple) and len(key) == 2:
-            argument.require("class", key[0], network.classes, "classes")
-        argument.require("link", key[1] if has_class else key, links, "links")
+    entries, links, classes = dict[Any, Expression](), _own(network.links), _own(network.classes)
+    for key, amount in argument.entries("links", "LINK").items():
+        if may_have_class and isinstance(key, tuple) and len(key) == 2:
+            name = argument.label("class", key[0], classes, "classes")
+            argument.add(entries, (name, argument.label("link", key[1], links, "links")), amount)
+        else:
+            argument.add(entries, argument.label("link", key, links, "links"), amount)
     return entries
 
 
 def by_pair(argument: Argument, network: Network) -> tuple[Network, dict[Pair, Expression]]:
     """The network with any pairs that it lacked, and the trips by its own pairs."""
-    entries, nodes = argument.entries("pairs", "(ORIGIN, DESTINATION)"), dict.fromkeys(network.nodes)
-    for key in entries:
+    entries, nodes, classes = dict[Pair, Expression](), _own(network.nodes), _own(network.classes)
+    for key, amount in argument.entries("pairs", "(ORIGIN, DESTINATION)").items():
         if not isinstance(key, tuple) or len(key) not in (2, 3):
             raise argument.error(
                 f" has the key {key!r}. Write (origin, destination), or the class before them."
             )
-        for name in key[:-2]:
-            argument.require("class", name, network.classes, "classes")
-        for node in key[-2:]:
-            argument.require("node", node, nodes, "nodes")
-        if key[-2] == key[-1]:
+        names = [argument.label("class", name, classes, "classes") for name in key[:-2]]
+        origin, destination = (argument.label("node", node, nodes, "nodes") for node in key[-2:])
+        if origin == destination:
             raise argument.error(f"[{key!r}] is for trips that use no link. Leave that pair out.")
+        argument.add(entries, (*names, origin, destination), amount)
     if not entries:
         return network, {}
     known = dict(zip(pair_keys(network), network.graph.demand.tolist(), strict=True))

@@ -8,6 +8,7 @@ import numpy as np
 
 from blmodels.errors import ModelError, require_whole
 from blmodels.traffic.assigners import choose_assigner
+from blmodels.traffic.lookup import ByLabel
 from blmodels.traffic.network import Network, doing_nothing
 from blmodels.traffic.parts import Label
 from blmodels.traffic.results.handover import Handover
@@ -103,7 +104,7 @@ def assign(
     totals, waits = measures.measured(costs, found.class_flow, found.trips), costs.waits.at(found.flow).cost
 
     def by_link(amounts: Floats) -> dict[Label, float]:
-        return dict(zip(network.links, amounts.tolist(), strict=True))
+        return ByLabel(zip(network.links, amounts.tolist(), strict=True))
 
     is_elastic, times = graph.slope is not None, np.where(plan.is_open, graph.free_time + waits, np.inf)
     assignment = Assignment(
@@ -116,7 +117,7 @@ def assign(
         flow=by_link(found.flow),
         time=by_link(times),
         weighted_time=totals["weighted_time"] if network.classes else None,
-        class_flow=dict(zip(network.classes, map(by_link, found.class_flow), strict=False)) or None,
+        class_flow=ByLabel(zip(network.classes, map(by_link, found.class_flow), strict=False)) or None,
         welfare=totals["welfare"] if is_elastic else None,
         total_trips=float(found.trips.sum()) if is_elastic else None,
     )

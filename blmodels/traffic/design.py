@@ -7,6 +7,7 @@ import pyomo.environ as pyo
 from pyomo.core.base import VarData
 
 from blmodels.traffic.equilibrium import UserEquilibrium
+from blmodels.traffic.lookup import LabelSet
 from blmodels.traffic.network import Network
 from blmodels.traffic.parts import Label
 
@@ -30,14 +31,14 @@ def design_model(network: Network) -> pyo.ConcreteModel:
     model, expandable = pyo.ConcreteModel(name="traffic design"), network.expandable
     _add_tolls(model, network)
     ranges = {link: (plan.add_min, plan.add_max) for link, plan in expandable.items()}
-    model.added = pyo.Var(list(expandable), bounds=ranges)
+    model.added = pyo.Var(LabelSet(expandable), bounds=ranges)
     costs = [plan.unit_cost * model.added[link] ** network.cost_power for link, plan in expandable.items()]
     built = {}
     if network.candidates:
         projects = defaultdict[Label, float](float)
         for cost, project in network.candidates.values():
             projects[project] += cost
-        model.build = pyo.Var(list(projects), domain=pyo.Binary)
+        model.build = pyo.Var(LabelSet(projects), domain=pyo.Binary)
         built = {link: model.build[one.project] for link, one in network.candidates.items()}
         costs += [cost * model.build[project] for project, cost in projects.items()]
     model.drivers = drivers = UserEquilibrium(network, toll=model.toll, added=model.added, built=built)
@@ -64,9 +65,9 @@ def _add_tolls(model: pyo.ConcreteModel, network: Network) -> None:
         for (name, one), (link, (low, high)) in product(network.classes.items(), tolled.items()):
             links[name, link], ranges[name, link] = link, (one.toll_factor * low, one.toll_factor * high)
     wider = {key: (min(low, 0.0), max(high, 0.0)) for key, (low, high) in ranges.items()}
-    model.toll = pyo.Var(list(links), bounds=wider if most is not None else ranges)
+    model.toll = pyo.Var(LabelSet(links), bounds=wider if most is not None else ranges)
     if most is not None and tolled:
-        model.charged = charged = pyo.Var(list(tolled), domain=pyo.Binary, initialize=0)
+        model.charged = charged = pyo.Var(LabelSet(tolled), domain=pyo.Binary, initialize=0)
         charged._implied = _is_charged
         model.max_tolled = pyo.Constraint(expr=sum(charged.values()) <= most)
         model.toll_max, model.toll_min = pyo.Constraint(list(links)), pyo.Constraint(list(links))

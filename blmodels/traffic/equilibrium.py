@@ -52,7 +52,8 @@ class UserEquilibrium(UserEquilibriumData, follower.ScalarFollower, Handover):
 
     - `beckmann` is their objective.
     - `path_flow[origin, destination, number]` holds the flows on the paths in use, numbered from 1. The
-      paths are replaced at every solve, so the leader cannot use it.
+      paths are replaced at every solve, so the leader cannot use it. These flows are not unique, even where
+      the links' flows are: they are one of the ways in which the trips can make up those flows.
     - `demand[origin, destination]` makes a pair's paths carry its trips. Its dual is the cost of the trip.
     - `definition[link]` makes a link's flow the sum of its paths' flows. Its dual is the cost of the link.
 
@@ -116,7 +117,7 @@ class UserEquilibrium(UserEquilibriumData, follower.ScalarFollower, Handover):
     def path(self, *index: Label, **named: Label) -> tuple[Label, ...]:
         """The links, in travel order, that `path_flow[origin, destination, number]` uses.
 
-        With classes, the class comes first.
+        With classes, the class comes first. Other paths, with other flows, may give the same equilibrium.
         """
         if self._path_links is None:
             write_paths(self)

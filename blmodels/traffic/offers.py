@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 
 from blmodels.model.expressions import Expression
 from blmodels.traffic.block import UserEquilibriumData, class_tolls, potential_trips
+from blmodels.traffic.lookup import LabelSet
 from blmodels.traffic.parts import Label
 from blmodels.traffic.path_parts import show_costs
 from blmodels.traffic.programme import pair_set, worths
@@ -32,9 +33,7 @@ def make(block: UserEquilibriumData, name: str) -> None:
         block._make(name, pyo.Var(pair_set(block)))
         show_costs(block)
     elif name == "pairs":
-        block._make(
-            name, pyo.Set(initialize=list(dict.fromkeys(key[1:] for key in pair_set(block))), dimen=2)
-        )
+        block._make(name, LabelSet(dict.fromkeys(key[1:] for key in pair_set(block)), dimen=2))
     elif name == "trips":
         block._make(name, pyo.Expression(block.pairs, initialize=_over_classes(block.class_trips.items())))
     elif name == "cost":

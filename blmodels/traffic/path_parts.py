@@ -5,7 +5,9 @@ import pyomo.environ as pyo
 from pyomo.core.base import VarData
 
 from blmodels.traffic.block import Routing, UserEquilibriumData, potential_trips
+from blmodels.traffic.lookup import ByLabel
 from blmodels.traffic.network import Network
+from blmodels.traffic.parts import Label
 from blmodels.traffic.programme import pair_set
 from blsolvers.assignment.path_flows import PathFlows
 from blsolvers.assignment.routes import router_for
@@ -36,7 +38,7 @@ def write_paths(block: UserEquilibriumData) -> None:
     network, routing, pairs = block.network, block._routing, pair_set(block)
     if block._path_links is None:
         _make_parts(block)
-    block._path_links = path_links = {}
+    block._path_links = path_links = ByLabel[tuple[Label, ...]]()
     block.path_flow.clear()
     paths = routing.paths if routing else _free_flow_paths(network)
     link_start, positions = (part.tolist() for part in paths.links_of(np.arange(len(paths.flow))))

@@ -10,6 +10,7 @@ from blmodels.model.expressions import Expression
 from blmodels.traffic.arguments import Argument, Controls, by_link, by_pair
 from blmodels.traffic.block import UserEquilibriumData, class_tolls, potential_trips
 from blmodels.traffic.formulas import wait_and_area, worth_of_trips
+from blmodels.traffic.lookup import LabelSet
 from blmodels.traffic.network import pair_keys
 from blsolvers.assignment.graph import Curve
 
@@ -19,7 +20,7 @@ def make_controls(
 ) -> None:
     tolls = by_link(Argument(block, "toll", toll), block.network, may_have_class=True)
     block.network, trips = by_pair(Argument(block, "demand", demand), block.network)
-    block._make("links", pyo.Set(initialize=block.network.links))
+    block._make("links", LabelSet(block.network.links))
     block._make("flow", pyo.Var(block.links, domain=pyo.NonNegativeReals))
     controls = {
         "toll": {key: amount for key, amount in tolls.items() if not isinstance(key, tuple)},
@@ -30,7 +31,7 @@ def make_controls(
     }
     for name, amounts in controls.items():
         if amounts or name in ("toll", "added"):
-            block._make(name, pyo.Expression(list(amounts), initialize=amounts))
+            block._make(name, pyo.Expression(LabelSet(amounts), initialize=amounts))
     place = {key: pair for pair, key in enumerate(pair_keys(block.network))} if trips else {}
     block._given_pairs = np.array([place[key] for key in trips], dtype=int)
 
@@ -41,7 +42,7 @@ def make_programme(block: UserEquilibriumData) -> None:
     block._make("time", pyo.Expression(block.links, initialize=times))
     vehicles = block.flow
     if network.classes:
-        block._make("classes", pyo.Set(initialize=list(network.classes)))
+        block._make("classes", LabelSet(network.classes))
         class_flow = block._make(
             "class_flow", pyo.Var(block.classes, block.links, domain=pyo.NonNegativeReals)
         )
@@ -67,7 +68,7 @@ def pair_set(block: UserEquilibriumData) -> pyo.Set:
     """The graph's pairs, made when first needed."""
     name = "class_pairs" if block.network.classes else "pairs"
     if name not in block._made:
-        block._make(name, pyo.Set(initialize=pair_keys(block.network), dimen=2 + bool(block.network.classes)))
+        block._make(name, LabelSet(pair_keys(block.network), dimen=2 + bool(block.network.classes)))
     return block.component(name)
 
 

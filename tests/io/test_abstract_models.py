@@ -15,7 +15,7 @@ def catalogue():
     model.A, model.B, model.open = pyo.Set(), pyo.Set(), pyo.Set()
     model.pairs = pyo.Set(dimen=2)
     model.arcs = pyo.Set(within=model.A * model.B)
-    model.triples = pyo.Set(dimen=3)
+    model.triples, model.mixed = pyo.Set(dimen=3), pyo.Set(dimen=None)
     model.near = pyo.Set(model.A)
     model.lanes = pyo.Set(model.A, model.B, dimen=2)
     model.n = pyo.Param(within=pyo.Reals)
@@ -68,6 +68,13 @@ VALID_FOR_PYOMO = [
     "table p(A) q(A) :\nA q p :=\na 1 2\nb 3 4;",
     "table pairs={X,Y} cost(X,Y) :\nX Y cost :=\nx 1 5\ny 2 6;",
     "table columns=4 pairs={1,2} cost(1,2)={4} size(1,2)={3} :=\nx 1 5 6\ny 2 7 8;",
+    "param: n note := 3 text;",
+    "param: n flag :=\n3\nTrue;",
+    "table pairs={X,Y} cost(pairs) size(pairs) :\nX Y size cost :=\nx 1 5 6\ny 2 7 8;",
+    "table columns=3 pairs={1,2} cost(pairs)={3} :=\nx 1 5\ny 2 6;",
+    "table open={X} grid(open,Y) :\nX Y grid :=\na 1 5\na 2 6;",
+    "set open := x[1] y[2,3];",
+    "set mixed := (1,2) 3 4 (5,6,7);",
 ]
 
 
@@ -85,6 +92,20 @@ def test_namespaces_as_in_pyomo(write, chosen):
     path = write("a.dat", SETS + text)
     expected = catalogue().create_instance(str(path), namespaces=chosen)
     assert data_of(instantiate(catalogue(), [path], chosen)) == data_of(expected)
+
+
+def test_an_index_that_no_file_can_give_is_not_missing(write):
+    model = catalogue()
+    model.listed, model.free = pyo.VarList(), pyo.Var(model.A, pyo.Any, dense=False)
+    model.buyer = Follower()
+    model.buyer.none = pyo.Var(model.A - model.A)
+    instance = instantiate(model, [write("a.dat", SETS)])
+    assert [len(one) for one in (instance.listed, instance.free, instance.buyer.none)] == [0, 0, 0]
+
+
+def test_scalars_in_a_table_take_one_value_each(write):
+    with pytest.raises(DataError, match="line 1: 3 values for 2 parameters"):
+        instantiate(catalogue(), [write("a.dat", "param: n note := 2 500 text;")])
 
 
 def test_forms_that_only_ampl_reads(write):

@@ -129,10 +129,32 @@ def test_every_form_of_aux_file_gives_the_same_model(load, aux):
         MPS.replace("ROWS", "OBJNAME\n cost\nROWS\n N idle").replace(" x d 2", " x d 2 idle 7"),
         MPS.replace(" x d 2", " x d 0.2D1 $ a comment").replace("UP bnd x 10", "UP bnd x 10\n up bnd x 10."),
         gzip.compress(MPS.encode()),
+        MPS.replace(" rhs ", " *rhs ").replace(" x d 2", " * x d 7\n x d 2").replace(" L b", " *aside\n L b"),
     ],
 )
 def test_every_form_of_mps_file_gives_the_same_model(load, mps):
     assert statement(load(mps, KEYS)) == statement(load())
+
+
+@pytest.mark.parametrize("name", ["*y", "#y"])
+def test_a_name_may_begin_as_a_comment_does(load, name):
+    model = load(MPS.replace(" y ", f" {name} "), SECTIONS.replace("y 1", f"{name} 1"))
+    assert statement(model)[0][False][1]["b"] == (None, {"x": 1, name: 2}, 10)
+
+
+def test_an_interdictor_has_the_mps_objective_negated(load):
+    def costs(mps):
+        levels, sense, _ = statement(load(mps, BANS))
+        return levels[True][2], levels[False][2], sense
+
+    expected = {"p": 1, "q": 8, "r": 7}, {"p": -9, "q": -8, "r": -7}, pyo.minimize
+    assert costs(KNAPSACK.replace("gain -9", "gain -1")) == expected
+    gains = KNAPSACK.replace("gain -", "gain ")
+    assert costs(gains.replace("gain 9", "gain 1").replace("ROWS", "OBJSENSE MAX\nROWS")) == expected
+    with pytest.warns(UserWarning, match="want what the follower wants"):
+        assert costs(gains)[0] == expected[1]
+    with pytest.warns(UserWarning, match="has none, so these costs stand for it"):
+        assert costs(KNAPSACK.replace("ROWS", "ROWS\n N idle"))[0] == {"p": 9, "q": 8, "r": 7}
 
 
 def test_fixed_fields_may_hold_spaces(load):

@@ -36,6 +36,10 @@ class Grid(Source):
         return ",".join(self.rows[line - 1]) if line <= len(self.rows) else ""
 
 
+class Lengthened(str):
+    """A number with a 0 added, since 1.234 could pass for thousands. As a label it has none."""
+
+
 def cell_text(value: object) -> str:
     """Empty for a missing value. A number keeps all its digits."""
     if isinstance(value, str):
@@ -44,7 +48,7 @@ def cell_text(value: object) -> str:
         return str(int(value))
     if isinstance(value, float | numbers.Real):
         text = "" if math.isnan(value) else repr(float(value)).removesuffix(".0")
-        return text + "0" * (text[-4:-3] == "." and "e" not in text)  # 1.234 could pass for thousands
+        return Lengthened(text + "0") if text[-4:-3] == "." and "e" not in text else text
     if isinstance(value, bytes):
         return value.hex()
     text = "" if value is None else str(value)

@@ -160,7 +160,8 @@ def _as_interdiction(instance: Instance, auxiliary: Auxiliary, bans: int) -> Ins
         doubt = "That makes the leader want what the follower wants. If they are opposed, negate it there."
     if doubt:
         warnings.warn(
-            f"{listed['LO'][0].place}: with IC and IB, the leader has the MPS file's objective negated. {doubt}",
+            f"{listed['LO'][0].place}: with IC and IB, the leader has the MPS file's objective negated. "
+            + doubt,
             stacklevel=2,
         )
     rows = np.union1d(instance.rows, np.arange(len(program.rows) - bans, len(program.rows)))

@@ -1,8 +1,5 @@
 """Adds to the account what only the whole network shows: its costs, what is idle, what looks wrong."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -10,51 +7,8 @@ import numpy as np
 from blmodels.display.text import counted, listed, printable
 from blmodels.io.data import shown
 from blmodels.traffic.formats.format import TrafficData
-from blmodels.traffic.parts import Label
 
 _MOST_NAMED = 5
-
-
-def likeness(label: Label) -> str:
-    """The same for labels that differ only in case or by a full stop."""
-    return label.casefold().replace(".", "").strip() if isinstance(label, str) else f"{label:.15g}"
-
-
-def doubt_labels(data: TrafficData, tails: Sequence[Label], heads: Sequence[Label]) -> None:
-    nodes = dict.fromkeys(chain.from_iterable(zip(tails, heads, strict=True)))
-    alike = defaultdict[str, list[Label]](list)
-    for node in nodes if any(isinstance(node, str) for node in nodes) else ():
-        alike[likeness(node)].append(node)
-    groups = [group for group in alike.values() if len(group) > 1]
-    ahead, behind = ({node: set[Label]() for group in groups for node in group} for _ in range(2))
-    for tail, head in zip(tails, heads, strict=True) if groups else ():
-        ahead.get(tail, set()).add(head)
-        behind.get(head, set()).add(tail)
-
-    def dangles(node: Label) -> bool:
-        return not ahead[node] or not behind[node] or len(ahead[node] | behind[node]) == 1
-
-    if doubtful := [" and ".join(map(_as_written, group)) for group in groups if any(map(dangles, group))]:
-        more = f"; and {len(doubtful) - _MOST_NAMED:,} more" * (len(doubtful) > _MOST_NAMED)
-        data.account.warnings.append(
-            "These nodes' labels differ only in case, quotes or a full stop, and one of them is a dead end: "
-            f"{'; '.join(doubtful[:_MOST_NAMED])}{more}. If they are one node, spell it one way."
-        )
-
-
-def doubt_centroids(data: TrafficData, unlinked: Sequence[Label], nodes: Iterable[Label]) -> None:
-    if unlinked:
-        data.account.unused.append(f"the centroids {listed(unlinked, _MOST_NAMED)}, which no link touches")
-        alike = {likeness(node): node for node in nodes}
-        if meant := next((node for node in unlinked if likeness(node) in alike), None):
-            data.account.warnings.append(
-                f"No link touches the centroid {shown(meant)}, so routes may pass "
-                f"{shown(alike[likeness(meant)])}. If they are one node, spell it one way."
-            )
-
-
-def _as_written(label: Label) -> str:
-    return shown(f'"{label}"' if isinstance(label, str) and label.isdigit() else label)
 
 
 def complete_account(data: TrafficData, network: dict[str, Any]) -> None:
@@ -67,7 +21,7 @@ def complete_account(data: TrafficData, network: dict[str, Any]) -> None:
         idle = ["cost_power", *["theta", "budget"] * (not network["candidates"])]
         if given := [name for name in idle if data.stated(name) is not None]:
             account.unused.append(f"{listed(given)}, with nothing to invest in")
-    if data.stated("through_centroids") is not None and data.members("CENTROIDS") is None:
+    if data.stated("through_centroids") is not None and not (data.members("CENTROIDS") or data.zone_nodes):
         account.unused.append("through_centroids, with no centroids")
     if data.stated("toll_weight") is None and (count := np.count_nonzero(network["fixed_toll"])):
         account.warnings.append(

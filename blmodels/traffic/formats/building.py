@@ -1,18 +1,21 @@
 """Checks traffic data, and works out the `Network` that they describe."""
 
-from dataclasses import replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from blmodels.display.text import counted
-from blmodels.traffic.formats.account import complete_account, doubt_centroids, doubt_labels
+from blmodels.io.labels import label_order, plain
+from blmodels.traffic.formats.account import complete_account
+from blmodels.traffic.formats.centroids import with_centroids
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.links import fixed_costs, link_times
 from blmodels.traffic.formats.options import candidates, expansions, tolls
-from blmodels.traffic.formats.reachability import unroutable
+from blmodels.traffic.formats.spellings import match_labels
 from blmodels.traffic.formats.tables import Table, read_settings
 from blmodels.traffic.formats.trips import Travellers, check_routes, travellers, vehicle_classes
+from blmodels.traffic.formats.typos import doubt_labels
+from blmodels.traffic.lookup import ByLabel
 from blmodels.traffic.parts import Label, VehicleClass
 from blsolvers.assignment.graph import ONE_CLASS, Classes, RoadGraph
 from blsolvers.problem import Flags, Floats
@@ -30,14 +33,17 @@ _NO_TRIPS = (
 
 @np.errstate(all="ignore")  # the checks name the rows that overflow or are not numbers
 def network_fields(data: TrafficData) -> dict[str, Any]:
+    match_labels(data)
     links, kinds = Table(data, "LINKS", "link"), Table(data, "CLASSES", "class")
     trips, own_trips = Table(data, "TRIPS", "pair"), Table(data, "CLASS_TRIPS", "pair")
     ends = _link_ends(links, own_trips if own_trips.keys else trips, data.account.unused)
-    doubt_labels(data, *ends)
     settings = read_settings(data)
+    del settings["id_type"]
     classes = vehicle_classes(kinds, settings["distance_weight"])
-    nodes = tuple(sorted({*ends[0], *ends[1]}, key=lambda node: (isinstance(node, str), node)))
+    nodes = tuple(sorted({*ends[0], *ends[1]}, key=label_order))
     node_number = {node: number for number, node in enumerate(nodes)}
+    tail, head = (np.array([node_number[node] for node in own], dtype=np.int64) for own in ends)
+    doubt_labels(data, nodes, tail, head, chain(trips.keys, (key[1:] for key in own_trips.keys)))
     times, (length, fixed_toll) = link_times(links), fixed_costs(links, settings)
     each = travellers(trips, own_trips, kinds, node_number, settings.pop("demand_scale"))
     pairs, is_barred = (
@@ -50,11 +56,11 @@ def network_fields(data: TrafficData) -> dict[str, Any]:
     )
     first_thru = -np.inf if settings["first_thru_node"] is None else settings["first_thru_node"]
     graph = RoadGraph(
-        tail=np.array([node_number[node] for node in ends[0]], dtype=np.int64),
-        head=np.array([node_number[node] for node in ends[1]], dtype=np.int64),
+        tail=tail,
+        head=head,
         **times,
         fixed_cost=distance_weight * length + (0.0 if classes else money),
-        through=np.array([isinstance(node, str) or node >= first_thru for node in nodes]),
+        through=np.array([isinstance(node, str) or node >= first_thru for node in plain(nodes)]),
         origin=pairs.origin,
         destination=pairs.destination,
         demand=pairs.demand,
@@ -62,9 +68,7 @@ def network_fields(data: TrafficData) -> dict[str, Any]:
         slope=pairs.slope if is_elastic else None,
         decay=pairs.decay if is_elastic else None,
     )
-    graph = _with_centroids(
-        graph, Table(data, "CENTROIDS", "node"), node_number, settings.pop("through_centroids"), data
-    )
+    graph = with_centroids(graph, nodes, settings.pop("through_centroids"), data)
     negative = (graph.free_time >= 0) & (length >= 0) & (graph.free_cost < 0).any(axis=0)
     links.refuse_values("fixed_toll", fixed_toll, negative, "higher, so that the link's cost is not negative")
     factor = np.array([one.toll_factor for one in classes.values()] or [1.0])
@@ -88,35 +92,12 @@ def network_fields(data: TrafficData) -> dict[str, Any]:
         account=data.account,
         **settings,
     )
+    fields |= {name: ByLabel(own) for name, own in fields.items() if isinstance(own, dict)}
     _require_subjects(data, fields)
     check_routes(graph, each, kinds.keys)
     data.faults.raise_if_any()
     complete_account(data, fields)
     return fields
-
-
-def _with_centroids(
-    graph: RoadGraph,
-    centroids: Table,
-    node_number: dict[Label, int],
-    are_open: float | None,
-    data: TrafficData,
-) -> RoadGraph:
-    """A network of nothing but centroids has no connectors, so its routes may have to pass them."""
-    is_centroid = np.zeros(len(node_number), bool)
-    is_centroid[[node_number[node] for node in centroids.keys if node in node_number]] = True
-    doubt_centroids(data, [node for node in centroids.keys if node not in node_number], node_number)
-    if not is_centroid.any():
-        return graph
-    closed, reason = replace(graph, through=graph.through & ~is_centroid), ""
-    if are_open is None and is_centroid.all():
-        are_open = any(unroutable(closed.roads_of(kind)).any() for kind in range(graph.class_count))
-        reason = ", as there are no other nodes and some trips would have no route" * are_open
-    count = counted(int(is_centroid.sum()), "centroid")
-    data.account.applied.append(
-        f"Through traffic {'may' if are_open else 'may not'} pass the {count}{reason}."
-    )
-    return graph if are_open else closed
 
 
 def _link_ends(links: Table, trips: Table, unused: list[str]) -> list[list[Label]]:

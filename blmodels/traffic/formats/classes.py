@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 
 from blmodels.io.data import Entries, Origin
+from blmodels.io.labels import plain
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.headings import heading_words, spelling_of
 from blmodels.traffic.formats.tables import TABLES
@@ -24,14 +25,14 @@ def declared_classes(data: TrafficData) -> list[Label]:
 
 def class_named(name: Label | None, classes: Iterable[Label]) -> Label | None:
     """The one that the name is, however it is spelt."""
-    alike = [one for one in classes if name is not None and plain_name(one) == plain_name(name)]
+    alike = [one for one in classes if name is not None and plain_name(plain(one)) == plain_name(plain(name))]
     return name if name in alike else alike[0] if len(alike) == 1 else None
 
 
 def class_in(stem: str, classes: Iterable[Label]) -> Label | None:
     """The one that a file's name is, or holds as a word."""
     words = {plain_name(word) for word in (stem, *heading_words(stem))}
-    found = [one for one in classes if plain_name(one) in words]
+    found = [one for one in classes if not words.isdisjoint(map(plain_name, (one, plain(one))))]
     return found[0] if len(found) == 1 else None
 
 

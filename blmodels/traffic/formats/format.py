@@ -32,6 +32,7 @@ class TrafficData(Data):
 
     account: Account = field(init=False)
     zones: dict[Label, Label] = field(default_factory=dict)
+    zone_nodes: dict[Label, bool] = field(default_factory=dict)  # unmarked, and whether surely a centroid
     reverse_of: dict[Label, Label] = field(default_factory=dict)
     shapes: dict[Label, Shape] = field(default_factory=dict)
     times_per_hour: float = 0.0  # 60 if the links' times are in minutes, and 0 if their unit is not known

@@ -16,7 +16,7 @@ from blmodels.traffic.formats.sheets.choice import Found
 from blmodels.traffic.formats.sheets.kinds import HEADINGS_NEEDED, SETTING_OF
 from blmodels.traffic.formats.sheets.reading import read_found
 from blmodels.traffic.formats.sheets.sheet import find_header
-from blmodels.traffic.formats.tables import SETTINGS
+from blmodels.traffic.formats.tables import SETTINGS, WORDS
 
 _KINDS = {
     "links": "links",
@@ -69,7 +69,7 @@ def read_tables(given: Mapping[str, Any]) -> TrafficData:
 def _setting(name: str, value: object) -> str:
     if (
         name in SETTINGS
-        and name != "crs"
+        and name not in WORDS
         and not (isinstance(value, numbers.Real | np.bool_) and value == value)
     ):
         raise DataError(f"from_tables: `{name}` is {quoted(repr(value))}. Make it a number.")

@@ -1,4 +1,4 @@
-"""Finds the pairs that no route joins."""
+"""Finds the pairs that no route joins, and the nodes that none can pass."""
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -28,6 +28,14 @@ def unroutable(graph: RoadGraph) -> Flags:
             reached[breadth_first_order(among_parts, start[pairs[0]], return_predecessors=False)] = True
             lost[pairs] = ~reached[end[pairs]]
     return lost
+
+
+def can_be_passed(tail: Ints, head: Ints) -> Flags:
+    """Per node: can a route enter it from one node, and leave it for another?"""
+    count, is_loop = max(tail.max(), head.max()) + 1, tail == head
+    ahead = _adjacency(tail[~is_loop], head[~is_loop], count)
+    ways_out, ways_in, neighbours = (np.diff(one.tocsr().indptr) for one in (ahead, ahead.T, ahead + ahead.T))
+    return (ways_in > 0) & (ways_out > 0) & (neighbours > 1)
 
 
 def _adjacency(tail: Ints, head: Ints, count: int) -> csr_array:

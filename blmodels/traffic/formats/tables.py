@@ -6,6 +6,7 @@ import numpy as np
 
 from blmodels.io.data import Data, Declared, Entries, Key, Schema, shown
 from blmodels.io.faults import Place
+from blmodels.io.labels import as_written, plain
 from blmodels.io.values import read_label
 from blsolvers.assignment.graph import Curve
 from blsolvers.problem import Flags, Floats, Ints
@@ -37,17 +38,24 @@ SETTINGS = {
     "tolls_by_class": 0,
     "through_centroids": None,
     "crs": None,
+    "id_type": None,
 }
+WORDS = ("crs", "id_type")  # the settings that are no numbers
+
+
+def _read_label(word: str) -> Key:
+    return as_written(word, read_label(word))
+
 
 _DIMENSIONS = {"TRIPS": 2, "CLASS_TRIPS": 3, "BARRED": 2}
 _DECLARED = {
     **{name: Declared("set", _DIMENSIONS.get(name, 1)) for name in TABLES},
     **{one: Declared("param", _DIMENSIONS.get(name, 1)) for name, own in TABLES.items() for one in own},
     **{name: Declared("param", 0) for name in SETTINGS},
-    **{name: Declared("param", 1, read_label) for name in ("tail", "head", "curve", "project")},
-    "crs": Declared("param", 0, read_label),
+    **{name: Declared("param", 1, _read_label) for name in ("tail", "head", "curve", "project")},
+    **{name: Declared("param", 0, read_label) for name in WORDS},
 }
-SCHEMA = Schema(_DECLARED, lambda name, _: _DECLARED.get(name))
+SCHEMA = Schema(_DECLARED, lambda name, _: _DECLARED.get(name), _read_label)
 
 
 class Table:
@@ -155,8 +163,10 @@ def read_settings(data: Data) -> dict[str, Any]:
         if value is None or (name in ("budget", "max_tolled") and value == np.inf):
             continue
         positive = name in ("cost_power", "demand_scale")
-        if name == "crs":
-            settings[name] = value
+        if name == "id_type" and str(value).lower() not in ("string", "integer"):
+            data.faults.add(entries.place_of(None), f"`{name}` is {shown(value)}. Make it string or integer.")
+        elif name in WORDS:
+            settings[name] = plain(value)
         elif value < 0 or value == np.inf or (positive and value == 0):
             wanted = "above 0" if positive else "0 or more, not negative"
             data.faults.add(entries.place_of(None), f"`{name}` is {value:.12g}. Make it finite and {wanted}.")

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blmodels.io.data import shown
-from blmodels.traffic.formats.account import likeness
 from blmodels.traffic.formats.reachability import unroutable
 from blmodels.traffic.formats.tables import Table
+from blmodels.traffic.formats.typos import alike_to
 from blmodels.traffic.parts import Label, VehicleClass
 from blsolvers.assignment.graph import RoadGraph
 from blsolvers.problem import Flags, Floats, Ints
@@ -146,8 +146,9 @@ def _pairs(trips: Table, prefix: str, node_number: dict[Label, int], scale: floa
         if node not in reported:
             reported.add(node)
             complaint = f"has trips but no route: no link touches node {shown(node)}."
-            alike = (f" Did you mean {shown(one)}?" for one in node_number if likeness(one) == likeness(node))
-            trips.refuse_row(row, column, f"{complaint}{next(alike, '')} Correct the label, or add a link.")
+            if (meant := alike_to(node, node_number)) is not None:
+                complaint += f" Did you mean {shown(meant)}?"
+            trips.refuse_row(row, column, f"{complaint} Correct the label, or add a link.")
     order = np.lexsort((destination, origin))
     return selected(
         Pairs(np.arange(count), origin, destination, demand, slope, decay),

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from blmodels.traffic.formats.tables import SETTINGS, TABLES
+from blmodels.io.labels import Spelt, plain
+from blmodels.traffic.formats.tables import SETTINGS, TABLES, WORDS
 from blmodels.traffic.network import Network
 from blmodels.traffic.parts import Candidate, Expansion, Label, TollRange
 from blsolvers.assignment.graph import Curve
@@ -33,10 +34,13 @@ def network_as_dat(network: Network) -> str:
     """Trips are written already scaled, and every number with all its digits."""
     graph = network.graph
     nodes = [_label(node) for node in network.nodes]
+    projects = [one.project for one in network.candidates.values()]
     # Those that a network lacks are already in its trips and its centroids.
     given: dict[str, Any] = {name: getattr(network, name, default) for name, default in SETTINGS.items()}
+    if any(type(label) is Spelt for label in (*network.links, *network.nodes, *network.classes, *projects)):
+        given["id_type"] = "string"  # or those that share a number could become one
     settings = [
-        f"param {name} := {_label(value) if name == 'crs' else _number(value)};\n"
+        f"param {name} := {_label(value) if name in WORDS else _number(value)};\n"
         for name, value in given.items()
         if value != SETTINGS[name]
     ]
@@ -104,7 +108,9 @@ def _classes(network: Network) -> str:
 def _centroids(network: Network) -> str:
     first = -math.inf if network.first_thru_node is None else network.first_thru_node
     closed = (node for node, is_open in zip(network.nodes, network.graph.through, strict=True) if not is_open)
-    entries = [f"  {_label(node)}\n" for node in closed if isinstance(node, str) or node >= first]
+    entries = [
+        f"  {_label(node)}\n" for node in closed if isinstance(plain(node), str) or plain(node) >= first
+    ]
     return f"set CENTROIDS :=\n{''.join(entries)};\n" if entries else ""
 
 
@@ -162,8 +168,8 @@ def _number(value: float) -> str:
 
 
 def _label(label: Label) -> str:
-    if not isinstance(label, str):
-        return repr(label)
+    if not isinstance(label, str) or not isinstance(plain(label), str):
+        return str(label)
     if _BARE_WORD.fullmatch(label) and label.lower() not in _KEYWORDS:
         return label
     return '"' + label.replace('"', '""') + '"'

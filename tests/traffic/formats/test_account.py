@@ -68,3 +68,44 @@ def test_labels_that_are_one_or_well_joined(tables, link):
 
 def test_a_trip_to_an_alike_label(tables, refusal):
     assert "Did you mean `B`?" in refusal(tables(link=ring(), demand="o,d,trips\nA,b,1\n"))
+    link = ring("A", "Harbour", "Harbour", "B")
+    assert "Did you mean `Harbour`?" in refusal(tables(link=link, demand="o,d,trips\nA,Habrour,1\n"))
+
+
+@pytest.mark.parametrize(
+    ("link", "more", "warning"),
+    [
+        (ring("A", "Quay", "Quay", "B", "B", "Qauy", "Qauy", "B"), {}, r"`Qauy` \(is it `Quay`"),
+        (ring("A", "31", "31", "B", "B", "311"), {}, "dead ends with no trips: `311`"),
+        (
+            ring("A", "Old Mill", "Old Mill", "B", "B", "old_mill", "old_mill", "A"),
+            {},
+            "`Old Mill` and `old_mill`",
+        ),
+        (ring("A", "13", "13", "B"), {"node": "node,x,y\nA,0,0\nB,1,0\n31,1,1\n"}, "nodes lacks: `13`"),
+    ],
+)
+def test_a_misspelt_node_is_warned_of(tables, link, more, warning):
+    with pytest.warns(UserWarning, match=warning):
+        read_network(tables(link=link, demand="o,d,trips\nA,B,1\n", **more))
+
+
+def test_a_street_may_end(tables):
+    link = ring("A", "lane1", "lane1", "A", "B", "lane2", "lane2", "B")
+    assert not read_network(tables(link=link, demand="o,d,trips\nA,B,1\n")).account.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "effect"),
+    [
+        ("movement", "mvmt_id,node_id,ib_link_id,ob_link_id,geometry\n1,A,1,2,\n", "every turn"),
+        ("junctions", "node_id,x,y,ib_link_id,ob_link_id\nA,0,0,1,2\n", "every turn"),
+        ("bans", "from_node,via_node,to_node\nA,B,A\n", "every turn"),
+        ("turns", "from,via,to,volume\nA,B,A,4\n", "every turn"),
+        ("peak", "link_tod_id,link_id,time_day,lanes\n1,1,01111100_0700_0900,2\n", "links are the same"),
+    ],
+)
+def test_a_table_that_is_not_modelled_passes_for_no_other(tables, name, text, effect):
+    with pytest.warns(UserWarning, match=f"{name}.csv cannot be applied, so {effect}"):
+        network = read_network(tables(link=ring(), demand="o,d,trips\nA,B,1\n", **{name: text}))
+    assert (network.coordinates, network.account.unused) == (None, [f"{name}.csv"])

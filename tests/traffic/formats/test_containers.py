@@ -321,4 +321,5 @@ def test_two_way_rows_are_their_one_way_links(tmp_path_factory, rows, form):
             network = Network.from_tables(frame(link, float_precision="round_trip"), frame(demand))
         else:
             network = read_network(getattr(containers, form)(folder / "city", link=link, demand=demand))
-    assert contents(network) == contents(read_network(folder / "one_way.dat"))
+        expected = read_network(folder / "one_way.dat")
+    assert contents(network) == contents(expected)

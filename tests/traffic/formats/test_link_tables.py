@@ -225,3 +225,33 @@ def test_classes_go_by_the_words_in_their_names(tables):
     names = ["car_trips", "TRUCK_AM", "Walking", "w", "all_veh"]
     demand = "o,d,agent_type,trips\n" + "".join(f"1,2,{name},1\n" for name in names)
     assert links_taken(read_network(tables(link=BY_USE, demand=demand))) == {"car_trips": 2, "TRUCK_AM": 3}
+
+
+def first_open(tables, heading, cells, classes, **more):
+    """By class, the first of these links that it may use."""
+    link = f"from,to,free_time,b,{heading}\n" + "".join(f'1,2,{n},0,"{c}"\n' for n, c in enumerate(cells, 1))
+    demand = "o,d,class,volume\n" + "".join(f"1,2,{name},1\n" for name in classes)
+    return list(links_taken(read_network(tables(link=link, demand=demand, **more))).values())
+
+
+def test_a_defined_use_goes_only_where_it_is_allowed(tables):
+    uses = "use,pce\nsov,1\nhov2,1\nvan,1\nschool bus,2\ncar,1\n"
+    groups = 'use_group,uses\nshared,hov2\nshared,school bus\nauto,"shared, car"\nlight,"sov, van"\n'
+    cells = ["car", "shared", "auto", "sov", "van, sov"]
+    classes = ["car", "hov2", "school bus", "sov", "van", "light"]
+    found = first_open(tables, "allowed_uses", cells, classes, use_definition=uses, use_group=groups)
+    assert found == [1, 2, 2, 4, 5, 5]
+
+
+def test_a_use_may_have_several_words(tables):
+    cells = ["transit vehicle", "light truck", "walk/truck", "passenger car"]
+    assert first_open(tables, "allowed_uses", cells, ["car", "truck"]) == [4, 3]
+    with pytest.warns(UserWarning, match="`car ferry line` is taken for one use"):
+        assert first_open(tables, "allowed_uses", ["car ferry line", ""], ["car", "truck"]) == [2, 2]
+
+
+def test_a_mode_needs_its_own_letter(tables):
+    modes = "mode_name,mode_id\ncourier,c\nauto,a\nhov2,p\ntruck,t\n"
+    cells = ["c", "ca", "pt"]  # the last is no public transport
+    classes = ["courier", "auto", "leisure_car", "hov2", "truck"]
+    assert first_open(tables, "modes", cells, classes, modes=modes) == [1, 2, 2, 3, 3]

@@ -52,6 +52,7 @@ def test_a_links_own_delay_beats_a_default_b(write):
 
 
 @settings(max_examples=150)
+@pytest.mark.filterwarnings("ignore:These nodes are dead ends")
 @given(st.lists(st.tuples(st.integers(1, 6), st.integers(1, 6)), min_size=1, max_size=12), st.integers(1, 5))
 def test_routes_agree_with_a_plain_search(tmp_path_factory, ends, first_thru):
     reached, frontier = set(), {1}

@@ -32,9 +32,9 @@ def test_the_known_total_time(shared, name, as_folder):
     assert assign(read_network(*files)).total_time == approx(TOTAL_TIMES[name], rel=2e-8)
 
 
-def test_lima_is_told_of_its_lengths(shared):
-    [warning] = read_network(shared / "planning/gmns-lima").account.warnings
-    assert "feet or metres, and not in mile" in warning
+def test_lima_is_told_of_its_lengths_and_centroids(shared):
+    lengths, centroids = read_network(shared / "planning/gmns-lima").account.warnings
+    assert "feet or metres, and not in mile" in lengths and "look like centroids" in centroids
 
 
 def test_the_two_corridors(shared):

@@ -69,7 +69,7 @@ def test_a_zone_is_no_shortcut_between_its_nodes(tables):
 
 
 def test_a_zone_starts_at_its_centroid(tables):
-    node = "node_id,zone_id,node_type\n1,1,centroid\n3,1,\n2,2,\n"
+    node = "node_id,zone_id,node_type\n1,1,centroid\n3,1,\n2,2,\n4,,\n"
     assert trips(read_network(tables(link=SHORTCUT, node=node, demand=BY_ZONE))) == {(1, 2): 10}
 
 
@@ -258,3 +258,35 @@ def test_a_copy_of_a_trips_file_is_no_class(write, refusal):
     net, first, copy = write("net.tntp", NET), write("a.tntp", trips_file()), write("b.tntp", trips_file())
     assert "given twice" in refusal(net, first, copy)
     assert "TAP-B parameters" in refusal(write("p.txt", "<NETWORK FILE> net.tntp\n<TRIPS FILE> a.tntp\n"))
+
+
+def two_zones(tables, cells, missing=0, **sides):
+    """Each lookup is its labels and its DIM."""
+    folder = tables(link=PAIR)
+    with h5py.File(folder / "demand.omx", "w") as file:
+        file.create_dataset("data/demand", data=cells).attrs["NA"] = missing
+        for name, (labels, side) in (sides or {"zone": ([10, 20], None)}).items():
+            file.create_dataset(f"lookup/{name}", data=labels).attrs.update(
+                {} if side is None else {"DIM": side}
+            )
+    return folder
+
+
+@pytest.mark.parametrize(
+    ("precision", "missing"),
+    [("f4", 0.1), ("f8", np.float32(0.1)), ("f4", [0.1]), ("f4", "0.1"), ("f8", np.bytes_("0.1"))],
+)
+def test_a_missing_value_in_any_precision_or_form(tables, precision, missing):
+    folder = two_zones(tables, np.array([[0, 6], [0.1, 0]], precision), missing)
+    assert trips(read_network(folder)) == {(10, 20): 6}
+
+
+@pytest.mark.parametrize("form", [int, float, str, np.atleast_1d, np.atleast_2d])
+def test_a_lookups_side_in_any_form(tables, form):
+    folder = two_zones(tables, [[6, 0], [0, 0]], rows=([10, 20], form(0)), columns=([20, 10], form(1)))
+    assert trips(read_network(folder)) == {(10, 20): 6}
+
+
+def test_a_side_that_is_wrong_or_has_no_lookup(tables, refusal):
+    assert "has a DIM of 2" in refusal(two_zones(tables, [[0, 6], [0, 0]], zone=([10, 20], 2)))
+    assert "labels its columns" in refusal(two_zones(tables, [[0, 6], [0, 0]], zone=([10, 20], 0)))

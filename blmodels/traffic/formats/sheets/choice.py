@@ -10,6 +10,7 @@ from blmodels.io.containers.omx import Omx
 from blmodels.io.faults import Place, Source
 from blmodels.traffic.formats.classes import plain_name
 from blmodels.traffic.formats.format import TrafficData
+from blmodels.traffic.formats.headings import spelling_of
 from blmodels.traffic.formats.sheets.sheet import Header, find_header, no_header, top_spellings
 
 _USUAL_NAMES = {"links": ("link", "edge"), "nodes": ("node",), "trips": ("demand", "trip", "od", "odmatrix")}
@@ -29,7 +30,7 @@ _NOT_MODELLED = (
     (
         "movement(tod)?|turn(restriction|penaltie|ban)?",
         ("iblinkid", "oblinkid", "vianode", "mvmttodid"),
-        "every turning movement is allowed, and costs nothing",
+        "every turn is allowed, and no movement costs anything",
     ),
     ("linktod", ("linktodid",), "links are the same at all times of day"),
     (

@@ -5,8 +5,10 @@ from difflib import get_close_matches
 from typing import Any
 
 from blmodels.display.text import listed, quoted
+from blmodels.io.containers.grid import Lengthened
 from blmodels.io.data import Key
 from blmodels.io.faults import Fault
+from blmodels.io.labels import as_written
 from blmodels.io.values import WordReader, read_bare_label
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.headings import read_heading, spelling_of, unit_of
@@ -21,8 +23,8 @@ _NULLS = ("NaN", "nan", "NULL", "null", "(null)")
 def read_label(cell: str) -> Key:
     if not cell:
         raise ValueError("a cell is empty. Fill it in, or delete the row.")
-    label = read_bare_label(cell)
-    return int(label) if isinstance(label, float) and label.is_integer() else label
+    label = read_bare_label(word := cell[:-1] if isinstance(cell, Lengthened) else cell)
+    return as_written(word, int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
 def read_flag(cell: str) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 from blmodels.display.text import counted, quoted
 from blmodels.io.data import Key, Origin, shown
+from blmodels.io.labels import derived
 from blmodels.traffic.formats.sheets.columns import Columns, read_flag
 
 _AB, _BA, _BOTH = 1, -1, 0
@@ -37,7 +38,7 @@ class Ways:
 
     def labels(self, by_row: Any) -> list[Key]:
         each = zip(self.spread(by_row), self.is_second, strict=True)
-        return [f"{label}_ba" if is_second else label for label, is_second in each]
+        return [derived("{}_ba", label) if is_second else label for label, is_second in each]
 
     def ends(self, a: list[Key], b: list[Key]) -> tuple[list[Key], list[Key]]:
         def pick(forward: list[Key], backward: list[Key]) -> list[Key]:

@@ -20,6 +20,8 @@ HEADINGS_NEEDED = {
     "settings": "`setting, value`",
 }
 SETTING_OF = {spelling_of(name): name for name in (*SETTINGS, "long_length", "speed", "currency")}
+DTALITE_FIRST_THRU = "firstthroughnodeid"
+SETTING_OF[DTALITE_FIRST_THRU] = "first_thru_node"
 _GMNS_CONFIG = {"datasetname", "shortlength", "versionnumber", "geometryfieldformat"}
 _CORNER = re.compile(
     r"(?:origins?|destinations?|orig|dest|from|to|zones?|nodes?|taz|id|demand|trips|o|d){0,3}"

@@ -63,6 +63,7 @@ def read_links(
     each = zip(links, ways.spread(labels), ways.is_reverse, strict=True)
     data.reverse_of |= {link: label for link, label, is_reverse in each if is_reverse}
     _add_shapes(ways, links, shapes)
+    data.zone_nodes = data.zone_nodes or dict.fromkeys(_ends_of_connectors(columns, a, b), False)
     if "currency" in units and any(table.get("fixed_toll", ())):
         data.account.units.append(f"Tolls are in {printable(units['currency'])}.")
     columns.account_for(counted(len(links), "link"))
@@ -91,6 +92,17 @@ def _refuse_what_is_not_modelled(columns: Columns) -> None:
                     complaint = f"{heading} would change the answer, and cannot be applied."
                     columns.origin.refuse(row, f"{complaint} {repair}, and delete this column.")
                     break
+
+
+def _ends_of_connectors(columns: Columns, a: list[Key], b: list[Key]) -> set[Key]:
+    """The nodes that no other links touch."""
+    types = [
+        columns.at(at) for at, one in enumerate(columns.spellings) if one in ("linktype", "facilitytype")
+    ]
+    marked = {cell for own in types for cell in set(own) if "connector" in cell.lower()}
+    rows = zip(a, b, *types, strict=True) if marked else ()
+    roads = {end for tail, head, *own in rows if marked.isdisjoint(own) for end in (tail, head)}
+    return {*a, *b} - roads if roads else set()
 
 
 def _labels(columns: Columns) -> Sequence[Key]:

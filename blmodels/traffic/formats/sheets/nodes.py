@@ -4,6 +4,7 @@ from typing import Any
 
 from blmodels.display.text import counted
 from blmodels.io.data import Key
+from blmodels.io.labels import plain
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.geometry import crs_of, points_of
 from blmodels.traffic.formats.headings import spelling_of
@@ -28,8 +29,27 @@ def read_nodes(sheet: Sheet, data: TrafficData) -> dict[Key, list[Key]]:
         for node, zone in zip(nodes, columns.values("zone", read_label), strict=True):
             if zone is not None:
                 zones.setdefault(zone, []).append(node)
+    if "centroid" not in columns:
+        data.zone_nodes |= _zone_nodes(columns, nodes, zones)
     columns.account_for(counted(len(nodes), "node"))
     return zones
+
+
+def _zone_nodes(columns: Columns, nodes: list[Key], zones: dict[Key, list[Key]]) -> dict[Key, bool]:
+    """In GMNS Plus, a centroid is a zone's only node and has its number. Other nodes have none, or 0.
+
+    With only one of those signs, or with the type of the other nodes, it may be a junction.
+    """
+    types = dict(zip(nodes, columns.peek("node_type"), strict=True)) if "node_type" in columns else {}
+    zones = {zone: own for zone, own in zones.items() if plain(zone) not in (0, -1) or own == [zone]}
+    zoned = {node for own in zones.values() for node in own}
+    ordinary = {kind for node, kind in types.items() if kind and node not in zoned}
+    found = {}
+    for zone, own in zones.items():
+        namesakes = [node for node in own if plain(node) == plain(zone)]
+        for node in own if len(own) == 1 else namesakes:
+            found[node] = own == namesakes and types.get(node) not in ordinary
+    return found if len(found) >= len(zones) else dict.fromkeys(found, False)
 
 
 def _points(columns: Columns) -> dict[str, list[Any]]:

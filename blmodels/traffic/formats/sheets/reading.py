@@ -28,6 +28,7 @@ from blmodels.traffic.formats.sheets.trips import Trips, read_list, read_matrix
 from blmodels.traffic.formats.sheets.uses import Uses
 from blmodels.traffic.formats.sheets.vehicles import TRAVEL
 from blmodels.traffic.formats.sheets.zones import on_nodes
+from blmodels.traffic.formats.spellings import match_labels
 from blmodels.traffic.formats.tables import TABLES
 from blmodels.traffic.parts import Label
 
@@ -64,11 +65,12 @@ def read_found(found: list[Found], data: TrafficData) -> None:
             with data.faults.catching():
                 reader.read(read_sheet(source, header, data))
     convert_values_of_time(reader.value_heading, data)
+    node_of = match_labels(data)
     for source in dict.fromkeys(one.origin.place.source for one in reader.trips):
         own_trips = [one for one in reader.trips if one.origin.place.source is source]
-        for trips in on_nodes(own_trips, reader.zones, data):
+        for trips in on_nodes(own_trips, reader.zones, node_of, data):
             add_trips(trips, data)
-    data.zones = data.zones or {node: node for trips in reader.trips for node in trips.labels}
+    data.zones = data.zones or {node_of(one): node_of(one) for trips in reader.trips for one in trips.labels}
 
 
 @dataclass

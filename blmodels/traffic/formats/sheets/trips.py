@@ -7,7 +7,6 @@ from typing import Any, NamedTuple
 from blmodels.display.text import listed, quoted
 from blmodels.io.data import Key, Origin
 from blmodels.io.faults import Fault
-from blmodels.traffic.formats.account import likeness
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.headings import heading_words, spelling_of
 from blmodels.traffic.formats.sheets.columns import Columns, read_label
@@ -15,6 +14,7 @@ from blmodels.traffic.formats.sheets.decimals import number_reader
 from blmodels.traffic.formats.sheets.sheet import Sheet, is_total
 from blmodels.traffic.formats.sheets.vehicles import AGENT_TYPES, OFF_ROAD
 from blmodels.traffic.formats.tables import TABLES
+from blmodels.traffic.formats.typos import likeness
 
 _NOTHING = ("", ".", "-", "\u2013", "\u2014")
 _NO_TRIPS = re.compile(r"cost|time|dist|skim|toll|fare|speed|minute|mile|(?:id|index)$")
@@ -98,9 +98,10 @@ def _unfamiliar_columns(columns: Columns, is_class: Callable[[str], bool]) -> di
 def _by_class(trips: Trips, names: list[Key]) -> list[Trips]:
     """Of names that differ only in case or by a full stop, the first stands for all."""
     firsts, rows = dict[str, Key](), dict[Key, list[int]]()
-    usual = {one: firsts.setdefault(likeness(one), one) for one in dict.fromkeys(names) if one is not None}
+    words = (one for one in dict.fromkeys(names) if type(one) is str)
+    usual = {one: firsts.setdefault(likeness(one), one) for one in words}
     for row, name in enumerate(names):
-        rows.setdefault(usual.get(name), []).append(row)
+        rows.setdefault(usual.get(name, name), []).append(row)
     return [
         trips._replace(
             name=name,

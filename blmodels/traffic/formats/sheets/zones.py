@@ -1,48 +1,56 @@
 """Puts the ends of trips on nodes. A zone of many nodes gets a centroid, joined to each at no cost."""
 
 import math
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from statistics import fmean
 
 from blmodels.display.text import counted
 from blmodels.io.data import Key, Origin, shown
+from blmodels.io.labels import derived, label_order
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.sheets.trips import Trips
+from blmodels.traffic.formats.spellings import Spellings
 
 Zones = Mapping[Key, list[Key]]  # their nodes
 
 
-def on_nodes(tables: list[Trips], zones: Zones, data: TrafficData) -> list[Trips]:
+def on_nodes(tables: list[Trips], given: Zones, node_of: Spellings, data: TrafficData) -> list[Trips]:
     """The trips of one file, with nodes as their ends."""
-    first, labels = tables[0], dict.fromkeys(label for trips in tables for label in trips.labels)
-    ends = {end for trips in tables for end in _ends_with_trips(trips)} if zones else set()
-    if not zones or not _are_zones(first, ends, zones, data):
+    if not given:
+        return tables
+    first, sides = tables[0], [label for trips in tables for label in trips.labels]
+    ends = dict.fromkeys(end for trips in tables for end in _ends_with_trips(trips))
+    zone_of, zones = Spellings(data, "zone", given, sides, [*sides, *ends]), dict[Key, list[Key]]()
+    for zone, nodes in given.items():
+        zones.setdefault(zone_of(zone), []).extend(map(node_of, nodes))
+    if not _are_zones(first, [(node_of(end), zones.get(zone_of(end))) for end in ends], data):
         return tables
     for trips in tables:
-        _require_zones(trips, ends - zones.keys())
-    labels = labels or dict.fromkeys(sorted(ends, key=lambda end: (isinstance(end, str), end)))
+        _require_zones(trips, {end for end in ends if zone_of(end) not in zones})
+    labels = map(zone_of, sides or sorted(ends, key=label_order))
     members = data.members("CENTROIDS")
     centroids, linked, wide = set(members.values if members else ()), _linked_nodes(data), {}
     for zone in (zone for zone in labels if zone in zones and zone not in data.zones):
         nodes = [node for node in zones[zone] if node in linked] or zones[zone][:1]
         nodes = [node for node in nodes if node in centroids] or nodes
-        data.zones[zone] = nodes[0] if len(nodes) == 1 else f"zone {zone}"
+        data.zones[zone] = nodes[0] if len(nodes) == 1 else derived("zone {}", zone)
         if len(nodes) > 1:
             wide[data.zones[zone]] = nodes
     if wide:
         _add_centroids(wide, centroids, data, first.origin)
 
     def nodes_of(own: list[Key]) -> list[Key]:
-        return [data.zones.get(zone, f"zone {zone}") for zone in own]
+        nodes = {end: data.zones.get(zone_of(end), f"zone {end}") for end in set(own)}
+        return list(map(nodes.__getitem__, own))
 
     return [
         one._replace(origins=nodes_of(one.origins), destinations=nodes_of(one.destinations)) for one in tables
     ]
 
 
-def _ends_with_trips(trips: Trips) -> set[Key]:
+def _ends_with_trips(trips: Trips) -> Iterable[Key]:
     each = (zip(ends, trips.numbers["demand"], strict=True) for ends in (trips.origins, trips.destinations))
-    return {end for own in each for end, demand in own if demand}
+    return {end: None for own in each for end, demand in own if demand}
 
 
 def _linked_nodes(data: TrafficData) -> set[Key]:
@@ -51,20 +59,24 @@ def _linked_nodes(data: TrafficData) -> set[Key]:
     }
 
 
-def _are_zones(trips: Trips, ends: set[Key], zones: Zones, data: TrafficData) -> bool:
-    """The heading decides if it can, and else whichever all the labels are."""
+def _are_zones(trips: Trips, ends: list[tuple[Key, list[Key] | None]], data: TrafficData) -> bool:
+    """The heading decides if it can, and else whichever all the labels are.
+
+    `ends` has each label as a node, and its nodes if it is a zone.
+    """
     heading, title = trips.heading.lower(), trips.origin.place.source.title
-    no_nodes, no_zones = len(ends - _linked_nodes(data)), len(ends - zones.keys())
+    no_nodes = len({node for node, _ in ends} - _linked_nodes(data))
+    no_zones = sum(nodes is None for _, nodes in ends)
     if "node" in heading or ("zone" in heading and not (no_zones and heading.startswith("matrix"))):
         return "node" not in heading
     if no_nodes or no_zones:
         are_zones = no_zones < no_nodes
-    elif all(zones[end] == [end] for end in ends):
+    elif all(nodes == [node] for node, nodes in ends):
         return True
     else:
         # Many planners' networks number each zone's own node as the zone.
         are_zones = (heading.startswith("matrix") or "taz" in heading) and not all(
-            end in zones[end] for end in ends
+            node in (nodes or ()) for node, nodes in ends
         )
         data.account.warnings.append(
             f"The labels in {title} could be nodes or zones, and are taken for "
@@ -105,7 +117,7 @@ def _add_centroids(wide: Zones, centroids: Collection[Key], data: TrafficData, o
     table = {"tail": [tail for tail, _ in connectors], "head": [head for _, head in connectors]}
     free = {"free_time": 0, "capacity": math.inf, "power": 1, "length": 0, "fixed_toll": 0}
     table |= {name: [value] * len(connectors) for name, value in free.items() if name in data.params}
-    labels = [f"{tail} to {head}" for tail, head in connectors]
+    labels = [derived("{} to {}", tail, head) for tail, head in connectors]
     data.add_rows("LINKS", labels, table, origin.repeated(len(labels)))
     data.add_members("CENTROIDS", list(wide), origin.repeated(len(wide)))
     centres = {

@@ -7,9 +7,11 @@ from dataclasses import dataclass, field
 from blmodels.display.text import quoted
 from blmodels.io.data import Origin
 from blmodels.io.faults import Fault, Place, Source, given_twice
+from blmodels.io.labels import as_written
 from blmodels.io.values import plain_number, read_number
 from blmodels.traffic.formats.format import Glance, TrafficData
 from blmodels.traffic.formats.headings import columns_in, spelling_of
+from blmodels.traffic.parts import Label
 
 FLOW_COLUMNS = ["tail", "head", "demand", "cost"]
 _IDLE_TAGS = ("endofmetadata", "originalheader", "numberofzones", "numberofnodes")
@@ -94,11 +96,11 @@ def split(source: Source) -> File:
     return file
 
 
-def read_node(word: str) -> int:
+def read_node(word: str) -> Label:
     number = plain_number(word)
     if number is None or number != int(number):
         raise ValueError(f"{quoted(word)} is not a node number. TNTP nodes are whole numbers.")
-    return int(number)
+    return as_written(word, int(number))
 
 
 def broken_promise(promise: str, promised: float, found: float, figure: str) -> str:

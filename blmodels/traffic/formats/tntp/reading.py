@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from blmodels.display.text import listed
 from blmodels.io.faults import Fault, Place, Source, given_twice
+from blmodels.io.labels import as_written
 from blmodels.traffic.formats.classes import class_in, complete_classes, declared_classes
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.headings import columns_in, heading_words
@@ -123,5 +124,5 @@ def _class_names(trips: list[Trips], data: TrafficData) -> Sequence[Label]:
     words = list(map(heading_words, stems))
     common = set(words[0]).intersection(*words)
     names = ["_".join(word for word in own if word not in common) or "_".join(own) for own in words]
-    labels = [int(name) if name.isdecimal() else name for name in names]
+    labels = [as_written(name, int(name)) if name.isdecimal() else name for name in names]
     return labels if len(set(labels)) == len(labels) and all(names) else range(1, len(labels) + 1)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from blmodels.display.text import quoted
 from blmodels.io.data import Origin
 from blmodels.io.faults import Fault, Place
+from blmodels.io.labels import plain
 from blmodels.io.values import read_number
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.tntp.file import (
@@ -16,13 +17,14 @@ from blmodels.traffic.formats.tntp.file import (
     broken_promise,
     read_node,
 )
+from blmodels.traffic.parts import Label
 
 _TRIP = re.compile(r"([^\s:;]++)\s*+:\s*+([^\s:;]++)[\s;]*+|([^\s;][^;]*+)")
 
 
 class Trips(NamedTuple):
     file: File
-    pairs: list[tuple[int, int]]
+    pairs: list[tuple[Label, Label]]
     demand: list[float]
     origin: Origin
 
@@ -32,7 +34,7 @@ def read_trips(file: File, data: TrafficData) -> Trips | None:
     source, faults = file.source, data.faults
     faults_before = len(faults)
     origin = None
-    origins: list[int] = []
+    origins: list[Label] = []
     destination_words: list[str] = []
     trip_words: list[str] = []
     lines: list[int] = []
@@ -77,7 +79,7 @@ def read_trips(file: File, data: TrafficData) -> Trips | None:
     return Trips(file, pairs, demand, rows)
 
 
-def _check_total(file: File, pairs: list[tuple[int, int]], demand: list[float]) -> None:
+def _check_total(file: File, pairs: list[tuple[Label, Label]], demand: list[float]) -> None:
     claimed = file.number("totalodflow")
     if claimed is None:
         closed = sum(text.endswith(";") for _, text in file.body)
@@ -93,7 +95,9 @@ def _check_total(file: File, pairs: list[tuple[int, int]], demand: list[float]) 
     except (InvalidOperation, ValueError):
         last_digit = 0.0
     total = math.fsum(demand)
-    within_zones = math.fsum(trips for (start, end), trips in zip(pairs, demand, strict=True) if start == end)
+    within_zones = math.fsum(
+        trips for (start, end), trips in zip(pairs, demand, strict=True) if plain(start) == plain(end)
+    )
     # Headers round the total, and some were summed before the trips were rounded.
     allowed = last_digit / 2 + 1e-5 * total
     if min(abs(claimed[0] - total), abs(claimed[0] - total + within_zones)) > allowed:
