@@ -73,11 +73,13 @@ def derived(pattern: str, *labels: object) -> str:
     return text if text == simple else Spelt(text, simple)
 
 
-def name_by_number(part: ComponentData) -> str:
+def name_by_number(part: ComponentData, name: str = "") -> str:
     """With `toll[12]` for `toll['0012']`, as stored results and checkpoints may have it."""
-    name, within = part.name, part
-    while "'" in name and within is not None:
-        name = name.replace(index_repr(within.index()), index_repr(plain(within.index())))
+    name, within = name or part.name, part
+    while within is not None:
+        index = within.index()
+        if any(isinstance(label, Spelt) for label in (index if type(index) is tuple else [index])):
+            name = name.replace(index_repr(index), index_repr(plain(index)))
         within = within.parent_block()
     return name
 
@@ -85,6 +87,6 @@ def name_by_number(part: ComponentData) -> str:
 def with_names_by_number(named: Mapping[str, ComponentData]) -> dict[str, ComponentData]:
     """Each under its name by number too, unless that would stand for two."""
     others: dict[str, list[ComponentData]] = {}
-    for part in (part for name, part in named.items() if "'" in name):
-        others.setdefault(name_by_number(part), []).append(part)
+    for name, part in named.items():
+        others.setdefault(name_by_number(part, name), []).append(part)
     return {name: part for name, (part, *rest) in others.items() if not rest} | dict(named)

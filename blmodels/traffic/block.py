@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from pyomo.common.collections import ComponentMap
+from pyomo.core import value
 from pyomo.core.base import VarData
 from pyomo.core.base.component import ComponentData
+from pyomo.core.expr.numvalue import NumericConstant
 
 from blmodels.model import follower
 from blmodels.model.expressions import Expression
@@ -59,7 +61,8 @@ class UserEquilibriumData(follower.FollowerData):
         if part not in self._declared:
             return False
         now, then = part.expr, self._declared[part]
-        return now is then or (isinstance(now, float) and isinstance(then, float) and now == then)
+        is_number = all(isinstance(one, float | NumericConstant) for one in (now, then))  # a clone has copies
+        return now is then or (is_number and value(now) == value(then))
 
 
 def controls(block: UserEquilibriumData) -> list[ComponentData]:

@@ -27,7 +27,8 @@ class Network:
     Printing a network tells what was read.
 
     Attributes:
-        links: Their labels. The candidates are among them.
+        links: Their labels, as written. One such as `0012` also equals its number, unless another has that
+            or `id_type` is string. The candidates are among them.
         nodes: Their labels.
         tolled: By link, its `toll_min` and `toll_max`.
         expandable: By link, its `add_min`, `add_max` and `unit_cost`.

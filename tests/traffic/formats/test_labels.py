@@ -85,6 +85,7 @@ def test_labels_that_are_made_of_others(tables):
     node, trips = "node,zone_id\n1,01\n2,01\n3,02\n", "o_zone_id,d_zone_id,volume\n2,1,5\n"
     network = read_network(tables(link=link, node=node, demand=trips, tolled="link,toll_max\n7_ba,1\n"))
     assert texts(network.tolled) == ["007_ba"] and "7_ba" in network.tolled
+    assert name_by_number(design_model(network).toll["007_ba"]) == "toll[7_ba]"
     found = assign(network)
     assert [str(one["link_id"]) for one in found.link_records()[:2]] == ["007", "007"]
     assert found.cost_records() == [{"origin": 2, "destination": 1, "trips": 5, "cost": 1}]
