@@ -48,7 +48,7 @@ def _with_unmarked(
     if not is_zone.any() or not (is_passed := is_zone & can_be_passed(graph.tail, graph.head)).any():
         return graph
     closed = replace(graph, through=graph.through & ~is_passed)
-    if are_open is not None or (is_sure and not _strands_trips(closed)):
+    if are_open is not None or (is_sure and (not _strands_trips(closed) or _strands_trips(graph))):
         data.account.applied.append(
             f"Through traffic may not pass the {counted(int(is_zone.sum()), 'node')} of the zones, which are "
             "taken for centroids. If they are junctions, set `through_centroids` to 1."
@@ -56,7 +56,7 @@ def _with_unmarked(
         return closed
     passed = [shown(nodes[at]) for at in np.flatnonzero(is_passed).tolist()]
     data.account.warnings.append(
-        f"Through traffic may pass nodes that look like centroids but are not marked so: "
+        "Through traffic may pass nodes that look like centroids but are not marked so: "
         f"{listed(passed, 5)}. Set `through_centroids` to 0 to forbid that, or to 1 if they are junctions."
     )
     return graph

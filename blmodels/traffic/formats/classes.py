@@ -16,6 +16,10 @@ def plain_name(name: object) -> str:
     return spelling.removesuffix("s") if len(spelling) > 3 else spelling
 
 
+def _names_of(label: Label) -> set[str]:
+    return {plain_name(label), plain_name(plain(label))}
+
+
 def declared_classes(data: TrafficData) -> list[Label]:
     if (members := data.members("CLASSES")) is not None:
         return list(members.values)
@@ -25,14 +29,14 @@ def declared_classes(data: TrafficData) -> list[Label]:
 
 def class_named(name: Label | None, classes: Iterable[Label]) -> Label | None:
     """The one that the name is, however it is spelt."""
-    alike = [one for one in classes if name is not None and plain_name(plain(one)) == plain_name(plain(name))]
+    alike = [one for one in classes if name is not None and _names_of(one) & _names_of(name)]
     return name if name in alike else alike[0] if len(alike) == 1 else None
 
 
 def class_in(stem: str, classes: Iterable[Label]) -> Label | None:
     """The one that a file's name is, or holds as a word."""
     words = {plain_name(word) for word in (stem, *heading_words(stem))}
-    found = [one for one in classes if not words.isdisjoint(map(plain_name, (one, plain(one))))]
+    found = [one for one in classes if words & _names_of(one)]
     return found[0] if len(found) == 1 else None
 
 

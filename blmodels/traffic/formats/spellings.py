@@ -4,6 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import chain
+from operator import call
 from typing import Any
 
 from blmodels.io.data import Entries, Key, shown
@@ -91,12 +92,7 @@ def match_labels(data: TrafficData) -> Spellings:
     }
     for table, name, entries in _tables(data):
         own = [kinds[noun] for noun in _KEYS[table]]
-        keys = {
-            key: own[0](key)
-            if len(own) == 1
-            else tuple(of(label) for of, label in zip(own, key, strict=True))
-            for key in entries.values
-        }
+        keys = {key: tuple(map(call, own, key)) if own[1:] else own[0](key) for key in entries.values}
         entries.rename(name, keys, None if name == table else data.faults)
         if name in _VALUES:
             entries.default = kinds[_VALUES[name]](entries.default)

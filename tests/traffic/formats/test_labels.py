@@ -157,7 +157,14 @@ def test_a_lookup_of_text(tables):
     assert (str(cost["origin"]), cost["cost"]) == ("002", 3)
 
 
-_PARTS = (["", "", "0", "00", "+", "-", "a"], "012", ["", "", ".0", ".1", ".10", "e0", "_ba"])
+def test_matrices_that_are_named_by_padded_classes(tables):
+    folder = tables(link=HEAD + "a,1,2,1,0\n", classes="class,value_of_time\n01,1\n02,2\n")
+    with h5py.File(folder / "demand.omx", "w") as file:
+        file["data/01"], file["data/02"] = [[0, 5], [0, 0]], [[0, 7], [0, 0]]
+    assert assign(read_network(folder)).class_flow["02"] == {"a": 7}
+
+
+_PARTS = (["", "", "0", "00", "+", "-", "a"], "012", ["", "", ".0", ".1", ".10", "e0", "e999", "_ba"])
 LABELS = st.tuples(*map(st.sampled_from, _PARTS)).map("".join)
 
 

@@ -255,3 +255,6 @@ def test_a_mode_needs_its_own_letter(tables):
     cells = ["c", "ca", "pt"]  # the last is no public transport
     classes = ["courier", "auto", "leisure_car", "hov2", "truck"]
     assert first_open(tables, "modes", cells, classes, modes=modes) == [1, 2, 2, 3, 3]
+    link = "from,to,free_time,b,modes\n1,2,1,0,c\n1,2,2,0,cs\n"
+    alone = read_network(tables(link=link, demand_sov=THERE, modes="mode_name,mode_id\ncar,c\nsov,s\n"))
+    assert (alone.classes, alone.graph.free_time.tolist()) == ({}, [float("inf"), 2])

@@ -89,10 +89,12 @@ def recognised(sources: Iterable[Source], data: TrafficData) -> list[Found]:
 def _effect_of_leaving_out(source: Source, header: Header | None) -> str | None:
     """If it is one of those tables, which may have the columns of nodes or of trips too."""
     spellings = {spelling_of(cell[:200]) for cell in header.cells} if header else top_spellings(source)
-    has_links = header is not None and header.kind in ("links", "options", "barred")
+    is_ours = header is not None and (
+        header.kind in ("links", "options", "barred") or has_usual_name(source.stem)
+    )
     for names, marks, effect in _NOT_MODELLED:
         signs = bool(re.fullmatch(names, plain_name(source.stem))), not spellings.isdisjoint(marks)
-        if all(signs) if has_links else any(signs):
+        if all(signs) if is_ours else any(signs):
             return effect
     return None
 

@@ -56,6 +56,7 @@ def with_classes(tables: list[Trips], data: TrafficData, uses: Uses, have_uses: 
         use = uses.use_of(lone)
         if not (have_uses and uses.is_known(use)) or plain_name(use) in CARS:
             tables = [tables[0]._replace(name=None)]
+            uses.of_all = use if plain_name(use) in CARS else ""
     tables = [one._replace(name=known.get(one.name, one.name)) for one in tables]
     own = [one.name for one in tables if one.name is not None]
     if not declared and (strange := [name for name in own if not uses.is_known(uses.use_of(name))]):

@@ -1,5 +1,7 @@
 """A sheet's columns under the names that the traffic tables use, and an account of those left over."""
 
+import math
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any
@@ -17,12 +19,15 @@ from blmodels.traffic.formats.sheets.sheet import Sheet
 from blmodels.traffic.formats.sheets.units import count_per_hour
 
 _YES, _NO = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
+_EXPONENT = re.compile(r"[0-9]++[eE][0-9]++")
 _NULLS = ("NaN", "nan", "NULL", "null", "(null)")
 
 
 def read_label(cell: str) -> Key:
     if not cell:
         raise ValueError("a cell is empty. Fill it in, or delete the row.")
+    if _EXPONENT.fullmatch(cell) and math.isinf(float(cell)):  # a hexadecimal id such as 12e999
+        return cell
     label = read_bare_label(word := cell[:-1] if isinstance(cell, Lengthened) else cell)
     return as_written(word, int(label) if isinstance(label, float) and label.is_integer() else label)
 

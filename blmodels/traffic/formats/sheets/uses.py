@@ -27,6 +27,7 @@ class Uses:
     letters: dict[str, str] = field(default_factory=dict)
     groups: dict[str, set[str]] = field(default_factory=dict)
     of_class: dict[Label, str] = field(default_factory=dict)
+    of_all: str = ""  # where the trips have no classes, the kind of car that they were named after
 
     def define(self, columns: Columns) -> None:
         names = list(map(plain_name, columns.cells("use")))
@@ -55,7 +56,7 @@ class Uses:
         return lettered[0] if lettered else held.pop() if len(held) == 1 else str(name)
 
     def is_known(self, name: object) -> bool:
-        return plain_name(name) in TRAVEL or plain_name(name) in self._defined
+        return plain_name(name) in TRAVEL | self._defined - _ALL
 
     @property
     def _defined(self) -> set[str]:
@@ -70,7 +71,7 @@ class Uses:
         permits = {cell: self._permits(cell, words, columns.heading("uses")) for cell in set(cells)}
         named, admitted = set[str]().union(*permits.values()), dict[Label | None, list[bool]]()
         for name in list[Label | None](classes) or [None]:
-            use = "" if name is None else self.use_of(name)
+            use = self.of_all if name is None else self.use_of(name)
             names, remark = self._names(use, named)
             names |= {plain_name(name)} if name is not None else set()
             members = self._held({plain_name(use)}) - self.groups.keys()  # a group may go where all of it may
@@ -112,9 +113,8 @@ class Uses:
         usual = cars if plain in CARS else cars - {"sov"} | {"hov"} if plain.startswith("hov") else set()
         if plain in self._defined and plain not in self.groups:
             # A usual word for it still admits it, unless the tables give that word a meaning.
-            taken = self._defined | {
-                f"#{letter}" for letter in self.letters.values() if plain in self.letters
-            }
+            letters = self.letters.values() if plain in self.letters else ()
+            taken = self._defined | {f"#{letter}" for letter in letters}
             return (own - _ALL) | ((usual | _ALL) - taken), ""
         if usual or not use:
             return own | (usual or cars), ""
