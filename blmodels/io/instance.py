@@ -93,7 +93,8 @@ def _statements(
         else:
             faults.add(
                 Place(source, 1),
-                f"this looks like a {found} file, but an abstract model takes .dat statements. "
+                f"this looks like {'an' if found == 'XML' else 'a'} {found} file, "
+                "but an abstract model takes .dat statements. "
                 "Write the data as `param name := ...;`, or read a road network in the model with "
                 "`bl.traffic.read_network`.",
             )

@@ -52,8 +52,8 @@ def _content(path: FilePath, may_be_gzipped: bool) -> bytes:
 
 
 def _text_of(content: bytes, name: str) -> str:
-    if kind := known_kind(content):
-        raise DataError(f"{name}: this is {kind}.")
+    if known_kind(content):
+        raise DataError(f"{name}: this is {foreign_kind(content)}.")
     text = _decode(content, name)
     if is_binary(text) or ("\0" in text and is_binary(content[:4096].decode("latin-1"))):
         raise _not_text(name)
@@ -99,8 +99,6 @@ def data_source(file: FilePath, *, may_be_gzipped: bool = False) -> Source:
 
 def text_source(file: str, content: bytes, depth: int = 0) -> Source:
     name = printable(file, 500)
-    if kind := foreign_text(content):
-        raise DataError(f"{name}: this is {kind}.")
     text = normalised(_text_of(content, name))
     if not text or text.isspace():
         raise DataError(f"{name}, line 1: the file is empty. Fill it, or leave it out.")
@@ -111,13 +109,14 @@ def text_source(file: str, content: bytes, depth: int = 0) -> Source:
     return Source(file, text, depth)
 
 
-def foreign_text(content: bytes) -> str | None:
-    """What it is, if it is text in a format that is not read. MATSim's and SUMO's files come gzipped."""
+def foreign_kind(content: bytes) -> str | None:
+    """What it is, if it is in a format that is not read. MATSim's and SUMO's files come gzipped."""
     start = content[:_LOOKED_AT]
     if start.startswith(GZIP):
         with suppress(zlib.error):
             start = zlib.decompressobj(wbits=31).decompress(start, _LOOKED_AT)
-    return text_kind(start.decode(_encoding(start), "replace").removeprefix("\ufeff").replace("\r", ""))
+    text = start.decode(_encoding(start), "replace").removeprefix("\ufeff").replace("\r", "")
+    return text_kind(text) or known_kind(content)
 
 
 def normalised(text: str) -> str:

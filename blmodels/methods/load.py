@@ -11,7 +11,7 @@ from blmodels.errors import DataError
 from blmodels.io.bundled import FOLDER, INSTANCES
 from blmodels.io.mps.files import has_mps
 from blmodels.io.text import FilePath
-from blmodels.traffic.formats.reading import format_of
+from blmodels.traffic.formats.reading import format_name
 from blmodels.traffic.network import Network, read_network
 
 
@@ -53,7 +53,7 @@ def load(*sources: FilePath, namespaces: Sequence[str] = ()) -> BlockData:
     model = load_model(scripts[0])
     if model.is_constructed() and not data:
         return model
-    return instantiate(model, data, namespaces, lambda source: format_of(source).name)
+    return instantiate(model, data, namespaces, format_name)
 
 
 def load_network(*sources: FilePath) -> Network:

@@ -4,6 +4,7 @@ import gzip
 
 import pytest
 
+import blmodels as bl
 import containers
 from road_samples import CSV_TRIPS
 
@@ -33,3 +34,9 @@ def test_alone_and_in_a_zip(write, refusal, tmp_path, name, content, kind):
     assert f"{name}: this is {kind}" in refusal(write(name, content), write("trips.csv", CSV_TRIPS))
     packed = containers.archive(tmp_path / "all.zip", {name: content, "trips.csv": CSV_TRIPS})
     assert f" is {kind}" in refusal(packed)
+
+
+def test_as_data_for_an_abstract_model(write):
+    model = write("m.py", "import pyomo.environ as pyo\nmodel = pyo.AbstractModel()\n")
+    with pytest.raises(bl.DataError, match="looks like an XML file"):
+        bl.load(model, write("a.dat", SUMO))

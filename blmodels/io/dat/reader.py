@@ -75,6 +75,7 @@ def _ragged_members(
     while position < len(statement.words):
         lines.append(statement.lines[position])
         if statement.words[position] in ("(", "["):
+            statement.plain_word(position + 1, "a label")
             words, position = statement.group(position)
         else:
             words, position = [statement.plain_word(position, "a label or a tuple")], position + 1

@@ -35,6 +35,7 @@ class TrafficData(Data):
     zone_nodes: dict[Label, bool] = field(default_factory=dict)  # unmarked, and whether surely a centroid
     reverse_of: dict[Label, Label] = field(default_factory=dict)
     shapes: dict[Label, Shape] = field(default_factory=dict)
+    node_count: int = 0  # the nodes up to this number were declared, though not listed
     times_per_hour: float = 0.0  # 60 if the links' times are in minutes, and 0 if their unit is not known
 
     def __post_init__(self) -> None:

@@ -9,8 +9,8 @@ from blmodels.display.text import listed, printable
 from blmodels.errors import DataError
 from blmodels.io.containers.members import Member, members_of, sources_in
 from blmodels.io.faults import Faults, Source
-from blmodels.io.signatures import known_kind
-from blmodels.io.text import FilePath, distinct_files, foreign_text
+from blmodels.io.signatures import text_kind
+from blmodels.io.text import FilePath, distinct_files, foreign_kind
 from blmodels.traffic.formats.dat import has_dat_statement, read_dat
 from blmodels.traffic.formats.format import Format, Glance, TrafficData
 from blmodels.traffic.formats.sheets.choice import has_usual_name
@@ -46,6 +46,17 @@ def format_of(source: Source) -> Format:
     file = Glance.at(source)
     is_stray = source.depth and file.suffix in _TABLE_SUFFIXES  # such as a folder's notes
     return next((kind for kind, fits in CLUES if fits(file)), _CSV if is_stray else _DAT)
+
+
+def format_name(source: Source) -> str:
+    kind = _foreign_kind_of(source) or ""
+    return next((name for name in ("XML", "JSON") if name in kind), format_of(source).name)
+
+
+def _foreign_kind_of(source: Source) -> str | None:
+    """The clues of these three formats are loose, and would take such a file for a wrong one of theirs."""
+    kind = text_kind(source.text)
+    return kind if kind and format_of(source) in (_DAT, _TNTP, _CSV) else None
 
 
 def read_files(files: Sequence[FilePath]) -> TrafficData:
@@ -90,8 +101,7 @@ def _kinds_of(skipped: list[Member]) -> Iterator[str]:
     """What they are. One of them may be the table that is missing."""
     for member in skipped:
         with suppress(DataError):
-            content = member.read()
-            if kind := foreign_text(content) or known_kind(content):
+            if kind := foreign_kind(member.read()):
                 yield f"{printable(member.name, 500)} is {kind}."
 
 
@@ -103,7 +113,10 @@ def _opened(member: Member, data: TrafficData) -> Sequence[Source]:
     ):
         return []
     try:
-        return sources_in(member)
+        for source in (sources := sources_in(member)):
+            if kind := _foreign_kind_of(source):
+                raise DataError(f"{printable(source.name, 500)}: this is {kind}.")
+        return sources
     except DataError as error:
         if path is None or path.suffix.lower() in _DATA_SUFFIXES or has_usual_name(path.stem):
             data.faults.add_report(str(error))

@@ -55,16 +55,17 @@ def doubt_labels(
     loose = {nodes[at] for at in np.flatnonzero(~can_be_passed(tail, head)).tolist()}
     named = _doubt_alike(data, links, loose)
     table = next((one.values for one in (data.members("NODES"), data.params.get("x")) if one is not None), {})
-    strays = [node for node in links if node not in table and node not in named]
-    if 2 * len(strays) < len(links) and table:
+    is_nearly_whole = 2 * sum(node in table for node in nodes) > len(nodes)
+    strays = [node for node in nodes if node not in table and (is_nearly_whole or node in loose)]
+    excused = named.union(chain.from_iterable(pairs if strays else ()))
+    strays = [node for node in strays if node not in excused]
+    if is_nearly_whole:
         _warn(data, "Links name nodes that the table of nodes lacks", map(shown, strays))
-    elif strays := [node for node in strays if node in loose]:
-        ends = set(chain.from_iterable(pairs))
-        _warn(
-            data,
-            "These nodes are dead ends with no trips",
-            _dead_ends([n for n in strays if n not in ends], links),
-        )
+    else:
+        strays = [
+            node for node in strays if isinstance(at := plain(node), str) or not 0 < at <= data.node_count
+        ]
+        _warn(data, "These nodes are dead ends with no trips", _dead_ends(strays, links))
 
 
 def _doubt_alike(data: TrafficData, nodes: Collection[Label], loose: set[Label]) -> set[Label]:

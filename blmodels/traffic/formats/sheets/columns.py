@@ -19,7 +19,7 @@ from blmodels.traffic.formats.sheets.sheet import Sheet
 from blmodels.traffic.formats.sheets.units import count_per_hour
 
 _YES, _NO = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
-_EXPONENT = re.compile(r"[0-9]++[eE][0-9]++")
+_EXPONENT = re.compile(r"[-+]?[0-9]++[eE][0-9]++")
 _NULLS = ("NaN", "nan", "NULL", "null", "(null)")
 
 

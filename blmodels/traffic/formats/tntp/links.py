@@ -1,5 +1,6 @@
 """Reads the network and node files."""
 
+import re
 from collections import Counter
 from typing import Any
 
@@ -65,6 +66,8 @@ def read_links(file: File, data: TrafficData) -> None:
     claimed, new = file.number("numberoflinks"), file.number("numberofnewlinks")
     if claimed and rows.count not in (claimed[0], promised := claimed[0] + (new[0] if new else 0)):
         data.faults.add(claimed[1], broken_promise(f"{promised} links", promised, rows.count, "count"))
+    if "numberofnodes" in file.tags and re.fullmatch("[0-9]{1,18}", count := file.tags["numberofnodes"][0]):
+        data.node_count = int(count)
     columns = _link_columns(rows, bool(new))
     if new and new[0]:
         _read_candidates(rows, columns, *new, data)
