@@ -13,6 +13,7 @@ from pyomo.common.collections import ComponentMap, ComponentSet
 from blmodels.certify.certificate import Certificate, residual_records, verdict_content
 from blmodels.display.text import printable, quoted, suggestion
 from blmodels.errors import ModelError
+from blmodels.io.labels import with_names_by_number
 from blmodels.io.result_file import FORMAT, as_json, read_point
 from blmodels.io.values import any_number, not_a_number
 from blmodels.methods.check import check, respond
@@ -98,7 +99,7 @@ def _by_variable(levels: Bilevel, values: dict[str, float], context: str) -> Com
     def plain(name: str) -> str:
         return re.sub(r"[\s'\"]", "", name)
 
-    named = levels.variables_by_name()
+    named = with_names_by_number(levels.variables_by_name())
     loosely = {plain(name): variable for name, variable in named.items()}
     found = ComponentMap()
     for name, number in values.items():

@@ -8,6 +8,7 @@ import re
 import unicodedata
 import zlib
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 
@@ -15,13 +16,14 @@ from blmodels.display.text import printable
 from blmodels.errors import DataError
 from blmodels.io.faults import Faults, Source
 from blmodels.io.identity import identity
-from blmodels.io.signatures import GZIP, is_binary, known_kind, unknown_kind
+from blmodels.io.signatures import GZIP, is_binary, known_kind, text_kind, unknown_kind
 
 FilePath = str | os.PathLike[str]
 
 MOST_BYTES = 256 * 2**20
 MOST_LINES = 10_000_000
 MOST_VALUES = 40_000_000
+_LOOKED_AT = 2**16
 _TOO_MUCH = "Check that it is the right file, or leave out what is not needed, such as zeros."
 
 _MARKS = (  # UTF-32's little-endian mark begins with UTF-16's, so it comes first
@@ -51,8 +53,8 @@ def _content(path: FilePath, may_be_gzipped: bool) -> bytes:
 
 
 def _text_of(content: bytes, name: str) -> str:
-    if kind := known_kind(content):
-        raise DataError(f"{name}: this is {kind}.")
+    if known_kind(content):
+        raise DataError(f"{name}: this is {foreign_kind(content)}.")
     text = _decode(content, name)
     if is_binary(text) or ("\0" in text and is_binary(content[:4096].decode("latin-1"))):
         raise _not_text(name)
@@ -106,6 +108,16 @@ def text_source(file: str, content: bytes, depth: int = 0) -> Source:
     if len(text) > MOST_VALUES and _count_values(text) > MOST_VALUES:
         raise over_limit(name, f"{MOST_VALUES:,} values")
     return Source(file, text, depth)
+
+
+def foreign_kind(content: bytes) -> str | None:
+    """What it is, if it is in a format that is not read. MATSim's and SUMO's files come gzipped."""
+    start = content[:_LOOKED_AT]
+    if start.startswith(GZIP):
+        with suppress(zlib.error):
+            start = zlib.decompressobj(wbits=31).decompress(start, _LOOKED_AT)
+    text = start.decode(_encoding(start), "replace").removeprefix("\ufeff").replace("\r", "")
+    return text_kind(text) or known_kind(content)
 
 
 def normalised(text: str) -> str:

@@ -10,6 +10,7 @@ from pyomo.core.base import VarData
 
 from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict
 from blmodels.certify.joint import TOLERANCE
+from blmodels.io.labels import values_by_name
 from blmodels.methods.check import certify
 from blmodels.methods.schedule import Schedule
 from blmodels.model.rows import Row
@@ -205,7 +206,7 @@ class Finaliser:
         levels, followers, objective = self._levels, {}, certificate.objective
 
         def values(variables: Sequence[VarData]) -> dict[str, float]:
-            return {levels.name(one): one.value for one in variables if one.value is not None}
+            return values_by_name({levels.name(one): one for one in variables if one.value is not None})
 
         for level in levels.followers:
             check = certificate.followers[level.name]

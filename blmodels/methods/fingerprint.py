@@ -2,6 +2,7 @@
 
 import hashlib
 
+from blmodels.io.labels import name_by_number
 from blmodels.model.digests import Digests
 from blmodels.model.rows import declared_bounds, expression_of
 from blmodels.translate.kind import Bilevel
@@ -9,7 +10,7 @@ from blmodels.translate.kind import Bilevel
 
 def fingerprint(levels: Bilevel) -> str:
     """It covers the order of variables and constraints, since stored answers follow that order."""
-    whole, digests, leader = hashlib.sha256(), Digests(), levels.leader
+    whole, digests, leader = hashlib.sha256(), Digests(name_by_number), levels.leader
     stated = [(leader, [*leader.variables, *levels.prices], b"", [*leader.objectives, *leader.constraints])]
     stated += [(level, level.decided, *level.statement()) for level in levels.followers]
     for level, variables, data, parts in stated:

@@ -4,6 +4,7 @@ A component indexed by a dict or a set of strings is iterated in another order i
 """
 
 import hashlib
+from collections.abc import Callable
 
 from pyomo.core import value
 
@@ -11,7 +12,8 @@ from blmodels.model.expressions import Expression, bottom_up, is_leaf, is_variab
 
 
 class Digests:
-    def __init__(self) -> None:
+    def __init__(self, name_of: Callable[[Expression], str] = lambda variable: variable.name) -> None:
+        self._name_of = name_of
         # It keeps each node alive, or its id could be reused.
         self._known: dict[int, tuple[Expression, bytes]] = {}
 
@@ -24,7 +26,7 @@ class Digests:
 
     def _describe(self, node: Expression) -> bytes:
         if is_variable(node):
-            return b"variable " + node.name.encode(errors="backslashreplace")
+            return b"variable " + self._name_of(node).encode(errors="backslashreplace")
         if is_leaf(node):
             number = value(node, exception=False)
             return ascii(float(number) if isinstance(number, int | float) else number).encode()

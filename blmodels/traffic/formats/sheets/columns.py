@@ -1,12 +1,16 @@
 """A sheet's columns under the names that the traffic tables use, and an account of those left over."""
 
+import math
+import re
 from collections.abc import Sequence
 from difflib import get_close_matches
 from typing import Any
 
 from blmodels.display.text import listed, quoted
+from blmodels.io.containers.grid import Lengthened
 from blmodels.io.data import Key
 from blmodels.io.faults import Fault
+from blmodels.io.labels import as_written
 from blmodels.io.values import WordReader, read_bare_label
 from blmodels.traffic.formats.format import TrafficData
 from blmodels.traffic.formats.headings import read_heading, spelling_of, unit_of
@@ -15,14 +19,17 @@ from blmodels.traffic.formats.sheets.sheet import Sheet
 from blmodels.traffic.formats.sheets.units import count_per_hour
 
 _YES, _NO = ("1", "1.0", "true", "t", "yes", "y"), ("0", "0.0", "false", "f", "no", "n")
+_EXPONENT = re.compile(r"[-+]?[0-9]++[eE][0-9]++")
 _NULLS = ("NaN", "nan", "NULL", "null", "(null)")
 
 
 def read_label(cell: str) -> Key:
     if not cell:
         raise ValueError("a cell is empty. Fill it in, or delete the row.")
-    label = read_bare_label(cell)
-    return int(label) if isinstance(label, float) and label.is_integer() else label
+    if _EXPONENT.fullmatch(cell) and math.isinf(float(cell)):  # a hexadecimal id such as 12e999
+        return cell
+    label = read_bare_label(word := cell[:-1] if isinstance(cell, Lengthened) else cell)
+    return as_written(word, int(label) if isinstance(label, float) and label.is_integer() else label)
 
 
 def read_flag(cell: str) -> bool:
