@@ -63,6 +63,7 @@ def judged_response(exact: RationalModel, seed: int) -> Judgement:
         share = Fraction(rng.randint(0, 8), 8) * ((upper if upper is not None else lower + 10) - lower)
         x[j] = lower + (round(share) if one.is_integer else share)
         variables[j].value = float(x[j])
+    model.rows.deactivate()  # the check would move the response to meet them
     has_answer = worst_case(exact, x) > -math.inf
     try:
         reply = bl.respond(model)

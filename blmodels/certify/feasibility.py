@@ -10,9 +10,6 @@ from blmodels.certify.certificate import Residual, failing
 from blmodels.certify.point import LevelRows, Point
 from blmodels.model.rows import Row, bounds_of, fixed_outside_domain
 from blsolvers.problem import Floats, finite
-from blsolvers.problem.rows import Misses
-
-_RESOLUTION = 100  # rounding errors that a constant must exceed
 
 
 def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual]:
@@ -31,7 +28,6 @@ def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual
             rows.level.rows, (here.least > 0).tolist(), excess.tolist(), allowed.tolist(), strict=True
         )
     ]
-    residuals += _unresolved(rows, there, point)
     for j in rows.places[: rows.own].tolist():
         residuals += _domain(point.bounds[j], float(point.leeway[j]), point)
     for variable in fixed_outside_domain(rows.level.declared, point.tolerance):
@@ -42,20 +38,6 @@ def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual
             name = point.row_name(row, number < row.lower)
             residuals.append(Residual(name, "feasibility", beyond, point.tolerance * abs(number)))
     return residuals
-
-
-def _unresolved(rows: LevelRows, misses: Misses, point: Point) -> Iterator[Residual]:
-    """Far out, rounding hides whether a tight row keeps its constant, so nothing shows that it holds."""
-    error = finite(misses.rounding)
-    is_doubtful = (_RESOLUTION * error > point.tolerance) & (np.minimum(-misses.least, misses.most) <= error)
-    if is_doubtful.any():
-        at_zero = rows.misses(np.zeros(rows.places.size))
-        constants = np.minimum(np.abs(at_zero.least), np.abs(at_zero.most))
-        slopes = abs(rows.jacobian(point.values[rows.places])).max(axis=1).toarray().ravel()
-        is_meant = constants > point.tolerance * slopes + at_zero.rounding  # and not left by a cancellation
-        for i in np.flatnonzero(is_doubtful & is_meant & (_RESOLUTION * error > constants)).tolist():
-            name = point.row_name(rows.level.rows[i], True)
-            yield Residual(name, "resolution", float(error[i]), float(constants[i]) / _RESOLUTION)
 
 
 def _domain(row: Row, leeway: float, point: Point) -> Iterator[Residual]:

@@ -17,6 +17,7 @@ from blmodels.certify.evaluation import Evaluation
 from blmodels.certify.feasibility import explain_infeasibility, feasibility
 from blmodels.certify.point import LevelRows, Point
 from blmodels.certify.problem import FollowerProblem
+from blmodels.certify.resolution import unresolved
 from blmodels.certify.ties import check_ties, no_ties, unknown_ties
 from blmodels.certify.verdict import verdict_on
 from blmodels.certify.witness import Case, Witness
@@ -50,8 +51,8 @@ def check_jointly(
         own_rows = LevelRows(leader, point)
         cases = {one: Case(_problem(levels, one, point), partial(numeric, one)) for one in levels.followers}
         witness = Witness(point, own_rows, [case.problem for case in cases.values()])
-        residuals = _residuals(own_rows, point, witness)
-        checks = {level: _feasibility(case.problem, witness) for level, case in cases.items()}
+        residuals = _residuals(own_rows, own_rows, point, witness)
+        checks = {level: _feasibility(case.problem, own_rows, witness) for level, case in cases.items()}
         standing = {level: case for level, case in cases.items() if not checks[level].reasons}
         witness.defend(list(standing.values()), budget)
         for level, case in standing.items():
@@ -94,20 +95,21 @@ def _problem(levels: Levels[Level], level: Level, point: Point) -> FollowerProbl
     return FollowerProblem(level, point, given)
 
 
-def _feasibility(problem: FollowerProblem, witness: Witness) -> FollowerCheck:
+def _feasibility(problem: FollowerProblem, leader: LevelRows, witness: Witness) -> FollowerCheck:
     """It has reasons only if the answer is infeasible."""
     objective = objective_value(problem.level.objective)
-    residuals = _residuals(problem.rows, problem.point, witness)
+    residuals = _residuals(problem.rows, leader, problem.point, witness)
     reasons = explain_infeasibility(residuals, "The follower's")
     if not math.isfinite(objective + problem.objective.at(witness.values[problem.places]).values.sum()):
         reasons.append(f"The follower's objective {problem.level.objective.name} is undefined at this point.")
     return FollowerCheck(Verdict.FAILED, tuple(reasons), objective, residuals=tuple(residuals))
 
 
-def _residuals(rows: LevelRows, point: Point, witness: Witness) -> list[Residual]:
+def _residuals(rows: LevelRows, leader: LevelRows, point: Point, witness: Witness) -> list[Residual]:
     """Without a witness, the blame goes to the rows that cannot hold even apart from the other levels'."""
     values = witness.values if rows.hold(witness.values) else witness.nearest_for(rows)
-    return feasibility(rows, point, witness.values if rows.hold(values) else values)
+    residuals = feasibility(rows, point, witness.values if rows.hold(values) else values)
+    return [*residuals, *unresolved(rows, leader, point, witness.values)]
 
 
 def objective_value(objective: ObjectiveData) -> float:

@@ -10,7 +10,7 @@ from pyomo.repn.standard_repn import StandardRepn
 
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row, bounds_of, declared_bounds
-from blsolvers.problem.infinity import VAST, open_ended
+from blsolvers.problem.infinity import LOOSE, VAST, open_ended
 
 
 def set_vast_limits_aside(levels: Sequence[Level]) -> None:
@@ -20,6 +20,7 @@ def set_vast_limits_aside(levels: Sequence[Level]) -> None:
             if _is_vast(row) and (form := _linear_form(row)) is not None:
                 level.rows[i] = _opened(row, abs(form.constant) + sum(_terms(form)))
                 level.vast_limits += _left_out(row, level.rows[i])
+            level.rows[i] = _with_big_m_inside(level.rows[i])
     bounds = [
         (level, row) for level in levels for row in map(declared_bounds, level.variables) if _is_vast(row)
     ]
@@ -36,6 +37,14 @@ def _is_vast(row: Row) -> bool:
 
 def _opened(row: Row, reach: float) -> Row:
     return Row(row.owner, row.body, *open_ended(row.lower, row.upper, reach))
+
+
+def _with_big_m_inside(row: Row) -> Row:
+    """In y + M z <= M, the sum would round y away before the limit cancelled the big-M."""
+    limits = {limit for limit in (row.lower, row.upper) if math.isfinite(limit)}
+    if len(limits) != 1 or abs(limit := limits.pop()) < LOOSE or _linear_form(row) is None:
+        return row
+    return Row(row.owner, row.body - limit, row.lower - limit, row.upper - limit)
 
 
 def _left_out(row: Row, opened: Row) -> Iterator[Row]:

@@ -121,7 +121,8 @@ class Translator:
         return together, sorted(terms, key=lambda term: (self.digests.of(term.node), term.factor))
 
     def bodies(self, rows: Sequence[Row]) -> ca.SX:
-        each = [self.expand(row.body) for row in rows] if len(rows) >= _MANY else []
+        """A linear row adds its constant and the leader's terms first, so that a big-M cancels exactly."""
+        each = [self.expand(row.body) for row in rows]
         linear = {i: one.affine for i, one in enumerate(each) if one is not None and not one.products}
         together = dict(
             zip(linear, ca.vertsplit(self._applied(*as_matrix([*linear.values()]))), strict=True)

@@ -103,7 +103,6 @@ def test_suffixes_that_only_give_hints():
         {"bounds": (None, -1), "within": pyo.NonNegativeReals},
         {"bounds": (2, 4), "within": {1, 5}},
     ],
-    ids=str,
 )
 @pytest.mark.parametrize("inside", [False, True])
 def test_an_unused_variable_with_no_possible_value(options, inside):

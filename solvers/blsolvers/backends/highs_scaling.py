@@ -6,8 +6,9 @@ All factors are powers of two, so scaling rounds nothing.
 import numpy as np
 from scipy import sparse
 
-from blsolvers.problem import Bounds, Flags, Floats, Ints
+from blsolvers.problem import Bounds, Flags, Floats, Ints, finite
 from blsolvers.problem.compiled import entry_rows
+from blsolvers.problem.infinity import LOOSE
 
 _MOST_ROUNDS = 12
 _NEAR_ENOUGH = 6  # binary digits: an ordinary programme is left as it is, with its whole coefficients
@@ -18,7 +19,7 @@ _USUAL_COST, _LEAST_COST, _MOST_COST = 10, -6, 44  # as powers of two
 def typical_sizes(matrix: sparse.csr_array, bounds: Bounds, integer: Flags) -> tuple[Floats, Floats]:
     """Of the variables and of the rows, as they spread from the bounds, limits and whole numbers.
 
-    Medians keep a big-M, or a vast bound that stands for none, from setting the scale.
+    Medians keep a big-M from setting the scale.
     """
     rows, columns = matrix.shape
     row, column = entry_rows(matrix), matrix.indices
@@ -27,14 +28,22 @@ def typical_sizes(matrix: sparse.csr_array, bounds: Bounds, integer: Flags) -> t
     if not (np.abs(np.concatenate([entries, of_bounds, of_limits])) > _NEAR_ENOUGH).any():
         return np.ones(columns), np.ones(rows)
     by_row, by_column = np.r_[row, np.tile(np.arange(rows), 2)], np.r_[column, np.tile(np.arange(columns), 2)]
-    size = np.where(integer, 0.0, np.nan)
-    for _ in range(_MOST_ROUNDS):
-        row_size = _lower_medians(by_row, np.r_[entries + size[column], of_limits], rows)
-        before = size
-        size = _lower_medians(by_column, np.r_[row_size[row] - entries, of_bounds], columns)
-        size[integer] = 0.0
-        if np.array_equal(size, before, equal_nan=True):
-            break
+
+    def spread(of_bounds: Floats) -> Floats:
+        size = np.where(integer, 0.0, np.nan)
+        for _ in range(_MOST_ROUNDS):
+            row_size = _lower_medians(by_row, np.r_[entries + size[column], of_limits], rows)
+            before = size
+            size = _lower_medians(by_column, np.r_[row_size[row] - entries, of_bounds], columns)
+            size[integer] = 0.0
+            if np.array_equal(size, before, equal_nan=True):
+                break
+        return size
+
+    is_loose = np.abs(finite(np.concatenate(bounds[:2]))) >= LOOSE
+    size = spread(np.where(is_loose, np.nan, of_bounds))
+    if is_loose.any() and np.isnan(size).any():
+        size = np.where(np.isnan(size), spread(of_bounds), size)
     size = _coarse(np.where(integer, 0.0, np.fmin(size, _digits(bounds.upper - bounds.lower))))
     row_size = _coarse(_lower_medians(by_row, np.r_[entries + size[column], of_limits], rows))
     size = np.exp2(size)

@@ -26,6 +26,7 @@ from blsolvers.problem import Bounds, Budget, Floats, Reply
 from blsolvers.problem.sharing import read_only
 
 _MOST_BRANCHES = 60
+_FAR = 1e4
 
 
 def solve_milp(milp: Milp, budget: Budget, *, for_proof: bool = False) -> MilpSolution:
@@ -50,6 +51,13 @@ def descent_ray(milp: Milp, budget: Budget) -> Floats | None:
     rows = sparse.vstack([matrix, milp.costs[None, :]], format="csr")
     ray = _run(rays := Milp.linear(0 * milp.costs, rows, cone), budget).point.clip(lower, upper)
     return None if rays.broken_rows(ray, 1e3 * ROUNDING).any() else ray
+
+
+def far_along_ray(milp: Milp, unbounded: MilpSolution, budget: Budget) -> MilpSolution:
+    """A point far better than the one that came with the reply, for someone else to test."""
+    size = np.abs(milp.costs) @ np.maximum(np.abs(unbounded.point), 1.0)
+    floor = milp.costs @ unbounded.point - _FAR * size
+    return solve_milp(milp._replace(start=None).with_rows(milp.costs[None, :], floor, np.inf), budget)
 
 
 def least_violation(milp: Milp, budget: Budget) -> tuple[MilpSolution, bool]:

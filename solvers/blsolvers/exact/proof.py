@@ -171,7 +171,8 @@ class Prover:
         ending = None if has_searched else self._attempt(_FIRST, _BRIEF_NODES)
         if ending is Ending.NODE_LIMIT and not self._is_closed():
             self._scout(search, is_brief=False)
-        if has_searched or (ending is Ending.NODE_LIMIT and not self._is_closed()):
+            has_searched = True
+        if has_searched and not self._is_closed():
             ending = self._attempt(_FIRST)
         first = ending
         if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED, Ending.FAILED):
@@ -181,7 +182,7 @@ class Prover:
                 ending = self._attempt(attempt._replace(presolve=first is Ending.FINISHED))
         if self.proof.doubt is Doubt.UNBOUNDED and self._may_go_on():
             self.run.drive(search(None))  # which may confirm it
-        elif first is ending is Ending.FAILED and not has_searched and self._may_go_on():
+        elif self.proof.doubt is not None and not has_searched and self._may_go_on():
             self.run.drive(search(self._best))  # its point is all that the user will get
 
     @property

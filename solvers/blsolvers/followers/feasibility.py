@@ -23,7 +23,7 @@ def _swallows_a_margin(rows: RowsInDomain, point: Floats, misses: Misses, excess
     """Far out, a move by NEAR outweighs a row's own constant. A search would go there for that alone."""
     slopes = rows.jacobian(point)
     constants = np.abs(np.where(misses.least > 0, misses.least, misses.most) + slopes @ point)
-    allowed = SOLVERS_TOLERANCE * np.maximum(constants, abs(slopes).sum(axis=1))
+    allowed = SOLVERS_TOLERANCE * np.maximum(constants, abs(slopes) @ (rows.domain.sizes(point) > 0))
     return bool(((constants > misses.rounding) & (excess > allowed)).any())
 
 

@@ -4,6 +4,7 @@ import math
 
 INFINITY = 1e20  # HiGHS and SCIP take this for infinite
 VAST = 1e15  # beside this, rounding swallows ordinary numbers; SCIP calls it huge
+LOOSE = 1e8  # a bound this large holds, but may stand for none, so it sets no unit if other numbers do
 _WITHIN_REACH = 1e3
 
 

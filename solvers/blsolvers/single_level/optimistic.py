@@ -80,10 +80,10 @@ def _along_optimal_faces(reformulation: Reformulation, outcome: Outcome, budget:
     if budget.runs_left <= 0:
         return outcome
     reply, point = best_tied(reformulation.form, reformulation.point(outcome.x, outcome.answers), budget)
-    if reply is not Reply.SOLVED:
-        return replace(outcome, is_limitless=reply is Reply.UNBOUNDED and outcome.feasible)
-    answers = reformulation.proposal(point).answers
-    return min(outcome, evaluate_leader(reformulation.problem, outcome.x, answers), key=rank)
+    if reply is Reply.FAILED:
+        return outcome
+    tie = evaluate_leader(reformulation.problem, outcome.x, reformulation.proposal(point).answers)
+    return min(outcome, replace(tie, is_limitless=reply is Reply.UNBOUNDED and tie.feasible), key=rank)
 
 
 def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs import ROUNDING, Milp
-from blsolvers.backends.milp import solve_milp
+from blsolvers.backends.milp import far_along_ray, solve_milp
 from blsolvers.followers.active_set import refine
 from blsolvers.followers.engines.highs import as_milp
 from blsolvers.followers.feasibility import row_violations
@@ -75,18 +75,20 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
         ]
         bounds = Bounds(np.r_[lower, -np.inf], np.r_[upper, np.inf], row_lower, row_upper)
         budget.count_run()
-        found = solve_milp(
-            Milp(np.r_[np.zeros(lower.size), 1], sparse.vstack(matrices), bounds, integer, rounding=rounding),
-            budget,
+        milp = Milp(
+            np.r_[np.zeros(lower.size), 1], sparse.vstack(matrices), bounds, integer, rounding=rounding
         )
-        if found.reply is Reply.UNBOUNDED and is_linear and outcome.feasible:
-            return replace(outcome, is_limitless=True)
+        found = solve_milp(milp, budget)
+        if is_limitless := found.reply is Reply.UNBOUNDED and is_linear:
+            found = far_along_ray(milp, found, budget)
         if not found.solved:
             break
         answers = list(outcome.answers)
         for choice, values in zip(choices, np.split(found.point, ends), strict=False):
             answers[choice.follower] = choice.answer(values) or answers[choice.follower]
         latest = evaluate_leader(problem, x, tuple(answers))
+        if is_limitless and latest.feasible and latest.objective < outcome.bar:
+            return replace(latest, is_limitless=True)
         best = min(best, latest, key=rank)
         has_met_cuts = best.feasible and best.objective - outcome.objective <= found.objective + 1e-12 * abs(
             best.objective

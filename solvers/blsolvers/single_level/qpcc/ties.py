@@ -4,10 +4,10 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs import Milp
-from blsolvers.backends.milp import solve_milp
+from blsolvers.backends.milp import far_along_ray, solve_milp
 from blsolvers.followers.kkt_system import PRECISION
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Reply
-from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.arrays import power_of_two, totals
 from blsolvers.problem.tolerance import NEAR
 from blsolvers.single_level.qpcc.form import LEADER, Qpcc
 
@@ -19,7 +19,10 @@ def is_linear_at_given_x(form: Qpcc) -> bool:
 
 
 def best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Reply, Floats]:
-    """All best answers are complementary to any one optimal dual, and all optimal duals to any one answer."""
+    """All best answers are complementary to any one optimal dual, and all optimal duals to any one answer.
+
+    If the leader gains without limit among them, the point is far out.
+    """
     pairs, rows, block = form.pairs, form.matrix.shape[0], form.columns.block
     bodies = np.r_[form.matrix @ point, point]
     is_followers = np.r_[form.rows.block != LEADER, ~form.is_leaders]
@@ -45,23 +48,25 @@ def best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Reply, Floats]
         return Reply.SOLVED, point
     budget.count_run()
     sizes = power_of_two(np.maximum(np.abs(point), 1.0))
-    found = solve_milp(
-        Milp.linear(slopes[:1].toarray()[0] * free, matrix[moved], bounds, sizes)._replace(start=point),
-        budget,
+    milp = Milp.linear(slopes[:1].toarray()[0] * free, matrix[moved], bounds, sizes)._replace(start=point)
+    reply = (found := solve_milp(milp, budget)).reply
+    if reply is Reply.UNBOUNDED:
+        found = far_along_ray(milp._replace(sizes=None), found, budget)
+    return reply if found.solved and not found.is_rough else Reply.FAILED, np.clip(
+        found.point, bounds.lower, bounds.upper
     )
-    return Reply.FAILED if found.is_rough else found.reply, np.clip(found.point, bounds.lower, bounds.upper)
 
 
 def _is_positive(form: Qpcc, point: Floats) -> Flags:
-    """Per pair: whether its dual is more than rounding, or a move of x by PRECISION, could explain."""
-    pairs, (block, first, second, factor) = form.pairs, form.gaps.products
+    """Per pair: whether its dual is more than rounding, or a move of x by PRECISION, could explain.
+
+    Duals depend on x through the costs alone, so neither a big-M nor a large limit excuses one.
+    """
+    pairs, sizes, block = form.pairs, np.abs(point), form.columns.block[form.pairs.dual]
+    of_block, first, second, factor = form.gaps.products.where(form.is_primal[form.gaps.products.first])
     from_x = np.zeros(form.block_count)
-    np.maximum.at(
-        from_x,
-        block,
-        np.abs(factor * point[second]) * np.maximum(np.abs(point[first]), form.is_primal[first]),
-    )
-    margin = 10 * PRECISION * from_x + _ROUNDING * form.gaps.sizes(point)
-    terms = np.r_[abs(form.matrix) @ np.abs(point), np.abs(point)]  # they may cancel in the row's value
-    loss = pairs.worth * point[pairs.dual] * np.maximum(terms[pairs.body], 1.0)
-    return loss > margin[form.columns.block[pairs.dual]]
+    np.maximum.at(from_x, of_block, np.abs(factor) * sizes[second] * np.maximum(sizes[first], 1.0))
+    own = sizes * form.is_primal
+    terms, worth = np.r_[abs(form.matrix) @ own, own][pairs.body], pairs.worth * point[pairs.dual]
+    costs = form.gaps.sizes(point * ~form.columns.is_dual) + totals(block, np.abs(worth) * terms, from_x.size)
+    return worth * np.maximum(terms, 1.0) > (10 * PRECISION * from_x + _ROUNDING * costs)[block]
