@@ -25,6 +25,10 @@ class Judgement(NamedTuple):
     detail: str
 
 
+def method_for(seed: int) -> str:
+    return "exact" if seed % 3 else "auto"
+
+
 def judged(exact: RationalModel, method: str, seed: int, time_limit: float) -> Judgement:
     best, (model, variables) = float(optimum(exact)), in_pyomo(exact)
     try:
@@ -116,12 +120,12 @@ def main() -> int:
     parser.add_argument("--seeds", type=int, nargs=2, default=[0, 5000], metavar=("FIRST", "END"))
     parser.add_argument("--only", type=int, nargs="+", default=[], metavar="SEED")
     parser.add_argument("--method", help="exact, auto or respond; by default, auto for every third model")
-    parser.add_argument("--time-limit", type=float, default=10.0)
+    parser.add_argument("--time-limit", type=float, default=1.5)
     options, marks = parser.parse_args(), dict[str, Counter[str]]()
     with one_scip_process():
         for seed in options.only or range(*options.seeds):
             (exact, names), started = drawn(seed), time.monotonic()
-            method = options.method or ("exact" if seed % 3 else "auto")
+            method = options.method or method_for(seed)
             if method == "respond":
                 mark, detail = judged_response(exact, seed)
             else:

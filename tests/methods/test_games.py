@@ -7,6 +7,8 @@ from hypothesis import given, settings, strategies as st
 from pytest import approx
 
 import blmodels as bl
+from benchmarks.problems.rational_models import in_pyomo, optimum
+from benchmarks.problems.traits import drawn
 from blsolvers.followers.interior_point import along_central_path
 from blsolvers.problem import Budget
 from models import course, problem_of
@@ -205,3 +207,11 @@ def with_whole_amounts(model):
 def test_what_is_refused(model, options, reason):
     with pytest.raises(bl.ModelError, match=reason):
         bl.solve(model, **options)
+
+
+@pytest.mark.slow
+def test_a_polish_may_land_where_the_game_has_no_equilibrium():
+    exact, traits = drawn(78)
+    assert traits[0] == "game"
+    result = bl.solve(in_pyomo(exact)[0], seed=78, max_solves=300)
+    assert not result.ok or result.objective >= optimum(exact) - 1

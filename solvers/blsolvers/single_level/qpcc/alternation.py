@@ -162,5 +162,5 @@ def _gap_prices(form: Qpcc, point: Floats) -> Floats:
 
     own, gaps = per_block(form.objective), per_block(form.gaps)
     overall = np.abs(form.objective.slopes(size)) @ size or 1.0
-    ratios = finite(np.where(own > 0, own, overall / form.block_count) / gaps)
+    ratios = finite(np.where(own > 0, own, overall / max(form.block_count, 1)) / gaps)
     return np.where(form.blocks.gap_price > 0, form.blocks.gap_price, np.where(ratios > 0, ratios, 1.0))
