@@ -62,12 +62,15 @@ def test_a_vast_bound_in_tiny_units_is_meant():
 
 @pytest.mark.parametrize("method", ["auto", "exact"])
 @pytest.mark.parametrize(
-    "model",
-    [lambda vast: capped(x=(0, vast)), lambda vast: bilevel(lambda x, y: x, lambda x, y: -y, y=(0, vast))],
+    ("model", "solves"),
+    [
+        (lambda vast: capped(x=(0, vast)), None),
+        (lambda vast: bilevel(lambda x, y: x, lambda x, y: -y, y=(0, vast)), 60),
+    ],
     ids=["leader", "follower"],
 )
-def test_nothing_is_proved_where_a_solver_would_stop_at_the_limit(model, method):
-    result = bl.solve(model(1e16), method=method, seed=1, max_solves=1000)
+def test_nothing_is_proved_where_a_solver_would_stop_at_the_limit(model, solves, method):
+    result = bl.solve(model(1e16), method=method, seed=1, max_solves=solves)
     assert (result.status in ("feasible", "not_found"), result.bound) == (True, None)
     assert "1e+16, which are so large that they count as none" in " ".join(result.notes)
 

@@ -3,9 +3,13 @@
 import math
 from collections import Counter
 from dataclasses import dataclass, field, replace
+from itertools import islice
+
+import numpy as np
 
 from blsolvers.problem import Reply
 from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.infinity import LOOSE
 from blsolvers.problem.tasks import NO_BOUND, Effort, LowerBound, Outcome, rank
 
 _LEADING = 3
@@ -81,10 +85,15 @@ def _is_refuted(old: Outcome, new: Outcome) -> bool:
     return not new.feasible or new.objective > bar
 
 
+def _is_moderate(outcome: Outcome) -> bool:
+    vectors = (outcome.x, *(answer.y for answer in outcome.answers))
+    return all(np.abs(vector).max(initial=0.0) < LOOSE for vector in vectors)
+
+
 def _thinned(ranked: list[Outcome]) -> list[Outcome]:
-    """The best few, the best refined one, and some clearly worse: close points fail the check together."""
+    """The best few, the best refined and moderate ones, and some clearly worse: like points fail together."""
     refined = [one for one in ranked if not any(answer.is_rough for answer in one.answers)]
-    kept = ranked[:_LEADING] + refined[:1]
+    kept = [*ranked[:_LEADING], *refined[:1], *islice(filter(_is_moderate, ranked), 1)]
     for margin in _FALLBACK_MARGINS if ranked else ():
         bar = ranked[0].objective + margin * abs(ranked[0].objective)
         kept += [outcome for outcome in ranked if outcome.objective > bar][:1]
