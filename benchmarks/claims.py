@@ -29,10 +29,12 @@ def method_for(seed: int) -> str:
     return "exact" if seed % 3 else "auto"
 
 
-def judged(exact: RationalModel, method: str, seed: int, time_limit: float) -> Judgement:
+def judged(
+    exact: RationalModel, method: str, seed: int, time_limit: float, max_solves: int | None = None
+) -> Judgement:
     best, (model, variables) = float(optimum(exact)), in_pyomo(exact)
     try:
-        result = bl.solve(model, method=method, seed=seed, time_limit=time_limit)
+        result = bl.solve(model, method=method, seed=seed, time_limit=time_limit, max_solves=max_solves)
     except Exception:
         return Judgement("crash", traceback.format_exc(-3))
     said = f"{result.status} {result.objective}, bound {result.bound}; the optimum is {best}"
@@ -121,6 +123,7 @@ def main() -> int:
     parser.add_argument("--only", type=int, nargs="+", default=[], metavar="SEED")
     parser.add_argument("--method", help="exact, auto or respond; by default, auto for every third model")
     parser.add_argument("--time-limit", type=float, default=1.5)
+    parser.add_argument("--max-solves", type=int, help="with 5, no search hides the errors of a tree")
     options, marks = parser.parse_args(), dict[str, Counter[str]]()
     with one_scip_process():
         for seed in options.only or range(*options.seeds):
@@ -129,7 +132,7 @@ def main() -> int:
             if method == "respond":
                 mark, detail = judged_response(exact, seed)
             else:
-                mark, detail = judged(exact, method, seed, options.time_limit)
+                mark, detail = judged(exact, method, seed, options.time_limit, options.max_solves)
             for name in (*names, "all"):
                 marks.setdefault(name, Counter())[mark] += 1
             if mark != "proved" or options.only:

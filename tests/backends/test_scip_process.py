@@ -71,11 +71,11 @@ def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypa
     monkeypatch.setattr(translation, "coefficients_of", lambda *_: None)  # so that SCIP gets the products
     endings = []
 
-    def briefly(formulation, settings, _, tick):
+    def briefly(formulation, settings, _margin, _deadline, tick):
         found = scip.branch_and_bound(formulation, settings, time.monotonic() + 8, tick)
         endings.append(found.ending)
         return found
 
-    monkeypatch.setattr(proof, "branch_and_bound", briefly)
+    monkeypatch.setattr(proof, "cross_checked_tree", briefly)
     bl.solve(models().build_toll(20, 1), method="exact", seed=1, max_solves=85)
     assert endings == [scip.Ending.TIME_LIMIT]

@@ -77,15 +77,19 @@ def test_a_bound_that_a_point_beats_is_dropped_and_proved_anew(monkeypatch):
 
 @pytest.mark.slow
 def test_a_part_that_outlasts_its_share_of_the_time_gets_what_the_others_leave(monkeypatch):
-    real, deadlines = bounding.branch_and_bound, []
+    real, deadlines = bounding.cross_checked_tree, []
 
-    def slow_at_first(formulation, settings, deadline, tick):
+    def slow_at_first(formulation, settings, margin, deadline, tick):
         if settings.nodes >= 0:
             return Findings(Ending.NODE_LIMIT)
         deadlines.append(deadline)
-        return real(formulation, settings, deadline, tick) if deadlines[1:] else Findings(Ending.TIME_LIMIT)
+        return (
+            real(formulation, settings, margin, deadline, tick)
+            if deadlines[1:]
+            else Findings(Ending.TIME_LIMIT)
+        )
 
-    monkeypatch.setattr(bounding, "branch_and_bound", slow_at_first)
+    monkeypatch.setattr(bounding, "cross_checked_tree", slow_at_first)
     result = bl.solve(build(market, 0), method="exact", seed=1, time_limit=1000)
     assert (result.status, result.stopped_by) == ("optimal", "converged")
     assert deadlines[-1] - deadlines[0] > 400

@@ -13,6 +13,7 @@ from scipy.optimize import linprog
 import blmodels as bl
 from benchmarks import claims
 from benchmarks.problems.rational_lp import Row, minimum
+from benchmarks.problems.rational_models import in_pyomo, optimum
 from benchmarks.problems.traits import drawn
 from blsolvers.backends.scip import one_scip_process
 from blsolvers.mixed_integer.form import form_of
@@ -28,14 +29,27 @@ def shared_process():
         yield
 
 
-def marks(seeds):
-    judged = {seed: claims.judged(drawn(seed)[0], claims.method_for(seed), seed, 2.0) for seed in seeds}
+def marks(seeds, max_solves=None):
+    judged = {
+        seed: claims.judged(drawn(seed)[0], claims.method_for(seed), seed, 2.0, max_solves) for seed in seeds
+    }
     assert not {seed: one.detail for seed, one in judged.items() if one.mark in claims.FAULTS}
     return [one.mark for one in judged.values()]
 
 
 def test_a_loose_bound_a_hidden_margin_and_a_part_without_followers():
     assert "proved" in marks([361, 695, 1257])
+
+
+@pytest.mark.parametrize("seed", [10537, 11102, 11486])
+def test_a_second_tree_finds_the_optimum_that_the_first_loses(seed):
+    exact = drawn(seed)[0]
+    result = bl.solve(in_pyomo(exact)[0], method="exact", seed=seed, max_solves=5)  # too few for a search
+    assert result.bound == approx(float(optimum(exact)), rel=1e-6)
+
+
+def test_loose_bounds_leave_a_price_as_unique_as_it_is():
+    assert bl.solve(in_pyomo(drawn(12279)[0])[0], seed=1).worst_case == approx(-2)
 
 
 def test_random_integer_models_give_no_false_claim():
@@ -46,6 +60,11 @@ def test_random_integer_models_give_no_false_claim():
 @pytest.mark.parametrize("first", [0, 40, 80, 120])
 def test_random_models_give_no_false_claim(first):
     assert marks(range(first, first + 40)).count("proved") >= 20
+
+
+@pytest.mark.slow
+def test_trees_give_no_false_claim_without_a_search():
+    assert marks(range(200, 350), max_solves=5).count("proved") >= 60
 
 
 @pytest.mark.parametrize("first", [0, pytest.param(30, marks=pytest.mark.slow)])
@@ -177,7 +196,8 @@ def test_the_check_refutes_a_ray_that_the_search_believes(monkeypatch):
         return real(problem, task, lambda *given: replace(respond(*given), violation=0.0), budget)
 
     monkeypatch.setattr("blsolvers.runtime.evaluator.escape", heedless)
-    (model := with_margin(3e7, 0.05)).cost.expr += exp(-model.x)  # so that no tree settles it
+    model = with_margin(3e7, 0.05)
+    model.cost.expr += exp(-model.x)  # so that no tree settles it
     result = bl.solve(model, seed=1)
     assert result.status == "feasible"
     assert "appears to be unbounded" in result.notes[0]

@@ -47,8 +47,8 @@ def tracker():
 
 
 def before_scip(monkeypatch, meddle):
-    real = proof.branch_and_bound
-    monkeypatch.setattr(proof, "branch_and_bound", lambda *given: meddle(*given) or real(*given))
+    real = proof.cross_checked_tree
+    monkeypatch.setattr(proof, "cross_checked_tree", lambda *given: meddle(*given) or real(*given))
 
 
 @pytest.mark.slow
@@ -95,12 +95,12 @@ def test_an_exponential_that_would_overflow_forbids_a_proof():
 
 
 def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):
-    real, handler = proof.branch_and_bound, signal.getsignal(signal.SIGINT)
+    real, handler = proof.cross_checked_tree, signal.getsignal(signal.SIGINT)
 
-    def pressed(model, settings, deadline, _):
-        return real(model, settings, deadline, lambda _: signal.raise_signal(signal.SIGINT))
+    def pressed(model, settings, margin, deadline, _):
+        return real(model, settings, margin, deadline, lambda _: signal.raise_signal(signal.SIGINT))
 
-    monkeypatch.setattr(proof, "branch_and_bound", pressed)
+    monkeypatch.setattr(proof, "cross_checked_tree", pressed)
     result = bl.solve(tracker(), method="exact", seed=1)
     assert (result.status, result.stopped_by) == ("feasible", "interrupt")
     assert result.objective == pytest.approx(-1)

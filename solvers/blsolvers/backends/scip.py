@@ -63,10 +63,12 @@ class Settings:
     watched: int = 0  # the first so many variables are branched on first, and reported from each relaxation
     seed: int = 0
     silence: float = SILENCE
+    optimality: float = 1e-7  # the tolerance of reduced costs
 
     def request(self) -> dict[str, Any]:
         parameters = {
             "numerics/feastol": self.feasibility,
+            "numerics/dualfeastol": self.optimality,
             "limits/absgap": self.gap,
             "limits/dual": min(self.enough, 1e99),
             "limits/totalnodes": self.nodes,

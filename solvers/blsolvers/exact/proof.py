@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blsolvers.backends.scip import Ending, Settings, branch_and_bound
+from blsolvers.backends.scip import Ending, Settings
+from blsolvers.backends.second_opinion import cross_checked_tree
 from blsolvers.exact.even_powers import reduce_even_power
 from blsolvers.exact.scip_model import ScipModel
 from blsolvers.exact.units import Units, measure
@@ -229,9 +230,10 @@ class Prover:
             record.stopped_by = StoppedBy.TIME_LIMIT
             return None
         record.runs += 1
-        found = branch_and_bound(
+        found = cross_checked_tree(
             model.formulation,
             replace(self._settings(attempt, model), nodes=nodes),
+            model.tolerance,
             run.search_deadline,
             lambda bound: self._show(LowerBound(model.bound(bound), self.proof.tolerance(0.0))),
         )
@@ -286,7 +288,7 @@ class Prover:
 
     def _settings(self, attempt: _Attempt, model: ScipModel) -> Settings:
         wider = 0.0 if self._best is None else (self.proof.gap - GAP) * abs(self._best.objective)
-        gap = max(model.gap, wider / model.unit)
+        gap = max(0.1 * model.tolerance, wider / model.unit)
         settings = Settings(attempt.feasibility, gap, presolve=attempt.presolve, seed=self.seed)
         if self._best is None:
             return settings

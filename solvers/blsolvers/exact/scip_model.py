@@ -76,7 +76,7 @@ class ScipModel:
         self.unit = max(size, 1e-3 * units.objective)
         self._floor = -_FLOOR * units.objective / self.unit
         self._algebra.minimise((objective - self._origin) / self.unit, self._floor)
-        self.gap = 0.1 * GAP * size / self.unit  # in SCIP's units, where the reference point is at 0
+        self.tolerance = GAP * size / self.unit  # in SCIP's units, where the reference point is at 0
 
     def _variables(self, lower: Floats, upper: Floats, units: Floats, integer: Flags) -> list[Polynomial]:
         return [

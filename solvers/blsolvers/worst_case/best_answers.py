@@ -60,9 +60,11 @@ class Answered:
     @cached_property
     def sizes(self) -> Floats:
         (lower, upper), count = self.limits, self.row_count
-        bounds = Bounds(lower[count:], upper[count:], lower[:count], upper[:count])
         matrix = sparse.csr_array(self.slopes.jacobian[:count], copy=True)
         matrix.eliminate_zeros()
+        offset = finite(matrix @ self.y - self.slopes.rows[:count])  # what a row's body holds of its limit
+        offset[np.abs(offset) <= NEAR * (abs(matrix) @ np.abs(self.y))] = 0.0
+        bounds = Bounds(lower[count:], upper[count:], lower[:count] + offset, upper[:count] + offset)
         return np.maximum(np.abs(self.y), typical_sizes(matrix, bounds, self.integer)[0])
 
     @cached_property

@@ -9,8 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from blsolvers.backends.polynomial import Polynomial, Terms
-from blsolvers.backends.scip import Ending, Settings, branch_and_bound
+from blsolvers.backends.scip import Ending, Settings
 from blsolvers.backends.scip_algebra import Algebra
+from blsolvers.backends.second_opinion import cross_checked_tree
 from blsolvers.backends.tightening import with_small_big_ms
 from blsolvers.problem import Budget, Floats
 from blsolvers.problem.arrays import power_of_two
@@ -167,7 +168,7 @@ class _Sweep:
             self._bounds[part] = max(before, origin + unit * bound) if is_sound else before
             self.asked.tell(self._total())
 
-        found = branch_and_bound(algebra.formulation, settings, deadline, note)
+        found = cross_checked_tree(algebra.formulation, settings, GAP * self.size / unit, deadline, note)
         note(-math.inf if found.ending in (Ending.INFEASIBLE, Ending.UNBOUNDED) else found.bound)
         if found.points and (not self.is_feasible or found.points[0][part.program.integer.size] < 0):
             self.point[place], self._has_moved = found.points[0][: part.form.size], True
