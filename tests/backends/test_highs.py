@@ -29,6 +29,37 @@ def test_a_row_that_is_missed_within_the_tolerance_is_mended():
     assert (found.point[1], found.objective) == (approx(3e-10, rel=1e-5), approx(1.03))
 
 
+def with_one_continuous(costs, rows, lower, upper, row_lower, row_upper):
+    bounds = Bounds(*(np.array(end, dtype=float) for end in (lower, upper, row_lower, row_upper)))
+    return Milp(
+        np.array(costs, dtype=float), sparse.csr_array(rows), bounds, np.arange(len(costs), 0, -1) > 1
+    )
+
+
+@pytest.mark.parametrize("far", [1e6, 1e10, 1e14])
+def test_a_far_bound_hides_no_optimum(far):
+    rows = [[0, 3, -3, 3, 0], [0, -0.2, 0, 0.4, -0.1]]
+    ends = [0, 0, -1, 0, -np.inf], [2, 2, 2, 3, far], [6, -np.inf], [6, 0.79]
+    assert solve_milp(with_one_continuous([-5, -9, 6, -2, 1], rows, *ends), Budget()).objective == approx(
+        -39.9
+    )
+    assert solve_milp(with_one_continuous([0, 0, 0, 0, -1], rows, *ends), Budget()).objective == approx(-far)
+
+
+def test_a_far_bound_does_not_crash_the_presolver():
+    rows = [[-2, 0, -1, -0.5], [-2, -2, 2, 0], [0, -0.03, -0.01, 0.04]]
+    ends = [0, 0, 0, 0], [1, 1, 1, 1e12], [-np.inf, 0, 0.03], [-2.08, 0, 0.03]
+    assert solve_milp(with_one_continuous([-2, 6, -3, 1], rows, *ends), Budget()).objective == approx(-4)
+
+
+def test_a_proof_is_held_against_a_run_without_presolving():
+    rows = [[4, 0, 0, -1], [-0.4, 0.3, 0, -0.2], [0.3, 0, -0.3, 0.1]]
+    ends = [0, 0, -1, -1e8], [3, 1, 2, 1e8], [-np.inf, -np.inf, -0.3], [2.88, 0.112, -0.3]
+    found = solve_milp(with_one_continuous([1, 6, 3, 3], rows, *ends), Budget(), for_proof=True)
+    assert found.objective == approx(3)
+    assert found.bound <= 3 + 1e-9
+
+
 def test_a_matrix_with_smaller_big_ms_shares_nothing_with_its_original():
     unsorted = sparse.csr_array(([1.0, -1e9], [1, 0], [0, 2]), (1, 2))
     bounds = Bounds(np.zeros(2), np.array([1.0, 3.0]), np.array([-np.inf]), np.zeros(1))

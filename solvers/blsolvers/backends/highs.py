@@ -18,6 +18,7 @@ from blsolvers.problem.infinity import INFINITY
 TOLERANCE = 1e-9
 ROUNDING = 1e-14  # of a row's terms
 _SMALLEST_ENTRY = 1e-9  # small_matrix_value
+_FAR = 1e5  # units: a limit beyond this has a rounding error near the tolerance
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
@@ -104,7 +105,29 @@ class MilpSolution:
 
 
 def run_highs(milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve: bool) -> MilpSolution:
-    """What HiGHS says, unconfirmed, in these units of the variables and rows. The matrix is a CSR array."""
+    """What HiGHS says, unconfirmed, in these units of the variables and rows. The matrix is a CSR array.
+
+    Beside whole numbers, far limits are left out unless they turn out to bind. Their rounding errors exceed
+    the tolerance, so presolving with them can lose the optimum, or crash.
+    """
+    lower, upper, row_lower, row_upper = milp.bounds
+    least, most, reach = np.r_[lower, row_lower], np.r_[upper, row_upper], _FAR * np.concatenate(units)
+    is_low, is_high = finite(least) < -reach, finite(most) > reach
+    if not (milp.integer.any() and (is_low | is_high).any()):
+        return _run_scaled(milp, units, budget, presolve)
+    low, high, count = np.where(is_low, -np.inf, least), np.where(is_high, np.inf, most), lower.size
+    opened = milp._replace(bounds=Bounds(low[:count], high[:count], low[count:], high[count:]))
+    found = _run_scaled(opened, units, budget, presolve)
+    values = np.r_[found.point, milp.matrix @ found.point]
+    is_within = not ((is_low & (values < least)) | (is_high & (values > most))).any()
+    if found.reply is Reply.INFEASIBLE or (found.solved and is_within):
+        return found
+    return _run_scaled(milp, units, budget, presolve, may_crash=True)
+
+
+def _run_scaled(
+    milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve: bool, may_crash: bool = False
+) -> MilpSolution:
     matrix, (lower, upper, row_lower, row_upper), (size, row_size) = milp.matrix, milp.bounds, units
     row = entry_rows(matrix)
     entries = matrix.data * size[matrix.indices] / row_size[row]
@@ -116,7 +139,7 @@ def run_highs(milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve
     options = {"presolve": "choose" if presolve else "off", "mip_max_nodes": milp.most_nodes}
     start = milp.start / size if milp.start is not None and presolve else None
     job = _job(Milp(costs, scaled, ends, milp.integer, start=start), **options)
-    found = branched(job, budget) if is_mixed else job.solved(budget.seconds_left())
+    found = branched(job, budget, may_crash) if is_mixed else job.solved(budget.seconds_left())
     budget.seconds_left()
     if found is None:
         return MilpSolution(Reply.FAILED, np.clip(0.0, lower, upper))

@@ -31,10 +31,10 @@ def crash_note() -> str | None:
     )
 
 
-def branched(job: HighsJob, budget: Budget) -> Report | None:
-    """None if HiGHS crashed."""
+def branched(job: HighsJob, budget: Budget, may_crash: bool) -> Report | None:
+    """None if HiGHS crashed. A job that `may_crash` is worth a process's start outside a solve too."""
     seconds, crashes, reports = budget.seconds_left(), _crashes.get(), list[Report | None]()
-    if crashes is None or failure_to_start():
+    if (crashes is None and not may_crash) or failure_to_start():
         return job.solved(seconds)
     ending = run_apart(job.report, budget.deadline, reports.append)
     if ending is Ending.INTERRUPT:
@@ -45,5 +45,6 @@ def branched(job: HighsJob, budget: Budget) -> Report | None:
         return reports[-1]
     if failure_to_start():
         return job.solved(budget.seconds_left())
-    _crashes.set(crashes + 1)
+    if crashes is not None:
+        _crashes.set(crashes + 1)
     return None

@@ -27,6 +27,7 @@ from blsolvers.problem.sharing import read_only
 
 _MOST_BRANCHES = 60
 _FAR = 1e4
+_CROSS_CHECK_ENTRIES, _CROSS_CHECK_NODES = 2000, 20  # the most of each
 
 
 def solve_milp(milp: Milp, budget: Budget, *, for_proof: bool = False) -> MilpSolution:
@@ -40,7 +41,21 @@ def solve_milp(milp: Milp, budget: Budget, *, for_proof: bool = False) -> MilpSo
     numbers = np.concatenate([milp.costs, milp.matrix.data])
     if not np.isfinite(numbers).all() or np.isnan(np.concatenate(milp.bounds)).any():
         return _no_solution(milp, Reply.FAILED)
-    return _mixed(with_small_big_ms(milp), budget, for_proof) if milp.integer.any() else _linear(milp, budget)
+    if not milp.integer.any():
+        return _linear(milp, budget)
+    found = _mixed(with_small_big_ms(milp), budget, for_proof)
+    return cross_checked(milp, found, budget) if for_proof else found
+
+
+def cross_checked(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution:
+    """`found`, unless a brief run without presolving beats its bound. Then its point, with no bound."""
+    if not found.solved or milp.matrix.nnz > _CROSS_CHECK_ENTRIES:
+        return found
+    safe = with_big_ms_below(with_small_big_ms(milp), SAFE_BIG_M)
+    bare = _run(safe._replace(most_nodes=_CROSS_CHECK_NODES), budget, presolve=False)
+    if bare.solved and bare.objective < found.bound and (whole := _made_whole(safe, bare, budget)):
+        return whole if _refutes(milp, whole, found.bound) else found
+    return found
 
 
 def descent_ray(milp: Milp, budget: Budget) -> Floats | None:
@@ -125,6 +140,10 @@ def _blur(milp: Milp, found: MilpSolution) -> float:
     return float(TOLERANCE * np.abs(milp.costs) @ np.abs(found.point))
 
 
+def _refutes(milp: Milp, whole: MilpSolution, bound: float) -> bool:
+    return whole.objective < bound - 1e2 * _blur(milp, whole)
+
+
 def _confirmed(milp: Milp, budget: Budget) -> MilpSolution:
     first = _run(milp, budget)
     if first.solved:
@@ -199,7 +218,7 @@ def _branch(
         whole = _made_whole(part, found, budget)
         if whole is not None and (best is None or whole.objective < best.objective):
             best = whole
-        if whole is not None and whole.objective < found.bound - 1e2 * _blur(milp, whole):  # which refutes it
+        if whole is not None and _refutes(milp, whole, found.bound):
             found = replace(found, bound=-math.inf)
         margin = 0.0 if best is None else 1e2 * ROUNDING * np.abs(milp.costs) @ np.abs(best.point)
         is_closed = best is not None and best.objective <= found.objective + margin

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from blsolvers.backends.milp import solve_milp
+from blsolvers.backends.milp import cross_checked, solve_milp
 from blsolvers.backends.scip import Ending, run_apart
 from blsolvers.mixed_integer.form import Form, form_of
 from blsolvers.mixed_integer.job import Report, TreeJob
@@ -57,7 +57,7 @@ class Trees(Workers):
         budget.count_run()
         milp = self._form.relaxation
         nodes = int(np.clip(_RELAXATION_WORK // (1 + milp.matrix.nnz), 1, _MOST_NODES))
-        found = solve_milp(milp._replace(most_nodes=nodes), budget)
+        found = cross_checked(milp, solve_milp(milp._replace(most_nodes=nodes), budget), budget)
         if not found.solved:
             return Outcome(task.x, Reply.UNASKED, runs=budget.used)
         self._tell(budget.used, math.inf, bound := self._bound(found.bound))
