@@ -77,7 +77,8 @@ def judged_response(exact: RationalModel, seed: int) -> Judgement:
     except Exception:
         return Judgement("crash", traceback.format_exc(-3))
     if reasons := [one.reasons[0] for one in checks if one.verdict == "failed"]:
-        return Judgement("false", f"the check refuses the response to {x}: {reasons[0]}")
+        mark = "missed" if "cannot be judged" in reasons[0] else "false"  # no response could pass there
+        return Judgement(mark, f"the check refuses the response to {x}: {reasons[0]}")
     if reply == "failed":
         return Judgement("missed" if has_answer else "found", f"respond failed at {x}")
     return Judgement("proved" if has_answer == (reply == "solved") else "false", f"{reply} at {x}")

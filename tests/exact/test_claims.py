@@ -41,11 +41,20 @@ def test_a_loose_bound_a_hidden_margin_and_a_part_without_followers():
     assert "proved" in marks([361, 695, 1257])
 
 
-@pytest.mark.parametrize("seed", [10537, 11102, 11486])
-def test_a_second_tree_finds_the_optimum_that_the_first_loses(seed):
+@pytest.mark.parametrize("seed", [550, 886, 10537, 11102, 11486])
+def test_neither_a_big_m_nor_a_cut_loses_the_optimum_of_a_tree(seed):
     exact = drawn(seed)[0]
     result = bl.solve(in_pyomo(exact)[0], method="exact", seed=seed, max_solves=5)  # too few for a search
     assert result.bound == approx(float(optimum(exact)), rel=1e-6)
+
+
+def test_a_bound_far_below_a_paid_penalty_allows_for_its_own_error():
+    assert bl.solve(in_pyomo(drawn(1907)[0])[0], method="exact", seed=1907, max_solves=5).bound <= 18
+
+
+@pytest.mark.parametrize("seed", [719, 1471, 3327, 3647])
+def test_the_check_passes_a_response_on_a_ray_of_prices(seed):
+    assert claims.judged_response(drawn(seed)[0], seed).mark == "proved"
 
 
 def test_loose_bounds_leave_a_price_as_unique_as_it_is():

@@ -26,7 +26,7 @@ from blsolvers.problem import Bounds, Budget, Floats, Reply
 from blsolvers.problem.sharing import read_only
 
 _MOST_BRANCHES = 60
-_FAR = 1e4
+_FAR = 1e4  # along a ray, in sizes of the variables that move
 _CROSS_CHECK_ENTRIES, _CROSS_CHECK_NODES = 2000, 20  # the most of each
 
 
@@ -70,8 +70,10 @@ def descent_ray(milp: Milp, budget: Budget) -> Floats | None:
 
 def far_along_ray(milp: Milp, unbounded: MilpSolution, budget: Budget) -> MilpSolution:
     """A point far better than the one that came with the reply, for someone else to test."""
-    size = np.abs(milp.costs) @ np.maximum(np.abs(unbounded.point), 1.0)
-    floor = milp.costs @ unbounded.point - _FAR * size
+    if (ray := descent_ray(milp, budget)) is None:
+        return _no_solution(milp, Reply.FAILED)
+    step = _FAR * ray / (np.abs(ray) / np.maximum(np.abs(unbounded.point), 1.0)).max()
+    floor = milp.costs @ (unbounded.point + step)
     return solve_milp(milp._replace(start=None).with_rows(milp.costs[None, :], floor, np.inf), budget)
 
 

@@ -12,7 +12,6 @@ from blsolvers.backends.polynomial import Polynomial
 from blsolvers.backends.scip import Ending, Findings, Settings, branch_and_bound
 
 _TOLERANCE = 1e-9  # primal and dual: at SCIP's own, a slight gain along a ray passes for none
-_ERROR = 1e-8  # of a bound, which matters where that lies far from the reference point
 _WORK, _LEAST_NODES, _MOST_NODES = 100_000, 10, 200  # work is nodes times the rows' entries
 
 
@@ -26,7 +25,7 @@ def cross_checked_tree(
     """The first tree's findings, or the second's if that finds a point more than `margin` below the bound."""
     first = branch_and_bound(formulation, settings, deadline, tick)
     if math.isfinite(first.bound):
-        first.bound -= _ERROR * abs(first.bound)
+        first.bound -= settings.optimality * abs(first.bound)  # its error, far from the reference point
     entries = sum(len(terms) for _, terms, _ in formulation.rows + formulation.definitions)
     nodes = min(_WORK // (1 + entries), _MOST_NODES)
     if first.ending is not Ending.FINISHED or nodes < _LEAST_NODES:

@@ -3,8 +3,11 @@
 import numpy as np
 from scipy import sparse
 
+from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
-from blsolvers.problem import Bounds, Problem
+from blsolvers.backends.tightening import with_small_big_ms
+from blsolvers.problem import Bounds, Problem, finite
+from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import Quadratics, row_products
@@ -22,8 +25,9 @@ def sparse_kkt(layout: KKTLayout) -> Qpcc:
     ys, dual_columns = np.arange(leaders, primal), np.arange(primal, size)
     row_duals = sparse.csr_array((duals.sign, (duals.row, dual_columns)), (count + ys.size, size))
     meanings = _meanings(problem, row_duals)
-    rows, identity = coefficients.rows.substituted(meanings), sparse.eye_array(size + 1, format="csr")
-    bodies = sparse.vstack([rows.affine, identity[ys]], format="csr")
+    rows = _with_small_big_ms(problem, coefficients.rows.substituted(meanings).affine)
+    identity = sparse.eye_array(size + 1, format="csr")
+    bodies = sparse.vstack([rows, identity[ys]], format="csr")
     gradient = coefficients.objectives.substituted(meanings).gradient[ys]
     stationarity = gradient[:, :-1] - bodies[:, ys].T @ row_duals
 
@@ -32,9 +36,11 @@ def sparse_kkt(layout: KKTLayout) -> Qpcc:
     used = leader.monomials.first
     is_row = leader.is_linear & (np.arange(leader.shape[0]) > 0)
     linear, kept = np.flatnonzero(is_row), np.flatnonzero(~is_row)
-    matrix = sparse.vstack([rows.linear, stationarity, leader.linear[linear]], format="csr")
+    matrix = sparse.vstack([rows[:, :-1], stationarity, leader.linear[linear]], format="csr")
     matrix.eliminate_zeros()
-    constant = np.r_[rows.constant, gradient[:, -1:].toarray().ravel(), leader.constant[linear]]
+    constant = np.r_[
+        sparse.vstack([rows, gradient], format="csr")[:, -1:].toarray().ravel(), leader.constant[linear]
+    ]
     free = np.full(duals.row.size, np.inf)
     bounds = Bounds(
         np.concatenate(
@@ -90,6 +96,28 @@ def sparse_kkt(layout: KKTLayout) -> Qpcc:
         (limits[0][kept[1:]], limits[1][kept[1:]]),
         gaps.substituted(scaling),
         Blocks(np.isin(np.arange(blocks), block[used[used >= primal]]), np.zeros(blocks)),
+    )
+
+
+def _with_small_big_ms(problem: Problem, rows: sparse.csr_array) -> sparse.csr_array:
+    """The followers' rows, with their constants last. The feasible responses and their duals stay the same.
+
+    A big-M would reappear in its row's slack and in strong duality, where SCIP loses points to it.
+    """
+    if not problem.integer.any():
+        return rows
+    own = (Bounds(one.lower, one.upper, one.row_lower, one.row_upper) for one in problem.programs)
+    lower, upper, least, most = in_sequence([Bounds(problem.lower, problem.upper, *np.empty((2, 0))), *own])
+    matrix, constant = rows[:, : lower.size], rows[:, -1:].toarray().ravel()
+    integer = np.r_[problem.integer, np.zeros(lower.size - problem.lower.size, dtype=bool)]
+    given = Milp(
+        np.zeros(lower.size), matrix, Bounds(lower, upper, least - constant, most - constant), integer
+    )
+    tamed = with_small_big_ms(given)
+    shifted = finite(most) - finite(tamed.bounds.row_upper) + finite(least) - finite(tamed.bounds.row_lower)
+    constant = np.where(abs(tamed.matrix - matrix).sum(axis=1) > 0, shifted, constant)
+    return sparse.hstack(
+        [tamed.matrix, rows[:, lower.size : -1], sparse.csr_array(constant[:, None])], format="csr"
     )
 
 
