@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 import blmodels as bl
 import containers
 from benchmarks.data import data_folder
+from blsolvers.backends.scip import one_scip_process
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[HealthCheck.too_slow]
@@ -23,6 +24,13 @@ def ctrl_c_is_heeded():
     previous = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, previous)
+
+
+@pytest.fixture(scope="module")
+def shared_scip_process():
+    """For a module with many small solves, which would spend most of their time in starting it."""
+    with one_scip_process():
+        yield
 
 
 @pytest.fixture(scope="session")

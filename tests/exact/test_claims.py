@@ -15,18 +15,13 @@ from benchmarks import claims
 from benchmarks.problems.rational_lp import Row, minimum
 from benchmarks.problems.rational_models import in_pyomo, optimum
 from benchmarks.problems.traits import drawn
-from blsolvers.backends.scip import one_scip_process
 from blsolvers.mixed_integer.form import form_of
 from blsolvers.problem.tasks import LowerBound
 from blsolvers.runtime import escape, trees
 from blsolvers.single_level.qpcc.bounding import Bounding
 from models import at, bilevel, with_integers
 
-
-@pytest.fixture(scope="module", autouse=True)
-def shared_process():
-    with one_scip_process():
-        yield
+pytestmark = pytest.mark.usefixtures("shared_scip_process")
 
 
 def marks(seeds, max_solves=None):

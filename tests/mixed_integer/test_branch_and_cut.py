@@ -12,16 +12,11 @@ import blmodels as bl
 from benchmarks import mixed_integer
 from benchmarks.problems.integer_families import clique, knapsack
 from benchmarks.problems.lattices import as_model, disagreement, drawn, enumerated
-from blsolvers.backends.scip import one_scip_process
 from blsolvers.mixed_integer.form import form_of
 from blsolvers.mixed_integer.separation import Separator
 from models import bilevel, problem_of, with_integers
 
-
-@pytest.fixture(scope="module", autouse=True)
-def shared_process():
-    with one_scip_process():
-        yield
+pytestmark = pytest.mark.usefixtures("shared_scip_process")
 
 
 def faults(seeds, decades, penalty=0):
@@ -35,13 +30,17 @@ def faults(seeds, decades, penalty=0):
     return {seed: fault for seed, fault in found.items() if fault}
 
 
-@pytest.mark.parametrize(("first", "decades"), [(0, 0), (60, 0), (120, 5)])
+@pytest.mark.parametrize(
+    ("first", "decades"),
+    [(0, 0), pytest.param(60, 0, marks=pytest.mark.slow), pytest.param(120, 5, marks=pytest.mark.slow)],
+)
 def test_random_models_agree_with_enumeration(first, decades):
     known = [enumerated(drawn(seed)) for seed in range(first, first + 60)]
     assert any(one.best == math.inf for one in known) and any(one.has_ties for one in known)
     assert not faults(range(first, first + 60), decades)
 
 
+@pytest.mark.slow
 def test_penalties_that_outnumber_the_other_costs_do_not_hide_them():
     assert not faults(range(30), 0, penalty=1e9)
 
