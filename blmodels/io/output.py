@@ -35,7 +35,7 @@ def require_outputs(outputs: Sequence[FilePath | None], sources: Sequence[str]) 
     """Before the work: each can be written, and none is an input or another of them."""
     require_apart(outputs, sources)
     for path in filter(None, outputs):
-        require_writable(path)
+        _require_unlocked(path)
 
 
 def require_apart(outputs: Sequence[FilePath | None], sources: Sequence[str]) -> None:
@@ -55,6 +55,10 @@ def require_apart(outputs: Sequence[FilePath | None], sources: Sequence[str]) ->
 def require_writable(path: FilePath) -> None:
     """Find out before the work, and without touching the file, whether it can be written."""
     require_place(path)
+    _require_unlocked(path)
+
+
+def _require_unlocked(path: FilePath) -> None:
     with _explained(path, f"{_UNLOCK}, or choose another path."):
         patiently(partial(_try_opening, path))
 

@@ -110,10 +110,12 @@ def run_highs(milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve
     Beside whole numbers, far limits are left out unless they turn out to bind. Their rounding errors exceed
     the tolerance, so presolving with them can lose the optimum, or crash.
     """
+    if not milp.integer.any():
+        return _run_scaled(milp, units, budget, presolve)
     lower, upper, row_lower, row_upper = milp.bounds
     least, most, reach = np.r_[lower, row_lower], np.r_[upper, row_upper], _FAR * np.concatenate(units)
     is_low, is_high = finite(least) < -reach, finite(most) > reach
-    if not (milp.integer.any() and (is_low | is_high).any()):
+    if not (is_low | is_high).any():
         return _run_scaled(milp, units, budget, presolve)
     low, high, count = np.where(is_low, -np.inf, least), np.where(is_high, np.inf, most), lower.size
     opened = milp._replace(bounds=Bounds(low[:count], high[:count], low[count:], high[count:]))

@@ -38,7 +38,7 @@ class Minimisation(NamedTuple):
             (objective,), rows = algebra.apply(program.function, [constant(one) for one in x], y)
             return objective, rows
 
-        bounds = Bounds(program.lower, program.upper, program.row_lower, program.row_upper)
+        bounds = program.bounds
         size = program.function.n_instructions()
         return cls(bounds, program.integer, size, lambda y: np.array([program.objective(x, y)]), written)
 

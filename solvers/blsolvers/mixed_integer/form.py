@@ -134,7 +134,7 @@ def form_of(problem: Problem) -> Form:
     coefficients, programs, leaders = problem.coefficients, problem.programs, problem.lower.size
     assert coefficients is not None and coefficients.leader is not None
     leader, limits = coefficients.leader, (problem.leader.row_lower, problem.leader.row_upper)
-    own = (Bounds(one.lower, one.upper, one.row_lower, one.row_upper) for one in programs)
+    own = (one.bounds for one in programs)
     lower, upper, row_lower, row_upper = in_sequence([Bounds(problem.lower, problem.upper, *limits), *own])
     shift = np.r_[leader.constant[1:], coefficients.rows.constant]
     bounds = Bounds(lower, upper, row_lower - shift, row_upper - shift)

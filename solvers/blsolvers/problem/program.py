@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from blsolvers.problem.answer import Answer, Reply
-from blsolvers.problem.arrays import Flags, Floats, Ints, finite, power_of_two
+from blsolvers.problem.arrays import Bounds, Flags, Floats, Ints, finite, power_of_two
 from blsolvers.problem.compiled import Buffered, CachesStayBehind, Compiled, Matrix, jacobian
 from blsolvers.problem.sharing import Shared
 from blsolvers.problem.tolerance import NEAR, Domain, SymbolicRows, sizes
@@ -150,6 +150,10 @@ class Program(Shared, CachesStayBehind):
         x, y, f, g = self.symbols
         felt = ca.vertcat(ca.densify(ca.gradient(f, y)), g[np.flatnonzero(~self.constant_rows).tolist(), 0])
         return np.flatnonzero(ca.which_depends(felt, x, 1, False) if x.numel() else [])
+
+    @property
+    def bounds(self) -> Bounds:
+        return Bounds(self.lower, self.upper, self.row_lower, self.row_upper)
 
     @cached_property
     def limits(self) -> tuple[Floats, Floats]:

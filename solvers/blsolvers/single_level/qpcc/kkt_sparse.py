@@ -6,7 +6,7 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.tightening import with_small_big_ms
-from blsolvers.problem import Bounds, Problem, finite
+from blsolvers.problem import Bounds, Floats, Problem, finite
 from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
@@ -38,9 +38,7 @@ def sparse_kkt(layout: KKTLayout) -> Qpcc:
     linear, kept = np.flatnonzero(is_row), np.flatnonzero(~is_row)
     matrix = sparse.vstack([rows[:, :-1], stationarity, leader.linear[linear]], format="csr")
     matrix.eliminate_zeros()
-    constant = np.r_[
-        sparse.vstack([rows, gradient], format="csr")[:, -1:].toarray().ravel(), leader.constant[linear]
-    ]
+    constant = np.r_[_constants(rows), _constants(gradient), leader.constant[linear]]
     free = np.full(duals.row.size, np.inf)
     bounds = Bounds(
         np.concatenate(
@@ -106,9 +104,9 @@ def _with_small_big_ms(problem: Problem, rows: sparse.csr_array) -> sparse.csr_a
     """
     if not problem.integer.any():
         return rows
-    own = (Bounds(one.lower, one.upper, one.row_lower, one.row_upper) for one in problem.programs)
+    own = (one.bounds for one in problem.programs)
     lower, upper, least, most = in_sequence([Bounds(problem.lower, problem.upper, *np.empty((2, 0))), *own])
-    matrix, constant = rows[:, : lower.size], rows[:, -1:].toarray().ravel()
+    matrix, constant = rows[:, : lower.size], _constants(rows)
     integer = np.r_[problem.integer, np.zeros(lower.size - problem.lower.size, dtype=bool)]
     given = Milp(
         np.zeros(lower.size), matrix, Bounds(lower, upper, least - constant, most - constant), integer
@@ -119,6 +117,10 @@ def _with_small_big_ms(problem: Problem, rows: sparse.csr_array) -> sparse.csr_a
     return sparse.hstack(
         [tamed.matrix, rows[:, lower.size : -1], sparse.csr_array(constant[:, None])], format="csr"
     )
+
+
+def _constants(affine: sparse.csr_array) -> Floats:
+    return affine[:, -1:].toarray().ravel()
 
 
 def _meanings(problem: Problem, row_duals: sparse.csr_array) -> sparse.csr_array:
