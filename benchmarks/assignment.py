@@ -12,9 +12,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks.problems.networks import KNOWN, link_times, read_graph, solve_cold, timed
-from blsolvers.assignment.adjoint import Weights, pull_back
+from blsolvers.assignment.adjoint import Weights, vjp
 from blsolvers.assignment.costs import Costs
-from blsolvers.assignment.graph import Plan, RoadGraph
+from blsolvers.assignment.graph import RoadGraph, Scheme
 from blsolvers.assignment.measures import system_optimum
 from blsolvers.assignment.paths import assign, prepare
 from blsolvers.problem import Budget, Floats
@@ -39,7 +39,7 @@ def tolls_on_worst_links(graph: RoadGraph, flow: Floats) -> Floats:
 def measure(name: str) -> tuple[list[str], bool]:
     graph, known = read_graph(name), KNOWN[name]
     repeats = 1 if len(graph.tail) > 10_000 else 5
-    nothing = Plan.nothing(graph)
+    nothing = Scheme.nothing(graph)
 
     cold_seconds, cold = timed(lambda: solve_cold(graph, GAP), repeats)
     # Total time is not what equilibrium minimises, so its error goes with the gap's square root.
@@ -58,7 +58,7 @@ def measure(name: str) -> tuple[list[str], bool]:
     large_seconds, large = timed(lambda: assign(graph, tolled, cold.paths, GAP, Budget()), repeats)
     weights, no_pairs = Weights(time[None], *np.empty((2, 1, 0))), np.empty(0, int)
     gradient_seconds, _ = timed(
-        lambda: pull_back(Costs(graph, tolled), large.paths, large.flow, weights, no_pairs, no_pairs), repeats
+        lambda: vjp(Costs(graph, tolled), large.paths, large.flow, weights, no_pairs, no_pairs), repeats
     )
     doubled_seconds, doubled = timed(
         lambda: solve_cold(replace(graph, demand=2 * graph.demand), GAP), repeats

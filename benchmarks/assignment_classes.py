@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.assignment import GAP, tolls_on_worst_links
 from benchmarks.problems.networks import read_graph, solve_cold, timed
-from blsolvers.assignment.graph import Classes, Curve, Plan, RoadGraph
+from blsolvers.assignment.graph import Classes, Curve, RoadGraph, Scheme
 from blsolvers.assignment.paths import assign, prepare
 from blsolvers.problem import Budget, Floats
 
@@ -38,9 +38,9 @@ def variants(graph: RoadGraph, pair_cost: Floats) -> dict[str, RoadGraph]:
 
 
 def _seconds(graph: RoadGraph, toll: Floats) -> float:
-    plan = Plan.nothing(graph)
+    scheme = Scheme.nothing(graph)
     seconds, found = timed(
-        lambda: assign(replace(graph), plan._replace(toll=plan.toll + toll), None, GAP, Budget()), 1
+        lambda: assign(replace(graph), scheme._replace(toll=scheme.toll + toll), None, GAP, Budget()), 1
     )
     assert found.converged
     return seconds

@@ -9,7 +9,7 @@ import numpy as np
 
 from blsolvers.assignment import column_generation, paths
 from blsolvers.assignment.costs import Costs
-from blsolvers.assignment.graph import Plan, RoadGraph
+from blsolvers.assignment.graph import RoadGraph, Scheme
 from blsolvers.problem import Budget
 
 NETWORKS = 200
@@ -46,12 +46,12 @@ def main() -> bool:
         random = np.random.default_rng(seed)
         graph = random_graph(random)
         toll, added = random.uniform(0, 1, (2, len(graph.tail)))
-        plan = Plan.nothing(graph)._replace(toll=toll[None], added=added)
+        scheme = Scheme.nothing(graph)._replace(toll=toll[None], added=added)
         compiled, ipopt = (
-            engine.assign(graph, plan, None, 1e-10, Budget()) for engine in (paths, column_generation)
+            engine.assign(graph, scheme, None, 1e-10, Budget()) for engine in (paths, column_generation)
         )
         converged += compiled.converged, ipopt.converged
-        one, other = (Costs(graph, plan).beckmann(own.class_flow, own.trips) for own in (compiled, ipopt))
+        one, other = (Costs(graph, scheme).beckmann(own.class_flow, own.trips) for own in (compiled, ipopt))
         differences.append(abs(one / other - 1))
     print(f"Of {NETWORKS} networks, converged: compiled {converged[0]}, Ipopt {converged[1]}.")
     print(f"Greatest relative difference in Beckmann value: {np.max(differences):.0e}")

@@ -70,18 +70,18 @@ def judged_response(exact: RationalModel, seed: int) -> Judgement:
         x[j] = lower + (round(share) if one.is_integer else share)
         variables[j].value = float(x[j])
     model.rows.deactivate()  # the check would move the response to meet them
-    has_answer = worst_case(exact, x) > -math.inf
+    has_response = worst_case(exact, x) > -math.inf
     try:
-        reply = bl.respond(model)
-        checks = bl.check(model).followers.values() if reply == "solved" else ()
+        status = bl.respond(model)
+        checks = bl.check(model).followers.values() if status == "solved" else ()
     except Exception:
         return Judgement("crash", traceback.format_exc(-3))
     if reasons := [one.reasons[0] for one in checks if one.verdict == "failed"]:
         mark = "missed" if "cannot be judged" in reasons[0] else "false"  # no response could pass there
         return Judgement(mark, f"the check refuses the response to {x}: {reasons[0]}")
-    if reply == "failed":
-        return Judgement("missed" if has_answer else "found", f"respond failed at {x}")
-    return Judgement("proved" if has_answer == (reply == "solved") else "false", f"{reply} at {x}")
+    if status == "failed":
+        return Judgement("missed" if has_response else "found", f"respond failed at {x}")
+    return Judgement("proved" if has_response == (status == "solved") else "false", f"{status} at {x}")
 
 
 def _band(value: float) -> float:

@@ -15,9 +15,9 @@ from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.backends.threads import one_thread
 from blsolvers.problem import Budget, Floats
-from blsolvers.problem.tasks import Effort, Outcome, Try
+from blsolvers.problem.tasks import Effort, Evaluate, Outcome
 from blsolvers.runtime.evaluator import Evaluator
-from blsolvers.runtime.record import Record
+from blsolvers.runtime.state import Record
 
 
 class _Spent(Exception):
@@ -35,8 +35,8 @@ def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: s
         if x.tobytes() not in known:
             if record.runs == budget:
                 raise _Spent
-            starts = (next(reversed(known.values())).answers,) if known else ()
-            known[x.tobytes()] = evaluator.run(Try(x.copy(), starts, Effort.ONE_SOLVE), Budget())
+            starts = (next(reversed(known.values())).responses,) if known else ()
+            known[x.tobytes()] = evaluator.run(Evaluate(x.copy(), starts, Effort.ONE_SOLVE), Budget())
             record.add(known[x.tobytes()])
         return known[x.tobytes()]
 

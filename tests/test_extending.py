@@ -24,12 +24,12 @@ from blmodels.translate.engines import ENGINES
 from blmodels.translate.kind import FollowerKind, TranslatedFollower
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Answer, Budget, Engine, Follower, Reply
-from blsolvers.problem.tasks import Effort, Try
+from blsolvers.lower_level.leader import evaluate_leader
+from blsolvers.lower_level.ties.optimistic import Optimistic
+from blsolvers.lower_level.ties.rule import TIE_POLICIES
+from blsolvers.problem import Budget, Engine, Follower, Response, Termination
+from blsolvers.problem.tasks import Effort, Evaluate
 from blsolvers.runtime.evaluator import Evaluator
-from blsolvers.single_level.leader import evaluate_leader
-from blsolvers.single_level.optimistic import Optimistic
-from blsolvers.single_level.ties import TIE_POLICIES
 from models import bilevel, pricing
 
 
@@ -38,7 +38,7 @@ class Copying(Engine):
 
     def solve(self, x, start, budget):
         budget.count_run()
-        return Answer(Reply.SOLVED, x.copy(), 0.0)
+        return Response(Termination.SOLVED, x.copy(), 0.0)
 
 
 def tracking(follower):
@@ -62,7 +62,7 @@ class Mimic(FollowerKind):
 
     def translate(self, levels, translator, engine):
         return TranslatedFollower(
-            Follower(Copying(), 1), lambda answer: load_values(self.decided, answer.y), {}
+            Follower(Copying(), 1), lambda response: load_values(self.decided, response.y), {}
         )
 
     def why_no_kkt_conditions(self):
@@ -104,7 +104,7 @@ class Grid(Search):
     name = "grid"
 
     def steps(self, problem, rng):
-        yield [Try(x) for x in np.linspace(problem.lower, problem.upper, 11)]
+        yield [Evaluate(x) for x in np.linspace(problem.lower, problem.upper, 11)]
 
 
 def test_a_search(monkeypatch, tmp_path):
@@ -131,7 +131,7 @@ def test_a_file_format(monkeypatch, write):
 
 class Lowest(Optimistic):
     def among(self, x, tied):
-        lowest = (min(answers, key=lambda answer: answer.y[0]) for answers in tied)
+        lowest = (min(responses, key=lambda response: response.y[0]) for responses in tied)
         return evaluate_leader(self._problem, x, tuple(lowest))
 
 
@@ -140,5 +140,5 @@ def test_a_rule_for_ties(monkeypatch, ties, y):
     monkeypatch.setitem(TIE_POLICIES, "lowest", Lowest)
     levels = split(bilevel(lambda x, y: x - y, lambda x, y: (y**2 - 1) ** 2, y=(-2, 2)))
     problem = replace(translate(levels, "auto", leader_box(levels)).problem, ties=ties)
-    outcome = Evaluator(problem).run(Try(np.zeros(1), effort=Effort.MULTISTART), Budget())
-    assert outcome.answers[0].y == approx([y])
+    outcome = Evaluator(problem).run(Evaluate(np.zeros(1), effort=Effort.MULTISTART), Budget())
+    assert outcome.responses[0].y == approx([y])

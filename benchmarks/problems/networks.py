@@ -9,11 +9,11 @@ from typing import NamedTuple, TypeVar
 
 from benchmarks.data import data_file
 from blmodels.traffic.network import Network, read_network
-from blsolvers.assignment.graph import Equilibrium, Plan, RoadGraph
+from blsolvers.assignment.graph import Equilibrium, RoadGraph, Scheme
 from blsolvers.assignment.paths import assign
 from blsolvers.problem import Budget, Floats
 
-Answer = TypeVar("Answer")
+Response = TypeVar("Answer")
 
 
 class Known(NamedTuple):
@@ -49,18 +49,18 @@ def read_graph(name: str) -> RoadGraph:
 
 def solve_cold(graph: RoadGraph, gap: float) -> Equilibrium:
     """Solve a copy of the graph, so that nothing is kept from an earlier solve."""
-    return assign(replace(graph), Plan.nothing(graph), None, gap, Budget())
+    return assign(replace(graph), Scheme.nothing(graph), None, gap, Budget())
 
 
 def link_times(graph: RoadGraph, flow: Floats) -> Floats:
     return graph.free_time + graph.delay * (flow / graph.capacity) ** graph.power
 
 
-def timed(run: Callable[[], Answer], repeats: int) -> tuple[float, Answer]:
+def timed(run: Callable[[], Response], repeats: int) -> tuple[float, Response]:
     """The median processor time, and the last answer."""
     seconds = []
     for _ in range(repeats):
         began = time.process_time()
-        answer = run()
+        response = run()
         seconds.append(time.process_time() - began)
-    return statistics.median(seconds), answer
+    return statistics.median(seconds), response

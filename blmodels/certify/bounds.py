@@ -9,16 +9,17 @@ import numpy as np
 from blmodels.certify.evaluation import Evaluation
 from blmodels.certify.operations import value_of
 from blmodels.certify.problem import FollowerProblem
-from blsolvers.backends.highs import TOLERANCE, Milp
+from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import descent_ray, solve_milp
 from blsolvers.backends.polynomial import Polynomial, constant, total
 from blsolvers.backends.scip_algebra import Algebra
-from blsolvers.followers.global_minimum import Minimisation
-from blsolvers.problem import Bounds, Budget, Floats, Reply, finite
+from blsolvers.lower_level.global_minimum import Minimisation
+from blsolvers.problem import Bounds, Budget, Floats, Termination, finite
+from blsolvers.problem.tolerances import FEASIBILITY
 
 
 class LinearBound(NamedTuple):
-    reply: Reply
+    status: Termination
     best: Floats  # far along a ray, if it is unbounded
     gap: float = math.inf  # what an answer could gain on the point; negative if the point beats the bound
     allowed: float = 0.0
@@ -45,14 +46,14 @@ def linear_bound(problem: FollowerProblem, point: Floats, budget: Budget) -> Lin
     )
     found = solve_milp(milp, budget, for_proof=True)
     y = np.r_[point[: problem.own], [one.max() for one in problem.by_kink(problem.pieces.at(point).values)]]
-    if found.reply is Reply.UNBOUNDED and (ray := descent_ray(milp, budget)) is not None:
-        return LinearBound(found.reply, y + ray * (1 + np.abs(costs) @ np.abs(y)))
+    if found.status is Termination.UNBOUNDED and (ray := descent_ray(milp, budget)) is not None:
+        return LinearBound(found.status, y + ray * (1 + np.abs(costs) @ np.abs(y)))
     if not found.solved:
-        return LinearBound(Reply.FAILED, y)
+        return LinearBound(Termination.FAILED, y)
     terms = np.abs(costs) * np.maximum(np.abs(y), np.abs(found.point))
-    allowed = TOLERANCE * terms[(y != found.point) | ~milp.integer].sum() + 1e-3 * TOLERANCE * terms.sum()
+    allowed = FEASIBILITY * terms[(y != found.point) | ~milp.integer].sum() + 1e-3 * FEASIBILITY * terms.sum()
     gap = float(costs @ (y - found.point)) + found.objective - found.bound
-    return LinearBound(found.reply, found.point, gap, float(allowed))
+    return LinearBound(found.status, found.point, gap, float(allowed))
 
 
 def as_minimisation(problem: FollowerProblem, point: Floats) -> Minimisation:

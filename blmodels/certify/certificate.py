@@ -17,7 +17,7 @@ _MOST_DUALS = 100  # that a summary chooses from; more are only counted
 
 class Verdict(StrEnum):
     GLOBAL = "global"  # optimality is proved
-    LOCAL = "local"  # no better answer was found, but none is ruled out
+    LOCAL = "local"  # no better response was found, but none is ruled out
     FAILED = "failed"
 
 
@@ -60,7 +60,7 @@ class FollowerCheck:
 
 @dataclass(frozen=True)
 class TieCheck:
-    """The findings on the followers' other best answers."""
+    """The findings on the followers' other best responses."""
 
     verdict: Verdict  # on the claim that none of them harms the leader
     reasons: tuple[str, ...]

@@ -1,4 +1,4 @@
-"""Looking for a counterexample: a better answer than the witness's.
+"""Looking for a counterexample: a better response than the witness's.
 
 The solvers only propose candidates. Whether one is feasible and better is decided on the user's expressions.
 """
@@ -13,11 +13,11 @@ import numpy as np
 from blmodels.certify.bounds import LinearBound, as_minimisation, linear_bound
 from blmodels.certify.multipliers import Multipliers, stationary_near
 from blmodels.certify.problem import FollowerProblem
-from blsolvers.followers.global_minimum import search_globally
-from blsolvers.followers.multistart import promising_starts, scatter
-from blsolvers.followers.response import solve_once
-from blsolvers.followers.restoration import nearby_point
-from blsolvers.problem import Answer, Budget, Floats, Follower, Ints, OutOfTime, Reply, finite
+from blsolvers.lower_level.best_responses import solve_once
+from blsolvers.lower_level.global_minimum import search_globally
+from blsolvers.lower_level.multistart import promising_starts, scatter
+from blsolvers.lower_level.restoration import nearby_point
+from blsolvers.problem import Budget, Floats, Follower, Ints, OutOfTime, Response, Termination, finite
 from blsolvers.problem.rows import Box, box_around
 
 Deferred = Callable[[], Follower]  # the numeric follower, built only when needed
@@ -53,8 +53,8 @@ class Candidates:
             budget.seconds_left()
             if self._problem.is_linear:
                 self.linear = linear_bound(self._problem, self._point, budget)
-                self.runs, self.is_unbounded = 1, self.linear.reply is Reply.UNBOUNDED
-                self._consider(self.linear.best, is_solution=self.linear.reply is Reply.SOLVED)
+                self.runs, self.is_unbounded = 1, self.linear.status is Termination.UNBOUNDED
+                self._consider(self.linear.best, is_solution=self.linear.status is Termination.SOLVED)
             else:
                 self._solve_afresh(engine(), imbalance is not None, budget)
             self.is_cut_short = False
@@ -93,8 +93,8 @@ class Candidates:
 
     def reproduce(self, point: Floats) -> bool:
         """Whether some solver ended at `point`."""
-        leeway = _SAME * self._problem.point.leeway[self._problem.places]
-        return any((np.abs(solution - point) <= leeway).all() for solution in self.solutions)
+        radius = _SAME * self._problem.point.radius[self._problem.places]
+        return any((np.abs(solution - point) <= radius).all() for solution in self.solutions)
 
     def match(self, point: Floats) -> bool:
         """Whether some solver ended at an answer that is as good, and no better."""
@@ -104,8 +104,8 @@ class Candidates:
     def _box_around(self, values: Floats, places: Ints) -> Box:
         """Only the follower's own variables may move."""
         problem, point = self._problem, self._problem.point
-        leeway = np.where(point.integer[places], 0.0, _REPAIR * point.sizes(values, places))
-        box = box_around(values, leeway, point.lower[places], point.upper[places])
+        radius = np.where(point.integer[places], 0.0, _REPAIR * point.sizes(values, places))
+        box = box_around(values, radius, point.lower[places], point.upper[places])
         return box.holding(np.isin(places, problem.places[problem.own :]), values)
 
     def _consider(self, y: Floats, *, is_solution: bool = False) -> None:
@@ -122,7 +122,7 @@ class Candidates:
             self.solutions += [candidate] * is_solution
 
     def _step_downhill(self, imbalance: Floats) -> None:
-        """Steps that need no solver, so that a mistake in the translation cannot hide a better answer."""
+        """Steps that need no solver, so that a mistake in the translation cannot hide a better response."""
         problem = self._problem
         own = problem.places[: problem.own]
         y, size = self._values[own], problem.point.sizes(self._values[own], own)
@@ -159,10 +159,10 @@ class Candidates:
     def _extended(follower: Follower, y: Floats) -> Floats:
         return y if follower.program is None else np.r_[y, follower.program.initial[y.size :]]
 
-    def _solve(self, follower: Follower, start: Floats | None, budget: Budget) -> Answer:
-        warm = None if start is None else Answer(Reply.SOLVED, self._extended(follower, start))
-        answer = solve_once(follower, self._x, warm, budget)
+    def _solve(self, follower: Follower, start: Floats | None, budget: Budget) -> Response:
+        warm = None if start is None else Response(Termination.SOLVED, self._extended(follower, start))
+        response = solve_once(follower, self._x, warm, budget)
         self.runs += 1
-        self.is_unbounded |= answer.reply is Reply.UNBOUNDED
-        self._consider(answer.y, is_solution=answer.solved)
-        return answer
+        self.is_unbounded |= response.status is Termination.UNBOUNDED
+        self._consider(response.y, is_solution=response.solved)
+        return response

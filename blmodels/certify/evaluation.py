@@ -104,10 +104,14 @@ class Evaluated:
     @cached_property
     def _effect_errors(self) -> Floats:
         tape, (steps, first, second, curvature) = self._tape, self._curvatures
-        effects, slopes, count = np.abs(finite(self._effects)), np.abs(finite(self._slopes)), self._sizes.size
-        own = np.bincount(tape.sources, EPSILON * effects[tape.targets] * slopes, count).astype(float)
+        effects, partials, count = (
+            np.abs(finite(self._effects)),
+            np.abs(finite(self._partials)),
+            self._sizes.size,
+        )
+        own = np.bincount(tape.sources, EPSILON * effects[tape.targets] * partials, count).astype(float)
         own += np.bincount(first, effects[steps] * np.abs(curvature) * self._errors[second], count)
-        return self._spread(own, tape.targets, tape.sources, slopes)
+        return self._spread(own, tape.targets, tape.sources, partials)
 
     def hessian(self, weights: Floats) -> sparse.csr_array:
         """Of the weighted sum of the expressions."""
@@ -115,7 +119,7 @@ class Evaluated:
         curvature = curvature * finite(self._effects)[steps] * weights[tape.output[steps]]
         if not curvature.any():
             return sparse.csr_array((tape.shape[1],) * 2)
-        chain = sparse.csr_array((finite(self._slopes), (tape.targets, tape.sources)), (count, count))
+        chain = sparse.csr_array((finite(self._partials), (tape.targets, tape.sources)), (count, count))
         entries = (np.ones(tape.inputs.size), (tape.inputs, tape.columns))
         gradients = leaves = sparse.csr_array(entries, (count, tape.shape[1]))
         while (leaves := chain @ leaves).nnz:
@@ -126,33 +130,33 @@ class Evaluated:
     @cached_property
     def magnitudes(self) -> tuple[Floats, sparse.csr_array]:
         """The values and the Jacobian as they would be if no terms cancelled."""
-        tape, sizes, slopes = self._tape, self._sizes.tolist(), np.abs(finite(self._slopes)).tolist()
+        tape, sizes, partials = self._tape, self._sizes.tolist(), np.abs(finite(self._partials)).tolist()
         for place, kind, _, arguments, _, edge in tape.steps:
             parts = [sizes[i] for i in arguments]
             if kind == "product":
-                sizes[place], slopes[edge : edge + 2] = parts[0] * parts[1], parts[::-1]
+                sizes[place], partials[edge : edge + 2] = parts[0] * parts[1], parts[::-1]
             elif kind == "power" and self._numbers[arguments[1]] >= 1 and parts[0]:
                 sizes[place] = float(np.power(parts[0], self._numbers[arguments[1]]))
-                slopes[edge] = self._numbers[arguments[1]] * sizes[place] / parts[0]
+                partials[edge] = self._numbers[arguments[1]] * sizes[place] / parts[0]
             elif kind in ("sum", "named", "negation", "abs", "max", "min"):
-                slopes[edge : edge + len(parts)] = np.abs(tape.weights[edge : edge + len(parts)]).tolist()
-                sizes[place] = _total(slopes[edge : edge + len(parts)], parts)
+                partials[edge : edge + len(parts)] = np.abs(tape.weights[edge : edge + len(parts)]).tolist()
+                sizes[place] = _total(partials[edge : edge + len(parts)], parts)
             else:
-                sizes[place] += _total(slopes[edge : edge + len(parts)], parts)
-        effects = self._spread(self._seeds, tape.targets, tape.sources, np.array(slopes))
+                sizes[place] += _total(partials[edge : edge + len(parts)], parts)
+        effects = self._spread(self._seeds, tape.targets, tape.sources, np.array(partials))
         return np.array(sizes)[tape.roots], self._by_variable(finite(effects))
 
     @cached_property
-    def _slopes(self) -> Floats:
+    def _partials(self) -> Floats:
         """Per edge."""
-        slopes = self._tape.weights.tolist()
+        partials = self._tape.weights.tolist()
         for _, kind, node, arguments, _, edge in self._tape.nonlinear:
             parts = [self._numbers[i] for i in arguments]
             is_product = kind == "product"
-            slopes[edge : edge + len(parts)] = (
+            partials[edge : edge + len(parts)] = (
                 parts[::-1] if is_product else [slope_of(kind, node, parts, k) for k in range(len(parts))]
             )
-        return np.array(slopes, dtype=float)
+        return np.array(partials, dtype=float)
 
     @cached_property
     def _curvatures(self) -> tuple[Ints, Ints, Ints, Floats]:
@@ -178,20 +182,20 @@ class Evaluated:
     @cached_property
     def _effects(self) -> Floats:
         """Per place, its expression's derivative with respect to it."""
-        return self._spread(self._seeds, self._tape.targets, self._tape.sources, self._slopes)
+        return self._spread(self._seeds, self._tape.targets, self._tape.sources, self._partials)
 
     @cached_property
     def _errors(self) -> Floats:
         tape, sizes = self._tape, finite(self._sizes)
         of_weights = np.abs(tape.weights) * sizes[tape.sources] * (tape.weights % 1 != 0)
         own = EPSILON * (sizes * ~tape.is_whole + np.bincount(tape.targets, of_weights, sizes.size))
-        return self._spread(own, tape.sources, tape.targets, np.abs(finite(self._slopes)))
+        return self._spread(own, tape.sources, tape.targets, np.abs(finite(self._partials)))
 
-    def _spread(self, own: Floats, origins: Ints, ends: Ints, slopes: Floats) -> Floats:
+    def _spread(self, own: Floats, origins: Ints, ends: Ints, partials: Floats) -> Floats:
         """The chain rule along the edges. A branch that is not taken passes nothing on, not even a NaN."""
         total = own
         for _ in range(self._tape.depth):
-            passed = np.where((total[origins] == 0) | (slopes == 0), 0.0, total[origins] * slopes)
+            passed = np.where((total[origins] == 0) | (partials == 0), 0.0, total[origins] * partials)
             total = own + np.bincount(ends, passed, own.size)
         return total
 

@@ -29,7 +29,7 @@ def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual
         )
     ]
     for j in rows.places[: rows.own].tolist():
-        residuals += _domain(point.bounds[j], float(point.leeway[j]), point)
+        residuals += _domain(point.bounds[j], float(point.radius[j]), point)
     for variable in fixed_outside_domain(rows.level.declared, point.tolerance):
         residuals += _domain(bounds_of(variable), 0.0, point)
     for row in rows.level.vast_limits:  # it stands for none, but no point may pass it
@@ -40,14 +40,14 @@ def feasibility(rows: LevelRows, point: Point, witness: Floats) -> list[Residual
     return residuals
 
 
-def _domain(row: Row, leeway: float, point: Point) -> Iterator[Residual]:
+def _domain(row: Row, radius: float, point: Point) -> Iterator[Residual]:
     variable, number = row.owner, row.owner.value
     if variable.is_integer():
         yield Residual(point.name(variable), "integrality", abs(number - round(number)), point.tolerance)
-        number, leeway = round(number), 0.0
+        number, radius = round(number), 0.0
     for is_lower, beyond in ((True, row.lower - number), (False, number - row.upper)):
         if math.isfinite(beyond):
-            yield Residual(point.row_name(row, is_lower), "feasibility", max(float(beyond), 0.0), leeway)
+            yield Residual(point.row_name(row, is_lower), "feasibility", max(float(beyond), 0.0), radius)
 
 
 def explain_infeasibility(residuals: Sequence[Residual], whose: str) -> list[str]:

@@ -91,17 +91,17 @@ class KKTRows:
     def _multiplier_box(self, point: Floats, box: Box) -> Box:
         """Only a row that can be tight within the box may have one."""
         lagrangian = self.lagrangian
-        (least, most, rounding), slopes = lagrangian.slacks(point), lagrangian.jacobian(point)
-        slopes.data = finite(slopes.data)
-        reach = 2 * (abs(slopes) @ box.free_unit) + rounding
-        own = slopes[:, self.problem.decided[lagrangian.continuous]]
+        (least, most, rounding), jacobian = lagrangian.slacks(point), lagrangian.jacobian(point)
+        jacobian.data = finite(jacobian.data)
+        reach = 2 * (abs(jacobian) @ box.free_unit) + rounding
+        own = jacobian[:, self.problem.decided[lagrangian.continuous]]
         matters = abs(own).sum(axis=1) > 0
         matters[self.problem.priced_rows[1]] = True
         lower = np.where(matters & (most <= reach), -np.inf, 0.0)
         upper = np.where(matters & (-least <= reach), np.inf, 0.0)
         balances = sparse.csr_array(own.T * (lower < upper))
         balances.eliminate_zeros()
-        terms = lagrangian.slopes(point).gradient_rounding[lagrangian.continuous] / EPSILON
+        terms = lagrangian.derivatives(point).gradient_rounding[lagrangian.continuous] / EPSILON
         size, _ = typical_sizes(
             balances, Bounds(lower, upper, terms, terms), np.zeros(lower.size, dtype=bool)
         )
@@ -118,7 +118,7 @@ class KKTRows:
             first[: duals.size] = finite(duals * lagrangian.divisors(point)[: duals.size])
         imbalance, rounding = lagrangian.imbalance(point, first := box.clip(first))
         if (rounding * size).max() > _MOST_CANCELLING * (
-            lagrangian.slopes(point).gradient_rounding * size
+            lagrangian.derivatives(point).gradient_rounding * size
         ).max():
             return 0 * first
         is_needed = (np.abs(imbalance) > rounding) & (box.price[count:] == _TIGHT_PRICE)

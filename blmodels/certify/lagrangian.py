@@ -14,7 +14,7 @@ from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.rows import Misses
 
 
-class Slopes(NamedTuple):
+class Linearisation(NamedTuple):
     """In the follower's variables. Each is followed by its rounding error."""
 
     gradient: Floats
@@ -31,7 +31,7 @@ class Lagrangian:
         self._lower[[apex.radius - len(problem.form.rows) for apex in apexes]] = 0.0
         self._upper = np.r_[problem.upper, np.full(added, np.inf)]
         self._identity = sparse.eye_array(problem.places.size + added, format="csr")[problem.decided]
-        self._latest: tuple[Floats, Slopes] | None = None
+        self._latest: tuple[Floats, Linearisation] | None = None
 
     def slacks(self, point: Floats) -> Misses:
         y = point[self._problem.decided]
@@ -42,19 +42,22 @@ class Lagrangian:
         """In the leader's variables too."""
         return sparse.vstack([self._problem.smooth_rows.jacobian(point), self._identity], format="csr")
 
-    def slopes(self, point: Floats) -> Slopes:
+    def derivatives(self, point: Floats) -> Linearisation:
         if self._latest is None or not np.array_equal(self._latest[0], point):
             problem, decided = self._problem, self._problem.decided
             objective, rows = problem.smooth_objective.at(point), problem.smooth_rows.bodies.at(point)
             errors = sparse.vstack([rows.jacobian_rounding, EPSILON * self._identity], format="csr")
             errors.data = finite(errors.data)
             gradient = objective.gradient[decided], finite(objective.gradient_rounding[decided])
-            self._latest = point, Slopes(*gradient, self.jacobian(point)[:, decided], errors[:, decided])
+            self._latest = (
+                point,
+                Linearisation(*gradient, self.jacobian(point)[:, decided], errors[:, decided]),
+            )
         return self._latest[1]
 
     def imbalance(self, point: Floats, duals: Floats) -> tuple[Floats, Floats]:
         """Its gradient in the continuous variables, and how far from 0 that may be for rounding."""
-        gradient, rounding, jacobian, errors = self.slopes(point)
+        gradient, rounding, jacobian, errors = self.derivatives(point)
         weights = np.repeat(duals, np.diff(jacobian.indptr))
         # A row without a multiplier may have no slope either.
         pulls = np.bincount(jacobian.indices, np.where(weights, weights * jacobian.data, 0.0), gradient.size)

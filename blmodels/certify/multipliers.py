@@ -11,7 +11,7 @@ from blmodels.certify.kkt import KKTRows
 from blmodels.certify.problem import FollowerProblem
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
-from blsolvers.followers.restoration import nearby_point
+from blsolvers.lower_level.restoration import nearby_point
 from blsolvers.problem import Bounds, Floats, finite
 from blsolvers.problem.rows import Box
 
@@ -79,7 +79,7 @@ class Multipliers:
             for variable, off, most_off in zip(problem.level.variables, imbalance, allowed, strict=False)
         ]
         # A multiplier is as good as 0 while it moves no variable's balance by more than is allowed.
-        pull = (abs(lagrangian.slopes(point).jacobian) / np.maximum(allowed, 1e-300)).max(axis=1)
+        pull = (abs(lagrangian.derivatives(point).jacobian) / np.maximum(allowed, 1e-300)).max(axis=1)
         negligible = np.fmax(1 / pull.toarray().ravel(), 0.0).tolist()
         wrong, sizes = np.abs(duals - conditions.dual_box.clip(duals)).tolist(), np.abs(duals)
         products, rounding = (sizes * slack).tolist(), (sizes * near).tolist()
@@ -123,7 +123,7 @@ def nearest_fit(problem: FollowerProblem, values: Floats, box: Box) -> Multiplie
     """For telling why the conditions fail. None if they are not even defined."""
     conditions, tolerance = KKTRows(problem, values, box, None, bold=True), problem.point.tolerance
     (point, duals), signs = conditions.split(conditions.start), conditions.dual_box
-    gradient, _, jacobian, _ = conditions.lagrangian.slopes(point)
+    gradient, _, jacobian, _ = conditions.lagrangian.derivatives(point)
     rows = np.flatnonzero(signs.lower < signs.upper)
     if not (np.isfinite(gradient).all() and np.isfinite(jacobian[rows].data).all()):
         return None
@@ -149,7 +149,7 @@ def nearest_fit(problem: FollowerProblem, values: Floats, box: Box) -> Multiplie
 def _mendable(conditions: KKTRows, point: Floats, duals: Floats) -> Floats:
     """To first order, the imbalance that a move within the tolerance could remove. It decides no pass."""
     lagrangian = conditions.lagrangian
-    gradient, _, jacobian, _ = lagrangian.slopes(point)
+    gradient, _, jacobian, _ = lagrangian.derivatives(point)
     terms = finite(np.abs(gradient) + np.abs(duals) @ abs(jacobian))
     moves = finite(abs(lagrangian.hessian(point, duals)) @ conditions.split(conditions.box.unit)[0])
     return lagrangian.imbalance(point, duals)[1] + moves + conditions.problem.point.tolerance * terms

@@ -1,4 +1,4 @@
-"""The value, slopes and curvature of one operation. The value is Pyomo's own, where it has one."""
+"""The value, derivatives and curvature of one operation. The value is Pyomo's own, where it has one."""
 
 import math
 from collections.abc import Callable

@@ -14,11 +14,11 @@ from blmodels.model.expressions import Expression, variables_in
 from blmodels.model.levels import Level, Levels
 from blmodels.model.rows import Row, bounds_of, integrality, limits
 from blsolvers.problem import Budget, Floats, Ints
+from blsolvers.problem.domain import sizes
 from blsolvers.problem.rows import Box, Misses, box_around
-from blsolvers.problem.tolerance import sizes
 
 _UNIT_IN_VALUES, _UNIT_IN_TERMS = 1e3, 20.0  # the most that a small variable's unit may be
-_ROUND = 1e-3  # of its leeway is left to a leader's round number: it was chosen, not rounded
+_ROUND = 1e-3  # of its radius is left to a leader's round number: it was chosen, not rounded
 _LEAST_UNIT = 1e-9
 
 
@@ -79,10 +79,13 @@ class Point:
         given = self.values[places]
         quiet = np.where(self._is_noise[places], 0.0, given)
         values = given if np.isnan(expressions.at(quiet).values).any() else quiet
-        magnitudes, slopes = expressions.at(values).magnitudes
+        magnitudes, jacobian = expressions.at(values).magnitudes
         if are_terms:
-            magnitudes, slopes = magnitudes.sum(keepdims=True), sparse.csr_array(slopes.sum(axis=0)[None, :])
-        entries = slopes.tocoo()
+            magnitudes, jacobian = (
+                magnitudes.sum(keepdims=True),
+                sparse.csr_array(jacobian.sum(axis=0)[None, :]),
+            )
+        entries = jacobian.tocoo()
         row, column, slope = (side[entries.data > 0] for side in (*entries.coords, entries.data))
         # Where all terms are 0, the yardstick is what the gentlest variable could add.
         gentlest = np.full(magnitudes.size, np.inf)
@@ -97,7 +100,7 @@ class Point:
         return np.maximum(np.abs(values), self._units[places])
 
     @cached_property
-    def leeway(self) -> Floats:
+    def radius(self) -> Floats:
         """How far each value may be off. To be asked only once all units are learnt."""
         digits = int(-math.log10(self.tolerance) / 2)
         share = np.where(self.integer, 0.0, self.tolerance)
@@ -108,9 +111,9 @@ class Point:
     @property
     def box(self) -> Box:
         """A leader's value on its bound is exact, and its others move only where the followers' cannot."""
-        box = box_around(self.values, self.leeway, self.lower, self.upper)
+        box = box_around(self.values, self.radius, self.lower, self.upper)
         is_exact = self._leader & ((self.values <= self.lower) | (self.values >= self.upper))
-        is_outside = np.abs(box.clip(self.values) - self.values) > self.leeway  # which fails the check anyway
+        is_outside = np.abs(box.clip(self.values) - self.values) > self.radius  # which fails the check anyway
         box = box.holding(is_exact | is_outside, np.where(is_outside, self.values, box.clip(self.values)))
         return box._replace(price=np.where(self._leader, 1e3, 1.0))
 

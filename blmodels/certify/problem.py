@@ -68,8 +68,8 @@ class FollowerProblem:
         """Where the follower's objective is tiny, so are its prices."""
         values, (prices, rows) = self.point.values[self.places], self.priced_rows
         cost = self.objective.at(values).magnitudes[1].sum(axis=0)[: self.own].max()
-        slopes = abs(self.rows.jacobian(values)[rows][:, : self.own]).max(axis=1).toarray().ravel()
-        self.point.limit_units(self.price_places[prices], (cost or np.inf) / slopes)
+        jacobian = abs(self.rows.jacobian(values)[rows][:, : self.own]).max(axis=1).toarray().ravel()
+        self.point.limit_units(self.price_places[prices], (cost or np.inf) / jacobian)
 
     def _mattering(self, objective: Expression, degree: Degrees) -> list[list[Term]]:
         """A term that the follower cannot change would only add rounding error."""

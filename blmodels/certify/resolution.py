@@ -18,20 +18,20 @@ def unresolved(rows: LevelRows, leader: LevelRows, point: Point, witness: Floats
 
     A follower is spared if the leader has none, and its own are independent and so hold exactly near by.
     """
-    is_blurred, values = _is_blurred(rows, point, witness), witness[rows.places]
-    if not is_blurred.any():
+    is_unresolved, values = _is_unresolved(rows, point, witness), witness[rows.places]
+    if not is_unresolved.any():
         return
     at_zero, error = rows.misses(0 * values), rows.misses(values).rounding
     constants = np.minimum(np.abs(at_zero.least), np.abs(at_zero.most))
-    slopes = (abs(rows.jacobian(values)) * ~point.integer[rows.places]).max(axis=1).toarray().ravel()
-    is_meant = np.isfinite(constants) & (constants > point.tolerance * slopes + at_zero.rounding)
+    jacobian = (abs(rows.jacobian(values)) * ~point.integer[rows.places]).max(axis=1).toarray().ravel()
+    is_meant = np.isfinite(constants) & (constants > point.tolerance * jacobian + at_zero.rounding)
     allowed = {
         i: max(_last_digit(constants[i]) / _RESOLUTION, point.tolerance * float(constants[i]))
-        for i in np.flatnonzero(is_blurred & is_meant).tolist()
+        for i in np.flatnonzero(is_unresolved & is_meant).tolist()
     }
     hidden = [i for i in allowed if error[i] > allowed[i]]
     if hidden and (
-        _is_blurred(leader, point, witness).any() or _are_dependent(rows, is_blurred, point, values)
+        _is_unresolved(leader, point, witness).any() or _are_dependent(rows, is_unresolved, point, values)
     ):
         for i in hidden:
             yield Residual(
@@ -39,7 +39,7 @@ def unresolved(rows: LevelRows, leader: LevelRows, point: Point, witness: Floats
             )
 
 
-def _is_blurred(rows: LevelRows, point: Point, witness: Floats) -> Flags:
+def _is_unresolved(rows: LevelRows, point: Point, witness: Floats) -> Flags:
     least, most, error = rows.misses(witness[rows.places])
     return (_RESOLUTION * finite(error) > point.tolerance) & (np.minimum(-least, most) <= error)
 

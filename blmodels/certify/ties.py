@@ -1,4 +1,4 @@
-"""What the followers' other best answers could do to the leader, in the user's own expressions."""
+"""What the followers' other best responses could do to the leader, in the user's own expressions."""
 
 import itertools
 from collections.abc import Sequence
@@ -9,14 +9,20 @@ from scipy import sparse
 
 from blmodels.certify.certificate import TieCheck, Verdict
 from blmodels.certify.lagrangian import Lagrangian
+from blmodels.certify.leader_functions import UserFunctions
 from blmodels.certify.point import Point
-from blmodels.certify.stakes import UserStakes
 from blmodels.certify.witness import Case
 from blmodels.model.levels import Level
+from blsolvers.lower_level.optimal_sets.faces import (
+    Linearisation,
+    SolvedFollower,
+    optimal_duals,
+    optimal_responses,
+)
+from blsolvers.lower_level.optimal_sets.leader_functions import Seen, Worst
+from blsolvers.lower_level.optimal_sets.worst_case import WorstCaseSearch
 from blsolvers.problem import Budget, Floats, OutOfTime
-from blsolvers.worst_case.best_answers import EXACTLY, Answered, Slopes, tied_answers, tied_duals
-from blsolvers.worst_case.examination import Examination
-from blsolvers.worst_case.stakes import Seen, Worst
+from blsolvers.problem.tolerances import TIE
 
 _ON_A_TIE = 1e-8  # an optimistic search stops about this near one
 _MOST_ROWS = 20  # that are examined only to warn an optimistic leader
@@ -41,24 +47,24 @@ def check_ties(
     if cause := next(filter(None, map(_why_not_examined, cases)), None):
         return unknown_ties(is_pessimistic, cause)
     objective, rows, is_finished = None, list[Worst](), False
-    stakes = UserStakes(leader, point)
+    functions = UserFunctions(leader, point)
     with suppress(OutOfTime):
         sets = [
-            one for case in cases for one in _tie_sets(case, values, EXACTLY if is_pessimistic else _ON_A_TIE)
+            one for case in cases for one in _tie_sets(case, values, TIE if is_pessimistic else _ON_A_TIE)
         ]
-        examination = Examination(stakes, values, sets, budget)
-        objective = examination.worst_objective(for_proof=True)
+        search = WorstCaseSearch(functions, values, sets, budget)
+        objective = search.worst_objective(for_proof=True)
         for row in itertools.islice(
-            examination.worst_rows(is_pessimistic), None if is_pessimistic else _MOST_ROWS
+            search.worst_rows(is_pessimistic), None if is_pessimistic else _MOST_ROWS
         ):
             rows.append(row)
         is_finished = True
     if objective is None:
         return unknown_ties(is_pessimistic, "time ran out")
-    loss = objective.value - stakes.value(values, 0)
-    faults = [stakes.describe(row, values) for row in rows if stakes.is_broken(row, values)][:3]
-    if is_pessimistic and loss > stakes.allowed(values, 0):
-        faults.insert(0, stakes.describe(objective, values))
+    loss = objective.value - functions.value(values, 0)
+    faults = [functions.describe(row, values) for row in rows if functions.is_broken(row, values)][:3]
+    if is_pessimistic and loss > functions.allowed(values, 0):
+        faults.insert(0, functions.describe(objective, values))
     known = loss if objective.is_proved else None
     if faults:
         return TieCheck(Verdict.FAILED, tuple(faults), is_pessimistic, known)
@@ -89,16 +95,16 @@ def _tie_sets(case: Case, values: Floats, nearness: float) -> list[Seen]:
         duals = np.zeros(count + problem.decided.size)
     else:
         point, duals = case.multipliers.conditions.split(case.multipliers.unknowns)
-    follower, identity = _answered(case, point, duals), sparse.eye_array(values.size, format="csc")
+    follower, identity = _responded(case, point, duals), sparse.eye_array(values.size, format="csc")
     effect = identity[:, problem.places[:own]] @ sparse.eye_array(own, problem.decided.size)
-    sets = [Seen(tied_answers(follower, nearness), effect.tocsr())]
+    sets = [Seen(optimal_responses(follower, nearness), effect.tocsr())]
     if problem.prices and case.multipliers:
         effect = identity[:, problem.price_places] @ case.multipliers.conditions.price_rows(point)[:, :count]
-        sets.append(Seen(tied_duals(follower, nearness), effect.tocsr()))
+        sets.append(Seen(optimal_duals(follower, nearness), effect.tocsr()))
     return sets
 
 
-def _answered(case: Case, point: Floats, duals: Floats) -> Answered:
+def _responded(case: Case, point: Floats, duals: Floats) -> SolvedFollower:
     """In the smooth form."""
     problem, decided = case.problem, case.problem.decided
     lagrangian, rows, given = (
@@ -107,11 +113,11 @@ def _answered(case: Case, point: Floats, duals: Floats) -> Answered:
         slice(problem.own, problem.places.size),
     )
 
-    def slopes_at(y: Floats, weights: Floats) -> Slopes:
+    def derivatives_at(y: Floats, weights: Floats) -> Linearisation:
         there = point.copy()
         there[decided] = y
         jacobian, hessian = lagrangian.jacobian(there), lagrangian.hessian(there, weights)
-        return Slopes(
+        return Linearisation(
             np.r_[rows.bodies.at(there).values, y],
             problem.smooth_objective.at(there).gradient[decided],
             *(matrix[:, columns] for columns in (decided, given) for matrix in (jacobian, hessian)),
@@ -120,4 +126,6 @@ def _answered(case: Case, point: Floats, duals: Floats) -> Answered:
     free = np.full(decided.size - problem.own, np.inf)
     ends = np.r_[rows.lower, problem.lower, -free], np.r_[rows.upper, problem.upper, free]
     integer = np.r_[problem.integer, free < 0]
-    return Answered(point[given], point[decided], duals, ends, integer, problem.is_quadratic, slopes_at)
+    return SolvedFollower(
+        point[given], point[decided], duals, ends, integer, problem.is_quadratic, derivatives_at
+    )

@@ -118,8 +118,8 @@ def _needs_multipliers(fit: Multipliers) -> bool:
     conditions, problem = fit.conditions, fit.conditions.problem
     if problem.smooth_objective.has_kinks(problem.own) or problem.rows.bodies.has_kinks(problem.own):
         return False
-    slopes = conditions.lagrangian.slopes(conditions.split(fit.unknowns)[0]).jacobian
-    may_be_active = (conditions.dual_box.lower < conditions.dual_box.upper) | (abs(slopes).sum(axis=1) == 0)
+    jacobian = conditions.lagrangian.derivatives(conditions.split(fit.unknowns)[0]).jacobian
+    may_be_active = (conditions.dual_box.lower < conditions.dual_box.upper) | (abs(jacobian).sum(axis=1) == 0)
     rows = (row for row, flag in zip(problem.form.rows, may_be_active, strict=False) if flag)
     return problem.are_linear([row.body for row in rows if row.owner is not problem.level.objective])
 
@@ -150,5 +150,5 @@ def _refuted(case: Case, better: Counterexample, objective: float) -> FollowerCh
         sentences.append(
             f"That is close by. If the values were rounded, check with a tolerance of {wider:g}."
         )
-    answer = dict(zip(names, values.tolist(), strict=True))
-    return FollowerCheck(Verdict.FAILED, tuple(sentences), gap=better.gain, better_answer=answer)
+    response = dict(zip(names, values.tolist(), strict=True))
+    return FollowerCheck(Verdict.FAILED, tuple(sentences), gap=better.gain, better_answer=response)

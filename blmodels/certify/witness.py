@@ -13,7 +13,7 @@ from blmodels.certify.multipliers import Multipliers, given_duals, nearest_fit, 
 from blmodels.certify.point import LevelRows, Point
 from blmodels.certify.problem import FollowerProblem
 from blmodels.certify.value_function_cut import ValueFunctionCut
-from blsolvers.followers.restoration import nearby_point
+from blsolvers.lower_level.restoration import nearby_point
 from blsolvers.problem import Budget, Floats, Ints
 from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.rows import Box, Rows, Stack
@@ -23,7 +23,7 @@ _MOST_ROUNDS = 4
 
 @dataclass(eq=False)
 class Case:
-    """What is known for and against one follower's answer at the witness."""
+    """What is known for and against one follower's response at the witness."""
 
     problem: FollowerProblem
     engine: Deferred
@@ -78,7 +78,7 @@ class Witness:
         return False
 
     def defend(self, cases: Sequence[Case], budget: Budget) -> None:
-        """Move to where the followers' answers are optimal, as far as the box allows, and test them there."""
+        """Move to where the followers' responses are optimal, as far as the box allows, and test them."""
         self._make_stationary(cases)
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             for i, case in enumerate(cases):

@@ -22,7 +22,7 @@ from blmodels.model.levels import set_values
 from blmodels.model.rows import bounds_of
 from blmodels.translate.kind import Bilevel, FollowerKind
 from blmodels.translate.levels import split
-from blsolvers.problem import Reply
+from blsolvers.problem import Termination
 
 
 def run(
@@ -45,13 +45,13 @@ def run(
             )
         given = _by_variable(levels, values, f"{printable(result)} is a result of another model: ")
         given.update(_by_variable(levels, _parsed(assignments), "--set: "))
-        reply = _load_point(levels, given, engine, ties)
-        if reply is Reply.SOLVED:
+        status = _load_point(levels, given, engine, ties)
+        if status is Termination.SOLVED:
             for level in levels.followers:
                 level.block._duals.update((c, duals[c.name]) for c in level.constraints if c.name in duals)
             certificate = check(model, tolerance=tolerance, engine=engine, ties=ties)
         else:
-            finding = "could not be solved" if reply is Reply.FAILED else f"is {reply}"
+            finding = "could not be solved" if status is Termination.FAILED else f"is {status}"
             certificate = Certificate(
                 math.nan, (), (f"For these values of the leader's, a follower {finding}.",), {}
             )
@@ -118,7 +118,7 @@ def _by_variable(levels: Bilevel, values: dict[str, float], context: str) -> Com
     return found
 
 
-def _load_point(levels: Bilevel, given: ComponentMap, engine: str, ties: str) -> Reply:
+def _load_point(levels: Bilevel, given: ComponentMap, engine: str, ties: str) -> Termination:
     """Followers that were given no values answer the leader."""
     controls = ComponentSet(one for level in levels.followers for one in level.zero_if_unset)
     defaulted = []
@@ -139,14 +139,14 @@ def _load_point(levels: Bilevel, given: ComponentMap, engine: str, ties: str) ->
         listed = ", ".join(f"{variable.name} = {variable.value:g}" for variable in defaulted)
         print(f"Not set, so taken as: {printable(listed, 300)}", file=sys.stderr)
     silent = [level for level in levels.followers if not _is_given(level, given)]
-    reply = Reply.SOLVED
+    status = Termination.SOLVED
     if silent or any(price not in given for price in levels.prices):
-        reply = respond(levels.leader.block, engine=engine, ties=ties)
+        status = respond(levels.leader.block, engine=engine, ties=ties)
     set_values(given.keys(), given.values())
     for level in levels.followers:
         if level not in silent:
             level.block._duals.clear()
-    return reply
+    return status
 
 
 def _is_given(level: FollowerKind, given: ComponentMap) -> bool:

@@ -14,12 +14,13 @@ from blmodels.display.text import printable
 from blmodels.errors import DataError
 from blmodels.io.output import SavedAside, discard, patiently, require_writable, write_bytes
 from blmodels.io.text import FilePath
-from blsolvers.problem import Answer, Problem, Reply
+from blsolvers.problem import Problem, Response, Termination
 from blsolvers.problem.relaxation import Cut
-from blsolvers.problem.tasks import Effort, LowerBound, Outcome
+from blsolvers.problem.tasks import DualBound, Effort, Outcome
 from blsolvers.runtime.journal import Entry, Journal
 
 FORMAT = 1
+_STORED = {"status": "reply", "responses": "answers", "is_unbounded": "is_limitless"}  # the file's own keys
 _DAMAGE = (
     zipfile.BadZipFile,
     AttributeError,
@@ -77,7 +78,7 @@ class Checkpoint:
                 return place
             if isinstance(item, np.generic):
                 return item.item()
-            return {field.name: getattr(item, field.name) for field in fields(item)}
+            return {_STORED.get(one.name, one.name): getattr(item, one.name) for one in fields(item)}
 
         index = json.dumps({"format": FORMAT, "settings": self.settings, "entries": entries}, default=encode)
         with zipfile.ZipFile(content := io.BytesIO(), "w") as archive:
@@ -132,26 +133,34 @@ class Checkpoint:
 
 
 def _outcome(stored: dict[str, Any]) -> Outcome:
-    answers = tuple(Answer(**answer | {"reply": Reply(answer["reply"])}) for answer in stored["answers"])
-    stored.update(reply=Reply(stored["reply"]), effort=Effort(stored["effort"]), answers=answers)
-    stored["bound"] = LowerBound(*stored.get("bound", ()))  # earlier releases stored none
-    stored["cut"] = Cut(*stored["cut"]) if stored.get("cut") else None
-    return Outcome(**stored)
+    outcome = _fields(stored)
+    outcome["responses"] = tuple(Response(**_fields(one)) for one in outcome["responses"])
+    outcome["effort"] = Effort(stored["effort"])
+    outcome["bound"] = DualBound(*stored.get("bound", ()))  # earlier releases stored none
+    outcome["cut"] = Cut(*stored["cut"]) if stored.get("cut") else None
+    return Outcome(**outcome)
+
+
+def _fields(stored: dict[str, Any]) -> dict[str, Any]:
+    names = {key: name for name, key in _STORED.items()}
+    return {names.get(key, key): one for key, one in stored.items()} | {
+        "status": Termination(stored["reply"])
+    }
 
 
 def _migrated(stored: Outcome, problem: Problem) -> Outcome:
     """An answer that an earlier release stored may lack the variables and rows of kinks and vast bounds."""
-    answers = []
-    for follower, answer in zip(problem.followers, stored.answers, strict=False):
+    responses = []
+    for follower, response in zip(problem.followers, stored.responses, strict=False):
         program = follower.program
         if program is not None and (
-            answer.y.size < follower.size or answer.duals.size < program.row_lower.size
+            response.y.size < follower.size or response.duals.size < program.row_lower.size
         ):
-            y = np.r_[answer.y, program.initial[answer.y.size :]]
+            y = np.r_[response.y, program.initial[response.y.size :]]
             duals, bound_duals = (
-                np.r_[known, np.zeros(end.size - known.size)] if answer.bound_duals.size else known
-                for known, end in ((answer.duals, program.row_lower), (answer.bound_duals, y))
+                np.r_[known, np.zeros(end.size - known.size)] if response.bound_duals.size else known
+                for known, end in ((response.duals, program.row_lower), (response.bound_duals, y))
             )
-            answer = replace(answer, y=y, duals=duals, bound_duals=bound_duals)
-        answers.append(answer)
-    return replace(stored, answers=tuple(answers))
+            response = replace(response, y=y, duals=duals, bound_duals=bound_duals)
+        responses.append(response)
+    return replace(stored, responses=tuple(responses))

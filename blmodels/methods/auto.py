@@ -9,10 +9,10 @@ from blmodels.methods.bound import with_bound
 from blmodels.methods.finalise import vast_limit_in_play
 from blmodels.methods.method import Search
 from blmodels.result import Result, Status
+from blsolvers.heuristics.window import WindowSearch
 from blsolvers.problem import Problem
 from blsolvers.problem.tasks import Steps
-from blsolvers.runtime.record import Record
-from blsolvers.search.window import WindowSearch
+from blsolvers.runtime.state import Record
 
 _NO_POINT = "Branch-and-bound showed that no point is feasible. Method 'exact' reports that as infeasible."
 

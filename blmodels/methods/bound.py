@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from blmodels.result import Result, Status
-from blsolvers.problem.tasks import LowerBound
+from blsolvers.problem.tasks import DualBound
 
 _ONLY_APPROACHED = (
     "The best value is only approached, and may not be attained: at the bound, the leader's continuous "
@@ -15,7 +15,7 @@ _OPTIMISTIC_BOUND = (
 )
 
 
-def with_bound(result: Result, bound: LowerBound, sign: float) -> Result:
+def with_bound(result: Result, bound: DualBound, sign: float) -> Result:
     """Only the checked objective has a gap, and a bound that it beats is dropped."""
     if not math.isfinite(bound.value) or result.status is Status.UNBOUNDED:
         return result

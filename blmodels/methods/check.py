@@ -26,13 +26,13 @@ from blmodels.translate.translation import translate
 from blmodels.translate.translator import Translator
 from blsolvers.backends.scip import failure_to_start, one_scip_process
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Follower as NumericFollower, Reply
+from blsolvers.problem import Budget, Follower as NumericFollower, Termination
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import Effort, Try
+from blsolvers.problem.tasks import Effort, Evaluate
 from blsolvers.runtime.evaluator import Evaluator
 
 
-def respond(model: BlockData, *, engine: str = "auto", ties: str = "optimistic") -> Reply:
+def respond(model: BlockData, *, engine: str = "auto", ties: str = "optimistic") -> Termination:
     """Solve the followers for the leader's current values, and load their answers and duals.
 
     Args:
@@ -51,12 +51,12 @@ def respond(model: BlockData, *, engine: str = "auto", ties: str = "optimistic")
     with one_thread(), one_scip_process(), remembering_interrupts(), held(variables):
         nothing = np.empty(0)
         translation = translate(split(model), engine, (nothing, nothing)).with_ties(ties)
-        outcome = Evaluator(translation.problem).run(Try(nothing, effort=Effort.FINAL), Budget())
-        if outcome.reply is Reply.SOLVED:
+        outcome = Evaluator(translation.problem).run(Evaluate(nothing, effort=Effort.FINAL), Budget())
+        if outcome.status is Termination.SOLVED:
             translation.load(outcome)
         else:
             clear(translation.levels)
-    return outcome.reply
+    return outcome.status
 
 
 def check(

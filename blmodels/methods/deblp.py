@@ -7,12 +7,12 @@ from blmodels.methods.options import DEBLP, Options
 from blmodels.result import Result
 from blmodels.translate.box import require_box
 from blmodels.translate.kind import Bilevel
+from blsolvers.heuristics.deblp import deblp
 from blsolvers.problem import Budget, Floats, Problem
 from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.region import Region
 from blsolvers.problem.tasks import Steps
-from blsolvers.runtime.record import Record
-from blsolvers.search.deblp import deblp
-from blsolvers.search.region import Region
+from blsolvers.runtime.state import Record
 
 
 class Deblp(Search):

@@ -26,16 +26,16 @@ from blmodels.model.rows import box_of
 from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
 from blsolvers.backends.scip import failure_to_start
+from blsolvers.exact.design_tree import DesignTree
 from blsolvers.exact.proof import Doubt, Proof, Prover
+from blsolvers.exact.refutation import refutation
+from blsolvers.heuristics.bounds import Bounder
+from blsolvers.heuristics.opening import from_doing_nothing
+from blsolvers.heuristics.window import WindowSearch
 from blsolvers.problem import Budget, Floats, Problem
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.problem.tasks import LowerBound, Outcome, Steps
-from blsolvers.search.bounds import Bounder
-from blsolvers.search.design_tree import DesignTree
-from blsolvers.search.opening import from_doing_nothing
-from blsolvers.search.refutation import refutation
-from blsolvers.search.region import Region
-from blsolvers.search.window import WindowSearch
+from blsolvers.problem.region import Region
+from blsolvers.problem.tasks import DualBound, Outcome, Steps
 
 _REFUSAL = "Method 'exact' cannot prove this model"
 _TRIES = (1, 40)  # times the nodes that are cheap; until the last, the search takes the default's course
@@ -188,7 +188,7 @@ def _with_proof(result: Result, proof: Proof, sign: float) -> Result:
     objective = sign * result.objective if result.ok and result.objective is not None else math.inf
     proof.test_against(objective)
     result = with_bound(
-        result, LowerBound(proof.bound, proof.tolerance(objective if result.ok else 0.0)), sign
+        result, DualBound(proof.bound, proof.tolerance(objective if result.ok else 0.0)), sign
     )
     return _as_optimal(result) if result.ok and proof.meets(objective) else result
 

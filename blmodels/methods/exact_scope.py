@@ -129,9 +129,9 @@ def _require_provable_follower(level: Level, program: Program | None) -> None:
     name = level.name
     assert program is not None  # all its functions are known
     x, y, f, g = program.symbols
-    slopes = ca.jacobian(g, y)
-    for i in range(g.numel() if ca.depends_on(slopes, y) else 0):
-        if ca.depends_on(slopes[i, :], y):
+    jacobian = ca.jacobian(g, y)
+    for i in range(g.numel() if ca.depends_on(jacobian, y) else 0):
+        if ca.depends_on(jacobian[i, :], y):
             if i < len(level.rows):
                 _refuse(f"{level.rows[i].owner.name} is not linear in the variables of follower {name}")
             owner = smooth_form(level).rows[i].owner

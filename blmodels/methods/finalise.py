@@ -18,16 +18,16 @@ from blmodels.result import FollowerResult, Improvement, Result, Status
 from blmodels.translate.kind import Bilevel, FollowerKind
 from blmodels.translate.levels import clear
 from blmodels.translate.translation import Translation
-from blsolvers.problem import Answer, Budget, OutOfTime, Reply
+from blsolvers.lower_level.ties.margin import Margin
+from blsolvers.lower_level.traffic.least_charges import without_idle_charges
+from blsolvers.problem import Budget, OutOfTime, Response, Termination
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.game import Game
 from blsolvers.problem.infinity import INFINITY
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import Outcome, Try
+from blsolvers.problem.tasks import Evaluate, Outcome
 from blsolvers.runtime.evaluator import Evaluator
-from blsolvers.runtime.record import Record
-from blsolvers.single_level.clearance import Clearance
-from blsolvers.single_level.least_charges import without_idle_charges
+from blsolvers.runtime.state import Record
 
 _LEAST_CHECK_SECONDS = 1.0
 
@@ -45,7 +45,7 @@ _SEVERAL_EQUILIBRIA = "If it has several equilibria, this is the leader's best o
 
 def vast_limit_in_play(levels: Bilevel, record: Record) -> Row | None:
     """A limit that was left out though solvers would heed it, if the run met an objective without limit."""
-    if not (record.met_no_limit or record.replies[Reply.UNBOUNDED]):
+    if not (record.met_no_limit or record.statuses[Termination.UNBOUNDED]):
         return None
     rows = (row for level in levels.all for row in level.vast_limits)
     return next((row for row in rows if min(map(abs, row[2:])) < INFINITY), None)
@@ -60,7 +60,7 @@ class Finaliser:
 
     def result(self, record: Record, method: str, seed: int) -> Result:
         """Load the first of the search's best points that passes the check, or else the very best."""
-        candidates = [outcome for outcome in record.shortlist if outcome.answers]
+        candidates = [outcome for outcome in record.shortlist if outcome.responses]
         blank = self._unchecked(record, method, seed)
         result = blank
         if record.limitless is not None and not vast_limit_in_play(self._levels, record):
@@ -106,7 +106,9 @@ class Finaliser:
             engine=self.translation.engine_name,
             ties=self.translation.problem.ties,
             history=tuple(Improvement(runs, sign * objective) for runs, objective in record.history),
-            unanswered={str(reply): n for reply, n in record.replies.items() if reply is not Reply.SOLVED},
+            unanswered={
+                str(status): n for status, n in record.statuses.items() if status is not Termination.SOLVED
+            },
             notes=tuple(notes),
         )
 
@@ -133,7 +135,7 @@ class Finaliser:
         problem, safest, is_approaching = self.translation.problem, best, False
         if problem.is_pessimistic and problem.programs:
             halfway = (time.monotonic() + budget.deadline) / 2  # the rest is for the check
-            clearance = Clearance(problem, Evaluator(problem).run, replace(budget, deadline=halfway))
+            clearance = Margin(problem, Evaluator(problem).run, replace(budget, deadline=halfway))
             with suppress(OutOfTime):
                 is_approaching = clearance.is_approaching(best)
                 safest = clearance.safest(best) if is_approaching else best
@@ -151,7 +153,7 @@ class Finaliser:
         each = zip(self._levels.followers, self.translation.problem.followers, strict=True)
         for i, (level, follower) in enumerate(each):
             figures |= level.baselines(
-                self._levels, follower.engine, budget, (first.x, first.answers[i]) if first else None
+                self._levels, follower.engine, budget, (first.x, first.responses[i]) if first else None
             )
         return figures
 
@@ -192,12 +194,14 @@ class Finaliser:
     def _with_better_answers(
         self, refuted: Outcome, certificate: Certificate, budget: Budget
     ) -> Outcome | None:
-        answers = []
-        for level, answer in zip(self._levels.followers, refuted.answers, strict=True):
+        responses = []
+        for level, response in zip(self._levels.followers, refuted.responses, strict=True):
             better = list(certificate.followers[level.name].better_answer.values())
-            answers.append(Answer(Reply.SOLVED, np.r_[better, answer.y[len(better) :]]) if better else answer)
+            responses.append(
+                Response(Termination.SOLVED, np.r_[better, response.y[len(better) :]]) if better else response
+            )
         with suppress(OutOfTime):
-            task = Try(refuted.x, (tuple(answers),), defend=True)
+            task = Evaluate(refuted.x, (tuple(responses),), defend=True)
             outcome = Evaluator(self.translation.problem).run(task, budget)
             return outcome if outcome.feasible else None
         return None
@@ -238,7 +242,7 @@ class Finaliser:
         """The check must prove the followers' answers at the ray's own point, or the ray shows nothing."""
         advice = "Bound the variables, and any DualOf, that the objective uses."
         verdict, end = Verdict.FAILED, max(self.schedule.end, time.monotonic() + _LEAST_CHECK_SECONDS)
-        if far.answers:
+        if far.responses:
             with suppress(KeyboardInterrupt), remembering_interrupts():
                 verdict = self._certificate(far, self.schedule.for_checking(False), end).verdict
         if verdict is not Verdict.GLOBAL:

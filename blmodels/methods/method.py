@@ -26,8 +26,8 @@ from blsolvers.backends.scip import failure_to_start
 from blsolvers.problem import Budget, Floats, Problem
 from blsolvers.problem.tasks import Outcome, Steps
 from blsolvers.runtime.journal import Journal
-from blsolvers.runtime.record import Record
 from blsolvers.runtime.run import Run
+from blsolvers.runtime.state import Record
 from blsolvers.runtime.workers import workers_for
 
 _START_NOT_TRIED = (

@@ -10,10 +10,10 @@ from blmodels.io.text import FilePath
 from blmodels.methods.progress import ProgressOption
 from blmodels.methods.start import StartOption
 from blmodels.translate.pessimism import require_ties
+from blsolvers.heuristics.deblp import Settings
 from blsolvers.problem.infinity import VAST
-from blsolvers.problem.tasks import GAP
+from blsolvers.problem.tolerances import GAP
 from blsolvers.runtime.workers import DaskClient, Team
-from blsolvers.search.deblp import Settings
 
 _MOST_WORKERS = 1024
 

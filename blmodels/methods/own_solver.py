@@ -20,21 +20,21 @@ from blmodels.model.expressions import Expression
 from blmodels.model.levels import set_values
 from blmodels.translate.complementarity import WRITERS, is_bounded, lacking_bound, with_big_m
 from blmodels.translate.kkt_pyomo import Pair, new_block
-from blsolvers.backends.scip import Ending
 from blsolvers.exact.proof import Opinion
-from blsolvers.problem import Budget, finite
+from blsolvers.problem import Budget, Termination, finite
 from blsolvers.problem.infinity import INFINITY
-from blsolvers.problem.tasks import GAP, Outcome
-from blsolvers.single_level.kkt_layout import KKTLayout
+from blsolvers.problem.tasks import Outcome
+from blsolvers.problem.tolerances import GAP
+from blsolvers.reformulations.kkt_layout import KKTLayout
 
-_ENDINGS = {
-    TerminationCondition.optimal: Ending.FINISHED,
-    TerminationCondition.globallyOptimal: Ending.FINISHED,
-    TerminationCondition.infeasible: Ending.INFEASIBLE,
-    TerminationCondition.unbounded: Ending.UNBOUNDED,
-    TerminationCondition.infeasibleOrUnbounded: Ending.UNBOUNDED,
-    TerminationCondition.maxTimeLimit: Ending.TIME_LIMIT,
-    TerminationCondition.userInterrupt: Ending.INTERRUPT,
+_TERMINATIONS = {
+    TerminationCondition.optimal: Termination.SOLVED,
+    TerminationCondition.globallyOptimal: Termination.SOLVED,
+    TerminationCondition.infeasible: Termination.INFEASIBLE,
+    TerminationCondition.unbounded: Termination.UNBOUNDED,
+    TerminationCondition.infeasibleOrUnbounded: Termination.UNBOUNDED,
+    TerminationCondition.maxTimeLimit: Termination.TIME_LIMIT,
+    TerminationCondition.userInterrupt: Termination.INTERRUPT,
 }
 _GAP_OPTIONS = {
     "highs": "mip_rel_gap",
@@ -85,20 +85,20 @@ class OwnSolver:
         layout = KKTLayout(problem.lifted)
         start: list[float | None] = [None] * len(single.variables)
         if best is not None:
-            start = layout.values(problem.lift(best.x, best.answers), best.answers).tolist()
+            start = layout.values(problem.lift(best.x, best.responses), best.responses).tolist()
         set_values(single.variables, start)
         results = self._run(copy, best is not None, unbounded, budget)
 
-        ending, points = _ENDINGS.get(results.solver.termination_condition, Ending.FAILED), []
-        if len(results.solution) and ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED):
+        status, points = _TERMINATIONS.get(results.solver.termination_condition, Termination.FAILED), []
+        if len(results.solution) and status not in (Termination.INFEASIBLE, Termination.UNBOUNDED):
             results.solver.status = pyo.SolverStatus.ok  # the followers will judge the point
             with LoggingIntercept(module="pyomo", level=logging.WARNING):
                 copy.solutions.load_from(results)
             points = [layout.proposal(finite(np.array([one.value for one in single.variables], dtype=float)))]
         if big_m is not None and self._assumed:
-            self._tell_of_big_m(big_m, ending, start)
+            self._tell_of_big_m(big_m, status, start)
             return Opinion(
-                ending if ending in (Ending.TIME_LIMIT, Ending.INTERRUPT) else Ending.FINISHED,
+                status if status in (Termination.TIME_LIMIT, Termination.INTERRUPT) else Termination.SOLVED,
                 -math.inf,
                 points,
             )
@@ -107,14 +107,14 @@ class OwnSolver:
         is_known = (
             isinstance(bound, int | float)
             and abs(bound) < INFINITY
-            and ending in (Ending.FINISHED, Ending.TIME_LIMIT)
+            and status in (Termination.SOLVED, Termination.TIME_LIMIT)
         )
-        if not is_known and ending is not Ending.INFEASIBLE:
+        if not is_known and status is not Termination.INFEASIBLE:
             note = (
                 f"Solver {self._name} ended with {results.solver.termination_condition}, and gave no bound."
             )
             self.notes.append(note if _is_linear(copy) else f"{note} {_NOT_LINEAR}")
-        return Opinion(ending, sign * bound if is_known else -math.inf, points)
+        return Opinion(status, sign * bound if is_known else -math.inf, points)
 
     def _run(self, model: BlockData, has_start: bool, unbounded: list[Pair], budget: Budget) -> SolverResults:
         solver, seconds = find_mip_solver(self._name), budget.seconds_left()
@@ -134,18 +134,18 @@ class OwnSolver:
                 f"{lack}Leave the solver out to use the built-in SCIP."
             ) from None
 
-    def _tell_of_big_m(self, big_m: float, ending: Ending, start: list[float | None]) -> None:
+    def _tell_of_big_m(self, big_m: float, status: Termination, start: list[float | None]) -> None:
         """It is tested at the solver's point, and at the search's, which it may have cut off."""
         binding = self._binding(big_m)
         set_values(self._single.variables, start)
         if binding := binding or self._binding(big_m):
             fault = f"binds at {binding[0].name}, so it has probably cut off better points"
-        elif ending is Ending.INFEASIBLE:
+        elif status is Termination.INFEASIBLE:
             fault = "leaves no feasible point"
         else:
             fault = f"is not known to be large enough for {self._assumed[0].name}, so there is no proof"
         self.notes.append(note := f"big_m={big_m:g} {fault}. Raise it, or leave it out.")
-        if binding or ending is Ending.INFEASIBLE:
+        if binding or status is Termination.INFEASIBLE:
             warnings.warn(note, stacklevel=2)
 
     def _binding(self, big_m: float) -> list[Pair]:

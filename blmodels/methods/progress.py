@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from blmodels.display.summary import percent
 from blmodels.errors import ModelError
-from blsolvers.runtime.record import Record
+from blsolvers.runtime.state import Record
 
 
 class _Counts(NamedTuple):

@@ -13,14 +13,14 @@ from blmodels.io.labels import with_names_by_number
 from blmodels.result import Result, all_values
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import Translation
-from blsolvers.problem import Answer, Reply
-from blsolvers.problem.tasks import Effort, Try
+from blsolvers.problem import Response, Termination
+from blsolvers.problem.tasks import Effort, Evaluate
 
 StartOption = Result | Mapping[str, float] | Literal["current"] | None
 
 
 class Start(NamedTuple):
-    task: Try
+    task: Evaluate
     notes: tuple[str, ...]
 
 
@@ -84,10 +84,10 @@ def start_of(translation: Translation, values: Mapping[int, float]) -> Start:
             notes.append(
                 f"In the start, {levels.leader.variables[j].name} {fault}, and got {x[j]:g}.{others}"
             )
-    answers = []
+    responses = []
     for level, follower in zip(levels.followers, problem.followers, strict=True):
         y = np.array([values.get(id(one), np.nan) for one in level.decided], dtype=float)
         if follower.program is not None and not np.isnan(y).any():
-            answers.append(Answer(Reply.SOLVED, np.r_[y, follower.program.initial[y.size :]]))
-    starts = (tuple(answers),) * (len(answers) == len(problem.followers))
-    return Start(Try(x, starts, Effort.FINAL, defend=True), tuple(notes))
+            responses.append(Response(Termination.SOLVED, np.r_[y, follower.program.initial[y.size :]]))
+    starts = (tuple(responses),) * (len(responses) == len(problem.followers))
+    return Start(Evaluate(x, starts, Effort.FINAL, defend=True), tuple(notes))

@@ -16,7 +16,7 @@ class FollowerData(BlockData):
 
     def __init__(self, component: Block) -> None:
         super().__init__(component)
-        self._duals = ComponentMap()  # constraint or variable -> shadow price at the loaded answer
+        self._duals = ComponentMap()  # constraint or variable -> shadow price at the loaded response
 
     def _decides(self, variable: ComponentData) -> bool:
         """Once it has duals, which tell of the variables that a SubModel takes from outside."""

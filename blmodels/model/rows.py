@@ -107,9 +107,9 @@ def fixed_outside_domain(variables: Iterable[VarData], tolerance: float) -> Iter
         number = variable.value
         if variable.fixed and number is not None and (variable.is_continuous() or variable.is_integer()):
             _, _, lower, upper = bounds_of(variable)
-            leeway = tolerance * (1.0 if variable.is_integer() else max(abs(number), 1e-3))
-            is_fraction = variable.is_integer() and leeway < number % 1 < 1 - leeway
-            if is_fraction or not lower - leeway <= number <= upper + leeway:
+            allowed = tolerance * (1.0 if variable.is_integer() else max(abs(number), 1e-3))
+            is_fraction = variable.is_integer() and allowed < number % 1 < 1 - allowed
+            if is_fraction or not lower - allowed <= number <= upper + allowed:
                 yield variable
 
 

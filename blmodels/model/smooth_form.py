@@ -1,6 +1,6 @@
 """A follower without its convex kinks: each gets a variable, kept above it by smooth rows.
 
-That changes no best answer wherever the objective or a row only gains by the kink's being small.
+That changes no best response wherever the objective or a row only gains by the kink's being small.
 A Euclidean norm of u becomes t >= 0 with u = t d and |d| <= 1, which is smooth at u = 0 too.
 """
 

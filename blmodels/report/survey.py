@@ -17,9 +17,9 @@ from blmodels.translate.box import leader_box, require_box
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import translate
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Flags, Floats, Ints, OutOfTime, Reply
+from blsolvers.problem import Budget, Flags, Floats, Ints, OutOfTime, Termination
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import Answers, Outcome, Try
+from blsolvers.problem.tasks import Evaluate, Outcome, Responses
 from blsolvers.runtime.evaluator import Evaluator
 
 _TICKS = {1: 321, 2: 41}  # per axis, by the number of axes
@@ -69,14 +69,14 @@ def survey(levels: Bilevel, engine: str, seconds: float) -> Survey | None:
     with one_thread(), remembering_interrupts(), suppress(OutOfTime):
         evaluator = Evaluator(translate(levels, engine, (lower, upper)).problem)
         deadline = time.monotonic() + seconds
-        start: Answers = ()
+        start: Responses = ()
         for place in _coarse_to_fine(shape):
             x = lower.copy()
             x[free] = [axis[i] for axis, i in zip(ticks, place, strict=True)]
-            outcome = evaluator.run(Try(x, (start,)), Budget(deadline=deadline))
+            outcome = evaluator.run(Evaluate(x, (start,)), Budget(deadline=deadline))
             ground[place] = _ground(outcome)
-            if outcome.answered:
-                objective[place], start = levels.leader.sign * outcome.objective, outcome.answers
+            if outcome.responded:
+                objective[place], start = levels.leader.sign * outcome.objective, outcome.responses
     if (missed := ground < 0).all():
         return None
     nearest = tuple(
@@ -110,6 +110,6 @@ def _steps(shape: tuple[int, ...]) -> Floats:
 
 
 def _ground(outcome: Outcome) -> Ground:
-    if outcome.answered:
+    if outcome.responded:
         return Ground.FEASIBLE if outcome.feasible else Ground.LEADER_INFEASIBLE
-    return Ground.FOLLOWER_INFEASIBLE if outcome.reply is Reply.INFEASIBLE else Ground.UNANSWERED
+    return Ground.FOLLOWER_INFEASIBLE if outcome.status is Termination.INFEASIBLE else Ground.UNANSWERED

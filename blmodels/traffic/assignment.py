@@ -89,24 +89,24 @@ def assign(
     if not 0 < gap < 1:
         raise ModelError(f"The relative gap must lie between 0 and 1, such as 1e-10, not {gap}.")
     require_whole("workers", workers, 1)
-    graph, plan = network.graph, doing_nothing(network)
+    graph, scheme = network.graph, doing_nothing(network)
     name, assigner = choose_assigner(engine, graph)
     solved = measures.system_optimum(graph, None).graph if system_optimum else graph
     started = time.perf_counter()
-    found = assigner(solved, plan, None, gap, Budget(threads=int(workers)))
+    found = assigner(solved, scheme, None, gap, Budget(threads=int(workers)))
     seconds = time.perf_counter() - started
     if found.stranded:
         raise ModelError(
             f"{found.stranded:.6g} trips have no route unless some candidate is built. "
             "Take that link out of CANDIDATES, or solve the model to choose one."
         )
-    costs = Costs(graph, plan)
+    costs = Costs(graph, scheme)
     totals, waits = measures.measured(costs, found.class_flow, found.trips), costs.waits.at(found.flow).cost
 
     def by_link(amounts: Floats) -> dict[Label, float]:
         return ByLabel(zip(network.links, amounts.tolist(), strict=True))
 
-    is_elastic, times = graph.slope is not None, np.where(plan.is_open, graph.free_time + waits, np.inf)
+    is_elastic, times = graph.slope is not None, np.where(scheme.is_open, graph.free_time + waits, np.inf)
     assignment = Assignment(
         beckmann=costs.beckmann(found.class_flow, found.trips),
         total_time=totals["total_time"],
@@ -121,6 +121,6 @@ def assign(
         welfare=totals["welfare"] if is_elastic else None,
         total_trips=float(found.trips.sum()) if is_elastic else None,
     )
-    traffic = Traffic(network, plan, found.flow, times, found.class_flow, found.trips)
+    traffic = Traffic(network, scheme, found.flow, times, found.class_flow, found.trips)
     object.__setattr__(assignment, "_held", traffic)
     return assignment

@@ -15,7 +15,7 @@ from blmodels.model.expressions import Expression
 from blmodels.model.levels import Level, Levels
 from blmodels.traffic.network import Network, doing_nothing
 from blmodels.traffic.parts import Label
-from blsolvers.assignment.graph import Plan
+from blsolvers.assignment.graph import Scheme
 from blsolvers.assignment.path_flows import PathFlows
 from blsolvers.problem import Floats, Ints
 
@@ -97,7 +97,7 @@ def potential_trips(block: UserEquilibriumData) -> list[Expression]:
     return demand
 
 
-def plan_of_nothing(block: UserEquilibriumData) -> Plan:
+def do_nothing_scheme(block: UserEquilibriumData) -> Scheme:
     return doing_nothing(block.network, list(block._own("built")))
 
 

@@ -30,9 +30,11 @@ def design_model(network: Network) -> pyo.ConcreteModel:
     """
     model, expandable = pyo.ConcreteModel(name="traffic design"), network.expandable
     _add_tolls(model, network)
-    ranges = {link: (plan.add_min, plan.add_max) for link, plan in expandable.items()}
+    ranges = {link: (scheme.add_min, scheme.add_max) for link, scheme in expandable.items()}
     model.added = pyo.Var(LabelSet(expandable), bounds=ranges)
-    costs = [plan.unit_cost * model.added[link] ** network.cost_power for link, plan in expandable.items()]
+    costs = [
+        scheme.unit_cost * model.added[link] ** network.cost_power for link, scheme in expandable.items()
+    ]
     built = {}
     if network.candidates:
         projects = defaultdict[Label, float](float)

@@ -11,7 +11,7 @@ from blmodels.errors import ModelError
 from blmodels.model import follower
 from blmodels.traffic import offers
 from blmodels.traffic.arguments import Controls
-from blmodels.traffic.baselines import present_plan
+from blmodels.traffic.baselines import present_scheme
 from blmodels.traffic.block import UserEquilibriumData, flow_variables
 from blmodels.traffic.kind import EquilibriumKind
 from blmodels.traffic.network import Network
@@ -108,11 +108,11 @@ class UserEquilibrium(UserEquilibriumData, follower.ScalarFollower, Handover):
         def values(parts: Mapping[Any, Any]) -> Floats:
             return np.array([pyo.value(part) for part in parts.values()], dtype=float)
 
-        graph, plan = self.network.graph, present_plan(self)
-        time = np.where(plan.is_open & np.isfinite(graph.free_time), values(self.time), np.inf)
-        class_flow = values(self._own_by_class("flow")).reshape(plan.toll.shape)
-        trips = plan.demand if graph.slope is None else values(self._own_by_class("trips"))
-        return Traffic(self.network, plan, values(self.flow), time, class_flow, trips)
+        graph, scheme = self.network.graph, present_scheme(self)
+        time = np.where(scheme.is_open & np.isfinite(graph.free_time), values(self.time), np.inf)
+        class_flow = values(self._own_by_class("flow")).reshape(scheme.toll.shape)
+        trips = scheme.demand if graph.slope is None else values(self._own_by_class("trips"))
+        return Traffic(self.network, scheme, values(self.flow), time, class_flow, trips)
 
     def path(self, *index: Label, **named: Label) -> tuple[Label, ...]:
         """The links, in travel order, that `path_flow[origin, destination, number]` uses.

@@ -23,9 +23,9 @@ from blmodels.traffic.translation import equilibrium_engine
 from blmodels.translate.kind import Bilevel, FollowerKind, Measured, TranslatedFollower
 from blmodels.translate.translator import Translator
 from blsolvers.assignment.measures import Measure, system_optimum
-from blsolvers.followers.traffic.engine import TrafficEngine, paths_of
-from blsolvers.followers.traffic.relaxation import RoadRelaxation
-from blsolvers.problem import Answer, Budget, Engine, Floats, Follower
+from blsolvers.lower_level.traffic.engine import TrafficEngine, paths_of
+from blsolvers.lower_level.traffic.relaxation import RoadRelaxation
+from blsolvers.problem import Budget, Engine, Floats, Follower, Response
 
 
 class EquilibriumKind(FollowerKind):
@@ -110,13 +110,15 @@ class EquilibriumKind(FollowerKind):
             return f"{name} may depend on which of some tied routes of constant time are taken"
         return None
 
-    def _load(self, answer: Answer) -> None:
-        for flow, number in zip(self.decided, answer.y.tolist(), strict=True):
+    def _load(self, response: Response) -> None:
+        for flow, number in zip(self.decided, response.y.tolist(), strict=True):
             if not flow.fixed:
                 flow.set_value(number, skip_validation=True)
         sign, pairs, duals = self._problem.sign, len(self.block.network.graph.demand), self.block._duals
-        self.restore(Routing(paths_of(answer), sign * answer.duals[:pairs], sign * answer.state["link_cost"]))
-        for limit, price in zip(self._problem.limits, answer.duals[pairs:].tolist(), strict=True):
+        self.restore(
+            Routing(paths_of(response), sign * response.duals[:pairs], sign * response.state["link_cost"])
+        )
+        for limit, price in zip(self._problem.limits, response.duals[pairs:].tolist(), strict=True):
             duals[limit.owner] = duals.get(limit.owner, 0.0) + sign * price
 
     def clear(self) -> None:
@@ -136,7 +138,7 @@ class EquilibriumKind(FollowerKind):
         return notes_on(self.block, self._problem, self._left_open, engine, solves, seconds)
 
     def baselines(
-        self, levels: Bilevel, engine: Engine, budget: Budget, first: tuple[Floats, Answer] | None
+        self, levels: Bilevel, engine: Engine, budget: Budget, first: tuple[Floats, Response] | None
     ) -> dict[str, float]:
         # With changes, they would describe another follower.
         if len(networks_in(levels)) > 1 or not levels.leader.variables or self._problem.changes:

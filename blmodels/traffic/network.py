@@ -16,7 +16,7 @@ from blmodels.traffic.formats.building import network_fields
 from blmodels.traffic.formats.python_tables import read_tables
 from blmodels.traffic.formats.reading import read_files
 from blmodels.traffic.parts import Account, Candidate, Expansion, Label, Shape, TollRange, VehicleClass
-from blsolvers.assignment.graph import Plan, RoadGraph
+from blsolvers.assignment.graph import RoadGraph, Scheme
 from blsolvers.problem import Floats
 
 
@@ -136,7 +136,11 @@ def pair_keys(network: Network) -> list[tuple[Label, ...]]:
     return list(zip(*columns, strict=True))
 
 
-def doing_nothing(network: Network, unbuilt: Collection[Label] = ()) -> Plan:
+def doing_nothing(network: Network, unbuilt: Collection[Label] = ()) -> Scheme:
     """No tolls, nothing added, and no candidate built, nor any other link that is named."""
-    plan, absent = Plan.nothing(network.graph), {*network.candidates, *unbuilt}
-    return plan._replace(is_open=np.array([link not in absent for link in network.links])) if absent else plan
+    scheme, absent = Scheme.nothing(network.graph), {*network.candidates, *unbuilt}
+    return (
+        scheme._replace(is_open=np.array([link not in absent for link in network.links]))
+        if absent
+        else scheme
+    )

@@ -32,8 +32,8 @@ class PowerSum:
         return float((self.coefficient * flow[self.link] ** self.power).sum())
 
     def gradient(self, flow: Floats) -> Floats:
-        slopes = self.coefficient * self.power * flow[self.link] ** np.maximum(self.power - 1, 0)
-        return np.bincount(self.link, slopes, len(flow)).astype(float)
+        jacobian = self.coefficient * self.power * flow[self.link] ** np.maximum(self.power - 1, 0)
+        return np.bincount(self.link, jacobian, len(flow)).astype(float)
 
     def is_convex(self, sign: float) -> bool:
         """Whether `sign` times this is convex, and has a slope, wherever no flow is negative."""

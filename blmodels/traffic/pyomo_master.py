@@ -7,7 +7,7 @@ from blmodels.translate.pyomo_solver import find_solver, is_ipopt, run_solver
 from blsolvers.assignment.curves import Curves, Shape, profile
 from blsolvers.assignment.restricted import TOTAL_COST, Choices, LinkCosts
 from blsolvers.backends.ipopt_options import EXECUTABLE_BECKMANN
-from blsolvers.problem import Budget, Floats, Reply
+from blsolvers.problem import Budget, Floats, Termination
 
 
 def solve_with_pyomo(engine: str, choices: Choices, costs: LinkCosts, paid: float, budget: Budget) -> Floats:
@@ -15,7 +15,7 @@ def solve_with_pyomo(engine: str, choices: Choices, costs: LinkCosts, paid: floa
     model, solver = _restricted_model(choices, costs, TOTAL_COST / paid), find_solver(engine)
     if is_ipopt(solver):
         solver.options.update(EXECUTABLE_BECKMANN)
-    _, is_loaded = run_solver(solver, model, budget, tuple(Reply))
+    _, is_loaded = run_solver(solver, model, budget, tuple(Termination))
     # Without progress, the equilibrium ends unconverged.
     return np.maximum([share.value for share in model.share.values()], 0.0) if is_loaded else choices.shares
 

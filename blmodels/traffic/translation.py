@@ -9,14 +9,14 @@ from pyomo.core.base.component import ComponentData
 
 from blmodels.errors import ModelError
 from blmodels.traffic.assigners import choose_assigner
-from blmodels.traffic.block import UserEquilibriumData, class_tolls, plan_of_nothing
+from blmodels.traffic.block import UserEquilibriumData, class_tolls, do_nothing_scheme
 from blmodels.traffic.changes import DriversProblem
 from blmodels.traffic.controls import require_leader_controls, require_valid_ranges
 from blmodels.traffic.powers import expand_in_powers
 from blmodels.translate.translator import Translator
-from blsolvers.followers.traffic.controls import Controls
-from blsolvers.followers.traffic.engine import TrafficEngine
-from blsolvers.followers.traffic.limited import LimitedTrafficEngine
+from blsolvers.lower_level.traffic.controls import Controls
+from blsolvers.lower_level.traffic.engine import TrafficEngine
+from blsolvers.lower_level.traffic.limited import LimitedTrafficEngine
 from blsolvers.problem import Engine
 
 
@@ -56,7 +56,7 @@ def _controls(block: UserEquilibriumData, translator: Translator) -> Controls:
     demand = dict(
         zip(block._given_pairs.tolist(), map(translated, block._own("given_trips").values()), strict=True)
     )
-    return Controls(translator.x, plan_of_nothing(block), toll, added, built, demand)
+    return Controls(translator.x, do_nothing_scheme(block), toll, added, built, demand)
 
 
 def _limited_engine(
@@ -84,7 +84,7 @@ def _limited_engine(
     ]
     excess = ca.vertcat(ca.SX(0, 1), *bodies) - np.array([limit.bound for limit in problem.limits])
     senses = [limit.sense for limit in problem.limits]
-    roads = block.network.graph.roads_of(0, plan_of_nothing(block).is_open)
+    roads = block.network.graph.roads_of(0, do_nothing_scheme(block).is_open)
     return LimitedTrafficEngine(roads, translator.x, flow, objective, excess, senses, np.array(priced, int))
 
 

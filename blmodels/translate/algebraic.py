@@ -16,7 +16,7 @@ from blmodels.translate.programs import follower_program
 from blmodels.translate.pyomo_engine import PyomoEngine
 from blmodels.translate.pyomo_solver import is_external
 from blmodels.translate.translator import Translator, Untranslatable
-from blsolvers.problem import Answer, Follower
+from blsolvers.problem import Follower, Response
 
 
 class Algebraic(FollowerKind):
@@ -49,15 +49,15 @@ class Algebraic(FollowerKind):
             return None
         return f"{whole.name} is an integer variable, so follower {self.name} has no optimality conditions"
 
-    def _load(self, form: SmoothForm, answer: Answer) -> None:
-        load_values(self.variables, answer.y[: len(self.variables)])
+    def _load(self, form: SmoothForm, response: Response) -> None:
+        load_values(self.variables, response.y[: len(self.variables)])
         duals = self.block._duals
         duals.clear()
-        if answer.bound_duals.size:
-            duals.update(zip(self.variables, (self.sign * answer.bound_duals + 0.0).tolist(), strict=False))
+        if response.bound_duals.size:
+            duals.update(zip(self.variables, (self.sign * response.bound_duals + 0.0).tolist(), strict=False))
             for i, row in enumerate(self.rows):
                 if divisor := pyo.value(form.dual_divisors.get(i, 1.0)):
-                    dual = self.sign * float(answer.duals[i]) / divisor
+                    dual = self.sign * float(response.duals[i]) / divisor
                     duals[row.owner] = duals.get(row.owner, 0.0) + dual
 
     def clear(self) -> None:

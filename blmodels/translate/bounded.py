@@ -1,4 +1,4 @@
-"""The leader's objective as bounded measures of the followers' answers and a linear part, if it is that."""
+"""The leader's objective as bounded measures of the followers' responses and a linear part, if it is that."""
 
 import casadi as ca
 import numpy as np

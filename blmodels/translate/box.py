@@ -22,10 +22,10 @@ from blmodels.model.rows import Row, bounds_of, box_of, fixed_outside_domain, li
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.problem import Bounds, Budget, Floats, OutOfTime, finite
+from blsolvers.problem.tolerances import INTEGRALITY, NOISE
 
 _MOST_PASSES = 20
 _MOST_WORK, _LEAST_WORK = 1_000_000, 1000  # entries of the linear programmes: in all, and counted for each
-_WHOLE, _DUST = 1e-6, 1e-13
 
 
 def leader_box(levels: Levels[Level], budget: Budget | None = None) -> tuple[Floats, Floats]:
@@ -34,7 +34,7 @@ def leader_box(levels: Levels[Level], budget: Budget | None = None) -> tuple[Flo
     if np.isfinite(upper - lower).all():
         return lower, upper
     least, most = ends = np.array(_implied_bounds(levels, budget or Budget()))
-    ends[np.abs(ends) < _DUST * finite(most - least)] = 0.0  # or rounding may cut off a value of 0
+    ends[np.abs(ends) < NOISE * finite(most - least)] = 0.0  # or rounding may cut off a value of 0
     # A window is better placed beside the tighter bound.
     is_open = np.isinf(most - least)
     return np.where(np.isinf(lower) | is_open, least, lower), np.where(np.isinf(upper) | is_open, most, upper)
@@ -114,7 +114,7 @@ def _optimised_bounds(leaders: list[VarData], rows: list[Row], budget: Budget) -
                 costs = sign * (np.arange(len(variables)) == j)
                 if (extreme := solve_milp(relaxation._replace(costs=costs), budget)).solved:
                     end = max(extreme.bound, sign * side[j])
-                    side[j] = sign * (np.ceil(end - _WHOLE) if leaders[j].is_integer() else end) + 0.0
+                    side[j] = sign * (np.ceil(end - INTEGRALITY) if leaders[j].is_integer() else end) + 0.0
     return np.minimum(*found), found[1]
 
 

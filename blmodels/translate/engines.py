@@ -6,8 +6,8 @@ from blmodels.errors import ModelError
 from blmodels.model.levels import Level, Levels
 from blmodels.translate.pyomo_engine import PyomoEngine
 from blmodels.translate.pyomo_solver import is_external
-from blsolvers.followers.engines.highs import HighsEngine
-from blsolvers.followers.engines.ipopt import IpoptEngine
+from blsolvers.lower_level.engines.highs import HighsEngine
+from blsolvers.lower_level.engines.ipopt import IpoptEngine
 from blsolvers.problem import Engine, Program
 
 

@@ -11,8 +11,8 @@ from blmodels.model.convexity import convex_rows
 from blmodels.model.smooth_form import smooth_form
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.pyomo_solver import is_external
-from blsolvers.followers.feasibility import row_violations
-from blsolvers.followers.multistart import scatter
+from blsolvers.lower_level.feasibility import row_violations
+from blsolvers.lower_level.multistart import scatter
 from blsolvers.problem import Problem, Program
 from blsolvers.problem.game import Game
 

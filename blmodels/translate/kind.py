@@ -14,13 +14,13 @@ from blmodels.model.levels import Level, Levels
 from blmodels.result import Result
 from blmodels.translate.coefficients import ExpandedFollower
 from blmodels.translate.translator import Translator
-from blsolvers.problem import Answer, Budget, Engine, Floats, Follower
+from blsolvers.problem import Budget, Engine, Floats, Follower, Response
 from blsolvers.problem.relaxation import Relaxation
 
 
 class TranslatedFollower(NamedTuple):
     numeric: Follower
-    load: Callable[[Answer], None]  # writes values and duals into the model
+    load: Callable[[Response], None]  # writes values and duals into the model
     dual_divisors: Mapping[int, Expression]  # as in SmoothForm
     expanded: ExpandedFollower | None = None
 
@@ -63,11 +63,11 @@ class FollowerKind(Level, ABC):
     def why_no_kkt_conditions(self) -> str | None: ...
 
     def why_ties_are_open(self, levels: "Bilevel") -> str | None:
-        """Why its best answers might differ for the leader. It is not asked if it joins the witness."""
+        """Why its best responses might differ for the leader. It is not asked if it joins the witness."""
         return "nothing is known of its other best answers"
 
     def measures(self) -> list[Measured]:
-        """The expressions of its answer that it can bound over a box of the leader's integer variables."""
+        """The expressions of its response that it can bound over a box of the leader's integer variables."""
         return []
 
     def why_no_bounds(self, levels: "Bilevel") -> str | None:
@@ -76,10 +76,10 @@ class FollowerKind(Level, ABC):
 
     @abstractmethod
     def clear(self) -> None:
-        """Remove its answer and duals from the model."""
+        """Remove its response and duals from the model."""
 
     def snapshot(self) -> object:
-        """Whatever its loaded answer has besides values and duals."""
+        """Whatever its loaded response has besides values and duals."""
         return None
 
     def restore(self, snapshot: Any) -> None:
@@ -96,7 +96,7 @@ class FollowerKind(Level, ABC):
         return []
 
     def baselines(
-        self, levels: "Bilevel", engine: Engine, budget: Budget, first: tuple[Floats, Answer] | None
+        self, levels: "Bilevel", engine: Engine, budget: Budget, first: tuple[Floats, Response] | None
     ) -> dict[str, float]:
         """What the summary measures the leader's choice against. `first` is the search's first trial."""
         return {}

@@ -19,7 +19,7 @@ from blmodels.model.levels import Level, Levels
 from blmodels.model.smooth_form import SmoothForm, smooth_form
 from blmodels.translate.casadi_to_pyomo import as_pyomo
 from blsolvers.problem import Program
-from blsolvers.single_level.kkt import KKTConditions
+from blsolvers.reformulations.kkt import KKTConditions
 
 
 class Pair(NamedTuple):
@@ -65,9 +65,9 @@ def write_kkt(levels: Levels[Level], level: Level, program: Program) -> tuple[li
 
     (x, y, _, _), duals = program.symbols, ca.SX.sym("duals", len(names))
     conditions = ca.Function("kkt", [x, y, duals], list(map(ca.densify, kkt.expressions(x, y, duals)[1:])))
-    bodies, slopes = as_pyomo(conditions, [*levels.leader.variables, *levels.coupling], ys, row_duals)
+    bodies, jacobian = as_pyomo(conditions, [*levels.leader.variables, *levels.coupling], ys, row_duals)
     block.stationarity = pyo.Constraint(y_names)
-    for name, slope in zip(y_names, slopes, strict=True):
+    for name, slope in zip(y_names, jacobian, strict=True):
         require(block.stationarity, name, 0.0, slope, 0.0)
     _replace_kinked_rows(block, level, form, program, bodies[:count])
     _keep_domains(block, level, form)

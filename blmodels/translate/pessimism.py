@@ -1,4 +1,4 @@
-"""Which followers a pessimistic leader can have: those whose best answers can all be told."""
+"""Which followers a pessimistic leader can have: those whose best responses can all be told."""
 
 from blmodels.errors import ModelError
 from blmodels.translate.kind import Bilevel

@@ -14,8 +14,8 @@ from blmodels.model.smooth_form import SmoothForm
 from blmodels.translate.translator import Translator, column
 from blsolvers.problem import Floats, Program
 from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.domain import Domain
 from blsolvers.problem.program import Norm
-from blsolvers.problem.tolerance import Domain
 
 
 def initial_values(variables: Sequence[VarData]) -> Floats:

@@ -20,13 +20,14 @@ from blmodels.model.rows import box_of, integrality, limits
 from blmodels.model.splitting import private_copy
 from blmodels.translate.programs import initial_values
 from blmodels.translate.pyomo_solver import find_solver, is_ipopt, run_solver
-from blsolvers.followers.feasibility import violations
-from blsolvers.problem import Answer, Budget, Engine, Floats, Reply, finite
+from blsolvers.lower_level.feasibility import violations
+from blsolvers.problem import Budget, Engine, Floats, Response, Termination, finite
 from blsolvers.problem.compiled import CachesStayBehind
+from blsolvers.problem.domain import Domain
 from blsolvers.problem.rows import Misses
-from blsolvers.problem.tolerance import ROUNDING, Domain
+from blsolvers.problem.tolerances import NOISE
 
-_WITH_POINT = (Reply.SOLVED, Reply.INFEASIBLE)
+_WITH_POINT = (Termination.SOLVED, Termination.INFEASIBLE)
 
 
 def _number(expression: Expression) -> float:
@@ -82,25 +83,25 @@ class PyomoEngine(Engine, CachesStayBehind):
         domain = Domain(*box_of(variables), integrality(variables), len(self.leader_variables))
         return PyomoRows(self.level, variables, *limits(self.level.rows), domain)
 
-    def solve(self, x: Floats, start: Answer | None, budget: Budget) -> Answer:
+    def solve(self, x: Floats, start: Response | None, budget: Budget) -> Response:
         budget.count_run()
         variables, alone = self.level.variables, self._alone
         set_values(self.leader_variables, x.tolist())
         y = initial_values(variables) if start is None else start.y
         set_values(variables, y.tolist())
         with held(self.leader_variables):
-            reply, _ = run_solver(self._solver, alone, budget, _WITH_POINT)
-        if reply in _WITH_POINT:
+            status, _ = run_solver(self._solver, alone, budget, _WITH_POINT)
+        if status in _WITH_POINT:
             y = np.array([round(v.value) if v.is_integer() else v.value for v in variables], dtype=float)
         broken = violations(self._rows, np.r_[x, y])
-        if reply is Reply.INFEASIBLE or any(i not in alone.rows for i in np.flatnonzero(broken)):
-            return Answer(Reply.INFEASIBLE, y, infeasibility=float(broken.sum()))
+        if status is Termination.INFEASIBLE or any(i not in alone.rows for i in np.flatnonzero(broken)):
+            return Response(Termination.INFEASIBLE, y, infeasibility=float(broken.sum()))
         suffixes = list(alone.component_objects(pyo.Suffix))
-        if reply is not Reply.SOLVED or not suffixes:
-            return Answer(reply, y, _number(alone.cost))
+        if status is not Termination.SOLVED or not suffixes:
+            return Response(status, y, _number(alone.cost))
         duals = [alone.dual.get(alone.rows[i], 0.0) if i in alone.rows else 0.0 for i in range(broken.size)]
         bound_duals = [sum(suffix.get(variable, 0.0) for suffix in suffixes[1:]) for variable in variables]
-        return Answer(reply, y, _number(alone.cost), np.array(duals, float), np.array(bound_duals, float))
+        return Response(status, y, _number(alone.cost), np.array(duals, float), np.array(bound_duals, float))
 
 
 @dataclass(eq=False)
@@ -122,7 +123,7 @@ class PyomoRows:
         return level.sign * _number(level.objective) if level.objectives else 0.0, bodies
 
     def misses(self, point: Floats) -> Misses:
-        moved = self._bodies(point + ROUNDING * self.domain.sizes(point) * np.cos(np.arange(point.size)))
+        moved = self._bodies(point + NOISE * self.domain.sizes(point) * np.cos(np.arange(point.size)))
         bodies = self._bodies(point)
         return Misses(self.row_lower - bodies, self.row_upper - bodies, finite(np.abs(moved - bodies)))
 

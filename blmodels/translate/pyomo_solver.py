@@ -19,14 +19,14 @@ from pyomo.opt.base import OptSolver
 from blmodels.errors import ModelError
 from blsolvers.backends.host import standard_streams
 from blsolvers.backends.ipopt_options import EXECUTABLE
-from blsolvers.problem import Budget, Reply
+from blsolvers.problem import Budget, Termination
 
-_REPLIES = {
-    TerminationCondition.optimal: Reply.SOLVED,
-    TerminationCondition.locallyOptimal: Reply.SOLVED,
-    TerminationCondition.globallyOptimal: Reply.SOLVED,
-    TerminationCondition.infeasible: Reply.INFEASIBLE,
-    TerminationCondition.unbounded: Reply.UNBOUNDED,
+_TERMINATIONS = {
+    TerminationCondition.optimal: Termination.SOLVED,
+    TerminationCondition.locallyOptimal: Termination.SOLVED,
+    TerminationCondition.globallyOptimal: Termination.SOLVED,
+    TerminationCondition.infeasible: Termination.INFEASIBLE,
+    TerminationCondition.unbounded: Termination.UNBOUNDED,
 }
 
 
@@ -60,27 +60,27 @@ def is_ipopt(solver: OptSolver) -> bool:
 
 
 def run_solver(
-    solver: OptSolver, model: BlockData, budget: Budget, wanted: Container[Reply]
-) -> tuple[Reply, bool]:
+    solver: OptSolver, model: BlockData, budget: Budget, wanted: Container[Termination]
+) -> tuple[Termination, bool]:
     """Its reply, and whether a point was loaded, which only a `wanted` reply's is."""
     seconds, is_loaded = budget.seconds_left(), False
     limit = {} if math.isinf(seconds) else {"timelimit": seconds}
     try:
         with LoggingIntercept(module="pyomo", level=logging.WARNING), standard_streams():
             results = solver.solve(model, load_solutions=False, **limit)
-            reply = _REPLIES.get(results.solver.termination_condition, Reply.FAILED)
-            if len(results.solution) and reply in wanted:
+            status = _TERMINATIONS.get(results.solver.termination_condition, Termination.FAILED)
+            if len(results.solution) and status in wanted:
                 results.solver.status = pyo.SolverStatus.ok  # the caller judges the point
                 model.solutions.load_from(results)
                 is_loaded = True
     except (ApplicationError, RuntimeError, ArithmeticError, TypeError, ValueError, TimeoutExpired):
-        reply = Reply.FAILED
+        status = Termination.FAILED
     except InfeasibleConstraintException:
-        reply = Reply.INFEASIBLE
+        status = Termination.INFEASIBLE
     except PyomoException as error:
         raise ModelError(f"The solver cannot take this follower: {error}. Use engine 'auto'.") from None
     budget.seconds_left()
-    return reply, is_loaded
+    return status, is_loaded
 
 
 def _executable_folders() -> list[str]:

@@ -13,9 +13,9 @@ from blmodels.translate.kkt_pyomo import Pair, new_block, require, write_kkt
 from blmodels.translate.translation import Translation
 from blsolvers.problem import Budget
 from blsolvers.problem.quadratic import Quadratics
-from blsolvers.single_level.qpcc.linearisation import MixedProgram, linearise, plain
-from blsolvers.single_level.qpcc.ranges import pair_bounds, ranges_of
-from blsolvers.single_level.qpcc.reformulation import Reformulation
+from blsolvers.reformulations.qpcc.linearisation import MixedProgram, linearise, plain
+from blsolvers.reformulations.qpcc.ranges import pair_bounds, ranges_of
+from blsolvers.reformulations.qpcc.reformulation import Reformulation
 
 _TIGHTENING_WORK = 100_000_000
 

@@ -22,19 +22,19 @@ from blmodels.translate.programs import smooth_leader
 from blmodels.translate.pyomo_engine import PyomoRows
 from blmodels.translate.pyomo_solver import is_external
 from blmodels.translate.translator import Translator, Untranslatable, column
-from blsolvers.followers.engines.highs import HighsEngine
-from blsolvers.followers.engines.ipopt import IpoptEngine
-from blsolvers.problem import Answer, Budget, Flags, Floats, Follower, Problem, Program
+from blsolvers.lower_level.engines.highs import HighsEngine
+from blsolvers.lower_level.engines.ipopt import IpoptEngine
+from blsolvers.problem import Budget, Flags, Floats, Follower, Problem, Program, Response
 from blsolvers.problem.bilevel import Leader, SmoothLeader
+from blsolvers.problem.domain import Domain
 from blsolvers.problem.tasks import Outcome
-from blsolvers.problem.tolerance import Domain
 
 
 @dataclass(frozen=True, eq=False)
 class Translation:
     levels: Bilevel
     problem: Problem
-    loaders: list[Callable[[Answer], None]]
+    loaders: list[Callable[[Response], None]]
 
     @property
     def engine_name(self) -> str:
@@ -59,8 +59,8 @@ class Translation:
 
     def load(self, outcome: Outcome) -> None:
         load_values(self.levels.leader.variables, outcome.x)
-        for load_answer, answer in zip(self.loaders, outcome.answers, strict=True):
-            load_answer(answer)
+        for load_response, response in zip(self.loaders, outcome.responses, strict=True):
+            load_response(response)
         self.levels.publish_duals()
 
 
@@ -78,13 +78,13 @@ def translate(
     translator, integer = Translator(levels.leader.variables, budget), integrality(levels.leader.variables)
     followers, loaders, shown, expanded = [], [], [], []
     for level in levels.followers:
-        follower, load_answer, divisors, expansion = level.translate(levels, translator, engine)
+        follower, load_response, divisors, expansion = level.translate(levels, translator, engine)
         shown += [translator.declare(level.decided), ca.SX.sym("kink", follower.size - len(level.decided))]
         if level.prices:
             shown.append(_define_prices(level, follower.program, divisors, translator))
             follower = replace(follower, shown_duals=shown[-1].numel())
         followers.append(follower)
-        loaders.append(load_answer)
+        loaders.append(load_response)
         expanded.append(expansion)
     domain = _domain(box, integer, followers)
     try:

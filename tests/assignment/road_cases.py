@@ -5,7 +5,7 @@ import pytest
 from hypothesis import strategies as st
 
 from blsolvers.assignment.costs import Costs
-from blsolvers.assignment.graph import Plan, RoadGraph
+from blsolvers.assignment.graph import RoadGraph, Scheme
 from blsolvers.assignment.paths import assign
 from blsolvers.problem import Budget
 
@@ -22,16 +22,16 @@ def road(links, trips, zones=0):
 
 
 def solve(graph, toll=0.0, added=0.0, start=None, gap=1e-12, budget=None):
-    return assign(graph, plan(graph, toll, added), start, gap, budget or Budget())
+    return assign(graph, scheme(graph, toll, added), start, gap, budget or Budget())
 
 
-def plan(graph, toll=0.0, added=0.0):
-    nothing = Plan.nothing(graph)
+def scheme(graph, toll=0.0, added=0.0):
+    nothing = Scheme.nothing(graph)
     return nothing._replace(toll=nothing.toll + toll, added=nothing.added + added)
 
 
-def beckmann_of(graph, answer, toll=0.0, added=0.0):
-    return Costs(graph, plan(graph, toll, added)).beckmann(answer.class_flow, answer.trips)
+def beckmann_of(graph, response, toll=0.0, added=0.0):
+    return Costs(graph, scheme(graph, toll, added)).beckmann(response.class_flow, response.trips)
 
 
 def times(graph, flow, added=0.0):
@@ -83,9 +83,9 @@ def cheapest_costs(graph, cost):
     return distance[graph.origin, graph.destination]
 
 
-def check_report(graph, answer, toll=0.0, added=0.0):
+def check_report(graph, response, toll=0.0, added=0.0):
     """The paths are routes that carry the demand, and every figure reported follows from them."""
-    paths, flow = answer.paths, np.zeros(len(graph.tail))
+    paths, flow = response.paths, np.zeros(len(graph.tail))
     link_start, crossed = paths.links_of(np.arange(len(paths.flow)))
     for pair, demand in enumerate(graph.demand):
         own = range(paths.pair_start[pair], paths.pair_start[pair + 1])
@@ -100,20 +100,20 @@ def check_report(graph, answer, toll=0.0, added=0.0):
             assert graph.through[nodes[1:-1]].all()
             assert paths.flow[path] > 0 or path == own[-1]  # a cheapest route may be new
             flow[links] += paths.flow[path]
-    np.testing.assert_allclose(answer.flow, flow, rtol=1e-13)
+    np.testing.assert_allclose(response.flow, flow, rtol=1e-13)
 
     cost = times(graph, flow, added) + graph.fixed_cost + toll
     cheapest, used = cheapest_costs(graph, cost), flow > 0
     paid = flow[used] @ cost[used]
-    np.testing.assert_allclose(answer.pair_cost, cheapest, rtol=1e-13)
-    assert answer.relative_gap * paid == pytest.approx(paid - graph.demand @ cheapest, abs=1e-14 * paid)
+    np.testing.assert_allclose(response.pair_cost, cheapest, rtol=1e-13)
+    assert response.relative_gap * paid == pytest.approx(paid - graph.demand @ cheapest, abs=1e-14 * paid)
     base = (graph.free_time + graph.fixed_cost + toll)[used]
-    assert beckmann_of(graph, answer, toll, added) == pytest.approx(
+    assert beckmann_of(graph, response, toll, added) == pytest.approx(
         flow[used] @ (base + (cost[used] - base) / (graph.power[used] + 1))
     )
 
 
-def check_equilibrium(graph, answer, toll=0.0, added=0.0):
-    assert answer.converged
-    assert answer.relative_gap <= 1e-12
-    check_report(graph, answer, toll, added)
+def check_equilibrium(graph, response, toll=0.0, added=0.0):
+    assert response.converged
+    assert response.relative_gap <= 1e-12
+    check_report(graph, response, toll, added)

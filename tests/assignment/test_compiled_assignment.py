@@ -46,10 +46,10 @@ FREE_LOOP = road(
     ],
 )
 def test_known_equilibria(graph, flow, total_time):
-    answer = solve(graph)
-    check_equilibrium(graph, answer)
-    assert answer.flow == pytest.approx(flow)
-    assert answer.flow @ times(graph, answer.flow) == pytest.approx(total_time)
+    response = solve(graph)
+    check_equilibrium(graph, response)
+    assert response.flow == pytest.approx(flow)
+    assert response.flow @ times(graph, response.flow) == pytest.approx(total_time)
 
 
 def test_beckmann_value_with_fractional_powers():
@@ -57,8 +57,8 @@ def test_beckmann_value_with_fractional_powers():
 
 
 def test_a_toll_or_marginal_costs_give_the_least_total_time():
-    for answer in solve(PARALLEL, toll=np.array([0.5, 0])), solve(replace(PARALLEL, is_marginal=True)):
-        assert answer.flow @ times(PARALLEL, answer.flow) == pytest.approx(71 / 6)
+    for response in solve(PARALLEL, toll=np.array([0.5, 0])), solve(replace(PARALLEL, is_marginal=True)):
+        assert response.flow @ times(PARALLEL, response.flow) == pytest.approx(71 / 6)
 
 
 def test_a_power_near_zero_can_call_for_a_minute_flow():
@@ -69,9 +69,9 @@ def test_a_power_near_zero_can_call_for_a_minute_flow():
 def test_a_closed_link_is_unused_even_if_the_start_uses_it():
     closed = replace(PARALLEL, free_time=np.array([np.inf, 2]))
     for start in None, solve(PARALLEL).paths:
-        answer = solve(closed, start=start)
-        check_equilibrium(closed, answer)
-        assert answer.flow.tolist() == [0, 4]
+        response = solve(closed, start=start)
+        check_equilibrium(closed, response)
+        assert response.flow.tolist() == [0, 4]
 
 
 def test_capacity_does_not_matter_on_a_link_of_constant_time():
@@ -101,9 +101,9 @@ def test_routes_much_longer_than_expected():
     ],
 )
 def test_no_equilibrium_is_an_answer_not_an_exception(graph, toll, added):
-    answer = solve(graph, toll, added)
-    assert not answer.converged
-    assert answer.relative_gap == math.inf
+    response = solve(graph, toll, added)
+    assert not response.converged
+    assert response.relative_gap == math.inf
 
 
 def test_a_failed_solve_can_start_the_next():
@@ -112,17 +112,17 @@ def test_a_failed_solve_can_start_the_next():
 
 def test_a_gap_beyond_rounding_error_ends_with_a_true_report():
     graph = grid_road(5, seed=1)
-    answer = solve(graph, gap=1e-30)
-    assert not answer.converged
-    assert answer.relative_gap < 1e-13
-    check_report(graph, answer)
+    response = solve(graph, gap=1e-30)
+    assert not response.converged
+    assert response.relative_gap < 1e-13
+    check_report(graph, response)
 
 
 def test_a_loose_gap_is_reported_truly():
     graph = grid_road(5, seed=1)
-    answer = solve(graph, gap=1e-2)
-    assert 1e-8 < answer.relative_gap <= 1e-2
-    check_report(graph, answer)
+    response = solve(graph, gap=1e-2)
+    assert 1e-8 < response.relative_gap <= 1e-2
+    check_report(graph, response)
 
 
 def test_indices_from_another_graph_are_refused():
@@ -199,6 +199,6 @@ def test_random_networks_under_extreme_congestion(seed):
 )
 def test_public_networks(shared, name, beckmann):
     folder = shared / "networks" / name
-    answer = solve(graph := read_network(folder / f"{name}_net.tntp", folder / f"{name}_trips.tntp").graph)
-    assert answer.converged
-    assert beckmann_of(graph, answer) == pytest.approx(beckmann, rel=1e-11)
+    response = solve(graph := read_network(folder / f"{name}_net.tntp", folder / f"{name}_trips.tntp").graph)
+    assert response.converged
+    assert beckmann_of(graph, response) == pytest.approx(beckmann, rel=1e-11)

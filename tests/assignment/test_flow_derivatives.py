@@ -5,22 +5,22 @@ import numpy as np
 import pytest
 from hypothesis import assume, given, settings
 
-from assignment.road_cases import grid_road, plan, random_road, road, seeds, solve
+from assignment.road_cases import grid_road, random_road, road, scheme, seeds, solve
 from blsolvers.assignment import adjoint
 from blsolvers.assignment.costs import Costs
 from blsolvers.assignment.path_flows import PathFlows
 from blsolvers.assignment.routes import Routes
 
 
-def pull_back(graph, toll, added, paths, weights):
+def vjp(graph, toll, added, paths, weights):
     flow, none = Routes.unpack(paths).link_flow(len(graph.tail)), np.empty(0, int)
     on_links = adjoint.Weights(weights, weights[:, :0], weights[:, :0])
-    return adjoint.pull_back(Costs(graph, plan(graph, toll, added)), paths, flow, on_links, none, none)[:2]
+    return adjoint.vjp(Costs(graph, scheme(graph, toll, added)), paths, flow, on_links, none, none)[:2]
 
 
 def jacobians(graph, paths=None):
     nothing = np.zeros(len(graph.tail))
-    return pull_back(graph, nothing, nothing, paths or solve(graph).paths, np.eye(len(nothing)))
+    return vjp(graph, nothing, nothing, paths or solve(graph).paths, np.eye(len(nothing)))
 
 
 def derivatives_three_ways(graph, seed):
@@ -34,7 +34,7 @@ def derivatives_three_ways(graph, seed):
         solve(graph, toll + h * toll_change, added + h * added_change, here.paths, 1e-14).flow
         for h in (step, -step)
     )
-    d_toll, d_added = pull_back(graph, toll, added, here.paths, weights)
+    d_toll, d_added = vjp(graph, toll, added, here.paths, weights)
     assert d_toll.shape == d_added.shape == (2, links)
     exact = d_toll @ toll_change + d_added @ added_change
     return exact, weights @ (ahead - here.flow) / step, weights @ (here.flow - behind) / step

@@ -16,9 +16,9 @@ from blsolvers.backends import highs_apart, scip
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.backends.tightening import with_small_big_ms
-from blsolvers.mixed_integer.form import form_of
+from blsolvers.lower_level.optimal_sets.optimal_set import OptimalSet
 from blsolvers.problem import Bounds, Budget
-from blsolvers.worst_case.tie_set import TieSet
+from blsolvers.reformulations.high_point import form_of
 from models import bilevel, pricing, problem_of, with_integers
 
 
@@ -91,7 +91,7 @@ def test_dust_in_a_limit_hides_no_ray_of_ties():
     """Both variables can fall together without limit."""
     free, dust = np.full(2, -np.inf), np.array([2e-16])
     region = Milp.linear(np.zeros(2), sparse.csr_array([[2.0, -2.0]]), Bounds(free, np.zeros(2), dust, dust))
-    ties = TieSet(region._replace(rounding=1e-13), np.zeros(2))
+    ties = OptimalSet(region._replace(rounding=1e-13), np.zeros(2))
     assert ties.sizes.tolist() == [1, 1]
     assert ties.narrowed(np.ones(2, dtype=bool), Budget())[0].is_open.all()
 

@@ -14,9 +14,8 @@ from benchmarks.problems.applications import models
 from benchmarks.problems.families import build, market
 from blmodels.translate import translation
 from blsolvers.backends import scip
-from blsolvers.exact import proof
-from blsolvers.followers import global_minimum
-from blsolvers.single_level.qpcc import bounding
+from blsolvers.exact import bounding, proof
+from blsolvers.lower_level import global_minimum
 from models import at, bilevel, curved_pricing, pricing
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
@@ -69,13 +68,13 @@ def test_no_process_outlives_a_solve():
 def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypatch):
     """With METIS, SCIP dies within seconds on this model."""
     monkeypatch.setattr(translation, "coefficients_of", lambda *_: None)  # so that SCIP gets the products
-    endings = []
+    statuses = []
 
     def briefly(formulation, settings, _margin, _deadline, tick):
         found = scip.branch_and_bound(formulation, settings, time.monotonic() + 8, tick)
-        endings.append(found.ending)
+        statuses.append(found.status)
         return found
 
     monkeypatch.setattr(proof, "cross_checked_tree", briefly)
     bl.solve(models().build_toll(20, 1), method="exact", seed=1, max_solves=85)
-    assert endings == [scip.Ending.TIME_LIMIT]
+    assert statuses == [scip.Termination.TIME_LIMIT]

@@ -10,8 +10,9 @@ import blmodels as bl
 from benchmarks.problems.applications import ROWS
 from benchmarks.problems.families import FAMILIES, Style, build, market, retail
 from benchmarks.structures import marked, reference
-from blsolvers.backends.scip import Ending, Findings
-from blsolvers.single_level.qpcc import bounding
+from blsolvers.backends.scip import Findings
+from blsolvers.exact import bounding
+from blsolvers.problem import Termination
 from models import bilevel, curved_pricing, pricing
 
 
@@ -81,12 +82,12 @@ def test_a_part_that_outlasts_its_share_of_the_time_gets_what_the_others_leave(m
 
     def slow_at_first(formulation, settings, margin, deadline, tick):
         if settings.nodes >= 0:
-            return Findings(Ending.NODE_LIMIT)
+            return Findings(Termination.NODE_LIMIT)
         deadlines.append(deadline)
         return (
             real(formulation, settings, margin, deadline, tick)
             if deadlines[1:]
-            else Findings(Ending.TIME_LIMIT)
+            else Findings(Termination.TIME_LIMIT)
         )
 
     monkeypatch.setattr(bounding, "cross_checked_tree", slow_at_first)

@@ -15,10 +15,10 @@ from benchmarks import claims
 from benchmarks.problems.rational_lp import Row, minimum
 from benchmarks.problems.rational_models import in_pyomo, optimum
 from benchmarks.problems.traits import drawn
-from blsolvers.mixed_integer.form import form_of
-from blsolvers.problem.tasks import LowerBound
+from blsolvers.exact.bounding import Bounding
+from blsolvers.problem.tasks import DualBound
+from blsolvers.reformulations.high_point import form_of
 from blsolvers.runtime import escape, trees
-from blsolvers.single_level.qpcc.bounding import Bounding
 from models import at, bilevel, with_integers
 
 pytestmark = pytest.mark.usefixtures("shared_scip_process")
@@ -129,9 +129,11 @@ def test_trials_refute_a_tree_that_has_lost_points(monkeypatch, most, method):
 def test_trials_refute_a_bound_that_the_first_members_meet(monkeypatch):
     """A start lies near the best point, x = 5, so closely that no other first member beats it."""
     model = bilevel(lambda x, y: (y - 5) ** 2, lambda x, y: (y - x) ** 2, x=(0, 1000))
-    monkeypatch.setattr(Bounding, "relaxed", lambda _: (LowerBound(4.0, 1e-6), None))
-    monkeypatch.setattr("blsolvers.search.auto.DefaultSearch._local_search", _stays)
-    monkeypatch.setattr("blsolvers.search.auto.DefaultSearch._polished", lambda _, member: _given(member))
+    monkeypatch.setattr(Bounding, "relaxed", lambda _: (DualBound(4.0, 1e-6), None))
+    monkeypatch.setattr("blsolvers.heuristics.evolution.DefaultSearch._local_search", _stays)
+    monkeypatch.setattr(
+        "blsolvers.heuristics.evolution.DefaultSearch._polished", lambda _, member: _given(member)
+    )
     result = bl.solve(model, seed=1, start={"x": 7}, max_solves=60)
     assert result.objective < 4
     assert result.gap is None

@@ -9,8 +9,9 @@ import pytest
 import blmodels as bl
 from benchmarks.problems.literature import build as literature_model, grade, problems
 from benchmarks.proofs_random import build, draw, enumerate_vertices, mark
-from blsolvers.backends.scip import Ending, Findings
+from blsolvers.backends.scip import Findings
 from blsolvers.exact import proof
+from blsolvers.problem import Termination
 
 
 @pytest.mark.slow
@@ -64,14 +65,14 @@ def test_a_bound_that_the_search_beats_is_withdrawn(monkeypatch, least_x):
 @pytest.mark.parametrize(
     ("endings", "status"),
     [
-        ([Ending.INFEASIBLE, Ending.FAILED], "not_found"),
-        ([Ending.FAILED, Ending.INFEASIBLE], "not_found"),
-        ([Ending.INFEASIBLE, None], "optimal"),
+        ([Termination.INFEASIBLE, Termination.FAILED], "not_found"),
+        ([Termination.FAILED, Termination.INFEASIBLE], "not_found"),
+        ([Termination.INFEASIBLE, None], "optimal"),
     ],
 )
-def test_one_run_cannot_prove_infeasibility(monkeypatch, endings, status):
-    script = iter(endings)
-    before_scip(monkeypatch, lambda *_: (ending := next(script)) and Findings(ending))
+def test_one_run_cannot_prove_infeasibility(monkeypatch, statuses, status):
+    script = iter(statuses)
+    before_scip(monkeypatch, lambda *_: (status := next(script)) and Findings(status))
     assert bl.solve(tracker(), method="exact", seed=1, max_solves=3).status == status
 
 

@@ -10,7 +10,7 @@ from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Try
+from blsolvers.problem.tasks import Evaluate
 from blsolvers.runtime.evaluator import Evaluator
 from models import alone, bilevel
 
@@ -39,8 +39,8 @@ def test_infeasible_is_not_called_unbounded(whole):
         (lambda y: y[0] ** 2 + y[1] ** 2, lambda y: pyo.exp(-1e4 * (y[0] - 7) ** 2) >= 0.5, "solved"),
     ],
 )
-def test_a_solvers_hint_is_not_the_reply(objective, row, reply):
-    assert bl.respond(alone(objective, [FREE] * 2, [row] if row else [])) == reply
+def test_a_solvers_hint_is_not_the_reply(objective, row, status):
+    assert bl.respond(alone(objective, [FREE] * 2, [row] if row else [])) == status
 
 
 def test_the_leaders_gradient_matches_differences():
@@ -57,9 +57,10 @@ def test_the_leaders_gradient_matches_differences():
     evaluator = Evaluator(translate(levels, "ipopt", leader_box(levels)).problem)
     x = np.array([2.0, 3.0])
     ahead, behind = (
-        [evaluator.run(Try(x + step), Budget()).objective for step in h * np.eye(2)] for h in (1e-4, -1e-4)
+        [evaluator.run(Evaluate(x + step), Budget()).objective for step in h * np.eye(2)]
+        for h in (1e-4, -1e-4)
     )
-    jacobian = evaluator.run(Try(x, derivatives=True), Budget()).jacobian
+    jacobian = evaluator.run(Evaluate(x, derivatives=True), Budget()).jacobian
     assert jacobian[0] == approx((np.array(ahead) - behind) / 2e-4, rel=1e-4)
 
 
@@ -75,10 +76,10 @@ def test_the_search_takes_no_near_tie_that_the_check_refuses(x):
 
 @pytest.mark.parametrize("engine", ["ipopt", "highs"])
 @pytest.mark.parametrize(("x", "reply"), [(3, "solved"), (3.001, "infeasible")])
-def test_a_row_that_the_follower_cannot_influence(engine, x, reply):
+def test_a_row_that_the_follower_cannot_influence(engine, x, status):
     model = bilevel(lambda x, y: x, lambda x, y: y, y=(1, 2), rows=[lambda x, y: x <= 3])
     model.x.value = x
-    assert bl.respond(model, engine=engine) == reply
+    assert bl.respond(model, engine=engine) == status
 
 
 def test_the_search_keeps_to_such_a_row():

@@ -9,7 +9,7 @@ from pytest import approx
 import blmodels as bl
 from benchmarks.problems.rational_models import in_pyomo, optimum
 from benchmarks.problems.traits import drawn
-from blsolvers.followers.interior_point import along_central_path
+from blsolvers.lower_level.interior_point import along_central_path
 from blsolvers.problem import Budget
 from models import course, problem_of
 
@@ -30,7 +30,7 @@ def game(costs, leader, x=(0, 12), y=(0, None), rows=(), limits=()):
     return model
 
 
-def answers(model):
+def responses(model):
     return [player.y.value for player in model.player.values()]
 
 
@@ -47,7 +47,7 @@ def cournot(firms=2, **more):
 def test_a_stackelberg_leader_with_cournot_followers(method, status):
     result = bl.solve(model := cournot(), method=method, seed=1)
     assert (result.status, result.certificate.verdict) == (status, "global")
-    assert [result.objective, model.x.value, *answers(model)] == approx([-12, 6, 2, 2], abs=1e-3)
+    assert [result.objective, model.x.value, *responses(model)] == approx([-12, 6, 2, 2], abs=1e-3)
     assert result.worst_case == result.objective
     assert "solved as a Nash game. It has only one equilibrium." in " ".join(result.notes)
     assert (
@@ -61,7 +61,7 @@ def test_a_stackelberg_leader_with_cournot_followers(method, status):
 def test_forty_firms():
     result = bl.solve(model := cournot(40), seed=1, max_solves=60)
     assert result.objective == approx(-36 / 41)
-    assert answers(model) == approx([6 / 41] * 40, rel=1e-4)
+    assert responses(model) == approx([6 / 41] * 40, rel=1e-4)
 
 
 @settings(max_examples=10)
@@ -86,7 +86,7 @@ def test_random_linear_quadratic_games(seed, count, method):
     result = bl.solve(model, method=method, seed=1)
     assert result.status == ("optimal" if method == "exact" else "feasible")
     assert result.objective == approx(leader(best, base + rate * best), rel=1e-6)
-    assert answers(model) == approx(base + rate * model.x.value, abs=1e-7)
+    assert responses(model) == approx(base + rate * model.x.value, abs=1e-7)
 
 
 @pytest.mark.parametrize("method", ["auto", "exact"])
@@ -96,7 +96,7 @@ def test_the_leader_gets_the_equilibrium_that_it_prefers(method, sign):
     costs = [lambda x, y: (y[0] - 2 * y[1] - x) ** 2, lambda x, y: (y[1] - 2 * y[0]) ** 2]
     model = game(costs, lambda x, y: sign * sum(y) + (x - 0.2) ** 2, x=(0, 0.5), y=(-1, 1))
     result = bl.solve(model, method=method, seed=1)
-    assert [result.objective, *answers(model)] == approx([-2, -sign, -sign], abs=1e-6)
+    assert [result.objective, *responses(model)] == approx([-2, -sign, -sign], abs=1e-6)
     assert result.worst_case is None
     assert "several equilibria" in result.notes[0]
 
@@ -107,7 +107,7 @@ def test_a_shared_constraint_leaves_a_stretch_of_equilibria(method):
     costs = [lambda x, y, i=i: (y[i] - 4) ** 2 for i in range(2)]
     model = game(costs, lambda x, y: (x - 6) ** 2 + y[0], x=(4, 8), rows=[lambda x, y: sum(y) <= x])
     result = bl.solve(model, method=method, seed=1)
-    assert [result.objective, model.x.value, *answers(model)] == approx([1.75, 5.5, 1.5, 4], abs=1e-3)
+    assert [result.objective, model.x.value, *responses(model)] == approx([1.75, 5.5, 1.5, 4], abs=1e-3)
 
 
 @pytest.mark.parametrize(("farms", "unit", "price"), [(2, 1, 30), (2, 1e6, 20), (3, 1, 40), (3, 1e6, 30)])
@@ -119,7 +119,7 @@ def test_a_player_left_no_room_does_not_hide_that_another_would_move(farms, unit
     model.x.value = price
     bl.respond(model)
     assert bl.check(model).ok
-    assert sum(answers(model)) == approx(min(7500, farms / (farms + 1) * (3500 - 80 * price) / 0.15))
+    assert sum(responses(model)) == approx(min(7500, farms / (farms + 1) * (3500 - 80 * price) / 0.15))
 
 
 @settings(max_examples=10)
@@ -141,14 +141,14 @@ def test_a_contest_whose_shares_no_rule_proves_concave():
     costs = [lambda x, y, i=i: y[i] - x * y[i] / sum(y) for i in range(2)]
     model = game(costs, lambda x, y: (x - 4) ** 2 - 4 * sum(y), x=(1, 10), y=(0.01, 10))
     assert bl.solve(model, seed=1, max_solves=400).objective == approx(-9)
-    assert answers(model) == approx([1.25, 1.25], rel=1e-3)
+    assert responses(model) == approx([1.25, 1.25], rel=1e-3)
 
 
 def test_respond_and_check():
     model = cournot()
     model.x.set_value(3)
     assert bl.respond(model) == "solved"
-    assert answers(model) == approx([3, 3])
+    assert responses(model) == approx([3, 3])
     for player in model.player.values():
         player.y.set_value(2.25)  # what a cartel would choose
     certificate = bl.check(model)
@@ -166,7 +166,7 @@ def test_its_single_level_model_has_the_same_optimum():
     single = bl.reformulate(cournot(y=(0, 12), limits=[lambda x, q: x == 3]), "big_m")
     single.cost.expr = single.player[0].y
     pyo.SolverFactory("appsi_highs").solve(single)
-    assert answers(single) == approx([3, 3])
+    assert responses(single) == approx([3, 3])
 
 
 def test_workers_and_a_checkpoint_change_nothing(tmp_path):

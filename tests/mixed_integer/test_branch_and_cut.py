@@ -12,8 +12,8 @@ import blmodels as bl
 from benchmarks import mixed_integer
 from benchmarks.problems.integer_families import clique, knapsack
 from benchmarks.problems.lattices import as_model, disagreement, drawn, enumerated
-from blsolvers.mixed_integer.form import form_of
-from blsolvers.mixed_integer.separation import Separator
+from blsolvers.exact.branch_and_cut.separation import Separator
+from blsolvers.reformulations.high_point import form_of
 from models import bilevel, problem_of, with_integers
 
 pytestmark = pytest.mark.usefixtures("shared_scip_process")
@@ -138,9 +138,9 @@ def test_interdiction_cuts_hold_for_every_choice_and_are_tight_for_their_own(fam
     points = points[(points @ follower.rows.T <= follower.limits).all(axis=1)]
     points = points[np.argsort(points @ follower.costs, kind="stable")]
     best = points[np.unique(points[:, : form.leaders], axis=0, return_index=True)[1]]
-    for answer in best:
-        own, other = game.cut(answer, answer, True), game.cut(rng.random(answer.size), answer, False)
-        assert own.factors @ answer == approx(own.least)
+    for response in best:
+        own, other = game.cut(response, response, True), game.cut(rng.random(response.size), response, False)
+        assert own.factors @ response == approx(own.least)
         assert all((best @ cut.factors >= cut.least - 1e-9).all() for cut in (own, other))
 
 

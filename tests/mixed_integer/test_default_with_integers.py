@@ -9,11 +9,11 @@ import pytest
 import blmodels as bl
 from benchmarks.problems.integer_families import knapsack, shoppers
 from blsolvers.backends import scip
-from blsolvers.followers.engines.highs import HighsEngine
-from blsolvers.mixed_integer import responses
-from blsolvers.mixed_integer.work import Work
+from blsolvers.exact.branch_and_cut import responses
+from blsolvers.exact.branch_and_cut.work import Work
+from blsolvers.heuristics import bounds
+from blsolvers.lower_level.engines.highs import HighsEngine
 from blsolvers.runtime import trees
-from blsolvers.search import bounds
 from models import course
 
 

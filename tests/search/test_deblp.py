@@ -10,10 +10,10 @@ import blmodels as bl
 from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Reply
+from blsolvers.heuristics.deblp import deblp
+from blsolvers.problem import Termination
+from blsolvers.problem.region import Region
 from blsolvers.problem.tasks import Outcome
-from blsolvers.search.deblp import deblp
-from blsolvers.search.region import Region
 from models import bilevel
 
 OPTIMA = {"p1": 81.327869, "p2": -1, "p3": 100, "p4": 17, "p5": 9, "p6": 5, "p7": 0}
@@ -50,7 +50,9 @@ def test_children_are_the_best_plus_a_difference_and_only_better_ones_survive():
     def score(x):
         return np.round(x.sum(axis=-1), 1)  # coarse, so that some children tie with their parents
 
-    parents, *later = generations(bl.DEBLP(6, 0.9, 1.0, 8), lambda x: Outcome(x, Reply.SOLVED, score(x)))
+    parents, *later = generations(
+        bl.DEBLP(6, 0.9, 1.0, 8), lambda x: Outcome(x, Termination.SOLVED, score(x))
+    )
     for children in later:
         assert_are_children(children, parents, parents[score(parents).argmin()])
         parents = np.where((score(children) < score(parents))[:, None], children, parents)
@@ -58,7 +60,7 @@ def test_children_are_the_best_plus_a_difference_and_only_better_ones_survive():
 
 def test_one_coordinate_always_comes_from_the_mutant():
     parents, children = generations(
-        bl.DEBLP(crossover=0, generations=2), lambda x: Outcome(x, Reply.SOLVED, 0.0)
+        bl.DEBLP(crossover=0, generations=2), lambda x: Outcome(x, Termination.SOLVED, 0.0)
     )
     assert ((parents != children).sum(axis=1) == 1).all()
 

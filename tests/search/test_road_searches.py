@@ -14,7 +14,7 @@ from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.assignment import layout
 from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Try
+from blsolvers.problem.tasks import Evaluate
 from blsolvers.runtime import workers
 from blsolvers.runtime.evaluator import Evaluator
 
@@ -37,12 +37,12 @@ def test_a_poor_trial_is_given_up_and_a_good_one_is_not(town):
     evaluator = Evaluator(
         translate(split(design_model(town)), "auto", (np.zeros(3), np.full(3, 10.0))).problem
     )
-    start = evaluator.run(Try(np.zeros(3)), Budget())
-    task = Try(np.full(3, 10.0), (start.answers,))
-    exact, rough = (evaluator.run(one, Budget()) for one in (task, replace(task, bar=start.objective)))
-    assert (rough.trusted, rough.answers, rough.runs) == (False, (), 1)
+    start = evaluator.run(Evaluate(np.zeros(3)), Budget())
+    task = Evaluate(np.full(3, 10.0), (start.responses,))
+    exact, rough = (evaluator.run(one, Budget()) for one in (task, replace(task, cutoff=start.objective)))
+    assert (rough.trusted, rough.responses, rough.runs) == (False, (), 1)
     assert rough.objective - start.objective == approx(exact.objective - start.objective, rel=0.5)
-    good = evaluator.run(replace(task, bar=1.1 * exact.objective), Budget())
+    good = evaluator.run(replace(task, cutoff=1.1 * exact.objective), Budget())
     assert (good.trusted, good.objective) == (True, exact.objective)
 
 

@@ -13,12 +13,12 @@ from blsolvers.backends.milp import solve_milp
 from blsolvers.backends.polynomial import constant
 from blsolvers.backends.scip import Settings, branch_and_bound
 from blsolvers.backends.scip_algebra import Algebra
-from blsolvers.followers.kkt_system import all_duals
-from blsolvers.problem import Answer, Budget, Reply
-from blsolvers.single_level.kkt import KKTConditions, Proposal
-from blsolvers.single_level.kkt_highs import valid_duals
-from blsolvers.single_level.kkt_scip import KKTUnits, write_kkt
-from blsolvers.single_level.penalty_nlp import PenaltyNlp
+from blsolvers.lower_level.kkt_system import all_duals
+from blsolvers.problem import Budget, Response, Termination
+from blsolvers.reformulations.kkt import KKTConditions, Proposal
+from blsolvers.reformulations.kkt_highs import valid_duals
+from blsolvers.reformulations.kkt_scip import KKTUnits, write_kkt
+from blsolvers.reformulations.penalty_nlp import PenaltyNlp
 from models import bilevel
 
 X = np.array([3.0])
@@ -38,16 +38,19 @@ def problem():
 
 
 def test_ipopt(problem):
-    nlp, start = PenaltyNlp(problem), Proposal(X, (Answer(Reply.FAILED, problem.programs[0].initial),))
+    nlp, start = (
+        PenaltyNlp(problem),
+        Proposal(X, (Response(Termination.FAILED, problem.programs[0].initial),)),
+    )
     converged, found = nlp.solve(start, replace(nlp.setting(start, X, X), penalty=1.0), Budget())
     assert converged
-    assert found.answers[0].y == approx(Y)
-    assert all_duals(problem.programs[0], found.answers[0]) == approx(DUALS, abs=1e-6)
+    assert found.responses[0].y == approx(Y)
+    assert all_duals(problem.programs[0], found.responses[0]) == approx(DUALS, abs=1e-6)
 
 
 def test_highs(problem):
     region, scales = valid_duals(
-        KKTConditions(problem.programs[0]), X, Answer(Reply.SOLVED, np.array(Y, float))
+        KKTConditions(problem.programs[0]), X, Response(Termination.SOLVED, np.array(Y, float))
     )
     for sign in (1, -1):  # they are unique
         found = solve_milp(region._replace(costs=np.full(5, float(sign))), Budget())

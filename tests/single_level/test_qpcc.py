@@ -12,13 +12,13 @@ import blmodels as bl
 from benchmarks.problems import families
 from benchmarks.problems.applications import models
 from benchmarks.problems.families import Style, build
-from blsolvers.followers import joint_lp
+from blsolvers.lower_level import joint_lp
 from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Effort, Try
+from blsolvers.problem.tasks import Effort, Evaluate
+from blsolvers.reformulations.qpcc import sampling
+from blsolvers.reformulations.qpcc.reformulation import Reformulation
+from blsolvers.reformulations.qpcc.vertices import vertex_bounds
 from blsolvers.runtime.evaluator import Evaluator
-from blsolvers.single_level.qpcc import sampling
-from blsolvers.single_level.qpcc.reformulation import Reformulation
-from blsolvers.single_level.qpcc.vertices import vertex_bounds
 from models import bilevel, course, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the evaluator is what silences NumPy
@@ -38,15 +38,15 @@ def test_the_form_holds_at_a_response_and_has_its_objective(family, seed):
         problem_of(build(family, seed, Style(seed, 2, varied=True)), "ipopt"), coefficients=None
     )
     ours, theirs = (
-        Evaluator(one).run(Try(x, effort=Effort.ONE_SOLVE), Budget()) for one in (problem, on_ipopt)
+        Evaluator(one).run(Evaluate(x, effort=Effort.ONE_SOLVE), Budget()) for one in (problem, on_ipopt)
     )
-    assert ours.reply == theirs.reply
-    if ours.answered:
-        assert [one.objective for one in ours.answers] == approx(
-            [one.objective for one in theirs.answers], 1e-6, 1e-7
+    assert ours.status == theirs.status
+    if ours.responded:
+        assert [one.objective for one in ours.responses] == approx(
+            [one.objective for one in theirs.responses], 1e-6, 1e-7
         )
         reformulation = Reformulation(problem)
-        form, point = reformulation.form, reformulation.point(x, ours.answers)
+        form, point = reformulation.form, reformulation.point(x, ours.responses)
         rows, is_followers = form.matrix @ point, form.rows.block >= 0
         assert np.clip(rows, form.rows.lower, form.rows.upper)[is_followers] == approx(
             rows[is_followers], abs=1e-7

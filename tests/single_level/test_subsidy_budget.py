@@ -9,9 +9,9 @@ import pytest
 import blmodels as bl
 from blsolvers.problem import Budget
 from blsolvers.problem.tasks import Polish
+from blsolvers.reformulations.qpcc import tasks
+from blsolvers.reformulations.qpcc.reformulation import Reformulation
 from blsolvers.runtime.evaluator import Evaluator
-from blsolvers.single_level.qpcc import tasks
-from blsolvers.single_level.qpcc.reformulation import Reformulation
 from models import problem_of
 
 CROPS, FARMS, BUDGET = range(3), range(6), 9_000

@@ -12,7 +12,7 @@ from blmodels.traffic.results.dat import network_as_dat
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Try
+from blsolvers.problem.tasks import Evaluate
 from blsolvers.runtime.evaluator import Evaluator
 from road_samples import contents
 from traffic.studies import Study
@@ -20,7 +20,7 @@ from traffic.studies import Study
 seeds = st.integers(0, 10**6)
 
 
-def answered(seed, engine):
+def responded(seed, engine):
     study = Study.draw(seed)
     model = study.model(seed)
     model.aim = pyo.Objective(expr=model.drivers.total_time)
@@ -32,7 +32,7 @@ def answered(seed, engine):
 @settings(max_examples=40)
 @given(seeds)
 def test_the_answer_is_an_equilibrium_and_passes_the_check(engine, seed):
-    study, model = answered(seed, engine)
+    study, model = responded(seed, engine)
     study.assert_equilibrium(model)
     drivers, certificate = model.drivers, bl.check(model)
     assert certificate.verdict == "global", certificate.reasons
@@ -46,7 +46,7 @@ def test_the_answer_is_an_equilibrium_and_passes_the_check(engine, seed):
 @settings(max_examples=40)
 @given(seeds, st.integers(0, 3))
 def test_the_answer_to_another_plan_fails_the_check(seed, changed):
-    _, model = answered(seed, "paths")
+    _, model = responded(seed, "paths")
     held = [(one, one.value) for one in split(model).followers[0].decided]
     model.x[changed].value += 0.5
     bl.respond(model, engine="paths")
@@ -70,21 +70,21 @@ def test_gradients_match_differences(seed):
     evaluator = Evaluator(translate(split(model), "paths", (0 * x, 0 * x + 3)).problem)
 
     def at(point):
-        outcome = evaluator.run(Try(point), Budget())
+        outcome = evaluator.run(Evaluate(point), Budget())
         return np.r_[outcome.objective, outcome.rows]
 
     step = 1e-4 * np.r_[np.random.default_rng(seed).normal(size=4), 0]
     ahead, here, behind = at(x + step), at(x), at(x - step)
     noise = 1e-8 * (abs(here) + abs(here).max() * 0.1)
     assume((abs(ahead - 2 * here + behind) <= 2e-3 * abs(ahead - behind) + noise).all())  # not at a kink
-    exact = evaluator.run(Try(x, derivatives=True), Budget()).jacobian @ step
+    exact = evaluator.run(Evaluate(x, derivatives=True), Budget()).jacobian @ step
     assert (abs(exact - (ahead - behind) / 2) <= 2e-3 * abs(exact) + noise).all()
 
 
 @settings(max_examples=30)
 @given(seeds)
 def test_the_objective_is_the_integral_of_the_times(seed):
-    _, model = answered(seed, "paths")
+    _, model = responded(seed, "paths")
     drivers = model.drivers
     for link, flow in drivers.flow.items():
         flow.value += 0.1

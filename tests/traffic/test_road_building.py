@@ -17,7 +17,7 @@ from blmodels.translate.bounded import why_not_bounded
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Try
+from blsolvers.problem.tasks import Evaluate
 from blsolvers.runtime.evaluator import Evaluator
 from traffic.studies import Study
 
@@ -90,7 +90,7 @@ def enumerated(model):
     box = np.array([one.bounds for one in levels.leader.variables], dtype=float).T
     evaluator = Evaluator(translate(levels, "paths", tuple(box)).problem)
     points = itertools.product(*(np.arange(low, high + 1) for low, high in box.T))
-    return levels.leader.sign * min(evaluator.run(Try(np.array(x)), Budget()).bar for x in points)
+    return levels.leader.sign * min(evaluator.run(Evaluate(np.array(x)), Budget()).bar for x in points)
 
 
 def random_design(seed):
@@ -129,7 +129,7 @@ def test_the_tree_alone_agrees_with_enumeration(seed):
     assume(not why_not_bounded(split(model)))
     best = enumerated(model)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("blsolvers.search.opening.search_by_fit", no_search)
+        patch.setattr("blsolvers.heuristics.opening.search_by_fit", no_search)
         result = bl.solve(model, method="exact", seed=seed)
     assert (result.status, result.objective) == (
         ("infeasible", None) if math.isinf(best) else ("optimal", approx(best, rel=2e-6))

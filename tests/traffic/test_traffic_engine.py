@@ -13,8 +13,8 @@ from blmodels.traffic.changes import drivers_problem
 from blmodels.traffic.translation import equilibrium_engine
 from blmodels.translate.translator import Translator
 from blsolvers.assignment.routes import Routes
-from blsolvers.followers.traffic.engine import paths_of
-from blsolvers.problem import Budget, Reply
+from blsolvers.lower_level.traffic.engine import paths_of
+from blsolvers.problem import Budget, Termination
 
 
 def design_engine(name, engine="ipopt"):
@@ -35,13 +35,16 @@ def test_gradient_matches_finite_differences(name):
     )
     engine = equilibrium_engine(model.drivers, drivers_problem(model.drivers), [], Translator(x), name)
     point, weights = np.array([1.1, 0.7, 2.3]), np.random.default_rng(1).normal(size=(2, 76))
-    answer = engine.solve(point, None, Budget())
+    response = engine.solve(point, None, Budget())
     differences = [
         weights
-        @ (engine.solve(point + step, answer, Budget()).y - engine.solve(point - step, answer, Budget()).y)
+        @ (
+            engine.solve(point + step, response, Budget()).y
+            - engine.solve(point - step, response, Budget()).y
+        )
         for step in 1e-3 * np.eye(3)
     ]
-    assert engine.pull_back(point, answer, weights) == approx(np.transpose(differences) / 2e-3, rel=2e-3)
+    assert engine.vjp(point, response, weights) == approx(np.transpose(differences) / 2e-3, rel=2e-3)
 
 
 def test_an_answer_depends_on_the_arguments_alone():
@@ -57,15 +60,15 @@ def test_an_answer_depends_on_the_arguments_alone():
 
 
 def test_ipopt_is_silent_and_leaves_no_flow_on_dear_paths(capfd):
-    answer = design_engine("design-sioux-falls").solve(np.full(10, 3.0), None, Budget())
-    routes = Routes.unpack(paths_of(answer))
-    assert routes.totals(answer.state["link_cost"]) == approx(answer.duals[routes.pair], rel=1e-6)
+    response = design_engine("design-sioux-falls").solve(np.full(10, 3.0), None, Budget())
+    routes = Routes.unpack(paths_of(response))
+    assert routes.totals(response.state["link_cost"]) == approx(response.duals[routes.pair], rel=1e-6)
     assert capfd.readouterr() == ("", "")
 
 
 @pytest.mark.parametrize("toll", [-100.0, np.nan])
 def test_an_impossible_toll_is_a_failed_reply(toll):
-    assert design_engine("toll-7-link").solve(np.full(7, toll), None, Budget()).reply is Reply.FAILED
+    assert design_engine("toll-7-link").solve(np.full(7, toll), None, Budget()).status is Termination.FAILED
 
 
 def test_marginal_cost_tolls_are_guessed_in_one_run():

@@ -13,7 +13,8 @@ from contextlib import suppress
 from blmodels.display.text import counted, quoted, suggestion
 from blmodels.io.faults import Fault, Faults, Place, Source, given_twice
 from blmodels.io.values import read_number
-from blsolvers.backends.highs_files import INFINITE, SMALLEST_ENTRY
+from blsolvers.backends.highs_files import SMALLEST_ENTRY
+from blsolvers.problem.infinity import INFINITY
 
 SENSES = dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False) | dict.fromkeys(
     ("MAX", "MAXIMIZE", "MAXIMISE"), True
@@ -163,9 +164,9 @@ class Vetting:
             number = float(read_number(word))
         except ValueError as error:
             raise Fault(self._place, str(error)) from None
-        if abs(number) >= INFINITE and not may_be_infinite:
-            raise Fault(self._place, f"{quoted(word)} counts as infinite. Keep it below {INFINITE:g}.")
-        return number if abs(number) < INFINITE else math.copysign(math.inf, number)
+        if abs(number) >= INFINITY and not may_be_infinite:
+            raise Fault(self._place, f"{quoted(word)} counts as infinite. Keep it below {INFINITY:g}.")
+        return number if abs(number) < INFINITY else math.copysign(math.inf, number)
 
     def _pairs(self, words: list[str], may_be_infinite: bool) -> list[tuple[str, float]]:
         for row in words[::2]:

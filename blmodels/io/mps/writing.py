@@ -16,8 +16,9 @@ from blmodels.io.mps.vetting import NEGATED
 from blmodels.model.expressions import Expression
 from blmodels.model.levels import Level, Levels
 from blmodels.model.rows import box_of, integrality, limits
-from blsolvers.backends.highs_files import INFINITE, SMALLEST_ENTRY, LinearProgram
+from blsolvers.backends.highs_files import SMALLEST_ENTRY, LinearProgram
 from blsolvers.problem import Bounds
+from blsolvers.problem.infinity import INFINITY
 
 _LONGEST_NAME = 150
 _ONLY_LINEAR = "An MPS file holds only a model that is linear in both levels' variables together."
@@ -70,7 +71,7 @@ def _coefficients(
                 f"{owner.name} is not linear. {_ONLY_LINEAR} Linearise it, or write an .nl file."
             )
         for factor in form.linear_coefs:
-            if factor and not smallest < abs(factor) < INFINITE:
+            if factor and not smallest < abs(factor) < INFINITY:
                 raise ModelError(
                     f"{owner.name} has the factor {factor:g}, which MPS readers lose. Rescale it."
                 )

@@ -20,7 +20,7 @@ from blmodels.result import Status
 from blmodels.translate.levels import split
 from blsolvers.problem import Floats
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.runtime.record import Record
+from blsolvers.runtime.state import Record
 from blsolvers.runtime.workers import Team
 
 _AUGMENTATION = 1e-4  # the weight of the other objectives, which rules out weakly dominated answers

@@ -14,7 +14,7 @@ def check_feasibility(flows: Flows, findings: Findings) -> None:
         _check_nodes(load, findings)
     if flows.block.network.classes:
         _check_sum(flows, findings)
-    allowances = abs(flows.limit_slopes()) @ flows.total.allowed
+    allowances = abs(flows.limit_jacobian()) @ flows.total.allowed
     for limit, excess, allowed in zip(flows.problem.limits, flows.limit_excess(), allowances, strict=True):
         over = {"<=": max(excess, 0), ">=": max(-excess, 0), "==": abs(excess)}[limit.sense]
         residual = Residual(limit.name, "feasibility", float(over), float(allowed))

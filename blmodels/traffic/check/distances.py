@@ -91,18 +91,18 @@ def node_balance(graph: RoadGraph, row: Ints, link: Ints, origins: Ints) -> tupl
 
 
 def find_multipliers(
-    graph: RoadGraph, gradient: Floats, slopes: Floats, room: Floats, senses: list[str]
+    graph: RoadGraph, gradient: Floats, jacobian: Floats, room: Floats, senses: list[str]
 ) -> Floats | None:
     """The limits' multipliers that leave the least gap: the duals of the problem linearised at the flows.
 
-    Limit `i` holds `slopes[i] @ flow` within `room[i]`, a range. None if no routing of the trips can.
+    Limit `i` holds `derivatives[i] @ flow` within `room[i]`, a range. None if no routing of the trips can.
     """
     origins = np.unique(graph.origin)
     row, link = np.nonzero([open_from(graph, origin) for origin in origins])
     balance, due = node_balance(graph, row, link, origins)
     least = np.where([sense == "<=" for sense in senses], -np.inf, room[:, 0])
     most = np.where([sense == ">=" for sense in senses], np.inf, room[:, 1])
-    rows = sparse.vstack([sparse.csc_array(slopes)[:, link], balance])
+    rows = sparse.vstack([sparse.csc_array(jacobian)[:, link], balance])
     bounds = Bounds(np.zeros(link.size), np.full(link.size, np.inf), np.r_[least, due], np.r_[most, due])
     found = solve_milp(Milp.linear(gradient[link], rows, bounds), Budget())
     if not found.solved:

@@ -12,7 +12,7 @@ from pyomo.core.base.component_namer import name_repr
 from blmodels.certify.evaluation import Evaluation
 from blmodels.errors import ModelError
 from blmodels.model.expressions import Expression
-from blmodels.traffic.block import UserEquilibriumData, class_tolls, flow_variables, plan_of_nothing
+from blmodels.traffic.block import UserEquilibriumData, class_tolls, do_nothing_scheme, flow_variables
 from blmodels.traffic.changes import DriversProblem, drivers_problem
 from blmodels.traffic.controls import require_leader_controls
 from blmodels.traffic.powers import PowerSum, expand_in_powers
@@ -108,7 +108,7 @@ class Flows:
     def _beckmann(self) -> Evaluation:
         return Evaluation([self.problem.objective.expr], flow_variables(self.block))
 
-    def limit_slopes(self, flow: Floats | None = None) -> Floats:
+    def limit_jacobian(self, flow: Floats | None = None) -> Floats:
         flow = self.total.flow if flow is None else flow
         return np.array([body.gradient(flow) for body in self.bodies]).reshape(-1, len(flow))
 
@@ -135,7 +135,7 @@ def _demand(block: UserEquilibriumData) -> Floats:
 
 
 def _open_links(block: UserEquilibriumData, tolerance: float) -> Flags:
-    is_open, built = plan_of_nothing(block).is_open, block._own("built")
+    is_open, built = do_nothing_scheme(block).is_open, block._own("built")
     for i, link in enumerate(block.network.links if built else ()):
         if link in built:
             amount = finite_value(built[link])

@@ -68,10 +68,10 @@ def _trial_multipliers(flows: Flows) -> Iterator[Floats]:
         wrong = [sense == (">=" if price > 0 else "<=") for sense, price in zip(senses, prices, strict=True)]
         yield np.where(wrong, 0.0, prices)
     if limits:
-        slopes, total = flows.limit_slopes(), flows.total
-        bound, slack = slopes @ total.flow - flows.limit_excess(), abs(slopes) @ total.allowed
+        jacobian, total = flows.limit_jacobian(), flows.total
+        bound, slack = jacobian @ total.flow - flows.limit_excess(), abs(jacobian) @ total.allowed
         room = np.column_stack([bound - slack, bound + slack])
-        found = find_multipliers(total.graph, flows.link_costs(total.flow)[0], slopes, room, senses)
+        found = find_multipliers(total.graph, flows.link_costs(total.flow)[0], jacobian, room, senses)
         if found is not None:
             yield found
 
@@ -79,10 +79,10 @@ def _trial_multipliers(flows: Flows) -> Iterator[Floats]:
 def _check_optimality(
     flows: Flows, multipliers: Floats, seen: Mapping[int, VarData], tolerance: float
 ) -> FollowerCheck:
-    graph, flow, slopes = flows.block.network.graph, flows.total.flow, flows.limit_slopes()
+    graph, flow, jacobian = flows.block.network.graph, flows.total.flow, flows.limit_jacobian()
     gradient, pce = flows.link_costs(flow), graph.classes.pce
     distances = [
-        find_distances(load.graph, own + multipliers @ slopes)
+        find_distances(load.graph, own + multipliers @ jacobian)
         for load, own in zip(flows.classes, gradient, strict=True)
     ]
     each = list(zip(flows.classes, distances, strict=True))
@@ -91,12 +91,12 @@ def _check_optimality(
 
     # Imprecise flows excuse only the change they make in congestion. Long free-flow times excuse nothing.
     nudged = (1 + _NUDGE) * flow
-    rise = flows.link_costs(nudged)[0] - gradient[0] + multipliers @ (flows.limit_slopes(nudged) - slopes)
+    rise = flows.link_costs(nudged)[0] - gradient[0] + multipliers @ (flows.limit_jacobian(nudged) - jacobian)
     solved_gap = min(tolerance, _SOLVED_GAP)
     allowed = float(tolerance * abs(rise) @ flow / _NUDGE + solved_gap * paid)
 
     findings = Findings()
-    unused = np.maximum(abs(flows.limit_excess()) - abs(slopes) @ flows.total.allowed, 0) * abs(multipliers)
+    unused = np.maximum(abs(flows.limit_excess()) - abs(jacobian) @ flows.total.allowed, 0) * abs(multipliers)
     for limit, waste in zip(flows.problem.limits, unused.tolist(), strict=True):
         residual = Residual(limit.name, "complementarity", waste, allowed)
         findings.add(residual, f"The flows keep further inside {limit.name} than is best for the drivers.")

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blmodels.display.tables import Table
-from blmodels.traffic.baselines import do_nothing, present_plan
-from blmodels.traffic.block import UserEquilibriumData, controls, plan_of_nothing
+from blmodels.traffic.baselines import do_nothing, present_scheme
+from blmodels.traffic.block import UserEquilibriumData, controls, do_nothing_scheme
 from blmodels.traffic.network import Network
 from blmodels.traffic.parts import Label
-from blsolvers.assignment.graph import Plan
+from blsolvers.assignment.graph import Scheme
 from blsolvers.backends.threads import one_thread
 from blsolvers.problem import Budget, Flags, Floats, Ints, OutOfTime
 from blsolvers.problem.interrupts import remembering_interrupts
@@ -58,20 +58,20 @@ def link_loads(block: UserEquilibriumData, engine: str, seconds: float) -> LinkL
     """The block's current values, and an equilibrium solved without them. The block is left as it is."""
     network = block.network
     flow = np.array([variable.value for variable in block.flow.values()], dtype=float)
-    plan, nothing = present_plan(block), plan_of_nothing(block)
-    after = None if np.isnan(flow).any() else _load(network, flow, plan)
+    scheme, nothing = present_scheme(block), do_nothing_scheme(block)
+    after = None if np.isnan(flow).any() else _load(network, flow, scheme)
     before, needs_before, is_late = None, after is None or bool(controls(block)), True
     if needs_before:
         with one_thread(), remembering_interrupts(), suppress(OutOfTime):
             plain, is_late = do_nothing(block, engine, Budget(deadline=time.monotonic() + seconds)), False
             before = _load(network, plain.flow, nothing) if plain.converged else None
-    toll = np.take_along_axis(plan.toll, abs(plan.toll).argmax(axis=0)[None], axis=0)[0]
+    toll = np.take_along_axis(scheme.toll, abs(scheme.toll).argmax(axis=0)[None], axis=0)[0]
     class_flow = np.array([one.value for one in block._own("class_flow").values()], dtype=float)
     by_class = dict(
-        zip(network.classes, zip(plan.toll, class_flow.reshape(-1, len(flow)), strict=False), strict=False)
+        zip(network.classes, zip(scheme.toll, class_flow.reshape(-1, len(flow)), strict=False), strict=False)
     )
-    is_built = plan.is_open & ~nothing.is_open
-    return LinkLoads(network, toll, plan.added, is_built, by_class, before, after, needs_before and is_late)
+    is_built = scheme.is_open & ~nothing.is_open
+    return LinkLoads(network, toll, scheme.added, is_built, by_class, before, after, needs_before and is_late)
 
 
 def link_tables(loads: LinkLoads) -> list[Table]:
@@ -121,11 +121,11 @@ def _decimals(column: Floats) -> int:
     return int(np.clip(2 - np.floor(np.log10(top)), 0, 12))
 
 
-def _load(network: Network, flow: Floats, plan: Plan) -> Load:
-    capacity = network.graph.capacity + plan.added
-    can_congest = (network.graph.delay > 0) & (capacity > 0) & plan.is_open
+def _load(network: Network, flow: Floats, scheme: Scheme) -> Load:
+    capacity = network.graph.capacity + scheme.added
+    can_congest = (network.graph.delay > 0) & (capacity > 0) & scheme.is_open
     ratio = np.divide(flow, capacity, out=np.full(len(flow), np.nan), where=can_congest)
-    return Load(flow, ratio, plan.is_open)
+    return Load(flow, ratio, scheme.is_open)
 
 
 def _is_set(amounts: Floats) -> Flags:

@@ -54,9 +54,9 @@ def cost_matrices(traffic: Traffic) -> dict[str, Floats]:
 
 def _skim(traffic: Traffic, kind: int, ends: Ints) -> Floats:
     """`ends` are sorted."""
-    graph, plan = traffic.network.graph, traffic.plan
-    money = plan.toll[kind] / graph.classes.value_of_time[kind]
+    graph, scheme = traffic.network.graph, traffic.scheme
+    money = scheme.toll[kind] / graph.classes.value_of_time[kind]
     cost = traffic.time + graph.fixed_cost + graph.classes.extra_cost[kind] + money
-    roads, step = graph.roads_of(kind, plan.is_open), max(_DISTANCES_AT_ONCE // len(graph.through), 1)
+    roads, step = graph.roads_of(kind, scheme.is_open), max(_DISTANCES_AT_ONCE // len(graph.through), 1)
     batches = (replace(roads, origin=ends[first : first + step]) for first in range(0, len(ends), step))
     return np.vstack([find_distances(batch, cost).table[:, ends] for batch in batches])

@@ -1,7 +1,7 @@
 """Derivatives of an equilibrium with respect to tolls, added capacity and trips. Nothing here needs Numba.
 
 Let the columns of D span the ways of moving trips between used paths, and in and out of travelling, and let
-S hold the curves' slopes. Used paths stay equally dear, so a small rise c in costs moves the flows by
+S hold the curves' derivatives. Used paths stay equally dear, so a small rise c in costs moves the flows by
 -D (D'SD)^-1 D'c. That map is symmetric, so one solve gives a weighted sum's derivative with respect to all.
 """
 
@@ -34,20 +34,20 @@ class Weights(NamedTuple):
     pair_cost: Floats  # of the pairs that are `priced`
 
 
-class Slopes(NamedTuple):
+class Gradients(NamedTuple):
     toll: Floats  # by class and then link
     added: Floats
     demand: Floats  # of the pairs that are `moved`
 
 
-def pull_back(
+def vjp(
     costs: Costs, paths: PathFlows, flow: Floats, weights: Weights, priced: Ints, moved: Ints
-) -> Slopes:
+) -> Gradients:
     """At the equilibrium that has these paths and link flows.
 
     The set of used paths is held fixed, so at a kink this is the derivative on one side.
     """
-    graph, demand, classes = costs.graph, costs.plan.demand, costs.graph.class_count
+    graph, demand, classes = costs.graph, costs.scheme.demand, costs.graph.class_count
     links, sums, routes = len(flow), len(weights.class_flow), Incidence(costs, paths)
     pce, elastic = graph.classes.pce[graph.pair_class], np.flatnonzero(graph.is_elastic)
     slope = costs.curves.at(np.append(flow, pce * routes.trips)[: len(costs.table)]).slope
@@ -72,19 +72,19 @@ def pull_back(
     swap_gains[of_demand] += weights.trips[:, is_travelled].T
     own_slope[of_demand] = slope[links + responding]
     shifts = _shifts(on_roads, road_slope, own_slope, swap_gains)
-    response = (by_class.T @ shifts).T
+    flow_change = (by_class.T @ shifts).T
 
-    by_cost, by_demand = along - response, np.zeros((sums, len(moved)))
+    by_cost, by_demand = along - flow_change, np.zeros((sums, len(moved)))
     if len(moved):
         # A fixed trip more takes the busiest route, and makes others wait. An elastic one is worth more.
-        net = gains - np.tile(road_slope * over_classes(response), classes)
+        net = gains - np.tile(road_slope * over_classes(flow_change), classes)
         by_demand = (routes.of_busiest(moved) @ net.T).T * np.where(graph.is_elastic, 0.0, pce)[moved]
         _, places, own = np.intersect1d(moved, responding, return_indices=True)
         by_demand[:, places] = shifts[of_demand][own].T * (
             costs.curves.delay[links + moved[places]] / demand[moved[places]]
         )
-    by_added = -over_classes(by_cost) * relief(graph, costs.plan.added, flow, road_slope)
-    return Slopes(by_cost / np.repeat(graph.classes.value_of_time, links), by_added, by_demand)
+    by_added = -over_classes(by_cost) * relief(graph, costs.scheme.added, flow, road_slope)
+    return Gradients(by_cost / np.repeat(graph.classes.value_of_time, links), by_added, by_demand)
 
 
 def _swaps(routes: Incidence, responding: Ints) -> Matrix:

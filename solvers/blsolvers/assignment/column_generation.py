@@ -7,23 +7,23 @@ from dataclasses import replace
 import numpy as np
 
 from blsolvers.assignment.costs import Costs
-from blsolvers.assignment.graph import Equilibrium, Plan, RoadGraph, Watch, no_equilibrium
+from blsolvers.assignment.graph import Equilibrium, RoadGraph, Scheme, Watch, no_equilibrium
 from blsolvers.assignment.path_flows import PathFlows
 from blsolvers.assignment.restricted import Choices, Master, as_one_class
 from blsolvers.assignment.restricted_ipopt import solve_with_ipopt
 from blsolvers.assignment.routes import Router, Routes, Trees, router_for
 from blsolvers.problem import Budget, Floats, finite
 from blsolvers.problem.arrays import totals
+from blsolvers.problem.tolerances import NOISE
 
 _MOST_ROUNDS = 200
 _MOST_IDLE_ROUNDS = 4  # rounds that lower neither the objective nor the gap
-_ROUNDING = 1e-13  # relative; a route cheaper by less is a known one with its costs added in another order
 _TRACE = 1e-4  # a larger share is real flow, whatever it costs
 
 
 def assign(
     graph: RoadGraph,
-    plan: Plan,
+    scheme: Scheme,
     start: PathFlows | None,
     gap: float,
     budget: Budget,
@@ -31,7 +31,7 @@ def assign(
     master: Master = solve_with_ipopt,
 ) -> Equilibrium:
     """An Assigner. The gap is measured on the whole network, so `master` is never taken at its word."""
-    if not (costs := Costs(graph, plan)).are_valid:
+    if not (costs := Costs(graph, scheme)).are_valid:
         return no_equilibrium(graph)
     router, pairs, pce = router_for(graph), len(graph.demand), graph.classes.pce
     routes = _first_routes(costs, start, router)
@@ -69,8 +69,8 @@ def assign(
 
 
 def _first_routes(costs: Costs, start: PathFlows | None, router: Router) -> Routes:
-    """Those of the start that are open, with the plan's trips; and for other pairs the best at no flow."""
-    graph, demand = costs.graph, costs.plan.demand
+    """Those of the start that are open, with the scheme's trips; and for other pairs the best at no flow."""
+    graph, demand = costs.graph, costs.scheme.demand
     routes = Routes.none() if start is None else Routes.unpack(start)
     is_open = np.isfinite(routes.by_class(graph).totals(costs.constant.ravel()))
     if not (is_kept := is_open & (routes.flow > 0)).all():
@@ -86,7 +86,7 @@ def _first_routes(costs: Costs, start: PathFlows | None, router: Router) -> Rout
 
 
 def _balanced(routes: Routes, costs: Costs, master: Master, paid: float, budget: Budget) -> Routes:
-    graph, demand = costs.graph, costs.plan.demand
+    graph, demand = costs.graph, costs.scheme.demand
     if not demand.all():
         routes = routes.take(np.flatnonzero(demand[routes.pair] > 0))
     wide, link_costs, is_given = as_one_class(routes, costs)
@@ -101,7 +101,7 @@ def _balanced(routes: Routes, costs: Costs, master: Master, paid: float, budget:
 
 def with_cheaper_routes(routes: Routes, graph: RoadGraph, cost: Floats, trees: Trees) -> Routes:
     known = routes.least_per_pair(routes.by_class(graph).totals(cost.ravel()), len(graph.demand))
-    pairs = np.flatnonzero(trees.pair_cost < known - _ROUNDING * abs(finite(known)))
+    pairs = np.flatnonzero(trees.pair_cost < known - NOISE * abs(finite(known)))
     return routes.joined(router_for(graph).trace(trees, pairs, np.zeros(len(pairs))))
 
 

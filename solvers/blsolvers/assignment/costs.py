@@ -1,4 +1,4 @@
-"""What drivers pay on a graph under one plan, how many travel, and how far flows are from equilibrium."""
+"""What drivers pay on a graph under one scheme, how many travel, and how far flows are from equilibrium."""
 
 import math
 from functools import cached_property, lru_cache
@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from blsolvers.assignment.curves import Curves, demand_curves, road_curves
-from blsolvers.assignment.graph import Plan, RoadGraph
+from blsolvers.assignment.graph import RoadGraph, Scheme
 from blsolvers.problem import Floats, Ints, finite
 
 Keys = NDArray[np.uint64]
@@ -19,21 +19,21 @@ class Costs:
     """A class pays `constant[class, link]`, which is infinite where it may not go, and the link's wait."""
 
     @np.errstate(all="ignore")
-    def __init__(self, graph: RoadGraph, plan: Plan) -> None:
-        self.graph, self.plan, classes = graph, plan, graph.classes
-        usual = np.where(plan.is_open, graph.free_time + graph.fixed_cost, np.inf)
-        self.constant = usual + classes.extra_cost + plan.toll / classes.value_of_time[:, None]
+    def __init__(self, graph: RoadGraph, scheme: Scheme) -> None:
+        self.graph, self.scheme, classes = graph, scheme, graph.classes
+        usual = np.where(scheme.is_open, graph.free_time + graph.fixed_cost, np.inf)
+        self.constant = usual + classes.extra_cost + scheme.toll / classes.value_of_time[:, None]
         # Each link's curve; then each pair's, if any is elastic.
-        self.table = road_curves(graph, plan.added) if plan.added.any() else _usual_curves(graph)
+        self.table = road_curves(graph, scheme.added) if scheme.added.any() else _usual_curves(graph)
         if graph.slope is not None:
-            self.table = np.concatenate([self.table, demand_curves(graph, plan.demand)])
+            self.table = np.concatenate([self.table, demand_curves(graph, scheme.demand)])
         self.curves = Curves(*self.table.T)
         self.waits = self.curves.on(slice(len(usual))) if graph.slope is not None else self.curves
 
     @property
     def are_valid(self) -> bool:
         """False if a cost is negative or undefined, a capacity is gone, or trips are negative."""
-        signed = (self.constant, self.curves.rate, self.plan.demand)
+        signed = (self.constant, self.curves.rate, self.scheme.demand)
         return all(part.min(initial=0) >= 0 for part in signed) and math.isfinite(self.table.sum())
 
     @cached_property
@@ -58,7 +58,7 @@ class Costs:
         return float(constant + self.curves.at(self.flow_of(class_flow, trips)).integral.sum())
 
     def trips_at(self, pair_cost: Floats) -> Floats:
-        graph, demand = self.graph, self.plan.demand
+        graph, demand = self.graph, self.scheme.demand
         if graph.slope is None or graph.decay is None:
             return demand
         cost = finite(pair_cost)
@@ -75,7 +75,7 @@ class Costs:
         if self.graph.slope is None:
             return gap
         misplaced = abs(trips - self.trips_at(pair_cost)).sum()
-        return gap + float(misplaced and misplaced / (trips.sum() + _LEAST_TRIPS * self.plan.demand.sum()))
+        return gap + float(misplaced and misplaced / (trips.sum() + _LEAST_TRIPS * self.scheme.demand.sum()))
 
 
 _curves: WeakKeyDictionary[RoadGraph, Floats] = WeakKeyDictionary()

@@ -91,7 +91,7 @@ class Forest:
         sector, costs, graph = self._sector, self._costs, self._costs.graph
         fields, self._members, self._room = collect_swaps(
             sector.tree_pairs, sector.tree_class, self._arrays, self._path_key, costs.constant,
-            graph.classes.pce, graph.is_elastic[sector.pairs], costs.plan.demand[sector.pairs],
+            graph.classes.pce, graph.is_elastic[sector.pairs], costs.scheme.demand[sector.pairs],
             due[sector.pairs], len(graph.tail) + sector.pairs.start,
         )  # fmt: skip
         return Swaps(*fields)

@@ -108,7 +108,7 @@ class RoadGraph:
         return np.flatnonzero(is_border)
 
 
-class Plan(NamedTuple):
+class Scheme(NamedTuple):
     """All that the leader can change."""
 
     toll: Floats  # per class and link
@@ -117,7 +117,7 @@ class Plan(NamedTuple):
     demand: Floats
 
     @classmethod
-    def nothing(cls, graph: RoadGraph) -> "Plan":
+    def nothing(cls, graph: RoadGraph) -> "Scheme":
         links = len(graph.tail)
         return cls(np.zeros((graph.class_count, links)), np.zeros(links), np.ones(links, bool), graph.demand)
 
@@ -147,7 +147,7 @@ class Assigner(Protocol):
     def __call__(
         self,
         graph: RoadGraph,
-        plan: Plan,
+        scheme: Scheme,
         start: PathFlows | None,
         gap: float,
         budget: Budget,

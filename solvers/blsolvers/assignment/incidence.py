@@ -23,7 +23,7 @@ def keys_as_floats(keys: Keys) -> Floats:
 class Incidence:
     def __init__(self, costs: Costs, paths: PathFlows) -> None:
         self._costs, self._paths, self.pair = costs, paths, paths.pair
-        self.trips = totals(self.pair, paths.flow, len(costs.plan.demand))
+        self.trips = totals(self.pair, paths.flow, len(costs.scheme.demand))
 
     @cached_property
     def is_used(self) -> Flags:
@@ -31,7 +31,7 @@ class Incidence:
         costs, size = self._costs, self.trips
         if costs.graph.slope is not None:
             size = np.where(
-                costs.curves.shape[len(costs.graph.tail) :] == Shape.LINE, costs.plan.demand, size
+                costs.curves.shape[len(costs.graph.tail) :] == Shape.LINE, costs.scheme.demand, size
             )
         return self._paths.flow > _USED_SHARE * size[self.pair]
 

@@ -27,7 +27,7 @@ def measured(costs: Costs, class_flow: Floats, trips: Floats) -> dict[str, float
     graph, (_, value, pce, extra_cost) = costs.graph, costs.graph.classes
     time = class_flow @ (finite(graph.free_time) + costs.waits.at(pce @ class_flow).cost)
     fixed = (class_flow * finite(graph.fixed_cost + extra_cost)).sum(axis=1)
-    welfare, revenue = -value @ (time + fixed), (class_flow * costs.plan.toll).sum()
+    welfare, revenue = -value @ (time + fixed), (class_flow * costs.scheme.toll).sum()
     if graph.slope is not None:
         curves = costs.curves.on(slice(len(graph.tail), None))
         welfare -= (value / pce)[graph.pair_class] @ np.where(

@@ -18,7 +18,7 @@ from blsolvers.assignment.balancing import set_costs, sweep, take_step
 from blsolvers.assignment.compiling import before_compiling
 from blsolvers.assignment.costs import Costs
 from blsolvers.assignment.forest import Forest, joined
-from blsolvers.assignment.graph import Equilibrium, Plan, RoadGraph, Watch, no_equilibrium
+from blsolvers.assignment.graph import Equilibrium, RoadGraph, Scheme, Watch, no_equilibrium
 from blsolvers.assignment.layout import Trees, layout_of
 from blsolvers.assignment.newton import newton_step
 from blsolvers.assignment.path_flows import Indices, PathFlows
@@ -38,7 +38,7 @@ _LINK_VISITS_PER_CALL = 5 * 10**7  # at no effort; it keeps Ctrl-C and deadlines
 
 def assign(
     graph: RoadGraph,
-    plan: Plan,
+    scheme: Scheme,
     start: PathFlows | None,
     gap: float,
     budget: Budget,
@@ -51,7 +51,7 @@ def assign(
     """
     if start is not None and len(start.pair_start) != len(graph.demand) + 1:
         raise ValueError("The starting paths belong to another graph.")
-    if not (costs := Costs(graph, plan)).are_valid:
+    if not (costs := Costs(graph, scheme)).are_valid:
         return no_equilibrium(graph)
     if min(budget.threads, len(layout_of(graph).sectors)) < 2:
         return _Solver(costs, start, budget, map).solve(gap, is_enough)
@@ -68,13 +68,13 @@ def prepare(notify: Callable[[str], None]) -> None:
         fixed_cost=ones, through=np.ones(2, bool), origin=np.array([0]), destination=np.array([1]),
         demand=np.array([20.0]),
     )  # fmt: skip
-    plan, nothing = Plan.nothing(graph), np.empty(0, np.uint32)
+    scheme, nothing = Scheme.nothing(graph), np.empty(0, np.uint32)
     with before_compiling(
         lambda: notify("Compiling the traffic solver. This takes some seconds, the first time.")
     ):
-        assign(graph, plan, assign(graph, plan, None, 1e-12, Budget()).paths, 1e-12, Budget())
+        assign(graph, scheme, assign(graph, scheme, None, 1e-12, Budget()).paths, 1e-12, Budget())
         merge_swaps(nothing.astype(np.uint64), nothing, nothing, ones, ones, ones)
-        sums_along(nothing, nothing, nothing, plan.toll, graph.pair_class)
+        sums_along(nothing, nothing, nothing, scheme.toll, graph.pair_class)
 
 
 @dataclass
@@ -114,14 +114,14 @@ class _Solver:
         self._per_thread = threading.local()
 
     def solve(self, gap: float, is_enough: Watch | None) -> Equilibrium:
-        costs, graph, demand = self._costs, self._costs.graph, self._costs.plan.demand
+        costs, graph, demand = self._costs, self._costs.graph, self._costs.scheme.demand
         target, reached, progress = max(gap, _ROUNDING_GAP), math.inf, _Progress()
         wanted = usual = demand if graph.slope is None else np.where(graph.is_elastic, np.nan, demand)
         for passes in itertools.count():
             if not self._load(wanted):
-                # The start may suit this plan so badly that a wait overflows.
+                # The start may suit this scheme so badly that a wait overflows.
                 return (
-                    assign(graph, costs.plan, None, gap, self._budget)
+                    assign(graph, costs.scheme, None, gap, self._budget)
                     if self._is_warm
                     else no_equilibrium(graph)
                 )

@@ -37,7 +37,7 @@ def as_one_class(routes: Routes, costs: Costs) -> tuple[Routes, LinkCosts, Flags
     What a class pays besides the wait is a link of its own, in series. So is an elastic pair's demand
     curve; those who do not travel take a route of one free link.
     """
-    graph, demand, curves = costs.graph, costs.plan.demand, len(costs.table)
+    graph, demand, curves = costs.graph, costs.scheme.demand, len(costs.table)
     links, constant = len(graph.tail), finite(costs.constant).ravel()
     if graph.class_count == 1 and graph.slope is None:
         in_cars = replace(routes, flow=routes.flow * graph.classes.pce[0])

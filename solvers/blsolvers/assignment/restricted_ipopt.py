@@ -12,9 +12,9 @@ import numpy as np
 
 from blsolvers.assignment.curves import Curves, Profile, Shape, profile
 from blsolvers.assignment.restricted import TOTAL_COST, Choices, LinkCosts
-from blsolvers.backends.ipopt import build_ipopt, reply_of
+from blsolvers.backends.ipopt import build_ipopt, termination_of
 from blsolvers.backends.ipopt_options import BECKMANN, BECKMANN_QUICK
-from blsolvers.problem import Budget, Floats, Reply
+from blsolvers.problem import Budget, Floats, Termination
 
 # Path flows are not unique, so the Hessian is singular. Ipopt's own remedy is far larger and slows it.
 _RIDGE = 1e-11
@@ -46,7 +46,7 @@ def solve_with_ipopt(choices: Choices, costs: LinkCosts, paid: float, budget: Bu
         solver = _solver(*(tuple(part.tolist()) for part in pattern), quick, seconds)
         found = solver(**arguments)
         budget.seconds_left()
-        if reply_of(solver) is Reply.SOLVED:
+        if termination_of(solver) is Termination.SOLVED:
             break
     shares[others] = np.maximum(found["x"].nonzeros(), 0.0)
     shares[busiest] = np.maximum(1 - np.bincount(choice, shares[others]), 0.0)

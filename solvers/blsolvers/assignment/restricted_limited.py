@@ -16,7 +16,7 @@ _LEAST_FLOW = 1e-30  # fractional powers have no slope at zero
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """The programme's values and slopes at some link flows."""
+    """The programme's values and derivatives at some link flows."""
 
     flow: Floats
     objective: float
@@ -53,17 +53,19 @@ class LinkProblem:
         excess = ca.densify(ca.reshape(excess, len(senses), 1))
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", len(senses))
         gradient = ca.densify(ca.gradient(objective, flow))
-        self._slopes = ca.Function(
+        self._derivatives = ca.Function(
             "slopes", [flow, x], [objective, gradient, excess, ca.jacobian(excess, flow)]
         )
         hessian, _ = ca.hessian(weight * objective + ca.dot(multipliers, excess), flow)
         self._hessian = ca.Function("hessian", [flow, x, weight, multipliers], [hessian])
 
     def at(self, flow: Floats, x: Floats) -> Point:
-        objective, gradient, excess, jacobian = self._slopes(np.maximum(flow, _LEAST_FLOW), x)
-        slopes = csc_array((np.array(jacobian.nonzeros()), jacobian.row(), jacobian.colind()), jacobian.shape)
+        objective, gradient, excess, jacobian = self._derivatives(np.maximum(flow, _LEAST_FLOW), x)
+        derivatives = csc_array(
+            (np.array(jacobian.nonzeros()), jacobian.row(), jacobian.colind()), jacobian.shape
+        )
         return Point(
-            flow, float(objective), np.array(gradient.nonzeros()), np.array(excess.nonzeros()), slopes
+            flow, float(objective), np.array(gradient.nonzeros()), np.array(excess.nonzeros()), derivatives
         )
 
     def misfit(self, point: Point, multipliers: Floats) -> tuple[float, float]:
@@ -115,7 +117,7 @@ class LinkProblem:
         z, unused = ca.MX.sym("z", size), ca.MX.sym("unused", 0)
         weight, multipliers = ca.MX.sym("weight"), ca.MX.sym("multipliers", count + limits)
         flow, rows = ca.fmax(fixed_flow + loading @ z, _LEAST_FLOW), ca.diag(ca.DM(row_scale.reshape(-1, 1)))
-        objective, gradient, excess, jacobian = self._slopes(flow, x)
+        objective, gradient, excess, jacobian = self._derivatives(flow, x)
         fined = scale * objective + ca.dot(fines, z)
         totals = ca.densify(ca.vertcat(membership @ z, rows @ excess - offset @ z))
         prices = rows @ ca.vertsplit(multipliers, [0, count, count + limits])[1]

@@ -1,4 +1,4 @@
-"""Kernels that reduce the choice between known paths to a few swaps, and carry the answer back.
+"""Kernels that reduce the choice between known paths to a few swaps, and carry the response back.
 
 Moving trips from a pair's busiest path to another of its paths changes only the links where the two
 differ. Thousands of pairs differ in just the same links, and are merged into one swap. Swap `s` takes flow
@@ -7,7 +7,7 @@ from `links[bounds[2s]:bounds[2s + 1]]` and gives it to `links[bounds[2s + 1]:bo
 busiest path and to its demand curve, as if that were a link.
 
 Equal differences are found by summing a random key per link. A collision, at odds of 2**-63, would spoil
-one step, not the answer.
+one step, not the response.
 """
 
 from typing import NamedTuple

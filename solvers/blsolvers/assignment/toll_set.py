@@ -7,8 +7,7 @@ from blsolvers.assignment.costs import Costs
 from blsolvers.assignment.graph import Equilibrium
 from blsolvers.assignment.incidence import Incidence, keys_as_floats
 from blsolvers.problem import Floats, Ints, finite
-
-_ROUNDING = 1e-11  # of the dearest link
+from blsolvers.problem.tolerances import PRECISION
 
 
 def toll_rows(
@@ -43,5 +42,5 @@ def toll_rows(
     np.minimum.at(upper, alike, most)
     relative = sparse.diags_array((~is_elastic[first]).astype(float)) @ routes.of_paths(own[busiest[first]])
     per_money = sparse.diags_array(1 / graph.classes.value_of_time[tolled // len(graph.tail)])
-    rounding = _ROUNDING * abs(finite(settled)).max()
+    rounding = PRECISION * abs(finite(settled)).max()
     return (routes.of_paths(own[first]) - relative)[:, tolled] @ per_money, lower - rounding, upper + rounding

@@ -11,30 +11,29 @@ from scipy import sparse
 from blsolvers.backends.highs_apart import branched
 from blsolvers.backends.highs_run import HighsJob, run
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
-from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Reply, finite
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Termination, finite
 from blsolvers.problem.compiled import Matrix, entry_rows, with_entries
 from blsolvers.problem.infinity import INFINITY
+from blsolvers.problem.tolerances import FEASIBILITY, ROUNDING
 
-TOLERANCE = 1e-9
-ROUNDING = 1e-14  # of a row's terms
 _SMALLEST_ENTRY = 1e-9  # small_matrix_value
-_FAR = 1e5  # units: a limit beyond this has a rounding error near the tolerance
+_FAR_LIMIT = 1e5  # units: a limit beyond this has a rounding error near the tolerance
 _OPTIONS = {
     "output_flag": False,
     "threads": 1,
     "mip_rel_gap": 0.0,
     "mip_abs_gap": 0.0,
-    "mip_feasibility_tolerance": TOLERANCE,
-    "primal_feasibility_tolerance": TOLERANCE,
-    "dual_feasibility_tolerance": TOLERANCE,
+    "mip_feasibility_tolerance": FEASIBILITY,
+    "primal_feasibility_tolerance": FEASIBILITY,
+    "dual_feasibility_tolerance": FEASIBILITY,
     "mip_heuristic_run_feasibility_jump": False,  # costs more than a small problem's whole solve
 }
 _PRIMAL_IF_FEASIBLE = 0  # simplex_strategy: HiGHS chooses
 _HINTS = {
-    "kOptimal": Reply.SOLVED,
-    "kInfeasible": Reply.INFEASIBLE,
-    "kUnbounded": Reply.UNBOUNDED,
-    "kUnboundedOrInfeasible": Reply.UNBOUNDED,
+    "kOptimal": Termination.SOLVED,
+    "kInfeasible": Termination.INFEASIBLE,
+    "kUnbounded": Termination.UNBOUNDED,
+    "kUnboundedOrInfeasible": Termination.UNBOUNDED,
 }
 
 
@@ -63,9 +62,9 @@ class Milp(NamedTuple):
         """Of the variables and of the rows. What is left in a limit of terms that cancel sets none."""
         if self.sizes is not None:
             return self.sizes, largest_entries(self.matrix, self.sizes)
-        return typical_sizes(self.matrix, self.without_dust().bounds, self.integer)
+        return typical_sizes(self.matrix, self.without_noise().bounds, self.integer)
 
-    def without_dust(self) -> Self:
+    def without_noise(self) -> Self:
         """With 0 for a limit that is only rounding error. It would cut off points, or crash HiGHS."""
         limits = (np.where(np.abs(limit) <= self.rounding, 0.0, limit) for limit in self.bounds[2:])
         return self._replace(bounds=Bounds(*self.bounds[:2], *limits))
@@ -91,7 +90,7 @@ class Milp(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class MilpSolution:
-    reply: Reply
+    status: Termination
     point: Floats
     objective: float = math.nan
     bound: float = -math.inf  # no point is better, as far as HiGHS saw the whole programme
@@ -101,19 +100,19 @@ class MilpSolution:
 
     @property
     def solved(self) -> bool:
-        return self.reply is Reply.SOLVED
+        return self.status is Termination.SOLVED
 
 
 def run_highs(milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve: bool) -> MilpSolution:
     """What HiGHS says, unconfirmed, in these units of the variables and rows. The matrix is a CSR array.
 
-    Beside whole numbers, far limits are left out unless they turn out to bind. Their rounding errors exceed
+    Beside integers, far limits are left out unless they turn out to bind. Their rounding errors exceed
     the tolerance, so presolving with them can lose the optimum, or crash.
     """
     if not milp.integer.any():
         return _run_scaled(milp, units, budget, presolve)
     lower, upper, row_lower, row_upper = milp.bounds
-    least, most, reach = np.r_[lower, row_lower], np.r_[upper, row_upper], _FAR * np.concatenate(units)
+    least, most, reach = np.r_[lower, row_lower], np.r_[upper, row_upper], _FAR_LIMIT * np.concatenate(units)
     is_low, is_high = finite(least) < -reach, finite(most) > reach
     if not (is_low | is_high).any():
         return _run_scaled(milp, units, budget, presolve)
@@ -122,7 +121,7 @@ def run_highs(milp: Milp, units: tuple[Floats, Floats], budget: Budget, presolve
     found = _run_scaled(opened, units, budget, presolve)
     values = np.r_[found.point, milp.matrix @ found.point]
     is_within = not ((is_low & (values < least)) | (is_high & (values > most))).any()
-    if found.reply is Reply.INFEASIBLE or (found.solved and is_within):
+    if found.status is Termination.INFEASIBLE or (found.solved and is_within):
         return found
     return _run_scaled(milp, units, budget, presolve, may_crash=True)
 
@@ -144,28 +143,28 @@ def _run_scaled(
     found = branched(job, budget, may_crash) if is_mixed else job.solved(budget.seconds_left())
     budget.seconds_left()
     if found is None:
-        return MilpSolution(Reply.FAILED, np.clip(0.0, lower, upper))
+        return MilpSolution(Termination.FAILED, np.clip(0.0, lower, upper))
 
     reach = np.maximum(np.abs(lower), np.abs(upper)) / size
     dropped = (np.abs(entries) <= _SMALLEST_ENTRY) & (entries != 0)
     lost = np.bincount(row[dropped], np.abs(entries[dropped]) * reach[matrix.indices[dropped]])
-    is_whole = not (lost > TOLERANCE).any()
-    reply = _HINTS.get(found.status, Reply.FAILED)
+    is_complete = not (lost > FEASIBILITY).any()
+    status = _HINTS.get(found.status, Termination.FAILED)
     if found.status == "kSolutionLimit" and found.has_point:
-        reply = Reply.SOLVED
-    if reply is not Reply.SOLVED:
-        is_whole &= not (np.abs(finite(np.concatenate(ends))) >= INFINITY).any()
-        return MilpSolution(reply if is_whole else Reply.FAILED, np.clip(0.0, lower, upper))
+        status = Termination.SOLVED
+    if status is not Termination.SOLVED:
+        is_complete &= not (np.abs(finite(np.concatenate(ends))) >= INFINITY).any()
+        return MilpSolution(status if is_complete else Termination.FAILED, np.clip(0.0, lower, upper))
     point = found.point * size + 0.0
     objective = float(milp.costs @ point)
     gap = max(found.gap, 0.0) if is_mixed else 0.0
-    unseen = (np.abs(costs) <= 1e3 * TOLERANCE) & (costs != 0)
+    unseen = (np.abs(costs) <= 1e3 * FEASIBILITY) & (costs != 0)
     gap += np.abs(costs[unseen]) @ ((upper - lower) / size)[unseen]
-    bound = objective - unit * gap if is_whole else -math.inf
+    bound = objective - unit * gap if is_complete else -math.inf
     if is_mixed:
-        return MilpSolution(reply, point, objective, bound)
+        return MilpSolution(status, point, objective, bound)
     duals, bound_duals = found.row_duals / row_size, found.column_duals / size
-    return MilpSolution(reply, point, objective, bound, unit * duals, unit * bound_duals)
+    return MilpSolution(status, point, objective, bound, unit * duals, unit * bound_duals)
 
 
 class WarmLp:
@@ -190,8 +189,8 @@ class WarmLp:
             basis.alien = True  # it may be singular now, which HiGHS then mends
             highs.setBasis(basis)
 
-    def solve(self, costs: Floats, budget: Budget, bounds: Bounds) -> tuple[Reply, Floats]:
-        """Only the variables' bounds may differ from those at first. The reply is unconfirmed."""
+    def solve(self, costs: Floats, budget: Budget, bounds: Bounds) -> tuple[Termination, Floats]:
+        """Only the variables' bounds may differ from those at first. The status is unconfirmed."""
         highs, before = self._highs, self._bounds
         highs.changeColsCost(costs.size, self._columns, costs / cost_size(costs))
         changed = self._columns[(bounds.lower != before.lower) | (bounds.upper != before.upper)]
@@ -199,8 +198,8 @@ class WarmLp:
         self._bounds = bounds
         run(highs, budget.seconds_left())
         budget.seconds_left()
-        reply = _HINTS.get(highs.getModelStatus().name, Reply.FAILED)
-        return reply, np.array(highs.getSolution().col_value if reply is Reply.SOLVED else ())
+        status = _HINTS.get(highs.getModelStatus().name, Termination.FAILED)
+        return status, np.array(highs.getSolution().col_value if status is Termination.SOLVED else ())
 
 
 def _job(milp: Milp, **options: object) -> HighsJob:

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 from blsolvers.backends.highs_run import HighsJob, Report
-from blsolvers.backends.scip import Ending, failure_to_start, one_scip_process, run_apart
-from blsolvers.problem import Budget, OutOfTime
+from blsolvers.backends.scip import failure_to_start, one_scip_process, run_apart
+from blsolvers.problem import Budget, OutOfTime, Termination
 
 _crashes: ContextVar[int | None] = ContextVar("crashes", default=None)  # None outside the block
 
@@ -36,12 +36,12 @@ def branched(job: HighsJob, budget: Budget, may_crash: bool) -> Report | None:
     seconds, crashes, reports = budget.seconds_left(), _crashes.get(), list[Report | None]()
     if (crashes is None and not may_crash) or failure_to_start():
         return job.solved(seconds)
-    ending = run_apart(job.report, budget.deadline, reports.append)
-    if ending is Ending.INTERRUPT:
+    status = run_apart(job.report, budget.deadline, reports.append)
+    if status is Termination.INTERRUPT:
         raise KeyboardInterrupt
-    if ending is Ending.TIME_LIMIT:
+    if status is Termination.TIME_LIMIT:
         raise OutOfTime
-    if ending is Ending.FINISHED:
+    if status is Termination.SOLVED:
         return reports[-1]
     if failure_to_start():
         return job.solved(budget.seconds_left())

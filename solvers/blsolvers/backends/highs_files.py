@@ -10,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.problem import Bounds, Flags, Floats
+from blsolvers.problem.infinity import INFINITY
 
-SMALLEST_ENTRY, INFINITE = 1e-12, 1e20  # HiGHS can be told to keep no smaller entry
+SMALLEST_ENTRY = 1e-12  # HiGHS can be told to keep no smaller entry
 
 
 class LinearProgram(NamedTuple):
@@ -28,7 +29,7 @@ class LinearProgram(NamedTuple):
 def read_program(text: str, suffix: str) -> LinearProgram:
     """Raises ValueError with HiGHS's words if it refuses the text or leaves any of it out."""
     highs, complaints = highspy.Highs(), list[str]()
-    options = {"log_to_console": False, "small_matrix_value": SMALLEST_ENTRY, "large_matrix_value": INFINITE}
+    options = {"log_to_console": False, "small_matrix_value": SMALLEST_ENTRY, "large_matrix_value": INFINITY}
     for option, value in options.items():
         highs.setOptionValue(option, value)
     serious = (highspy.HighsLogType.kWarning, highspy.HighsLogType.kError)

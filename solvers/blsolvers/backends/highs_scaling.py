@@ -11,13 +11,13 @@ from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.infinity import LOOSE
 
 _MOST_ROUNDS = 12
-_NEAR_ENOUGH = 6  # binary digits: an ordinary programme is left as it is, with its whole coefficients
+_NEAR_ENOUGH = 6  # binary digits: an ordinary programme is left as it is, with its integer coefficients
 _MOST_ENTRY = 2.0**40
 _USUAL_COST, _LEAST_COST, _MOST_COST = 10, -6, 44  # as powers of two
 
 
 def typical_sizes(matrix: sparse.csr_array, bounds: Bounds, integer: Flags) -> tuple[Floats, Floats]:
-    """Of the variables and of the rows, as they spread from the bounds, limits and whole numbers.
+    """Of the variables and of the rows, as they spread from the bounds, limits and integers.
 
     Medians keep a big-M from setting the scale.
     """

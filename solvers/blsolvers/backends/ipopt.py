@@ -7,7 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 
 from blsolvers.backends.ipopt_options import IpoptOptions
-from blsolvers.problem import Bounds, Budget, Floats, Reply
+from blsolvers.problem import Bounds, Budget, Floats, Termination
 from blsolvers.problem.compiled import Buffered, jacobian
 
 _QUIET = {
@@ -17,19 +17,19 @@ _QUIET = {
     "no_nlp_grad": True,
     "inputs_check": False,
 }
-_REPLIES = {
-    "Solve_Succeeded": Reply.SOLVED,
-    "Solved_To_Acceptable_Level": Reply.SOLVED,
-    "Feasible_Point_Found": Reply.SOLVED,
-    "Infeasible_Problem_Detected": Reply.INFEASIBLE,
-    "Diverging_Iterates": Reply.UNBOUNDED,
+_TERMINATIONS = {
+    "Solve_Succeeded": Termination.SOLVED,
+    "Solved_To_Acceptable_Level": Termination.SOLVED,
+    "Feasible_Point_Found": Termination.SOLVED,
+    "Infeasible_Problem_Detected": Termination.INFEASIBLE,
+    "Diverging_Iterates": Termination.UNBOUNDED,
 }
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 _OVERRUN_SECONDS = 0.25
 
 
 class Solution(NamedTuple):
-    reply: Reply
+    status: Termination
     point: Floats
     objective: float
     duals: Floats  # shadow prices, the negative of Ipopt's multipliers
@@ -47,8 +47,8 @@ def build_ipopt(
     return ca.nlpsol("nlp", "ipopt", nlp, {**_QUIET, **derivatives, "ipopt": limited})
 
 
-def reply_of(solver: ca.Function | Buffered) -> Reply:
-    return _REPLIES.get(solver.stats()["return_status"], Reply.FAILED)
+def termination_of(solver: ca.Function | Buffered) -> Termination:
+    return _TERMINATIONS.get(solver.stats()["return_status"], Termination.FAILED)
 
 
 class Ipopt:
@@ -59,8 +59,10 @@ class Ipopt:
         f, g = ca.substitute([nlp["f"], nlp["g"]], [nlp["x"]], [nlp["x"] * units])
         self._nlp, self._units = nlp | {"f": ca.densify(f), "g": ca.densify(g)}, units
         x, g, self._options = nlp["x"], self._nlp["g"], options
-        slopes = ca.Function("nlp_jac_g", [x, nlp["p"]], [g, jacobian(g, x)], ["x", "p"], ["g", "jac_g_x"])
-        self._derivatives = {"jac_g": slopes}
+        derivatives = ca.Function(
+            "nlp_jac_g", [x, nlp["p"]], [g, jacobian(g, x)], ["x", "p"], ["g", "jac_g_x"]
+        )
+        self._derivatives = {"jac_g": derivatives}
         self._solver: Buffered | None = None
         self._seconds = math.inf
 
@@ -81,7 +83,9 @@ class Ipopt:
         found = solver(start / units, parameters, *limits, -bound_duals * units, -duals)
         point, objective, _, of_bounds, of_rows, _ = found
         budget.seconds_left()
-        return Solution(reply_of(solver), point * units, float(objective[0]), -of_rows, -of_bounds / units)
+        return Solution(
+            termination_of(solver), point * units, float(objective[0]), -of_rows, -of_bounds / units
+        )
 
     def _solver_for(self, seconds: float) -> Buffered:
         """Ipopt's time limit is fixed when it is built, so it is built again as the deadline nears."""

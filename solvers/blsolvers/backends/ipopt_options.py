@@ -7,7 +7,7 @@ IpoptOptions = Mapping[str, object]
 _ALWAYS = {
     "print_level": 0,
     "sb": "yes",
-    "option_file_name": "",  # a stray ipopt.opt must not change the answer
+    "option_file_name": "",  # a stray ipopt.opt must not change the response
     "bound_relax_factor": 0.0,  # fractional powers and logarithms fail just outside a bound
     "tol": 1e-9,
 }

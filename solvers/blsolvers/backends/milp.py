@@ -1,6 +1,6 @@
-"""Linear and mixed-integer programmes, with HiGHS's answers confirmed.
+"""Linear and mixed-integer programmes, with HiGHS's responses confirmed.
 
-Within its tolerances HiGHS takes 1e-9 for a whole number, which is enough to open a big-M row.
+Within its tolerances HiGHS takes 1e-9 for an integer, which is enough to open a big-M row.
 """
 
 import math
@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import ROUNDING, TOLERANCE, Milp, MilpSolution
+from blsolvers.backends.highs import Milp, MilpSolution
 from blsolvers.backends.highs_scaling import largest_entries
 from blsolvers.backends.refinement import refined_solution
 from blsolvers.backends.tightening import (
@@ -22,11 +22,12 @@ from blsolvers.backends.tightening import (
     within_cutoff,
     without_big_m_rows,
 )
-from blsolvers.problem import Bounds, Budget, Floats, Reply
+from blsolvers.problem import Bounds, Budget, Floats, Termination
 from blsolvers.problem.sharing import read_only
+from blsolvers.problem.tolerances import FEASIBILITY, ROUNDING
 
 _MOST_BRANCHES = 60
-_FAR = 1e4  # along a ray, in sizes of the variables that move
+_RAY_STEP = 1e4  # along a ray, in sizes of the variables that move
 _CROSS_CHECK_ENTRIES, _CROSS_CHECK_NODES = 2000, 20  # the most of each
 
 
@@ -37,10 +38,10 @@ def solve_milp(milp: Milp, budget: Budget, *, for_proof: bool = False) -> MilpSo
     """
     matrix = sparse.csr_array(milp.matrix, copy=True)
     matrix.eliminate_zeros()
-    milp = milp._replace(matrix=read_only(matrix)).without_dust()
+    milp = milp._replace(matrix=read_only(matrix)).without_noise()
     numbers = np.concatenate([milp.costs, milp.matrix.data])
     if not np.isfinite(numbers).all() or np.isnan(np.concatenate(milp.bounds)).any():
-        return _no_solution(milp, Reply.FAILED)
+        return _no_solution(milp, Termination.FAILED)
     if not milp.integer.any():
         return _linear(milp, budget)
     found = _mixed(with_small_big_ms(milp), budget, for_proof)
@@ -53,7 +54,7 @@ def cross_checked(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSoluti
         return found
     safe = with_big_ms_below(with_small_big_ms(milp), SAFE_BIG_M)
     bare = _run(safe._replace(most_nodes=_CROSS_CHECK_NODES), budget, presolve=False)
-    if bare.solved and bare.objective < found.bound and (whole := _made_whole(safe, bare, budget)):
+    if bare.solved and bare.objective < found.bound and (whole := _rounded_solution(safe, bare, budget)):
         return whole if _refutes(milp, whole, found.bound) else found
     return found
 
@@ -69,10 +70,10 @@ def descent_ray(milp: Milp, budget: Budget) -> Floats | None:
 
 
 def far_along_ray(milp: Milp, unbounded: MilpSolution, budget: Budget) -> MilpSolution:
-    """A point far better than the one that came with the reply, for someone else to test."""
+    """A point far better than the one that came with the status, for someone else to test."""
     if (ray := descent_ray(milp, budget)) is None:
-        return _no_solution(milp, Reply.FAILED)
-    step = _FAR * ray / (np.abs(ray) / np.maximum(np.abs(unbounded.point), 1.0)).max()
+        return _no_solution(milp, Termination.FAILED)
+    step = _RAY_STEP * ray / (np.abs(ray) / np.maximum(np.abs(unbounded.point), 1.0)).max()
     floor = milp.costs @ (unbounded.point + step)
     return solve_milp(milp._replace(start=None).with_rows(milp.costs[None, :], floor, np.inf), budget)
 
@@ -81,7 +82,7 @@ def least_violation(milp: Milp, budget: Budget) -> tuple[MilpSolution, bool]:
     """The point whose rows are broken least in all, and whether its duals prove that some must be."""
     bounds, count = milp.bounds, milp.costs.size
     slack = np.zeros(2 * bounds.row_lower.size)
-    # Beside whole numbers, rows in very different units would make penalties that HiGHS can crash on.
+    # Beside integers, rows in very different units would make penalties that HiGHS can crash on.
     units = largest_entries(sparse.csr_array(milp.matrix), np.ones(count))
     identity = sparse.diags_array(units if milp.integer.any() else np.ones(units.size), format="csr")
     elastic = Milp(
@@ -99,20 +100,20 @@ def least_violation(milp: Milp, budget: Budget) -> tuple[MilpSolution, bool]:
 def _is_contradiction(milp: Milp, weights: Floats) -> bool:
     """Whether the rows, added up with these weights, ask for more than the bounds allow (Farkas)."""
     lower, upper, row_lower, row_upper = milp.bounds
-    slopes = weights @ milp.matrix
-    slopes[np.abs(slopes) <= ROUNDING * (np.abs(weights) @ abs(milp.matrix))] = 0.0
-    factors = np.r_[weights, -slopes]
+    jacobian = weights @ milp.matrix
+    jacobian[np.abs(jacobian) <= ROUNDING * (np.abs(weights) @ abs(milp.matrix))] = 0.0
+    factors = np.r_[weights, -jacobian]
     ends = np.where(factors > 0, np.r_[row_lower, lower], np.r_[row_upper, upper])
     terms = factors[factors != 0] * ends[factors != 0]
-    return bool(terms.sum() > TOLERANCE * np.abs(terms).sum())
+    return bool(terms.sum() > FEASIBILITY * np.abs(terms).sum())
 
 
 def _linear(milp: Milp, budget: Budget) -> MilpSolution:
     """Beside a vast penalty HiGHS sees no other cost, but its point shows how little of that can be used."""
     found = _confirmed(milp, budget)
-    if not found.solved or found.bound >= found.objective - _blur(milp, found):
+    if not found.solved or found.bound >= found.objective - _objective_tolerance(milp, found):
         return found
-    again = _confirmed(within_cutoff(milp, found.objective + _blur(milp, found)), budget)
+    again = _confirmed(within_cutoff(milp, found.objective + _objective_tolerance(milp, found)), budget)
     return again if again.objective <= found.objective else found
 
 
@@ -120,13 +121,15 @@ def _mixed(milp: Milp, budget: Budget, for_proof: bool) -> MilpSolution:
     """A point found with safe big-Ms shows how large they, and the use of a penalty, need ever be."""
     found = _branch(restricted := with_big_ms_below(milp, SAFE_BIG_M), budget)
     if found.solved and (restricted is not milp or has_wide_costs(milp)):
-        milp = with_small_big_ms(within_cutoff(milp, found.objective + _blur(milp, found)))
-    elif found.reply is Reply.UNBOUNDED or restricted is milp or _has_no_fractional_point(milp, budget):
+        milp = with_small_big_ms(within_cutoff(milp, found.objective + _objective_tolerance(milp, found)))
+    elif (
+        found.status is Termination.UNBOUNDED or restricted is milp or _has_no_fractional_point(milp, budget)
+    ):
         return found
     again = _branch(restricted := with_big_ms_below(milp, LARGEST_BIG_M), budget)
-    if found.solved and not again.objective <= found.objective + _blur(milp, found):
+    if found.solved and not again.objective <= found.objective + _objective_tolerance(milp, found):
         again = found
-    elif restricted is milp or again.reply is Reply.UNBOUNDED:
+    elif restricted is milp or again.status is Termination.UNBOUNDED:
         return again
     if not again.solved:
         return _branch(milp, budget, loosen=without_big_m_rows)
@@ -135,31 +138,31 @@ def _mixed(milp: Milp, budget: Budget, for_proof: bool) -> MilpSolution:
 
 def _has_no_fractional_point(milp: Milp, budget: Budget) -> bool:
     relaxed = Milp.linear(milp.costs, milp.matrix, milp.bounds, milp.sizes)
-    return _confirmed(relaxed, budget).reply is Reply.INFEASIBLE
+    return _confirmed(relaxed, budget).status is Termination.INFEASIBLE
 
 
-def _blur(milp: Milp, found: MilpSolution) -> float:
-    return float(TOLERANCE * np.abs(milp.costs) @ np.abs(found.point))
+def _objective_tolerance(milp: Milp, found: MilpSolution) -> float:
+    return float(FEASIBILITY * np.abs(milp.costs) @ np.abs(found.point))
 
 
 def _refutes(milp: Milp, whole: MilpSolution, bound: float) -> bool:
-    return whole.objective < bound - 1e2 * _blur(milp, whole)
+    return whole.objective < bound - 1e2 * _objective_tolerance(milp, whole)
 
 
 def _confirmed(milp: Milp, budget: Budget) -> MilpSolution:
     first = _run(milp, budget)
     if first.solved:
         return first
-    if first.reply is Reply.UNBOUNDED:
+    if first.status is Termination.UNBOUNDED:
         anywhere = solve_milp(milp._replace(costs=0 * milp.costs), budget) if milp.costs.any() else None
         if anywhere is not None and not anywhere.solved:
             return anywhere
         if anywhere is not None and descent_ray(milp, budget) is not None:
-            return MilpSolution(Reply.UNBOUNDED, anywhere.point)
+            return MilpSolution(Termination.UNBOUNDED, anywhere.point)
     second = _run(milp, budget, presolve=False)
-    if second.solved or (second.reply is Reply.INFEASIBLE and first.reply is not Reply.FAILED):
+    if second.solved or (second.status is Termination.INFEASIBLE and first.status is not Termination.FAILED):
         return second
-    return _no_solution(milp, Reply.FAILED)
+    return _no_solution(milp, Termination.FAILED)
 
 
 def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
@@ -169,7 +172,7 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
     point = np.where(free, 0.0, lower)
     is_decided = abs(milp.matrix) @ free == 0
     if (lower > upper).any() or (milp.broken_rows(point) & is_decided).any():
-        return _no_solution(milp, Reply.INFEASIBLE)
+        return _no_solution(milp, Termination.INFEASIBLE)
     if free.all() and not is_decided.any():
         return refined_solution(milp, budget, presolve)
     rows, constant = np.flatnonzero(~is_decided), float(milp.costs @ point)
@@ -185,8 +188,8 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
         start,
         rounding[rows],
         milp.most_nodes,
-    ).without_dust()
-    nothing = MilpSolution(Reply.SOLVED, lower[:0], 0, 0)
+    ).without_noise()
+    nothing = MilpSolution(Termination.SOLVED, lower[:0], 0, 0)
     found = refined_solution(rest, budget, presolve) if free.any() else nothing
     point[free] = found.point
     whole = replace(found, point=point, objective=found.objective + constant, bound=found.bound + constant)
@@ -212,12 +215,12 @@ def _branch(
             break
         inherited, part = waiting.pop()
         found = _confirmed(loosened := loosen(part), budget)
-        if found.reply is Reply.UNBOUNDED and loosened is part:
+        if found.status is Termination.UNBOUNDED and loosened is part:
             return found
         if not found.solved:
-            bound = bound if found.reply is Reply.INFEASIBLE else min(bound, inherited)
+            bound = bound if found.status is Termination.INFEASIBLE else min(bound, inherited)
             continue
-        whole = _made_whole(part, found, budget)
+        whole = _rounded_solution(part, found, budget)
         if whole is not None and (best is None or whole.objective < best.objective):
             best = whole
         if whole is not None and _refutes(milp, whole, found.bound):
@@ -230,11 +233,11 @@ def _branch(
             waiting += [(max(found.bound, inherited), one) for one in parts]
     bound = min([bound, *(inherited for inherited, _ in waiting)])
     if best is None:
-        return _no_solution(milp, Reply.INFEASIBLE if bound == math.inf else Reply.FAILED)
+        return _no_solution(milp, Termination.INFEASIBLE if bound == math.inf else Termination.FAILED)
     return replace(best, bound=min(bound, best.objective))
 
 
-def _made_whole(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution | None:
+def _rounded_solution(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution | None:
     lower, upper = milp.bounds[:2]
     point = np.clip(np.where(milp.integer, np.round(found.point), found.point), lower, upper) + 0.0
     if not milp.integer.all() or milp.broken_rows(point).any():
@@ -245,7 +248,7 @@ def _made_whole(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution
         if not rest.solved or rest.is_rough:
             return None
         point = np.clip(rest.point, lower, upper)
-    return MilpSolution(Reply.SOLVED, point, float(milp.costs @ point))
+    return MilpSolution(Termination.SOLVED, point, float(milp.costs @ point))
 
 
 def _split(milp: Milp, point: Floats) -> list[Milp]:
@@ -265,5 +268,5 @@ def _split(milp: Milp, point: Floats) -> list[Milp]:
     return parts
 
 
-def _no_solution(milp: Milp, reply: Reply) -> MilpSolution:
-    return MilpSolution(reply, np.minimum(np.maximum(0.0, milp.bounds.lower), milp.bounds.upper))
+def _no_solution(milp: Milp, status: Termination) -> MilpSolution:
+    return MilpSolution(status, np.minimum(np.maximum(0.0, milp.bounds.lower), milp.bounds.upper))

@@ -4,8 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+from blsolvers.problem.tolerances import EPSILON
+
 Terms = dict[tuple[int, ...], float]  # the variables of each product, in order, and its factor
-_CANCELLED = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,6 @@ def total(parts: Iterable[Polynomial]) -> Polynomial:
     for part in parts:
         for term, factor in part.terms.items():
             terms[term] = terms.get(term, 0.0) + factor
-            if abs(terms[term]) < _CANCELLED * abs(factor):
+            if abs(terms[term]) < EPSILON * abs(factor):
                 del terms[term]
     return Polynomial(terms)

@@ -8,11 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from blsolvers.backends.highs import ROUNDING, Milp, MilpSolution, run_highs
+from blsolvers.backends.highs import Milp, MilpSolution, run_highs
 from blsolvers.problem import Bounds, Budget, Floats
+from blsolvers.problem.tolerances import EQUALITY, LEAST_SIZE, ROUNDING
 
-_PRECISION = 1e-12  # of a row's terms
-_LEAST_VALUE = 1e-2  # of a variable's unit: noise around 0 is smaller than a value's relative error
 _MAGNIFICATION = 2.0**-15  # of the units, which brings HiGHS's tolerance near the rounding error
 _MOST_ROUNDS = 2
 
@@ -25,7 +24,7 @@ def refined_solution(milp: Milp, budget: Budget, presolve: bool) -> MilpSolution
         return found
     for turn in range(1 + _MOST_ROUNDS):
         point = np.clip(found.point, *milp.bounds[:2])
-        if not milp.broken_rows(point, _PRECISION, _LEAST_VALUE * size).any():
+        if not milp.broken_rows(point, EQUALITY, LEAST_SIZE * size).any():
             return found
         if turn == _MOST_ROUNDS:
             break
@@ -45,7 +44,7 @@ def _around(milp: Milp, point: Floats) -> Milp:
     return milp._replace(
         bounds=Bounds(lower - point, upper - point, row_lower - rows, row_upper - rows),
         rounding=milp.rounding + ROUNDING * (abs(milp.matrix) @ np.abs(point)),
-    ).without_dust()
+    ).without_noise()
 
 
 def _on_bounds(point: Floats, step: Floats, bounds: Bounds) -> Floats:

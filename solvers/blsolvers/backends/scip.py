@@ -10,13 +10,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
-from enum import Enum, auto
 from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
 from blsolvers.backends.formulation import Formulation
 from blsolvers.backends.host import python_executable
+from blsolvers.problem import Termination
 
 SILENCE = 300.0  # seconds without a sign of life that count as a hang
 _SECONDS_BETWEEN_TICKS = 0.1
@@ -26,27 +26,17 @@ _GREETING = b"SCIP is ready\n"
 _APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 
-class Ending(Enum):
-    FINISHED = auto()
-    INFEASIBLE = auto()
-    UNBOUNDED = auto()
-    NODE_LIMIT = auto()
-    TIME_LIMIT = auto()
-    INTERRUPT = auto()
-    FAILED = auto()  # numerical trouble, a crash or a hang
-
-
-Send = Callable[[Ending | None, Any], None]  # a report, which is the last if it has an ending
-_ENDINGS = {
-    "optimal": Ending.FINISHED,
-    "gaplimit": Ending.FINISHED,
-    "duallimit": Ending.FINISHED,
-    "infeasible": Ending.INFEASIBLE,
-    "unbounded": Ending.UNBOUNDED,
-    "inforunbd": Ending.UNBOUNDED,
-    "totalnodelimit": Ending.NODE_LIMIT,
-    "userinterrupt": Ending.NODE_LIMIT,
-    "timelimit": Ending.TIME_LIMIT,
+Send = Callable[[Termination | None, Any], None]  # a report, which is the last if it has a status
+_TERMINATIONS = {
+    "optimal": Termination.SOLVED,
+    "gaplimit": Termination.SOLVED,
+    "duallimit": Termination.SOLVED,
+    "infeasible": Termination.INFEASIBLE,
+    "unbounded": Termination.UNBOUNDED,
+    "inforunbd": Termination.UNBOUNDED,
+    "totalnodelimit": Termination.NODE_LIMIT,
+    "userinterrupt": Termination.NODE_LIMIT,
+    "timelimit": Termination.TIME_LIMIT,
 }
 
 
@@ -87,7 +77,7 @@ class Settings:
 
 @dataclass
 class Findings:
-    ending: Ending = Ending.FAILED
+    status: Termination = Termination.FAILED
     bound: float = -math.inf
     points: list[list[float]] = field(default_factory=list)  # the best first
     relaxed: list[list[float]] = field(default_factory=list)
@@ -172,7 +162,7 @@ def branch_and_bound(
     deadline: float,
     tick: Callable[[float], object] = lambda _: None,
 ) -> Findings:
-    """`tick` is told the bound now and then, and may raise. Ctrl-C is an ending, with what was found."""
+    """`tick` is told the bound now and then, and may raise. Ctrl-C is a status, with what was found."""
     findings = Findings()
 
     def receive(report: tuple[float, list[list[float]], list[list[float]]]) -> None:
@@ -181,19 +171,25 @@ def branch_and_bound(
         findings.relaxed += relaxed
 
     request = vars(formulation) | settings.request()
-    findings.ending = _ask(request, settings.silence, deadline, receive, lambda: tick(findings.bound))
-    if findings.ending is Ending.FAILED:
+    findings.status = _ask(request, settings.silence, deadline, receive, lambda: tick(findings.bound))
+    if findings.status is Termination.FAILED:
         findings.bound = -math.inf
     return findings
 
 
-def run_apart(job: Callable[[float, Send], None], deadline: float, receive: Callable[[Any], None]) -> Ending:
+def run_apart(
+    job: Callable[[float, Send], None], deadline: float, receive: Callable[[Any], None]
+) -> Termination:
     """`job` is pickled, and called in SCIP's process with its seconds. What it sends is received here."""
     return _ask({"job": job}, SILENCE, deadline, receive, lambda: None)
 
 
-def ending_of(status: str | Ending) -> Ending:
-    return status if isinstance(status, Ending) else _ENDINGS.get(status, Ending.FAILED)
+def termination_of(scip_status: str | Termination) -> Termination:
+    return (
+        scip_status
+        if isinstance(scip_status, Termination)
+        else _TERMINATIONS.get(scip_status, Termination.FAILED)
+    )
 
 
 def _ask(
@@ -202,32 +198,32 @@ def _ask(
     deadline: float,
     receive: Callable[[Any], None],
     tick: Callable[[], object],
-) -> Ending:
+) -> Termination:
     with one_scip_process():
         try:
             server = _here.idle.pop() if _here.idle else _Server()
         except (OSError, ValueError) as error:
             _here.failure = str(error)
-            return Ending.FAILED
+            return Termination.FAILED
         is_idle = False
         try:
             server.requests.put(request | {"seconds": deadline - time.monotonic()})
             heard = time.monotonic()
             while time.monotonic() < heard + silence:
                 if time.monotonic() > deadline + _OVERRUN_SECONDS:
-                    return Ending.TIME_LIMIT
+                    return Termination.TIME_LIMIT
                 tick()
                 with suppress(Empty):
-                    if (reply := server.reports.get(timeout=_SECONDS_BETWEEN_TICKS)) is None:
+                    if (message := server.reports.get(timeout=_SECONDS_BETWEEN_TICKS)) is None:
                         break
-                    (status, report), heard, _here.failure = reply, time.monotonic(), None
+                    (scip_status, report), heard, _here.failure = message, time.monotonic(), None
                     receive(report)
-                    if is_idle := bool(status):
-                        return ending_of(status)
+                    if is_idle := bool(scip_status):
+                        return termination_of(scip_status)
             _here.failure = server.failure
-            return Ending.FAILED
+            return Termination.FAILED
         except KeyboardInterrupt:
-            return Ending.INTERRUPT
+            return Termination.INTERRUPT
         finally:
             if is_idle:
                 _here.idle.append(server)

@@ -12,8 +12,7 @@ from blsolvers.backends.scip_ranges import SCIP_ZERO, stays_in_range
 from blsolvers.problem import Budget
 from blsolvers.problem.compiled import replay
 from blsolvers.problem.infinity import VAST
-
-_NEGLIGIBLE = 1e-9
+from blsolvers.problem.tolerances import FEASIBILITY
 
 
 class Algebra:
@@ -105,7 +104,7 @@ class Algebra:
         for term, factor in polynomial.terms.items():
             if abs(factor) <= SCIP_ZERO:
                 ends = (max(map(abs, self.formulation.variables[j][:2])) for j in term)
-                self._fits &= abs(factor) * math.prod(ends) <= _NEGLIGIBLE
+                self._fits &= abs(factor) * math.prod(ends) <= FEASIBILITY
             self._fits &= abs(factor) < VAST
         return polynomial.terms
 

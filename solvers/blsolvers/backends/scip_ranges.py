@@ -20,7 +20,7 @@ from blsolvers.problem.infinity import INFINITY
 
 Range = tuple[float, float]
 SCIP_ZERO = 1e-9  # numerics/epsilon
-_FAR = 1e6  # units: a variable without a bound is followed this far out, and a pole this far in
+_HORIZON = 1e6  # units: a variable without a bound is followed this far out, and a pole this far in
 
 
 def stays_in_range(formulation: Formulation) -> bool:
@@ -49,7 +49,7 @@ def _stays_in_range(formulation: Formulation, box: Sequence[Range]) -> bool:
 
 
 def _cut_short(lower: float, upper: float) -> float:
-    return lower if math.isfinite(lower) else min(upper, 0.0) - _FAR
+    return lower if math.isfinite(lower) else min(upper, 0.0) - _HORIZON
 
 
 def _forbids(row: tuple[float, Terms, float], overflowing: set[int]) -> bool:
@@ -86,7 +86,7 @@ def _of_function(kind: str | float, low: float, high: float) -> Range:
 
 def _of_power(power: float, low: float, high: float) -> Range:
     low, high = (max(end, 0.0) if power % 1 else end for end in (low, high))
-    nearest = 1 / _FAR if power < 0 else 0.0
+    nearest = 1 / _HORIZON if power < 0 else 0.0
     points = [end for end in (low, high) if end or power > 0] or [nearest]
     points += [nearest] * (low <= 0 < high) + [-nearest] * (low < 0 <= high)
     with np.errstate(over="ignore"):

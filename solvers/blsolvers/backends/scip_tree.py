@@ -1,6 +1,6 @@
-"""SCIP's branch-and-cut on a mixed-integer programme, with a referee for what its rows leave out.
+"""SCIP's branch-and-cut on a mixed-integer programme, with a handler for what its rows leave out.
 
-It runs in SCIP's process. SCIP accepts no point itself: the referee keeps the best, and lowers the cut-off.
+It runs in SCIP's process. SCIP accepts no point itself: the handler keeps the best, and lowers the cut-off.
 """
 
 import math
@@ -13,8 +13,9 @@ import numpy as np
 import pyscipopt as scip
 
 from blsolvers.backends.highs import Milp
-from blsolvers.backends.scip import Ending, ending_of
+from blsolvers.backends.scip import termination_of
 from blsolvers.backends.scip_node import MARGINS, Columns, Node, Result
+from blsolvers.problem import Termination
 from blsolvers.problem.arrays import Flags, Floats
 
 _LAST = -9_000_000  # of the constraint handlers
@@ -41,12 +42,12 @@ _FREQUENCY = re.compile(r"(heuristics|separating)/\w+/freq")  # 0 is at the root
 _OPTIONAL = {"presolving/milp/maxrounds": 0}  # not every build has PaPILO
 
 
-class Referee(Protocol):
+class ConstraintHandler(Protocol):
     def separate(self, node: Node) -> None:
         """May cut or prune."""
 
     def enforce(self, node: Node) -> None:
-        """At a whole point that meets the rows: must cut, branch or prune."""
+        """At an integer point that meets the rows: must cut, branch or prune."""
 
     def consider(self, point: Floats) -> None:
         """A heuristic's or presolving's point, which meets the rows."""
@@ -60,17 +61,17 @@ class _Handler(scip.Conshdlr):
         self._tree = tree
 
     def conssepalp(self, *_: object) -> dict[str, int]:
-        return {"result": self._tree.visit(self._tree.referee.separate) or Result.DIDNOTFIND}
+        return {"result": self._tree.visit(self._tree.handler.separate) or Result.DIDNOTFIND}
 
     def consenfolp(self, *_: object) -> dict[str, int]:
-        return {"result": self._tree.visit(self._tree.referee.enforce) or Result.CUTOFF}
+        return {"result": self._tree.visit(self._tree.handler.enforce) or Result.CUTOFF}
 
     def consenfops(self, *_: object) -> dict[str, int]:
         return {"result": Result.SOLVELP}
 
     def conscheck(self, _: object, solution: object, *__: object) -> dict[str, int]:
         point = np.array([self.model.getSolVal(solution, one) for one in self._tree.variables])
-        self._tree.guarded(lambda: self._tree.referee.consider(point))
+        self._tree.guarded(lambda: self._tree.handler.consider(point))
         return {"result": Result.INFEASIBLE}
 
     def conslock(self, _: object, kind: int, down: int, up: int) -> None:
@@ -85,8 +86,8 @@ class Tree:
         model.hideOutput()
         lower, upper, row_lower, row_upper = ([_side(end) for end in ends.tolist()] for ends in milp.bounds)
         self.variables = [
-            model.addVar(lb=least, ub=most, vtype="I" if is_whole else "C")
-            for least, most, is_whole in zip(lower, upper, milp.integer, strict=True)
+            model.addVar(lb=least, ub=most, vtype="I" if is_integer else "C")
+            for least, most, is_integer in zip(lower, upper, milp.integer, strict=True)
         ]
         self._box, self._floor = (milp.bounds.lower, milp.bounds.upper), floor
         starts, columns, entries = milp.matrix.indptr, milp.matrix.indices, milp.matrix.data
@@ -100,7 +101,7 @@ class Tree:
         model.setObjective(objective)
         for j in np.flatnonzero(first):
             model.chgVarBranchPriority(self.variables[j], 1)
-        # The strict rows' margin. It also keeps presolving from ending with no node for the referee to see.
+        # The strict rows' margin. It also keeps presolving from ending with no node for the handler to see.
         self.locked = [*self.variables, model.addVar(lb=0.0, ub=MARGINS[0])]
         model.includeConshdlr(
             _Handler(self),
@@ -113,10 +114,10 @@ class Tree:
             needscons=False,
         )
         events = scip.SCIP_EVENTTYPE.PRESOLVEROUND | scip.SCIP_EVENTTYPE.NODEFOCUSED
-        model.attachEventHandlerCallback(lambda *_: self.guarded(self.referee.tick), [events])
+        model.attachEventHandlerCallback(lambda *_: self.guarded(self.handler.tick), [events])
         known = model.getParams()
         model.setParams({name: one for name, one in _OPTIONAL.items() if name in known})
-        # Below the root, SCIP's own cuts and heuristics cost more than they bring: they ignore the referee.
+        # Below the root, SCIP's own cuts and heuristics cost more than they bring: they ignore the handler.
         self._frequencies = [name for name, one in known.items() if _FREQUENCY.fullmatch(name) and one >= 0]
         model.setParams(dict.fromkeys(self._frequencies, 0))
         model.setParams(_SETTINGS | {"numerics/feastol": feasibility})
@@ -139,10 +140,12 @@ class Tree:
     def do_without_scips_cuts_and_heuristics(self) -> None:
         self._model.setParams(dict.fromkeys(self._frequencies, -1))
 
-    def grow(self, referee: Referee, cutoff: float, seed: int, deadline: float) -> tuple[Ending, float]:
-        """How it ended, and the bound of the open nodes. The referee's exceptions are raised here."""
+    def grow(
+        self, handler: ConstraintHandler, cutoff: float, seed: int, deadline: float
+    ) -> tuple[Termination, float]:
+        """How it ended, and the bound of the open nodes. The handler's exceptions are raised here."""
         model = self._model
-        self.referee = referee
+        self.handler = handler
         self._columns: Columns | None = None
         self._raised: Exception | None = None
         model.setObjlimit(min(cutoff, model.infinity()))
@@ -157,9 +160,11 @@ class Tree:
             if self._raised is not None:
                 raise self._raised
             if self.believed(model.getObjlimit()) == -math.inf:
-                return Ending.UNBOUNDED, -math.inf
-            ending = ending_of(model.getStatus())
-            return (Ending.FINISHED, math.inf) if ending is Ending.INFEASIBLE else (ending, self.bound)
+                return Termination.UNBOUNDED, -math.inf
+            status = termination_of(model.getStatus())
+            return (
+                (Termination.SOLVED, math.inf) if status is Termination.INFEASIBLE else (status, self.bound)
+            )
         finally:
             model.freeTransform()
 

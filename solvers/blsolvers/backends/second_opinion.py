@@ -9,9 +9,10 @@ from dataclasses import replace
 
 from blsolvers.backends.formulation import Formulation
 from blsolvers.backends.polynomial import Polynomial
-from blsolvers.backends.scip import Ending, Findings, Settings, branch_and_bound
+from blsolvers.backends.scip import Findings, Settings, branch_and_bound
+from blsolvers.problem import Termination
+from blsolvers.problem.tolerances import FEASIBILITY
 
-_TOLERANCE = 1e-9  # primal and dual: at SCIP's own, a slight gain along a ray passes for none
 _WORK, _LEAST_NODES, _MOST_NODES = 100_000, 10, 200  # work is nodes times the rows' entries
 
 
@@ -28,20 +29,20 @@ def cross_checked_tree(
         first.bound -= settings.optimality * abs(first.bound)  # its error, far from the reference point
     entries = sum(len(terms) for _, terms, _ in formulation.rows + formulation.definitions)
     nodes = min(_WORK // (1 + entries), _MOST_NODES)
-    if first.ending is not Ending.FINISHED or nodes < _LEAST_NODES:
+    if first.status is not Termination.SOLVED or nodes < _LEAST_NODES:
         return first
     bare = replace(
         settings,
-        feasibility=_TOLERANCE,
-        optimality=_TOLERANCE,
+        feasibility=FEASIBILITY,
+        optimality=FEASIBILITY,
         cutoff=first.bound - margin,
         presolve=False,
         only_branching=True,
         nodes=nodes,
     )
     second = branch_and_bound(formulation, bare, deadline, lambda _: tick(first.bound))
-    if second.ending is Ending.INTERRUPT:
-        return replace(first, ending=Ending.INTERRUPT)
+    if second.status is Termination.INTERRUPT:
+        return replace(first, status=Termination.INTERRUPT)
     objective = Polynomial(formulation.objective)
     better = [point for point in second.points if objective.at(point) < bare.cutoff]
     return replace(second, points=better + first.points) if better else first

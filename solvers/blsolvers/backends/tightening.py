@@ -6,11 +6,12 @@ Each `milp.matrix` here is a CSR array with no stored zeros.
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import ROUNDING, Milp
+from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.problem import Floats
 from blsolvers.problem.arrays import totals
 from blsolvers.problem.compiled import entry_rows, with_entries
+from blsolvers.problem.tolerances import ROUNDING
 
 _ROUNDS = 4
 _NEEDLESS = 1e3  # times what would do
@@ -19,7 +20,7 @@ SAFE_BIG_M, LARGEST_BIG_M = 1e4, 2e6  # times the row's other terms
 
 
 def with_small_big_ms(milp: Milp) -> Milp:
-    """The same whole points are feasible."""
+    """The same integer points are feasible."""
     row, column = entry_rows(milp.matrix), milp.matrix.indices
     implied = zip(milp.bounds[:2], implied_bounds(milp), strict=True)
     lower, upper = (np.where(milp.integer, declared, end) for declared, end in implied)
@@ -36,13 +37,13 @@ def with_small_big_ms(milp: Milp) -> Milp:
 
 
 def with_big_ms_below(milp: Milp, most: float) -> Milp:
-    """`milp` itself if they are. Otherwise no whole point is gained, but some may be lost."""
+    """`milp` itself if they are. Otherwise no integer point is gained, but some may be lost."""
     row_size = typical_sizes(milp.matrix, milp.bounds, milp.integer)[1][entry_rows(milp.matrix)]
     return _cut_down(milp, most / 2 * row_size, most * row_size)
 
 
 def without_big_m_rows(milp: Milp) -> Milp:
-    """A relaxation. A row whose whole variables are all held has no big-M."""
+    """A relaxation. A row whose integer variables are all held has no big-M."""
     row, (lower, upper) = entry_rows(milp.matrix), milp.bounds[:2]
     row_size = typical_sizes(milp.matrix, milp.bounds, milp.integer)[1]
     is_open = (milp.integer & (lower < upper))[milp.matrix.indices]
@@ -78,7 +79,7 @@ def _as_at_most(milp: Milp) -> tuple[Floats, Floats]:
 
 
 def _cut_down(milp: Milp, wanted: Floats, beyond: Floats) -> Milp:
-    """Per entry. A row stays as it is where its whole variables are at their worst for it."""
+    """Per entry. A row stays as it is where its integer variables are at their worst for it."""
     matrix, bounds, (sign, limit) = milp.matrix, milp.bounds, _as_at_most(milp)
     row, column = entry_rows(matrix), matrix.indices
     entries = sign[row] * matrix.data

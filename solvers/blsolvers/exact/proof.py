@@ -9,19 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blsolvers.backends.scip import Ending, Settings
+from blsolvers.backends.scip import Settings
 from blsolvers.backends.second_opinion import cross_checked_tree
-from blsolvers.exact.even_powers import reduce_even_power
-from blsolvers.exact.scip_model import ScipModel
-from blsolvers.exact.units import Units, measure
-from blsolvers.problem import Budget, OutOfTime, Program
+from blsolvers.exact.bounding import Branching
+from blsolvers.exact.refutation import refutation
+from blsolvers.problem import Budget, OutOfTime, Program, Termination
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.problem.tasks import GAP, Effort, Escape, LowerBound, Outcome, Polish, Steps, Try
+from blsolvers.problem.tasks import DualBound, Effort, Escape, Evaluate, Outcome, Polish, Steps
+from blsolvers.problem.tolerances import GAP
+from blsolvers.reformulations.even_powers import reduce_even_power
+from blsolvers.reformulations.kkt import Proposal
+from blsolvers.reformulations.qpcc.reformulation import Reformulation
+from blsolvers.reformulations.scip_model import ScipModel
+from blsolvers.reformulations.scip_units import Units, measure
 from blsolvers.runtime.run import Run
-from blsolvers.search.refutation import refutation
-from blsolvers.single_level.kkt import Proposal
-from blsolvers.single_level.qpcc.bounding import Branching
-from blsolvers.single_level.qpcc.reformulation import Reformulation
 
 Search = Callable[[Outcome | None], Steps[None]]  # from the best point that is known
 _BRIEF_RUNS, _BRIEF_NODES = 100, 2000  # of a first try: the search's for each follower, and SCIP's
@@ -52,7 +53,7 @@ class Doubt(Enum):
 class Opinion(NamedTuple):
     """Of a solver other than SCIP, on the whole single-level model."""
 
-    ending: Ending
+    status: Termination
     bound: float
     points: list[Proposal]
 
@@ -68,7 +69,7 @@ class Proof:
         return GAP * max(abs(objective), self.least_size)
 
     def meets(self, objective: float) -> bool:
-        return LowerBound(self.bound, self.tolerance(objective)).is_met_by(objective, self.gap)
+        return DualBound(self.bound, self.tolerance(objective)).is_met_by(objective, self.gap)
 
     def test_against(self, objective: float) -> None:
         if objective < self.bound - self.tolerance(objective):
@@ -122,14 +123,14 @@ class Prover:
             return
         self.run.record.runs += 1
         try:
-            ending, self.proof.bound, points = outside(self._best, Budget(deadline=self.run.search_deadline))
+            status, self.proof.bound, points = outside(self._best, Budget(deadline=self.run.search_deadline))
         except OutOfTime:
-            ending, points = Ending.TIME_LIMIT, []
-        self._confirm(points, ending)
+            status, points = Termination.TIME_LIMIT, []
+        self._confirm(points, status)
         with np.errstate(all="ignore"):
             self.proof.least_size = min(1.0, self._units(self.run.problem.programs).objective)
-        if ending is Ending.INFEASIBLE:
-            self._ask_again(ending)
+        if status is Termination.INFEASIBLE:
+            self._ask_again(status)
 
     def _by_parts(self) -> None:
         """On the form with the leader's products cancelled. It proves only bounds, not infeasibility."""
@@ -141,14 +142,14 @@ class Prover:
                 with np.errstate(all="ignore"):
                     point = None
                     if best is not None:
-                        point = reformulation.point(run.problem.lift(best.x, best.answers), best.answers)
+                        point = reformulation.point(run.problem.lift(best.x, best.responses), best.responses)
                     asked = Branching(self.proof.gap, self.seed, tell=self._show)
                     found = reformulation.bounding(budget).branched(point, asked, budget)
             except OutOfTime:
                 record.stopped_by = StoppedBy.TIME_LIMIT
                 break
             record.highest_bound = max(record.highest_bound, found.bound)
-            self._confirm([] if found.point is None else [reformulation.proposal(found.point)], found.ending)
+            self._confirm([] if found.point is None else [reformulation.proposal(found.point)], found.status)
             if self._best is best:
                 break
         self._has_met_bound()
@@ -164,23 +165,23 @@ class Prover:
         self.proof.least_size = min(1.0, tolerance / GAP) or 1.0
         return self._is_closed()
 
-    def _show(self, bound: LowerBound) -> None:
+    def _show(self, bound: DualBound) -> None:
         if self.run.on_progress is not None:
             self.run.on_progress(self.run.record.as_if(0, math.inf, bound))
 
     def _as_a_whole(self, search: Search, has_searched: bool) -> None:
-        ending = None if has_searched else self._attempt(_FIRST, _BRIEF_NODES)
-        if ending is Ending.NODE_LIMIT and not self._is_closed():
+        status = None if has_searched else self._attempt(_FIRST, _BRIEF_NODES)
+        if status is Termination.NODE_LIMIT and not self._is_closed():
             self._scout(search, is_brief=False)
             has_searched = True
         if has_searched and not self._is_closed():
-            ending = self._attempt(_FIRST)
-        first = ending
-        if ending in (Ending.INFEASIBLE, Ending.UNBOUNDED, Ending.FAILED):
-            ending = self._ask_again(ending)
+            status = self._attempt(_FIRST)
+        first = status
+        if status in (Termination.INFEASIBLE, Termination.UNBOUNDED, Termination.FAILED):
+            status = self._ask_again(status)
         for attempt in _SHARPER:
-            if ending is Ending.FINISHED and self.proof.doubt is None and not self._is_closed():
-                ending = self._attempt(attempt._replace(presolve=first is Ending.FINISHED))
+            if status is Termination.SOLVED and self.proof.doubt is None and not self._is_closed():
+                status = self._attempt(attempt._replace(presolve=first is Termination.SOLVED))
         if self.proof.doubt is Doubt.UNBOUNDED and self._may_go_on():
             self.run.drive(search(None))  # which may confirm it
         elif self.proof.doubt is not None and not has_searched and self._may_go_on():
@@ -188,7 +189,7 @@ class Prover:
 
     @property
     def _best(self) -> Outcome | None:
-        return next((outcome for outcome in self.run.record.shortlist if outcome.answers), None)
+        return next((outcome for outcome in self.run.record.shortlist if outcome.responses), None)
 
     def _is_closed(self) -> bool:
         return self._best is not None and self.proof.meets(self._best.objective)
@@ -207,19 +208,21 @@ class Prover:
         if run.record.stopped_by is not StoppedBy.INTERRUPT:
             run.record.stopped_by = StoppedBy.CONVERGED
 
-    def _ask_again(self, first: Ending | None) -> Ending | None:
+    def _ask_again(self, first: Termination | None) -> Termination | None:
         """These endings have no point to confirm, so a run without presolving must agree."""
         second = self._attempt(_SECOND_OPINION)
-        if second is first is Ending.INFEASIBLE:
+        if second is first is Termination.INFEASIBLE:
             if self.proof.doubt is None:
                 self.proof.bound = math.inf
-        elif second is Ending.UNBOUNDED or (first is Ending.UNBOUNDED and second in (Ending.FAILED, None)):
+        elif second is Termination.UNBOUNDED or (
+            first is Termination.UNBOUNDED and second in (Termination.FAILED, None)
+        ):
             self.proof.withdraw(Doubt.UNBOUNDED)
-        elif second in (Ending.INFEASIBLE, Ending.FAILED):
+        elif second in (Termination.INFEASIBLE, Termination.FAILED):
             self.proof.withdraw(Doubt.FAILED)
         return second
 
-    def _attempt(self, attempt: _Attempt, nodes: int = -1) -> Ending | None:
+    def _attempt(self, attempt: _Attempt, nodes: int = -1) -> Termination | None:
         """None if the budget allows no further run."""
         run, record = self.run, self.run.record
         if not self._may_go_on():
@@ -235,28 +238,32 @@ class Prover:
             replace(self._settings(attempt, model), nodes=nodes),
             model.tolerance,
             run.search_deadline,
-            lambda bound: self._show(LowerBound(model.bound(bound), self.proof.tolerance(0.0))),
+            lambda bound: self._show(DualBound(model.bound(bound), self.proof.tolerance(0.0))),
         )
-        ending = found.ending
-        if ending is Ending.FINISHED and model.has_reached_floor(found):
-            ending = Ending.UNBOUNDED
+        status = found.status
+        if status is Termination.SOLVED and model.has_reached_floor(found):
+            status = Termination.UNBOUNDED
         if not model.is_faithful:
             if attempt.sharpness == 1:
                 self.proof.withdraw(Doubt.OUT_OF_RANGE)
-        elif ending not in (Ending.INFEASIBLE, Ending.UNBOUNDED) and self.proof.doubt is None:
+        elif status not in (Termination.INFEASIBLE, Termination.UNBOUNDED) and self.proof.doubt is None:
             self.proof.bound = max(self.proof.bound, model.bound(found.bound))
         with np.errstate(all="ignore"):
             points = [model.point(solution) for solution in found.points]
-        self._confirm(points, ending)
+        self._confirm(points, status)
         if self._best is not None:
             self.proof.test_against(self._best.objective)
-        return ending
+        return status
 
-    def _confirm(self, points: list[Proposal], ending: Ending) -> None:
+    def _confirm(self, points: list[Proposal], status: Termination) -> None:
         run, record, self._has_asked = self.run, self.run.record, True
-        stop = {Ending.INTERRUPT: StoppedBy.INTERRUPT, Ending.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(ending)
+        stop = {Termination.INTERRUPT: StoppedBy.INTERRUPT, Termination.TIME_LIMIT: StoppedBy.TIME_LIMIT}.get(
+            status
+        )
         deadline = max(0.0 if stop else run.search_deadline, time.monotonic() + _GRACE_SECONDS)
-        replace(run, deadline=deadline, reserve=0.0).drive(self._trials(points, ending is Ending.UNBOUNDED))
+        replace(run, deadline=deadline, reserve=0.0).drive(
+            self._trials(points, status is Termination.UNBOUNDED)
+        )
         if stop and record.stopped_by is not StoppedBy.INTERRUPT:
             record.stopped_by = stop
 
@@ -284,7 +291,9 @@ class Prover:
 
     def _units(self, programs: list[Program]) -> Units:
         problem, best = self.run.problem, self._best
-        return measure(problem.lifted, programs, best and replace(best, x=problem.lift(best.x, best.answers)))
+        return measure(
+            problem.lifted, programs, best and replace(best, x=problem.lift(best.x, best.responses))
+        )
 
     def _settings(self, attempt: _Attempt, model: ScipModel) -> Settings:
         wider = 0.0 if self._best is None else (self.proof.gap - GAP) * abs(self._best.objective)
@@ -298,10 +307,10 @@ class Prover:
 
     def _trials(self, points: list[Proposal], are_far: bool) -> Steps[None]:
         if are_far and points and (near := self._best) is not None:
-            yield [Escape(points[0].x, (points[0].answers, near.answers), near.x, self.seed)]
+            yield [Escape(points[0].x, (points[0].responses, near.responses), near.x, self.seed)]
         for point in points:
-            yield [Try(point.x, (point.answers,), Effort.FINAL, self.seed, defend=True)]
+            yield [Evaluate(point.x, (point.responses,), Effort.FINAL, self.seed, defend=True)]
             # SCIP's point may lie a tolerance outside the feasible set, or short of a flat optimum.
-            yield [Polish(point.x, (point.answers,), self.seed, roam=False)]
+            yield [Polish(point.x, (point.responses,), self.seed, roam=False)]
             if self._is_closed():
                 return

@@ -8,14 +8,14 @@ from typing import Protocol
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem.answer import Answer, Engine
 from blsolvers.problem.arrays import Flags, Floats, Ints
 from blsolvers.problem.compiled import CachesStayBehind, Compiled, jacobian
+from blsolvers.problem.domain import Domain, RowsInDomain, SymbolicRows
 from blsolvers.problem.program import Program, is_linear
 from blsolvers.problem.quadratic import Coefficients
 from blsolvers.problem.relaxation import BoundedObjective
+from blsolvers.problem.response import Engine, Response
 from blsolvers.problem.sharing import Shared
-from blsolvers.problem.tolerance import Domain, RowsInDomain, SymbolicRows
 
 _LARGEST_POLISHED = 20_000  # variables of the followers; each costs Ipopt's single-level form about 50 kB
 _LARGEST_KINKED = 100  # at a kink of the leader's, Ipopt circles to its last iteration
@@ -24,7 +24,7 @@ _LARGEST_KINKED = 100  # at a kink of the leader's, Ipopt circles to its last it
 @dataclass(frozen=True, eq=False)
 class Follower:
     engine: Engine
-    size: int  # of its answers
+    size: int  # of its responses
     program: Program | None = None  # None if only its engine can evaluate it
     shown_duals: int = 0  # all its rows if the leader uses any of their duals, else 0
 
@@ -114,7 +114,7 @@ class Problem(Shared):
     integer: Flags
     leader: Leader
     followers: tuple[Follower, ...]
-    ties: str = "optimistic"  # the policy that chooses among the followers' best answers
+    ties: str = "optimistic"  # the policy that chooses among the followers' best responses
     coefficients: Coefficients | None = None
     bounded: BoundedObjective | None = None  # only with integer variables, all bounded
 
@@ -130,10 +130,10 @@ class Problem(Shared):
 
     @property
     def lifted(self) -> "Problem":
-        """The same problem with followers that answer x alone, as the single-level forms need it."""
+        """The same problem with followers that respond to x alone, as the single-level forms need it."""
         return self
 
-    def lift(self, x: Floats, answers: Sequence[Answer]) -> Floats:
+    def lift(self, x: Floats, responses: Sequence[Response]) -> Floats:
         """The x of `lifted`."""
         return x
 
@@ -167,9 +167,9 @@ class Problem(Shared):
         )
         return SymbolicRows(x, bodies, leader.row_lower[own], leader.row_upper[own], domain)
 
-    def shown(self, answers: Sequence[Answer]) -> Floats:
+    def shown(self, responses: Sequence[Response]) -> Floats:
         """The vector z that the leader sees."""
-        pairs = zip(self.followers, answers, strict=True)
+        pairs = zip(self.followers, responses, strict=True)
         return np.concatenate([part for one, its in pairs for part in (its.y, its.duals[: one.shown_duals])])
 
     def places(self) -> list[tuple[slice, slice]]:
@@ -212,7 +212,7 @@ class Problem(Shared):
 
     @cached_property
     def prices_integer_followers(self) -> bool:
-        """x is continuous, in no follower's rows, and linear in all else once the answers are held."""
+        """x is continuous, in no follower's rows, and linear in all else once the responses are held."""
         programs, leader = self.programs, self.leader
         if not isinstance(leader, SmoothLeader) or len(programs) < len(self.followers) or self.integer.any():
             return False

@@ -18,7 +18,7 @@ class Budget:
     deadline: float = math.inf  # on time.monotonic()'s clock
     reserve: float = 0.0  # seconds before it that are not for breaking ties
     used: int = 0
-    threads: int = 1  # that one run may use, if its answer stays the same
+    threads: int = 1  # that one run may use, if its response stays the same
 
     @property
     def runs_left(self) -> float:

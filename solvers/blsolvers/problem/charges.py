@@ -1,4 +1,4 @@
-"""What a follower pays the leader, and how that may change without changing its answer."""
+"""What a follower pays the leader, and how that may change without changing its response."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple
@@ -15,7 +15,7 @@ class ChargeRows(NamedTuple):
     matrix: sparse.csr_array
     least: Floats
     most: Floats
-    is_answer_kept: bool
+    is_response_kept: bool
 
 
 class Charges(ABC):
@@ -30,7 +30,7 @@ class Charges(ABC):
 
     @abstractmethod
     def at(self, x: Floats) -> tuple[Floats, sparse.csr_array]:
-        """The charges, and their slopes."""
+        """The charges, and their derivatives."""
 
     @abstractmethod
     def rows(self, x: Floats, budget: Budget) -> ChargeRows | None:

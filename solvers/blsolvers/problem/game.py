@@ -7,13 +7,13 @@ from functools import cached_property
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem.answer import Answer
 from blsolvers.problem.arrays import Floats, Ints
 from blsolvers.problem.bilevel import Problem, SmoothLeader
 from blsolvers.problem.compiled import CachesStayBehind
+from blsolvers.problem.domain import Domain
 from blsolvers.problem.joint_program import JointProgram
 from blsolvers.problem.quadratic import ONE, Coefficients, Monomials, Quadratics
-from blsolvers.problem.tolerance import Domain
+from blsolvers.problem.response import Response
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -34,7 +34,7 @@ class Game(Problem, CachesStayBehind):
     def lifted(self) -> Problem:
         """The leader also chooses a copy of each coupling variable, and must keep it equal to the original.
 
-        Each follower answers the copies, so the feasible points are exactly the equilibria.
+        Each follower responds to the copies, so the feasible points are exactly the equilibria.
         """
         count, leader = self.lower.size, self.smooth_leader
         x, z, objective, rows = leader.symbols
@@ -55,8 +55,8 @@ class Game(Problem, CachesStayBehind):
             coefficients=self.coefficients and self._lifted_coefficients(self.coefficients),
         )
 
-    def lift(self, x: Floats, answers: Sequence[Answer]) -> Floats:
-        ys = [answer.y for answer in answers] or [program.initial for program in self.programs]
+    def lift(self, x: Floats, responses: Sequence[Response]) -> Floats:
+        ys = [response.y for response in responses] or [program.initial for program in self.programs]
         return np.r_[x[: self.lower.size], np.concatenate(ys)[self.coupling]]
 
     @cached_property

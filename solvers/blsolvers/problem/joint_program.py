@@ -9,20 +9,20 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from blsolvers.problem.answer import Answer, Reply
 from blsolvers.problem.arrays import Bounds, Floats, Ints, in_sequence, power_of_two
 from blsolvers.problem.compiled import Compiled, jacobian
 from blsolvers.problem.program import Program, is_linear
+from blsolvers.problem.response import Response, Termination
+from blsolvers.problem.tolerances import FEASIBILITY
 
 _LARGEST_TESTED = 3000  # variables, for the eigenvalues
-_LEAST_EIGENVALUE = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class JointProgram(Program):
     """Its gradient has each player's in its own variables, and so is in general no function's."""
 
-    own_slopes: ca.Function  # (x, y) -> (that gradient, `Derivatives.own_jacobian`)
+    own_derivatives: ca.Function  # (x, y) -> (that gradient, `Derivatives.own_jacobian`)
     players: Sequence[Program]
     units_of_cost: Floats  # each player's objective is divided by one, or a large player would drown the rest
     has_shared_rows: bool  # some player's rows have another's variables in them
@@ -51,7 +51,7 @@ class JointProgram(Program):
             convex=all(one.convex for one in players),
             convex_rows=np.zeros(bodies.numel(), dtype=bool),
             norms=(),
-            own_slopes=ca.Function("own_slopes", [x, y], own),
+            own_derivatives=ca.Function("own_slopes", [x, y], own),
             players=players,
             units_of_cost=units,
             has_shared_rows=bool(ca.depends_on(bodies, copies)),
@@ -60,7 +60,7 @@ class JointProgram(Program):
     @cached_property
     def _derivatives(self) -> Compiled:
         x, y, f, g = self.symbols
-        rows, (gradient, normals) = ca.vertcat(g, y), self.own_slopes(x, y)
+        rows, (gradient, normals) = ca.vertcat(g, y), self.own_derivatives(x, y)
         duals = ca.SX.sym("duals", rows.numel())
         slope = gradient - ca.mtimes(normals.T, duals)
         matrices = [jacobian(rows, y), jacobian(rows, x), ca.jacobian(slope, y), ca.jacobian(slope, x)]
@@ -76,18 +76,18 @@ class JointProgram(Program):
     def has_one_equilibrium(self) -> bool:
         """Proved for every x, by Rosen's diagonal strict convexity. False says only that it is not known."""
         x, y, _, _ = self.symbols
-        slopes = ca.jacobian(self.own_slopes(x, y)[0], y)
-        is_constant = not ca.depends_on(slopes, ca.vertcat(x, y))
+        derivatives = ca.jacobian(self.own_derivatives(x, y)[0], y)
+        is_constant = not ca.depends_on(derivatives, ca.vertcat(x, y))
         if not (is_constant and self.convex) or self.has_shared_rows or y.numel() > _LARGEST_TESTED:
             return False
-        matrix = sparse.csr_array(ca.evalf(slopes).sparse()).toarray()
+        matrix = sparse.csr_array(ca.evalf(derivatives).sparse()).toarray()
         if not (matrix.diagonal() > 0).all():
             return False
         curvatures = [own.mean() for own in np.split(matrix.diagonal(), self._ends[0])]
         for weights in (self.units_of_cost, 1 / np.array(curvatures)):
             weighted = matrix * self._per_variable(weights)[:, None]
             size = np.sqrt(weighted.diagonal())
-            if np.linalg.eigvalsh((weighted + weighted.T) / size / size[:, None]).min() > _LEAST_EIGENVALUE:
+            if np.linalg.eigvalsh((weighted + weighted.T) / size / size[:, None]).min() > FEASIBILITY:
                 return True
         return False
 
@@ -98,21 +98,23 @@ class JointProgram(Program):
             self.units_of_cost.min() / self.units_of_cost, [one.row_lower.size for one in self.players]
         )
 
-    def joined(self, answers: Sequence[Answer]) -> Answer:
-        y = np.concatenate([answer.y for answer in answers])
-        if not all(answer.bound_duals.size for answer in answers):
-            return Answer(Reply.SOLVED, y)
-        scaled = list(zip(answers, self.units_of_cost, strict=True))
-        duals = np.concatenate([answer.duals / unit for answer, unit in scaled])
-        return Answer(Reply.SOLVED, y, 0.0, duals, np.concatenate([one.bound_duals / u for one, u in scaled]))
+    def joined(self, responses: Sequence[Response]) -> Response:
+        y = np.concatenate([response.y for response in responses])
+        if not all(response.bound_duals.size for response in responses):
+            return Response(Termination.SOLVED, y)
+        scaled = list(zip(responses, self.units_of_cost, strict=True))
+        duals = np.concatenate([response.duals / unit for response, unit in scaled])
+        return Response(
+            Termination.SOLVED, y, 0.0, duals, np.concatenate([one.bound_duals / u for one, u in scaled])
+        )
 
-    def parted(self, given: Floats, joint: Answer) -> tuple[Answer, ...]:
+    def parted(self, given: Floats, joint: Response) -> tuple[Response, ...]:
         """`given` has the leader's values and then the coupling variables."""
         ys, of_bounds = (np.split(one, self._ends[0]) for one in (joint.y, joint.bound_duals))
         of_rows = np.split(joint.duals, self._ends[1])
         each = zip(self.players, self.units_of_cost, ys, of_rows, of_bounds, strict=True)
         return tuple(
-            Answer(Reply.SOLVED, y, player.objective(given, y), unit * duals, unit * bound_duals)
+            Response(Termination.SOLVED, y, player.objective(given, y), unit * duals, unit * bound_duals)
             for player, unit, y, duals, bound_duals in each
         )
 

@@ -7,13 +7,13 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem.answer import Answer, Reply
 from blsolvers.problem.arrays import Bounds, Flags, Floats, Ints, finite, power_of_two
 from blsolvers.problem.compiled import Buffered, CachesStayBehind, Compiled, Matrix, jacobian
+from blsolvers.problem.domain import Domain, SymbolicRows, sizes
+from blsolvers.problem.response import Response, Termination
 from blsolvers.problem.sharing import Shared
-from blsolvers.problem.tolerance import NEAR, Domain, SymbolicRows, sizes
+from blsolvers.problem.tolerances import FEASIBILITY, SOLVER_TOLERANCE
 
-SOLVERS_TOLERANCE = 1e-6
 _LARGEST_DENSE = 200
 DOMINANT = 1e4
 _VAST = 5e5
@@ -50,7 +50,9 @@ class Derivatives(NamedTuple):
     jacobian_x: Matrix
     hessian: Matrix
     hessian_x: Matrix
-    own_jacobian: Matrix | None = None  # in a game: each row's slopes in its own player's variables alone
+    own_jacobian: Matrix | None = (
+        None  # in a game: each row's derivatives in its own player's variables alone
+    )
 
     @property
     def normals(self) -> Matrix:
@@ -61,7 +63,7 @@ class Derivatives(NamedTuple):
 class Norm(NamedTuple):
     """A variable t, then a direction d, with the rows `entry - t d = 0` and then `d d <= 1`.
 
-    At t = 0 the optimality conditions say nothing of d, and so can hold at a poor answer.
+    At t = 0 the optimality conditions say nothing of d, and so can hold at a poor response.
     """
 
     top: int
@@ -96,7 +98,7 @@ class Program(Shared, CachesStayBehind):
 
     @property
     def has_local_optima(self) -> bool:
-        """Whether an answer can meet the optimality conditions and still be beaten."""
+        """Whether a response can meet the optimality conditions and still be beaten."""
         return not self.convex or bool(self.integer.any())
 
     @cached_property
@@ -146,7 +148,7 @@ class Program(Shared, CachesStayBehind):
 
     @cached_property
     def linking(self) -> Ints:
-        """The leader's variables that its best answers can depend on, apart from its constant rows."""
+        """The leader's variables that its best responses can depend on, apart from its constant rows."""
         x, y, f, g = self.symbols
         felt = ca.vertcat(ca.densify(ca.gradient(f, y)), g[np.flatnonzero(~self.constant_rows).tolist(), 0])
         return np.flatnonzero(ca.which_depends(felt, x, 1, False) if x.numel() else [])
@@ -193,9 +195,9 @@ class Program(Shared, CachesStayBehind):
     def objective(self, x: Floats, y: Floats) -> float:
         return float(self.screen(x, y[None, :])[0][0])
 
-    def answer_at(self, x: Floats, y: Floats) -> Answer:
+    def response_at(self, x: Floats, y: Floats) -> Response:
         """Without duals."""
-        return Answer(Reply.SOLVED, y, float(self.derivatives(x, y).objective[0]))
+        return Response(Termination.SOLVED, y, float(self.derivatives(x, y).objective[0]))
 
     @cached_property
     def given_rows(self) -> SymbolicRows:
@@ -213,15 +215,15 @@ class Program(Shared, CachesStayBehind):
     def slope(self, x: Floats, y: Floats) -> tuple[float, Floats]:
         """The gradient per unit beside y, where an optimum leaves it above 0: its size and entries."""
         one, other = (finite(self._gradient(x, point)[0]) * self.units for point in self.beside(y))
-        slopes = np.where(np.abs(one) >= np.abs(other), one, other)
-        return float(np.abs(slopes[~self.idle_penalties(y, np.abs(slopes))]).max(initial=0.0)), slopes
+        gradient = np.where(np.abs(one) >= np.abs(other), one, other)
+        return float(np.abs(gradient[~self.idle_penalties(y, np.abs(gradient))]).max(initial=0.0)), gradient
 
-    def is_on_bound(self, y: Floats, within: float = NEAR) -> Flags:
+    def is_on_bound(self, y: Floats, within: float = FEASIBILITY) -> Flags:
         return np.minimum(y - self.lower, self.upper - y) <= within * self.units
 
     def idle_penalties(self, y: Floats, weights: Floats) -> Flags:
         """The variables on a bound that weigh far more than the others. They must set no scale."""
-        is_held = self.is_on_bound(y, SOLVERS_TOLERANCE)
+        is_held = self.is_on_bound(y, SOLVER_TOLERANCE)
         others = weights[~is_held].max(initial=0.0) or weights[weights > 0].min(initial=np.inf)
         return is_held & (weights > DOMINANT * others)
 

@@ -11,9 +11,9 @@ from scipy import sparse
 from blsolvers.problem.arrays import Flags, Floats, Ints, selected, totals
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.sharing import Shared, read_only
+from blsolvers.problem.tolerances import EPSILON
 
 ONE = -1  # the place of the number 1, after the variables
-_CANCELLED = 1e-15
 
 
 class Monomials(NamedTuple):
@@ -47,7 +47,7 @@ class Quadratics(Shared):
     shape: tuple[int, int]  # functions, variables
 
     @classmethod
-    def of(cls, parts: Iterable[Monomials], shape: tuple[int, int], cancelled: float = _CANCELLED) -> Self:
+    def of(cls, parts: Iterable[Monomials], shape: tuple[int, int], cancelled: float = EPSILON) -> Self:
         """Like terms are added up, and are 0 if less than this share of them is left."""
         row, first, second, factor = map(np.concatenate, zip(*parts, strict=True))
         terms = Monomials(row, np.maximum(first, second), np.minimum(first, second), factor)
@@ -98,14 +98,14 @@ class Quadratics(Shared):
         (row, first, second, factor), values = self.monomials, np.r_[point, 1.0]
         return totals(row, np.abs(factor * values[first] * values[second]), self.shape[0])
 
-    def slopes(self, point: Floats) -> Floats:
+    def gradient_at(self, point: Floats) -> Floats:
         """The gradient of their sum."""
         return self.gradient @ np.r_[point, 1.0]
 
     def jacobian(self, point: Floats) -> sparse.csr_array:
         row, first, second, factor = self.products
-        slopes = np.r_[factor * point[second], factor * point[first]]
-        return self.linear + sparse.csr_array((slopes, (np.r_[row, row], np.r_[first, second])), self.shape)
+        jacobian = np.r_[factor * point[second], factor * point[first]]
+        return self.linear + sparse.csr_array((jacobian, (np.r_[row, row], np.r_[first, second])), self.shape)
 
     @cached_property
     def gradient(self) -> sparse.csr_array:

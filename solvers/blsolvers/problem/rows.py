@@ -84,7 +84,7 @@ class Box(NamedTuple):
         return np.clip(point, self.lower, self.upper) + 0.0
 
 
-def box_around(point: Floats, leeway: Floats, lower: Floats, upper: Floats) -> Box:
+def box_around(point: Floats, radius: Floats, lower: Floats, upper: Floats) -> Box:
     """Within the bounds, even if the point is far outside them."""
-    ends = (np.clip(point + sign * leeway, lower, upper) for sign in (-1, 1))
-    return Box(next(ends), next(ends), leeway, np.ones(point.size))
+    ends = (np.clip(point + sign * radius, lower, upper) for sign in (-1, 1))
+    return Box(next(ends), next(ends), radius, np.ones(point.size))

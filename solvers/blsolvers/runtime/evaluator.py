@@ -5,14 +5,25 @@ from functools import cached_property
 
 import numpy as np
 
-from blsolvers.followers.rays import MOST_PROBES
-from blsolvers.problem import Budget, OutOfTime, Problem, Reply
+from blsolvers.heuristics.inverse import RESPONSES_PER_PRICE, InverseSearch
+from blsolvers.heuristics.penalty_method import polish
+from blsolvers.heuristics.projection import MOST_PROJECTIONS, projected
+from blsolvers.heuristics.unboundedness import escape
+from blsolvers.lower_level.game import Nash
+from blsolvers.lower_level.independent import Responder
+from blsolvers.lower_level.rays import MOST_PROBES
+from blsolvers.lower_level.ties.optimistic import Optimistic
+from blsolvers.lower_level.ties.rule import TIE_POLICIES
+from blsolvers.lower_level.ties.strict_response import MOST_STEPS, StrictResponse
+from blsolvers.problem import Budget, OutOfTime, Problem, Termination
+from blsolvers.problem.domain import SymbolicRows
 from blsolvers.problem.game import Game
 from blsolvers.problem.tasks import (
     Branch,
     Effort,
     Enclose,
     Escape,
+    Evaluate,
     Guess,
     Outcome,
     Polish,
@@ -20,22 +31,11 @@ from blsolvers.problem.tasks import (
     Relax,
     Respond,
     Task,
-    Try,
 )
-from blsolvers.problem.tolerance import SymbolicRows
-from blsolvers.runtime.escape import escape
+from blsolvers.reformulations.penalty_nlp import PenaltyNlp
+from blsolvers.reformulations.qpcc import tasks as qpcc
+from blsolvers.reformulations.qpcc.reformulation import Reformulation
 from blsolvers.runtime.guess import guessed
-from blsolvers.runtime.responder import Responder
-from blsolvers.single_level.inverse import RESPONSES_PER_PRICE, InverseSearch
-from blsolvers.single_level.nash import Nash
-from blsolvers.single_level.off_ties import MOST_STEPS, OffTies
-from blsolvers.single_level.optimistic import Optimistic
-from blsolvers.single_level.penalty_nlp import PenaltyNlp
-from blsolvers.single_level.polish import polish
-from blsolvers.single_level.projection import MOST_PROJECTIONS, projected
-from blsolvers.single_level.qpcc import tasks as qpcc
-from blsolvers.single_level.qpcc.reformulation import Reformulation
-from blsolvers.single_level.ties import TIE_POLICIES
 
 _POLISH_RUNS = 40
 _TREE_RUNS = 10**9  # a tree limits its work itself
@@ -48,7 +48,7 @@ def grows_trees(problem: Problem, task: Task) -> bool:
 
 def most_runs(problem: Problem, task: Task) -> int:
     """The allowance that a task gets when the budget does not bind."""
-    if isinstance(task, Enclose) or (isinstance(task, Try) and task.effort is Effort.ONE_SOLVE):
+    if isinstance(task, Enclose) or (isinstance(task, Evaluate) and task.effort is Effort.ONE_SOLVE):
         return len(problem.followers)
     if isinstance(task, Project):
         return MOST_PROJECTIONS
@@ -73,7 +73,7 @@ def most_runs(problem: Problem, task: Task) -> int:
 
 def _confirms(task: Task) -> bool:
     """Whether its point comes from a single-level form, and so counts on optimistic ties."""
-    return isinstance(task, Polish | Relax | Branch) or (isinstance(task, Try) and task.is_proposal)
+    return isinstance(task, Polish | Relax | Branch) or (isinstance(task, Evaluate) and task.is_proposal)
 
 
 class Evaluator:
@@ -90,7 +90,7 @@ class Evaluator:
         if problem.is_pessimistic and problem.programs:
             hopeful = replace(problem, ties="optimistic")
             self._optimistic = Responder(hopeful, Optimistic(hopeful, self._nlp, self._reformulation)).respond
-            self._confirm = OffTies(problem, self._optimistic, self._respond).confirm
+            self._confirm = StrictResponse(problem, self._optimistic, self._respond).confirm
 
     @cached_property
     def _own_rows(self) -> SymbolicRows:
@@ -121,21 +121,21 @@ class Evaluator:
         if isinstance(task, Escape):
             return escape(self.problem.lifted, task, self._respond, budget)
         if isinstance(task, Project):
-            return Outcome(projected(self._own_rows, task, budget), Reply.UNASKED)
+            return Outcome(projected(self._own_rows, task, budget), Termination.UNASKED)
         if isinstance(task, Guess):
-            return self._respond(Try(guessed(self.problem, task, budget), task.starts), budget)
+            return self._respond(Evaluate(guessed(self.problem, task, budget), task.starts), budget)
         if isinstance(task, Enclose):
             assert self.problem.bounded is not None
-            cut, answers = self.problem.bounded.cut(task.x, task.upper, next(iter(task.starts), ()), budget)
-            return Outcome(task.x, Reply.UNASKED, answers=answers, cut=cut)
+            cut, responses = self.problem.bounded.cut(task.x, task.upper, next(iter(task.starts), ()), budget)
+            return Outcome(task.x, Termination.UNASKED, responses=responses, cut=cut)
         return (self._confirm if task.is_proposal else self._respond)(task, budget)
 
     def _polish(self, task: Polish, budget: Budget) -> Outcome:
         problem, outcome = self.problem, None
         if qpcc.can_alternate(self._reformulation):
             outcome = qpcc.alternate(self._reformulation, task, self._confirm, budget)
-        elif problem.prices_integer_followers and task.answers:
-            runs = most_runs(problem, Try(task.x, effort=task.effort, is_proposal=True))
+        elif problem.prices_integer_followers and task.responses:
+            runs = most_runs(problem, Evaluate(task.x, effort=task.effort, is_proposal=True))
             outcome = InverseSearch(problem, task, self._optimistic, self._confirm).best(budget, runs)
         return outcome or polish(problem.lifted, self._nlp, task, self._confirm, budget)
 

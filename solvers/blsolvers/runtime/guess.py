@@ -3,10 +3,10 @@
 import numpy as np
 from scipy import sparse
 
+from blsolvers.heuristics.projection import projected
+from blsolvers.lower_level.traffic.least_charges import least_charges
 from blsolvers.problem import Budget, Floats, Problem
 from blsolvers.problem.tasks import Guess, Project
-from blsolvers.single_level.least_charges import least_charges
-from blsolvers.single_level.projection import projected
 
 
 def guessed(problem: Problem, task: Guess, budget: Budget) -> Floats:
@@ -26,13 +26,13 @@ def _guessed(problem: Problem, task: Guess, budget: Budget) -> Floats:
         if guess is None:
             continue
         x, aim = np.where(problem.integer, np.round(guess[0]), guess[0]), guess[1]
-        # Other charges than the engine's may bring the same answer about, and keep to the leader's rows.
+        # Other charges than the engine's may bring the same response about, and keep to the leader's rows.
         if (charges := follower.engine.charges(aim)) is not None and budget.runs_left >= 1:
             budget.count_run()
             own = (sparse.csr_array((0, x.size)), np.empty(0), np.empty(0))
             if rows is not None:
-                misses, slopes = rows.misses(x), rows.jacobian(x)
-                own = (slopes, slopes @ x + misses.least, slopes @ x + misses.most)
+                misses, jacobian = rows.misses(x), rows.jacobian(x)
+                own = (jacobian, jacobian @ x + misses.least, jacobian @ x + misses.most)
             if (exact := least_charges(problem, [charges], x, box, own, budget)) is not None:
                 return exact
         if rows is None or not rows.misses(x).broken.any() or not np.isfinite(box).all():

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from blsolvers.problem import Answer
+from blsolvers.problem import Response
 from blsolvers.problem.tasks import Outcome, Task
 
 Entry = tuple[str, Outcome]  # a digest of the task, and its outcome
@@ -20,11 +20,11 @@ def _digest(task: Task) -> str:
 
 
 class Journal:
-    """Followers' answers are bulky, so only those that something else still refers to are saved."""
+    """Followers' responses are bulky, so only those that something else still refers to are saved."""
 
     def __init__(self, past: Iterable[Entry], write: Callable[[list[Entry]], None]) -> None:
         self._past, self._write = deque(past), write
-        self._entries: list[tuple[str, Outcome, list[weakref.ref[Answer]]]] = []
+        self._entries: list[tuple[str, Outcome, list[weakref.ref[Response]]]] = []
         self._next_save = 0.0
 
     @property
@@ -53,12 +53,14 @@ class Journal:
             return
         started, entries = time.monotonic(), []
         for digest, outcome, references in self._entries:
-            answers = tuple(answer for reference in references if (answer := reference()) is not None)
-            is_needed = answers and len(answers) == len(references)
-            entries.append((digest, replace(outcome, answers=answers) if is_needed else outcome))
+            responses = tuple(response for reference in references if (response := reference()) is not None)
+            is_needed = responses and len(responses) == len(references)
+            entries.append((digest, replace(outcome, responses=responses) if is_needed else outcome))
         self._write(entries)
         pause = max(_LEAST_SECONDS_BETWEEN_SAVES, (time.monotonic() - started) / _TIME_SHARE_OF_SAVING)
         self._next_save = time.monotonic() + pause
 
     def _keep(self, digest: str, outcome: Outcome) -> None:
-        self._entries.append((digest, replace(outcome, answers=()), list(map(weakref.ref, outcome.answers))))
+        self._entries.append(
+            (digest, replace(outcome, responses=()), list(map(weakref.ref, outcome.responses)))
+        )

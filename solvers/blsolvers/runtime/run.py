@@ -8,14 +8,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import takewhile
 
+from blsolvers.lower_level.integer import Memory
 from blsolvers.problem import OutOfTime, Problem
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import LowerBound, Outcome, Project, Steps, Task
+from blsolvers.problem.tasks import DualBound, Outcome, Project, Steps, Task
 from blsolvers.runtime.evaluator import grows_trees, most_runs
 from blsolvers.runtime.journal import Journal
-from blsolvers.runtime.memory import Memory
-from blsolvers.runtime.record import Record
+from blsolvers.runtime.state import Record
 from blsolvers.runtime.workers import Job, Workers, WorkersLost
 
 
@@ -33,7 +33,7 @@ class Run:
     on_progress: Callable[[Record], object] | None = None
     record: Record = field(default_factory=Record)
     reserve: float = 0.0  # seconds before the deadline that are kept for the check
-    # Of the batch under way. A search that is stopped has yet to get them, and will need their answers.
+    # Of the batch under way. A search that is stopped has yet to get them, and will need their responses.
     _outcomes: list[Outcome] = field(default_factory=list, init=False)
 
     @cached_property
@@ -64,7 +64,7 @@ class Run:
             except WorkersLost as loss:
                 self.record.stopped_by, self.record.worker_failure = StoppedBy.INTERRUPT, str(loss)
             if self.journal is not None:
-                self.journal.save()  # while the search still holds the answers that it needs
+                self.journal.save()  # while the search still holds the responses that it needs
         return self.record
 
     @property
@@ -75,7 +75,7 @@ class Run:
 
     @property
     def _deadline(self) -> float:
-        """With no answer yet, the time that was kept for checking one is better spent on finding one."""
+        """With no response yet, the time that was kept for checking one is better spent on finding one."""
         return self.search_deadline if self.record.shortlist else self.deadline
 
     def _require_time(self) -> None:
@@ -134,7 +134,7 @@ class Run:
         self.record.add(outcome)
         self._memory.learn(outcome)
 
-    def _show(self, runs: int, objective: float, bound: LowerBound) -> None:
+    def _show(self, runs: int, objective: float, bound: DualBound) -> None:
         if self.on_progress is not None:
             self.on_progress(self.record.as_if(runs, objective, bound))
 

@@ -217,6 +217,6 @@ def workers_for(problem: Problem, workers: Team) -> Workers:
         return ThisProcess(problem, int(workers))
     try:
         return LocalProcesses(problem, int(workers))
-    except OSError as error:  # the answer is the same without them
+    except OSError as error:  # the response is the same without them
         warnings.warn(f"No worker process could start ({error}), so this one works alone.", stacklevel=1)
         return ThisProcess(problem)

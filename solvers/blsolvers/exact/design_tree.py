@@ -1,0 +1,173 @@
+"""Branch-and-bound over the leader's integer variables, on the bounds that the followers offer."""
+
+import math
+from collections import deque
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from blsolvers.problem import Floats, Problem, Termination
+from blsolvers.problem.region import Region
+from blsolvers.problem.relaxation import Cut
+from blsolvers.problem.tasks import DualBound, Enclose, Evaluate, Outcome, Responses, Steps, Task, rank
+from blsolvers.problem.tolerances import GAP, ROUNDING
+
+_PULL_SHARE = 1e-3  # in choosing a variable to branch on; the cut's derivatives tell more
+_STARTS_KEPT = 12  # of the latest designs; a new one starts from the nearest
+_BATCH = 8  # fixed, so that the course does not depend on the workers
+
+
+class _Node(NamedTuple):
+    lower: Floats
+    upper: Floats
+    bound: float = -math.inf
+    cut: Cut | None = None
+    relied_on: Floats | None = None  # the ends of the box that the cut was made for
+    responses: Responses = ()  # of the relaxation
+
+
+class DesignTree:
+    """Depth first. A box gets a new cut only once it has lost an end that its old one relies on."""
+
+    def __init__(self, problem: Problem, gap: float = GAP) -> None:
+        self._region, self._gap = Region(problem), gap
+        self._rows, self._limits = self._region.linear_rows
+        self._open, self._waiting = [_Node(problem.lower, problem.upper)], list[_Node]()
+        self._closed = math.inf  # the least bound of the boxes that are done with
+        self._incumbent = math.inf
+        self._constant = problem.bounded.constant if problem.bounded else 0.0
+
+    @property
+    def bound(self) -> DualBound:
+        """It holds whenever the search is stopped."""
+        value = min(self._closed, self._incumbent, *(node.bound for node in (*self._open, *self._waiting)))
+        return DualBound(value, self._tolerance(value) if math.isfinite(value) else 0.0)
+
+    def _tolerance(self, objective: float) -> float:
+        """A constant in the objective does not widen it."""
+        size = min(abs(objective), abs(objective - self._constant))
+        return GAP * size + ROUNDING * (abs(objective) + abs(self._constant))
+
+    @property
+    def is_finished(self) -> bool:
+        return not self._open and not self._waiting
+
+    @property
+    def _cutoff(self) -> float:
+        best = self._incumbent
+        if math.isinf(best):
+            return best
+        return best - (
+            0.99 * self._gap * abs(best) if self._gap > GAP else 0.5 * self._gap / GAP * self._tolerance(best)
+        )
+
+    def steps(self, best: Outcome, most_solves: float = math.inf) -> Steps[Outcome]:
+        """The best point."""
+        self._incumbent, latest = best.cutoff, deque([best], _STARTS_KEPT)
+        while self._open and most_solves > 0:
+            while self._open and len(self._waiting) < _BATCH:
+                self._expand()
+            tasks: list[Task] = [
+                Evaluate(node.lower, (min(latest, key=partial(_distance, node.lower)).responses,))
+                if _is_point(node)
+                else Enclose(node.lower, node.upper, (node.responses,))
+                for node in self._waiting
+            ]
+            outcomes, most_solves = (yield tasks) if tasks else [], most_solves - len(tasks)
+            boxes = []
+            for node, outcome in zip(self._waiting, outcomes, strict=True):
+                if outcome.cut is not None:
+                    ends = np.where(outcome.cut.pull > 0, node.upper, node.lower)
+                    boxes.append(node._replace(cut=outcome.cut, relied_on=ends, responses=outcome.responses))
+                elif outcome.status is Termination.SOLVED:
+                    best = min(best, outcome, key=rank)
+                    latest.append(outcome)
+                    self._incumbent = best.cutoff
+                elif outcome.status is not Termination.INFEASIBLE:  # nothing is known of it but its bound
+                    self._closed = min(self._closed, node.bound)
+            self._open += reversed(boxes)
+            self._waiting = []
+        return best
+
+    def _expand(self) -> None:
+        """The last open box is dropped, split, or put among those that wait for a solve."""
+        node = self._narrowed(self._open[-1])
+        if node is None:
+            self._open.pop()
+        elif _is_point(node) or node.cut is None or _is_stale(node):
+            if (
+                self._region.has_only_linear_rows
+                or not _is_point(node)
+                or not self._region.violation(node.lower)
+            ):
+                self._waiting.append(node)
+            self._open.pop()
+        else:
+            lower, upper, pull = node.lower, node.upper, node.cut.pull
+            stake = (abs(node.cut.gradient) + _PULL_SHARE * abs(pull)) * (upper - lower)
+            j = int(np.argmax(np.where(lower < upper, stake, -1.0)))
+            middle, below, above = (lower[j] + upper[j]) // 2, upper.copy(), lower.copy()
+            below[j], above[j] = middle, middle + 1
+            halves = [node._replace(upper=below), node._replace(lower=above)]
+            self._open[-1:] = halves if pull[j] > 0 else halves[::-1]
+
+    def _narrowed(self, node: _Node) -> _Node | None:
+        """Without the values that the leader's linear rows or the cut rule out. None if none is left."""
+        lower, upper = node.lower, node.upper
+        for row, limit in zip(self._rows, self._limits, strict=True):
+            if (room := limit - np.minimum(row * lower, row * upper).sum()) < 0:
+                return None
+            lower, upper = _within(row, room, lower, upper)
+        if node.cut is None or not node.cut.constant > -math.inf:
+            return node._replace(lower=lower, upper=upper)
+        value, reduced = self._least(node.cut, lower, upper)
+        bound, cutoff = max(node.bound, value), self._cutoff
+        if bound >= cutoff:
+            self._closed = min(self._closed, bound)
+            return None
+        narrow = _within(reduced, cutoff - value, lower, upper)
+        if (narrow[1] - narrow[0]).sum() < (upper - lower).sum():
+            self._closed = min(self._closed, cutoff)
+            return self._narrowed(node._replace(lower=narrow[0], upper=narrow[1], bound=bound))
+        return node._replace(lower=lower, upper=upper, bound=bound)
+
+    def _least(self, cut: Cut, lower: Floats, upper: Floats) -> tuple[float, Floats]:
+        """A bound on the cut in the box, and its reduced costs. Each row is priced in turn, as a knapsack."""
+        value, gradient = cut.constant, cut.gradient
+        for row, limit in zip(self._rows, self._limits, strict=True):
+            corner = np.where((gradient < 0) | ((gradient == 0) & (row < 0)), upper, lower)
+            if (excess := row @ corner - limit) > 0 and len(giving := np.flatnonzero(gradient * row < 0)):
+                prices = -gradient[giving] / row[giving]
+                order = np.argsort(prices, kind="stable")
+                freed = np.cumsum((abs(row) * (upper - lower))[giving[order]])
+                price = prices[order[min(int(np.searchsorted(freed, excess)), len(order) - 1)]]
+                value, gradient = value - price * limit, gradient + price * row
+        return float(value + np.minimum(gradient * lower, gradient * upper).sum()), gradient
+
+
+def _within(gradient: Floats, room: float, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+    """The integer values at which `derivatives @ x` can exceed its least by no more than `room`."""
+    if not (abs(gradient) * (upper - lower) > room).any():
+        return lower, upper
+    reach = np.floor(np.divide(room, abs(gradient), out=np.full(len(gradient), np.inf), where=gradient != 0))
+    return (
+        np.where(gradient < 0, np.maximum(lower, upper - reach), lower),
+        np.where(gradient > 0, np.minimum(upper, lower + reach), upper),
+    )
+
+
+def _distance(x: Floats, outcome: Outcome) -> int:
+    return int(np.count_nonzero(x != outcome.x))
+
+
+def _is_point(node: _Node) -> bool:
+    return bool((node.lower == node.upper).all())
+
+
+def _is_stale(node: _Node) -> bool:
+    assert node.cut is not None
+    assert node.relied_on is not None
+    return bool(
+        ((node.cut.pull != 0) & ((node.relied_on < node.lower) | (node.relied_on > node.upper))).any()
+    )

@@ -1,1 +1,0 @@
-"""One follower's best answers: engines, multistart, active-set refinement and sensitivity."""

@@ -1,1 +1,0 @@
-"""One way of solving a follower per file, behind `problem.answer.Engine`."""

@@ -1,0 +1,169 @@
+"""Local search by linear programmes, with the followers' duality gaps as a penalty.
+
+It is a penalty alternating direction method, of the kind that Kleinert and Schmidt propose.
+"""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from blsolvers.backends.highs import WarmLp
+from blsolvers.problem import Budget, Flags, Floats, Termination, finite
+from blsolvers.problem.arrays import totals
+from blsolvers.problem.quadratic import Quadratics
+from blsolvers.problem.tolerances import TIE
+from blsolvers.reformulations.qpcc.form import Qpcc
+
+MOST_STEPS = 60  # of one descent
+_LEAST_WEIGHT, _LOCAL_WEIGHT, _MOST_PAIRWISE_WEIGHT = 0.03, 10.0, 30.0  # at the start, in gap prices
+_GROWTH = 2.0
+_REDRAWN = 0.1
+_INTEGRALITY = 1e-7
+
+
+class _Side(NamedTuple):
+    columns: Flags
+    part: Qpcc
+    lp: WarmLp
+
+
+def has_linear_sides(form: Qpcc) -> bool:
+    """Whether the leader's rows are linear in each side with the other held, as a budget for subsidies is."""
+    _, first, second, _ = form.quadratic_rows.products
+    return not first.size or (
+        form.dual_side is not None and bool((form.dual_side[first] != form.dual_side[second]).all())
+    )
+
+
+class Alternation:
+    """Where the leader is only in the followers' costs, or only in their limits, the form has two sides.
+
+    One has the duals and one the slacks, and they share no linear row. Each is solved in turn with the
+    other held. Otherwise there is one side, and each step is on the tangent of the gaps.
+    """
+
+    def __init__(self, form: Qpcc, lower: Floats, upper: Floats, start: Floats, budget: Budget) -> None:
+        self._form, self._lower, self._upper, self._budget = form, lower, upper, budget
+        with_duals = form.dual_side
+        sides = [np.ones(form.size, dtype=bool)] if with_duals is None else [~with_duals, with_duals]
+        parts = [(side, form.part(side)) for side in sides if side.any()]
+        self._sides = [_Side(side, part, WarmLp(part.matrix, part.bounds)) for side, part in parts]
+        self._start, self._worth = start, form.pairs.worth * ~form.pairs.is_equation
+        self._weights = self._worth * _gap_prices(form, start)[form.columns.block[form.pairs.dual]]
+
+    def improvements(self, restarts: int, rng: np.random.Generator) -> Iterator[Floats]:
+        """Ever better points that meet the KKT conditions. With no restarts, they stay near the start.
+
+        One weight for all pairs keeps the penalty a duality gap, which suits prices, but leads most starts
+        to a few points. So in every other restart, only the weights of the pairs that are open grow.
+        """
+        form, best, least = self._form, self._start, np.inf
+        for turn in range(1 + restarts):
+            is_pairwise = turn > 0 and turn % 2 == 0
+            most = _MOST_PAIRWISE_WEIGHT if is_pairwise else 1.0
+            weight = _LEAST_WEIGHT * (most / _LEAST_WEIGHT) ** rng.random() if turn else _LOCAL_WEIGHT
+            point = self._shaken(best, weight * self._weights, rng) if turn > 1 else best
+            for found in self._descent(point, weight * self._weights, is_pairwise):
+                if (objective := float(form.objective.at(found)[0])) < least:
+                    best, least = found, objective
+                    yield best
+
+    def _descent(self, point: Floats, weights: Floats, is_pairwise: bool) -> Iterator[Floats]:
+        form, before = self._form, np.inf
+        for _ in range(MOST_STEPS // 2):
+            is_solved = True
+            for side in self._sides:
+                moved = self._step(side, point, weights, self._lower, self._upper)
+                point, is_solved = point if moved is None else moved, is_solved and moved is not None
+            objective, is_open = float(form.objective.at(point)[0]), self._open_pairs(point)
+            if is_solved and not is_open.any():
+                if objective >= before - TIE * abs(objective):
+                    return
+                before = objective
+                yield point
+            elif self._budget.runs_left <= 0:
+                return
+            else:
+                weights = weights * (np.where(is_open, _GROWTH**2, 1.0) if is_pairwise else _GROWTH)
+
+    def _open_pairs(self, point: Floats) -> Flags:
+        form = self._form
+        gaps = self._worth * point[form.pairs.dual] * form.slacks.at(point)
+        return gaps > TIE * form.gaps.sizes(point)[form.columns.block[form.pairs.dual]]
+
+    def _shaken(self, point: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
+        """With some of the leader's variables moved, by a little or by a lot, and the rest free to follow."""
+        free = np.flatnonzero(self._form.is_leaders & (self._lower < self._upper))
+        chosen = rng.permutation(free)[: max(1, rng.binomial(free.size, _REDRAWN))]
+        lower, upper, is_integer = self._lower.copy(), self._upper.copy(), self._form.columns.integer[chosen]
+        width = (upper - lower)[chosen]
+        stride = np.where(np.isfinite(width), width, 1 + np.abs(point[chosen])) * 10 ** rng.uniform(-2, 0)
+        move = stride * rng.standard_normal(chosen.size)
+        moved = np.where(
+            is_integer, np.round(point[chosen]) + np.sign(move) * np.ceil(abs(move)), point[chosen] + move
+        )
+        moved = np.clip(moved, lower[chosen], upper[chosen])
+        while chosen.size:  # the leader's rows may not allow so many
+            lower[chosen] = upper[chosen] = moved
+            sides = [side for side in self._sides if side.columns[chosen].any()]
+            steps = (self._step(side, point, weights, lower, upper) for side in sides)
+            if (shaken := next((one for one in steps if one is not None), None)) is not None:
+                return shaken
+            lower, upper = self._lower.copy(), self._upper.copy()
+            chosen, moved = chosen[: chosen.size // 2], moved[: chosen.size // 2]
+        return point
+
+    def _step(
+        self, side: _Side, point: Floats, weights: Floats, lower: Floats, upper: Floats
+    ) -> Floats | None:
+        form, own = self._form, side.columns
+        gradient = (weights * point[form.pairs.dual]) @ form.slacks.linear
+        gradient[form.pairs.dual] += weights * np.maximum(form.slacks.at(point), 0.0)
+        costs = (form.objective.gradient_at(point) + gradient)[own]
+        if (rows := form.quadratic_rows).shape[0]:
+            held = rows.at(np.where(own, 0.0, point))
+            side.lp.impose(rows.jacobian(point)[:, own], *(end - held for end in form.leader_limits))
+        if (found := self._dive(side, costs, lower[own], upper[own])) is None:
+            return None
+        moved = point.copy()
+        moved[own] = found
+        return moved
+
+    def _dive(self, side: _Side, costs: Floats, lower: Floats, upper: Floats) -> Floats | None:
+        """The fraction that is nearest to its ceiling goes up, or down if it must, until none is left."""
+        is_integer = side.part.columns.integer
+        bounds = side.part.bounds._replace(lower=lower, upper=upper)
+        other_way = None
+        while self._budget.runs_left > 0:
+            self._budget.count_run()
+            status, point = side.lp.solve(costs, self._budget, bounds)
+            if status is not Termination.SOLVED:
+                if other_way is None:
+                    break
+                bounds, other_way = other_way, None
+                continue
+            fractions = np.where(
+                is_integer & (np.abs(point - np.round(point)) > _INTEGRALITY), point % 1, 0.0
+            )
+            if not fractions.any():
+                return np.clip(np.where(is_integer, np.round(point), point), lower, upper)
+            is_chosen = np.arange(point.size) == fractions.argmax()
+            other_way = bounds._replace(upper=np.where(is_chosen, np.floor(point), bounds.upper))
+            bounds = bounds._replace(lower=np.where(is_chosen, np.ceil(point), bounds.lower))
+        return None
+
+
+def _gap_prices(form: Qpcc, point: Floats) -> Floats:
+    """Where cancellation told none, the ratio of the leader's derivatives to the follower's stands in."""
+    inside, size = ~form.is_leaders, np.maximum(np.abs(point), 1.0)
+
+    def per_block(functions: Quadratics) -> Floats:
+        return totals(
+            form.columns.block[inside], np.abs(functions.gradient_at(size) * size)[inside], form.block_count
+        )
+
+    own, gaps = per_block(form.objective), per_block(form.gaps)
+    overall = np.abs(form.objective.gradient_at(size)) @ size or 1.0
+    ratios = finite(np.where(own > 0, own, overall / max(form.block_count, 1)) / gaps)
+    return np.where(form.blocks.gap_price > 0, form.blocks.gap_price, np.where(ratios > 0, ratios, 1.0))

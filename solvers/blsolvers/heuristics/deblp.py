@@ -1,0 +1,49 @@
+"""Koh's DEBLP (2007) as published: DE/best/1/bin, with one follower solve per vector."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blsolvers.heuristics.operators import cross, halfway_back, mutate
+from blsolvers.problem import Floats
+from blsolvers.problem.region import Region
+from blsolvers.problem.tasks import Effort, Evaluate, Outcome, Steps, Task
+
+_PENALTY = (5_000, 10_000)
+
+
+@dataclass(frozen=True)
+class Settings:
+    population: int = 20
+    mutation: float = 0.8
+    crossover: float = 0.8
+    generations: int = 40
+
+
+def deblp(
+    region: Region, settings: Settings, rng: np.random.Generator, start: Floats | None = None
+) -> Steps[None]:
+    members = region.spread(rng.random((settings.population, region.lower.size)))
+    members[0] = members[0] if start is None else start
+    if region.lower.size == 0:
+        yield [Evaluate(members[0], effort=Effort.ONE_SOLVE)]
+        return
+    outcomes = list((yield [Evaluate(x.copy(), effort=Effort.ONE_SOLVE) for x in members]))
+    fitness = [_fitness(outcome, rng) for outcome in outcomes]
+    for _ in range(settings.generations - 1):
+        best = min(range(len(members)), key=fitness.__getitem__)
+        trials: list[Task] = []
+        for i, parent in enumerate(members):
+            mutant = mutate(members[best], members, i, settings.mutation, rng)
+            child = cross(parent, mutant, settings.crossover, rng)
+            child = region.rounded(halfway_back(child, parent, region.lower, region.upper))
+            trials.append(Evaluate(child, (outcomes[best].responses,), Effort.ONE_SOLVE))
+        for i, outcome in enumerate((yield trials)):
+            if (score := _fitness(outcome, rng)) < fitness[i]:
+                members[i], outcomes[i], fitness[i] = outcome.x, outcome, score
+
+
+def _fitness(outcome: Outcome, rng: np.random.Generator) -> tuple[int, float]:
+    if not outcome.responded:
+        return outcome.rank
+    return (0, outcome.objective + (rng.uniform(*_PENALTY) if outcome.violation else 0.0))

@@ -1,0 +1,91 @@
+"""Inverse optimisation: the leader's best prices at which integer followers keep to a plan.
+
+Where the leader is only in the followers' costs, each response that is met is feasible at any x. The plan
+must cost no more than it, or safely less for a pessimistic leader. That is a linear cut in x.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.backends.highs import Milp
+from blsolvers.backends.milp import solve_milp
+from blsolvers.lower_level.ties.strict_response import margins
+from blsolvers.problem import Bounds, Budget, Floats, OutOfTime, Problem
+from blsolvers.problem.tasks import Effort, Evaluate, Outcome, Polish, Respond, Responses, rank
+from blsolvers.problem.tolerances import FEASIBILITY, NOISE
+
+RESPONSES_PER_PRICE = 6
+
+
+class InverseSearch:
+    """It prices the task's plan, and then whichever of the plans that it meets promises most."""
+
+    def __init__(self, problem: Problem, task: Polish, respond: Respond, confirm: Respond) -> None:
+        self._problem, self._task, self._respond, self._confirm = problem, task, respond, confirm
+        self._plans: list[Responses] = []
+        self._costs: list[Floats] = []  # of each plan, by follower: the derivatives in x, then the value
+        self._promises: list[float] = []  # the leader's objective with each can be no less
+        self._add(task.starts[0])
+
+    def best(self, budget: Budget, runs_to_confirm: int) -> Outcome | None:
+        """None if no plan was priced to the end."""
+        best: Outcome | None = None
+        place, followers = 0, len(self._problem.followers)
+        try:
+            while budget.runs_left >= followers + runs_to_confirm:
+                self._promises[place], x = self._best_prices(place, budget)
+                cutoff = (
+                    best.objective - FEASIBILITY * abs(best.objective) if best and best.feasible else math.inf
+                )
+                if self._promises[place] < cutoff:
+                    responded = self._responded(x, self._plans[place], budget)
+                    if responded.responded and self._add(responded.responses):
+                        continue
+                    self._promises[place], task = math.inf, self._task
+                    proposal = Evaluate(x, (self._plans[place],), task.effort, task.seed, defend=True)
+                    found = self._confirm(proposal, budget)
+                    best = min(best or found, found, key=rank)
+                if self._promises[place := int(np.argmin(self._promises))] >= cutoff:
+                    break
+        except OutOfTime as stop:
+            if best is not None:
+                stop.args = (replace(min([best, *stop.args], key=rank), runs=budget.used),)
+            raise
+        return best
+
+    def _responded(self, x: Floats, plan: Responses, budget: Budget) -> Outcome:
+        once = Budget(len(plan), budget.deadline)
+        budget.used += len(plan)
+        return self._respond(Evaluate(x, (plan,), Effort.ONE_SOLVE), once)
+
+    def _add(self, plan: Responses) -> bool:
+        """Tells whether it is new."""
+        pairs = zip(self._problem.programs, plan, strict=True)
+        each = (program.derivatives(self._task.x, response.y) for program, response in pairs)
+        costs = np.array([np.r_[at.lagrangian_x, at.objective] for at in each])
+        if any(np.allclose(costs, known, rtol=NOISE, atol=0) for known in self._costs):
+            return False
+        self._plans.append(plan)
+        self._costs.append(costs)
+        self._promises.append(-math.inf)
+        return True
+
+    def _best_prices(self, place: int, budget: Budget) -> tuple[float, Floats]:
+        """With the leader's objective there. The plan is best among the known ones, if not among all."""
+        problem, leader, x = self._problem, self._problem.smooth_leader, self._task.x
+        z = problem.shown(self._plans[place])
+        (objective, rows), jacobian = leader.evaluate(x, z), leader.jacobians(x, z)[0]
+        own, known = self._costs[place], np.array(self._costs)
+        excess = np.where(np.isclose(own, known, rtol=NOISE, atol=0), 0.0, own - known)
+        excess = np.unique(excess[excess[..., :-1].any(axis=2) | (excess[..., -1] > 0)], axis=0)
+        lead = np.abs(excess[:, :-1]) @ margins(problem, x) * problem.is_pessimistic
+        matrix = np.vstack([jacobian[1:], excess[:, :-1]])
+        shift = matrix @ x - np.r_[rows, excess[:, -1]]
+        least = np.r_[leader.row_lower, np.full(len(excess), -np.inf)] + shift
+        most = np.r_[leader.row_upper, -lead] + shift
+        lower, upper = self._task.window or (problem.lower, problem.upper)
+        found = solve_milp(Milp.linear(jacobian[0], matrix, Bounds(lower, upper, least, most)), budget)
+        prices = np.clip(found.point, lower, upper)
+        return (objective + float(jacobian[0] @ (prices - x)) if found.solved else math.inf), prices

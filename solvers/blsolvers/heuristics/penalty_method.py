@@ -1,0 +1,143 @@
+"""Local refinement on the single-level form, with every proposal confirmed by solving the followers."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.lower_level.active_set import confirm
+from blsolvers.problem import Budget, Floats, Problem, Response, Termination
+from blsolvers.problem.domain import sizes
+from blsolvers.problem.tasks import Evaluate, Outcome, Polish, Respond, rank
+from blsolvers.reformulations.kkt import Proposal
+from blsolvers.reformulations.kkt_ipopt import CUT_SLOTS, ValueCut
+from blsolvers.reformulations.penalty_nlp import PenaltyNlp, Setting
+
+
+def polish(problem: Problem, nlp: PenaltyNlp, task: Polish, respond: Respond, budget: Budget) -> Outcome:
+    rng, followers = np.random.default_rng(task.seed), len(problem.followers)
+    start = _starting_point(problem, task)
+    held = problem.integer & (not task.roam)
+    box = (np.where(held, task.x, side) for side in task.window or (problem.lower, problem.upper))
+    setting = nlp.setting(start, *box)
+    setting = replace(setting, penalty=10 ** (rng.uniform(-1.5, 1) if task.roam else rng.uniform(1, 3)))
+    outcomes: list[Outcome] = []
+    for _ in range(CUT_SLOTS + 1):
+        if budget.runs_left <= followers:
+            break
+        converged, proposal = _propose(problem, nlp, start, setting, budget)
+        before = min(outcomes, key=rank, default=None)
+        is_confirmed = False
+        for x in _roundings(problem, proposal.x):
+            if budget.runs_left >= followers and not is_confirmed:
+                starts = (proposal.responses, *task.starts)
+                outcomes.append(
+                    respond(Evaluate(x, starts, task.effort, int(rng.integers(2**32)), defend=True), budget)
+                )
+                is_confirmed = _keeps_promise(problem, proposal, outcomes[-1], setting)
+        if is_confirmed:
+            # A cut follows a response on a constraint only to first order, which may hold the leader back.
+            earlier = before.objective if before and before.feasible else math.inf
+            has_gained = _exceeds(earlier, outcomes[-1].objective, setting)
+            if not (has_gained and any(cut.response.duals.any() for cut in setting.cuts)):
+                break
+            start = Proposal(outcomes[-1].x, outcomes[-1].responses)
+            setting = replace(setting, cuts=_followed(problem, setting.cuts, start.x))
+        elif converged and (cuts := _value_cuts(problem, proposal, outcomes[-1])):
+            setting = replace(setting, cuts=[*setting.cuts, *cuts])
+        else:
+            break
+    return (
+        min(outcomes, key=rank) if outcomes else respond(Evaluate(task.x, task.starts, defend=True), budget)
+    )
+
+
+def _exceeds(objective: float, other: float, setting: Setting) -> bool:
+    return not (objective - other) < 1e-7 * setting.leader_scales[0]
+
+
+def _keeps_promise(problem: Problem, proposal: Proposal, outcome: Outcome, setting: Setting) -> bool:
+    promised = problem.leader.evaluate(proposal.x, problem.shown(proposal.responses))[0]
+    return outcome.feasible and not _exceeds(outcome.objective, promised, setting)
+
+
+def _followed(problem: Problem, cuts: Sequence[ValueCut], x: Floats) -> list[ValueCut]:
+    """With their responses as they are at x."""
+    followed = []
+    for cut in cuts:
+        program = problem.followers[cut.follower].program
+        assert program is not None
+        if (response := confirm(program, x, cut.response)) is not None:
+            followed.append(ValueCut(cut.follower, x, response))
+    return followed
+
+
+def _starting_point(problem: Problem, task: Polish) -> Proposal:
+    responses = []
+    for i, follower in enumerate(problem.followers):
+        assert follower.program is not None
+        response = task.starts[0][i] if task.starts else None
+        if response is None or response.status is Termination.UNBOUNDED or not np.isfinite(response.y).all():
+            response = Response(Termination.FAILED, follower.program.initial)
+        responses.append(response)
+    return Proposal(task.x, tuple(responses))
+
+
+def _propose(
+    problem: Problem, nlp: PenaltyNlp, start: Proposal, setting: Setting, budget: Budget
+) -> tuple[bool, Proposal]:
+    def can_continue() -> bool:
+        return budget.runs_left > len(problem.followers)
+
+    converged, point = nlp.solve(start, setting, budget)
+    if not np.isfinite(point.x).all():
+        return False, start
+    whole = np.where(problem.integer, np.round(point.x), point.x)
+    if not np.array_equal(whole, point.x):
+        point = Proposal(whole, point.responses)
+        lower, upper = (np.where(problem.integer, whole, side) for side in (setting.lower, setting.upper))
+        setting = replace(setting, lower=lower, upper=upper)
+        if can_continue():
+            converged, point = nlp.solve(point, setting, budget)
+    for _ in range(2):
+        if converged and nlp.mismatch(point, setting) > 1e-4 and can_continue():
+            setting = replace(setting, penalty=100 * setting.penalty)
+            converged, point = nlp.solve(point, setting, budget)
+    if converged and nlp.mismatch(point, setting) > 1e-9 and can_continue():
+        exact, on_branch = nlp.solve(point, replace(setting, fix_branch=True, penalty=0.0), budget)
+        point = on_branch if exact else point
+    return converged, point
+
+
+def _roundings(problem: Problem, x: Floats) -> Iterator[Floats]:
+    """x with near-round numbers made round, then as it is, then rounded more boldly.
+
+    Ties and single feasible points often sit exactly on a bound or at 0, which Ipopt only approaches.
+    """
+    size = sizes(x, problem.lower, problem.upper)
+    unit = 10.0 ** (2 - np.floor(np.log10(size)))
+    seen: list[Floats] = []
+    for reach in (1e-8, 0.0, 1e-4):
+        rounded = x
+        for target in (np.round(x * unit) / unit, problem.lower, problem.upper):
+            rounded = np.where(np.abs(x - target) <= reach * size, target, rounded)
+        rounded = np.clip(rounded, problem.lower, problem.upper) + 0.0
+        if not any(np.array_equal(rounded, other) for other in seen):
+            seen.append(rounded)
+            yield rounded
+
+
+def _value_cuts(problem: Problem, proposal: Proposal, outcome: Outcome) -> list[ValueCut]:
+    """The responses that followers gave instead of the proposed ones, where their conditions allow both."""
+    if not outcome.responses:  # a game without an equilibrium has none
+        return []
+    return [
+        ValueCut(i, outcome.x, response)
+        for i, (follower, response) in enumerate(zip(problem.followers, outcome.responses, strict=True))
+        if (program := follower.program) is not None
+        and program.has_local_optima
+        and response.solved
+        and response.objective < proposal.responses[i].objective
+        and program.distance(response.y, proposal.responses[i].y) > 1e-3
+    ]

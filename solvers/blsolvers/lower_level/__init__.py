@@ -1,0 +1,1 @@
+"""One follower's best responses: engines, multistart, active-set refinement and sensitivity."""

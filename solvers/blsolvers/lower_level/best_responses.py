@@ -1,0 +1,211 @@
+"""One follower's best responses to one leader vector."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.backends.milp import least_violation
+from blsolvers.lower_level.active_set import refine
+from blsolvers.lower_level.diagnosis import diagnosed
+from blsolvers.lower_level.engines.highs import as_milp
+from blsolvers.lower_level.engines.ipopt import IpoptEngine
+from blsolvers.lower_level.feasibility import made_feasible, row_violations
+from blsolvers.lower_level.global_minimum import Minimisation, search_globally
+from blsolvers.lower_level.multistart import promising_starts
+from blsolvers.lower_level.sensitivity import tie_margin, ties_with
+from blsolvers.problem import Budget, Floats, Follower, Program, Response, Termination
+from blsolvers.problem.tasks import Effort
+
+_PIVOTS = 4
+_RESCALING_DISTANCE = 10.0
+CONTINUATIONS = 3
+BRANCHING_RUNS = 4  # SCIP, and a solve from each of its best points
+
+
+def restarts(follower: Follower, effort: Effort) -> int:
+    """How many starts are tried besides the warm one."""
+    if not follower.needs_restarts or effort is Effort.ONE_SOLVE:
+        return 0
+    if effort is Effort.TRIAL:
+        return 1
+    return min(4 + 3 * follower.size, 20) * (3 if effort is Effort.FINAL else 1)
+
+
+def solve_once(follower: Follower, x: Floats, start: Response | None, budget: Budget) -> Response:
+    """One run of the engine, refined where the follower's derivatives allow."""
+    response = _refined(follower.program, x, follower.engine.solve(x, start, budget))
+    if not follower.engine.gives_hints or (response.solved and not response.is_rough):
+        return response
+    second = diagnosed(follower.program, x, response, budget)
+    return _refined(follower.program, x, second) if second.solved and second is not response else second
+
+
+def _refined(program: Program | None, x: Floats, response: Response) -> Response:
+    if program is None or response.status is Termination.INFEASIBLE:
+        return response
+    if not program.integer.any() and (refined := refine(program, x, response)) is not None:
+        # From far out on a ray, Newton's method may walk back to any stationary point.
+        is_worse = response.status is Termination.UNBOUNDED and refined.objective > program.objective(
+            x, response.y
+        )
+        return response if is_worse else refined
+    if response.solved and (violation := float(row_violations(program, x, response.y).sum())):
+        if (y := made_feasible(program, x, response.y)) is None:
+            return replace(response, status=Termination.FAILED, infeasibility=violation)
+        response = replace(response, y=y, objective=program.objective(x, y))
+    return replace(response, is_rough=not program.integer.any())
+
+
+def all_responses(
+    follower: Follower,
+    x: Floats,
+    starts: Sequence[Response],
+    effort: Effort,
+    rng: np.random.Generator,
+    budget: Budget,
+) -> list[Response]:
+    """What each run ended with. The first run is always made, the others while `budget` allows."""
+    usable = [start for start in starts if start.solved]
+    program = follower.program
+    if effort > Effort.ONE_SOLVE and (quick := _without_ipopt(follower, x, usable, budget)):
+        budget.count_run()
+        return [quick]
+    responses = [first := solve_once(follower, x, usable[0] if usable else None, budget)]
+    doubtful = first.has_no_lead or first.is_rough or (effort > Effort.TRIAL and not first.solved)
+    if effort > Effort.ONE_SOLVE and doubtful and usable and budget.runs_left > 0:
+        responses.append(solve_once(follower, x, None, budget))
+    if program is None:
+        return responses
+    if effort > Effort.ONE_SOLVE:
+        responses += _continued(follower, program, x, responses[-1], budget)
+    count = restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and responses[-1].has_no_lead)
+    is_open = follower.needs_restarts or all(response.status is Termination.FAILED for response in responses)
+    # Without an earlier response, the restarts are also what finds the equally good ones.
+    if effort is Effort.FINAL and is_open and _branch(follower, program, x, responses, budget) and usable:
+        return responses
+    for point in promising_starts(program, x, [start.y for start in usable], count, rng) if count else ():
+        responses += _from_start(follower, program, x, point, budget)
+    return responses
+
+
+def _continued(
+    follower: Follower, program: Program, x: Floats, response: Response, budget: Budget
+) -> list[Response]:
+    """Far from its start, Ipopt's scale no longer fits and it stops short. A new run scales afresh."""
+    responses: list[Response] = []
+    before = program.initial
+    while (
+        response.solved and response.is_rough and program.distance(before, response.y) > _RESCALING_DISTANCE
+    ):
+        if len(responses) == CONTINUATIONS or budget.runs_left <= 0:
+            break
+        before, response = (
+            response.y,
+            solve_once(follower, x, Response(Termination.SOLVED, response.y), budget),
+        )
+        responses.append(response)
+    return responses
+
+
+def _without_ipopt(
+    follower: Follower, x: Floats, starts: Sequence[Response], budget: Budget
+) -> Response | None:
+    """A small convex QP yields sooner to pivots from an earlier response, or to a proof of infeasibility."""
+    program = follower.program
+    if not (program and isinstance(follower.engine, IpoptEngine) and program.convex) or program.is_large:
+        return None
+    if (
+        starts
+        and program.quadratic
+        and (response := refine(program, x, starts[0], steps=_PIVOTS)) is not None
+    ):
+        return response
+    if (
+        not row_violations(program, x, starts[0].y if starts else program.initial).any()
+        or not program.quadratic
+    ):
+        return None
+    found, is_proved = least_violation(as_milp(program, x), budget)
+    return Response(Termination.INFEASIBLE, found.point, infeasibility=found.objective) if is_proved else None
+
+
+def _branch(
+    follower: Follower, program: Program, x: Floats, responses: list[Response], budget: Budget
+) -> bool:
+    """Adds what branch-and-bound finds to `responses`, and tells whether it has closed the matter."""
+    if budget.runs_left < 2 or any(
+        response.status in (Termination.INFEASIBLE, Termination.UNBOUNDED) for response in responses
+    ):
+        return False
+    best = min(
+        (response for response in responses if response.solved), key=lambda one: one.objective, default=None
+    )
+    y = program.initial if best is None else best.y
+    found = search_globally(Minimisation.of(program, x), y, best is not None, budget)
+    # SCIP also finds no point where the objective has no slope or value, so a run's own point overrules it.
+    if found.is_infeasible and all(row_violations(program, x, response.y).any() for response in responses):
+        responses.append(replace(responses[0], status=Termination.INFEASIBLE))
+    for point in found.points if math.isinf(found.gap) else ():
+        responses += _from_start(follower, program, x, point, budget)
+    return found.is_finished
+
+
+def _from_start(
+    follower: Follower, program: Program, x: Floats, point: Floats, budget: Budget
+) -> list[Response]:
+    if budget.runs_left <= 0:
+        return []
+    reached = solve_once(follower, x, Response(Termination.SOLVED, point), budget)
+    return [reached, *_start_if_better(program, x, point, reached)]
+
+
+def _start_if_better(program: Program, x: Floats, point: Floats, reached: Response) -> list[Response]:
+    """Ipopt can climb out of a narrow basin. Its start then still refutes any worse response."""
+    objective = program.objective(x, point)
+    is_better = objective < (reached.objective if reached.solved else np.inf)
+    if not is_better or row_violations(program, x, point).any():
+        return []
+    start = Response(Termination.FAILED, point, objective)
+    return [start if program.integer.any() else refine(program, x, start) or start]
+
+
+def best_responses(follower: Follower, x: Floats, responses: Sequence[Response]) -> list[Response]:
+    """The solved responses that tie for best, or else the one that tells most about the failure."""
+    solved = sorted(
+        (response for response in responses if response.solved), key=lambda response: response.objective
+    )
+    program = follower.program
+    for response in responses:
+        if response.status is Termination.UNBOUNDED and (
+            program is None or not program.convex or all(one.is_rough for one in solved)
+        ):
+            return [response]
+    if not solved:
+        return [
+            min(
+                responses,
+                key=lambda one: (one.status is Termination.FAILED, one.has_no_lead, one.infeasibility),
+            )
+        ]
+    if program is None or len(responses) == 1:
+        return solved[:1]
+    best = solved[0]
+    for response in responses:
+        # A failed run that stopped at a feasible and clearly better point shows that `best` is not.
+        if response.status is Termination.FAILED and not row_violations(program, x, response.y).any():
+            margin = 1e4 * tie_margin(program, x, best, response)
+            if response.objective < best.objective - margin:
+                return [response]
+    tied = [best]
+    for response in solved[1:]:
+        is_new = not any(_is_same(program, response, other) for other in tied)
+        if is_new and ties_with(program, x, response, best):
+            tied.append(response)
+    return tied
+
+
+def _is_same(program: Program, first: Response, second: Response) -> bool:
+    is_near = program.distance(first.y, second.y) <= 1e-9
+    return is_near and np.allclose(first.duals, second.duals, rtol=1e-9, atol=0)

@@ -1,0 +1,1 @@
+"""One way of solving a follower per file, behind `problem.response.Engine`."""

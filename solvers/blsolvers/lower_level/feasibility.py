@@ -1,0 +1,44 @@
+"""By how much rows are broken, under the rule in `problem/tolerance.py`."""
+
+import numpy as np
+
+from blsolvers.lower_level.restoration import nearby_point
+from blsolvers.problem import Floats, Program
+from blsolvers.problem.domain import RowsInDomain
+from blsolvers.problem.rows import Misses, box_around
+from blsolvers.problem.tolerances import FEASIBILITY, NOISE, SOLVER_TOLERANCE
+
+
+def violations(rows: RowsInDomain, point: Floats) -> Floats:
+    """Per row; all 0 if they hold together at a point near this one."""
+    misses = rows.misses(point)
+    excess = np.where(misses.broken, misses.excess, 0.0)
+    is_slight = excess.any() and (excess <= 2 * FEASIBILITY / NOISE * misses.rounding).all()
+    if not is_slight or _swallows_a_margin(rows, point, misses, excess):
+        return excess
+    return np.zeros(excess.size) if nearby_point(rows, point, rows.domain.box_near(point))[1] else excess
+
+
+def _swallows_a_margin(rows: RowsInDomain, point: Floats, misses: Misses, excess: Floats) -> bool:
+    """Far out, the tolerance outweighs a row's own constant. A search would go there for that alone."""
+    jacobian = rows.jacobian(point)
+    constants = np.abs(np.where(misses.least > 0, misses.least, misses.most) + jacobian @ point)
+    allowed = SOLVER_TOLERANCE * np.maximum(constants, abs(jacobian) @ (rows.domain.sizes(point) > 0))
+    return bool(((constants > misses.rounding) & (excess > allowed)).any())
+
+
+def row_violations(program: Program, x: Floats, y: Floats) -> Floats:
+    return violations(program.rows, np.concatenate((x, y))) if program.row_lower.size else np.empty(0)
+
+
+def given_violations(program: Program, x: Floats) -> Floats:
+    has_any = program.constant_rows.any()
+    return violations(program.given_rows, np.r_[x, program.initial]) if has_any else np.empty(0)
+
+
+def made_feasible(program: Program, x: Floats, y: Floats) -> Floats | None:
+    """A solver's response, moved onto the rows that it breaks by no more than solvers do."""
+    point, domain = np.concatenate((x, y)), program.rows.domain
+    radius = np.r_[0 * x, np.where(program.integer, 0.0, SOLVER_TOLERANCE * program.sizes(y))]
+    point, holds = nearby_point(program.rows, point, box_around(point, radius, domain.lower, domain.upper))
+    return point[x.size :] if holds else None

@@ -1,0 +1,128 @@
+"""SCIP's spatial branch-and-bound on a follower: it finds a better response, or proves that there is none."""
+
+import math
+import statistics
+import time
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from blsolvers.backends.polynomial import Polynomial, constant
+from blsolvers.backends.scip import Settings, branch_and_bound
+from blsolvers.backends.scip_algebra import Algebra
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Program, Termination
+from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.domain import sizes
+from blsolvers.problem.tolerances import FEASIBILITY, GAP
+
+_LEAST_TERM = 1e2  # the scale is at most this many times any coefficient, so that no term hides in the gap
+_WORK = 100_000  # nodes times the model's size
+_MOST_NODES, _LEAST_NODES = 3000, 20
+_RELAXATIONS = 1000
+_SILENCE = 30.0
+
+
+class Minimisation(NamedTuple):
+    bounds: Bounds
+    integer: Flags
+    size: int  # about how many operations it has
+    objective_terms: Callable[[Floats], Floats]
+    # The objective and the rows. It raises LookupError for a function that SCIP lacks.
+    written: Callable[[Algebra, Sequence[Polynomial]], tuple[Polynomial, list[Polynomial]]]
+
+    @classmethod
+    def of(cls, program: Program, x: Floats) -> Self:
+        def written(algebra: Algebra, y: Sequence[Polynomial]) -> tuple[Polynomial, list[Polynomial]]:
+            (objective,), rows = algebra.apply(program.function, [constant(one) for one in x], y)
+            return objective, rows
+
+        bounds = program.bounds
+        size = program.function.n_instructions()
+        return cls(bounds, program.integer, size, lambda y: np.array([program.objective(x, y)]), written)
+
+
+class GlobalSearch(NamedTuple):
+    points: Sequence[Floats] = ()  # unconfirmed
+    gap: float = math.inf  # proved: no response gains more than this
+    is_infeasible: bool = False  # proved
+    is_finished: bool = False  # if anything is better, it is the first of the points
+
+
+def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget: Budget) -> GlobalSearch:
+    """`y` gives the units and, if it is feasible, the value to beat."""
+    if (nodes := min(_WORK // problem.size, _MOST_NODES)) < _LEAST_NODES:
+        return GlobalSearch()
+    budget.count_run()
+    lower, upper, row_lower, row_upper = problem.bounds
+    width = np.where(upper - lower <= 1e9, upper - lower, 0.0)  # a vaster range only stands for none
+    plain = sizes(y, lower, upper)
+    size = np.where(np.abs(y) > FEASIBILITY * plain, np.minimum(plain, 1e2 * np.abs(y)), plain).clip(
+        1e-3 * width
+    )
+    units = np.where(problem.integer, 1.0, power_of_two(size))
+    algebra, value = Algebra(budget), math.fsum(problem.objective_terms(y)) if is_feasible else 0.0
+    scaled = zip(lower / units, upper / units, problem.integer, units, strict=True)
+    variables = [algebra.variable(low, high, whole) * unit for low, high, whole, unit in scaled]
+    try:
+        objective, rows = problem.written(algebra, variables)
+    except (LookupError, ArithmeticError, ValueError):
+        return GlobalSearch()
+    for least, row, most in zip(row_lower, rows, row_upper, strict=True):
+        if not row.is_constant:
+            unit = _middle([abs(factor) for term, factor in row.terms.items() if term])
+            algebra.require(least / unit, row / unit, most / unit)
+    scale = _objective_scale(problem.objective_terms, y, size, problem.bounds)
+    scale = min([scale, *(_LEAST_TERM * abs(factor) for term, factor in objective.terms.items() if term)])
+    algebra.minimise((objective - value) / scale)
+    # The cut-off lies above the known point, so that a bound which wrongly passes it comes to light.
+    enough, cutoff = (-GAP, 1e3 * GAP) if is_feasible else (math.inf, math.inf)
+    settings = Settings(
+        FEASIBILITY,
+        0.1 * GAP,
+        enough,
+        cutoff,
+        nodes=nodes,
+        silence=_SILENCE,
+        aggregate=False,
+        watched=y.size,
+    )
+    found = branch_and_bound(algebra.formulation, settings, budget.deadline)
+    if found.status is Termination.INTERRUPT:
+        raise KeyboardInterrupt
+
+    def unscaled(point: list[float]) -> Floats:
+        values = np.clip(np.array(point[: y.size]) * units, lower, upper)
+        return np.where(problem.integer, np.round(values), values)
+
+    points = [unscaled(point) for point in found.points]
+    if found.status is not Termination.SOLVED and budget.deadline > time.monotonic():
+        # In a narrow basin SCIP may meet no point to its tolerance, though its relaxations home in on it.
+        relaxed = [unscaled(point) for point in found.relaxed[-_RELAXATIONS:]]
+        heights = np.nan_to_num([problem.objective_terms(point).sum() for point in relaxed], nan=np.inf)
+        points = [*points[:1], *(relaxed[k] for k in np.argsort(heights, kind="stable")[:2])]
+    is_closed = algebra.is_faithful and is_feasible and abs(found.bound) <= GAP
+    is_empty = algebra.is_faithful and not is_feasible and found.status is Termination.INFEASIBLE
+    is_finished = is_closed or (algebra.is_faithful and found.status is Termination.SOLVED)
+    return GlobalSearch(points, GAP * scale if is_closed else math.inf, is_empty, is_finished)
+
+
+def _middle(sizes: list[float]) -> float:
+    return float(power_of_two(np.array(statistics.median_low(sizes))))
+
+
+def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats, bounds: Bounds) -> float:
+    """The least that one variable can change it by, so that a penalty on another hides nothing.
+
+    If the terms at `y` are smaller still, and more than noise around 0, it is their size.
+    """
+    here, changes = terms(y), []
+    for j in range(y.size):
+        moved = np.tile(y, (2, 1))
+        moved[:, j] = np.clip(y[j] + np.array([-1, 1]) * size[j], bounds.lower[j], bounds.upper[j])
+        sides = np.array([np.abs(terms(point) - here).sum() for point in (*moved, *((moved + y) / 2))])
+        changes.append(sides[np.isfinite(sides)].max(initial=0.0))
+    least = min(filter(None, changes), default=1.0)
+    own = float(np.abs(here).sum())
+    is_noise = not own > np.abs(terms(y + 1e2 * FEASIBILITY * size * np.cos(np.arange(y.size))) - here).sum()
+    return least if is_noise else min(least, own)

@@ -1,0 +1,1 @@
+"""The choice among a follower's equally good responses."""

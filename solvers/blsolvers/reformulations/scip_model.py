@@ -1,0 +1,85 @@
+"""The leader's problem for SCIP, with each follower replaced by its KKT conditions.
+
+A convex, smooth follower with linear rows is optimal exactly where these hold, so nothing is lost or gained.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.backends.polynomial import Polynomial
+from blsolvers.backends.scip import Findings
+from blsolvers.backends.scip_algebra import Algebra
+from blsolvers.problem import Budget, Flags, Floats, Problem, Program
+from blsolvers.problem.tolerances import GAP
+from blsolvers.reformulations.kkt import KKTConditions, Proposal
+from blsolvers.reformulations.kkt_scip import write_kkt
+from blsolvers.reformulations.scip_units import Units
+
+_FLOOR = 1e6  # below the reference point, in units of the objective
+
+
+class ScipModel:
+    def __init__(
+        self, problem: Problem, programs: list[Program], units: Units, sharpness: float, budget: Budget
+    ) -> None:
+        self._algebra = algebra = Algebra(budget)
+        self.formulation = algebra.formulation
+        self._problem, leader = problem, problem.smooth_leader
+        self._x = self._variables(problem.lower, problem.upper, units.x, problem.integer)
+        self._followers: list[tuple[Program, list[Polynomial], list[Polynomial]]] = []
+        shown: list[Polynomial] = []
+        for follower, program, own in zip(problem.followers, programs, units.followers, strict=True):
+            y = self._variables(program.lower, program.upper, own.y, program.integer)
+            duals = write_kkt(KKTConditions(program), algebra, self._x, y, own, sharpness)
+            self._followers.append((program, y, duals))
+            shown += y + duals[: follower.shown_duals]
+        (objective,), rows = algebra.apply(leader.function, self._x, shown)
+        for lower, row, upper, unit in zip(leader.row_lower, rows, leader.row_upper, units.rows, strict=True):
+            algebra.require(lower / unit, row / unit, upper / unit)
+        self._minimise(objective, units)
+
+    @property
+    def is_faithful(self) -> bool:
+        return self._algebra.is_faithful
+
+    def bound(self, found: float) -> float:
+        """What SCIP has proved of the leader's objective."""
+        is_telling = 0.99 * self._floor < found < math.inf
+        return self._origin + self.unit * found if is_telling else -math.inf
+
+    def has_reached_floor(self, found: Findings) -> bool:
+        objective = Polynomial(self.formulation.objective)
+        return any(objective.at(point) <= 0.99 * self._floor for point in found.points)
+
+    def point(self, solution: list[float]) -> Proposal:
+        def values(polynomials: list[Polynomial]) -> Floats:
+            return np.array([part.at(solution) for part in polynomials], dtype=float)
+
+        problem, x = self._problem, values(self._x)
+        x = np.clip(np.where(problem.integer, np.round(x), x), problem.lower, problem.upper) + 0.0
+        responses = []
+        for program, y, duals in self._followers:
+            chosen = np.clip(values(y), program.lower, program.upper)
+            of_rows, of_bounds = np.split(values(duals), [program.row_lower.size])
+            responses.append(replace(program.response_at(x, chosen), duals=of_rows, bound_duals=of_bounds))
+        return Proposal(x, tuple(responses))
+
+    def _minimise(self, objective: Polynomial, units: Units) -> None:
+        """SCIP minimises the larger of the objective and a distant floor, which cuts off no point.
+
+        With SOS1 rows and a relaxation that is unbounded, it can call a poor point optimal.
+        """
+        self._origin = objective.constant if units.origin is None else units.origin
+        size = min(max(abs(self._origin), 1.0), units.objective)  # that the gap is measured against
+        self.unit = max(size, 1e-3 * units.objective)
+        self._floor = -_FLOOR * units.objective / self.unit
+        self._algebra.minimise((objective - self._origin) / self.unit, self._floor)
+        self.tolerance = GAP * size / self.unit  # in SCIP's units, where the reference point is at 0
+
+    def _variables(self, lower: Floats, upper: Floats, units: Floats, integer: Flags) -> list[Polynomial]:
+        return [
+            self._algebra.variable(low / unit, high / unit, whole) * unit
+            for low, high, unit, whole in zip(lower, upper, units, integer, strict=True)
+        ]
