@@ -5,6 +5,7 @@ from contextlib import suppress
 
 import numpy as np
 import pyomo.environ as pyo
+from blsolvers.runtime.evaluator import Evaluator
 from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 
 import blmodels as bl
@@ -14,9 +15,7 @@ from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Floats
-from blsolvers.problem.tasks import Effort, Evaluate, Outcome
-from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.problem import Budget, Effort, Evaluate, Floats, Outcome
 from blsolvers.runtime.state import Record
 
 

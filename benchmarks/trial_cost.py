@@ -6,9 +6,9 @@ import time
 
 import casadi as ca
 import numpy as np
+from blsolvers.runtime.evaluator import Evaluator
 
 import blmodels as bl
-from blsolvers.runtime.evaluator import Evaluator
 
 ROUNDS = 5
 

@@ -20,6 +20,7 @@ from blmodels.errors import ModelError
 from blmodels.io.output import as_csv, write_text
 from blmodels.io.result_file import FORMAT, as_json, strict_json
 from blmodels.io.text import FilePath
+from blmodels.plan import Plan
 from blsolvers.problem.budget import StoppedBy
 
 _NOTEBOOK_ROWS, _MOST_NOTEBOOK_ROWS = 8, 50
@@ -42,6 +43,7 @@ STATUS_MEANING = {
     "infeasible": "proved: there is no feasible point",
     "unbounded": "the leader's objective has no limit",
 }
+PROVED_MEANING = "this is the optimum: no feasible point is better"
 _THE_REST = (
     "For every value, call result.records() or result.records('duals'), or solve with --out result.csv."
 )
@@ -94,6 +96,9 @@ class Result:
         method: "auto", "deblp" or "exact".
         engine: What solved the followers.
         ties: "optimistic" or "pessimistic".
+        plan: What `explain` gives, or None if the time limit passed before the model was translated.
+        statistics: For each step that ran, by its name: its `calls`, `seconds`, `improvements` of the best
+            point, and `follower_solves`.
     """
 
     status: Status
@@ -116,6 +121,13 @@ class Result:
     price_names: frozenset[str] = frozenset()
     worst_case: float | None = None
     ties: str = "optimistic"
+    plan: Plan | None = None
+    statistics: dict[str, dict[str, float]] = field(default_factory=dict)
+
+    @property
+    def proved(self) -> bool:
+        """Whether there is a checked answer and nothing better exists, whichever method showed it."""
+        return self.ok and self.gap == 0
 
     @property
     def ok(self) -> bool:
@@ -133,6 +145,7 @@ class Result:
         content = {
             "format": FORMAT,
             "status": str(self.status),
+            "proved": self.proved,
             "stopped_by": str(self.stopped_by),
             "objective": self.objective,
             "leader": self.leader,
@@ -144,7 +157,8 @@ class Result:
         for name in ("unanswered", "bound", "gap", "worst_case", "ties", "baselines", "notes"):
             if getattr(self, name) not in (None, (), {}, "optimistic"):
                 content[name] = getattr(self, name)
-        return strict_json(content)
+        content |= {} if self.plan is None else {"plan": self.plan.to_dict()}
+        return strict_json(content | {"statistics": self.statistics})
 
     def save(self, path: FilePath) -> None:
         """Write the result file that `blmodels check --result` reads, or the tables if it is a .csv."""
@@ -199,7 +213,8 @@ class Result:
         return f"Result(status='{self.status}', objective={self.objective})"
 
     def __str__(self) -> str:
-        lines = [("status", f"{self.status} ({status_meaning(self)})")]
+        lines = [("proved", f"True ({PROVED_MEANING})")] * self.proved
+        lines.append(("status", f"{self.status} ({status_meaning(self)})"))
         if self.objective is not None:
             lines.append(("objective", number(self.objective)))
             lines += worst_case_lines(self.objective, self.worst_case)
@@ -230,6 +245,7 @@ class Result:
             lines.append(("unanswered", f"{counts} of the trial vectors"))
         lines += [("seconds", f"{self.seconds:.2f}"), ("seed", str(self.seed))]
         lines += [("method", self.method), ("engine", self.engine)]
+        lines += [("plan", plan_meaning(self))] * (self.plan is not None)
         lines += [("ties", self.ties)] * (self.ties != "optimistic") + sentence_lines("notes", self.notes)
         if any(label.strip() == "..." or text.endswith(" values") for label, text in lines):
             lines.append(("records", _THE_REST))
@@ -239,6 +255,18 @@ class Result:
 def status_meaning(result: Result) -> str:
     is_near = result.status is Status.OPTIMAL and result.gap
     return "proved to be within the gap of the best" if is_near else STATUS_MEANING[result.status]
+
+
+def plan_meaning(result: Result) -> str:
+    """The model's class, the steps that found its points, and what is missing if there is no bound."""
+    assert result.plan is not None
+    finders = [name for name, one in result.statistics.items() if one["improvements"]]
+    text = f"class: {result.plan.model_class}" + f"; points found by {', '.join(finders)}" * bool(finders)
+    return (
+        f"{text}. {result.plan.guarantee}"
+        if result.status is Status.FEASIBLE and result.bound is None
+        else text
+    )
 
 
 def gap_meaning(gap: float) -> str:
@@ -267,6 +295,8 @@ def require_result(result: object) -> None:
 MEANINGS = {
     "status_meaning": status_meaning,
     "gap_meaning": gap_meaning,
+    "plan_meaning": plan_meaning,
+    "PROVED_MEANING": PROVED_MEANING,
     "ties_matter": ties_matter,
     "VERDICT_MEANING": VERDICT_MEANING,
     "WORST_CASE_MEANING": WORST_CASE_MEANING,

@@ -6,6 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from blmodels.methods.method import Search
+from blsolvers.runtime.evaluator import Evaluator
 from pytest import approx
 
 import blmodels as bl
@@ -14,7 +16,6 @@ from blmodels.display.tables import Section
 from blmodels.io.data import Origin
 from blmodels.io.faults import Place
 from blmodels.methods import solve
-from blmodels.methods.method import Search
 from blmodels.model.follower import ScalarFollower
 from blmodels.model.levels import clear_values, load_values
 from blmodels.traffic.formats import reading
@@ -25,11 +26,9 @@ from blmodels.translate.kind import FollowerKind, TranslatedFollower
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.lower_level.leader import evaluate_leader
-from blsolvers.lower_level.ties.optimistic import Optimistic
-from blsolvers.lower_level.ties.rule import TIE_POLICIES
-from blsolvers.problem import Budget, Engine, Follower, Response, Termination
-from blsolvers.problem.tasks import Effort, Evaluate
-from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.lower_level.optimistic import Optimistic
+from blsolvers.lower_level.pessimistic.rule import TIE_POLICIES
+from blsolvers.problem import Budget, Effort, Engine, Evaluate, Follower, Response, Termination
 from models import bilevel, pricing
 
 

@@ -55,6 +55,10 @@ Ties = Annotated[
 Workers = Annotated[int, _option("N", "Local processes. The answer does not depend on it.")]
 
 
+Method = Annotated[str, _option("M", "auto, deblp (the paper's) or exact (a proof).")]
+TimeLimit = Annotated[float | None, _option("S", "Seconds for all of it, after the files are read.")]
+
+
 def _show_version(asked: bool) -> None:
     if asked:
         from importlib.metadata import version
@@ -74,12 +78,12 @@ def _options(
 @app.command()
 def solve(
     sources: Sources,
-    method: Annotated[str, _option("M", "auto, deblp (the paper's) or exact (a proof).")] = "auto",
+    method: Method = "auto",
     engine: EngineName = "auto",
     ties: Ties = "optimistic",
     seed: Annotated[int | None, _option("N", "The same seed gives the same answer.")] = None,
     max_solves: Annotated[int | None, _option("N", "The most follower solves.")] = None,
-    time_limit: Annotated[float | None, _option("S", "Seconds for the search.")] = None,
+    time_limit: TimeLimit = None,
     workers: Workers = 1,
     scheduler: Annotated[str | None, _option("ADDRESS", "Run on this Dask scheduler's workers.")] = None,
     checkpoint: Annotated[Path | None, _option("FILE", "Save the search here, or resume it.")] = None,
@@ -89,6 +93,10 @@ def solve(
     flows: Flows = None,
     costs: Costs = None,
     as_json: AsJson = False,
+    verbose: Annotated[
+        bool,
+        typer.Option("--verbose", "-v", help="Log the plan, each new point or bound, and the statistics."),
+    ] = False,
     namespaces: Namespaces = None,
     start: Annotated[Path | None, _option("FILE", "Start from the point in this result file.")] = None,
     gap: Annotated[float | None, _option("G", "For exact: the relative gap that is enough.")] = None,
@@ -101,7 +109,7 @@ def solve(
 ) -> None:
     """Search for the leader's best choice, and check it."""
     from blmodels.cli.networks import TrafficFiles
-    from blmodels.cli.solve import Outputs, chosen_method, run
+    from blmodels.cli.solve import Outputs, chosen_method, logged, run
     from blmodels.methods.options import Options
 
     chosen = chosen_method(
@@ -115,11 +123,26 @@ def solve(
         solver=solver,
         big_m=big_m,
     )
-    options = Options(
-        chosen, engine, seed, max_solves, time_limit, workers, checkpoint, sys.stderr.isatty(), ties=ties
-    )
+    has_bar = sys.stderr.isatty() and not verbose
+    options = Options(chosen, engine, seed, max_solves, time_limit, workers, checkpoint, has_bar, ties=ties)
     outputs = Outputs(out, report, as_json, TrafficFiles(flows or [], costs or []))
-    raise typer.Exit(run(sources, namespaces or [], options, start, runs, scheduler, outputs))
+    with logged(verbose):
+        raise typer.Exit(run(sources, namespaces or [], options, start, runs, scheduler, outputs))
+
+
+@app.command()
+def explain(
+    sources: Sources,
+    method: Method = "auto",
+    engine: EngineName = "auto",
+    ties: Ties = "optimistic",
+    as_json: AsJson = False,
+    namespaces: Namespaces = None,
+) -> None:
+    """Say what kind of model it is, what a solve would run, and what it would not and why."""
+    from blmodels.cli.solve import run_explain
+
+    run_explain(sources, namespaces or [], method, engine, ties, as_json)
 
 
 @app.command()
@@ -133,6 +156,7 @@ def check(
     tolerance: Annotated[float, _option("T", "The values' relative precision.")] = 1e-6,
     engine: EngineName = "auto",
     ties: Ties = "optimistic",
+    time_limit: TimeLimit = None,
     as_json: AsJson = False,
     namespaces: Namespaces = None,
 ) -> None:
@@ -140,7 +164,9 @@ def check(
     from blmodels.cli.check import run
 
     raise typer.Exit(
-        run(sources, namespaces or [], result, assignments or [], tolerance, engine, ties, as_json)
+        run(
+            sources, namespaces or [], result, assignments or [], tolerance, engine, ties, time_limit, as_json
+        )
     )
 
 

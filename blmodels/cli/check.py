@@ -18,11 +18,17 @@ from blmodels.io.result_file import FORMAT, as_json, read_point
 from blmodels.io.values import any_number, not_a_number
 from blmodels.methods.check import check, respond
 from blmodels.methods.load import load
+from blmodels.methods.schedule import Schedule
 from blmodels.model.levels import set_values
 from blmodels.model.rows import bounds_of
 from blmodels.translate.kind import Bilevel, FollowerKind
 from blmodels.translate.levels import split
 from blsolvers.problem import Termination
+
+_FINDINGS = {
+    Termination.FAILED: "could not be solved",
+    Termination.TIME_LIMIT: "was not solved within the time limit. Allow more time",
+}
 
 
 def run(
@@ -33,8 +39,10 @@ def run(
     tolerance: float,
     engine: str,
     ties: str,
+    time_limit: float | None,
     print_json: bool,
 ) -> int:
+    schedule = Schedule(time_limit)
     values, duals = ({}, {}) if result is None else read_point(result)
     with redirect_stdout(sys.stderr):
         model = load(*sources, namespaces=namespaces)
@@ -45,18 +53,24 @@ def run(
             )
         given = _by_variable(levels, values, f"{printable(result)} is a result of another model: ")
         given.update(_by_variable(levels, _parsed(assignments), "--set: "))
-        status = _load_point(levels, given, engine, ties)
+        status = _load_point(levels, given, engine, ties, _left(schedule))
         if status is Termination.SOLVED:
             for level in levels.followers:
                 level.block._duals.update((c, duals[c.name]) for c in level.constraints if c.name in duals)
-            certificate = check(model, tolerance=tolerance, engine=engine, ties=ties)
+            certificate = check(
+                model, tolerance=tolerance, engine=engine, ties=ties, time_limit=_left(schedule)
+            )
         else:
-            finding = "could not be solved" if status is Termination.FAILED else f"is {status}"
+            finding = _FINDINGS.get(status, f"is {status}")
             certificate = Certificate(
                 math.nan, (), (f"For these values of the leader's, a follower {finding}.",), {}
             )
     print(as_json(_content(certificate)) if print_json else f"{certificate}\n", end="")
     return 0 if certificate.ok else 1
+
+
+def _left(schedule: Schedule) -> float | None:
+    return None if schedule.limit is None else max(schedule.limit - schedule.elapsed, 1e-3)
 
 
 def _content(certificate: Certificate) -> dict[str, Any]:
@@ -118,7 +132,9 @@ def _by_variable(levels: Bilevel, values: dict[str, float], context: str) -> Com
     return found
 
 
-def _load_point(levels: Bilevel, given: ComponentMap, engine: str, ties: str) -> Termination:
+def _load_point(
+    levels: Bilevel, given: ComponentMap, engine: str, ties: str, time_limit: float | None
+) -> Termination:
     """Followers that were given no values answer the leader."""
     controls = ComponentSet(one for level in levels.followers for one in level.zero_if_unset)
     defaulted = []
@@ -141,7 +157,7 @@ def _load_point(levels: Bilevel, given: ComponentMap, engine: str, ties: str) ->
     silent = [level for level in levels.followers if not _is_given(level, given)]
     status = Termination.SOLVED
     if silent or any(price not in given for price in levels.prices):
-        status = respond(levels.leader.block, engine=engine, ties=ties)
+        status = respond(levels.leader.block, engine=engine, ties=ties, time_limit=time_limit)
     set_values(given.keys(), given.values())
     for level in levels.followers:
         if level not in silent:

@@ -1,5 +1,6 @@
 """blmodels solve."""
 
+import logging
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
@@ -17,6 +18,7 @@ from blmodels.errors import ModelError, require_whole
 from blmodels.io.bundled import INSTANCES
 from blmodels.io.output import require_outputs, write_each, write_text
 from blmodels.io.result_file import as_json, read_point
+from blmodels.methods.explain import explain
 from blmodels.methods.load import bundled_name, load
 from blmodels.methods.options import DEBLP, Exact, Options
 from blmodels.methods.series import later_checkpoints, repeat
@@ -75,6 +77,29 @@ def run(
         partial(_write_report, outputs.report, result, model, sources),
     )
     return INTERRUPTED if series.was_interrupted else 0 if result.ok else 1
+
+
+def run_explain(
+    sources: Sequence[str], namespaces: Sequence[str], method: str, engine: str, ties: str, print_json: bool
+) -> None:
+    with redirect_stdout(sys.stderr):
+        plan = explain(load(*sources, namespaces=namespaces), method=method, engine=engine, ties=ties)
+    print(as_json(plan.to_dict()) if print_json else f"{plan}\n", end="")
+
+
+@contextmanager
+def logged(is_verbose: bool) -> Iterator[None]:
+    """Within this block, the log goes to standard error."""
+    logger, handler = logging.getLogger("blmodels"), logging.StreamHandler(sys.stderr)
+    level = logger.level
+    if is_verbose:
+        logger.addHandler(handler)
+        logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def _write_result(path: Path | None, result: Result, content: str) -> None:

@@ -14,9 +14,8 @@ from blmodels.display.text import printable
 from blmodels.errors import DataError
 from blmodels.io.output import SavedAside, discard, patiently, require_writable, write_bytes
 from blmodels.io.text import FilePath
-from blsolvers.problem import Problem, Response, Termination
-from blsolvers.problem.relaxation import Cut
-from blsolvers.problem.tasks import DualBound, Effort, Outcome
+from blsolvers.problem import Effort, Outcome, Problem, Response, Termination
+from blsolvers.problem.bounds import Cut, DualBound
 from blsolvers.runtime.journal import Entry, Journal
 
 FORMAT = 1
@@ -138,6 +137,7 @@ def _outcome(stored: dict[str, Any]) -> Outcome:
     outcome["effort"] = Effort(stored["effort"])
     outcome["bound"] = DualBound(*stored.get("bound", ()))  # earlier releases stored none
     outcome["cut"] = Cut(*stored["cut"]) if stored.get("cut") else None
+    outcome["tree"] = Termination(stored["tree"]) if stored.get("tree") else None
     return Outcome(**outcome)
 
 

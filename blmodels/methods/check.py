@@ -11,28 +11,38 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.base import BlockData, ConstraintData, VarData
 
-from blmodels.certify.certificate import Certificate
-from blmodels.certify.joint import TOLERANCE, check_jointly, require_values
+from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict
+from blmodels.certify.joint import TOLERANCE, check_jointly, objective_value, require_values
 from blmodels.certify.ties import unknown_ties
 from blmodels.errors import ModelError, require_between
+from blmodels.methods.schedule import Schedule
 from blmodels.model.analysis import held
 from blmodels.model.follower import Follower, follower_around
 from blmodels.model.signs import has_unclear_sign, warn_of_unclear_signs
 from blmodels.translate.engines import require_engine
 from blmodels.translate.kind import Bilevel, FollowerKind
 from blmodels.translate.levels import clear, split
-from blmodels.translate.pessimism import require_ties
-from blmodels.translate.translation import translate
+from blmodels.translate.translation import tie_rule, translate
 from blmodels.translate.translator import Translator
 from blsolvers.backends.scip import failure_to_start, one_scip_process
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Follower as NumericFollower, Termination
+from blsolvers.problem import (
+    Budget,
+    Effort,
+    Evaluate,
+    Follower as NumericFollower,
+    Outcome,
+    OutOfTime,
+    Termination,
+)
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import Effort, Evaluate
-from blsolvers.runtime.evaluator import Evaluator
+
+_NO_TIME = "The time limit left no room for the check. The point is loaded: call bl.check(model) without one."
 
 
-def respond(model: BlockData, *, engine: str = "auto", ties: str = "optimistic") -> Termination:
+def respond(
+    model: BlockData, *, engine: str = "auto", ties: str = "optimistic", time_limit: float | None = None
+) -> Termination:
     """Solve the followers for the leader's current values, and load their answers and duals.
 
     Args:
@@ -40,27 +50,37 @@ def respond(model: BlockData, *, engine: str = "auto", ties: str = "optimistic")
         engine: What solves the followers, as in `solve`.
         ties: Among its best answers, a follower takes the leader's best if "optimistic", and the
             leader's worst if "pessimistic". An answer that breaks a leader's constraint is the worst.
+        time_limit: Seconds for all of it.
 
     Returns:
-        "solved", or else "infeasible", "unbounded" or "failed", with the followers' values cleared.
-            It says infeasible or unbounded only on evidence.
+        "solved", or else "infeasible", "unbounded", "failed" or "time_limit", with the followers' values
+            cleared. It says infeasible or unbounded only on evidence.
     """
-    require_ties(ties)
+    tie_rule(ties)
+    budget = Budget(deadline=Schedule(time_limit).deadline)
     variables = split(model).leader.variables
     require_values(variables, "Give each of the leader's variables a value first.")
     with one_thread(), one_scip_process(), remembering_interrupts(), held(variables):
-        nothing = np.empty(0)
-        translation = translate(split(model), engine, (nothing, nothing)).with_ties(ties)
-        outcome = Evaluator(translation.problem).run(Evaluate(nothing, effort=Effort.FINAL), Budget())
+        levels, nothing = split(model), np.empty(0)
+        try:
+            translation = translate(levels, engine, (nothing, nothing), budget)
+            outcome = Evaluate(nothing, effort=Effort.FINAL).carry_out(translation.lower_level(ties), budget)
+        except OutOfTime:
+            outcome = Outcome(nothing, Termination.TIME_LIMIT)
         if outcome.status is Termination.SOLVED:
             translation.load(outcome)
         else:
-            clear(translation.levels)
+            clear(levels)
     return outcome.status
 
 
 def check(
-    model: BlockData, *, tolerance: float = TOLERANCE, engine: str = "auto", ties: str = "optimistic"
+    model: BlockData,
+    *,
+    tolerance: float = TOLERANCE,
+    engine: str = "auto",
+    ties: str = "optimistic",
+    time_limit: float | None = None,
 ) -> Certificate:
     """Test whether the current values are feasible for the leader and optimal for every follower.
 
@@ -70,8 +90,12 @@ def check(
         engine: What solves the followers afresh, in search of a better answer.
         ties: If "pessimistic", the point also fails where another best answer of a follower is worse
             for the leader, or breaks one of its constraints.
+        time_limit: Seconds for all of it. The search for a better answer ends there, so the verdict may
+            be `local` where it could be `global`. If even the conditions take longer, it is `failed`.
     """
-    require_ties(ties)
+    tie_rule(ties)
+    schedule = Schedule(time_limit)
+    budget = schedule.for_checking(is_interrupted=False)
     require_between("tolerance", tolerance, 1e-12, 0.1)
     require_engine(engine)
     with one_thread(), one_scip_process(), remembering_interrupts():
@@ -79,9 +103,9 @@ def check(
 
         @cache
         def numeric(level: FollowerKind) -> NumericFollower:
-            return level.translate(levels, Translator(levels.leader.variables), engine).numeric
+            return level.translate(levels, Translator(levels.leader.variables, budget), engine).numeric
 
-        certificate = certify(levels, numeric, tolerance, Budget(), math.inf, ties == "pessimistic")
+        certificate = certify(levels, numeric, tolerance, budget, schedule.end, ties == "pessimistic")
         if failure := failure_to_start():
             warnings.warn(failure, stacklevel=2)
         return certificate
@@ -96,12 +120,16 @@ def certify(
     is_pessimistic: bool,
 ) -> Certificate:
     together = [level for level in levels.followers if level.joins_witness]
-    joint = check_jointly(
-        replace(levels, followers=together), numeric, tolerance, budget, end, is_pessimistic
-    )
-    whole = replace(
-        joint, followers={level.name: level.check(tolerance, joint) for level in levels.followers}
-    )
+    try:
+        joint = check_jointly(
+            replace(levels, followers=together), numeric, tolerance, budget, end, is_pessimistic
+        )
+        checks = {level.name: level.check(tolerance, joint) for level in levels.followers}
+    except OutOfTime:
+        objective = next(map(objective_value, levels.leader.objectives), math.nan)
+        unchecked = {level.name: FollowerCheck(Verdict.FAILED, ()) for level in levels.followers}
+        return Certificate(objective, (), (_NO_TIME,), unchecked)
+    whole = replace(joint, followers=checks)
     apart = (level for level in levels.followers if not level.joins_witness and joint.ties)
     if cause := next(filter(None, (level.why_ties_are_open(levels) for level in apart)), None):
         return replace(whole, ties=unknown_ties(is_pessimistic, cause), worst_case=None)

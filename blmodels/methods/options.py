@@ -9,7 +9,8 @@ from blmodels.errors import ModelError, require_between, require_whole
 from blmodels.io.text import FilePath
 from blmodels.methods.progress import ProgressOption
 from blmodels.methods.start import StartOption
-from blmodels.translate.pessimism import require_ties
+from blmodels.translate.translation import tie_rule
+from blsolvers import plan
 from blsolvers.heuristics.deblp import Settings
 from blsolvers.problem.infinity import VAST
 from blsolvers.problem.tolerances import GAP
@@ -84,7 +85,12 @@ class Options:
     ties: str = "optimistic"
 
     def __post_init__(self) -> None:
-        require_ties(self.ties)
+        tie_rule(self.ties)
+        if not isinstance(self.method, str | DEBLP | Exact) or self.method_name not in plan.METHODS:
+            names = ", ".join(plan.METHODS)
+            raise ModelError(
+                f"Unknown method {self.method!r}. Choose {names}, bl.DEBLP(...) or bl.Exact(...)."
+            )
         if self.seed is not None:
             require_whole("seed", self.seed, 0)
         if self.max_solves is not None:
@@ -94,6 +100,24 @@ class Options:
         if not isinstance(self.workers, Executor | DaskClient):
             require_whole("workers (unless an executor or a Dask client)", self.workers, 1)
             require_between("workers", self.workers, 1, _MOST_WORKERS)
+
+    @property
+    def method_name(self) -> str:
+        return (
+            self.method
+            if isinstance(self.method, str)
+            else "deblp"
+            if isinstance(self.method, DEBLP)
+            else "exact"
+        )
+
+    @property
+    def deblp(self) -> DEBLP:
+        return self.method if isinstance(self.method, DEBLP) else DEBLP()
+
+    @property
+    def exact(self) -> Exact:
+        return self.method if isinstance(self.method, Exact) else Exact()
 
     def seed_or_draw(self) -> int:
         return secrets.randbelow(2**31) if self.seed is None else int(self.seed)

@@ -3,6 +3,7 @@
 import logging
 import math
 import warnings
+from dataclasses import dataclass, field
 
 import numpy as np
 import pyomo.environ as pyo
@@ -20,12 +21,19 @@ from blmodels.model.expressions import Expression
 from blmodels.model.levels import set_values
 from blmodels.translate.complementarity import WRITERS, is_bounded, lacking_bound, with_big_m
 from blmodels.translate.kkt_pyomo import Pair, new_block
-from blsolvers.exact.proof import Opinion
-from blsolvers.problem import Budget, Termination, finite
+from blsolvers.exact.spatial import SpatialBranchAndBound
+from blsolvers.exact.tree import Grow, Grown
+from blsolvers.heuristics.penalty_method import PenaltyMethod
+from blsolvers.problem import Budget, LowerLevel, Property, Steps, Termination, finite
+from blsolvers.problem.bounds import NO_BOUND
 from blsolvers.problem.infinity import INFINITY
-from blsolvers.problem.tasks import Outcome
+from blsolvers.problem.structure import Structure
 from blsolvers.problem.tolerances import GAP
 from blsolvers.reformulations.kkt_layout import KKTLayout
+from blsolvers.reformulations.scip_model import ScipModel
+from blsolvers.reformulations.scip_units import measure
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
 
 _TERMINATIONS = {
     TerminationCondition.optimal: Termination.SOLVED,
@@ -65,16 +73,36 @@ def _is_linear(model: BlockData) -> bool:
     return all(polynomial_degree(body) in (0, 1) for body in bodies)
 
 
-class OwnSolver:
+@dataclass(frozen=True, eq=False)
+class OwnSolver(Algorithm):
+    """Gives the single-level model to the solver that was named, with big-Ms where bounds can be derived."""
+
+    name, reformulation, gives_bound = "own_solver", ScipModel, True
+    model: BlockData
+    chosen: Exact
+    notes: list[str] = field(default_factory=list)  # on why it gave no proof
+
+    @classmethod
+    def rejects(cls, structure: Structure) -> str | None:
+        reason = super().rejects(structure)
+        is_built_in = structure.has(Property.BOUNDED_DESIGNS) or structure.has(Property.INTEGER_FOLLOWERS)
+        return f"{reason} Leave the solver out, for the built-in branch-and-bound." if is_built_in else reason
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        (found,) = yield [Grow.of(state, _Run(self).grow, PenaltyMethod())]
+        if found.tree is Termination.INFEASIBLE:
+            yield from SpatialBranchAndBound().second_opinion(state, found.tree)
+
+
+class _Run:
     """Pairs with bounds get big-Ms, and the others SOS1 sets."""
 
-    def __init__(self, model: BlockData, chosen: Exact) -> None:
-        self._model, self._chosen, self._name = model, chosen, str(chosen.solver)
-        self._assumed: list[Pair] = []
-        self.notes: list[str] = []
+    def __init__(self, solver: OwnSolver) -> None:
+        self._model, self._chosen, self.notes = solver.model, solver.chosen, solver.notes
+        self._name, self._assumed = str(solver.chosen.solver), list[Pair]()
 
-    def opinion(self, best: Outcome | None, budget: Budget) -> Opinion:
-        copy, big_m = self._model.clone(), self._chosen.big_m
+    def grow(self, lower: LowerLevel, task: Grow, budget: Budget) -> Grown:
+        copy, big_m, best = self._model.clone(), self._chosen.big_m, task.incumbent
         self._single = single = single_level(copy, budget, True, big_m)
         pairs, self._assumed = (single.pairs, []) if big_m is None else with_big_m(single.pairs, big_m)
         block, unbounded = new_block(copy, "complementarity"), [p for p in pairs if not is_bounded(p)]
@@ -97,11 +125,8 @@ class OwnSolver:
             points = [layout.proposal(finite(np.array([one.value for one in single.variables], dtype=float)))]
         if big_m is not None and self._assumed:
             self._tell_of_big_m(big_m, status, start)
-            return Opinion(
-                status if status in (Termination.TIME_LIMIT, Termination.INTERRUPT) else Termination.SOLVED,
-                -math.inf,
-                points,
-            )
+            is_stopped = status in (Termination.TIME_LIMIT, Termination.INTERRUPT)
+            return Grown(status if is_stopped else Termination.SOLVED, NO_BOUND, points)
         sign = single.translation.levels.leader.sign
         bound = results.problem.lower_bound if sign > 0 else results.problem.upper_bound
         is_known = (
@@ -114,7 +139,8 @@ class OwnSolver:
                 f"Solver {self._name} ended with {results.solver.termination_condition}, and gave no bound."
             )
             self.notes.append(note if _is_linear(copy) else f"{note} {_NOT_LINEAR}")
-        return Opinion(status, sign * bound if is_known else -math.inf, points)
+        units = measure(problem, problem.programs, best)
+        return Grown(status, units.bound(sign * bound) if is_known else NO_BOUND, points)
 
     def _run(self, model: BlockData, has_start: bool, unbounded: list[Pair], budget: Budget) -> SolverResults:
         solver, seconds = find_mip_solver(self._name), budget.seconds_left()

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from blmodels.display.summary import percent
 from blmodels.errors import ModelError
-from blsolvers.runtime.state import Record
+from blsolvers.runtime.state import Snapshot
 
 
 class _Counts(NamedTuple):
@@ -30,22 +30,22 @@ ProgressOption = bool | Callable[[Progress], object] | None
 @contextmanager
 def reporting(
     progress: ProgressOption, sign: float, solves: int | None, seconds: float | None
-) -> Iterator[Callable[[Record], object] | None]:
+) -> Iterator[Callable[[Snapshot], object] | None]:
     """`solves` and `seconds` are the budgets, if any, that a bar can show the share of."""
     started = time.monotonic()
 
-    def describe(record: Record) -> Progress:
-        best, bound = record.history[-1][1] if record.history else None, record.bound
-        now = Progress(record.runs, None if best is None else sign * best, time.monotonic() - started)
+    def describe(snapshot: Snapshot) -> Progress:
+        best, bound = snapshot.objective if math.isfinite(snapshot.objective) else None, snapshot.bound
+        now = Progress(snapshot.runs, None if best is None else sign * best, time.monotonic() - started)
         if math.isfinite(bound.value):
             now.bound, now.gap = sign * bound.value, None if best is None else bound.gap_to(best)
         return now
 
     if callable(progress):
-        yield lambda record: progress(describe(record))
+        yield lambda now: progress(describe(now))
     elif progress is True:
         with _bar(solves, seconds) as show:
-            yield lambda record: show(describe(record))
+            yield lambda now: show(describe(now))
     elif progress is None or progress is False:
         yield None
     else:

@@ -1,12 +1,12 @@
 """`reformulate`: the single-level model, for the user's own solver or study."""
 
 import warnings
+from typing import NoReturn
 
 from pyomo.core.base import BlockData
 
 from blmodels.display.text import counted, printable
 from blmodels.errors import ModelError
-from blmodels.methods.exact_scope import refusing, require_provable_followers, require_provable_statement
 from blmodels.methods.options import require_big_m
 from blmodels.model.rows import box_of
 from blmodels.model.splitting import ONLY_ONE
@@ -17,6 +17,8 @@ from blmodels.translate.levels import split
 from blmodels.translate.single_level import SingleLevel
 from blmodels.translate.translation import translate
 from blsolvers.problem import Budget
+
+_IF_LINEAR = " A linear one can be converted to .mps, and proved by method 'exact'."
 
 
 def reformulate(model: BlockData, complementarity: str = "sos1", big_m: float | None = None) -> BlockData:
@@ -70,8 +72,17 @@ def single_level(model: BlockData, budget: Budget, derive_bounds: bool, big_m: f
     """With a `big_m`, the user asks for the plain conditions."""
     levels = split(model, ONLY_ONE)
     require_fixed_within_bounds(levels)
-    with refusing("This model has no single-level form with the same optimum"):
-        require_provable_statement(levels, with_leader=False)
-        translation = translate(levels, "auto", box_of(levels.leader.variables), budget)
-        require_provable_followers(translation)
+    for level in levels.followers:
+        if reason := level.why_no_kkt_conditions():
+            _refuse(f"{reason}.{_IF_LINEAR * (level.first_integer is not None)}")
+    translation = translate(levels, "auto", box_of(levels.leader.variables), budget)
+    if reason := SingleLevel.rejects(translation.structure):
+        _refuse(reason)
     return SingleLevel(translation, budget, derive_bounds, linearised=big_m is None)
+
+
+def _refuse(reason: str) -> NoReturn:
+    raise ModelError(
+        f"This model has no single-level form with the same optimum: {reason} "
+        "Method 'auto' searches such a model, without a proof."
+    )

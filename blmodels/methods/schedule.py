@@ -4,7 +4,8 @@ import math
 import time
 from dataclasses import dataclass, field
 
-from blsolvers.problem import Budget, Problem
+from blmodels.errors import require_between
+from blsolvers.problem import Budget, LowerLevel
 
 _BOUNDING_SHARE = 0.25
 _CHECK_PER_SET_UP = 3.5  # both walk the whole model, so the one's time foretells the other's
@@ -19,6 +20,10 @@ _LATE_SECONDS, _LATE_SHARE = 1.3, 0.07  # past the limit, after which even the c
 class Schedule:
     limit: float | None
     started: float = field(default_factory=time.monotonic)
+
+    def __post_init__(self) -> None:
+        if self.limit is not None:
+            require_between("time_limit", self.limit, 0, math.inf)
 
     @property
     def deadline(self) -> float:
@@ -42,15 +47,17 @@ class Schedule:
         after_ctrl_c = time.monotonic() + _INTERRUPT_GRACE_SECONDS if is_interrupted else math.inf
         return Budget(deadline=min(self.deadline + _GRACE_SECONDS, after_ctrl_c))
 
-    def reserve(self, problem: Problem) -> float:
+    def reserve(self, lower: LowerLevel) -> float:
         """The seconds to keep for the check. To be asked as soon as the model is translated."""
         if self.limit is None or math.isinf(self.limit):
             return 0.0
         usual = _CHECK_PER_SET_UP * self.elapsed
-        for_restarts = _RESTARTS_SHARE * self.limit * any(one.needs_restarts for one in problem.followers)
+        for_restarts = (
+            _RESTARTS_SHARE * self.limit * any(one.needs_restarts for one in lower.problem.followers)
+        )
         # An answer with linear followers sits on ties, which the check may have to find to the last digit.
-        for_ties = min(2 * usual, _TIES_SHARE * self.limit) * problem.has_linear_followers
-        return max(usual, for_restarts, for_ties) * (_FOR_WORST_CASE if problem.is_pessimistic else 1.0)
+        for_ties = min(2 * usual, _TIES_SHARE * self.limit) * lower.rests_on_ties
+        return max(usual, for_restarts, for_ties) * (_FOR_WORST_CASE if lower.is_pessimistic else 1.0)
 
     def _after(self, share: float) -> float:
         return math.inf if self.limit is None else self.started + share * self.limit

@@ -1,32 +1,28 @@
 """`solve`: from a model to a checked result."""
 
-from pyomo.common.gc_manager import PauseGC
+from dataclasses import asdict
+
 from pyomo.core.base import BlockData
 
 from blmodels.errors import ModelError
 from blmodels.io.checkpoint import Checkpoint
 from blmodels.io.text import FilePath
-from blmodels.methods.auto import Auto
-from blmodels.methods.deblp import Deblp
-from blmodels.methods.exact import ExactMethod
-from blmodels.methods.method import Method
+from blmodels.methods.explain import TRANSLATION, Planned, levels_to_solve, translated
 from blmodels.methods.options import DEBLP, Exact, Options
 from blmodels.methods.progress import ProgressOption
 from blmodels.methods.schedule import Schedule
+from blmodels.methods.session import Session
 from blmodels.methods.start import StartOption, start_of, start_values
-from blmodels.model.splitting import ONLY_ONE
 from blmodels.result import Result, Status
-from blmodels.translate.box import require_fixed_within_bounds
-from blmodels.translate.levels import clear, split
-from blmodels.translate.translation import translate
+from blmodels.translate.levels import clear
 from blsolvers.backends.highs_apart import highs_apart
 from blsolvers.backends.host import standard_streams
 from blsolvers.backends.threads import one_thread
+from blsolvers.heuristics.starts import GivenStart
 from blsolvers.problem import OutOfTime
 from blsolvers.problem.budget import StoppedBy
+from blsolvers.runtime.state import Statistics
 from blsolvers.runtime.workers import Team
-
-METHODS: tuple[type[Method], ...] = (Auto, Deblp, ExactMethod)
 
 
 def solve(
@@ -78,45 +74,39 @@ def solve(
 
 @standard_streams()
 def solve_with(model: BlockData, options: Options) -> Result:
-    method, schedule = method_for(options.method), Schedule(options.time_limit)
+    schedule = Schedule(options.time_limit)
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
     resumed = checkpoint.settings if checkpoint else {}
     seed = int(resumed["seed"]) if resumed and options.seed is None else options.seed_or_draw()
-    levels = split(model, ONLY_ONE)
-    require_fixed_within_bounds(levels)
+    if checkpoint is not None and options.method_name == "exact":
+        raise ModelError("Method 'exact' cannot save or resume its tree. Leave out the checkpoint.")
+    levels = levels_to_solve(model)
     given = start_values(levels, options.start)
     with one_thread(), highs_apart():
-        box = method.box(levels, options, schedule.for_bounding())
-        budget = None if resumed else schedule.for_translating()  # a checkpoint needs no time for an answer
+        # A checkpoint needs no time for an answer.
+        budgets = (schedule.for_bounding(), None if resumed else schedule.for_translating())
         try:
-            with PauseGC():  # it would walk the whole model again and again
-                translation = translate(levels, options.engine, box, budget).with_ties(options.ties)
+            translation = translated(levels, options, budgets, resumed.get("engine"))
         except OutOfTime:
             clear(levels)
-            return Result(
-                Status.NOT_FOUND,
-                stopped_by=StoppedBy.TIME_LIMIT,
-                follower_solves=0,
-                seconds=schedule.elapsed,
-                seed=seed,
-                method=method.name,
-                engine=options.engine,
-                ties=options.ties,
-                notes=("The time limit passed while the model was being translated.",),
-            )
-        # A checkpoint's run goes on with the engine that it had.
-        on_ipopt = translation.on_ipopt()
-        if options.engine == "auto" and (
-            method.keeps_to_ipopt or resumed.get("engine") == on_ipopt.engine_name
-        ):
-            translation = on_ipopt
+            return _untranslated(options, seed, schedule.elapsed)
         start = None if given is None else start_of(translation, given)
-        return method(translation, options, seed, schedule, checkpoint, start).solve()
+        planned = Planned.of(translation, options, start and GivenStart(start.task))
+        if planned.refusal is not None:
+            raise ModelError(planned.refusal)
+        return Session(planned, options, seed, schedule, checkpoint, start).solve()
 
 
-def method_for(given: object) -> type[Method]:
-    for method in METHODS:
-        if given == method.name or isinstance(given, method.settings_types):
-            return method
-    names = ", ".join(method.name for method in METHODS)
-    raise ModelError(f"Unknown method {given!r}. Choose {names}, bl.DEBLP(...) or bl.Exact(...).")
+def _untranslated(options: Options, seed: int, seconds: float) -> Result:
+    return Result(
+        Status.NOT_FOUND,
+        stopped_by=StoppedBy.TIME_LIMIT,
+        follower_solves=0,
+        seconds=seconds,
+        seed=seed,
+        method=options.method_name,
+        engine=options.engine,
+        ties=options.ties,
+        notes=("The time limit passed while the model was being translated. Allow more time.",),
+        statistics={TRANSLATION.name: asdict(Statistics(1, seconds))},
+    )

@@ -13,8 +13,7 @@ from blmodels.io.labels import with_names_by_number
 from blmodels.result import Result, all_values
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import Translation
-from blsolvers.problem import Response, Termination
-from blsolvers.problem.tasks import Effort, Evaluate
+from blsolvers.problem import Effort, Evaluate, Response, Termination
 
 StartOption = Result | Mapping[str, float] | Literal["current"] | None
 

@@ -11,6 +11,7 @@ from pyomo.core.base import BlockData, ConstraintData, ObjectiveData, VarData
 from pyomo.core.base.component import ComponentData
 
 from blmodels.model.analysis import Degrees
+from blmodels.model.expressions import Expression
 from blmodels.model.rows import Row, rows_of
 from blmodels.model.signs import about_unclear_signs, has_unclear_sign, warn_of_unclear_signs
 from blsolvers.problem import Floats
@@ -56,6 +57,16 @@ class Level:
     def parts(self) -> list[ComponentData]:
         """Whatever has an expression that belongs to its problem."""
         return [*self.objectives, *self.constraints]
+
+    @property
+    def bodies(self) -> list[tuple[ComponentData, Expression]]:
+        """The objectives' expressions and the rows', each with its component."""
+        return [*((one, one.expr) for one in self.objectives), *((row.owner, row.body) for row in self.rows)]
+
+    @property
+    def nonlinear_part(self) -> ComponentData:
+        """The first that is not linear in its own variables, or else the objective."""
+        return next((owner for owner, body in self.bodies if self.degree(body) > 1), self.objective)
 
     def unclear_signs(self, constraints: Iterable[ConstraintData]) -> list[ConstraintData]:
         own = ComponentSet(self.variables)

@@ -75,6 +75,7 @@ def _content(result: Result, model: BlockData) -> dict[str, Any]:
         "reasons": [] if result.certificate is None else brief_reasons(result.certificate),
         "checks": [] if result.certificate is None else _checks(result.certificate),
         "followers": _followers(result),
+        "steps": _steps(result),
     }
 
 
@@ -126,6 +127,28 @@ def _remark(variable: VarData, value: float) -> str:
         if bound is not None and abs(value - bound) <= 1e-7 * max(1.0, abs(bound)):
             return f"at its {side} bound"
     return ""
+
+
+def _steps(result: Result) -> list[Table]:
+    steps, columns = (
+        result.plan.steps if result.plan else (),
+        ("calls", "seconds", "improvements", "follower_solves"),
+    )
+    ran = [
+        (name, *(result.statistics.get(name, {}).get(column, 0) for column in columns), reason)
+        for name, runs, reason in steps
+        if runs
+    ]
+    headings = ("Step", "Calls", "Seconds", "Improvements", "Solves", "What it does")
+    return [
+        Table("Steps and their statistics", headings, ran, len(ran), decimals={"Seconds": 2}),
+        Table(
+            "Steps that the model keeps out",
+            ("Step", "Why"),
+            [(one.name, one.reason) for one in steps if not one.runs],
+            0,
+        ),
+    ]
 
 
 def _checks(certificate: Certificate) -> list[Table]:

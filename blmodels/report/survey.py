@@ -13,14 +13,22 @@ from scipy.spatial import QhullError
 
 from blmodels.display.text import counted
 from blmodels.errors import ModelError
-from blmodels.translate.box import leader_box, require_box
+from blmodels.translate.box import leader_box, missing_box
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import translate
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, Flags, Floats, Ints, OutOfTime, Termination
+from blsolvers.problem import (
+    Budget,
+    Evaluate,
+    Flags,
+    Floats,
+    Ints,
+    Outcome,
+    OutOfTime,
+    Responses,
+    Termination,
+)
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import Evaluate, Outcome, Responses
-from blsolvers.runtime.evaluator import Evaluator
 
 _TICKS = {1: 321, 2: 41}  # per axis, by the number of axes
 _COARSEST_STRIDE = 64
@@ -52,7 +60,8 @@ def has_landscape(levels: Bilevel) -> bool:
 def survey(levels: Bilevel, engine: str, seconds: float) -> Survey | None:
     """None if not one point was solved in time. The model's values are neither used nor changed."""
     lower, upper = leader_box(levels)
-    require_box(levels, (lower, upper), "A landscape")
+    if fault := missing_box(levels, (lower, upper), "A landscape"):
+        raise ModelError(fault)
     free = np.flatnonzero(lower < upper)
     if len(free) not in _TICKS:
         raise ModelError(
@@ -67,13 +76,13 @@ def survey(levels: Bilevel, engine: str, seconds: float) -> Survey | None:
     shape = tuple(map(len, ticks))
     objective, ground = np.full(shape, np.nan), np.full(shape, -1)
     with one_thread(), remembering_interrupts(), suppress(OutOfTime):
-        evaluator = Evaluator(translate(levels, engine, (lower, upper)).problem)
+        followers = translate(levels, engine, (lower, upper)).lower_level()
         deadline = time.monotonic() + seconds
         start: Responses = ()
         for place in _coarse_to_fine(shape):
             x = lower.copy()
             x[free] = [axis[i] for axis, i in zip(ticks, place, strict=True)]
-            outcome = evaluator.run(Evaluate(x, (start,)), Budget(deadline=deadline))
+            outcome = Evaluate(x, (start,)).carry_out(followers, Budget(deadline=deadline))
             ground[place] = _ground(outcome)
             if outcome.responded:
                 objective[place], start = levels.leader.sign * outcome.objective, outcome.responses

@@ -79,6 +79,9 @@ class EquilibriumKind(FollowerKind):
     def why_no_kkt_conditions(self) -> str:
         return f"follower {self.name} is a traffic equilibrium, whose paths are not all written down"
 
+    def work(self, engine: Engine) -> float:
+        return engine.work if isinstance(engine, TrafficEngine) else 0.0
+
     def measures(self) -> list[Measured]:
         graph = self.block.network.graph
         possible = [Measure.WELFARE] if graph.slope is not None else list(Measure)

@@ -33,12 +33,13 @@ class Algebraic(FollowerKind):
     def translate(self, levels: Bilevel, translator: Translator, engine: str) -> TranslatedFollower:
         box_of(self.variables)  # wrong bounds are named before anything trips over them
         form = SmoothForm.unchanged(self) if is_external(engine) else smooth_form(self)
+        expanded = None
         try:
             program = follower_program(self, form, translator, levels.coupling)
         except Untranslatable:
             if not is_external(engine):
                 raise
-            numeric, expanded = Follower(PyomoEngine.of(engine, levels, self), len(self.variables)), None
+            numeric = Follower(PyomoEngine.of(engine, levels, self), len(self.variables))
         else:
             numeric = Follower(engine_for(engine, levels, self, program), program.lower.size, program)
             expanded = expanded_follower(self, form, translator.expand)
@@ -48,6 +49,19 @@ class Algebraic(FollowerKind):
         if (whole := self.first_integer) is None:
             return None
         return f"{whole.name} is an integer variable, so follower {self.name} has no optimality conditions"
+
+    def why_optimal_set_is_unknown(self, levels: Bilevel, numeric: Follower) -> str | None:
+        if (program := numeric.program) is None:
+            return "it has a function without known derivatives"
+        if not program.convex:
+            return "it is not known to be convex"
+        if program.norms:
+            return "it has a Euclidean norm"
+        return (
+            "it is nonlinear and has integer variables"
+            if program.integer.any() and not program.linear
+            else None
+        )
 
     def _load(self, form: SmoothForm, response: Response) -> None:
         load_values(self.variables, response.y[: len(self.variables)])

@@ -8,7 +8,7 @@ from blmodels.model.expressions import Term, terms, variables_in
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translator import Translator
 from blsolvers.problem import Problem
-from blsolvers.problem.relaxation import BoundedObjective
+from blsolvers.problem.bounds import BoundedObjective
 
 
 def why_not_bounded(levels: Bilevel) -> str | None:

@@ -40,18 +40,20 @@ def leader_box(levels: Levels[Level], budget: Budget | None = None) -> tuple[Flo
     return np.where(np.isinf(lower) | is_open, least, lower), np.where(np.isinf(upper) | is_open, most, upper)
 
 
-def require_box(levels: Levels[Level], box: tuple[Floats, Floats], user: str) -> None:
+def missing_box(levels: Levels[Level], box: tuple[Floats, Floats], user: str) -> str | None:
+    """What to tell of a bound that `user` needs and a variable of the leader's lacks."""
     if unbounded := np.flatnonzero(np.isinf(box[1] - box[0])).tolist():
         names, more = [levels.leader.variables[i].name for i in unbounded[:2]], len(unbounded) - 1
         missing = " and ".join(
             word for word, end in zip(("lower", "upper"), box, strict=True) if np.isinf(end[unbounded[0]])
         )
         others = f" (nor {'has' if more == 1 else 'have'} {more} more, such as {names[1]})" if more else ""
-        raise ModelError(
+        return (
             f"The leader's variable {names[0]} has no finite {missing} bound{others}, and the constraints "
             f"imply none. {user} needs a box: declare it with bounds=(low, high). "
             "If it is a follower's variable, declare it inside that follower."
         )
+    return None
 
 
 def require_fixed_within_bounds(levels: Levels[Level]) -> None:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from pyomo.core.base import VarData
+from pyomo.core.base.component import ComponentData
 from scipy import sparse
 
 from blmodels.model.expressions import terms
@@ -21,25 +22,25 @@ class ExpandedFollower(NamedTuple):
     variables: list[VarData]  # of its Program
 
 
-def expanded_follower(level: Level, form: SmoothForm, expand: Expander) -> ExpandedFollower | None:
-    """None unless its objective is quadratic and its rows are linear, in both levels' variables together."""
+def expanded_follower(level: Level, form: SmoothForm, expand: Expander) -> ExpandedFollower | ComponentData:
+    """A level's coefficients; or else its objective if not quadratic, or a constraint that is not linear."""
     degree, parts, rows = form.degree(level), [], []
     for factor, node in terms(form.objective, level.sign):
         if degree(node):
             if (part := expand(node)) is None:
-                return None
+                return level.objective
             parts.append(part.times(factor))
     for row in form.rows:
         if (body := expand(row.body)) is None or body.products:
-            return None
+            return row.owner
         rows.append(body)
     return ExpandedFollower(added(parts), rows, [*level.variables, *form.variables])
 
 
 def coefficients_of(
-    levels: Levels[Level], problem: Problem, expanded: Sequence[ExpandedFollower | None], expand: Expander
+    levels: Levels[Level], problem: Problem, expanded: Sequence[object], expand: Expander
 ) -> Coefficients | None:
-    followers = [one for one in expanded if one is not None]
+    followers = [one for one in expanded if isinstance(one, ExpandedFollower)]
     if len(followers) < len(expanded) or not all(program.convex for program in problem.programs):
         return None
     meanings, leader = _meanings(levels, problem, followers, expand), levels.leader

@@ -21,10 +21,13 @@ def _ipopt(level: Level, program: Program) -> Engine:
 
 def _highs(level: Level, program: Program) -> Engine:
     if not program.linear:
-        is_whole = program.integer.any()
+        first, curved = level.first_integer, level.nonlinear_part
+        opening = f"HiGHS cannot solve follower {level.name}, which is not linear in its own variables"
+        if first is None:
+            raise ModelError(f"{opening}. Use engine 'ipopt'.")
         raise ModelError(
-            f"HiGHS cannot solve follower {level.name}, which is not linear in its own variables. "
-            + ("Linearise it, or name a solver that can: pyomo:NAME." if is_whole else "Use engine 'ipopt'.")
+            f"{opening}: {first.name} is an integer variable of it, but {curved.name} is not linear. "
+            "Linearise it, or name a solver that can: pyomo:NAME."
         )
     return HighsEngine(program)
 

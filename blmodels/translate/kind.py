@@ -15,14 +15,14 @@ from blmodels.result import Result
 from blmodels.translate.coefficients import ExpandedFollower
 from blmodels.translate.translator import Translator
 from blsolvers.problem import Budget, Engine, Floats, Follower, Response
-from blsolvers.problem.relaxation import Relaxation
+from blsolvers.problem.bounds import Relaxation
 
 
 class TranslatedFollower(NamedTuple):
     numeric: Follower
     load: Callable[[Response], None]  # writes values and duals into the model
     dual_divisors: Mapping[int, Expression]  # as in SmoothForm
-    expanded: ExpandedFollower | None = None
+    expanded: ExpandedFollower | ComponentData | None = None  # or its part that is of too high a degree
 
 
 class Measured(NamedTuple):
@@ -65,6 +65,14 @@ class FollowerKind(Level, ABC):
     def why_ties_are_open(self, levels: "Bilevel") -> str | None:
         """Why its best responses might differ for the leader. It is not asked if it joins the witness."""
         return "nothing is known of its other best answers"
+
+    def why_optimal_set_is_unknown(self, levels: "Bilevel", numeric: Follower) -> str | None:
+        """What keeps a pessimistic leader from having this follower."""
+        return self.why_ties_are_open(levels)
+
+    def work(self, engine: Engine) -> float:
+        """The operations in one pass of its solver if it is a plain traffic equilibrium, and otherwise 0."""
+        return 0.0
 
     def measures(self) -> list[Measured]:
         """The expressions of its response that it can bound over a box of the leader's integer variables."""

@@ -13,15 +13,18 @@ from blmodels.translate.kkt_pyomo import Pair, new_block, require, write_kkt
 from blmodels.translate.translation import Translation
 from blsolvers.problem import Budget
 from blsolvers.problem.quadratic import Quadratics
+from blsolvers.problem.structure import Applicable, Property
 from blsolvers.reformulations.qpcc.linearisation import MixedProgram, linearise, plain
+from blsolvers.reformulations.qpcc.quadratic_kkt import QuadraticKKT
 from blsolvers.reformulations.qpcc.ranges import pair_bounds, ranges_of
-from blsolvers.reformulations.qpcc.reformulation import Reformulation
 
 _TIGHTENING_WORK = 100_000_000
 
 
-class SingleLevel:
+class SingleLevel(Applicable):
     """It changes the translated model, and leaves its `pairs` for `complementarity` to require."""
+
+    needs = (Property.EXACT_KKT,)
 
     def __init__(
         self, translation: Translation, budget: Budget, derive_bounds: bool, linearised: bool
@@ -43,12 +46,12 @@ class SingleLevel:
         # As in the lifted problem's KKTLayout. A coupling variable is its own copy here.
         self.variables = [*levels.leader.variables, *levels.coupling, *ys, *(pair.dual for pair in pairs)]
         self.pairs = [pair for pair in pairs if pair.slack is not None]
-        if problem.is_quadratic:
+        if not QuadraticKKT.rejects(translation.structure):
             with np.errstate(all="ignore"):
                 self._use_coefficients(pairs, derive_bounds, linearised)
 
     def _use_coefficients(self, pairs: list[Pair], derive_bounds: bool, linearised: bool) -> None:
-        form, variables = Reformulation(self.translation.problem.lifted).form, self.variables
+        form, variables = QuadraticKKT.apply(self.translation.problem).form, self.variables
         program, unit = plain(form), form.columns.unit
         if derive_bounds:
             needed = np.ones(form.block_count, dtype=bool)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.core.base.component import ComponentData
 
 from blmodels.errors import ModelError
 from blmodels.model.expressions import Expression
@@ -17,17 +18,19 @@ from blmodels.translate.coefficients import coefficients_of
 from blmodels.translate.engines import OWN_ENGINES, require_engine
 from blmodels.translate.games import as_game, require_players
 from blmodels.translate.kind import Bilevel
-from blmodels.translate.pessimism import require_known_ties
 from blmodels.translate.programs import smooth_leader
 from blmodels.translate.pyomo_engine import PyomoRows
 from blmodels.translate.pyomo_solver import is_external
+from blmodels.translate.structure import structure_of
 from blmodels.translate.translator import Translator, Untranslatable, column
+from blsolvers import plan
 from blsolvers.lower_level.engines.highs import HighsEngine
 from blsolvers.lower_level.engines.ipopt import IpoptEngine
-from blsolvers.problem import Budget, Flags, Floats, Follower, Problem, Program, Response
+from blsolvers.lower_level.independent import TieRule
+from blsolvers.problem import Budget, Flags, Floats, Follower, LowerLevel, Outcome, Problem, Program, Response
 from blsolvers.problem.bilevel import Leader, SmoothLeader
 from blsolvers.problem.domain import Domain
-from blsolvers.problem.tasks import Outcome
+from blsolvers.problem.structure import Structure
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class Translation:
     levels: Bilevel
     problem: Problem
     loaders: list[Callable[[Response], None]]
+    structure: Structure
 
     @property
     def engine_name(self) -> str:
@@ -50,12 +54,11 @@ class Translation:
         )
         return replace(self, problem=replace(self.problem, followers=followers))
 
-    def with_ties(self, ties: str) -> "Translation":
+    def lower_level(self, ties: str = "optimistic") -> LowerLevel:
         """Refuses followers whose ties cannot be broken so."""
-        if ties == self.problem.ties:
-            return self
-        require_known_ties(self.levels, self.problem)
-        return replace(self, problem=replace(self.problem, ties=ties))
+        if reason := tie_rule(ties).rejects(self.structure):
+            raise ModelError(f"ties={ties!r} needs all of the followers' best answers, but {reason}")
+        return plan.lower_level(self.structure, tie_rule(ties))(self.problem)
 
     def load(self, outcome: Outcome) -> None:
         load_values(self.levels.leader.variables, outcome.x)
@@ -96,9 +99,22 @@ def translate(
     problem = Problem(*box, integer, leader, tuple(followers))
     coefficients = coefficients_of(levels, problem, expanded, translator.expand)
     if levels.coupling:
-        return Translation(levels, as_game(levels, replace(problem, coefficients=coefficients)), loaders)
-    bounded = bounded_objective(levels, problem, translator) if isinstance(leader, SmoothLeader) else None
-    return Translation(levels, replace(problem, coefficients=coefficients, bounded=bounded), loaders)
+        problem = as_game(levels, replace(problem, coefficients=coefficients))
+    else:
+        bounded = bounded_objective(levels, problem, translator) if isinstance(leader, SmoothLeader) else None
+        problem = replace(problem, coefficients=coefficients, bounded=bounded)
+    of_leader = (
+        owner for owner, body in levels.leader.bodies if coefficients and not translator.expand(body)
+    )
+    too_high = [next(of_leader, None), *(one if isinstance(one, ComponentData) else None for one in expanded)]
+    return Translation(levels, problem, loaders, structure_of(levels, problem, too_high))
+
+
+def tie_rule(ties: object) -> TieRule:
+    for rule in plan.TIE_RULES:
+        if isinstance(ties, str) and rule.name == ties:
+            return rule
+    raise ModelError(f"ties must be {' or '.join(repr(rule.name) for rule in plan.TIE_RULES)}, not {ties!r}.")
 
 
 def _domain(box: tuple[Floats, Floats], integer: Flags, followers: list[Follower]) -> Domain:

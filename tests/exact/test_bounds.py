@@ -11,7 +11,7 @@ from benchmarks.problems.applications import ROWS
 from benchmarks.problems.families import FAMILIES, Style, build, market, retail
 from benchmarks.structures import marked, reference
 from blsolvers.backends.scip import Findings
-from blsolvers.exact import bounding
+from blsolvers.exact import kkt_tree as bounding
 from blsolvers.problem import Termination
 from models import bilevel, curved_pricing, pricing
 

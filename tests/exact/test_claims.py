@@ -15,8 +15,8 @@ from benchmarks import claims
 from benchmarks.problems.rational_lp import Row, minimum
 from benchmarks.problems.rational_models import in_pyomo, optimum
 from benchmarks.problems.traits import drawn
-from blsolvers.exact.bounding import Bounding
-from blsolvers.problem.tasks import DualBound
+from blsolvers.exact.kkt_tree import Bounding
+from blsolvers.problem.bounds import DualBound
 from blsolvers.reformulations.high_point import form_of
 from blsolvers.runtime import escape, trees
 from models import at, bilevel, with_integers

@@ -3,15 +3,14 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from blsolvers.runtime.evaluator import Evaluator
 from pytest import approx
 
 import blmodels as bl
 from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Evaluate
-from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.problem import Budget, Evaluate
 from models import alone, bilevel
 
 FREE, POSITIVE = (None, None), (0, None)

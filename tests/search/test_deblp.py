@@ -11,9 +11,8 @@ from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.heuristics.deblp import deblp
-from blsolvers.problem import Termination
+from blsolvers.problem import Outcome, Termination
 from blsolvers.problem.region import Region
-from blsolvers.problem.tasks import Outcome
 from models import bilevel
 
 OPTIMA = {"p1": 81.327869, "p2": -1, "p3": 100, "p4": 17, "p5": 9, "p6": 5, "p7": 0}

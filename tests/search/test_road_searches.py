@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from blsolvers.runtime.evaluator import Evaluator
 from pytest import approx
 
 import blmodels as bl
@@ -13,10 +14,8 @@ from blmodels.traffic.parts import TollRange
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.assignment import layout
-from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Evaluate
+from blsolvers.problem import Budget, Evaluate
 from blsolvers.runtime import workers
-from blsolvers.runtime.evaluator import Evaluator
 
 
 @pytest.fixture(scope="module")

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from blsolvers.reformulations.kkt_highs import valid_duals
 from pytest import approx
 
 from blmodels.translate.levels import split
@@ -13,12 +14,11 @@ from blsolvers.backends.milp import solve_milp
 from blsolvers.backends.polynomial import constant
 from blsolvers.backends.scip import Settings, branch_and_bound
 from blsolvers.backends.scip_algebra import Algebra
-from blsolvers.lower_level.kkt_system import all_duals
 from blsolvers.problem import Budget, Response, Termination
-from blsolvers.reformulations.kkt import KKTConditions, Proposal
-from blsolvers.reformulations.kkt_highs import valid_duals
+from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.reformulations.kkt_scip import KKTUnits, write_kkt
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp
+from blsolvers.reformulations.reformulation import Proposal
 from models import bilevel
 
 X = np.array([3.0])

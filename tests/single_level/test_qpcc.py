@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from blsolvers.runtime.evaluator import Evaluator
 from hypothesis import given, settings, strategies as st
 from pytest import approx
 
@@ -13,12 +14,10 @@ from benchmarks.problems import families
 from benchmarks.problems.applications import models
 from benchmarks.problems.families import Style, build
 from blsolvers.lower_level import joint_lp
-from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Effort, Evaluate
+from blsolvers.problem import Budget, Effort, Evaluate
 from blsolvers.reformulations.qpcc import sampling
-from blsolvers.reformulations.qpcc.reformulation import Reformulation
+from blsolvers.reformulations.qpcc.quadratic_kkt import Reformulation
 from blsolvers.reformulations.qpcc.vertices import vertex_bounds
-from blsolvers.runtime.evaluator import Evaluator
 from models import bilevel, course, problem_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the evaluator is what silences NumPy

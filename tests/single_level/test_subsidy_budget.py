@@ -5,13 +5,12 @@ import itertools
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from blsolvers.runtime.evaluator import Evaluator
 
 import blmodels as bl
 from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Polish
 from blsolvers.reformulations.qpcc import tasks
-from blsolvers.reformulations.qpcc.reformulation import Reformulation
-from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.reformulations.qpcc.quadratic_kkt import Reformulation
 from models import problem_of
 
 CROPS, FARMS, BUDGET = range(3), range(6), 9_000

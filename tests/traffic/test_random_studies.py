@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from blsolvers.runtime.evaluator import Evaluator
 from hypothesis import assume, given, settings, strategies as st
 from pytest import approx
 
@@ -11,9 +12,7 @@ import roads
 from blmodels.traffic.results.dat import network_as_dat
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Evaluate
-from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.problem import Budget, Evaluate
 from road_samples import contents
 from traffic.studies import Study
 

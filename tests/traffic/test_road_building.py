@@ -6,6 +6,7 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from blsolvers.runtime.evaluator import Evaluator
 from hypothesis import assume, given, settings, strategies as st
 from pytest import approx
 
@@ -16,9 +17,7 @@ from blmodels.traffic import UserEquilibrium, assign, design_model
 from blmodels.translate.bounded import why_not_bounded
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
-from blsolvers.problem import Budget
-from blsolvers.problem.tasks import Evaluate
-from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.problem import Budget, Evaluate
 from traffic.studies import Study
 
 BRAESS = [(1, 3, 0, 10, 1), (1, 4, 50, 1, 1), (3, 2, 50, 1, 1), (3, 4, 10, 1, 1), (4, 2, 0, 10, 1)]

@@ -14,13 +14,12 @@ from blmodels.methods.pareto.front import Front, FrontPoint
 from blmodels.methods.pareto.gaps import Gaps, non_dominated, ranges
 from blmodels.methods.pareto.subproblems import Subproblems
 from blmodels.methods.progress import Progress, ProgressOption, reporting
-from blmodels.methods.solve import method_for
 from blmodels.model.splitting import ANY_NUMBER
 from blmodels.result import Status
 from blmodels.translate.levels import split
 from blsolvers.problem import Floats
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.runtime.state import Record
+from blsolvers.runtime.state import Snapshot
 from blsolvers.runtime.workers import Team
 
 _AUGMENTATION = 1e-4  # the weight of the other objectives, which rules out weakly dominated answers
@@ -38,6 +37,7 @@ def pareto(
     time_limit: float | None = None,
     workers: Team = 1,
     progress: ProgressOption = None,
+    ties: str = "optimistic",
 ) -> Front:
     """Find checked points that trade the leader's active objectives against each other.
 
@@ -55,10 +55,11 @@ def pareto(
         time_limit: Seconds for the whole front, shared in the same way.
         workers: As in `solve`.
         progress: As in `solve`, with the count of solves and no objective.
+        ties: As in `solve`. Each point is then a worst case for the weighted sum that found it, and keeps
+            its limits on the other objectives for all best answers.
     """
     started = time.monotonic()
-    options = Options(method, engine, seed, max_solves, time_limit, workers)
-    method_for(method)  # a wrong one is named even if no time is left for a solve
+    options = Options(method, engine, seed, max_solves, time_limit, workers, ties=ties)
     objectives = split(model, ANY_NUMBER[2:]).leader.objectives
     require_whole("points (one for each objective, at least)", points, len(objectives))
     seed, deadline = options.seed_or_draw(), started + (math.inf if time_limit is None else time_limit)
@@ -87,7 +88,7 @@ class _Tracer:
     options: Options
     seed: int
     deadline: float
-    on_progress: Callable[[Record], object] | None
+    on_progress: Callable[[Snapshot], object] | None
     found: list[FrontPoint] = field(default_factory=list)
     values: list[Floats] = field(default_factory=list)  # of `found`, to be minimised
     statuses: list[Status] = field(default_factory=list)
@@ -169,7 +170,7 @@ class _Tracer:
 
     def _report(self, now: Progress) -> None:
         assert self.on_progress is not None
-        self.on_progress(Record(runs=self.runs + now.follower_solves))
+        self.on_progress(Snapshot(runs=self.runs + now.follower_solves))
 
     def notes(self) -> tuple[str, ...]:
         notes, count = [], len(self.kept())

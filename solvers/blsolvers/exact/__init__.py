@@ -1,1 +1,1 @@
-"""Proofs: SCIP's branch-and-bound on the followers' KKT conditions."""
+"""Algorithms that give a dual bound, and with enough work a proof."""

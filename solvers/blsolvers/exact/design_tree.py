@@ -2,20 +2,28 @@
 
 import math
 from collections import deque
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from blsolvers.problem import Floats, Problem, Termination
-from blsolvers.problem.region import Region
-from blsolvers.problem.relaxation import Cut
-from blsolvers.problem.tasks import DualBound, Enclose, Evaluate, Outcome, Responses, Steps, Task, rank
+from blsolvers.problem import (
+    Budget,
+    Evaluate,
+    Floats,
+    LowerLevel,
+    Outcome,
+    Property,
+    Responses,
+    Steps,
+    Task,
+    Termination,
+)
+from blsolvers.problem.bounds import Cut, DualBound, prunable_gap
 from blsolvers.problem.tolerances import GAP, ROUNDING
-
-_PULL_SHARE = 1e-3  # in choosing a variable to branch on; the cut's derivatives tell more
-_STARTS_KEPT = 12  # of the latest designs; a new one starts from the nearest
-_BATCH = 8  # fixed, so that the course does not depend on the workers
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
 
 
 class _Node(NamedTuple):
@@ -27,68 +35,87 @@ class _Node(NamedTuple):
     responses: Responses = ()  # of the relaxation
 
 
-class DesignTree:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _BoundBox(Task):
+    """Find a cut for the box from x to `upper`. `starts` come from an earlier one."""
+
+    upper: Floats
+
+    def most_runs(self, lower: LowerLevel) -> int:
+        return self.least_runs(lower)
+
+    def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
+        assert lower.problem.bounded is not None
+        cut, responses = lower.problem.bounded.cut(self.x, self.upper, next(iter(self.starts), ()), budget)
+        return Outcome(self.x, Termination.UNASKED, responses=responses, cut=cut)
+
+
+@dataclass(frozen=True, eq=False)
+class DesignTree(Algorithm):
+    """Branches on the roads to build, with bounds from the system optimum."""
+
+    name, needs, gives_bound = "design_branch_and_bound", (Property.BOUNDED_DESIGNS,), True
+    most_solves: float = math.inf
+    batch: int = 8  # fixed, so that the course does not depend on the workers
+    starts_kept: int = 12  # of the latest designs; a new one starts from the nearest
+    pull_share: float = 1e-3  # in choosing a variable to branch on; the cut's gradient tells more
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        return _Tree(self, state).steps()
+
+
+class _Tree:
     """Depth first. A box gets a new cut only once it has lost an end that its old one relies on."""
 
-    def __init__(self, problem: Problem, gap: float = GAP) -> None:
-        self._region, self._gap = Region(problem), gap
+    def __init__(self, plan: DesignTree, state: SolveState) -> None:
+        self._plan, self._state, self._region, problem = plan, state, state.region, state.problem
         self._rows, self._limits = self._region.linear_rows
         self._open, self._waiting = [_Node(problem.lower, problem.upper)], list[_Node]()
-        self._closed = math.inf  # the least bound of the boxes that are done with
-        self._incumbent = math.inf
+        self._closed = self._cutoff = (
+            math.inf
+        )  # the former is the least bound of the boxes that are done with
         self._constant = problem.bounded.constant if problem.bounded else 0.0
-
-    @property
-    def bound(self) -> DualBound:
-        """It holds whenever the search is stopped."""
-        value = min(self._closed, self._incumbent, *(node.bound for node in (*self._open, *self._waiting)))
-        return DualBound(value, self._tolerance(value) if math.isfinite(value) else 0.0)
 
     def _tolerance(self, objective: float) -> float:
         """A constant in the objective does not widen it."""
         size = min(abs(objective), abs(objective - self._constant))
-        return GAP * size + ROUNDING * (abs(objective) + abs(self._constant))
+        return GAP * size + ROUNDING * (abs(objective) + abs(self._constant)) if size < math.inf else 0.0
 
-    @property
-    def is_finished(self) -> bool:
-        return not self._open and not self._waiting
-
-    @property
-    def _cutoff(self) -> float:
-        best = self._incumbent
-        if math.isinf(best):
-            return best
-        return best - (
-            0.99 * self._gap * abs(best) if self._gap > GAP else 0.5 * self._gap / GAP * self._tolerance(best)
-        )
-
-    def steps(self, best: Outcome, most_solves: float = math.inf) -> Steps[Outcome]:
-        """The best point."""
-        self._incumbent, latest = best.cutoff, deque([best], _STARTS_KEPT)
-        while self._open and most_solves > 0:
-            while self._open and len(self._waiting) < _BATCH:
+    def steps(self) -> Steps[None]:
+        plan, state = self._plan, self._state
+        latest, solves = deque([state.start], plan.starts_kept), 0
+        while self._open and solves < plan.most_solves:
+            if (best := state.start).feasible:
+                self._cutoff = best.objective - prunable_gap(
+                    best.objective, self._tolerance(best.objective), state.gap
+                )
+            while self._open and len(self._waiting) < plan.batch:
                 self._expand()
+            self._raise_bound()
             tasks: list[Task] = [
                 Evaluate(node.lower, (min(latest, key=partial(_distance, node.lower)).responses,))
                 if _is_point(node)
-                else Enclose(node.lower, node.upper, (node.responses,))
+                else _BoundBox(node.lower, (node.responses,), upper=node.upper)
                 for node in self._waiting
             ]
-            outcomes, most_solves = (yield tasks) if tasks else [], most_solves - len(tasks)
-            boxes = []
-            for node, outcome in zip(self._waiting, outcomes, strict=True):
+            boxes, solves = [], solves + len(tasks)
+            for node, outcome in zip(self._waiting, (yield tasks), strict=True):
                 if outcome.cut is not None:
                     ends = np.where(outcome.cut.pull > 0, node.upper, node.lower)
                     boxes.append(node._replace(cut=outcome.cut, relied_on=ends, responses=outcome.responses))
                 elif outcome.status is Termination.SOLVED:
-                    best = min(best, outcome, key=rank)
                     latest.append(outcome)
-                    self._incumbent = best.cutoff
                 elif outcome.status is not Termination.INFEASIBLE:  # nothing is known of it but its bound
                     self._closed = min(self._closed, node.bound)
-            self._open += reversed(boxes)
-            self._waiting = []
-        return best
+            self._open, self._waiting = self._open + boxes[::-1], []
+        state.tree = (plan.name, Termination.NODE_LIMIT if self._open else Termination.SOLVED)
+        self._raise_bound()
+
+    def _raise_bound(self) -> None:
+        value = min(
+            self._closed, self._state.start.cutoff, *(one.bound for one in (*self._open, *self._waiting))
+        )
+        self._state.raise_bound(DualBound(value, self._tolerance(value)), self._plan.name)
 
     def _expand(self) -> None:
         """The last open box is dropped, split, or put among those that wait for a solve."""
@@ -105,8 +132,8 @@ class DesignTree:
             self._open.pop()
         else:
             lower, upper, pull = node.lower, node.upper, node.cut.pull
-            stake = (abs(node.cut.gradient) + _PULL_SHARE * abs(pull)) * (upper - lower)
-            j = int(np.argmax(np.where(lower < upper, stake, -1.0)))
+            weight = (abs(node.cut.gradient) + self._plan.pull_share * abs(pull)) * (upper - lower)
+            j = int(np.argmax(np.where(lower < upper, weight, -1.0)))
             middle, below, above = (lower[j] + upper[j]) // 2, upper.copy(), lower.copy()
             below[j], above[j] = middle, middle + 1
             halves = [node._replace(upper=below), node._replace(lower=above)]

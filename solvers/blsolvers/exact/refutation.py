@@ -1,38 +1,47 @@
 """An attempt to refute a tree's claim, by plain trials that share no relaxation, cut or response with it."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from blsolvers.heuristics.neighbours import neighbours
-from blsolvers.problem import Floats, Problem
+from blsolvers.problem import Evaluate, Floats, Steps
 from blsolvers.problem.region import Region
-from blsolvers.problem.tasks import Evaluate, Outcome, Steps, rank
-
-_MOST_TRIALS, _LEAST_TRIALS = 24, 2
-_WORK = 1000  # trials times the followers' variables
-_LEAST_REACH = 10.0
-_LEAST_STRIDE = 1e-4  # of a variable's range
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
 
 
-def refutation(problem: Problem, best: Outcome | None, rng: np.random.Generator) -> Steps[Outcome | None]:
-    """The best of its trials, or `best` if none is better. A claim that it beats must be withdrawn.
+@dataclass(frozen=True, eq=False)
+class Refutation(Algorithm):
+    """Tests a closed gap by fresh trials: at the best point, near it, and all over the box."""
 
-    It tries every point if they are few. Otherwise half are the best point and its neighbours.
-    """
-    count = int(np.clip(_WORK // sum(one.size for one in problem.followers), _LEAST_TRIALS, _MOST_TRIALS))
-    region = Region(problem, _LEAST_REACH)
-    if best is not None and best.feasible:
-        region = Region(problem, max(_LEAST_REACH, 2 * region.reach_of(best.x)))
-    if (points := region.every_point(count)) is None:
-        points = _around(region, best.x, count // 2, rng) if best is not None and best.feasible else []
-        points += region.sample(count - len(points), rng)
-    distinct = {x.tobytes(): x for x in points if region.violation(x) == 0}
-    trials = yield [Evaluate(x, seed=int(rng.integers(2**32)), afresh=True) for x in distinct.values()]
-    return min(filter(None, [best, *trials]), key=rank, default=None)
+    name = "refutation"
+    least_trials: int = 2
+    most_trials: int = 24
+    work: int = 1000  # trials times the followers' variables
+    least_stride: float = 1e-4  # of a variable's range
 
+    def steps(self, state: SolveState) -> Steps[None]:
+        size, best = sum(one.size for one in state.problem.followers), state.start
+        count, region = (
+            int(np.clip(self.work // size, self.least_trials, self.most_trials)),
+            Region(state.problem),
+        )
+        region = region.widened(0.0, best.x) if best.feasible else region
+        if (points := region.every_point(count)) is None:
+            points = [
+                best.x,
+                *(self._near(region, best.x, state.rng) for _ in range(1, count // 2)),
+            ] * best.feasible
+            points += region.sample(count - len(points), state.rng)
+        distinct = {x.tobytes(): x for x in points if region.violation(x) == 0}
+        yield [Evaluate(x, seed=state.new_seed(), afresh=True) for x in distinct.values()]
 
-def _around(region: Region, x: Floats, count: int, rng: np.random.Generator) -> list[Floats]:
-    points = [x, *neighbours(region, x, rng, most=count // 2 if region.continuous.any() else count)]
-    while len(points) < count and region.continuous.any():
-        strides = _LEAST_STRIDE ** rng.random() * region.width * region.continuous
-        points.append(region.repair(x + strides * rng.standard_normal(x.size), rng))
-    return points[:count]
+    def _near(self, region: Region, x: Floats, rng: np.random.Generator) -> Floats:
+        """A neighbour: one integer variable steps, and the others make room; or the continuous ones move."""
+        free = np.flatnonzero(region.integer & (region.width > 0))
+        if free.size and (not region.continuous.any() or rng.random() < 0.5):
+            j = int(rng.choice(free))
+            is_up = x[j] == region.lower[j] or (x[j] < region.upper[j] and rng.random() < 0.5)
+            return region.moved(x, j, x[j] + (1 if is_up else -1), rng)
+        strides = self.least_stride ** rng.random() * region.width * region.continuous
+        return region.repair(x + strides * rng.standard_normal(x.size), rng)

@@ -1,1 +1,1 @@
-"""Searches over the leader's variables."""
+"""Algorithms that find good points, and prove nothing."""

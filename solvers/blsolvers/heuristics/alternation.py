@@ -4,22 +4,101 @@ It is a penalty alternating direction method, of the kind that Kleinert and Schm
 """
 
 from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from blsolvers.backends.highs import WarmLp
-from blsolvers.problem import Budget, Flags, Floats, Termination, finite
+from blsolvers.heuristics.local_search import Polish, Start
+from blsolvers.heuristics.penalty_method import PenaltyMethod
+from blsolvers.problem import (
+    Budget,
+    Evaluate,
+    Flags,
+    Floats,
+    LowerLevel,
+    Outcome,
+    OutOfTime,
+    Problem,
+    Property,
+    Termination,
+    finite,
+)
 from blsolvers.problem.arrays import totals
 from blsolvers.problem.quadratic import Quadratics
+from blsolvers.problem.structure import Structure
 from blsolvers.problem.tolerances import TIE
 from blsolvers.reformulations.qpcc.form import Qpcc
+from blsolvers.reformulations.qpcc.quadratic_kkt import QuadraticKKT
+from blsolvers.reformulations.qpcc.sampling import sampled
 
-MOST_STEPS = 60  # of one descent
+_MOST_STEPS = 60  # of one descent
 _LEAST_WEIGHT, _LOCAL_WEIGHT, _MOST_PAIRWISE_WEIGHT = 0.03, 10.0, 30.0  # at the start, in gap prices
 _GROWTH = 2.0
 _REDRAWN = 0.1
 _INTEGRALITY = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Alternation(PenaltyMethod):
+    """Refines points by LPs, in turn for the duals and the slacks, with the duality gap as a penalty."""
+
+    name, needs, always_roams = "alternating_directions", (Property.BILINEAR,), True
+    starts = (
+        (Start.BEST, Start.BEST, Start.MEMBER, Start.MEMBER),
+        (Start.BEST, Start.BEST, Start.MEMBER, Start.RANDOM),
+    )
+    most_restarts: int = 8
+    restart_work: int = 750_000  # entries of the matrix, times the restarts
+
+    @classmethod
+    def rejects(cls, structure: Structure) -> str | None:
+        return QuadraticKKT.rejects(structure) or structure.lacks(*cls.needs)
+
+    def most_runs(self, problem: Problem) -> int:
+        return super().most_runs(problem) + _MOST_STEPS * (1 + self.most_restarts) * (1 + problem.lower.size)
+
+    def polish(self, lower: LowerLevel, task: Polish, budget: Budget) -> Outcome:
+        """Ipopt takes over if a row of the leader's is not linear in either side, or no point is met."""
+        kkt = QuadraticKKT.apply(lower.problem)
+        own, point, is_late = (
+            Budget(budget.runs_left - task.least_runs(lower) - 1, budget.deadline),
+            None,
+            True,
+        )
+        with suppress(OutOfTime):
+            for point in self._improvements(kkt, task, task.box(lower.problem), own):  # noqa: B007
+                pass
+            is_late = False
+        budget.used += own.used
+        if point is None:
+            return super().polish(lower, task, budget)
+        if is_late:
+            budget.allow_grace()
+        x, responses, _ = kkt.postsolve(point)
+        outcome = lower.solve(Evaluate(x, (responses,), task.effort, defend=True, is_proposal=True), budget)
+        if is_late:
+            raise OutOfTime(outcome)
+        return outcome
+
+    def _improvements(
+        self, kkt: QuadraticKKT, task: Polish, box: tuple[Floats, Floats], budget: Budget
+    ) -> Iterator[Floats]:
+        form, point, rng = kkt.form, kkt.point(task.x, task.responses), np.random.default_rng(task.seed)
+        lower, upper = (
+            np.r_[own / form.columns.unit[: own.size], ends[own.size :]]
+            for own, ends in zip(box, form.bounds[:2], strict=True)
+        )
+        restarts = (
+            int(np.clip(self.restart_work // (1 + form.matrix.nnz), 1, self.most_restarts)) * task.roams
+        )
+        for whole in form.parts if _has_linear_sides(form) else ():
+            place = (part := sampled(whole, rng) if task.roams else whole).columns.place
+            search = _Alternator(part, lower[place], upper[place], point[place], budget)
+            for point[place] in search.improvements(restarts if part.is_leaders.any() else 0, rng):
+                yield point
 
 
 class _Side(NamedTuple):
@@ -28,7 +107,7 @@ class _Side(NamedTuple):
     lp: WarmLp
 
 
-def has_linear_sides(form: Qpcc) -> bool:
+def _has_linear_sides(form: Qpcc) -> bool:
     """Whether the leader's rows are linear in each side with the other held, as a budget for subsidies is."""
     _, first, second, _ = form.quadratic_rows.products
     return not first.size or (
@@ -36,7 +115,7 @@ def has_linear_sides(form: Qpcc) -> bool:
     )
 
 
-class Alternation:
+class _Alternator:
     """Where the leader is only in the followers' costs, or only in their limits, the form has two sides.
 
     One has the duals and one the slacks, and they share no linear row. Each is solved in turn with the
@@ -71,7 +150,7 @@ class Alternation:
 
     def _descent(self, point: Floats, weights: Floats, is_pairwise: bool) -> Iterator[Floats]:
         form, before = self._form, np.inf
-        for _ in range(MOST_STEPS // 2):
+        for _ in range(_MOST_STEPS // 2):
             is_solved = True
             for side in self._sides:
                 moved = self._step(side, point, weights, self._lower, self._upper)

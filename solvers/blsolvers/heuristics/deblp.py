@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from blsolvers.heuristics.operators import cross, halfway_back, mutate
-from blsolvers.problem import Floats
+from blsolvers.problem import Effort, Evaluate, Floats, Outcome, Property, Steps, Task
 from blsolvers.problem.region import Region
-from blsolvers.problem.tasks import Effort, Evaluate, Outcome, Steps, Task
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
 
 _PENALTY = (5_000, 10_000)
 
@@ -18,6 +19,17 @@ class Settings:
     mutation: float = 0.8
     crossover: float = 0.8
     generations: int = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Deblp(Algorithm):
+    """Differential Evolution as Koh (2007) published it, with one follower solve for each vector."""
+
+    name, needs = "deblp", (Property.BOXED_LEADER,)
+    settings: Settings
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        return deblp(state.region, self.settings, state.rng, state.best.x if state.best else None)
 
 
 def deblp(

@@ -5,18 +5,32 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import minimize
+from scipy import optimize
 
-from blsolvers.problem import Floats
+from blsolvers.heuristics.local_search import LocalSearch, Move
+from blsolvers.problem import Evaluate, Floats, Outcome, Property, Steps, rank
 from blsolvers.problem.region import Region
-from blsolvers.problem.tasks import Evaluate, Outcome, Steps, rank
 from blsolvers.problem.tolerances import NOISE
 from blsolvers.runtime.lockstep import questions
+from blsolvers.runtime.state import SolveState
 
 Evaluation = tuple[Floats, Floats]  # the objective and the rows; their Jacobian
 _DIFFERENCE_STEP = 1e-5
 _STEPS_TO_A_ROW = 30
 _MOST_DENSE = 200
+
+
+class GradientDescent(LocalSearch):
+    """Refines points by L-BFGS-B or SLSQP, on gradients from adjoint solves or else from differences."""
+
+    name, needs, uses_gradient = "gradient_descent", (Property.CONTINUOUS_LEADER,), True
+
+    def improve(self, state: SolveState, start: Outcome, move: Move) -> Steps[Outcome]:
+        if not start.responded or not (region := state.region).continuous.any():
+            return start
+        stride = move.stride * region.scale_at(start.x)[region.continuous].max()
+        stop = Stop(lambda _: move.tolerance, state.history[-1][1] if state.history else np.inf)
+        return (yield from descend(region, start, stop, stride, move.follows_kinks))
 
 
 class Stop(NamedTuple):
@@ -144,7 +158,7 @@ def _minimise(
     constraints = [rows(*kind) for kind in kinds if kind[1].any()]
     dense = bool(constraints) or (dense and start.size <= _MOST_DENSE)
     options = {"ftol": 1e-14} if dense else {"ftol": 1e-15, "gtol": 1e-12, "maxcor": 30, "maxls": 8}
-    minimize(
+    optimize.minimize(
         lambda unit: (at(unit)[0][0], at(unit)[1][0].copy()),
         start,
         jac=True,

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from blsolvers.problem import Floats, Ints
+from blsolvers.problem import Evaluate, Floats, Ints, Outcome, Steps, rank
 from blsolvers.problem.arrays import totals
 from blsolvers.problem.region import Region
-from blsolvers.problem.tasks import Evaluate, Outcome, Steps, rank
+from blsolvers.problem.tolerances import FEASIBILITY
 from blsolvers.runtime.lockstep import relayed
 
 Descend = Callable[[Outcome], Steps[Outcome]]
@@ -25,13 +25,13 @@ def exchanged(region: Region, here: Outcome, descend: Descend, rng: np.random.Ge
 
     def excused(outcomes: list[Outcome]) -> list[Outcome]:
         """The leader's own rows wait until the end."""
-        own = ((1 + 1e-9) * region.violation(one.x) for one in outcomes)
+        own = ((1 + FEASIBILITY) * region.violation(one.x) for one in outcomes)
         return [
             replace(one, violation=0.0) if one.violation <= most else one
             for one, most in zip(outcomes, own, strict=True)
         ]
 
-    reached = yield from relayed(_widened_and_pruned(region, here, descend, rng), excused)
+    reached = yield from relayed(_widened_and_pruned(region, here, descend, rng), told=excused)
     return here if region.violation(reached.x) > 0 else reached
 
 

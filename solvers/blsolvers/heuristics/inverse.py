@@ -5,36 +5,72 @@ must cost no more than it, or safely less for a pessimistic leader. That is a li
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
-from blsolvers.lower_level.ties.strict_response import margins
-from blsolvers.problem import Bounds, Budget, Floats, OutOfTime, Problem
-from blsolvers.problem.tasks import Effort, Evaluate, Outcome, Polish, Respond, Responses, rank
+from blsolvers.heuristics.local_search import Polish
+from blsolvers.heuristics.penalty_method import PenaltyMethod
+from blsolvers.lower_level.independent import Followers
+from blsolvers.lower_level.pessimistic.strict_response import margins
+from blsolvers.problem import (
+    Bounds,
+    Budget,
+    Effort,
+    Evaluate,
+    Floats,
+    LowerLevel,
+    Outcome,
+    OutOfTime,
+    Problem,
+    Property,
+    Responses,
+    rank,
+)
+from blsolvers.problem.structure import Structure
 from blsolvers.problem.tolerances import FEASIBILITY, NOISE
 
-RESPONSES_PER_PRICE = 6
+
+@dataclass(frozen=True, eq=False)
+class InverseOptimisation(PenaltyMethod):
+    """Finds the best prices at which integer followers keep to a plan, by linear programmes and cuts."""
+
+    name, needs = "inverse_optimisation", (Property.PRICED_INTEGER_FOLLOWERS,)
+    responses_per_price: int = 6
+
+    @classmethod
+    def rejects(cls, structure: Structure) -> str | None:
+        return structure.lacks(*cls.needs) or super().rejects(structure)
+
+    def most_runs(self, problem: Problem) -> int:
+        return super().most_runs(problem) + self.responses_per_price * problem.lower.size * len(
+            problem.followers
+        )
+
+    def polish(self, lower: LowerLevel, task: Polish, budget: Budget) -> Outcome:
+        found = _Pricing(lower, task).best(budget) if task.responses else None
+        return found or super().polish(lower, task, budget)
 
 
-class InverseSearch:
+class _Pricing:
     """It prices the task's plan, and then whichever of the plans that it meets promises most."""
 
-    def __init__(self, problem: Problem, task: Polish, respond: Respond, confirm: Respond) -> None:
-        self._problem, self._task, self._respond, self._confirm = problem, task, respond, confirm
+    def __init__(self, lower: LowerLevel, task: Polish) -> None:
+        assert isinstance(lower, Followers)
+        self._lower, self._problem, self._task = lower, lower.problem, task
         self._plans: list[Responses] = []
         self._costs: list[Floats] = []  # of each plan, by follower: the derivatives in x, then the value
         self._promises: list[float] = []  # the leader's objective with each can be no less
         self._add(task.starts[0])
 
-    def best(self, budget: Budget, runs_to_confirm: int) -> Outcome | None:
+    def best(self, budget: Budget) -> Outcome | None:
         """None if no plan was priced to the end."""
         best: Outcome | None = None
-        place, followers = 0, len(self._problem.followers)
+        place, least_runs = 0, len(self._problem.followers) + self._lower.most_runs(self._task.effort, True)
         try:
-            while budget.runs_left >= followers + runs_to_confirm:
+            while budget.runs_left >= least_runs:
                 self._promises[place], x = self._best_prices(place, budget)
                 cutoff = (
                     best.objective - FEASIBILITY * abs(best.objective) if best and best.feasible else math.inf
@@ -44,21 +80,23 @@ class InverseSearch:
                     if responded.responded and self._add(responded.responses):
                         continue
                     self._promises[place], task = math.inf, self._task
-                    proposal = Evaluate(x, (self._plans[place],), task.effort, task.seed, defend=True)
-                    found = self._confirm(proposal, budget)
+                    proposal = Evaluate(
+                        x, (self._plans[place],), task.effort, task.seed, defend=True, is_proposal=True
+                    )
+                    found = self._lower.solve(proposal, budget)
                     best = min(best or found, found, key=rank)
                 if self._promises[place := int(np.argmin(self._promises))] >= cutoff:
                     break
         except OutOfTime as stop:
             if best is not None:
-                stop.args = (replace(min([best, *stop.args], key=rank), runs=budget.used),)
+                stop.args = (min([best, *stop.args], key=rank),)
             raise
         return best
 
     def _responded(self, x: Floats, plan: Responses, budget: Budget) -> Outcome:
         once = Budget(len(plan), budget.deadline)
         budget.used += len(plan)
-        return self._respond(Evaluate(x, (plan,), Effort.ONE_SOLVE), once)
+        return self._lower.optimistic.solve(Evaluate(x, (plan,), Effort.ONE_SOLVE), once)
 
     def _add(self, plan: Responses) -> bool:
         """Tells whether it is new."""
@@ -80,7 +118,7 @@ class InverseSearch:
         own, known = self._costs[place], np.array(self._costs)
         excess = np.where(np.isclose(own, known, rtol=NOISE, atol=0), 0.0, own - known)
         excess = np.unique(excess[excess[..., :-1].any(axis=2) | (excess[..., -1] > 0)], axis=0)
-        lead = np.abs(excess[:, :-1]) @ margins(problem, x) * problem.is_pessimistic
+        lead = np.abs(excess[:, :-1]) @ margins(problem, x) * self._lower.is_pessimistic
         matrix = np.vstack([jacobian[1:], excess[:, :-1]])
         shift = matrix @ x - np.r_[rows, excess[:, -1]]
         least = np.r_[leader.row_lower, np.full(len(excess), -np.inf)] + shift

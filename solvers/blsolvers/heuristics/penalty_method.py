@@ -2,55 +2,81 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
+from blsolvers.heuristics.local_search import Polish, Polisher
 from blsolvers.lower_level.active_set import confirm
-from blsolvers.problem import Budget, Floats, Problem, Response, Termination
+from blsolvers.problem import (
+    Budget,
+    Evaluate,
+    Floats,
+    LowerLevel,
+    Outcome,
+    Problem,
+    Property,
+    Response,
+    Termination,
+    rank,
+)
 from blsolvers.problem.domain import sizes
-from blsolvers.problem.tasks import Evaluate, Outcome, Polish, Respond, rank
-from blsolvers.reformulations.kkt import Proposal
+from blsolvers.problem.structure import Structure
 from blsolvers.reformulations.kkt_ipopt import CUT_SLOTS, ValueCut
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp, Setting
+from blsolvers.reformulations.reformulation import Proposal
 
 
-def polish(problem: Problem, nlp: PenaltyNlp, task: Polish, respond: Respond, budget: Budget) -> Outcome:
-    rng, followers = np.random.default_rng(task.seed), len(problem.followers)
-    start = _starting_point(problem, task)
-    held = problem.integer & (not task.roam)
-    box = (np.where(held, task.x, side) for side in task.window or (problem.lower, problem.upper))
-    setting = nlp.setting(start, *box)
-    setting = replace(setting, penalty=10 ** (rng.uniform(-1.5, 1) if task.roam else rng.uniform(1, 3)))
-    outcomes: list[Outcome] = []
-    for _ in range(CUT_SLOTS + 1):
-        if budget.runs_left <= followers:
-            break
-        converged, proposal = _propose(problem, nlp, start, setting, budget)
-        before = min(outcomes, key=rank, default=None)
-        is_confirmed = False
-        for x in _roundings(problem, proposal.x):
-            if budget.runs_left >= followers and not is_confirmed:
-                starts = (proposal.responses, *task.starts)
-                outcomes.append(
-                    respond(Evaluate(x, starts, task.effort, int(rng.integers(2**32)), defend=True), budget)
-                )
-                is_confirmed = _keeps_promise(problem, proposal, outcomes[-1], setting)
-        if is_confirmed:
-            # A cut follows a response on a constraint only to first order, which may hold the leader back.
-            earlier = before.objective if before and before.feasible else math.inf
-            has_gained = _exceeds(earlier, outcomes[-1].objective, setting)
-            if not (has_gained and any(cut.response.duals.any() for cut in setting.cuts)):
+@dataclass(frozen=True, eq=False)
+class PenaltyMethod(Polisher):
+    """Refines points by Ipopt, under the followers' KKT conditions with complementarity as a penalty."""
+
+    name, reformulation = "penalty_method", PenaltyNlp
+    runs_per_follower: int = 40
+    largest: ClassVar[int] = 20_000  # variables of the followers; each costs Ipopt about 50 kB
+    largest_kinked: ClassVar[int] = 100  # at a kink of the leader's, Ipopt circles to its last iteration
+
+    @classmethod
+    def rejects(cls, structure: Structure) -> str | None:
+        size = structure.follower_variables
+        if reason := cls.reformulation.rejects(structure):
+            return reason
+        if size > cls.largest:
+            return f"{structure.follower} and any other followers have over {cls.largest:,} variables."
+        return structure.lacks(Property.SMOOTH_LEADER) if size > cls.largest_kinked else None
+
+    def most_runs(self, problem: Problem) -> int:
+        return self.runs_per_follower * len(problem.followers)
+
+    def polish(self, lower: LowerLevel, task: Polish, budget: Budget) -> Outcome:
+        posed, nlp, rng = lower.problem, PenaltyNlp.apply(lower.problem), np.random.default_rng(task.seed)
+        problem, followers, start = nlp.problem, len(posed.followers), _starting_point(posed, task)
+        penalty = 10 ** (rng.uniform(-1.5, 1) if task.roams else rng.uniform(1, 3))
+        setting, outcomes = replace(nlp.setting(start, *task.box(posed)), penalty=penalty), list[Outcome]()
+        for _ in range(CUT_SLOTS + 1):
+            if budget.runs_left <= followers:
                 break
-            start = Proposal(outcomes[-1].x, outcomes[-1].responses)
-            setting = replace(setting, cuts=_followed(problem, setting.cuts, start.x))
-        elif converged and (cuts := _value_cuts(problem, proposal, outcomes[-1])):
-            setting = replace(setting, cuts=[*setting.cuts, *cuts])
-        else:
-            break
-    return (
-        min(outcomes, key=rank) if outcomes else respond(Evaluate(task.x, task.starts, defend=True), budget)
-    )
+            converged, proposal = _propose(problem, nlp, start, setting, budget)
+            earlier, is_confirmed = min((one.cutoff for one in outcomes), default=math.inf), False
+            for x in _roundings(problem, proposal.x):
+                if budget.runs_left >= followers and not is_confirmed:
+                    starts, seed = (proposal.responses, *task.starts), int(rng.integers(2**32))
+                    trial = Evaluate(x, starts, task.effort, seed, defend=True, is_proposal=True)
+                    outcomes.append(lower.solve(trial, budget))
+                    is_confirmed = _keeps_promise(problem, proposal, outcomes[-1], setting)
+            found = Proposal(posed.lift(outcomes[-1].x, outcomes[-1].responses), outcomes[-1].responses)
+            if is_confirmed:
+                # A cut follows a response on a row only to first order, which may hold the leader back.
+                has_gained = _exceeds(earlier, outcomes[-1].objective, setting)
+                if not (has_gained and any(cut.response.duals.any() for cut in setting.cuts)):
+                    break
+                start, setting = found, replace(setting, cuts=_followed(problem, setting.cuts, found.x))
+            elif converged and (cuts := _value_cuts(problem, proposal, found)):
+                setting = replace(setting, cuts=[*setting.cuts, *cuts])
+            else:
+                break
+        return min(outcomes or [lower.solve(Evaluate(task.x, task.starts, defend=True), budget)], key=rank)
 
 
 def _exceeds(objective: float, other: float, setting: Setting) -> bool:
@@ -81,7 +107,7 @@ def _starting_point(problem: Problem, task: Polish) -> Proposal:
         if response is None or response.status is Termination.UNBOUNDED or not np.isfinite(response.y).all():
             response = Response(Termination.FAILED, follower.program.initial)
         responses.append(response)
-    return Proposal(task.x, tuple(responses))
+    return Proposal(problem.lift(task.x, responses), tuple(responses))
 
 
 def _propose(
@@ -128,13 +154,13 @@ def _roundings(problem: Problem, x: Floats) -> Iterator[Floats]:
             yield rounded
 
 
-def _value_cuts(problem: Problem, proposal: Proposal, outcome: Outcome) -> list[ValueCut]:
+def _value_cuts(problem: Problem, proposal: Proposal, found: Proposal) -> list[ValueCut]:
     """The responses that followers gave instead of the proposed ones, where their conditions allow both."""
-    if not outcome.responses:  # a game without an equilibrium has none
+    if not found.responses:  # a game without an equilibrium has none
         return []
     return [
-        ValueCut(i, outcome.x, response)
-        for i, (follower, response) in enumerate(zip(problem.followers, outcome.responses, strict=True))
+        ValueCut(i, found.x, response)
+        for i, (follower, response) in enumerate(zip(problem.followers, found.responses, strict=True))
         if (program := follower.program) is not None
         and program.has_local_optima
         and response.solved

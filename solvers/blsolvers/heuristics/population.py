@@ -1,13 +1,10 @@
-"""The default search's population, and how it breeds."""
-
-import math
+"""The general search's population, and how it breeds."""
 
 import numpy as np
 
 from blsolvers.heuristics.operators import cross, halfway_back, mutate
-from blsolvers.problem import Floats
+from blsolvers.problem import Floats, Outcome, rank
 from blsolvers.problem.region import Region
-from blsolvers.problem.tasks import Outcome, rank
 
 _NOTABLE_GAIN = 10  # in tolerances
 _SAME_PLACE = 1e-4  # of the box's width
@@ -41,11 +38,6 @@ class Population:
             return first.objective < second.objective - _NOTABLE_GAIN * self.tolerance
         return first.rank < (second.rank[0], 0.5 * second.rank[1])
 
-    def distance(self, first: Outcome, second: Outcome) -> float:
-        """The largest difference in any variable, as a share of its range."""
-        width = self._region.width
-        return float((np.abs(first.x - second.x) / np.where(width > 0, width, math.inf)).max(initial=0.0))
-
     def child(self, i: int, rng: np.random.Generator) -> Floats:
         """A trial vector for member i, built on one of the best members or on any."""
         points = np.array([member.x for member in self.members])
@@ -58,7 +50,8 @@ class Population:
 
     def offer(self, i: int, outcome: Outcome) -> None:
         """Replace member i if `outcome` is better. A twin stands in for it, so no optimum is held twice."""
-        i = next((j for j, one in enumerate(self.members) if self.distance(one, outcome) <= _SAME_PLACE), i)
+        reach = _SAME_PLACE * self._region.width
+        i = next((j for j, one in enumerate(self.members) if (abs(one.x - outcome.x) <= reach).all()), i)
         displaced = self.members[i]
         if outcome.rank < displaced.rank:
             self.members[i] = outcome

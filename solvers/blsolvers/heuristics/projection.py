@@ -1,24 +1,47 @@
 """The nearest point that keeps the leader's own rows, with its integer variables whole."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
-from blsolvers.problem import Bounds, Budget, Floats
+from blsolvers.problem import Bounds, Budget, Floats, LowerLevel, Outcome, Steps, Task, Termination
 from blsolvers.problem.domain import SymbolicRows
-from blsolvers.problem.tasks import Project
+from blsolvers.problem.region import Region
 
-MOST_PROJECTIONS = 8  # one is enough for linear rows
+_MOST_PROJECTIONS = 8  # one is enough for linear rows
 _MOST_NODES = 200
 
 
-def projected(rows: SymbolicRows, task: Project, budget: Budget) -> Floats:
+def within_rows(region: Region, points: list[Floats]) -> Steps[list[Floats]]:
+    """The points, with any that breaks the leader's own rows projected onto them."""
+    if broken := [i for i, x in enumerate(points) if region.violation(x) > 0]:
+        projected = yield [_Project(points[i], box=(region.lower, region.upper)) for i in broken]
+        for i, outcome in zip(broken, projected, strict=True):
+            points[i] = outcome.x
+    return points
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Project(Task):
+    box: tuple[Floats, Floats]
+
+    def most_runs(self, lower: LowerLevel) -> int:
+        return _MOST_PROJECTIONS
+
+    def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
+        assert lower.problem.own_rows is not None
+        return Outcome(_projected(lower.problem.own_rows, self.x, *self.box, budget), Termination.UNASKED)
+
+
+def _projected(rows: SymbolicRows, x: Floats, lower: Floats, upper: Floats, budget: Budget) -> Floats:
     """Onto the rows' tangents, again and again while that helps."""
-    (lower, upper), x, size = task.window, task.x, task.x.size
+    size = x.size
     costs, zeros = 1 / np.where(lower < upper, upper - lower, 1.0), np.zeros(size)
     identity = sparse.eye_array(size, format="csr")
-    for _ in range(int(min(MOST_PROJECTIONS, budget.runs_left))):
+    for _ in range(int(min(_MOST_PROJECTIONS, budget.runs_left))):
         misses, jacobian = rows.misses(x), rows.jacobian(x)
         if not np.isfinite(np.r_[misses.excess, jacobian.data]).all():
             break

@@ -1,91 +1,98 @@
 """A search among integers that fits a quadratic to the points so far, and tries its best new points.
 
-Roads help and hinder each other mostly in pairs, which the fit learns from a few hundred designs.
+Choices such as roads help and hinder each other mostly in pairs, which the fit learns from a few hundred.
 """
 
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 
-from blsolvers.problem import Floats
+from blsolvers.problem import Evaluate, Flags, Floats, Property, Steps
 from blsolvers.problem.region import Region
-from blsolvers.problem.tasks import Evaluate, Outcome, Steps, rank
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
 
-_FIRST_POINTS, _BATCH = 40, 16
-_MOST_FITTED = 400  # the best points
-_PAIRS_WEIGHT, _RIDGE = 0.3, 1e-3
-_PARENTS, _SURVIVORS, _DRAWS, _GENERATIONS = 40, 200, 2000, 3  # of the search on the fit
-_STEPS_EACH_WAY = 1.5  # the variables that go up in a draw, on average, and that go down
-_MOST_PATIENCE = 1500
+_Known = dict[bytes, tuple[Floats, tuple[int, float]]]  # points and their ranks
 
 
-def search_by_fit(
-    region: Region, best: Outcome, most_idle: float, rng: np.random.Generator
-) -> Steps[Outcome]:
-    """The best point. It ends after some solves without a gain, which are at most `most_idle`."""
-    size = int((region.width > 0).sum())
-    patience, idle = min(2.5 * size**2 + _BATCH, _MOST_PATIENCE, most_idle), 0
-    known = {best.x.tobytes(): (best.x, best.rank)}
-    points = region.sample(min(2 * size, _FIRST_POINTS), rng)
-    while True:
-        fresh = {key: x for x in points if (key := x.tobytes()) not in known and not region.violation(x)}
-        for first in range(0, len(fresh), _BATCH):
-            outcomes = yield [
-                Evaluate(x, (best.responses,)) for x in islice(fresh.values(), first, first + _BATCH)
-            ]
-            known |= {one.x.tobytes(): (one.x, one.rank) for one in outcomes}
-            before, best = best, min(best, *outcomes, key=rank)
-            idle = idle + len(outcomes) if best is before else 0
-        if idle >= patience:
-            return best
-        idle += not fresh and _BATCH
-        promising = _by_promise(region, sorted(known.values(), key=lambda one: one[1])[:_MOST_FITTED], rng)
-        points = list(
-            islice((x for x in promising if x.tobytes() not in known and not region.violation(x)), _BATCH)
+@dataclass(frozen=True, eq=False)
+class SurrogateSearch(Algorithm):
+    """Fits a quadratic to the integer choices so far, and tries the new ones that it favours."""
+
+    name, needs = "surrogate_search", (Property.INTEGER_LEADER,)
+    most_idle: float = 200  # trials without a gain
+    first_points: int = 40
+    batch: int = 16
+    most_fitted: int = 400  # the best points
+    pairs_weight: float = 0.3  # of the fit's quadratic terms
+    ridge: float = 1e-3
+    parents: int = 40  # of the search on the fit, as are the next three
+    survivors: int = 200
+    draws: int = 2000
+    generations: int = 3
+    steps_each_way: float = 1.5  # the variables that go up in a draw, on average, and that go down
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        """Continuous variables keep the best point's values, as far as the leader's rows allow."""
+        region, best, known = state.region, state.start, state.memory.setdefault(self, _Known())
+        if best.x.tobytes() in known:
+            return
+        size = int((region.integer & (region.width > 0)).sum())
+        patience, idle = min(2.5 * size**2 + self.batch, self.most_idle), 0
+        drawn = region.sample(0 if known else min(2 * size, self.first_points), state.rng)
+        points, known[best.x.tobytes()] = (
+            [np.where(region.integer, x, best.x) for x in drawn],
+            (best.x, best.rank),
         )
+        while idle < patience and not state.is_closed:
+            repaired = (region.repair(x, state.rng) if region.continuous.any() else x for x in points)
+            new = (x for x in repaired if x.tobytes() not in known and not region.violation(x))
+            fresh = {x.tobytes(): x for x in islice(new, self.batch if idle or len(known) > 1 else None)}
+            trials = [Evaluate(x, (best.responses,), seed=state.new_seed()) for x in fresh.values()]
+            outcomes = yield [*trials]
+            known |= {one.x.tobytes(): (one.x, one.rank) for one in outcomes}
+            idle, best = idle + (len(outcomes) or self.batch) if state.start is best else 0, state.start
+            points = list(self._by_promise(region, known, state.rng))
 
+    def _by_promise(self, region: Region, known: _Known, rng: np.random.Generator) -> Floats:
+        """Points near the best that keep the linear rows, with those first that the fit favours."""
+        ranked = sorted(known.values(), key=lambda one: one[1])[: self.most_fitted]
+        points, (kind, value) = np.array([x for x, _ in ranked]), np.array([own for _, own in ranked]).T
+        # Points of a worse kind than the best, as infeasible ones, count as a little worse than the rest.
+        alike = (kind == kind[0]) & np.isfinite(value)
+        worse = value[alike].max() + 0.1 * np.ptp(value[alike]) + (alike.sum() == 1) if alike.any() else 0
+        value, middle = np.where(alike, value, worse), (region.lower + region.upper) / 2
+        unit = np.maximum(region.width, 1) / 2 * np.sqrt(region.width.size)
+        fitted = (points - middle) / unit
+        products = fitted @ fitted.T
+        kernel = 1 + products + self.pairs_weight * products**2 + self.ridge * np.eye(len(points))
+        weights = np.linalg.solve(kernel, value - value.mean())
+        # With few variables, the quadratic's eigenvectors are fewer than the points.
+        linear, (curvatures, axes) = weights @ fitted, (weights, fitted.T)
+        if region.width.size < len(points):
+            curvatures, axes = np.linalg.eigh((fitted.T * weights) @ fitted)
+        (rows, limits), points, parents = region.linear_rows, points[: self.parents], self.parents
+        is_discrete = ~((rows != 0) @ region.continuous)  # the others may be mended
+        for _ in range(self.generations):
+            drawn = self._stepped(
+                region, points[rng.integers(min(len(points), parents), size=self.draws)], rng
+            )
+            is_allowed = (drawn @ rows[is_discrete].T <= limits[is_discrete]).all(axis=1)
+            points, parents = np.r_[drawn[is_allowed], points[:parents]], self.survivors
+            scaled = (points - middle) / unit
+            fit = scaled @ linear + self.pairs_weight * (scaled @ axes) ** 2 @ curvatures
+            points = points[np.argsort(fit, kind="stable")]
+            points = points[np.sort(np.unique(points @ rng.random(points.shape[1]), return_index=True)[1])]
+        return points
 
-def _by_promise(
-    region: Region, ranked: list[tuple[Floats, tuple[int, float]]], rng: np.random.Generator
-) -> Floats:
-    """Points near the best that keep the linear rows, with those first that the fit favours."""
-    points, (kind, value) = np.array([x for x, _ in ranked]), np.array([own for _, own in ranked]).T
-    # Points of a worse kind than the best, such as infeasible ones, count as a little worse than all others.
-    alike = (kind == kind[0]) & np.isfinite(value)
-    value = np.where(
-        alike,
-        value,
-        value[alike].max() + 0.1 * np.ptp(value[alike]) + (alike.sum() == 1) if alike.any() else 0,
-    )
-    middle, unit = (
-        (region.lower + region.upper) / 2,
-        np.maximum(region.width, 1) / 2 * np.sqrt(region.width.size),
-    )
-    scaled = (points - middle) / unit
-    products = scaled @ scaled.T
-    kernel = 1 + products + _PAIRS_WEIGHT * products**2 + _RIDGE * np.eye(len(points))
-    weights = np.linalg.solve(kernel, value - value.mean())
-    linear, quadratic = weights @ scaled, _PAIRS_WEIGHT * (scaled.T * weights) @ scaled
+    def _stepped(self, region: Region, points: Floats, rng: np.random.Generator) -> Floats:
+        """A step is mostly 1, and now and then up to the whole range."""
+        luck, most = rng.random(points.shape), min(self.steps_each_way, 0.25 * region.integer.sum())
+        length = np.floor(np.maximum(region.width, 1) ** rng.random((len(points), 1)) ** 2)
 
-    (rows, limits), points, survivors = region.linear_rows, points[:_PARENTS], _PARENTS
-    for _ in range(_GENERATIONS):
-        drawn = _stepped(region, points[rng.integers(min(len(points), survivors), size=_DRAWS)], rng)
-        points = np.r_[drawn[(drawn @ rows.T <= limits).all(axis=1)], points[:survivors]]
-        scaled, survivors = (points - middle) / unit, _SURVIVORS
-        fit = scaled @ linear + ((scaled @ quadratic) * scaled).sum(axis=1)
-        points = points[np.argsort(fit, kind="stable")]
-        points = points[np.sort(np.unique(points @ rng.random(points.shape[1]), return_index=True)[1])]
-    return points
+        def chosen(can: Flags, chance: Floats) -> Flags:
+            return can & region.integer & (chance * (can & region.integer).sum(axis=1, keepdims=True) < most)
 
-
-def _stepped(region: Region, points: Floats, rng: np.random.Generator) -> Floats:
-    """A step is mostly 1, and now and then up to the whole range."""
-    luck, length = (
-        rng.random(points.shape),
-        np.floor(np.maximum(region.width, 1) ** rng.random((len(points), 1)) ** 2),
-    )
-    up, down = (
-        can & (own * can.sum(axis=1, keepdims=True) < min(_STEPS_EACH_WAY, 0.25 * points.shape[1]))
-        for can, own in ((points < region.upper, luck), (points > region.lower, 1 - luck))
-    )
-    return np.clip(points + length * up - length * down, region.lower, region.upper) + 0.0
+        up, down = chosen(points < region.upper, luck), chosen(points > region.lower, 1 - luck)
+        return np.clip(points + length * up - length * down, region.lower, region.upper) + 0.0

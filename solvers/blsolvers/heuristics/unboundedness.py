@@ -1,43 +1,66 @@
-"""Following the leader's best points outwards, where nothing bounds its variables."""
+"""The test for an unbounded leader: its best points are followed outwards."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from blsolvers.lower_level.rays import falls_without_limit, runaway
-from blsolvers.problem import Budget, Floats, Problem, Response, Termination
-from blsolvers.problem.tasks import Escape, Evaluate, Outcome, Respond, Responses, rank
+from blsolvers.lower_level.rays import MOST_PROBES, falls_without_limit, runaway
+from blsolvers.problem import (
+    Budget,
+    Effort,
+    Evaluate,
+    Floats,
+    LowerLevel,
+    Outcome,
+    Response,
+    Responses,
+    Task,
+    Termination,
+    rank,
+)
 
 _CHECKABLE = 1e9  # up to here, the check's rounding error hides no ordinary margin
 
 
-def escape(problem: Problem, task: Escape, respond: Respond, budget: Budget) -> Outcome:
-    """If the objective falls without limit, a far point for the check, marked so. Otherwise the best met."""
-    step, outcomes = runaway(task.origin, task.x, problem.lower, problem.upper), list[Outcome]()
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FollowRay(Task):
+    """From `origin` through x. `starts` are the responses at x, and then at `origin`."""
 
-    def tried(x: Floats, *starts: Responses) -> Outcome:
-        outcomes.append(respond(Evaluate(x, starts, task.effort, task.seed, defend=True), budget))
-        return outcomes[-1]
+    origin: Floats
 
-    def objective(times: float) -> float:
-        if budget.runs_left < len(problem.followers):
-            return math.inf
-        pairs = zip(task.starts[-1], first.responses, strict=True)
-        outcome = tried(task.x + times * step, tuple(_beyond(near, far, times) for near, far in pairs))
-        unknown = math.nan if outcome.status is Termination.FAILED else math.inf
-        return outcome.objective if outcome.feasible else unknown
+    @classmethod
+    def through(cls, near: Outcome, far: Outcome, seed: int) -> Self:
+        return cls(far.x, (far.responses, near.responses), Effort.MULTISTART, seed, origin=near.x)
 
-    first = tried(task.x, *task.starts[:1])
-    if not (first.feasible and task.starts and falls_without_limit(objective, first.objective, step)):
-        return min(outcomes, key=rank)
-    if (size := np.abs(task.x[step != 0]).max()) > _CHECKABLE and budget.runs_left >= len(problem.followers):
-        nearer = np.where(step != 0, task.x * _CHECKABLE / size / 2, task.x).clip(
-            problem.lower, problem.upper
-        )
-        tried(np.where(problem.integer, nearer.round(), nearer))
-    checkable = [one for one in outcomes if one.feasible and np.abs(one.x[step != 0]).max() <= _CHECKABLE]
-    return replace([first, *checkable][-1], is_unbounded=True)
+    def most_runs(self, lower: LowerLevel) -> int:
+        return lower.most_runs(self.effort, False) * (2 + MOST_PROBES)
+
+    def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
+        """A far point for the check, marked so, if the objective falls without limit; else the best met."""
+        problem, x, outcomes = lower.problem, self.x, list[Outcome]()
+        step = runaway(self.origin, x, problem.lower, problem.upper)
+
+        def tried(x: Floats, *starts: Responses) -> Outcome:
+            outcomes.append(lower.solve(Evaluate(x, starts, self.effort, self.seed, defend=True), budget))
+            return outcomes[-1]
+
+        def objective(times: float) -> float:
+            if budget.runs_left < len(problem.followers):
+                return math.inf
+            pairs = zip(self.starts[-1], first.responses, strict=True)
+            outcome = tried(x + times * step, tuple(_beyond(near, far, times) for near, far in pairs))
+            return math.nan if outcome.status is Termination.FAILED else outcome.cutoff
+
+        first = tried(x, *self.starts[:1])
+        if not (first.feasible and self.starts and falls_without_limit(objective, first.objective, step)):
+            return min(outcomes, key=rank)
+        if (size := np.abs(x[step != 0]).max()) > _CHECKABLE and budget.runs_left >= len(problem.followers):
+            nearer = np.where(step != 0, x * _CHECKABLE / size / 2, x).clip(problem.lower, problem.upper)
+            tried(np.where(problem.integer, nearer.round(), nearer))
+        checkable = [one for one in outcomes if one.feasible and np.abs(one.x[step != 0]).max() <= _CHECKABLE]
+        return replace([first, *checkable][-1], is_unbounded=True)
 
 
 def _beyond(near: Response, far: Response, times: float) -> Response:

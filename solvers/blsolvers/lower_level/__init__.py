@@ -1,1 +1,1 @@
-"""One follower's best responses: engines, multistart, active-set refinement and sensitivity."""
+"""The followers: one `LowerLevel` for each kind, their engines, their optimal sets and the rules for ties."""

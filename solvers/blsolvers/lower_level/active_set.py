@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import nnls
 
 from blsolvers.lower_level.feasibility import row_violations
-from blsolvers.lower_level.kkt_system import KKTSystem, all_duals
+from blsolvers.lower_level.kkt_system import KKTSystem
 from blsolvers.problem import Flags, Floats, Program, Response, Termination
 from blsolvers.problem.tolerances import PRECISION
 
@@ -70,7 +70,7 @@ class _ActiveSetNewton:
         self._lower, self._upper = program.lower + margin, program.upper - margin
         pairs = ((program.row_lower, self._lower), (program.row_upper, self._upper))
         self._limits = [np.concatenate(pair) for pair in pairs]
-        self._move_to(np.clip(response.y, self._lower, self._upper), all_duals(program, response))
+        self._move_to(np.clip(response.y, self._lower, self._upper), program.all_duals(response))
         now = self._now
         self._side = np.where(self._above <= self._below, 1.0, -1.0)  # the sign of an active row's dual
         slack = np.minimum(self._above, self._below)

@@ -15,22 +15,27 @@ from blsolvers.lower_level.feasibility import made_feasible, row_violations
 from blsolvers.lower_level.global_minimum import Minimisation, search_globally
 from blsolvers.lower_level.multistart import promising_starts
 from blsolvers.lower_level.sensitivity import tie_margin, ties_with
-from blsolvers.problem import Budget, Floats, Follower, Program, Response, Termination
-from blsolvers.problem.tasks import Effort
+from blsolvers.problem import Budget, Effort, Floats, Follower, Program, Response, Termination
 
 _PIVOTS = 4
 _RESCALING_DISTANCE = 10.0
-CONTINUATIONS = 3
-BRANCHING_RUNS = 4  # SCIP, and a solve from each of its best points
+_CONTINUATIONS = 3
+_BRANCHING_RUNS = 4  # SCIP, and a solve from each of its best points
 
 
-def restarts(follower: Follower, effort: Effort) -> int:
+def _restarts(follower: Follower, effort: Effort) -> int:
     """How many starts are tried besides the warm one."""
     if not follower.needs_restarts or effort is Effort.ONE_SOLVE:
         return 0
     if effort is Effort.TRIAL:
         return 1
     return min(4 + 3 * follower.size, 20) * (3 if effort is Effort.FINAL else 1)
+
+
+def most_solves(follower: Follower, effort: Effort) -> int:
+    """The most runs that `all_responses` makes."""
+    more = 1 + _CONTINUATIONS + _restarts(follower, effort) + _BRANCHING_RUNS * (effort is Effort.FINAL)
+    return 2 + more * (follower.program is not None)
 
 
 def solve_once(follower: Follower, x: Floats, start: Response | None, budget: Budget) -> Response:
@@ -80,7 +85,7 @@ def all_responses(
         return responses
     if effort > Effort.ONE_SOLVE:
         responses += _continued(follower, program, x, responses[-1], budget)
-    count = restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and responses[-1].has_no_lead)
+    count = _restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and responses[-1].has_no_lead)
     is_open = follower.needs_restarts or all(response.status is Termination.FAILED for response in responses)
     # Without an earlier response, the restarts are also what finds the equally good ones.
     if effort is Effort.FINAL and is_open and _branch(follower, program, x, responses, budget) and usable:
@@ -99,7 +104,7 @@ def _continued(
     while (
         response.solved and response.is_rough and program.distance(before, response.y) > _RESCALING_DISTANCE
     ):
-        if len(responses) == CONTINUATIONS or budget.runs_left <= 0:
+        if len(responses) == _CONTINUATIONS or budget.runs_left <= 0:
             break
         before, response = (
             response.y,

@@ -6,73 +6,86 @@ import numpy as np
 
 from blsolvers.backends.milp import least_violation
 from blsolvers.lower_level.active_set import refine
-from blsolvers.lower_level.best_responses import (
-    BRANCHING_RUNS,
-    CONTINUATIONS,
-    all_responses,
-    best_responses,
-    restarts,
-)
+from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves
 from blsolvers.lower_level.engines.highs import as_milp
 from blsolvers.lower_level.feasibility import given_violations, row_violations
 from blsolvers.lower_level.interior_point import along_central_path
 from blsolvers.lower_level.leader import evaluate_leader
 from blsolvers.lower_level.multistart import scatter
 from blsolvers.lower_level.sensitivity import may_tie, ties_with
-from blsolvers.problem import Budget, Floats, Response, Termination
+from blsolvers.problem import (
+    Budget,
+    Effort,
+    Evaluate,
+    Floats,
+    LowerLevel,
+    Outcome,
+    Problem,
+    Property,
+    Response,
+    Responses,
+    Termination,
+    rank,
+)
 from blsolvers.problem.game import Game
-from blsolvers.problem.tasks import Effort, Evaluate, Outcome, Responses, rank
 from blsolvers.problem.tolerances import SOLVER_TOLERANCE
-from blsolvers.reformulations.kkt import Proposal
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp
+from blsolvers.reformulations.reformulation import Proposal
 
 _RESTARTS = {Effort.ONE_SOLVE: 0, Effort.TRIAL: 1, Effort.MULTISTART: 6, Effort.FINAL: 16}
 _SMALL = 50  # variables; a larger game gets fewer restarts, in proportion
 _PENALTIES = (10.0, 1e3, 1e5)  # on complementarity, beside the leader's objective
 
 
-class Nash:
-    """It takes and gives the x of the lifted problem. A run finds one equilibrium, for all the players."""
+class Nash(LowerLevel):
+    """A run finds one equilibrium, for all the players. A task may have the x of the lifted problem."""
 
-    def __init__(self, game: Game, nlp: PenaltyNlp) -> None:
-        """`nlp` is the lifted problem's."""
-        self._game, self._joint = game, game.joint
-        self._for_leader, self._for_nobody = nlp, PenaltyNlp(game.leaderless)
+    name, needs, runs_per_response = "a Nash game", (Property.GAME,), 1
+    problem: Game
 
-    @staticmethod
-    def most_runs(game: Game, effort: Effort) -> int:
-        doubted = [one for one in game.followers if one.needs_restarts]
-        tests = sum(2 + CONTINUATIONS + BRANCHING_RUNS + restarts(one, effort) for one in doubted)
+    @property
+    def has_one_response(self) -> bool:  # type: ignore[override]
+        return self.problem.joint.has_one_equilibrium
+
+    @property
+    def remarks(self) -> list[str]:
+        several = "If it has several equilibria, this is the leader's best of those that were found."
+        others = "It has only one equilibrium." if self.has_one_response else several
+        return [f"The {len(self.problem.followers)} followers were solved as a Nash game. {others}"]
+
+    def most_runs(self, effort: Effort, is_proposal: bool) -> int:
+        tests = sum(most_solves(one, effort) for one in self.problem.followers if one.needs_restarts)
         return 2 * (1 + _RESTARTS[effort]) + tests
 
-    def respond(self, task: Evaluate, budget: Budget) -> Outcome:
-        game, rng, x = self._game, np.random.default_rng(task.seed), task.x[: self._game.lower.size]
-        if (broken := given_violations(self._joint, x)).any():
+    def solve(self, task: Evaluate, budget: Budget) -> Outcome:
+        joint, rng, x = (
+            self.problem.joint,
+            np.random.default_rng(task.seed),
+            task.x[: self.problem.lower.size],
+        )
+        if (broken := given_violations(joint, x)).any():
             budget.count_run()
-            return Outcome(game.lift(x, ()), Termination.INFEASIBLE, violation=float(broken.sum()))
+            return Outcome(x, Termination.INFEASIBLE, violation=float(broken.sum()))
         found: list[Response] = []
         for turn, start in enumerate(self._starts(task, rng)):
             budget.count_run()
             last = self._equilibrium(x, start, turn == 0, budget)
-            if last.solved and all(
-                self._joint.distance(last.y, other.y) > SOLVER_TOLERANCE for other in found
-            ):
+            if last.solved and all(joint.distance(last.y, other.y) > SOLVER_TOLERANCE for other in found):
                 found.append(last)
                 found += self._preferred(x, last, budget) if self._seeks_better(x, last, task.effort) else []
-            is_enough = found and (task.effort <= Effort.TRIAL or self._joint.has_one_equilibrium)
+            is_enough = found and (task.effort <= Effort.TRIAL or joint.has_one_equilibrium)
             if is_enough or last.status is Termination.INFEASIBLE or budget.runs_left <= 0:
                 break
-        outcomes = (evaluate_leader(game.lifted, *self._as_point(x, one)) for one in found)
-        for outcome in sorted(outcomes, key=rank):
+        for outcome in sorted((self._outcome(x, one) for one in found), key=rank):
             if task.effort <= Effort.TRIAL or self._has_best_responses(outcome, task.effort, rng, budget):
-                return replace(
-                    outcome, effort=Effort.FINAL if self._joint.has_one_equilibrium else task.effort
-                )
-        status = Termination.FAILED if last.solved else last.status
-        return Outcome(game.lift(x, ()), status, violation=last.infeasibility)
+                return replace(outcome, effort=Effort.FINAL if joint.has_one_equilibrium else task.effort)
+        return Outcome(x, Termination.FAILED if last.solved else last.status, violation=last.infeasibility)
+
+    def _outcome(self, x: Floats, joint: Response) -> Outcome:
+        return evaluate_leader(self.problem, x, self._as_point(x, joint)[1])
 
     def _starts(self, task: Evaluate, rng: np.random.Generator) -> list[Response]:
-        joint = self._joint
+        joint = self.problem.joint
         earlier = (
             joint.joined(responses) for responses in task.starts if all(one.solved for one in responses)
         )
@@ -86,19 +99,19 @@ class Nash:
         """In a large game that costs as much as a polish, which moves the leader too."""
         if effort is not Effort.TRIAL:
             return effort > Effort.TRIAL
-        is_small = self._joint.lower.size <= _SMALL
-        return is_small or not evaluate_leader(self._game.lifted, *self._as_point(x, found)).feasible
+        is_small = self.problem.joint.lower.size <= _SMALL
+        return is_small or not self._outcome(x, found).feasible
 
     def _as_point(self, x: Floats, joint: Response) -> tuple[Floats, Responses]:
-        given = np.r_[x, joint.y[self._game.coupling]]
-        return given, self._joint.parted(given, joint)
+        given = np.r_[x, joint.y[self.problem.coupling]]
+        return given, self.problem.joint.parted(given, joint)
 
     def _equilibrium(self, x: Floats, start: Response, is_first: bool, budget: Budget) -> Response:
         """By Newton's method: from the start, the central path's end, or Ipopt's least complementarity.
 
         The central path forgets its start, so it is no use for finding a second equilibrium.
         """
-        joint = self._joint
+        joint = self.problem.joint
         if (response := self._refined(x, start)) is not None:
             return response
         if joint.has_linear_rows and row_violations(joint, x, start.y).any():
@@ -107,16 +120,16 @@ class Nash:
                 return Response(Termination.INFEASIBLE, nearest.point, infeasibility=nearest.objective)
         if is_first and (response := self._refined(x, along_central_path(joint, x, start.y, budget))):
             return response
-        reached = self._by_ipopt(self._for_nobody, x, start, 1.0, budget)
+        reached = self._by_ipopt(self.problem.leaderless, x, start, 1.0, budget)
         violation = float(np.nan_to_num(row_violations(joint, x, reached.y).sum(), nan=np.inf))
         return self._refined(x, reached) or Response(Termination.FAILED, reached.y, infeasibility=violation)
 
     def _refined(self, x: Floats, start: Response, keep_duals: bool = False) -> Response | None:
         """A player that a shared row leaves no room has duals without limit, which hide others' errors."""
-        if (found := refine(self._joint, x, start, keep_duals=keep_duals)) is None:
+        if (found := refine(self.problem.joint, x, start, keep_duals=keep_duals)) is None:
             return None
         given, responses = self._as_point(x, found)
-        for player, response in zip(self._joint.players, responses, strict=True):
+        for player, response in zip(self.problem.joint.players, responses, strict=True):
             alone = refine(player, given, response)
             if alone is None or player.distance(alone.y, response.y) > SOLVER_TOLERANCE:
                 return None
@@ -124,12 +137,12 @@ class Nash:
 
     def _preferred(self, x: Floats, start: Response, budget: Budget) -> list[Response]:
         """Where equilibria or their prices form a continuum, as with shared constraints, move along it."""
-        joint, is_priced = self._joint, any(one.shown_duals for one in self._game.followers)
+        joint, is_priced = self.problem.joint, any(one.shown_duals for one in self.problem.followers)
         if budget.runs_left <= 0 or not (is_priced or joint.has_shared_rows or may_tie(joint, x, start)):
             return []
         budget.count_run()
         for penalty in _PENALTIES:
-            reached = self._by_ipopt(self._for_leader, x, start, penalty, budget, on_branch=True)
+            reached = self._by_ipopt(self.problem, x, start, penalty, budget, on_branch=True)
             response = self._refined(x, reached, keep_duals=True)
             if response is not None and joint.distance(response.y, reached.y) <= SOLVER_TOLERANCE:
                 break
@@ -137,30 +150,35 @@ class Nash:
 
     def _by_ipopt(
         self,
-        nlp: PenaltyNlp,
+        posed: Problem,
         x: Floats,
         start: Response,
         penalty: float,
         budget: Budget,
         on_branch: bool = False,
     ) -> Response:
-        lifted, within_run = self._game.lifted, Budget(deadline=budget.deadline)
+        lifted, nlp, within_run = (
+            self.problem.lifted,
+            PenaltyNlp.apply(posed),
+            Budget(deadline=budget.deadline),
+        )
         point = Proposal(*self._as_point(x, start))
         box = (np.r_[x, end[x.size :]] for end in (lifted.lower, lifted.upper))
         setting = replace(nlp.setting(point, *box), penalty=penalty)
         converged, point = nlp.solve(point, setting, within_run)
         if on_branch and converged and 1e-9 < nlp.mismatch(point, setting) < 1e-3:
             point = nlp.solve(point, replace(setting, fix_branch=True, penalty=0.0), within_run)[1]
-        return self._joint.joined(point.responses)
+        return self.problem.joint.joined(point.responses)
 
     def _has_best_responses(
         self, outcome: Outcome, effort: Effort, rng: np.random.Generator, budget: Budget
     ) -> bool:
         """The optimality conditions are not enough for a player that is not known to be convex."""
-        for player, response in zip(self._game.followers, outcome.responses, strict=True):
+        given = self.problem.lift(outcome.x, outcome.responses)
+        for player, response in zip(self.problem.followers, outcome.responses, strict=True):
             if player.program is not None and player.needs_restarts and budget.runs_left > 0:
-                others = all_responses(player, outcome.x, [response], effort, rng, budget)
-                best = best_responses(player, outcome.x, [response, *others])[0]
-                if not (best.solved and ties_with(player.program, outcome.x, response, best)):
+                others = all_responses(player, given, [response], effort, rng, budget)
+                best = best_responses(player, given, [response, *others])[0]
+                if not (best.solved and ties_with(player.program, given, response, best)):
                     return False
         return True

@@ -1,119 +1,130 @@
-"""Followers that respond to the leader alone, with their ties broken by a rule."""
+"""Followers that respond to the leader alone, and the rule that breaks their ties."""
 
+import itertools
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
 from blsolvers.lower_level.active_set import confirm
-from blsolvers.lower_level.best_responses import (
-    BRANCHING_RUNS,
-    CONTINUATIONS,
-    all_responses,
-    best_responses,
-    restarts,
-)
-from blsolvers.lower_level.engines.highs import HighsEngine
-from blsolvers.lower_level.joint_lp import JointLp
+from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves
 from blsolvers.lower_level.leader import evaluate_leader
+from blsolvers.lower_level.optimistic import best_of_ties, most_tie_solves
 from blsolvers.lower_level.sensitivity import may_tie, vjp
-from blsolvers.lower_level.ties.rule import TIE_POLICIES, TiePolicy
-from blsolvers.problem import Budget, Floats, OutOfTime, Problem, Response
+from blsolvers.problem import Budget, Effort, Evaluate, Floats, LowerLevel, Outcome, OutOfTime, Response, rank
 from blsolvers.problem.bilevel import SmoothLeader
-from blsolvers.problem.tasks import Effort, Evaluate, Outcome, Responses
-from blsolvers.runtime.poor_trials import unless_poor
+from blsolvers.problem.structure import Applicable
+
+Tied = Sequence[Sequence[Response]]  # for each follower, the separate best responses that were found
+
+_MOST_COMBINATIONS = 256
 
 
-class Responder:
-    def __init__(self, problem: Problem, ties: TiePolicy) -> None:
-        self._problem, self._ties = problem, ties
+class TieRule(Applicable):
+    """The optimistic rule, which other rules override."""
 
-    @staticmethod
-    def most_runs(problem: Problem, effort: Effort) -> int:
-        runs = 0
-        for follower in problem.followers:
-            runs += 2 + TIE_POLICIES[problem.ties].most_runs(follower)
-            if follower.program is not None:
-                runs += 1 + CONTINUATIONS + restarts(follower, effort)
-                runs += BRANCHING_RUNS * (effort is Effort.FINAL)
-        return runs
+    name = "optimistic"
 
-    @cached_property
-    def _joint_lp(self) -> JointLp | None:
-        on_highs = all(isinstance(follower.engine, HighsEngine) for follower in self._problem.followers)
-        return JointLp(self._problem) if on_highs and self._problem.has_linear_followers else None
-
-    def respond(self, task: Evaluate, budget: Budget) -> Outcome:
-        problem, x, rng = self._problem, task.x, np.random.default_rng(task.seed)
-        tied: list[Sequence[Response]] = []
-        together: list[Response | None] = list(task.known) or [None] * len(problem.followers)
-        if self._joint_lp is not None and None in together:
-            together = self._joint_lp.responses(x, task.starts[0] if task.starts else (), budget)
-        elif task.cutoff < np.inf and len(together) == 1 and problem.work:
-            response = unless_poor(problem, task, budget)
-            if response.is_rough:
-                return replace(evaluate_leader(problem, x, (response,)), effort=Effort.TRIAL, responses=())
-            together = [response]
-        reserved = together.count(None)
-        for i, (follower, known) in enumerate(zip(problem.followers, together, strict=True)):
-            if known is not None:
-                tied.append([known])
-                continue
-            reserved -= 1
-            budget.allowance -= reserved
-            responses = all_responses(
-                follower, x, [start[i] for start in task.starts], task.effort, rng, budget
-            )
-            budget.allowance += reserved
-            if task.defend and task.starts and follower.program is not None:
-                held = confirm(follower.program, x, task.starts[0][i], keep_duals=bool(follower.shown_duals))
-                responses += filter(None, [held])
-            tied.append(best_responses(follower, x, responses))
-        outcome = self._ties.among(x, tied)
-        if not outcome.responded or (task.effort is Effort.ONE_SOLVE and not problem.is_pessimistic):
+    def choose(self, lower: "Followers", task: Evaluate, tied: Tied, budget: Budget) -> Outcome:
+        combinations = itertools.islice(itertools.product(*tied), _MOST_COMBINATIONS)
+        outcome = min((evaluate_leader(lower.problem, task.x, one) for one in combinations), key=rank)
+        if not outcome.responded or task.effort is Effort.ONE_SOLVE:
             return outcome
-        outcome, jacobian = self._break_ties(outcome, task.effort, budget), None
-        if task.derivatives and isinstance(problem.leader, SmoothLeader):
-            jacobian = self._jacobian(problem.leader, x, outcome.responses)
-        return replace(outcome, jacobian=jacobian, effort=min(outcome.effort, self._withstood(task.effort)))
-
-    def _withstood(self, effort: Effort) -> Effort:
-        return (
-            effort if any(follower.needs_restarts for follower in self._problem.followers) else Effort.FINAL
-        )
-
-    def _break_ties(self, outcome: Outcome, effort: Effort, budget: Budget) -> Outcome:
-        if self._problem.is_pessimistic:  # an outcome so far would claim too much
-            return self._ties.along_ties(outcome, effort, budget)
         deadline, budget.deadline = budget.deadline, budget.deadline - budget.reserve
         try:
-            return self._ties.along_ties(outcome, effort, budget)
+            return lower.best_of_ties(outcome, budget)
         except OutOfTime:
-            raise OutOfTime(replace(outcome, effort=self._withstood(effort), runs=budget.used)) from None
+            raise OutOfTime(lower.graded(outcome, task.effort)) from None
         finally:
             budget.deadline = deadline
 
-    def _jacobian(self, leader: SmoothLeader, x: Floats, responses: Responses) -> Floats | None:
-        problem = self._problem
-        total, by_z = leader.jacobians(x, problem.shown(responses))
-        for follower, response, (y, duals) in zip(
-            problem.followers, responses, problem.places(), strict=True
-        ):
-            moved = np.flatnonzero(by_z[:, y.start : duals.stop].any(axis=1))
-            if moved.size == 0:
-                continue
-            products = None
-            if (program := follower.program) is None:
-                products = follower.engine.vjp(x, response, by_z[moved, y])
-            elif not (program.integer.any() or (problem.is_pessimistic and may_tie(program, x, response))):
-                on_duals = (
-                    by_z[moved, duals]
-                    if follower.shown_duals
-                    else np.zeros((moved.size, response.duals.size))
-                )
-                products = vjp(program, x, response, by_z[moved, y], on_duals)
-            if products is None:
-                return None
-            total[moved] += products
+    def confirm(self, lower: "Followers", task: Evaluate, budget: Budget) -> Outcome:
+        """The outcome for a point of a single-level form, which counts on optimistic ties."""
+        return lower.solve(task, budget)
+
+    def most_runs(self, lower: "Followers", effort: Effort, is_proposal: bool) -> int:
+        return sum(most_solves(one, effort) + most_tie_solves(one) for one in lower.problem.followers)
+
+    def off_ties(self, lower: "Followers", best: Outcome, budget: Budget) -> tuple[Outcome, bool]:
+        return best, False
+
+
+@dataclass(frozen=True, eq=False)
+class Followers(LowerLevel):
+    """Each is solved by its own engine, from many starts if it is not convex."""
+
+    name = "nonlinear programmes"
+    ties: TieRule = field(default_factory=TieRule)
+
+    @property
+    def is_pessimistic(self) -> bool:  # type: ignore[override]
+        return self.ties.name == "pessimistic"
+
+    @cached_property
+    def optimistic(self) -> "Followers":
+        return replace(self, ties=TieRule()) if self.is_pessimistic else self
+
+    def most_runs(self, effort: Effort, is_proposal: bool) -> int:
+        return self.ties.most_runs(self, effort, is_proposal)
+
+    def off_ties(self, best: Outcome, budget: Budget) -> tuple[Outcome, bool]:
+        return self.ties.off_ties(self, best, budget)
+
+    def solve(self, task: Evaluate, budget: Budget) -> Outcome:
+        if task.is_proposal:
+            return self.ties.confirm(self, replace(task, is_proposal=False), budget)
+        outcome = self.ties.choose(self, task, self.best_responses(task, budget), budget)
+        if task.derivatives and outcome.responded:
+            outcome = replace(outcome, jacobian=self._jacobian(outcome))
+        return self.graded(outcome, task.effort)
+
+    def graded(self, outcome: Outcome, effort: Effort) -> Outcome:
+        """With the effort that its responses have withstood. More could change only a nonconvex one."""
+        is_open = effort > Effort.ONE_SOLVE and any(one.needs_restarts for one in self.problem.followers)
+        return (
+            replace(outcome, effort=min(outcome.effort, effort)) if is_open and outcome.responded else outcome
+        )
+
+    def best_responses(self, task: Evaluate, budget: Budget) -> Tied:
+        followers, x, rng = self.problem.followers, task.x, np.random.default_rng(task.seed)
+        known = task.known or (None,) * len(followers)
+        tied, reserved = [[one] if one else [] for one in known], known.count(None)
+        for i, follower in enumerate(followers):
+            if known[i] is None:
+                reserved -= 1
+                budget.allowance -= reserved
+                found = all_responses(follower, x, [one[i] for one in task.starts], task.effort, rng, budget)
+                budget.allowance += reserved
+                if task.defend and task.starts and (program := follower.program):
+                    held = confirm(program, x, task.starts[0][i], keep_duals=bool(follower.shown_duals))
+                    found += filter(None, [held])
+                tied[i] = best_responses(follower, x, found)
+        return tied
+
+    def best_of_ties(self, outcome: Outcome, budget: Budget) -> Outcome:
+        """The leader's best point of the optimal set, which may hold responses that no solve returned."""
+        return best_of_ties(self.problem, outcome, budget)
+
+    def vjp(self, i: int, x: Floats, response: Response, on_y: Floats, on_duals: Floats) -> Floats | None:
+        """`on_y @ dy/dx + on_duals @ d(shown duals)/dx` for follower i, if that exists."""
+        follower = self.problem.followers[i]
+        if (program := follower.program) is None:
+            return follower.engine.vjp(x, response, on_y)
+        if program.integer.any() or (self.is_pessimistic and may_tie(program, x, response)):
+            return None
+        unseen = response.duals.size - follower.shown_duals
+        return vjp(program, x, response, on_y, np.pad(on_duals, ((0, 0), (0, unseen))))
+
+    def _jacobian(self, outcome: Outcome) -> Floats | None:
+        problem, x = self.problem, outcome.x
+        if not isinstance(problem.leader, SmoothLeader):
+            return None
+        total, by_z = problem.leader.jacobians(x, problem.shown(outcome.responses))
+        for i, (y, duals) in enumerate(problem.places()):
+            if (moved := np.flatnonzero(by_z[:, y.start : duals.stop].any(axis=1))).size:
+                products = self.vjp(i, x, outcome.responses[i], by_z[moved, y], by_z[moved, duals])
+                if products is None:
+                    return None
+                total[moved] += products
         return total if np.isfinite(total).all() else None

@@ -9,11 +9,10 @@ from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.milp import solve_milp
 from blsolvers.lower_level.feasibility import given_violations
-from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Problem, Response, Termination
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Problem, Response, Responses, Termination
 from blsolvers.problem.arrays import in_sequence, power_of_two
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
-from blsolvers.problem.tasks import Responses
 from blsolvers.problem.tolerances import PRECISION
 
 _BATCH = 2000  # variables; the simplex method's time grows faster than the programme

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from blsolvers.problem import Flags, Floats, Program, Response, finite
+from blsolvers.problem import Flags, Floats, Program, finite
 from blsolvers.problem.compiled import Matrix, with_entries
 from blsolvers.problem.program import Derivatives
 from blsolvers.problem.tolerances import FEASIBILITY
@@ -80,9 +80,3 @@ def _solve_saddle(hessian: Matrix, rows: Matrix, normals: Matrix, diagonal: Floa
         return np.linalg.solve(system, right)
     except (RuntimeError, np.linalg.LinAlgError):
         return np.full(right.size, np.nan)
-
-
-def all_duals(program: Program, response: Response) -> Floats:
-    if response.bound_duals.size:
-        return np.concatenate((response.duals, response.bound_duals))
-    return np.zeros(program.limits[0].size)

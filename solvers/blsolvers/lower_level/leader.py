@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from blsolvers.lower_level.feasibility import violations
-from blsolvers.problem import Floats, Problem, Termination
+from blsolvers.problem import Floats, Outcome, Problem, Responses, Termination
 from blsolvers.problem.bilevel import SmoothLeader
-from blsolvers.problem.tasks import Outcome, Responses
 
 
 def evaluate_leader(problem: Problem, x: Floats, responses: Responses) -> Outcome:

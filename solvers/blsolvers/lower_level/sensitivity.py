@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blsolvers.lower_level.kkt_system import KKTSystem, all_duals
+from blsolvers.lower_level.kkt_system import KKTSystem
 from blsolvers.problem import Flags, Floats, Program, Response, finite
 from blsolvers.problem.tolerances import PRECISION
 
@@ -14,7 +14,7 @@ def binding(program: Program, now: KKTSystem) -> Flags:
 
 def may_tie(program: Program, x: Floats, response: Response) -> bool:
     """Whether the objective is flat in some direction that the binding constraints leave open."""
-    now = KKTSystem(program, x, response.y, all_duals(program, response))
+    now = KKTSystem(program, x, response.y, program.all_duals(response))
     held = binding(program, now)
     push = np.cos(1.0 + np.arange(response.y.size) ** 2)  # at right angles to no direction in particular
     step, _ = now.solve(held, push * now.scale / now.size, np.zeros(held.sum()))
@@ -25,7 +25,7 @@ def tie_margin(program: Program, x: Floats, first: Response, second: Response) -
     """The difference in objective that rounding, or a move of x by PRECISION, could explain."""
     one, other = (KKTSystem(program, x, y, np.zeros(program.limits[0].size)) for y in (first.y, second.y))
     with_duals = [
-        program.derivatives(x, response.y, all_duals(program, response)) for response in (first, second)
+        program.derivatives(x, response.y, program.all_duals(response)) for response in (first, second)
     ]
     from_x = finite(np.abs(with_duals[0].lagrangian_x - with_duals[1].lagrangian_x)) @ np.abs(x)
     from_x = np.minimum(from_x, 1e3 * max(one.scale, other.scale))  # duals explode where rows only touch
@@ -40,7 +40,7 @@ def tie_margin(program: Program, x: Floats, first: Response, second: Response) -
 
 def vjp(program: Program, x: Floats, response: Response, weights: Floats, dual_weights: Floats) -> Floats:
     """`weights @ dy/dx + dual_weights @ d(duals)/dx`, by implicit differentiation."""
-    now = KKTSystem(program, x, response.y, all_duals(program, response))
+    now = KKTSystem(program, x, response.y, program.all_duals(response))
     held = binding(program, now)
     products = np.zeros((len(weights), x.size))
     for i, (on_y, on_duals) in enumerate(zip(weights, dual_weights, strict=True)):

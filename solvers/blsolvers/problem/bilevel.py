@@ -3,22 +3,20 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
 from blsolvers.problem.arrays import Flags, Floats, Ints
-from blsolvers.problem.compiled import CachesStayBehind, Compiled, jacobian
+from blsolvers.problem.bounds import BoundedObjective
+from blsolvers.problem.compiled import CachesStayBehind, Compiled, jacobian, with_entries
 from blsolvers.problem.domain import Domain, RowsInDomain, SymbolicRows
 from blsolvers.problem.program import Program, is_linear
 from blsolvers.problem.quadratic import Coefficients
-from blsolvers.problem.relaxation import BoundedObjective
 from blsolvers.problem.response import Engine, Response
 from blsolvers.problem.sharing import Shared
-
-_LARGEST_POLISHED = 20_000  # variables of the followers; each costs Ipopt's single-level form about 50 kB
-_LARGEST_KINKED = 100  # at a kink of the leader's, Ipopt circles to its last iteration
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +60,28 @@ class SmoothLeader(CachesStayBehind):
         return (x, z, *self.function(x, z))
 
     @cached_property
-    def _linearity(self) -> dict[bytes, bool]:
+    def _linearity(self) -> dict[tuple[bytes, int | None], bool]:
         return {}
 
-    def is_linear_in(self, places: Ints) -> bool:
-        """In these entries of z, with all else held."""
-        if (key := places.tobytes()) not in self._linearity:
+    def is_linear_in(self, places: Ints, which: int | None = None) -> bool:
+        """Whether all its functions are, or the one of that number, in these entries of z."""
+        if (key := (places.tobytes(), which)) not in self._linearity:
             _, z, objective, rows = self.symbols
-            self._linearity[key] = is_linear(ca.vertcat(objective, rows), z[places.tolist()])
+            both = ca.vertcat(objective, rows)
+            self._linearity[key] = is_linear(both if which is None else both[which], z[places.tolist()])
         return self._linearity[key]
+
+    @cached_property
+    def sparse_jacobian(self) -> Compiled:
+        """Of the objective and then the rows, with respect to z."""
+        x, z, objective, rows = self.symbols
+        return Compiled([x, z], [], [jacobian(ca.vertcat(objective, rows), z)], keep_sparse=True)
+
+    @cached_property
+    def pattern(self) -> sparse.csr_array:
+        """1 where `sparse_jacobian` has an entry."""
+        matrix = self.sparse_jacobian(0.0, 0.0)[0]
+        return with_entries(matrix, np.ones(matrix.nnz))
 
     @cached_property
     def has_linear_rows(self) -> bool:
@@ -108,25 +119,19 @@ class SmoothLeader(CachesStayBehind):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem(Shared):
+class Problem(Shared, CachesStayBehind):
     lower: Floats
     upper: Floats
     integer: Flags
     leader: Leader
     followers: tuple[Follower, ...]
-    ties: str = "optimistic"  # the policy that chooses among the followers' best responses
     coefficients: Coefficients | None = None
     bounded: BoundedObjective | None = None  # only with integer variables, all bounded
 
     @cached_property
-    def work(self) -> float:
-        """As `Engine.work`, and 0 unless every follower has some."""
-        each = [follower.engine.work for follower in self.followers]
-        return sum(each) if all(each) else 0.0
-
-    @property
-    def is_pessimistic(self) -> bool:
-        return self.ties == "pessimistic"
+    def derived(self) -> dict[type, Any]:
+        """What this process has built from it, such as its reformulations."""
+        return {}
 
     @property
     def lifted(self) -> "Problem":
@@ -154,7 +159,7 @@ class Problem(Shared):
         _, z, _, rows = leader.symbols
         return [i for i, depends in enumerate(ca.which_depends(rows, z, 1, True)) if not depends]
 
-    @property
+    @cached_property
     def own_rows(self) -> SymbolicRows | None:
         """The leader's rows that involve no follower, as functions of x."""
         if not (own := self.own_row_numbers):
@@ -180,78 +185,3 @@ class Problem(Shared):
             places.append((slice(start, middle), slice(middle, middle + follower.shown_duals)))
             start = middle + follower.shown_duals
         return places
-
-    @cached_property
-    def has_integer_followers(self) -> bool:
-        return any(program.integer.any() for program in self.programs)
-
-    @property
-    def is_quadratic(self) -> bool:
-        """Whether both levels have coefficients, and the followers are continuous."""
-        has_both = self.coefficients is not None and self.coefficients.leader is not None
-        return has_both and not self.has_integer_followers
-
-    @cached_property
-    def is_mixed_integer_linear(self) -> bool:
-        """Linear in all variables together, with integer ones in some follower, and with no duals in use."""
-        if (known := self.coefficients) is None or known.leader is None or not self.has_integer_followers:
-            return False
-        is_priced = any(follower.shown_duals for follower in self.followers)
-        return bool(known.leader.is_linear.all() and known.objectives.is_linear.all()) and not is_priced
-
-    @cached_property
-    def has_linear_followers(self) -> bool:
-        """Continuous ones, with coefficients."""
-        if self.coefficients is None or self.has_integer_followers:
-            return False
-        return bool((self.coefficients.objectives.products.second < self.lower.size).all())
-
-    @property
-    def runs_per_response(self) -> int:
-        return len(self.followers)
-
-    @cached_property
-    def prices_integer_followers(self) -> bool:
-        """x is continuous, in no follower's rows, and linear in all else once the responses are held."""
-        programs, leader = self.programs, self.leader
-        if not isinstance(leader, SmoothLeader) or len(programs) < len(self.followers) or self.integer.any():
-            return False
-        if any(one.shown_duals for one in self.followers) or not any(one.integer.any() for one in programs):
-            return False
-        x, _, objective, rows = leader.symbols
-        return is_linear(ca.vertcat(objective, rows), x) and all(
-            is_linear(cost, x) and not ca.depends_on(rows, x)
-            for x, _, cost, rows in (one.symbols for one in programs)
-        )
-
-    @cached_property
-    def is_bilinear(self) -> bool:
-        """With linear followers, and with no product in the leader's objective of two variables of a kind.
-
-        The kinds are the leader's variables, the followers' and their duals. A variable that an equation
-        ties to the followers', such as total sales, is of their kind.
-        """
-        if self.coefficients is None or self.coefficients.leader is None or not self.has_linear_followers:
-            return False
-        counts = [self.lower.size, *(n for one in self.followers for n in (one.size, one.shown_duals))]
-        kind = np.repeat([0, *[1, 2] * len(self.followers)], counts)
-        leader = self.coefficients.leader
-        is_equation = np.r_[False, self.leader.row_lower == self.leader.row_upper] & leader.is_linear
-        equations = abs(leader.linear[np.flatnonzero(is_equation)])
-        for own in (1, 2):
-            kind[(kind == 0) & (equations @ (kind == own) @ equations > 0)] = own
-        row, first, second, _ = leader.products
-        return bool((kind[first] != kind[second])[row == 0].all())
-
-    @property
-    def can_be_polished(self) -> bool:
-        """In neighbourhoods, or on a single-level form that has something continuous and suits a solver."""
-        programs = [program for program in self.programs if not program.norms]  # they have a false apex
-        if not isinstance(self.leader, SmoothLeader) or len(programs) < len(self.followers):
-            return False
-        if self.is_bilinear or self.is_mixed_integer_linear:
-            return True
-        size = sum(follower.size for follower in self.followers)
-        has_dear_kinks = size > _LARGEST_KINKED and self.leader.has_kinks
-        is_discrete = self.integer.all() and all(program.integer.any() for program in programs)
-        return not (has_dear_kinks or size > _LARGEST_POLISHED or is_discrete)

@@ -2,10 +2,14 @@
 
 import math
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from enum import StrEnum
+from typing import Any
 
-from blsolvers.problem.interrupts import raise_if_interrupted
+from blsolvers.problem.interrupts import acknowledge_interrupt, raise_if_interrupted
+
+_GRACE_SECONDS = 0.7
 
 
 class OutOfTime(Exception):
@@ -19,6 +23,7 @@ class Budget:
     reserve: float = 0.0  # seconds before it that are not for breaking ties
     used: int = 0
     threads: int = 1  # that one run may use, if its response stays the same
+    report: Callable[[int, float, Any], object] = lambda *_: None  # runs, objective and bound so far
 
     @property
     def runs_left(self) -> float:
@@ -35,6 +40,11 @@ class Budget:
     def count_run(self) -> None:
         self.seconds_left()
         self.used += 1
+
+    def allow_grace(self) -> None:
+        """After the deadline or Ctrl-C, a little time to confirm what was found before it."""
+        acknowledge_interrupt()
+        self.deadline, self.reserve = time.monotonic() + _GRACE_SECONDS, 0.0
 
 
 class StoppedBy(StrEnum):

@@ -9,7 +9,6 @@ import numpy as np
 
 from blsolvers.problem.arrays import Floats, Ints
 from blsolvers.problem.bilevel import Problem, SmoothLeader
-from blsolvers.problem.compiled import CachesStayBehind
 from blsolvers.problem.domain import Domain
 from blsolvers.problem.joint_program import JointProgram
 from blsolvers.problem.quadratic import ONE, Coefficients, Monomials, Quadratics
@@ -17,7 +16,7 @@ from blsolvers.problem.response import Response
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Game(Problem, CachesStayBehind):
+class Game(Problem):
     """Each follower is continuous, and its Program takes x and then the coupling variables as given.
 
     Its own coupling variables are idle there. The coefficients have an objective for each follower.
@@ -69,22 +68,6 @@ class Game(Problem, CachesStayBehind):
         return replace(
             self.lifted, leader=SmoothLeader(function, zeros, zeros, leader.domain), coefficients=None
         )
-
-    @property
-    def runs_per_response(self) -> int:
-        return 1
-
-    @property
-    def is_quadratic(self) -> bool:
-        return self.lifted.is_quadratic
-
-    @cached_property
-    def has_linear_followers(self) -> bool:
-        return self.lifted.has_linear_followers
-
-    @cached_property
-    def is_bilinear(self) -> bool:
-        return self.lifted.is_bilinear
 
     @cached_property
     def _in_z(self) -> Ints:

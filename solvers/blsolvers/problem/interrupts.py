@@ -14,6 +14,11 @@ def raise_if_interrupted() -> None:
         raise KeyboardInterrupt
 
 
+def acknowledge_interrupt() -> None:
+    """The caller raises it later itself."""
+    _pressed.clear()
+
+
 @contextmanager
 def remembering_interrupts() -> Iterator[None]:
     """However a library treats Ctrl-C within this block, it leaves the block as KeyboardInterrupt."""

@@ -195,6 +195,12 @@ class Program(Shared, CachesStayBehind):
     def objective(self, x: Floats, y: Floats) -> float:
         return float(self.screen(x, y[None, :])[0][0])
 
+    def all_duals(self, response: Response) -> Floats:
+        """The duals of the rows and then of the bounds; 0 if the response has none."""
+        if response.bound_duals.size:
+            return np.concatenate((response.duals, response.bound_duals))
+        return np.zeros(self.limits[0].size)
+
     def response_at(self, x: Floats, y: Floats) -> Response:
         """Without duals."""
         return Response(Termination.SOLVED, y, float(self.derivatives(x, y).objective[0]))

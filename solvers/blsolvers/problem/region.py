@@ -6,25 +6,26 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
-from scipy import sparse
 
 from blsolvers.problem import Flags, Floats, Ints, Problem
 from blsolvers.problem.arrays import finite, totals
 from blsolvers.problem.program import is_linear
 from blsolvers.problem.tolerances import FEASIBILITY
 
+MOST_ENUMERATED = 256
 _LARGEST_LATTICE = 16_384
+_FIRST_REACH = 10.0
 _DECADES = 1e3
 
 
 class Region:
     """The box, integrality, and the leader's rows that involve no follower."""
 
-    def __init__(self, problem: Problem, reach: float = math.inf) -> None:
+    def __init__(self, problem: Problem, reach: float = _FIRST_REACH) -> None:
         """A missing bound is put at `reach` times the size of the value that is nearest to 0."""
-        self._open = (np.isinf(problem.lower), np.isinf(problem.upper))
+        self._problem, self._open = problem, (np.isinf(problem.lower), np.isinf(problem.upper))
         self._centre = np.clip(0.0, problem.lower, problem.upper)
-        self._unit, self._reach = np.maximum(np.abs(self._centre), 1.0), reach
+        self._unit, self.reach = np.maximum(np.abs(self._centre), 1.0), reach
         self.lower = np.where(self._open[0], np.floor(self._centre - reach * self._unit), problem.lower)
         self.upper = np.where(self._open[1], np.ceil(self._centre + reach * self._unit), problem.upper)
         self.integer, self.is_window = problem.integer, bool(np.any(self._open))
@@ -46,8 +47,13 @@ class Region:
         is_open = np.where(x < self._centre, *self._open)
         return float((np.abs(x - self._centre) / self._unit)[is_open].max(initial=0.0))
 
+    def widened(self, reach: float, x: Floats) -> "Region":
+        """A window with at least this reach, and with room around x."""
+        reach = max(reach, 2 * self.reach_of(x))
+        return Region(self._problem, reach) if self.is_window and reach > self.reach else self
+
     def is_at_edge(self, x: Floats) -> bool:
-        return self.reach_of(x) > 0.9 * self._reach
+        return self.reach_of(x) > 0.9 * self.reach
 
     def spread(self, unit: Floats) -> Floats:
         """Map the unit cube onto the box, giving each value of an integer variable an equal share."""
@@ -82,21 +88,13 @@ class Region:
         if self.continuous.any() or math.prod(int(width) + 1 for width in self.width) > _LARGEST_LATTICE:
             return None
         ranges = (low + np.arange(width + 1) for low, width in zip(self.lower, self.width, strict=True))
-        points = [x for x in map(np.array, itertools.product(*ranges)) if self.violation(x) == 0]
+        allowed = (x for x in map(np.array, itertools.product(*ranges)) if self.violation(x) == 0)
+        points = list(itertools.islice(allowed, most + 1))
         return points if len(points) <= most else None
 
     def violation(self, x: Floats, rows: Flags | slice = slice(None)) -> float:
         total = float(np.abs(self._excess(x)[rows]).sum()) if self._rows else 0.0
         return math.inf if math.isnan(total) else total
-
-    def allows(self, x: Floats, moves: sparse.csr_array) -> Flags:
-        """Which of these moves from x keep the rows, as far as their derivatives tell."""
-        if self._rows is None:
-            return np.ones(moves.shape[0], dtype=bool)
-        misses, changes = self._rows.misses(x), (moves @ self._rows.jacobian(x).T).toarray()
-        return ((misses.least - misses.rounding <= changes) & (changes <= misses.most + misses.rounding)).all(
-            axis=1
-        )
 
     @cached_property
     def _is_linear(self) -> Flags:

@@ -1,8 +1,8 @@
-"""A follower's response, and what every way of finding one offers. Everything here minimises."""
+"""A follower's response, and the interface of the engines that find one. Everything here minimises."""
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -12,18 +12,21 @@ from numpy.typing import NDArray
 
 from blsolvers.problem.arrays import Floats
 from blsolvers.problem.budget import Budget
-from blsolvers.problem.charges import Charges
 
 
 class Termination(StrEnum):
+    """How a solve ended. Of several, the one that stands latest here decides."""
+
     SOLVED = "solved"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
-    FAILED = "failed"  # numerical trouble, a crash or a hang
     NODE_LIMIT = "node_limit"
+    FAILED = "failed"  # numerical trouble, a crash or a hang
+    OUT_OF_RANGE = "out_of_range"  # the numbers span more than the solver can tell apart
+    REFUTED = "refuted"  # a confirmed point beats its bound
     TIME_LIMIT = "time_limit"
     INTERRUPT = "interrupt"
-    UNASKED = "unasked"  # the outcome of a task that had no point to try
+    UNASKED = "unasked"  # the outcome of a task that evaluated no point
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,16 +53,14 @@ class Response:
         return self.status is Termination.FAILED and not self.infeasibility
 
 
+Responses = tuple[Response, ...]  # one per follower
+
+
 class Engine(ABC):
     """Solves one follower. It pickles, and its response depends on the arguments alone, not on past calls."""
 
     name: str
     gives_hints = False  # it may be wrong in saying that the follower is infeasible or unbounded
-
-    @property
-    def work(self) -> float:
-        """The operations in one step of a solve, roughly, if it has gradients and no Program; else 0."""
-        return 0.0
 
     @abstractmethod
     def solve(self, x: Floats, start: Response | None, budget: Budget) -> Response:
@@ -67,22 +68,6 @@ class Engine(ABC):
 
     def vjp(self, x: Floats, response: Response, weights: Floats) -> Floats | None:
         """`weights @ dy/dx`, if it can tell. It is asked only for a follower without a Program."""
-        return None
-
-    def solve_unless_poor(
-        self, x: Floats, start: Response | None, budget: Budget, is_poor: Callable[[Floats], bool]
-    ) -> Response:
-        """As `solve`, but it may show `is_poor` its y on the way, and then return a rough response."""
-        return self.solve(x, start, budget)
-
-    def guess(
-        self, lower: Floats, upper: Floats, start: Response | None, budget: Budget
-    ) -> tuple[Floats, Response] | None:
-        """A leader vector worth trying, and the response that it aims at, found in at most one run."""
-        return None
-
-    def charges(self, response: Response) -> Charges | None:
-        """What the leader charges it, if it can tell which other charges would give the same response."""
         return None
 
     def on_ipopt(self) -> "Engine":

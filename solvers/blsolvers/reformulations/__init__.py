@@ -1,1 +1,1 @@
-"""Both levels at once: the followers' KKT conditions, the choice among ties, and local improvement."""
+"""Single-level problems made from the bi-level one: KKT conditions, and the high-point relaxation."""

@@ -11,11 +11,13 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.tightening import with_small_big_ms
-from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem
+from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem, Property
 from blsolvers.problem.arrays import in_sequence, power_of_two
+from blsolvers.problem.bounds import DualBound
 from blsolvers.problem.sharing import Shared
 from blsolvers.problem.tolerances import FEASIBILITY, GAP, LEAST_SIZE
 from blsolvers.reformulations.lattice import integer_multiplier
+from blsolvers.reformulations.reformulation import Proposal, Reformulation
 
 _LEAST_COST = 1e-6
 _USUAL_SPREAD, _WIDEST_SPREAD = 1e3, 1e7  # of the median cost, over the least and over the unit
@@ -94,6 +96,12 @@ class Form(Shared):
         """The problem's, where the relaxation's is `value`."""
         return float(self.constant + self.objective_unit * value)
 
+    def bound(self, value: float) -> DualBound:
+        """On the problem's objective, from one on the relaxation's."""
+        if math.isinf(value):
+            return DualBound(float(value))
+        return DualBound(self.objective(value), self.objective_unit * self.tolerance(value))
+
     def tolerance(self, value: float) -> float:
         """Values this near count as equal. Neither a constant nor a small unit widens it."""
         size = min(abs(value), abs(self.objective(value)) / self.objective_unit)
@@ -126,6 +134,22 @@ class Form(Shared):
     @cached_property
     def _magnitudes(self) -> sparse.csr_array:
         return abs(self.relaxation.matrix)
+
+
+class HighPoint(Reformulation):
+    needs = (Property.MIXED_INTEGER_LINEAR,)
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.form = form_of(problem)
+
+    def postsolve(self, point: Floats) -> Proposal:
+        """For a point at which the integer followers are known to be at their best."""
+        values, programs = point * self.form.units, self.problem.programs
+        x, pairs = values[: self.form.leaders], zip(programs, self.form.followers, strict=True)
+        responses = tuple(program.response_at(x, values[one.columns]) for program, one in pairs)
+        known = (one if its.integer.any() else None for one, its in zip(responses, programs, strict=True))
+        return Proposal(x, responses, tuple(known))
 
 
 def form_of(problem: Problem) -> Form:

@@ -1,12 +1,9 @@
 """A follower's KKT conditions, in the one form that each solver's writer starts from."""
 
-from dataclasses import dataclass
-
 import casadi as ca
 import numpy as np
 
 from blsolvers.problem import Floats, Ints, Program
-from blsolvers.problem.tasks import Responses
 
 
 class KKTConditions:
@@ -39,11 +36,3 @@ class KKTConditions:
         f, g = self.program.function(x, y)
         rows = ca.vertcat(g, y) / row_scales
         return f, rows, ca.gradient(f / scale - ca.dot(duals, rows), y)
-
-
-@dataclass(frozen=True, eq=False)
-class Proposal:
-    """A solution of the single-level problem, not yet confirmed by solving the followers."""
-
-    x: Floats
-    responses: Responses

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from blsolvers.lower_level.kkt_system import all_duals
 from blsolvers.problem import Bounds, Flags, Floats, Ints, Response, Termination
 from blsolvers.reformulations.kkt import KKTConditions
 
@@ -92,7 +91,7 @@ class IpoptKKT:
         program, values = self._program, [np.r_[scales.objective, scales.rows]]
         cuts = self._latest(cuts)
         for cut in cuts:
-            duals = all_duals(program, cut.response)[: program.row_lower.size]
+            duals = program.all_duals(cut.response)[: program.row_lower.size]
             rows = program.derivatives(cut.x, cut.response.y).rows[: duals.size]
             values.append(np.r_[cut.response.y, duals, duals @ rows])
         unused = np.r_[start.y, np.zeros(program.row_lower.size + 1)]
@@ -105,7 +104,7 @@ class IpoptKKT:
         self, x: Floats, response: Response, scales: Scales
     ) -> tuple[Floats, Floats, Floats]:
         """The equations' duals, and the inequalities' duals and slacks, all scaled."""
-        kkt, duals = self._kkt, all_duals(self._program, response) * scales.rows / scales.objective
+        kkt, duals = self._kkt, self._program.all_duals(response) * scales.rows / scales.objective
         duals = duals if response.solved else np.zeros(duals.size)
         duals[self._program.row_lower.size :][scales.idle] = 0.0
         rows = self._program.derivatives(x, response.y).rows

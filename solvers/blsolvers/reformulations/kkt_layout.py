@@ -5,11 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blsolvers.lower_level.kkt_system import all_duals
-from blsolvers.problem import Flags, Floats, Ints, Problem, Response, Termination
+from blsolvers.problem import Flags, Floats, Ints, Problem, Program, Response, Responses, Termination
 from blsolvers.problem.arrays import in_sequence
-from blsolvers.problem.tasks import Responses
-from blsolvers.reformulations.kkt import KKTConditions, Proposal
+from blsolvers.reformulations.kkt import KKTConditions
+from blsolvers.reformulations.reformulation import Proposal
 
 
 class Duals(NamedTuple):
@@ -40,7 +39,7 @@ class KKTLayout:
         return in_sequence(each)
 
     def values(self, x: Floats, responses: Responses) -> Floats:
-        each = list(zip(map(all_duals, self._programs, responses), self._rows, strict=True))
+        each = list(zip(map(Program.all_duals, self._programs, responses), self._rows, strict=True))
         of_rows = np.concatenate([*(own[:rows] for own, rows in each), *(own[rows:] for own, rows in each)])
         duals = of_rows[self.duals.row] * self.duals.sign
         duals = np.where(self.duals.is_equation, duals, np.maximum(duals, 0.0))

@@ -12,12 +12,13 @@ import numpy as np
 
 from blsolvers.backends.ipopt import Ipopt
 from blsolvers.backends.ipopt_options import SINGLE_LEVEL
-from blsolvers.problem import Bounds, Budget, Floats, Problem, Program, Termination, finite
+from blsolvers.problem import Bounds, Budget, Floats, Problem, Program, Property, Termination, finite
 from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.bilevel import Leader
 from blsolvers.problem.program import units
-from blsolvers.reformulations.kkt import KKTConditions, Proposal
+from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.reformulations.kkt_ipopt import IpoptKKT, Scales, ValueCut, pick, usable_scales
+from blsolvers.reformulations.reformulation import Proposal, Reformulation
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,34 +35,37 @@ class Setting:
     cuts: Sequence[ValueCut] = ()
 
 
-class PenaltyNlp:
-    """It needs a smooth leader. Followers without a Program are held at the responses they start with."""
+class PenaltyNlp(Reformulation):
+    """Followers without a Program are held at the responses they start with."""
+
+    needs = (Property.DIFFERENTIABLE,)
 
     def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._x, self._x_units = ca.SX.sym("x", problem.lower.size), units(problem.lower, problem.upper)
+        super().__init__(problem)
+        self._x_units = units(self.problem.lower, self.problem.upper)
+        self._x = ca.SX.sym("x", self._x_units.size)
 
     @cached_property
     def _parts(self) -> dict[int, IpoptKKT]:
-        followers = enumerate(self._problem.followers)
+        followers = enumerate(self.problem.followers)
         return {i: IpoptKKT(KKTConditions(one.program), self._x) for i, one in followers if one.program}
 
     @cached_property
     def _spare(self) -> Floats:
         """Variables pulled to 0. A fixed x can leave more equations than variables, which Ipopt refuses."""
-        levels: list[Leader | Program] = [self._problem.leader, *self._problem.programs]
+        levels: list[Leader | Program] = [self.problem.leader, *self.problem.programs]
         return np.zeros(1 + sum(np.count_nonzero(one.row_lower == one.row_upper) for one in levels))
 
     @cached_property
     def _ipopt(self) -> Ipopt:
         shown, held = [], []
-        for i, follower in enumerate(self._problem.followers):
+        for i, follower in enumerate(self.problem.followers):
             if part := self._parts.get(i):
                 shown += [part.y, pick(part.duals, np.arange(follower.shown_duals))]
             else:
                 held.append(ca.SX.sym("held", follower.size))
                 shown.append(held[-1])
-        leader = ca.vertcat(*self._problem.smooth_leader.function(self._x, ca.vertcat(*shown)))
+        leader = ca.vertcat(*self.problem.smooth_leader.function(self._x, ca.vertcat(*shown)))
         scales, weights = ca.SX.sym("scales", leader.numel()), ca.SX.sym("weights", 2)
         objective, *rows = ca.vertsplit(leader / scales)
         parts, spare = self._parts.values(), ca.SX.sym("spare", self._spare.size)
@@ -77,7 +81,7 @@ class PenaltyNlp:
 
     def setting(self, start: Proposal, lower: Floats, upper: Floats) -> Setting:
         """Scales that bring all gradients near 1 at `start`."""
-        problem, x = self._problem, start.x
+        problem, x = self.problem, start.x
         scales = {i: part.scales(x, self._x_units, start.responses[i].y) for i, part in self._parts.items()}
         responses, z_units = list(start.responses), []
         for i, follower in enumerate(problem.followers):
@@ -88,9 +92,9 @@ class PenaltyNlp:
                 responses[i] = replace(responses[i], duals=np.zeros(follower.shown_duals))
             z_units += [follower.program.units, scales[i].objective / scales[i].rows[: follower.shown_duals]]
         z, moves = problem.shown(responses), (self._x_units * (lower < upper), np.concatenate(z_units))
-        steepest = np.zeros(1 + self._problem.leader.row_lower.size)
+        steepest = np.zeros(1 + self.problem.leader.row_lower.size)
         for shift in (0.0, 0.01):  # the gradient alone is 0 at an optimum
-            jacobians = self._problem.smooth_leader.jacobians(x + shift * moves[0], z + shift * moves[1])
+            jacobians = self.problem.smooth_leader.jacobians(x + shift * moves[0], z + shift * moves[1])
             jacobian = np.abs(np.hstack(jacobians) * np.concatenate(moves))
             steepest = np.maximum(steepest, finite(jacobian).max(axis=1))
         return Setting(lower, upper, usable_scales(steepest), scales)
@@ -100,7 +104,7 @@ class PenaltyNlp:
         budget.seconds_left()  # building the solver cannot be interrupted
         limits = (
             end / setting.leader_scales[1:]
-            for end in (self._problem.leader.row_lower, self._problem.leader.row_upper)
+            for end in (self.problem.leader.row_lower, self.problem.leader.row_upper)
         )
         values, bounds = [start.x], [Bounds(setting.lower, setting.upper, *limits)]
         parameters = [np.r_[setting.leader_scales, setting.penalty, setting.follower_weight]]
@@ -116,11 +120,15 @@ class PenaltyNlp:
         bounds.append(Bounds(self._spare - np.inf, self._spare + np.inf, np.empty(0), np.empty(0)))
         first = np.concatenate([*values, self._spare])
         found = self._ipopt.solve(first, np.concatenate(parameters), in_sequence(bounds), budget)
-        x, *pieces, _ = np.split(found.point, np.cumsum([part.size for part in values]))
+        return found.status is Termination.SOLVED, self.postsolve(found.point, start, setting)
+
+    def postsolve(self, point: Floats, start: Proposal, setting: Setting) -> Proposal:
+        sizes = (part.units.size for part in self._parts.values())
+        x, *pieces, _ = np.split(point, np.cumsum([start.x.size, *sizes]))
         responses = list(start.responses)
         for (i, part), piece in zip(self._parts.items(), pieces, strict=True):
             responses[i] = part.response(x, piece, setting.follower_scales[i])
-        return found.status is Termination.SOLVED, Proposal(x, tuple(responses))
+        return Proposal(x, tuple(responses))
 
     def mismatch(self, point: Proposal, setting: Setting) -> float:
         """The largest of the smaller of each dual and its slack; 0 where complementarity holds."""

@@ -11,22 +11,31 @@ import numpy as np
 from blsolvers.backends.polynomial import Polynomial
 from blsolvers.backends.scip import Findings
 from blsolvers.backends.scip_algebra import Algebra
-from blsolvers.problem import Budget, Flags, Floats, Problem, Program
+from blsolvers.problem import Budget, Flags, Floats, Outcome, Problem, Program, Property
+from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.tolerances import GAP
-from blsolvers.reformulations.kkt import KKTConditions, Proposal
+from blsolvers.reformulations.even_powers import reduce_even_power
+from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.reformulations.kkt_scip import write_kkt
-from blsolvers.reformulations.scip_units import Units
+from blsolvers.reformulations.reformulation import Proposal, Reformulation
+from blsolvers.reformulations.scip_units import Units, measure
 
 _FLOOR = 1e6  # below the reference point, in units of the objective
 
 
-class ScipModel:
-    def __init__(
-        self, problem: Problem, programs: list[Program], units: Units, sharpness: float, budget: Budget
-    ) -> None:
+class ScipModel(Reformulation):
+    """It is scaled around the incumbent, and so is built anew for each tree."""
+
+    needs = (Property.EXACT_KKT, Property.ALGEBRAIC_LEADER)
+
+    def __init__(self, problem: Problem, best: Outcome | None, sharpness: float, budget: Budget) -> None:
+        super().__init__(problem)
+        each = zip(problem.followers, problem.programs, strict=True)
+        programs = [program if one.shown_duals else reduce_even_power(program) for one, program in each]
+        self._units = units = measure(problem, programs, best)
         self._algebra = algebra = Algebra(budget)
         self.formulation = algebra.formulation
-        self._problem, leader = problem, problem.smooth_leader
+        problem, leader = self.problem, self.problem.smooth_leader
         self._x = self._variables(problem.lower, problem.upper, units.x, problem.integer)
         self._followers: list[tuple[Program, list[Polynomial], list[Polynomial]]] = []
         shown: list[Polynomial] = []
@@ -44,20 +53,20 @@ class ScipModel:
     def is_faithful(self) -> bool:
         return self._algebra.is_faithful
 
-    def bound(self, found: float) -> float:
-        """What SCIP has proved of the leader's objective."""
-        is_telling = 0.99 * self._floor < found < math.inf
-        return self._origin + self.unit * found if is_telling else -math.inf
+    def bound(self, found: float) -> DualBound:
+        """What SCIP's bound proves of the leader's objective."""
+        is_telling = 0.99 * self._floor < found < math.inf and self.is_faithful
+        return self._units.bound(self._origin + self.unit * found) if is_telling else NO_BOUND
 
     def has_reached_floor(self, found: Findings) -> bool:
         objective = Polynomial(self.formulation.objective)
         return any(objective.at(point) <= 0.99 * self._floor for point in found.points)
 
-    def point(self, solution: list[float]) -> Proposal:
+    def postsolve(self, solution: list[float]) -> Proposal:
         def values(polynomials: list[Polynomial]) -> Floats:
             return np.array([part.at(solution) for part in polynomials], dtype=float)
 
-        problem, x = self._problem, values(self._x)
+        problem, x = self.problem, values(self._x)
         x = np.clip(np.where(problem.integer, np.round(x), x), problem.lower, problem.upper) + 0.0
         responses = []
         for program, y, duals in self._followers:

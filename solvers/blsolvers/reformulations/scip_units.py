@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem import Floats, Problem, Program
+from blsolvers.problem import Floats, Outcome, Problem, Program
 from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.bounds import DualBound
 from blsolvers.problem.compiled import Compiled
 from blsolvers.problem.domain import sizes
-from blsolvers.problem.tasks import Outcome
+from blsolvers.problem.tolerances import GAP
 from blsolvers.reformulations.kkt_scip import KKTUnits
 
 _SAMPLES = 9
@@ -24,11 +25,14 @@ class Units:
     rows: Floats
     followers: list[KKTUnits]
 
+    def bound(self, value: float) -> DualBound:
+        return DualBound(value, GAP * max(abs(value), min(1.0, self.objective)))
 
-def measure(problem: Problem, programs: list[Program], near: Outcome | None) -> Units:
+
+def measure(posed: Problem, programs: list[Program], near: Outcome | None) -> Units:
     """Typical sizes around a feasible point, or around 0 if none is known."""
-    rng = np.random.default_rng(0)
-    x = np.clip(0.0, problem.lower, problem.upper) if near is None else near.x
+    problem, rng = posed.lifted, np.random.default_rng(0)
+    x = np.clip(0.0, problem.lower, problem.upper) if near is None else posed.lift(near.x, near.responses)
     x_size = np.where(problem.integer, 1.0, power_of_two(sizes(x, problem.lower, problem.upper)))
     xs = _around(x, x_size, problem.lower, problem.upper, rng)
     followers, zs, z_size = [], [], []

@@ -1,1 +1,1 @@
-"""Carrying out a search's tasks: workers, budgets, deadlines and the journal."""
+"""Carrying out a plan: its state, workers, budgets, deadlines and the journal."""

@@ -7,8 +7,7 @@ from collections import deque
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 
-from blsolvers.problem import Response
-from blsolvers.problem.tasks import Outcome, Task
+from blsolvers.problem import Evaluate, Outcome, Response, Task
 
 Entry = tuple[str, Outcome]  # a digest of the task, and its outcome
 _LEAST_SECONDS_BETWEEN_SAVES = 0.5
@@ -16,7 +15,8 @@ _TIME_SHARE_OF_SAVING = 0.05
 
 
 def _digest(task: Task) -> str:
-    return hashlib.sha256(type(task).__name__.encode() + task.x.tobytes()).hexdigest()[:12]
+    kind = "Try" if isinstance(task, Evaluate) else type(task).__name__  # as stored checkpoints have it
+    return hashlib.sha256(kind.encode() + task.x.tobytes()).hexdigest()[:12]
 
 
 class Journal:

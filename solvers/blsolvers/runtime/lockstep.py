@@ -6,7 +6,7 @@ from contextlib import closing, suppress
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from blsolvers.problem.tasks import Outcome, Steps, Task
+from blsolvers.problem import Outcome, Steps, Task
 
 T = TypeVar("T")
 Question = TypeVar("Question")
@@ -34,13 +34,17 @@ def side_by_side(searches: Sequence[Steps[T]]) -> Steps[list[T]]:
             search.close()
 
 
-def relayed(search: Steps[T], on_the_way: Callable[[list[Outcome]], list[Outcome]]) -> Steps[T]:
-    """The search, told what `on_the_way` makes of each batch's outcomes."""
+def relayed(
+    search: Steps[T],
+    asked: Callable[[list[Task]], list[Task]] = list,
+    told: Callable[[list[Outcome]], list[Outcome]] = list,
+) -> Steps[T]:
+    """The search, with each batch passed through `asked`, and its outcomes through `told`."""
     with closing(search):
         try:
             batch = next(search)
             while True:
-                batch = search.send(on_the_way((yield batch)))
+                batch = search.send(told((yield asked(batch))))
         except StopIteration as finished:
             return finished.value
 

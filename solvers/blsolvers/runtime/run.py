@@ -1,22 +1,22 @@
-"""Drives any search: budgets, deadlines, interrupts, replay and progress are handled here, once."""
+"""Drives any plan: budgets, deadlines, interrupts, replay and progress are handled here, once."""
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
-from functools import cached_property
 from itertools import takewhile
 
-from blsolvers.lower_level.integer import Memory
-from blsolvers.problem import OutOfTime, Problem
+from blsolvers.problem import Budget, Evaluate, LowerLevel, Outcome, OutOfTime, Steps, Task
+from blsolvers.problem.bounds import DualBound
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.interrupts import remembering_interrupts
-from blsolvers.problem.tasks import DualBound, Outcome, Project, Steps, Task
-from blsolvers.runtime.evaluator import grows_trees, most_runs
+from blsolvers.runtime.algorithm import Algorithm, Phase
 from blsolvers.runtime.journal import Journal
-from blsolvers.runtime.state import Record
+from blsolvers.runtime.state import Snapshot, SolveState
 from blsolvers.runtime.workers import Job, Workers, WorkersLost
+
+RECALLED = "checkpoint"  # the step that is credited with a journal's outcomes once the plan has left it
 
 
 class _OutOfRuns(Exception):
@@ -25,133 +25,154 @@ class _OutOfRuns(Exception):
 
 @dataclass
 class Run:
-    problem: Problem
+    lower: LowerLevel
     workers: Workers
+    state: SolveState
     max_runs: float = math.inf
     deadline: float = math.inf
-    journal: Journal | None = None
-    on_progress: Callable[[Record], object] | None = None
-    record: Record = field(default_factory=Record)
     reserve: float = 0.0  # seconds before the deadline that are kept for the check
-    # Of the batch under way. A search that is stopped has yet to get them, and will need their responses.
-    _outcomes: list[Outcome] = field(default_factory=list, init=False)
+    journal: Journal | None = None
+    on_progress: Callable[[Snapshot], object] | None = None
+    worker_failure: str = ""
+    _seconds_per_run: float = 0.0  # in the quickest batch of trials
+    _clock: float = field(default_factory=time.monotonic)  # up to which time has been credited to steps
 
-    @cached_property
-    def _memory(self) -> Memory:
-        return Memory(self.problem)
+    def follow(self, phases: Sequence[Phase], refutation: Algorithm) -> None:
+        """A gap that a phase closes stays closed only if `refutation` fails. Otherwise the phase goes on."""
+        state = self.state
+        for phase in phases:
+            state.gap = phase.gap
+            while not state.is_closed and state.stopped_by is StoppedBy.CONVERGED and state.ray is None:
+                self._within_share(phase)
+                if not state.is_closed or state.stopped_by is StoppedBy.INTERRUPT:
+                    break
+                self._drive(refutation.call(state))
+        if state.is_closed and state.stopped_by is not StoppedBy.INTERRUPT:
+            state.stopped_by = StoppedBy.CONVERGED  # a limit cut short only a polish, or the refutation
 
-    @cached_property
-    def _trees(self) -> Workers:
-        from blsolvers.runtime.trees import Trees  # it loads SCIP
+    def _within_share(self, phase: Phase) -> None:
+        state, followers = self.state, len(self.lower.problem.followers)
+        if phase.share is None or (left := self.max_runs - state.runs) <= followers:
+            self._drive(phase.steps(state))
+            return
+        limits = self.max_runs, self.deadline, self.reserve
+        # A tree, its confirmation and a second opinion need so many runs.
+        self.max_runs = state.runs + min(
+            phase.most_runs * followers, phase.share * left, left - followers - 2
+        )
+        kept = (1 - phase.share) * (self.deadline - time.monotonic()) if math.isfinite(self.deadline) else 0.0
+        self.deadline, self.reserve = self.deadline - kept / 2, max(kept / 2, self.reserve)
+        self._drive(phase.steps(state))
+        self.max_runs, self.deadline, self.reserve = limits
+        if state.stopped_by is StoppedBy.MAX_SOLVES or (state.stopped_by is StoppedBy.TIME_LIMIT and kept):
+            state.stopped_by = StoppedBy.CONVERGED
 
-        return Trees(self.problem, self._memory, self._show)
-
-    def drive(self, search: Steps[object]) -> Record:
-        with closing(search):
+    def _drive(self, steps: Steps[object]) -> None:
+        state = self.state
+        with closing(steps):
             try:
                 with remembering_interrupts():
-                    batch = next(search)
-                    while not self.record.met_no_limit:
-                        batch = search.send(self._keeping_partial_work(batch))
+                    batch = next(steps)
+                    while state.ray is None:
+                        # A stopped search has yet to get these, and a checkpoint needs their responses.
+                        outcomes: list[Outcome] = []
+                        self._carry_out(batch, outcomes)
+                        batch = steps.send(outcomes)
             except StopIteration:
                 pass
             except _OutOfRuns:
-                self.record.stopped_by = StoppedBy.MAX_SOLVES
+                state.stopped_by = StoppedBy.MAX_SOLVES
             except OutOfTime:
-                self.record.stopped_by = StoppedBy.TIME_LIMIT
+                state.stopped_by = StoppedBy.TIME_LIMIT
             except KeyboardInterrupt:
-                self.record.stopped_by = StoppedBy.INTERRUPT
+                state.stopped_by = StoppedBy.INTERRUPT
             except WorkersLost as loss:
-                self.record.stopped_by, self.record.worker_failure = StoppedBy.INTERRUPT, str(loss)
+                state.stopped_by, self.worker_failure = StoppedBy.INTERRUPT, str(loss)
             if self.journal is not None:
                 self.journal.save()  # while the search still holds the responses that it needs
-        return self.record
 
-    @property
-    def search_deadline(self) -> float:
-        """The check solves each follower once more, too."""
-        solving = self.problem.runs_per_response * self.record.seconds_per_run if self.reserve else 0.0
-        return self.deadline - self.reserve - solving
+    def _deadlines(self) -> tuple[float, float]:
+        """The deadline, and the seconds before it in which only the followers are solved.
 
-    @property
-    def _deadline(self) -> float:
-        """With no response yet, the time that was kept for checking one is better spent on finding one."""
-        return self.search_deadline if self.record.shortlist else self.deadline
-
-    def _require_time(self) -> None:
-        if time.monotonic() >= self._deadline:
+        The check solves each follower once more. With no point yet, its time is better spent on finding one.
+        """
+        kept = self.reserve and self.reserve + self.lower.runs_per_response * self._seconds_per_run
+        deadline, reserve = (self.deadline - kept, 0.0) if self.state.shortlist else (self.deadline, kept)
+        if time.monotonic() >= deadline:
             raise OutOfTime
+        return deadline, reserve
 
-    def _keeping_partial_work(self, batch: Sequence[Task]) -> list[Outcome]:
-        """A task that is cut short may raise its outcome so far, which stays out of the journal."""
-        try:
-            return self._carry_out(batch)
-        except (OutOfTime, KeyboardInterrupt) as stop:
-            if stop.args and isinstance(stop.args[0], Outcome):
-                self.record.add(stop.args[0])
-            raise
-
-    def _carry_out(self, batch: Sequence[Task]) -> list[Outcome]:
-        outcomes = self._outcomes = []
+    def _carry_out(self, batch: Sequence[Task], outcomes: list[Outcome]) -> None:
         while len(outcomes) < len(batch):
-            jobs = self._affordable(self._ready(batch[len(outcomes) :]))
+            jobs = self._affordable(batch[len(outcomes) :])
             if self.journal is not None and self.journal.is_replaying:
                 outcomes += self._replay(self.journal, jobs)
                 continue
-            self._require_time()
-            started, before, deadline = time.monotonic(), self.record.runs, self._deadline
-            reserve = deadline - self.search_deadline if math.isfinite(deadline) else 0.0
-            jobs = [job._replace(reserve=reserve) for job in jobs]
-            workers = self._trees if grows_trees(self.problem, jobs[0].task) else self.workers
-            for job, outcome in zip(jobs, workers.map(jobs, deadline), strict=True):
-                outcomes.append(outcome)
-                self._add(outcome)
-                if self.journal is not None:
-                    self.journal.add(job.task, outcome)
-                if self.on_progress is not None:
-                    self.on_progress(self.record)
-                if len(outcomes) < len(batch):
-                    self._require_time()
-            if self.record.runs > before and not isinstance(jobs[0].task, Project):
-                pace = (time.monotonic() - started) / (self.record.runs - before)
-                self.record.seconds_per_run = min(pace, self.record.seconds_per_run or pace)
-        return outcomes
+            started, before = time.monotonic(), self.state.runs
+            with closing(self._outcomes(jobs, *self._deadlines())) as found:
+                for task, *_ in jobs:
+                    outcomes.append(outcome := self._credited(task, found))
+                    if self.journal is not None:
+                        self.journal.add(task, outcome)
+                    if self.on_progress is not None:
+                        self.on_progress(self.state.snapshot())
+                    if len(outcomes) < len(batch):
+                        self._deadlines()
+            if self.state.runs > before and isinstance(jobs[0].task, Evaluate):
+                pace = (time.monotonic() - started) / (self.state.runs - before)
+                self._seconds_per_run = min(pace, self._seconds_per_run or pace)
 
-    def _replay(self, journal: Journal, jobs: list[Job]) -> list[Outcome]:
-        outcomes = []
+    def _outcomes(self, jobs: list[Job], deadline: float, reserve: float) -> Generator[Outcome, None, None]:
+        task, allowance, _ = jobs[0]
+        if not task.runs_here:
+            yield from self.workers.map([job._replace(reserve=reserve) for job in jobs], deadline)
+            return
+
+        def report(runs: int, objective: float, bound: DualBound) -> None:
+            now = self.state.snapshot()._replace(runs=self.state.runs + runs)
+            now = now._replace(objective=objective, found_by=task.step) if objective < now.objective else now
+            if self.on_progress is not None:
+                self.on_progress(
+                    now._replace(bound=bound, bounded_by=task.step) if bound > now.bound else now
+                )
+
+        yield task.carry_out(self.lower, Budget(allowance, deadline, reserve, report=report))
+
+    def _credited(self, task: Task, found: Iterator[Outcome]) -> Outcome:
+        """A task that is cut short may raise its outcome so far, which stays out of the journal."""
+        try:
+            return self._added(next(found), task.step)
+        except (OutOfTime, KeyboardInterrupt) as stop:
+            for so_far in stop.args:
+                self.state.add(so_far, task.step)
+            raise
+        finally:
+            before, self._clock = self._clock, time.monotonic()
+            self.state.statistics[task.step].seconds += self._clock - before
+
+    def _added(self, outcome: Outcome, step: str) -> Outcome:
+        self.state.add(outcome, step)
+        self.lower.learn(outcome)
+        return outcome
+
+    def _replay(self, journal: Journal, jobs: list[Job]) -> Iterator[Outcome]:
         for job in jobs:
             if (outcome := journal.recall(job.task)) is None:
                 # Another machine or release may search otherwise. What was found still counts.
-                self.record.left_journal |= journal.is_replaying
                 for other in journal.recall_the_rest():
-                    self.record.add(other)
-                break
-            outcomes.append(outcome)
-            self._add(outcome)
-        return outcomes
-
-    def _add(self, outcome: Outcome) -> None:
-        self.record.add(outcome)
-        self._memory.learn(outcome)
-
-    def _show(self, runs: int, objective: float, bound: DualBound) -> None:
-        if self.on_progress is not None:
-            self.on_progress(self.record.as_if(runs, objective, bound))
-
-    def _ready(self, tasks: Sequence[Task]) -> list[Task]:
-        """The leading tasks that have nothing to learn from each other."""
-        plain = list(takewhile(lambda task: not grows_trees(self.problem, task), tasks))
-        return self._memory.leading(plain) if plain else [tasks[0]]
+                    self.state.add(other, RECALLED)
+                return
+            yield self._added(outcome, job.task.step)
 
     def _affordable(self, tasks: Sequence[Task]) -> list[Job]:
-        """The leading tasks that cannot overspend together, or else the first with whatever is left."""
-        left, jobs = self.max_runs - self.record.runs, []
-        if left < len(self.problem.followers):
+        """The leading ready tasks that cannot overspend together, or the first with what is left."""
+        left, jobs = self.max_runs - self.state.runs, []
+        if left < tasks[0].least_runs(self.lower):
             raise _OutOfRuns
-        for task in tasks:
-            allowance = most_runs(self.problem, task)
-            if allowance > left:
+        ready = self.lower.ready(list(takewhile(lambda task: not task.runs_here, tasks)) or tasks[:1])
+        for task in ready:
+            if (allowance := task.most_runs(self.lower)) > left:
                 break
             jobs.append(Job(task, allowance))
             left -= allowance
-        return jobs or [Job(tasks[0], int(left))]
+        return jobs or [Job(ready[0], int(left))]

@@ -1,89 +1,145 @@
-"""What a search has found so far."""
+"""The state of a solve: its incumbent, dual bound, gap and statistics. Nothing else keeps a copy."""
 
 import math
-from collections import Counter
-from dataclasses import dataclass, field, replace
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
 from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from blsolvers.problem import Termination
+from blsolvers.problem import Effort, Outcome, Problem, Termination, rank
+from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.infinity import LOOSE
-from blsolvers.problem.tasks import NO_BOUND, DualBound, Effort, Outcome, rank
+from blsolvers.problem.region import Region
+from blsolvers.problem.tolerances import FEASIBILITY, GAP
 
 _LEADING = 3
 _FALLBACK_MARGINS = (1e-5, 1e-3, 1e-1)
 
 
 @dataclass
-class Record:
+class Statistics:
+    calls: int = 0
+    seconds: float = 0.0
+    improvements: int = 0  # of the incumbent
+    follower_solves: int = 0
+
+
+class Snapshot(NamedTuple):
+    """How a solve is going, and the steps that found its objective and its bound."""
+
+    runs: int
+    objective: float = math.inf
+    bound: DualBound = NO_BOUND
+    found_by: str = ""
+    bounded_by: str = ""
+
+
+@dataclass(eq=False)
+class SolveState:
+    """It follows the outcomes in their order, so an algorithm may read it and still replay exactly."""
+
+    problem: Problem
+    rng: np.random.Generator
+    gap: float = GAP  # that counts as closed
     runs: int = 0
-    statuses: Counter[Termination] = field(default_factory=Counter)
-    shortlist: list[Outcome] = field(default_factory=list)  # feasible, the trusted first, then best first
-    history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
     stopped_by: StoppedBy = StoppedBy.CONVERGED
-    seconds_per_run: float = 0.0  # in the quickest batch
-    worker_failure: str = ""
-    limitless: Outcome | None = None  # a point on a ray along which the leader gains without end
+    shortlist: list[Outcome] = field(default_factory=list)  # feasible, the trusted first, then best first
     trust: Effort = Effort.MULTISTART  # what a point must have withstood; more, once such a point has fallen
-    left_journal: bool = False  # the search asked for other tasks than were recorded
-    highest_bound: DualBound = NO_BOUND
-    first: Outcome | None = None  # of those that were answered in full, without its warm starts
+    history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
+    nearest: Outcome | None = None  # to being feasible, of the points that are not
+    baseline: Outcome | None = None  # of doing nothing
+    ray: Outcome | None = None  # a point on one along which the leader gains without end
+    is_still_gaining: bool = False  # at the edge of the region
+    bound: DualBound = NO_BOUND
+    tree: tuple[str, Termination] | None = None  # the latest step that sought a bound, and how it ended
+    statuses: Counter[Termination] = field(default_factory=Counter)  # of the trials
+    statistics: defaultdict[str, Statistics] = field(default_factory=lambda: defaultdict(Statistics))
+    calls: Counter[Any] = field(default_factory=Counter)  # by algorithm
+    memory: dict[Any, Any] = field(default_factory=dict)  # by algorithm, whatever it keeps between calls
+    retired: set[str] = field(default_factory=set)  # steps that have no more to give
+
+    def __post_init__(self) -> None:
+        self.region = Region(self.problem)  # where variables lack bounds, a window that may grow
+        self._finders: dict[bytes, str] = {}  # the steps, by the shortlist's points
+        self._bounders: list[str] = []  # the steps that have raised the bound
 
     @property
-    def met_no_limit(self) -> bool:
-        return self.limitless is not None
+    def best(self) -> Outcome | None:
+        """The best feasible point, trusted or not; or else the nearest to one."""
+        return min(self.shortlist, key=rank, default=self.nearest)
 
     @property
-    def bound(self) -> DualBound:
-        """None stands once a point has beaten one."""
-        is_refuted = any(self.highest_bound.is_refuted_by(one.objective) for one in self.shortlist)
-        return NO_BOUND if is_refuted else self.highest_bound
+    def start(self) -> Outcome:
+        """`best`, or a point that has not been evaluated if there is none."""
+        return self.best or Outcome(
+            self.region.rounded(np.zeros(self.region.width.size)), Termination.UNASKED
+        )
 
-    def add(self, outcome: Outcome) -> None:
+    @property
+    def is_closed(self) -> bool:
+        """Whether nothing is better than the incumbent by more than the gap, or nothing is feasible."""
+        if not self.shortlist:
+            return self.bound.value == math.inf
+        return self.bound.is_approached or self.bound.is_met_by(
+            min(self.shortlist, key=rank).objective, self.gap
+        )
+
+    def new_seed(self) -> int:
+        return int(self.rng.integers(2**32))
+
+    def add(self, outcome: Outcome, step: str) -> None:
         self.runs += outcome.runs
-        self.highest_bound = self.highest_bound.higher(outcome.bound)
-        if outcome.status is Termination.UNASKED:
-            return
-        self.statuses[outcome.status] += 1
-        if self.first is None and outcome.responded and outcome.responses:
-            self.first = replace(
-                outcome, responses=tuple(replace(one, state={}) for one in outcome.responses)
-            )
+        self.statistics[step].follower_solves += outcome.runs
+        if outcome.tree is not None:
+            self.tree = (step, outcome.tree)
+        if outcome.status is not Termination.UNASKED:
+            self.statuses[outcome.status] += 1
+            self._add_point(outcome, step)
+        self.raise_bound(outcome.bound, step)
+
+    def raise_bound(self, bound: DualBound, step: str) -> None:
+        if step not in self.retired and (higher := self.bound.higher(bound)) != self.bound:
+            self.bound, self._bounders = higher, [*(one for one in self._bounders if one != step), step]
+        self.test_bound(min((one.objective for one in self.shortlist), default=math.inf))
+
+    def test_bound(self, objective: float) -> None:
+        """A feasible point that beats the bound withdraws it, and no step behind it is believed again."""
+        if self.bound.is_refuted_by(objective):
+            self.retired.update(self._bounders)
+            self.bound, self.tree = NO_BOUND, (self._bounders[-1], Termination.REFUTED)
+
+    def snapshot(self) -> Snapshot:
+        objective = self.history[-1][1] if self.history else math.inf
+        finder = self._finders[self.shortlist[0].x.tobytes()] if self.shortlist else ""
+        return Snapshot(self.runs, objective, self.bound, finder, "".join(self._bounders[-1:]))
+
+    def _add_point(self, outcome: Outcome, step: str) -> None:
         if outcome.is_unbounded and outcome.trusted:
-            self.limitless = outcome
+            self.ray = outcome
+        if not outcome.feasible:
+            self.nearest = min(self.nearest or outcome, outcome, key=rank)
         key = outcome.x.tobytes()
         # A harder test of the same vector overrules an easier one.
         kept = [old for old in self.shortlist if old.effort >= outcome.effort or old.x.tobytes() != key]
         if any(old.trusted and _is_refuted(old, outcome) for old in self.shortlist if old not in kept):
             self.trust = Effort.FINAL
-        if outcome.feasible and not any(
-            old.x.tobytes() == key and rank(old) <= rank(outcome) for old in kept
-        ):
+        if outcome.feasible and not any(old.x.tobytes() == key and old.rank <= outcome.rank for old in kept):
             kept.append(outcome)
         self.shortlist = _thinned(sorted(kept, key=lambda old: (old.effort < self.trust, old.objective)))
-        if self.shortlist and (best := self.shortlist[0]).effort >= self.trust:
-            self.note_best(best.objective)
-
-    def as_if(self, runs: int, objective: float, bound: DualBound) -> "Record":
-        """A copy with what an unfinished task has come to, for showing."""
-        is_best = objective < (self.history[-1][1] if self.history else math.inf)
-        history = [*self.history, (self.runs + runs, objective)] if is_best else self.history
-        return replace(
-            self, runs=self.runs + runs, history=history, highest_bound=max(self.highest_bound, bound)
-        )
-
-    def note_best(self, objective: float) -> None:
-        """Values below `objective` have been refuted, and leave the history."""
-        while self.history and self.history[-1][1] < objective:
-            self.history.pop()
-        if not self.history or objective < self.history[-1][1]:
-            self.history.append((self.runs, objective))
+        self._finders = {(x := one.x.tobytes()): self._finders.get(x, step) for one in self.shortlist}
+        if self.shortlist and (incumbent := self.shortlist[0]).effort >= self.trust:
+            while self.history and self.history[-1][1] < incumbent.objective:  # refuted since
+                self.history.pop()
+            if not self.history or incumbent.objective < self.history[-1][1]:
+                self.history.append((self.runs, incumbent.objective))
+                self.statistics[self._finders[incumbent.x.tobytes()]].improvements += 1
 
 
 def _is_refuted(old: Outcome, new: Outcome) -> bool:
-    cutoff = old.objective + _FALLBACK_MARGINS[0] * abs(old.objective) + 1e-9
+    cutoff = old.objective + _FALLBACK_MARGINS[0] * abs(old.objective) + FEASIBILITY
     return not new.feasible or new.objective > cutoff
 
 
@@ -95,7 +151,12 @@ def _is_moderate(outcome: Outcome) -> bool:
 def _thinned(ranked: list[Outcome]) -> list[Outcome]:
     """The best few, the best refined and moderate ones, and some clearly worse: like points fail together."""
     refined = [one for one in ranked if not any(response.is_rough for response in one.responses)]
-    kept = [*ranked[:_LEADING], *refined[:1], *islice(filter(_is_moderate, ranked), 1)]
+    kept = [
+        *ranked[:_LEADING],
+        *sorted(ranked, key=rank)[:1],
+        *refined[:1],
+        *islice(filter(_is_moderate, ranked), 1),
+    ]
     for margin in _FALLBACK_MARGINS if ranked else ():
         cutoff = ranked[0].objective + margin * abs(ranked[0].objective)
         kept += [outcome for outcome in ranked if outcome.objective > cutoff][:1]

@@ -18,17 +18,14 @@ import cloudpickle
 
 from blsolvers.backends.scip import one_scip_process
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import Budget, OutOfTime, Problem
-from blsolvers.problem.tasks import Outcome, Task
-from blsolvers.runtime.evaluator import Evaluator
+from blsolvers.problem import Budget, LowerLevel, Outcome, OutOfTime, Task
 from blsolvers.runtime.processes import process_pool
 
 _PROBLEMS_KEPT = 4
 _POOL_RESTARTS = 3
-_MOST_WORK_FOR_PROCESSES = 5e6  # larger solves share their own work among threads, and need memory only once
 _SECONDS_BETWEEN_LOOKS = 1.0
 _SECONDS_WITHOUT_WORKERS = 10.0  # long enough for a nanny to restart one
-_evaluators: OrderedDict[str, Evaluator] = OrderedDict()
+_lower_levels: OrderedDict[str, LowerLevel] = OrderedDict()
 _one_at_a_time = threading.Lock()  # neither CasADi nor a Pyomo model may be shared between threads
 
 
@@ -63,39 +60,37 @@ class Workers(ABC):
 
 
 class ThisProcess(Workers):
-    def __init__(self, problem: Problem, threads: int = 1) -> None:
-        self._evaluator, self._threads = Evaluator(problem), threads
+    def __init__(self, lower: LowerLevel, threads: int = 1) -> None:
+        self._lower, self._threads = lower, threads
 
     def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
-        for job in jobs:
-            yield self._evaluator.run(
-                job.task, Budget(job.allowance, deadline, job.reserve, threads=self._threads)
-            )
+        for task, allowance, reserve in jobs:
+            yield task.carry_out(self._lower, Budget(allowance, deadline, reserve, threads=self._threads))
 
 
 def _install(key: str, pickled: bytes) -> None:
-    _evaluators[key] = Evaluator(cloudpickle.loads(pickled))
-    while len(_evaluators) > _PROBLEMS_KEPT:
-        _evaluators.popitem(last=False)
+    _lower_levels[key] = cloudpickle.loads(pickled)
+    while len(_lower_levels) > _PROBLEMS_KEPT:
+        _lower_levels.popitem(last=False)
 
 
 def _work(key: str, pickled: bytes | None, job: Job, seconds: float) -> Outcome | None:
     """None asks for the problem, which this worker has not been sent."""
     budget = Budget(job.allowance, time.monotonic() + seconds, job.reserve)
     with _one_at_a_time:
-        if key not in _evaluators:
+        if key not in _lower_levels:
             if pickled is None:
                 return None
             _install(key, pickled)
         with one_thread(), one_scip_process():
-            return _evaluators[key].run(job.task, budget)
+            return job.task.carry_out(_lower_levels[key], budget)
 
 
 class OnExecutor(Workers):
     """An executor cannot address its workers, so the problem goes only with a job that came back for it."""
 
-    def __init__(self, problem: Problem, executor: Any) -> None:
-        self._executor, self._key, self._pickled = executor, uuid.uuid4().hex, cloudpickle.dumps(problem)
+    def __init__(self, lower: LowerLevel, executor: Any) -> None:
+        self._executor, self._key, self._pickled = executor, uuid.uuid4().hex, cloudpickle.dumps(lower)
 
     def _submit(self, job: Job, deadline: float, with_problem: bool = False) -> Any:
         pickled = self._pickled if with_problem else None
@@ -142,8 +137,8 @@ class OnExecutor(Workers):
 class OnDask(OnExecutor):
     """The problem is a task's result, which the scheduler brings to each worker once and can remake."""
 
-    def __init__(self, problem: Problem, client: Any) -> None:
-        super().__init__(problem, client)
+    def __init__(self, lower: LowerLevel, client: Any) -> None:
+        super().__init__(lower, client)
         self._shared: Any = None
         self._last_seen = math.inf  # a worker; the first is awaited for as long as it takes
 
@@ -179,8 +174,8 @@ class OnDask(OnExecutor):
 class LocalProcesses(OnExecutor):
     """Each process gets the problem as it starts. A pool that loses one is replaced."""
 
-    def __init__(self, problem: Problem, count: int) -> None:
-        super().__init__(problem, None)
+    def __init__(self, lower: LowerLevel, count: int) -> None:
+        super().__init__(lower, None)
         self._count, self._restarts = count, 0
         self._start()
 
@@ -208,15 +203,15 @@ class LocalProcesses(OnExecutor):
         self._executor.shutdown(wait=True, kill_workers=True)
 
 
-def workers_for(problem: Problem, workers: Team) -> Workers:
+def workers_for(lower: LowerLevel, workers: Team) -> Workers:
     if isinstance(workers, DaskClient):
-        return OnDask(problem, workers)
+        return OnDask(lower, workers)
     if isinstance(workers, Executor):
-        return OnExecutor(problem, workers)
-    if workers == 1 or problem.work > _MOST_WORK_FOR_PROCESSES:
-        return ThisProcess(problem, int(workers))
+        return OnExecutor(lower, workers)
+    if workers == 1 or lower.prefers_threads:
+        return ThisProcess(lower, int(workers))
     try:
-        return LocalProcesses(problem, int(workers))
+        return LocalProcesses(lower, int(workers))
     except OSError as error:  # the response is the same without them
         warnings.warn(f"No worker process could start ({error}), so this one works alone.", stacklevel=1)
-        return ThisProcess(problem)
+        return ThisProcess(lower)

@@ -4,10 +4,9 @@ import math
 from dataclasses import dataclass
 
 from blsolvers.problem import Floats
+from blsolvers.problem.bounds import prunable_gap
 from blsolvers.problem.tolerances import GAP
 from blsolvers.reformulations.high_point import Form
-
-_SHARE_OF_TOLERANCE = 0.1  # by which a point must beat it
 
 
 @dataclass
@@ -29,14 +28,14 @@ class Incumbent:
         form, value = self.form, self.value
         if math.isinf(value):
             return value
-        tolerance, wanted = form.tolerance(value), (self.gap - GAP) * abs(form.objective(value))
-        nearly_a_step = form.step - max(0.01 * form.step, tolerance)
-        return value - max(nearly_a_step, _SHARE_OF_TOLERANCE * tolerance, wanted / form.objective_unit)
+        tolerance = form.tolerance(value)
+        wanted = prunable_gap(form.objective(value) / form.objective_unit, tolerance, self.gap)
+        return value - max(form.step - max(0.01 * form.step, tolerance), wanted)
 
     def rounded_up(self, bound: float) -> float:
         """To the next value that a point can have, as far as values can be told apart."""
         if not math.isfinite(self.value + bound):
             return bound
         gap, step = self.value - bound, self.form.step
-        noise = 2 * _SHARE_OF_TOLERANCE * self.form.tolerance(self.value)
+        noise = 2 * prunable_gap(0.0, self.form.tolerance(self.value), GAP)
         return self.value if gap <= noise else self.value - step * ((gap + noise) // step) if step else bound

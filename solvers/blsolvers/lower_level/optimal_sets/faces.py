@@ -15,7 +15,7 @@ from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.milp import solve_milp
 from blsolvers.lower_level.optimal_sets.optimal_set import Edge, MixedOptimalSet, OptimalSet
-from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, finite
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Program, Response, finite
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.tolerances import FEASIBILITY, NOISE, SOLVER_TOLERANCE, TIE
@@ -210,3 +210,22 @@ def _edge(follower: SolvedFollower, duals: Floats, beyond: Floats) -> Edge | Non
             outside, normals = middle, found
     normals = sparse.csr_array((0, y.size)) if normals is None else normals
     return Edge(y + inside * step, normals, np.maximum(normals @ (y + outside * step), normals @ y))
+
+
+def solved_follower(program: Program, x: Floats, response: Response) -> SolvedFollower:
+    def derivatives_at(y: Floats, duals: Floats) -> Linearisation:
+        at = program.derivatives(x, y, duals)
+        matrices = (at.jacobian, at.hessian, at.jacobian_x, at.hessian_x)
+        return Linearisation(at.rows, at.gradient, *map(sparse.csr_array, matrices))
+
+    duals = program.all_duals(response) * (not program.integer.any())
+    return SolvedFollower(
+        x, response.y, duals, program.limits, program.integer, program.quadratic, derivatives_at
+    )
+
+
+def with_row_duals(program: Program, x: Floats, response: Response, duals: Floats) -> Response:
+    """The response at a point of `optimal_duals`. The bounds' duals make up for the change."""
+    jacobian = program.derivatives(x, response.y).jacobian[: duals.size]
+    before, of_bounds = np.split(program.all_duals(response), [duals.size])
+    return replace(response, duals=duals, bound_duals=of_bounds - (duals - before) @ jacobian)

@@ -50,7 +50,7 @@ class TrafficEngine(Engine, CachesStayBehind):
 
     @cached_property
     def work(self) -> float:
-        """Routes are sought over every link from each origin, and an elastic pair's is crossed many times."""
+        """The operations in one pass, roughly: every link from each origin, and elastic pairs' routes."""
         graph = self.graph
         crossings = _CROSSINGS * np.count_nonzero(graph.is_elastic) * len(graph.through) ** 0.5
         return float(max(len(graph.tree_pairs) - 1, 1) * len(graph.tail) + crossings)
@@ -63,6 +63,7 @@ class TrafficEngine(Engine, CachesStayBehind):
     def solve_unless_poor(
         self, x: Floats, start: Response | None, budget: Budget, is_poor: Callable[[Floats], bool]
     ) -> Response:
+        """As `solve`, but it may show `is_poor` its y on the way, and then return a rough response."""
         if self.work < _LEAST_WORK_TO_WATCH:
             return self.solve(x, start, budget)
         budget.count_run()

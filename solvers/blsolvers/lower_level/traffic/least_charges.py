@@ -8,10 +8,9 @@ from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
-from blsolvers.problem import Bounds, Budget, Flags, Floats, OutOfTime, Problem
+from blsolvers.lower_level.traffic.tolls import ChargeRows, Tolls
+from blsolvers.problem import Bounds, Budget, Evaluate, Flags, Floats, LowerLevel, Outcome, OutOfTime, Problem
 from blsolvers.problem.bilevel import SmoothLeader
-from blsolvers.problem.charges import ChargeRows, Charges
-from blsolvers.problem.tasks import Evaluate, Outcome, Respond
 from blsolvers.problem.tolerances import FEASIBILITY
 
 _MOST_ROUNDS = 40
@@ -21,10 +20,11 @@ _NEGLIGIBLE = 1e-4  # of the largest value
 _Rows = tuple[sparse.csr_array, Floats, Floats]  # a matrix, and its limits
 
 
-def without_idle_charges(problem: Problem, best: Outcome, respond: Respond, budget: Budget) -> Outcome:
+def without_idle_charges(
+    lower_level: LowerLevel, each: Sequence[Tolls], best: Outcome, budget: Budget
+) -> Outcome:
     """An outcome that is as good and charges less, or else `best`. The followers confirm it."""
-    x, pairs = best.x, zip(problem.followers, best.responses, strict=True)
-    each = [one for follower, response in pairs if (one := follower.engine.charges(response)) is not None]
+    problem, x = lower_level.problem, best.x
     if len(each) < len(problem.followers) or not isinstance(problem.leader, SmoothLeader):
         return best
     # With the responses held, the objective may not rise, and the leader's rows must hold.
@@ -41,13 +41,13 @@ def without_idle_charges(problem: Problem, best: Outcome, respond: Respond, budg
             for point in _tidied(problem, each, lower, own):
                 if _total(each, point) >= (1 - FEASIBILITY) * _total(each, x) and (point[x != 0] != 0).all():
                     return best
-                tried = respond(Evaluate(point, (best.responses,)), budget)
+                tried = Evaluate(point, (best.responses,)).carry_out(lower_level, budget)
                 if tried.feasible and tried.objective <= best.objective + FEASIBILITY * abs(best.objective):
                     return tried
     return best
 
 
-def _tidied(problem: Problem, each: Sequence[Charges], x: Floats, own: _Rows) -> Iterator[Floats]:
+def _tidied(problem: Problem, each: Sequence[Tolls], x: Floats, own: _Rows) -> Iterator[Floats]:
     """Without the crumbs that a descent leaves, and then with them. No switch is on for nothing."""
     may_be_zero = (problem.lower <= 0) & (problem.upper >= 0) & ~_held(problem, each)
     sets_charges = np.any([abs(charges.at(x)[1]).sum(axis=0) > 0 for charges in each], axis=0)
@@ -58,17 +58,17 @@ def _tidied(problem: Problem, each: Sequence[Charges], x: Floats, own: _Rows) ->
         yield _switched_off(point, may_be_zero & problem.integer & ~sets_charges, own)
 
 
-def _held(problem: Problem, each: Sequence[Charges]) -> Flags:
+def _held(problem: Problem, each: Sequence[Tolls]) -> Flags:
     return np.any([charges.held(problem.integer) for charges in each], axis=0)
 
 
-def _total(each: Sequence[Charges], x: Floats) -> float:
+def _total(each: Sequence[Tolls], x: Floats) -> float:
     return float(sum(charges.weights @ abs(charges.at(x)[0]) for charges in each))
 
 
 def least_charges(
     problem: Problem,
-    each: Sequence[Charges],
+    each: Sequence[Tolls],
     x: Floats,
     box: tuple[Floats, Floats],
     own: _Rows,
@@ -100,7 +100,7 @@ def least_charges(
 
 def _programme(
     problem: Problem,
-    each: Sequence[Charges],
+    each: Sequence[Tolls],
     known: Sequence[Sequence[ChargeRows]],
     x: Floats,
     bounds: Bounds,

@@ -10,7 +10,7 @@ from blsolvers.assignment.measures import SystemOptimum
 from blsolvers.lower_level.traffic.controls import Controls
 from blsolvers.lower_level.traffic.engine import paths_of, state_of
 from blsolvers.problem import Budget, Floats, Response, Termination, finite
-from blsolvers.problem.relaxation import Cut, Relaxation
+from blsolvers.problem.bounds import Cut, Relaxation
 
 _GAP = 1e-4  # the bound holds at any gap, and drivers' selfishness costs far more than this
 

@@ -1,6 +1,7 @@
 """A leader's tolls: those nearest to the marginal costs, and those that leave the flows as they are."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +13,6 @@ from blsolvers.assignment.path_flows import PathFlows
 from blsolvers.assignment.toll_set import toll_rows
 from blsolvers.lower_level.traffic.controls import Controls
 from blsolvers.problem import Budget, Flags, Floats
-from blsolvers.problem.charges import ChargeRows, Charges
 
 _KEPT_GAP = 1e-9
 _UNUSED = 1e-3  # of the mean flow: the weight of a toll that nobody pays
@@ -31,9 +31,18 @@ def fitted(controls: Controls, wanted: Floats, start: Floats, box: Bounds, budge
     return fit.x if np.isfinite(fit.fun) else start
 
 
+class ChargeRows(NamedTuple):
+    """Some of the rows that the tolls must keep, among them any that they break now."""
+
+    matrix: sparse.csr_array
+    least: Floats
+    most: Floats
+    is_response_kept: bool
+
+
 @dataclass(frozen=True, eq=False)
-class Tolls(Charges):
-    """Of flows that are an equilibrium where the links cost `link_cost`."""
+class Tolls:
+    """The tolls that keep these flows, which are an equilibrium where the links cost `link_cost`."""
 
     graph: RoadGraph
     controls: Controls
@@ -43,6 +52,7 @@ class Tolls(Charges):
     link_cost: Floats
 
     def held(self, integer: Flags) -> Flags:
+        """The leader's variables that set more than tolls, and the integer ones that bend them."""
         return self.controls.sets_more_than_tolls | (integer & self.controls.bends_tolls)
 
     @property

@@ -42,10 +42,6 @@ class MixedProgram(Shared):
         """Without the open pairs, and without the leader's products."""
         return Milp(self.leader.linear[:1].toarray()[0], self.matrix, self.bounds, self.integer)
 
-    @property
-    def is_milp(self) -> bool:
-        return not self.open_pairs.size and bool(self.leader.is_linear.all())
-
     def with_columns(self, lower: Floats, upper: Floats, integer: bool) -> tuple["MixedProgram", Ints]:
         before, bounds = self.matrix.shape[1], self.bounds
         size = before + lower.size

@@ -1,0 +1,97 @@
+"""What a checked result may claim: its bound, its gap and its status, or else why it has no proof."""
+
+import math
+from dataclasses import replace
+
+from blmodels.result import Result, Status
+from blmodels.translate.kind import Bilevel
+from blsolvers.backends.scip import failure_to_start
+from blsolvers.exact.design_tree import DesignTree
+from blsolvers.problem import Termination
+from blsolvers.problem.bounds import NO_BOUND
+from blsolvers.problem.budget import StoppedBy
+from blsolvers.problem.infinity import INFINITY
+from blsolvers.runtime.state import SolveState
+
+_ONLY_APPROACHED = (
+    "The best value is only approached, and may not be attained: at the bound, the leader's continuous "
+    "values just admit a better answer of an integer follower. This point keeps a small margin from there."
+)
+_OPTIMISTIC_BOUND = (
+    "The bound is the optimistic leader's. It holds for a pessimistic one too, who may be unable to reach it."
+)
+_VAST_LIMIT = (
+    "An objective has no limit but for limits like that of {}, {:g}, which are so large that they count as "
+    "none. So nothing is proved. If they are meant, write the model in larger units."
+)
+_RESCALE = "Rescale the model, or bound its variables more tightly."
+_DOUBTS = {
+    Termination.UNBOUNDED: "SCIP found no limit to how good the objective can be, so the problem appears to "
+    "be unbounded. Bound the variables, and any DualOf, that the objective uses.",
+    Termination.REFUTED: "A confirmed point contradicts SCIP, so its bound is withdrawn. "
+    "Rescale the model so that its numbers are nearer to 1.",
+    Termination.OUT_OF_RANGE: "The model's numbers span more than SCIP can tell apart, so it gives no "
+    f"bound. {_RESCALE}",
+    Termination.FAILED: f"SCIP met numerical trouble, crashed or hung, so it gives no bound. {_RESCALE}",
+}
+_STOPPED_EARLY = (
+    "There is no bound, because the run was stopped before a relaxation gave one. Allow more time or solves. "
+    "It also helps to bound the variables, and any DualOf, that the objective multiplies."
+)
+_DESIGN_NOT_SOLVED = (
+    "The tree is finished, but the followers' answer to some design failed, so a gap is left."
+)
+_OPEN_GAP = (
+    "SCIP finished, but no checked point comes within the gap of its bound. Its tolerances admit points "
+    "that a flat or badly scaled follower would not choose, or the best value is only approached."
+)
+
+
+def heed_vast_limits(levels: Bilevel, state: SolveState) -> list[str]:
+    """Withdraws all claims, with a note, if an objective ran away past a limit that solvers would heed."""
+    if state.ray is None and not state.statuses[Termination.UNBOUNDED]:
+        return []
+    rows = (row for level in levels.all for row in level.vast_limits)
+    if (vast := next((row for row in rows if min(map(abs, row[2:])) < INFINITY), None)) is None:
+        return []
+    state.ray, state.bound = None, NO_BOUND
+    return [_VAST_LIMIT.format(vast.owner.name, min(vast[2:], key=abs))]
+
+
+def with_bound(result: Result, state: SolveState, sign: float, wanted_gap: float | None) -> Result:
+    """Only the checked objective has a gap. Only a method that wants one says `optimal` or `infeasible`."""
+    objective = sign * result.objective if result.ok and result.objective is not None else math.inf
+    state.test_bound(objective)
+    if result.status is Status.UNBOUNDED or (bound := state.bound).value == -math.inf:
+        return result
+    if bound.value == math.inf:
+        return result if wanted_gap is None else replace(result, status=Status.INFEASIBLE)
+    if not result.ok:
+        return replace(result, bound=sign * bound.value + 0.0)
+    gap = bound.gap_to(objective)
+    notes = [_ONLY_APPROACHED] * bound.is_approached + [_OPTIMISTIC_BOUND] * (
+        result.ties == "pessimistic" and gap > 0
+    )
+    is_optimal = wanted_gap is not None and bound.is_met_by(objective, wanted_gap)
+    return replace(
+        result,
+        status=Status.OPTIMAL if is_optimal else result.status,
+        bound=sign * min(bound.value, objective) + 0.0,
+        gap=gap,
+        notes=(*result.notes, *notes),
+    )
+
+
+def why_unproved(result: Result, state: SolveState, solver: str) -> list[str]:
+    """For a method that was to prove its result."""
+    is_settled = result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+    if is_settled or state.bound.is_approached or failure_to_start():  # the last two have notes of their own
+        return []
+    step, status = state.tree or ("", Termination.UNASKED)
+    if status in _DOUBTS:
+        return [_DOUBTS[status].replace("SCIP", solver)]
+    if result.stopped_by is not StoppedBy.CONVERGED:
+        return [_STOPPED_EARLY] * (result.bound is None)
+    if result.ties == "pessimistic":
+        return []
+    return [_DESIGN_NOT_SOLVED if step == DesignTree.name else _OPEN_GAP.replace("SCIP", solver)]

@@ -1,0 +1,180 @@
+"""One solve, from its plan to its result."""
+
+import math
+import time
+from collections import Counter
+from contextlib import closing
+from dataclasses import asdict, dataclass, replace
+from numbers import Integral
+
+import numpy as np
+
+from blmodels.io.checkpoint import Checkpoint
+from blmodels.methods.claims import heed_vast_limits, why_unproved, with_bound
+from blmodels.methods.diagnosis import diagnosis, window_notes
+from blmodels.methods.explain import CHECK, TRANSLATION, Planned
+from blmodels.methods.finalise import Finaliser
+from blmodels.methods.fingerprint import fingerprint
+from blmodels.methods.log import Log
+from blmodels.methods.options import Options
+from blmodels.methods.own_solver import OwnSolver
+from blmodels.methods.progress import reporting
+from blmodels.methods.schedule import Schedule
+from blmodels.methods.start import Start
+from blmodels.model.rows import box_of
+from blmodels.result import Improvement, Result, Status
+from blsolvers.backends.highs_apart import crash_note
+from blsolvers.backends.scip import failure_to_start
+from blsolvers.heuristics.starts import GivenStart
+from blsolvers.problem import LowerLevel, Termination
+from blsolvers.problem.budget import StoppedBy
+from blsolvers.runtime.run import RECALLED, Run
+from blsolvers.runtime.state import Snapshot, SolveState
+from blsolvers.runtime.workers import workers_for
+
+_START_NOT_TRIED = (
+    "The start was not tried: no time or solves were left for it. A checkpoint's solves count too."
+)
+_LEFT_CHECKPOINT = "The search took another course than the checkpoint's, whose best points were kept."
+
+
+@dataclass(frozen=True)
+class Session:
+    planned: Planned
+    options: Options
+    seed: int
+    schedule: Schedule
+    checkpoint: Checkpoint | None
+    start: Start | None
+
+    def solve(self) -> Result:
+        planned, options, schedule, method = (
+            self.planned,
+            self.options,
+            self.schedule,
+            self.options.method_name,
+        )
+        levels, threads = (
+            planned.translation.levels,
+            int(options.workers) if isinstance(options.workers, Integral) else 1,
+        )
+        log = Log(planned.plan, levels.leader.sign, schedule)
+        state = SolveState(planned.translation.problem, np.random.default_rng(self.seed))
+        state.statistics[TRANSLATION.name].seconds = schedule.elapsed
+        run = self._run(state, log)
+        if method == "deblp" and state.stopped_by is StoppedBy.CONVERGED:  # it has only run its course
+            state.stopped_by = StoppedBy.MAX_SOLVES
+        log.progress(state.snapshot(), is_last=True)
+        vast, started = heed_vast_limits(levels, state), time.monotonic()
+        finaliser = Finaliser(planned.translation, planned.lower, schedule, method != "deblp", threads)
+        result = finaliser.result(state, self._unchecked(run, vast))
+        if result.certificate is not None:
+            state.statistics[CHECK.name].seconds = time.monotonic() - started
+        result = with_bound(
+            result, state, levels.leader.sign, options.exact.gap if method == "exact" else None
+        )
+        log.statistics(statistics := _statistics(state))
+        return replace(
+            result, notes=self._notes(result, state, vast), seconds=schedule.elapsed, statistics=statistics
+        )
+
+    def _run(self, state: SolveState, log: Log) -> Run:
+        options, schedule, lower, strategy = (
+            self.options,
+            self.schedule,
+            self._lower_level,
+            self.planned.strategy,
+        )
+        journal = self.checkpoint.journal(self._course, lower.problem) if self.checkpoint else None
+        reserve, sign = schedule.reserve(lower), self.planned.translation.levels.leader.sign
+        with (
+            reporting(options.progress, sign, self._planned_solves, options.time_limit) as tell,
+            closing(workers_for(lower, options.workers)) as team,
+        ):
+
+            def on_progress(now: Snapshot) -> None:
+                log.progress(now)
+                if tell is not None:
+                    tell(now)
+
+            most = options.max_solves or math.inf
+            run = Run(lower, team, state, most, schedule.deadline, reserve, journal, on_progress)
+            run.follow(strategy.phases, strategy.refutation)
+        return run
+
+    @property
+    def _lower_level(self) -> LowerLevel:
+        """Implied bounds are only as exact as the solver that found them, so a proof does without."""
+        lower_level = self.planned.lower
+        if self.options.method_name != "exact":
+            return lower_level
+        lower, upper = box_of(self.planned.translation.levels.leader.variables)
+        return replace(lower_level, problem=replace(lower_level.problem, lower=lower, upper=upper))
+
+    @property
+    def _planned_solves(self) -> int | None:
+        deblp, followers = self.options.deblp, len(self.planned.translation.problem.followers)
+        by_method = {"deblp": deblp.population * deblp.generations * followers}
+        return self.options.max_solves or by_method.get(self.options.method_name)
+
+    @property
+    def _course(self) -> dict[str, object]:
+        """All that the order of the tasks depends on."""
+        options, translation = self.options, self.planned.translation
+        settings = vars(options.deblp) if options.method_name == "deblp" else {}
+        return {
+            "model": fingerprint(translation.levels),
+            "method": options.method_name,
+            **{name: float(given) for name, given in settings.items()},
+            "engine": translation.engine_name,
+            "ties": options.ties,
+            "seed": self.seed,
+            "max_solves": options.max_solves and int(options.max_solves),
+        }
+
+    def _unchecked(self, run: Run, vast: list[str]) -> Result:
+        state, translation, seconds = run.state, self.planned.translation, self.schedule.elapsed
+        each = zip(translation.levels.followers, translation.problem.followers, strict=True)
+        notes = [note for level, one in each for note in level.notes(one.engine.name, state.runs, seconds)]
+        notes += [*run.lower.remarks, *vast]
+        notes += [f"The workers failed, which ended the search: {run.worker_failure}"] * bool(
+            run.worker_failure
+        )
+        sign = translation.levels.leader.sign
+        return Result(
+            Status.NOT_FOUND,
+            stopped_by=state.stopped_by,
+            follower_solves=state.runs,
+            seconds=seconds,
+            seed=self.seed,
+            method=self.options.method_name,
+            engine=translation.engine_name,
+            ties=self.options.ties,
+            history=tuple(Improvement(runs, sign * objective) for runs, objective in state.history),
+            unanswered={str(one): n for one, n in state.statuses.items() if one is not Termination.SOLVED},
+            notes=(*notes, *[_LEFT_CHECKPOINT] * (RECALLED in state.statistics)),
+            plan=self.planned.plan,
+        )
+
+    def _notes(self, result: Result, state: SolveState, vast: list[str]) -> tuple[str, ...]:
+        levels, is_proof = self.planned.translation.levels, self.options.method_name == "exact"
+        has_tried = GivenStart.name in state.statistics and state.statistics[GivenStart.name].follower_solves
+        notes = [] if self.start is None else [*self.start.notes] if has_tried else [_START_NOT_TRIED]
+        is_provable = not (result.ok or is_proof) and self.planned.why_no_proof is None
+        notes += [*result.notes, *diagnosis(result, state, levels, is_provable)]
+        notes += [
+            *(self.checkpoint.notes if self.checkpoint else ()),
+            *filter(None, [failure_to_start(), crash_note()]),
+        ]
+        if vast:
+            return tuple(notes)
+        if not is_proof:
+            return (*notes, *window_notes(result, state, levels))
+        solver = self.planned.strategy.request.solver
+        own = solver.notes if isinstance(solver, OwnSolver) and result.status is not Status.OPTIMAL else []
+        return (*notes, *(own or why_unproved(result, state, self.options.exact.solver or "SCIP")))
+
+
+def _statistics(state: SolveState) -> dict[str, dict[str, float]]:
+    calls = Counter(algorithm.name for algorithm in state.calls.elements())
+    return {name: asdict(replace(one, calls=calls[name] or 1)) for name, one in state.statistics.items()}

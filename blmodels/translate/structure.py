@@ -1,0 +1,267 @@
+"""A model's `Structure`: for each property that it lacks, the Pyomo component that rules it out."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+
+import casadi as ca
+import numpy as np
+from pyomo.core.base.component import ComponentData
+
+from blmodels.model.analysis import Degrees
+from blmodels.model.expressions import Expression, bottom_up, is_leaf, operation
+from blmodels.model.smooth_form import smooth_form
+from blmodels.translate.bounded import why_not_bounded
+from blmodels.translate.box import missing_box
+from blmodels.translate.kind import Bilevel
+from blmodels.translate.provable import inexact_conditions, unknown_functions
+from blsolvers.problem import Problem, Property
+from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.program import is_linear
+from blsolvers.problem.region import MOST_ENUMERATED, Region
+from blsolvers.problem.structure import Structure
+
+_Obstacles = Iterator[str]  # each is one or two sentences; only the first is ever worked out
+
+
+def structure_of(levels: Bilevel, problem: Problem, too_high: Sequence[ComponentData | None]) -> Structure:
+    """Each property is examined once, and only when it is asked for.
+
+    `too_high` has for each level a part whose degree keeps it from having coefficients, if it has one.
+    """
+    finder = _Finder(levels, problem, too_high)
+    each = [
+        level.work(follower.engine)
+        for level, follower in zip(levels.followers, problem.followers, strict=True)
+    ]
+    size = sum(follower.size for follower in problem.followers)
+    return Structure(finder.obstacle, levels.followers[0].name, size, sum(each) if all(each) else 0.0)
+
+
+class _Finder:
+    """It has a method for each `Property`, under the same name."""
+
+    def __init__(self, levels: Bilevel, problem: Problem, too_high: Sequence[ComponentData | None]) -> None:
+        self._levels, self._problem, self._too_high, self._leader = levels, problem, too_high, levels.leader
+        self._followers = list(zip(levels.followers, problem.followers, strict=True))
+        self._objective = levels.leader.objective.name if levels.leader.objectives else "The leader"
+        self.obstacle = cache(self._first_obstacle)
+
+    def _first_obstacle(self, wanted: Property) -> str | None:
+        with np.errstate(all="ignore"):
+            return next(getattr(self, wanted.name.lower())(), None)
+
+    def _lacking(self, *properties: Property) -> Iterable[str]:
+        return filter(None, map(self.obstacle, properties))
+
+    def _no_variable(self, kind: str) -> str:
+        return (
+            f"{self._leader.variables[0].name} is not {kind}, nor is any other variable of the leader's."
+            if self._leader.variables
+            else f"{self._objective} has no variable of the leader's."
+        )
+
+    def integer_leader(self) -> _Obstacles:
+        if not self._problem.integer.any():
+            yield self._no_variable("integer")
+
+    def continuous_leader(self) -> _Obstacles:
+        if (self._problem.integer | (self._problem.lower == self._problem.upper)).all():
+            yield self._no_variable("free to vary continuously")
+
+    def boxed_leader(self) -> _Obstacles:
+        box = (self._problem.lower, self._problem.upper)
+        yield from filter(None, [missing_box(self._levels, box, "The paper's method")])
+
+    def few_choices(self) -> _Obstacles:
+        region, variables = Region(self._problem), self._leader.variables
+        for j in np.flatnonzero(region.continuous):
+            yield f"{variables[j].name} is continuous."
+        if region.is_window or region.every_point(MOST_ENUMERATED) is None:
+            yield f"{variables[0].name} and any other variables of the leader's leave too many choices."
+
+    def switches(self) -> _Obstacles:
+        if not (self._problem.integer.any() and (Region(self._problem).switch >= 0).any()):
+            yield self._no_variable("a switch")
+
+    def smooth_leader(self) -> _Obstacles:
+        for owner, body in self._leader.bodies if self._problem.smooth_leader.has_kinks else ():
+            seen: dict[int, Expression] = {}
+            for node in bottom_up(body, seen):
+                seen[id(node)] = node
+                if not is_leaf(node) and (kind := operation(node)) in ("abs", "max", "min"):
+                    yield f"{owner.name} uses {kind}. Replace that with a variable and linear constraints."
+
+    def algebraic_leader(self) -> _Obstacles:
+        if self.obstacle(Property.QUADRATIC):
+            yield from unknown_functions(self._leader, is_follower=False)
+
+    def game(self) -> _Obstacles:
+        if not self._levels.coupling:
+            yield f"{self._levels.followers[0].name} uses no other follower's variables."
+
+    def equilibria(self) -> _Obstacles:
+        for level, follower in self._followers:
+            if not level.work(follower.engine):
+                yield f"{level.name} is not a plain traffic equilibrium."
+
+    def _written_out(self) -> _Obstacles:
+        """That all followers have a Program."""
+        for level, follower in self._followers:
+            if follower.program is None:
+                reason = level.why_no_kkt_conditions()
+                yield f"{reason}." if reason else next(unknown_functions(level, True), _opaque(level.name))
+
+    def _continuous_followers(self) -> _Obstacles:
+        yield from (f"{reason}." for one in self._levels.followers if (reason := one.why_no_kkt_conditions()))
+        yield from self._written_out()
+
+    def _quadratic_followers(self) -> _Obstacles:
+        """With integrality relaxed."""
+        if self._problem.coefficients is not None:
+            return
+        yield from self._written_out()
+        for (level, follower), owner in zip(self._followers, self._too_high[1:], strict=True):
+            if owner is not None:
+                degree = "quadratic" if owner is level.objective else "linear"
+                yield f"{owner.name} is not {degree} in both levels' variables together."
+            if follower.program and not follower.program.convex:
+                yield f"{level.objective.name} is not known to be convex for {level.name}."
+        yield _opaque(self._levels.followers[0].name)
+
+    def linear_followers(self) -> _Obstacles:
+        yield from self._continuous_followers()
+        for level, follower in self._followers:
+            if follower.program and not follower.program.linear:
+                yield f"{level.nonlinear_part.name} is not linear in the variables of follower {level.name}."
+        yield from self._quadratic_followers()
+
+    def integer_followers(self) -> _Obstacles:
+        if not any(level.first_integer is not None for level in self._levels.followers):
+            yield f"{self._levels.followers[0].name} has no integer variable, nor has any other follower."
+
+    def differentiable(self) -> _Obstacles:
+        yield from self._written_out()
+        if not isinstance(self._problem.leader, SmoothLeader):
+            yield next(unknown_functions(self._leader, False), _opaque(self._objective))
+        for level, follower in self._followers:
+            if follower.program and follower.program.norms:
+                owner = smooth_form(level).rows[follower.program.norms[0].first_row].owner
+                yield f"{owner.name} has a Euclidean norm, which has no derivative where it is 0."
+        if self._problem.integer.all() and all(program.integer.any() for program in self._problem.programs):
+            yield f"{self._levels.followers[0].name} has integer variables, and the leader no continuous one."
+
+    def exact_kkt(self) -> _Obstacles:
+        if any(level.measures() for level in self._levels.followers):
+            yield from self._lacking(Property.BOUNDED_DESIGNS)
+        yield from self._continuous_followers()
+        if self._problem.coefficients is None:
+            for level in self._levels.followers:
+                yield from unknown_functions(level, is_follower=True)
+            for level, program in zip(self._levels.followers, self._problem.programs, strict=True):
+                yield from inexact_conditions(level, program)
+
+    def known_optimal_sets(self) -> _Obstacles:
+        advice = "Use ties='optimistic'"
+        for variable in self._levels.coupling:
+            yield (
+                f"these followers play a game (one uses {variable.name}), whose equilibria cannot all be "
+                f"found. {advice}, which gives worst_case too if it proves that there is only one."
+            )
+        for level, follower in self._followers:
+            if cause := level.why_optimal_set_is_unknown(self._levels, follower):
+                yield (
+                    f"those of {level.name} cannot be told: {cause}. It takes linear, convex and "
+                    "mixed-integer linear followers. Rewrite this one as such, or use ties='optimistic'."
+                )
+        if self._problem.programs and not isinstance(self._problem.leader, SmoothLeader):
+            yield (
+                "also the derivatives of the leader's objective and constraints, and one of them has an "
+                "external function. Write it as an expression, or use ties='optimistic'."
+            )
+
+    def _quadratic_leader(self) -> _Obstacles:
+        if self._problem.coefficients is None or self._problem.coefficients.leader is None:
+            name = self._objective if (owner := self._too_high[0]) is None else owner.name
+            yield f"{name} is not linear or quadratic."
+
+    def quadratic(self) -> _Obstacles:
+        yield from self._continuous_followers()
+        yield from self._quadratic_followers()
+        yield from self._quadratic_leader()
+
+    def bilinear(self) -> _Obstacles:
+        """The kinds are the leader's variables, the followers' and their duals.
+
+        A variable that an equation ties to the followers', such as total sales, is of their kind.
+        """
+        yield from self._lacking(Property.LINEAR_FOLLOWERS, Property.QUADRATIC)
+        problem = self._problem.lifted
+        leader = problem.coefficients.leader if problem.coefficients else None
+        assert leader is not None
+        counts = [problem.lower.size, *(n for one in problem.followers for n in (one.size, one.shown_duals))]
+        kind = np.repeat([0, *[1, 2] * len(problem.followers)], counts)
+        is_equation = np.r_[False, problem.leader.row_lower == problem.leader.row_upper] & leader.is_linear
+        equations = abs(leader.linear[np.flatnonzero(is_equation)])
+        for own in (1, 2):
+            kind[(kind == 0) & (equations @ (kind == own) @ equations > 0)] = own
+        row, first, second, _ = leader.products
+        for shared in kind[first][(kind[first] == kind[second]) & (row == 0)]:
+            whose = ("the leader's variables", "the followers' variables", "the duals")[shared]
+            yield f"{self._objective} has a square or a product within {whose}."
+
+    def mixed_integer_linear(self) -> _Obstacles:
+        yield from self._lacking(Property.INTEGER_FOLLOWERS)
+        levels, known = self._levels, self._problem.coefficients
+        first = next(one for level in levels.followers if (one := level.first_integer) is not None)
+        opening = (
+            f"{first.name} is an integer variable of a follower, so all of the model must be linear, but"
+        )
+        for price in levels.prices:
+            yield f"{opening} {price.name} is a dual."
+        if known and known.leader and known.leader.is_linear.all() and known.objectives.is_linear.all():
+            return
+        yield from (f"{one.why_no_kkt_conditions()}." for one in levels.followers if not one.joins_witness)
+        degree = Degrees([variable for level in levels.all for variable in level.variables])
+        # A follower's kink may have been made linear, so any other fault is named first.
+        degrees = [(degree(body), owner) for level in levels.all for owner, body in level.bodies]
+        for _, owner in sorted((one for one in degrees if one[0] > 1), key=lambda one: one[0]):
+            yield (
+                f"{opening} {owner.name} is not linear in both levels' variables together. "
+                "A product with a binary variable can be written as a new variable and linear rows."
+            )
+        yield f"{opening} {_opaque(levels.followers[0].name)}"
+
+    def priced_integer_followers(self) -> _Obstacles:
+        yield from self._lacking(Property.INTEGER_FOLLOWERS, Property.DIFFERENTIABLE)
+        yield from (f"{one.name} is integer." for one in self._leader.variables if one.is_integer())
+        yield from (f"{price.name} is a dual." for price in self._levels.prices)
+        x, _, objective, rows = self._problem.smooth_leader.symbols
+        if not is_linear(both := ca.vertcat(objective, rows), x):
+            curved = (i for i in range(both.numel()) if not is_linear(both[i], x))
+            yield f"{self._leader.bodies[next(curved)][0].name} is not linear in the leader's variables."
+        for level, program in zip(self._levels.followers, self._problem.programs, strict=True):
+            x, _, cost, rows = program.symbols
+            if not is_linear(cost, x):
+                yield f"{level.objective.name} is not linear in the leader's variables."
+            for i in np.flatnonzero(ca.which_depends(rows, x, 1, True) if rows.numel() else []):
+                yield f"{smooth_form(level).rows[i].owner.name} has a variable of the leader's."
+
+    def bounded_designs(self) -> _Obstacles:
+        levels, problem = self._levels, self._problem
+        opening = next(
+            (level.why_no_kkt_conditions() for level in levels.followers if level.measures()), None
+        )
+        if opening is None:
+            yield f"{levels.followers[0].name} offers no bounds over a box of designs."
+        if reason := why_not_bounded(levels):
+            yield f"{opening}, so only whole choices, such as roads to build, can be proved; but {reason}."
+        for variable, width in zip(self._leader.variables, problem.upper - problem.lower, strict=True):
+            if math.isinf(width):
+                yield f"{variable.name} lacks a bound. Give it both."
+        if problem.lower.size and problem.bounded is None:
+            yield _opaque(self._objective)
+
+
+def _opaque(name: str) -> str:
+    return f"{name} is evaluated by an engine that hides its expressions. Use engine 'auto'."

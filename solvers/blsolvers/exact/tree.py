@@ -1,0 +1,123 @@
+"""What the trees share: a solver's bound, held against points that real follower solves confirm."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+from blsolvers.heuristics.local_search import Polish, Polisher
+from blsolvers.problem import (
+    Budget,
+    Effort,
+    Evaluate,
+    Floats,
+    LowerLevel,
+    Outcome,
+    OutOfTime,
+    Steps,
+    Task,
+    Termination,
+    rank,
+)
+from blsolvers.problem.bounds import NO_BOUND, DualBound
+from blsolvers.reformulations.reformulation import Proposal
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
+
+_ANY_NUMBER = 10**9  # of runs; a tree limits its work itself
+
+
+class Grown(NamedTuple):
+    status: Termination
+    bound: DualBound = NO_BOUND
+    proposals: Sequence[Proposal] = ()  # the best first
+    learned: Sequence[Floats] = ()  # as in an Outcome
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Grow(Task):
+    """One tree, which counts as one run, and the confirmation of its points."""
+
+    grow: Callable[[LowerLevel, "Grow", Budget], Grown]  # the budget's deadline is the tree's
+    incumbent: Outcome | None
+    gap: float
+    polisher: Polisher | None
+    seeks_bound: bool = True
+    runs_here = True
+
+    @classmethod
+    def of(cls, state: SolveState, grow: Callable[..., Grown], polisher: Polisher | None = None) -> "Grow":
+        best, seed = state.start, state.new_seed()
+        incumbent = best if best.feasible and best.responses else None
+        return cls(
+            best.x,
+            (),
+            Effort.MULTISTART,
+            seed,
+            grow=grow,
+            incumbent=incumbent,
+            gap=state.gap,
+            polisher=polisher,
+        )
+
+    def least_runs(self, lower: LowerLevel) -> int:
+        return 1 + super().least_runs(lower)
+
+    def most_runs(self, lower: LowerLevel) -> int:
+        return _ANY_NUMBER
+
+    def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
+        budget.count_run()
+        own = replace(budget, deadline=budget.deadline - budget.reserve)
+        grown, best = self.grow(lower, self, own), Outcome(self.x, Termination.UNASKED)
+        stop = {Termination.TIME_LIMIT: OutOfTime, Termination.INTERRUPT: KeyboardInterrupt}.get(grown.status)
+        budget.used = own.used
+        if stop is not None:
+            budget.allow_grace()
+        try:
+            for x, responses, known in grown.proposals:
+                tasks: list[Task] = [
+                    Evaluate(
+                        x, (responses,), self.effort, self.seed, defend=True, known=known, is_proposal=True
+                    )
+                ]
+                # A solver's point may lie a tolerance off a tie, or short of a flat optimum.
+                tasks += (
+                    [Polish(x, (responses,), seed=self.seed, polisher=self.polisher)] if self.polisher else []
+                )
+                for task in tasks:
+                    if budget.runs_left >= task.least_runs(lower):
+                        best = min(task.run(lower, budget), best, key=rank)
+                if best.feasible and grown.bound.is_met_by(best.objective, self.gap):
+                    break
+        except (OutOfTime, KeyboardInterrupt) as late:
+            best, stop = min([*late.args, best], key=rank), stop if stop is KeyboardInterrupt else type(late)
+        bound = grown.bound._replace(
+            is_approached=grown.bound.is_approached and (best.feasible or not grown.proposals)
+        )
+        outcome = replace(
+            best, bound=bound, learned=grown.learned, tree=grown.status if self.seeks_bound else None
+        )
+        if stop is not None:
+            raise stop(outcome)
+        return outcome
+
+
+@dataclass(frozen=True, eq=False)
+class BranchAndBound(Algorithm):
+    """Each call grows a new tree from the incumbent, with the next of its efforts."""
+
+    gives_bound = True
+    efforts: tuple[float, ...]  # times the work that is cheap
+    polisher: Polisher | None = None
+
+    @property
+    def most_calls(self) -> float:
+        return len(self.efforts)
+
+    @abstractmethod
+    def grow(self, lower: LowerLevel, task: Grow, budget: Budget, effort: float) -> Grown: ...
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        yield [Grow.of(state, partial(self.grow, effort=self.efforts[state.calls[self] - 1]), self.polisher)]

@@ -1,0 +1,97 @@
+"""What the local searches share."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from blsolvers.problem import Budget, Effort, Floats, LowerLevel, Outcome, Problem, Responses, Steps, Task
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
+
+
+class Start(Enum):
+    """Where in a population a local search begins."""
+
+    MEMBER = auto()
+    BEST = auto()
+    RANDOM = auto()
+    NEARBY = auto()  # each change in a follower's active constraints is a kink, with small optima around it
+
+
+class Move(NamedTuple):
+    """What is asked of a local search."""
+
+    roams: bool = False  # it may leave the neighbourhood of its start, and change integer variables
+    stride: float = 0.1  # a descent's first step, as a share of the box
+    follows_kinks: bool = False
+    tolerance: float = 0.0  # the least gain worth having
+
+
+class LocalSearch(Algorithm):
+    # Those of each round, which take turns. They run side by side, however many workers there are.
+    starts: ClassVar[tuple[tuple[Start, ...], ...]] = (
+        (Start.MEMBER, Start.MEMBER, Start.RANDOM, Start.RANDOM),
+        (Start.MEMBER, Start.NEARBY, Start.RANDOM, Start.RANDOM),
+    )
+    uses_gradient: ClassVar[bool] = False
+
+    @abstractmethod
+    def improve(self, state: SolveState, start: Outcome, move: Move) -> Steps[Outcome]:
+        """The point that it reaches, which may be worse than the start."""
+
+    def steps(self, state: SolveState) -> Steps[Outcome]:
+        return self.improve(state, state.start, Move())
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Polish(Task):
+    polisher: "Polisher"
+    roams: bool = False
+    window: tuple[Floats, Floats] | None = None  # in place of the problem's bounds
+
+    @property
+    def responses(self) -> Responses:
+        """The first start, if every follower is solved in it."""
+        return self.starts[0] if self.starts and all(one.solved for one in self.starts[0]) else ()
+
+    def box(self, problem: Problem) -> tuple[Floats, Floats]:
+        """For the x of the lifted problem."""
+        lifted, count = problem.lifted, problem.lower.size
+        x, is_held = problem.lift(self.x, self.responses), lifted.integer & (not self.roams)
+        ends = zip(self.window or (problem.lower, problem.upper), (lifted.lower, lifted.upper), strict=True)
+        lower, upper = (np.where(is_held, x, np.r_[own, more[count:]]) for own, more in ends)
+        return lower, upper
+
+    def most_runs(self, lower: LowerLevel) -> int:
+        return super().most_runs(lower) + self.polisher.most_runs(lower.problem)
+
+    def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
+        return self.polisher.polish(lower, self, budget)
+
+
+class Polisher(LocalSearch):
+    """A local search on a single-level form, in one task. The followers confirm each of its proposals."""
+
+    always_roams: ClassVar[bool] = False
+
+    @abstractmethod
+    def polish(self, lower: LowerLevel, task: Polish, budget: Budget) -> Outcome: ...
+
+    @abstractmethod
+    def most_runs(self, problem: Problem) -> int:
+        """Beyond those of one confirmation."""
+
+    def improve(self, state: SolveState, start: Outcome, move: Move) -> Steps[Outcome]:
+        effort, roams = (
+            Effort.FINAL if state.trust is Effort.FINAL else Effort.TRIAL,
+            move.roams or self.always_roams,
+        )
+        # An objective with a bound cannot run away, and a variable such as a total may lie far outside.
+        window = None if np.isfinite(state.bound.value) else (state.region.lower, state.region.upper)
+        task = Polish(
+            start.x, (start.responses,), effort, state.new_seed(), polisher=self, roams=roams, window=window
+        )
+        return (yield [task])[0]

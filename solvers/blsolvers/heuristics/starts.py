@@ -1,0 +1,79 @@
+"""Single points that are worth trying first, and the search that tries them all."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from blsolvers.heuristics.projection import within_rows
+from blsolvers.lower_level.traffic.level import Equilibria
+from blsolvers.problem import (
+    Budget,
+    Effort,
+    Evaluate,
+    LowerLevel,
+    Outcome,
+    Property,
+    Steps,
+    Task,
+    Termination,
+)
+from blsolvers.problem.region import MOST_ENUMERATED
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
+
+
+@dataclass(frozen=True, eq=False)
+class GivenStart(Algorithm):
+    """Evaluates the start that was given."""
+
+    name = "start"
+    task: Evaluate
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        yield [self.task]
+
+
+class DoNothing(Algorithm):
+    """Evaluates the leader's point that is nearest to 0, so that one solve can give an answer."""
+
+    name, most_calls = "do_nothing", 1
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        x = state.region.repair(np.zeros(state.problem.lower.size), state.rng)
+        (state.baseline,) = yield [Evaluate(x, (state.best.responses,) if state.best else ())]
+
+
+class _FitTolls(Task):
+    def most_runs(self, lower: LowerLevel) -> int:
+        return 1 + len(lower.problem.followers)
+
+    def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
+        assert isinstance(lower, Equilibria)
+        tolls = lower.first_best_tolls(next(iter(self.starts), ()), budget)
+        return Outcome(self.x if tolls is None else tolls, Termination.UNASKED)
+
+
+class FirstBestTolls(Algorithm):
+    """Tries tolls that bring the system optimum about, or else those nearest to the marginal costs."""
+
+    name, needs, most_calls = "first_best_tolls", (Property.EQUILIBRIA, Property.CONTINUOUS_LEADER), 1
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        best = state.start
+        (fitted,) = yield [_FitTolls(best.x, (best.responses,))]
+        if (fitted.x != best.x).any():
+            yield [Evaluate(x, (best.responses,)) for x in (yield from within_rows(state.region, [fitted.x]))]
+
+
+class Enumeration(Algorithm):
+    """Evaluates every choice that the leader has."""
+
+    name, needs, most_calls = "enumeration", (Property.FEW_CHOICES,), 1
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        tried = state.baseline.x if state.baseline else ()
+        points = (x for x in state.region.every_point(MOST_ENUMERATED) or () if not np.array_equal(x, tried))
+        yield [Evaluate(x, seed=state.new_seed()) for x in points]
+        if not (best := state.start).feasible:
+            yield [Evaluate(best.x, effort=Effort.FINAL, seed=state.new_seed())]
+        state.trust = Effort.FINAL

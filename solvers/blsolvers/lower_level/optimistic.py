@@ -1,0 +1,131 @@
+"""The optimistic response: among the followers' best responses, the one that the leader prefers."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from blsolvers.lower_level.active_set import refine
+from blsolvers.lower_level.leader import evaluate_leader
+from blsolvers.lower_level.polyhedral_ties import MOST_ROUNDS, best_of_linear_ties
+from blsolvers.lower_level.rays import falls_without_limit, runaway
+from blsolvers.lower_level.sensitivity import may_tie, ties_with
+from blsolvers.problem import Budget, Follower, Outcome, Problem, rank
+from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.reformulations.penalty_nlp import PenaltyNlp
+from blsolvers.reformulations.reformulation import Proposal
+
+_FOLLOWER_WEIGHT = 1e5
+_DIVERGED = 1e6  # Ipopt diverges on an unbounded tie
+
+
+def most_tie_solves(follower: Follower) -> int:
+    if (program := follower.program) is None:
+        return 0
+    return 2 + MOST_ROUNDS * bool(program.integer.any() or follower.shown_duals or program.is_large)
+
+
+def best_of_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
+    has_derivatives = problem.programs and isinstance(problem.leader, SmoothLeader)
+    if not has_derivatives or _is_indifferent(problem, outcome):
+        return outcome
+    budget.seconds_left()
+    flat = [
+        i
+        for i, (one, response) in enumerate(zip(problem.followers, outcome.responses, strict=True))
+        if one.program and not one.program.integer.any() and may_tie(one.program, outcome.x, response)
+    ]
+    if not all(_has_large_face(problem.followers[i]) for i in flat):
+        outcome, flat = _along_flat_objectives(problem, outcome, budget), []
+    return outcome if outcome.is_unbounded else best_of_linear_ties(problem, outcome, flat, budget)
+
+
+def _has_large_face(follower: Follower) -> bool:
+    """Its best responses form a polyhedron, and the single-level form would be slow to search it."""
+    program = follower.program
+    return bool(
+        program and program.is_large and program.convex and program.quadratic and not follower.shown_duals
+    )
+
+
+def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:
+    """Whether the leader cares only for linear followers' own objectives, as in interdiction."""
+    leader, z = problem.smooth_leader, problem.shown(outcome.responses)
+    if not leader.is_linear_in(np.arange(z.size)):
+        return False
+    jacobian = leader.jacobians(outcome.x, z)[1]
+    for follower, response, (y, duals) in zip(
+        problem.followers, outcome.responses, problem.places(), strict=True
+    ):
+        if (program := follower.program) is None:
+            continue
+        if jacobian[:, duals].any() or (jacobian[:, y].any() and not program.linear):
+            return False
+        costs = program.derivatives(outcome.x, response.y).gradient
+        along = np.outer(jacobian[:, y] @ costs / (costs @ costs or 1.0), costs)
+        if not np.allclose(jacobian[:, y], along, rtol=1e-12, atol=0):
+            return False
+    return True
+
+
+def _along_flat_objectives(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
+    """Move along a flat stretch of continuous followers' objectives.
+
+    No tolerance is offered to the leader: a proposal is first refined back onto the follower's
+    KKT conditions, and counts only if it then ties to rounding error.
+    """
+    x, start, nlp = outcome.x, Proposal(outcome.x, outcome.responses), PenaltyNlp.apply(problem)
+    uses_duals = any(follower.shown_duals for follower in problem.followers)
+    if budget.runs_left <= 0:
+        return outcome
+    setting = nlp.setting(start, x, x)
+    if not uses_duals:
+        weighted = replace(setting, follower_weight=_FOLLOWER_WEIGHT)
+        converged, proposal = nlp.solve(start, weighted, budget)
+        moved = _if_tied(problem, outcome, proposal)
+        if _gains_without_limit(problem, outcome, moved):
+            return replace(outcome, is_unbounded=True)
+        # Refinement undoes the pull of the leader's objective, and so may break a leader's row.
+        if moved.feasible or not converged or not _is_near(moved, proposal) or budget.runs_left <= 0:
+            return min(outcome, moved, key=rank)
+    _, proposal = nlp.solve(start, replace(setting, penalty=_FOLLOWER_WEIGHT), budget)
+    return min(outcome, _if_tied(problem, outcome, proposal), key=rank)
+
+
+def _gains_without_limit(problem: Problem, outcome: Outcome, moved: Outcome) -> bool:
+    if not (outcome.feasible and moved.feasible and moved.objective < outcome.objective):
+        return False
+    steps = [
+        0 * far.y
+        if (program := one.program) is None
+        else runaway(near.y, far.y, program.lower, program.upper)
+        for one, near, far in zip(problem.followers, outcome.responses, moved.responses, strict=True)
+    ]
+
+    def objective(times: float) -> float:
+        beyond = (
+            replace(far, y=far.y + times * step) for far, step in zip(moved.responses, steps, strict=True)
+        )
+        further = _if_tied(problem, outcome, Proposal(outcome.x, tuple(beyond)))
+        return further.objective if further.feasible else math.inf
+
+    step = np.concatenate(steps)
+    return np.abs(step).max() > _DIVERGED and falls_without_limit(objective, moved.objective, step)
+
+
+def _if_tied(problem: Problem, outcome: Outcome, proposal: Proposal) -> Outcome:
+    responses = list(outcome.responses)
+    for i, follower in enumerate(problem.followers):
+        if (program := follower.program) is not None and not program.integer.any():
+            proposed = proposal.responses[i]
+            if not (proposed.duals.any() or proposed.bound_duals.any()):
+                proposed = replace(responses[i], y=proposed.y)
+            refined = refine(program, outcome.x, proposed, keep_duals=bool(follower.shown_duals))
+            if refined is not None and ties_with(program, outcome.x, refined, responses[i]):
+                responses[i] = refined
+    return evaluate_leader(problem, outcome.x, tuple(responses))
+
+
+def _is_near(outcome: Outcome, proposal: Proposal) -> bool:
+    pairs = zip(outcome.responses, proposal.responses, strict=True)
+    return all(np.allclose(first.y, second.y, rtol=1e-3, atol=1e-3) for first, second in pairs)

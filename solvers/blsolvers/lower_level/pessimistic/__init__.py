@@ -1,0 +1,1 @@
+"""A leader who expects the worst of the followers' best responses."""

@@ -1,0 +1,110 @@
+"""The pessimistic response: among the followers' best responses, the one that is worst for the leader."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from blsolvers.lower_level.best_responses import most_solves
+from blsolvers.lower_level.independent import Followers, Tied, TieRule
+from blsolvers.lower_level.leader import evaluate_leader
+from blsolvers.lower_level.optimal_sets.faces import (
+    optimal_duals,
+    optimal_responses,
+    solved_follower,
+    with_row_duals,
+)
+from blsolvers.lower_level.optimal_sets.leader_functions import Seen, Worst
+from blsolvers.lower_level.optimal_sets.worst_case import WorstCaseSearch
+from blsolvers.lower_level.pessimistic.leader_functions import LeaderAt
+from blsolvers.lower_level.pessimistic.margin import Margin
+from blsolvers.lower_level.pessimistic.strict_response import MOST_STEPS, strict_response
+from blsolvers.lower_level.sensitivity import may_tie
+from blsolvers.problem import (
+    Budget,
+    Effort,
+    Evaluate,
+    Floats,
+    Outcome,
+    OutOfTime,
+    Problem,
+    Property,
+    Responses,
+    rank,
+)
+from blsolvers.problem.tolerances import TIE
+
+
+class Pessimistic(TieRule):
+    """A response is worth nothing without its worst case, so finding that is part of the response's run."""
+
+    name, needs = "pessimistic", (Property.KNOWN_OPTIMAL_SETS,)
+
+    def choose(self, lower: Followers, task: Evaluate, tied: Tied, budget: Budget) -> Outcome:
+        problem, x, for_proof = lower.problem, task.x, task.effort is not Effort.TRIAL
+        outcome = evaluate_leader(problem, x, tuple(one[0] for one in tied))  # any will do
+        if not (outcome.responded and problem.programs and (sets := _optimal_sets(problem, outcome))):
+            return outcome
+        search = WorstCaseSearch(
+            LeaderAt(problem.smooth_leader, x), problem.shown(outcome.responses), sets, budget
+        )
+        found = [search.worst_objective(for_proof), *search.worst_rows(for_proof)]
+        rows, witnesses = _nearest_limits(problem, outcome.rows, found[1:])
+        each = (_responses_at(problem, outcome, one.z) for one in [found[0], *witnesses])
+        worst = max((evaluate_leader(problem, x, responses) for responses in each), key=rank)
+        effort = Effort.FINAL if for_proof or all(one.is_proved for one in found) else task.effort
+        return replace(worst, objective=found[0].value, rows=rows, effort=effort)
+
+    def confirm(self, lower: Followers, task: Evaluate, budget: Budget) -> Outcome:
+        return strict_response(lower, task, budget) if lower.problem.programs else lower.solve(task, budget)
+
+    def most_runs(self, lower: Followers, effort: Effort, is_proposal: bool) -> int:
+        runs = sum(most_solves(one, effort) for one in lower.problem.followers)
+        return super().most_runs(lower, effort, is_proposal) + MOST_STEPS * runs if is_proposal else runs
+
+    def off_ties(self, lower: Followers, best: Outcome, budget: Budget) -> tuple[Outcome, bool]:
+        margin, is_approaching = Margin(lower, budget), False
+        with suppress(OutOfTime):
+            if lower.problem.programs and (is_approaching := margin.is_approaching(best)):
+                best = margin.safest(best)
+        return best, is_approaching
+
+
+def _optimal_sets(problem: Problem, outcome: Outcome) -> list[Seen]:
+    is_used, sets = problem.smooth_leader.pattern.sum(axis=0) > 0, []
+    identity = sparse.eye_array(is_used.size, format="csc")
+    for one, response, (y, duals) in zip(problem.followers, outcome.responses, problem.places(), strict=True):
+        if (program := one.program) is not None:
+            solved = solved_follower(program, outcome.x, response)
+            if is_used[y].any() and (program.integer.any() or may_tie(program, outcome.x, response)):
+                sets.append(Seen(optimal_responses(solved, TIE), identity[:, y].tocsr()))
+            if is_used[duals].any():
+                sets.append(Seen(optimal_duals(solved, TIE), identity[:, duals].tocsr()))
+    return sets
+
+
+def _responses_at(problem: Problem, outcome: Outcome, z: Floats) -> Responses:
+    responses = list(outcome.responses)
+    for i, (follower, (y, duals)) in enumerate(zip(problem.followers, problem.places(), strict=True)):
+        if (program := follower.program) and not np.array_equal(z[y], responses[i].y):
+            moved = np.clip(z[y], program.lower, program.upper)
+            responses[i] = replace(responses[i], y=moved, objective=program.objective(outcome.x, moved))
+        if program and follower.shown_duals and not np.array_equal(z[duals], responses[i].duals):
+            responses[i] = with_row_duals(program, outcome.x, responses[i], z[duals])
+    return tuple(responses)
+
+
+def _nearest_limits(problem: Problem, rows: Floats, found: Sequence[Worst]) -> tuple[Floats, list[Worst]]:
+    """Each row's value where it has least room, and the ties that take a row past a limit."""
+    rows, lower, upper = rows.copy(), problem.leader.row_lower, problem.leader.row_upper
+    least_room, beyond = np.full(rows.size, math.inf), []
+    for worst in found:
+        i, sign = worst.criterion.which - 1, worst.criterion.sign
+        room = (upper[i] if sign > 0 else -lower[i]) - worst.value
+        if room < least_room[i]:
+            rows[i], least_room[i] = sign * worst.value, room
+        beyond += [worst] * bool(room < 0)
+    return rows, beyond

@@ -1,1 +1,0 @@
-"""The choice among a follower's equally good responses."""

@@ -1,0 +1,200 @@
+"""The one place that says which algorithms run on a model, in what order, and why the rest do not."""
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import NamedTuple, TypeVar
+
+from blsolvers.exact.branch_and_cut.algorithms import BranchAndCut, NeighbourhoodSearch
+from blsolvers.exact.design_tree import DesignTree
+from blsolvers.exact.kkt_tree import KktBranchAndBound
+from blsolvers.exact.refutation import Refutation
+from blsolvers.exact.relaxations import HighPointRelaxation, KktRelaxation
+from blsolvers.exact.spatial import SpatialBranchAndBound
+from blsolvers.heuristics.alternation import Alternation
+from blsolvers.heuristics.deblp import Deblp, Settings
+from blsolvers.heuristics.descent import GradientDescent
+from blsolvers.heuristics.evolution import Evolution
+from blsolvers.heuristics.inverse import InverseOptimisation
+from blsolvers.heuristics.jumps import JumpSearch
+from blsolvers.heuristics.local_search import LocalSearch, Polisher
+from blsolvers.heuristics.penalty_method import PenaltyMethod
+from blsolvers.heuristics.starts import DoNothing, Enumeration, FirstBestTolls
+from blsolvers.heuristics.surrogate import SurrogateSearch
+from blsolvers.lower_level.game import Nash
+from blsolvers.lower_level.independent import Followers, TieRule
+from blsolvers.lower_level.integer import IntegerFollowers
+from blsolvers.lower_level.linear import LinearFollowers
+from blsolvers.lower_level.pessimistic.rule import Pessimistic
+from blsolvers.lower_level.traffic.level import Equilibria
+from blsolvers.problem import LowerLevel, Problem, Property
+from blsolvers.problem.structure import Structure
+from blsolvers.problem.tolerances import GAP, MARGIN
+from blsolvers.runtime.algorithm import Algorithm, Phase
+
+A = TypeVar("A", bound=Algorithm)
+
+LOWER_LEVELS: tuple[type[Followers], ...] = (Equilibria, LinearFollowers, IntegerFollowers, Followers)
+TIE_RULES: tuple[TieRule, ...] = (TieRule(), Pessimistic())
+
+# In passes of an equilibrium solver times its `Structure.work`.
+_WORK_WITHOUT_GAIN, _WORK_FOR_A_TREE, _MOST_WORK_FOR_A_POPULATION = 3e8, 4e6, 5e5
+
+
+class Request(NamedTuple):
+    method: str = "auto"
+    ties: str = "optimistic"
+    gap: float = GAP
+    deblp: Settings = Settings()
+    start: Algorithm | None = None
+    solver: Algorithm | None = None  # the user's own, for a proof
+
+
+# The first whose properties a model has is its class.
+CLASSES = {
+    "road design": (Property.EQUILIBRIA, Property.BOUNDED_DESIGNS),
+    "traffic equilibrium": (Property.EQUILIBRIA,),
+    "mixed-integer linear": (Property.MIXED_INTEGER_LINEAR,),
+    "prices for integer followers": (Property.PRICED_INTEGER_FOLLOWERS,),
+    "other integer followers": (Property.INTEGER_FOLLOWERS,),
+    "bilinear": (Property.QUADRATIC, Property.BILINEAR),
+    "quadratic": (Property.QUADRATIC,),
+    "convex followers with linear constraints": (Property.EXACT_KKT, Property.ALGEBRAIC_LEADER),
+    "general nonlinear": (Property.DIFFERENTIABLE,),
+    "without derivatives": (),
+}
+
+
+def model_class(structure: Structure) -> str:
+    return next(name for name, properties in CLASSES.items() if structure.has(*properties))
+
+
+def lower_level(structure: Structure, ties: TieRule) -> Callable[[Problem], LowerLevel]:
+    if not Nash.rejects(structure):
+        return Nash
+    kind = next(kind for kind in LOWER_LEVELS if not kind.rejects(structure))
+    return partial(kind, ties=ties)
+
+
+@dataclass
+class Strategy:
+    """The phases that run, and the reason for each algorithm that the model keeps out."""
+
+    structure: Structure
+    request: Request
+    phases: list[Phase] = field(default_factory=list)
+    rejected: dict[str, str] = field(default_factory=dict)  # by the algorithms' names
+    refusal: str | None = None  # of the method as a whole
+    refutation: Algorithm = field(default_factory=Refutation)
+
+    def first(self, *algorithms: A) -> A | None:
+        """The first that can take the model. Those after it are not needed, and go unmentioned."""
+        for algorithm in algorithms:
+            if not (reason := algorithm.rejects(self.structure)):
+                return algorithm
+            self.rejected[algorithm.name] = reason
+        return None
+
+    def add(
+        self, *algorithms: Algorithm | None, share: float | None = None, most_runs: float = math.inf
+    ) -> None:
+        """A phase of those that can take the model."""
+        accepted = (self.first(one) for one in algorithms if one is not None)
+        gap = self.request.gap
+        if self.request.ties == Pessimistic.name and (share is None or share < 1):
+            gap = max(
+                gap, 10 * MARGIN
+            )  # the bound is the optimistic leader's, and leaving the ties has its price
+        self.phases.append(Phase(tuple(filter(None, accepted)), gap, share, most_runs))
+
+    @property
+    def algorithms(self) -> list[Algorithm]:
+        """All that may run, in order, with those that others call."""
+        parts = [part for phase in self.phases for one in phase.algorithms for part in _with_parts(one)]
+        return parts + [self.refutation] * any(one.gives_bound for one in parts)
+
+
+def _with_parts(algorithm: Algorithm) -> Iterator[Algorithm]:
+    yield algorithm
+    for value in vars(algorithm).values():
+        for part in value if isinstance(value, tuple) else (value,):
+            if isinstance(part, Algorithm):
+                yield from _with_parts(part)
+
+
+def _polisher(strategy: Strategy) -> Polisher | None:
+    return strategy.first(Alternation(), InverseOptimisation(), PenaltyMethod())
+
+
+def _search(
+    strategy: Strategy, kkt_efforts: tuple[float, ...], cut_efforts: tuple[float, ...]
+) -> list[Algorithm | None]:
+    """Heuristics, with a tree early and after each stall. Without efforts, there is no bound."""
+    first, structure, work = strategy.first, strategy.structure, strategy.structure.work or 1.0
+    neighbourhoods = first(NeighbourhoodSearch())
+    polisher = None if neighbourhoods else _polisher(strategy)
+    local: list[LocalSearch | None] = [neighbourhoods or polisher]
+    if local == [None] or strategy.request.ties == Pessimistic.name:
+        local.append(first(GradientDescent()))
+    relaxation = first(KktRelaxation(polisher), HighPointRelaxation()) if kkt_efforts else None
+    tree = first(KktBranchAndBound(kkt_efforts, polisher), BranchAndCut(cut_efforts)) if kkt_efforts else None
+    steps: list[Algorithm | None] = [DoNothing(), relaxation, tree]
+    if structure.has(Property.EQUILIBRIA):
+        most_idle = _WORK_WITHOUT_GAIN / work
+        designs = first(
+            DesignTree(math.inf if strategy.request.method == "exact" else _WORK_FOR_A_TREE / work)
+        )
+        steps += [
+            FirstBestTolls(),
+            first(JumpSearch(most_idle), SurrogateSearch(min(most_idle, 1500))),
+            designs,
+        ]
+        is_dear = work > _MOST_WORK_FOR_A_POPULATION and structure.has(Property.BOXED_LEADER)
+        if designs or is_dear or structure.has(Property.SWITCHES):
+            return steps
+    if enumeration := first(Enumeration()):
+        return [*steps, enumeration, tree]
+    on_stall = (tree, first(SurrogateSearch()))
+    return [*steps, Evolution(tuple(filter(None, local)), tuple(filter(None, on_stall)))]
+
+
+def _auto(strategy: Strategy) -> None:
+    strategy.add(*_search(strategy, (1, 4), (1, 4, 32)))
+
+
+def _deblp(strategy: Strategy) -> None:
+    strategy.add(deblp := Deblp(strategy.request.deblp))
+    strategy.refusal = deblp.rejects(strategy.structure)
+
+
+def _exact(strategy: Strategy) -> None:
+    structure, solver = strategy.structure, strategy.request.solver
+    tree = BranchAndCut if structure.has(Property.INTEGER_FOLLOWERS) else SpatialBranchAndBound
+    proof: type[Algorithm] = tree if DesignTree.rejects(structure) else DesignTree
+    if reason := (solver or proof).rejects(structure):
+        strategy.refusal = strategy.rejected[(solver or proof).name] = reason
+    elif solver is not None:
+        search = _search(strategy, (), ())
+        strategy.add(*search, share=1 / 4, most_runs=100)
+        strategy.add(solver, *search)
+    elif proof is not SpatialBranchAndBound:
+        strategy.add(*_search(strategy, (1,), (1, math.inf)))
+    else:
+        search, spatial = _search(strategy, (1, 40), ()), SpatialBranchAndBound(_polisher(strategy))
+        if not (parts := strategy.first(KktBranchAndBound((math.inf,), spatial.polisher))):
+            strategy.add(*search, share=1 / 4, most_runs=100)
+            strategy.add(replace(spatial, nodes=2000), share=1)
+        strategy.add(*search, share=2 / 3)
+        strategy.add(parts, share=1)
+        strategy.phases.append(Phase((spatial,), strategy.request.gap))
+
+
+METHODS: dict[str, Callable[[Strategy], None]] = {"auto": _auto, "deblp": _deblp, "exact": _exact}
+
+
+def plan(structure: Structure, request: Request) -> Strategy:
+    strategy = Strategy(structure, request)
+    strategy.add(request.start)
+    METHODS[request.method](strategy)
+    return strategy

@@ -1,0 +1,28 @@
+"""The KKT reformulation of a linear or quadratic model, with the way there and back for its points."""
+
+import numpy as np
+
+from blsolvers.problem import Floats, Problem, Property, Responses
+from blsolvers.reformulations.kkt_layout import KKTLayout
+from blsolvers.reformulations.qpcc.cancellation import cancel_products
+from blsolvers.reformulations.qpcc.kkt_sparse import sparse_kkt
+from blsolvers.reformulations.reformulation import Proposal, Reformulation
+
+
+class QuadraticKKT(Reformulation):
+    needs = (Property.QUADRATIC,)
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._lift, self._layout = problem.lift, KKTLayout(self.problem)
+        self.form = cancel_products(sparse_kkt(self._layout))
+
+    def point(self, x: Floats, responses: Responses) -> Floats:
+        """Without responses, the followers' columns are 0."""
+        x = self._lift(x, responses)
+        values = self._layout.values(x, responses) if responses else np.pad(x, (0, self.form.size - x.size))
+        return values / self.form.columns.unit
+
+    def postsolve(self, point: Floats) -> Proposal:
+        columns = self.form.columns
+        return self._layout.proposal(np.clip(point, columns.lower, columns.upper) * columns.unit)
