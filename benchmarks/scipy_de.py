@@ -5,18 +5,19 @@ from contextlib import suppress
 
 import numpy as np
 import pyomo.environ as pyo
-from blsolvers.runtime.evaluator import Evaluator
 from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 
 import blmodels as bl
 from blmodels.methods.finalise import Finaliser
 from blmodels.methods.schedule import Schedule
+from blmodels.result import Status
 from blmodels.translate.box import leader_box
 from blmodels.translate.levels import split
 from blmodels.translate.translation import translate
 from blsolvers.backends.threads import one_thread
 from blsolvers.problem import Budget, Effort, Evaluate, Floats, Outcome
-from blsolvers.runtime.state import Record
+from blsolvers.problem.budget import StoppedBy
+from blsolvers.runtime.state import SolveState
 
 
 class _Spent(Exception):
@@ -27,16 +28,16 @@ def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: s
     """SciPy's defaults, but for its stop test, which would often end the search before the budget."""
     schedule, levels = Schedule(None), split(model)
     translation = translate(levels, engine, leader_box(levels))
-    problem, record = translation.problem, Record()
-    evaluator, known = Evaluator(problem), dict[bytes, Outcome]()
+    problem, lower, known = translation.problem, translation.lower_level(), dict[bytes, Outcome]()
+    state = SolveState(problem, np.random.default_rng(seed))
 
     def outcome(x: Floats) -> Outcome:
         if x.tobytes() not in known:
-            if record.runs == budget:
+            if state.runs == budget:
                 raise _Spent
             starts = (next(reversed(known.values())).responses,) if known else ()
-            known[x.tobytes()] = evaluator.run(Evaluate(x.copy(), starts, Effort.ONE_SOLVE), Budget())
-            record.add(known[x.tobytes()])
+            known[x.tobytes()] = Evaluate(x.copy(), starts, Effort.ONE_SOLVE).carry_out(lower, Budget())
+            state.add(known[x.tobytes()], "scipy")
         return known[x.tobytes()]
 
     def violation(x: Floats) -> float:
@@ -56,4 +57,13 @@ def solve_with_scipy(model: pyo.ConcreteModel, budget: int, seed: int, engine: s
                 tol=0,
                 polish=False,
             )
-    return Finaliser(translation, schedule, falls_back=False).result(record, "scipy", seed)
+    blank = bl.Result(
+        Status.NOT_FOUND,
+        stopped_by=StoppedBy.MAX_SOLVES,
+        follower_solves=state.runs,
+        seconds=schedule.elapsed,
+        seed=seed,
+        method="scipy",
+        engine=translation.engine_name,
+    )
+    return Finaliser(translation, lower, schedule, falls_back=False).result(state, blank)

@@ -3,24 +3,21 @@
 import argparse
 import statistics
 import time
+from unittest.mock import patch
 
 import casadi as ca
 import numpy as np
-from blsolvers.runtime.evaluator import Evaluator
 
 import blmodels as bl
+from blsolvers.problem import Evaluate
 
 ROUNDS = 5
 
 
 def vectors_tried(seed: int) -> list[float]:
-    tried, run = [], Evaluator.run
-    Evaluator.run = lambda self, task, budget: (tried.append(float(task.x[0])), run(self, task, budget))[1]
-    try:
+    with patch.object(Evaluate, "run", autospec=True, side_effect=Evaluate.run) as run:
         bl.solve(bl.load("p4"), method="deblp", seed=seed)
-    finally:
-        Evaluator.run = run
-    return tried
+    return [float(call.args[0].x[0]) for call in run.call_args_list]
 
 
 def bare_seconds(vectors: list[float]) -> float:

@@ -65,13 +65,19 @@ def curved_pricing():
     return model
 
 
+def lower_level_of(model, engine="auto"):
+    return translate(levels := split(model), engine, leader_box(levels)).lower_level()
+
+
 def problem_of(model, engine="auto"):
-    return translate(levels := split(model), engine, leader_box(levels)).problem
+    return lower_level_of(model, engine).problem
 
 
 def course(result):
     """All of a result that must not depend on where or in how many sittings it was computed."""
-    return {key: value for key, value in result.to_dict().items() if key not in ("seconds", "notes")}
+    return {
+        key: value for key, value in result.to_dict().items() if key not in ("seconds", "notes", "statistics")
+    }
 
 
 def slow_follower(size=3000):

@@ -1,13 +1,11 @@
 """Each thing that the page on architecture says can be added is one definition and one registration."""
 
 import json
-from dataclasses import replace
+from dataclasses import dataclass
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from blmodels.methods.method import Search
-from blsolvers.runtime.evaluator import Evaluator
 from pytest import approx
 
 import blmodels as bl
@@ -15,20 +13,18 @@ from blmodels.certify.certificate import FollowerCheck, Verdict
 from blmodels.display.tables import Section
 from blmodels.io.data import Origin
 from blmodels.io.faults import Place
-from blmodels.methods import solve
 from blmodels.model.follower import ScalarFollower
 from blmodels.model.levels import clear_values, load_values
 from blmodels.traffic.formats import reading
 from blmodels.traffic.formats.format import Format
-from blmodels.translate.box import leader_box
 from blmodels.translate.engines import ENGINES
 from blmodels.translate.kind import FollowerKind, TranslatedFollower
 from blmodels.translate.levels import split
-from blmodels.translate.translation import translate
+from blsolvers import plan
+from blsolvers.lower_level.independent import TieRule
 from blsolvers.lower_level.leader import evaluate_leader
-from blsolvers.lower_level.optimistic import Optimistic
-from blsolvers.lower_level.pessimistic.rule import TIE_POLICIES
-from blsolvers.problem import Budget, Effort, Engine, Evaluate, Follower, Response, Termination
+from blsolvers.problem import Engine, Evaluate, Follower, Property, Response, Termination
+from blsolvers.runtime.algorithm import Algorithm
 from models import bilevel, pricing
 
 
@@ -99,18 +95,37 @@ def test_a_kind_of_follower(tmp_path):
         bl.solve(model, method="exact")
 
 
-class Grid(Search):
-    name = "grid"
+@dataclass(frozen=True, eq=False)
+class Grid(Algorithm):
+    """Evaluates points along the diagonal of the box."""
 
-    def steps(self, problem, rng):
-        yield [Evaluate(x) for x in np.linspace(problem.lower, problem.upper, 11)]
+    name, needs = "grid", (Property.BOXED_LEADER,)
+    points: int = 11
+
+    def steps(self, state):
+        yield [Evaluate(x) for x in np.linspace(state.problem.lower, state.problem.upper, self.points)]
 
 
-def test_a_search(monkeypatch, tmp_path):
-    monkeypatch.setattr(solve, "METHODS", (*solve.METHODS, Grid))
+def test_a_method(monkeypatch, tmp_path):
+    monkeypatch.setitem(plan.METHODS, "grid", lambda strategy: strategy.add(Grid()))
     for limit in (None, 0):  # with no time, the answer can only be the checkpoint's
         result = bl.solve(pricing(), method="grid", time_limit=limit, checkpoint=tmp_path / "grid.ckpt")
         assert (result.method, result.status, result.objective) == ("grid", "feasible", approx(8))
+        assert result.statistics["grid"]["follower_solves"] >= 11
+
+
+def test_a_heuristic_of_the_default(monkeypatch):
+    default = plan.METHODS["auto"]
+    monkeypatch.setitem(plan.METHODS, "auto", lambda strategy: (strategy.add(Grid()), default(strategy)))
+    model = pricing()
+    result = bl.solve(model, seed=1, workers=2)
+    assert ("grid", True, Grid.__doc__) in result.plan.steps
+    assert result.statistics["grid"]["improvements"] > 0
+    (price,) = split(model).leader.variables
+    price.setub(None)
+    (step,) = (one for one in bl.explain(model).steps if one.name == "grid")
+    assert not step.runs
+    assert price.name in step.reason
 
 
 def read_json(sources, data):
@@ -128,16 +143,17 @@ def test_a_file_format(monkeypatch, write):
     assert bl.traffic.assign(bl.traffic.read_network(file)).total_time == approx(10 * 2 * 1.15)
 
 
-class Lowest(Optimistic):
-    def among(self, x, tied):
+class Lowest(TieRule):
+    name = "lowest"
+
+    def choose(self, lower, task, tied, budget):
         lowest = (min(responses, key=lambda response: response.y[0]) for responses in tied)
-        return evaluate_leader(self._problem, x, tuple(lowest))
+        return evaluate_leader(lower.problem, task.x, tuple(lowest))
 
 
 @pytest.mark.parametrize(("ties", "y"), [("optimistic", 1), ("lowest", -1)])
 def test_a_rule_for_ties(monkeypatch, ties, y):
-    monkeypatch.setitem(TIE_POLICIES, "lowest", Lowest)
-    levels = split(bilevel(lambda x, y: x - y, lambda x, y: (y**2 - 1) ** 2, y=(-2, 2)))
-    problem = replace(translate(levels, "auto", leader_box(levels)).problem, ties=ties)
-    outcome = Evaluator(problem).run(Evaluate(np.zeros(1), effort=Effort.MULTISTART), Budget())
-    assert outcome.responses[0].y == approx([y])
+    monkeypatch.setattr(plan, "TIE_RULES", (*plan.TIE_RULES, Lowest()))
+    model = bilevel(lambda x, y: x - y, lambda x, y: (y**2 - 1) ** 2, x=(0, 1), y=(-2, 2))
+    result = bl.solve(model, ties=ties, seed=1, max_solves=600)
+    assert (result.ties, result.status, model.follower.y.value) == (ties, "feasible", approx(y))

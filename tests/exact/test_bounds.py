@@ -11,7 +11,7 @@ from benchmarks.problems.applications import ROWS
 from benchmarks.problems.families import FAMILIES, Style, build, market, retail
 from benchmarks.structures import marked, reference
 from blsolvers.backends.scip import Findings
-from blsolvers.exact import kkt_tree as bounding
+from blsolvers.exact import kkt_tree
 from blsolvers.problem import Termination
 from models import bilevel, curved_pricing, pricing
 
@@ -69,8 +69,8 @@ def test_a_wide_gap_ends_the_proof_sooner_and_is_shown_as_it_goes():
 
 
 def test_a_bound_that_a_point_beats_is_dropped_and_proved_anew(monkeypatch):
-    real = bounding.relaxed_bound
-    monkeypatch.setattr(bounding, "relaxed_bound", lambda *given: (-7.0, real(*given)[1]))
+    real = kkt_tree.relaxed_bound
+    monkeypatch.setattr(kkt_tree, "relaxed_bound", lambda *given: (-7.0, real(*given)[1]))
     assert bl.solve(pricing(), seed=1, max_solves=60).bound is None
     result = bl.solve(pricing(), method="exact", seed=1)
     assert (result.status, result.bound) == ("optimal", approx(8))
@@ -78,7 +78,7 @@ def test_a_bound_that_a_point_beats_is_dropped_and_proved_anew(monkeypatch):
 
 @pytest.mark.slow
 def test_a_part_that_outlasts_its_share_of_the_time_gets_what_the_others_leave(monkeypatch):
-    real, deadlines = bounding.cross_checked_tree, []
+    real, deadlines = kkt_tree.cross_checked_tree, []
 
     def slow_at_first(formulation, settings, margin, deadline, tick):
         if settings.nodes >= 0:
@@ -90,7 +90,7 @@ def test_a_part_that_outlasts_its_share_of_the_time_gets_what_the_others_leave(m
             else Findings(Termination.TIME_LIMIT)
         )
 
-    monkeypatch.setattr(bounding, "cross_checked_tree", slow_at_first)
+    monkeypatch.setattr(kkt_tree, "cross_checked_tree", slow_at_first)
     result = bl.solve(build(market, 0), method="exact", seed=1, time_limit=1000)
     assert (result.status, result.stopped_by) == ("optimal", "converged")
     assert deadlines[-1] - deadlines[0] > 400

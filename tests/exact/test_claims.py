@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -16,9 +17,10 @@ from benchmarks.problems.rational_lp import Row, minimum
 from benchmarks.problems.rational_models import in_pyomo, optimum
 from benchmarks.problems.traits import drawn
 from blsolvers.exact.kkt_tree import Bounding
+from blsolvers.heuristics.unboundedness import FollowRay
 from blsolvers.problem.bounds import DualBound
+from blsolvers.reformulations import high_point
 from blsolvers.reformulations.high_point import form_of
-from blsolvers.runtime import escape, trees
 from models import at, bilevel, with_integers
 
 pytestmark = pytest.mark.usefixtures("shared_scip_process")
@@ -121,7 +123,7 @@ def test_trials_refute_a_tree_that_has_lost_points(monkeypatch, most, method):
         form = form_of(problem)
         return replace(form, relaxation=form.relaxation.with_rows(np.array([[1.0, 0.0]]), -np.inf, most))
 
-    monkeypatch.setattr(trees, "form_of", with_a_false_row)
+    monkeypatch.setattr(high_point, "form_of", with_a_false_row)
     result = bl.solve(counting(), method=method, seed=1)
     assert (result.status, result.objective, result.gap) == ("feasible", -5, None)
 
@@ -130,22 +132,15 @@ def test_trials_refute_a_bound_that_the_first_members_meet(monkeypatch):
     """A start lies near the best point, x = 5, so closely that no other first member beats it."""
     model = bilevel(lambda x, y: (y - 5) ** 2, lambda x, y: (y - x) ** 2, x=(0, 1000))
     monkeypatch.setattr(Bounding, "relaxed", lambda _: (DualBound(4.0, 1e-6), None))
-    monkeypatch.setattr("blsolvers.heuristics.evolution.DefaultSearch._local_search", _stays)
-    monkeypatch.setattr(
-        "blsolvers.heuristics.evolution.DefaultSearch._polished", lambda _, member: _given(member)
-    )
+    monkeypatch.setattr("blsolvers.heuristics.local_search.Polisher.improve", _stays)
     result = bl.solve(model, seed=1, start={"x": 7}, max_solves=60)
     assert result.objective < 4
     assert result.gap is None
 
 
-def _given(outcome):
-    return outcome
+def _stays(search, state, start, move):
+    return start
     yield
-
-
-def _stays(search, place, *_):
-    return _given(search._population.members[place])
 
 
 OVERFLOWING = {
@@ -196,12 +191,15 @@ def test_the_check_passes_no_margin_that_rounding_hides(x):
 
 def test_the_check_refutes_a_ray_that_the_search_believes(monkeypatch):
     """Here the search's trials ignore the leader's row."""
-    real = escape.escape
+    real = FollowRay.run
 
-    def heedless(problem, task, respond, budget):
-        return real(problem, task, lambda *given: replace(respond(*given), violation=0.0), budget)
+    def heedless(task, lower, budget):
+        def solve(*given):
+            return replace(lower.solve(*given), violation=0.0)
 
-    monkeypatch.setattr("blsolvers.runtime.evaluator.escape", heedless)
+        return real(task, SimpleNamespace(problem=lower.problem, solve=solve), budget)
+
+    monkeypatch.setattr(FollowRay, "run", heedless)
     model = with_margin(3e7, 0.05)
     model.cost.expr += exp(-model.x)  # so that no tree settles it
     result = bl.solve(model, seed=1)

@@ -10,7 +10,7 @@ import blmodels as bl
 from benchmarks.problems.literature import build as literature_model, grade, problems
 from benchmarks.proofs_random import build, draw, enumerate_vertices, mark
 from blsolvers.backends.scip import Findings
-from blsolvers.exact import proof
+from blsolvers.exact import spatial
 from blsolvers.problem import Termination
 
 
@@ -48,8 +48,8 @@ def tracker():
 
 
 def before_scip(monkeypatch, meddle):
-    real = proof.cross_checked_tree
-    monkeypatch.setattr(proof, "cross_checked_tree", lambda *given: meddle(*given) or real(*given))
+    real = spatial.cross_checked_tree
+    monkeypatch.setattr(spatial, "cross_checked_tree", lambda *given: meddle(*given) or real(*given))
 
 
 @pytest.mark.slow
@@ -63,7 +63,7 @@ def test_a_bound_that_the_search_beats_is_withdrawn(monkeypatch, least_x):
 
 
 @pytest.mark.parametrize(
-    ("endings", "status"),
+    ("statuses", "status"),
     [
         ([Termination.INFEASIBLE, Termination.FAILED], "not_found"),
         ([Termination.FAILED, Termination.INFEASIBLE], "not_found"),
@@ -96,12 +96,12 @@ def test_an_exponential_that_would_overflow_forbids_a_proof():
 
 
 def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):
-    real, handler = proof.cross_checked_tree, signal.getsignal(signal.SIGINT)
+    real, handler = spatial.cross_checked_tree, signal.getsignal(signal.SIGINT)
 
     def pressed(model, settings, margin, deadline, _):
         return real(model, settings, margin, deadline, lambda _: signal.raise_signal(signal.SIGINT))
 
-    monkeypatch.setattr(proof, "cross_checked_tree", pressed)
+    monkeypatch.setattr(spatial, "cross_checked_tree", pressed)
     result = bl.solve(tracker(), method="exact", seed=1)
     assert (result.status, result.stopped_by) == ("feasible", "interrupt")
     assert result.objective == pytest.approx(-1)

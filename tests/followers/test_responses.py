@@ -3,7 +3,6 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from blsolvers.runtime.evaluator import Evaluator
 from pytest import approx
 
 import blmodels as bl
@@ -26,7 +25,7 @@ def test_infeasible_is_not_called_unbounded(whole):
 
 
 @pytest.mark.parametrize(
-    ("objective", "row", "reply"),
+    ("objective", "row", "status"),
     [
         (lambda y: (y[0] - 1e15) ** 2 + y[1] ** 2, None, "solved"),
         (lambda y: -y[0] + y[1] ** 2, lambda y: 1e-16 * y[0] <= 1, "solved"),
@@ -38,7 +37,7 @@ def test_infeasible_is_not_called_unbounded(whole):
         (lambda y: y[0] ** 2 + y[1] ** 2, lambda y: pyo.exp(-1e4 * (y[0] - 7) ** 2) >= 0.5, "solved"),
     ],
 )
-def test_a_solvers_hint_is_not_the_reply(objective, row, status):
+def test_a_solvers_hint_is_not_the_status(objective, row, status):
     assert bl.respond(alone(objective, [FREE] * 2, [row] if row else [])) == status
 
 
@@ -53,13 +52,13 @@ def test_the_leaders_gradient_matches_differences():
     model.price = bl.DualOf(model.follower.rows[1])
     model.cost.expr += 3 * model.price
     levels = split(model)
-    evaluator = Evaluator(translate(levels, "ipopt", leader_box(levels)).problem)
+    lower = translate(levels, "ipopt", leader_box(levels)).lower_level()
     x = np.array([2.0, 3.0])
     ahead, behind = (
-        [evaluator.run(Evaluate(x + step), Budget()).objective for step in h * np.eye(2)]
+        [Evaluate(x + step).carry_out(lower, Budget()).objective for step in h * np.eye(2)]
         for h in (1e-4, -1e-4)
     )
-    jacobian = evaluator.run(Evaluate(x, derivatives=True), Budget()).jacobian
+    jacobian = Evaluate(x, derivatives=True).carry_out(lower, Budget()).jacobian
     assert jacobian[0] == approx((np.array(ahead) - behind) / 2e-4, rel=1e-4)
 
 
@@ -74,7 +73,7 @@ def test_the_search_takes_no_near_tie_that_the_check_refuses(x):
 
 
 @pytest.mark.parametrize("engine", ["ipopt", "highs"])
-@pytest.mark.parametrize(("x", "reply"), [(3, "solved"), (3.001, "infeasible")])
+@pytest.mark.parametrize(("x", "status"), [(3, "solved"), (3.001, "infeasible")])
 def test_a_row_that_the_follower_cannot_influence(engine, x, status):
     model = bilevel(lambda x, y: x, lambda x, y: y, y=(1, 2), rows=[lambda x, y: x <= 3])
     model.x.value = x

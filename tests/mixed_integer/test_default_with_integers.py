@@ -9,11 +9,9 @@ import pytest
 import blmodels as bl
 from benchmarks.problems.integer_families import knapsack, shoppers
 from blsolvers.backends import scip
-from blsolvers.exact.branch_and_cut import responses
+from blsolvers.exact.branch_and_cut import algorithms, responses
 from blsolvers.exact.branch_and_cut.work import Work
-from blsolvers.heuristics import bounds
 from blsolvers.lower_level.engines.highs import HighsEngine
-from blsolvers.runtime import trees
 from models import course
 
 
@@ -30,7 +28,7 @@ def trees_here(monkeypatch):
         start(work, *arguments)
         work.share /= 10
 
-    monkeypatch.setattr(trees, "run_apart", run_here)
+    monkeypatch.setattr(algorithms, "run_apart", run_here)
     monkeypatch.setattr(Work, "__init__", with_less)
 
 
@@ -43,12 +41,12 @@ def uneven_knapsack(size):
 
 @pytest.mark.slow
 def test_no_follower_is_solved_twice_for_the_same_linking_values(trees_here, monkeypatch):
-    solved, by_engine, in_tree = [], HighsEngine.solve, responses.Responses._solve
+    solved, by_engine, in_tree = [], HighsEngine.solve, responses.ResponseTable._solve
     monkeypatch.setattr(
         HighsEngine, "solve", lambda *given: solved.append(("trial", *given[1][:24])) or by_engine(*given)
     )
     monkeypatch.setattr(
-        responses.Responses,
+        responses.ResponseTable,
         "_solve",
         lambda *given: solved.append(("tree", *given[2][:24])) or in_tree(*given),
     )
@@ -75,7 +73,7 @@ def test_the_memory_serves_a_nonlinear_leader_too(monkeypatch):
 @pytest.mark.slow
 def test_neighbourhoods_alone_reach_the_optimum(monkeypatch):
     optimum = bl.solve(knapsack(40), method="exact", seed=1)
-    monkeypatch.setattr(bounds, "_MIXED_INTEGER_TRIES", (0,))
+    monkeypatch.setattr(algorithms.BranchAndCut, "most_calls", 0)
     result = bl.solve(knapsack(40), seed=1, max_solves=170)
     assert (optimum.status, result.objective) == ("optimal", optimum.objective)
     assert result.gap > 0

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from blsolvers.runtime.evaluator import Evaluator
 from pytest import approx
 
 import blmodels as bl
@@ -33,15 +32,13 @@ def test_one_solve_gives_a_checked_answer(town):
 
 
 def test_a_poor_trial_is_given_up_and_a_good_one_is_not(town):
-    evaluator = Evaluator(
-        translate(split(design_model(town)), "auto", (np.zeros(3), np.full(3, 10.0))).problem
-    )
-    start = evaluator.run(Evaluate(np.zeros(3)), Budget())
+    lower = translate(split(design_model(town)), "auto", (np.zeros(3), np.full(3, 10.0))).lower_level()
+    start = Evaluate(np.zeros(3)).carry_out(lower, Budget())
     task = Evaluate(np.full(3, 10.0), (start.responses,))
-    exact, rough = (evaluator.run(one, Budget()) for one in (task, replace(task, cutoff=start.objective)))
+    exact, rough = (one.carry_out(lower, Budget()) for one in (task, replace(task, cutoff=start.objective)))
     assert (rough.trusted, rough.responses, rough.runs) == (False, (), 1)
     assert rough.objective - start.objective == approx(exact.objective - start.objective, rel=0.5)
-    good = evaluator.run(replace(task, cutoff=1.1 * exact.objective), Budget())
+    good = replace(task, cutoff=1.1 * exact.objective).carry_out(lower, Budget())
     assert (good.trusted, good.objective) == (True, exact.objective)
 
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from blsolvers.reformulations.kkt_highs import valid_duals
 from pytest import approx
 
 from blmodels.translate.levels import split
@@ -14,6 +13,7 @@ from blsolvers.backends.milp import solve_milp
 from blsolvers.backends.polynomial import constant
 from blsolvers.backends.scip import Settings, branch_and_bound
 from blsolvers.backends.scip_algebra import Algebra
+from blsolvers.lower_level.optimal_sets.faces import optimal_duals, solved_follower
 from blsolvers.problem import Budget, Response, Termination
 from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.reformulations.kkt_scip import KKTUnits, write_kkt
@@ -45,16 +45,15 @@ def test_ipopt(problem):
     converged, found = nlp.solve(start, replace(nlp.setting(start, X, X), penalty=1.0), Budget())
     assert converged
     assert found.responses[0].y == approx(Y)
-    assert all_duals(problem.programs[0], found.responses[0]) == approx(DUALS, abs=1e-6)
+    assert problem.programs[0].all_duals(found.responses[0]) == approx(DUALS, abs=1e-6)
 
 
 def test_highs(problem):
-    region, scales = valid_duals(
-        KKTConditions(problem.programs[0]), X, Response(Termination.SOLVED, np.array(Y, float))
-    )
+    response = Response(Termination.SOLVED, np.array(Y, float), 0.0, *np.split(np.array(DUALS, float), [2]))
+    region = optimal_duals(solved_follower(problem.programs[0], X, response), 1e-10).region
     for sign in (1, -1):  # they are unique
-        found = solve_milp(region._replace(costs=np.full(5, float(sign))), Budget())
-        assert found.point * scales == approx(DUALS)
+        found = solve_milp(region._replace(costs=np.full(2, float(sign))), Budget())
+        assert found.point == approx(DUALS[:2])
 
 
 def test_scip(problem):

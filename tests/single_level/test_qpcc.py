@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from blsolvers.runtime.evaluator import Evaluator
 from hypothesis import given, settings, strategies as st
 from pytest import approx
 
@@ -14,13 +13,15 @@ from benchmarks.problems import families
 from benchmarks.problems.applications import models
 from benchmarks.problems.families import Style, build
 from blsolvers.lower_level import joint_lp
+from blsolvers.lower_level.independent import Followers
+from blsolvers.lower_level.linear import LinearFollowers
 from blsolvers.problem import Budget, Effort, Evaluate
 from blsolvers.reformulations.qpcc import sampling
-from blsolvers.reformulations.qpcc.quadratic_kkt import Reformulation
+from blsolvers.reformulations.qpcc.quadratic_kkt import QuadraticKKT
 from blsolvers.reformulations.qpcc.vertices import vertex_bounds
 from models import bilevel, course, problem_of
 
-pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # the evaluator is what silences NumPy
+pytestmark = pytest.mark.filterwarnings("ignore::RuntimeWarning")  # in a solve, each task silences NumPy
 
 
 @settings(max_examples=40)
@@ -36,15 +37,17 @@ def test_the_form_holds_at_a_response_and_has_its_objective(family, seed):
     on_ipopt = replace(
         problem_of(build(family, seed, Style(seed, 2, varied=True)), "ipopt"), coefficients=None
     )
+    is_linear = all(program.linear for program in problem.programs)
     ours, theirs = (
-        Evaluator(one).run(Evaluate(x, effort=Effort.ONE_SOLVE), Budget()) for one in (problem, on_ipopt)
+        Evaluate(x, effort=Effort.ONE_SOLVE).carry_out(lower, Budget())
+        for lower in (LinearFollowers(problem) if is_linear else Followers(problem), Followers(on_ipopt))
     )
     assert ours.status == theirs.status
     if ours.responded:
         assert [one.objective for one in ours.responses] == approx(
             [one.objective for one in theirs.responses], 1e-6, 1e-7
         )
-        reformulation = Reformulation(problem)
+        reformulation = QuadraticKKT(problem)
         form, point = reformulation.form, reformulation.point(x, ours.responses)
         rows, is_followers = form.matrix @ point, form.rows.block >= 0
         assert np.clip(rows, form.rows.lower, form.rows.upper)[is_followers] == approx(
@@ -61,14 +64,14 @@ def test_the_form_holds_at_a_response_and_has_its_objective(family, seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_prices_times_quantities_cancel_however_they_are_written(family, seed):
     problem = problem_of(build(family, seed, Style(seed, 3, varied=True)))
-    form = Reformulation(problem).form
+    form = QuadraticKKT(problem).form
     assert problem.coefficients.leader.products.row.size
     assert form.is_primal[form.leader.products.second].all()  # at most a quadratic follower's own squares
 
 
 @pytest.mark.parametrize("seed", [3, 5, 9])
 def test_nodal_prices_cancel_on_a_meshed_grid(shared, seed):
-    assert Reformulation(problem_of(models().build_market((30, 1), seed))).form.leader.is_linear.all()
+    assert QuadraticKKT(problem_of(models().build_market((30, 1), seed))).form.leader.is_linear.all()
 
 
 def test_a_dual_is_bounded_by_the_dearest_simple_path():
@@ -76,15 +79,15 @@ def test_a_dual_is_bounded_by_the_dearest_simple_path():
     rows = [lambda x, y, k=k: y[k] == y[k + 3] for k in range(3)]
     rows += [lambda x, y, k=k: y[k + 3] <= x + k for k in range(3)]
     model = bilevel(lambda x, y: x + y[0], lambda x, y: -y[0] - y[1] - y[2], y=[(0, None)] * 6, rows=rows)
-    form = Reformulation(problem_of(model)).form
+    form = QuadraticKKT(problem_of(model)).form
     assert (vertex_bounds(form).upper * form.columns.unit)[form.columns.is_dual] == approx(1)
 
 
 def test_hours_that_do_not_interact_are_parts_of_their_own():
     model = build(families.market, 1)
-    assert len(Reformulation(problem_of(model)).form.parts) == 2
+    assert len(QuadraticKKT(problem_of(model)).form.parts) == 2
     model.rows.add(sum(model.v.values()) <= 20)
-    assert len(Reformulation(problem_of(model)).form.parts) == 1
+    assert len(QuadraticKKT(problem_of(model)).form.parts) == 1
 
 
 @pytest.mark.parametrize(("last", "is_network"), [(-1, True), (1, False), (-2, False)])
@@ -98,7 +101,7 @@ def test_only_a_network_has_whole_vertices(last, is_network):
     model = bilevel(
         lambda x, y: -x * y[0], lambda x, y: x * y[0] - sum(y.values()), y=[(0, 1)] * 3, rows=rows
     )
-    assert vertex_bounds(Reformulation(problem_of(model)).form).is_two_valued.any() == is_network
+    assert vertex_bounds(QuadraticKKT(problem_of(model)).form).is_two_valued.any() == is_network
 
 
 def test_a_leaders_row_may_need_a_point_between_vertices():

@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from blsolvers.runtime.evaluator import Evaluator
 
 import blmodels as bl
+from blsolvers.heuristics.alternation import Alternation
+from blsolvers.heuristics.local_search import Polish
+from blsolvers.heuristics.penalty_method import PenaltyMethod
 from blsolvers.problem import Budget
-from blsolvers.reformulations.qpcc import tasks
-from blsolvers.reformulations.qpcc.quadratic_kkt import Reformulation
-from models import problem_of
+from models import lower_level_of
 
 CROPS, FARMS, BUDGET = range(3), range(6), 9_000
 
@@ -54,12 +54,11 @@ def test_the_budget_buys_the_most_land(seed):
     assert bl.solve(model, seed=1).objective == pytest.approx(most_sown(loss, field))
 
 
-def test_linear_programmes_alone_lead_from_an_overspent_budget_to_a_good_point():
+def test_linear_programmes_alone_lead_from_an_overspent_budget_to_a_good_point(monkeypatch):
     model, loss, field = subsidies(0)
-    problem = problem_of(model)
-    reformulation = Reformulation(problem)
-    assert tasks.can_alternate(reformulation)
-    task = Polish(problem.upper, (), 1, roam=True)
-    outcome = tasks.alternate(reformulation, task, Evaluator(problem).run, Budget(10_000))
+    lower = lower_level_of(model)
+    monkeypatch.delattr(PenaltyMethod, "polish")  # so that Ipopt cannot take over
+    task = Polish(lower.problem.upper, seed=1, polisher=Alternation(), roams=True)
+    outcome = task.carry_out(lower, Budget(10_000))
     assert outcome.feasible
     assert -outcome.objective > 0.8 * most_sown(loss, field)

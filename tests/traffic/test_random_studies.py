@@ -3,7 +3,6 @@
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from blsolvers.runtime.evaluator import Evaluator
 from hypothesis import assume, given, settings, strategies as st
 from pytest import approx
 
@@ -66,17 +65,17 @@ def test_gradients_match_differences(seed):
     seen = (drivers.revenue, drivers.cost[pair], drivers.trips[pair], drivers.flow[1], drivers.total_time)
     model.rows = pyo.Constraint(range(len(seen)), rule=lambda _, i: seen[i] + model.x[0] <= 1e12)
     x = np.array([one.value for one in (*model.x.values(), model.road)], dtype=float)
-    evaluator = Evaluator(translate(split(model), "paths", (0 * x, 0 * x + 3)).problem)
+    lower = translate(split(model), "paths", (0 * x, 0 * x + 3)).lower_level()
 
     def at(point):
-        outcome = evaluator.run(Evaluate(point), Budget())
+        outcome = Evaluate(point).carry_out(lower, Budget())
         return np.r_[outcome.objective, outcome.rows]
 
     step = 1e-4 * np.r_[np.random.default_rng(seed).normal(size=4), 0]
     ahead, here, behind = at(x + step), at(x), at(x - step)
     noise = 1e-8 * (abs(here) + abs(here).max() * 0.1)
     assume((abs(ahead - 2 * here + behind) <= 2e-3 * abs(ahead - behind) + noise).all())  # not at a kink
-    exact = evaluator.run(Evaluate(x, derivatives=True), Budget()).jacobian @ step
+    exact = Evaluate(x, derivatives=True).carry_out(lower, Budget()).jacobian @ step
     assert (abs(exact - (ahead - behind) / 2) <= 2e-3 * abs(exact) + noise).all()
 
 

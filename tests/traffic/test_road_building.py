@@ -6,7 +6,6 @@ import math
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from blsolvers.runtime.evaluator import Evaluator
 from hypothesis import assume, given, settings, strategies as st
 from pytest import approx
 
@@ -87,9 +86,9 @@ def test_elastic_trips_without_a_route_stay_at_home(engine):
 def enumerated(model):
     levels = split(model)
     box = np.array([one.bounds for one in levels.leader.variables], dtype=float).T
-    evaluator = Evaluator(translate(levels, "paths", tuple(box)).problem)
+    lower = translate(levels, "paths", tuple(box)).lower_level()
     points = itertools.product(*(np.arange(low, high + 1) for low, high in box.T))
-    return levels.leader.sign * min(evaluator.run(Evaluate(np.array(x)), Budget()).bar for x in points)
+    return levels.leader.sign * min(Evaluate(np.array(x)).carry_out(lower, Budget()).cutoff for x in points)
 
 
 def random_design(seed):
@@ -128,7 +127,7 @@ def test_the_tree_alone_agrees_with_enumeration(seed):
     assume(not why_not_bounded(split(model)))
     best = enumerated(model)
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("blsolvers.heuristics.opening.search_by_fit", no_search)
+        patch.setattr("blsolvers.heuristics.surrogate.SurrogateSearch.steps", no_search)
         result = bl.solve(model, method="exact", seed=seed)
     assert (result.status, result.objective) == (
         ("infeasible", None) if math.isinf(best) else ("optimal", approx(best, rel=2e-6))

@@ -113,12 +113,12 @@ def _serve() -> None:
     os.chdir(Path(__file__).parent)
     # The pipes are kept from the libraries. What they print would spoil the replies, and on Windows one that
     # is being loaded can block on a standard input that another thread is reading.
-    questions, statuses = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    questions, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     nowhere = os.open(os.devnull, os.O_RDWR)
     for standard in range(3):
         os.dup2(nowhere, standard)
-    statuses.write(b"SCIP is ready\n")
-    statuses.flush()
+    replies.write(b"SCIP is ready\n")
+    replies.flush()
     requests: SimpleQueue[dict[str, Any]] = SimpleQueue()
 
     def listen() -> None:
@@ -129,8 +129,8 @@ def _serve() -> None:
             os._exit(0)  # the parent is gone, and so must this be, even in mid-solve
 
     def send(status: object, report: object) -> None:
-        pickle.dump((status, report), statuses)
-        statuses.flush()
+        pickle.dump((status, report), replies)
+        replies.flush()
 
     threading.Thread(target=listen, daemon=True).start()
     try:

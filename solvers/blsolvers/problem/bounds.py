@@ -63,7 +63,7 @@ class Relaxation(ABC):
 
 
 class BoundedObjective(NamedTuple):
-    """The leader's objective: `constant + gradient @ x`, plus positive multiples of the relaxations' terms."""
+    """The leader's objective: `constant + gradient @ x`, plus positive multiples of relaxed terms."""
 
     constant: float
     gradient: Floats

@@ -61,11 +61,11 @@ def questions(
     `caller` runs in a thread, but only while this generator waits for it, so the order of events is fixed.
     """
     asked: SimpleQueue[tuple[bool, Any]] = SimpleQueue()
-    statuses: SimpleQueue[Any] = SimpleQueue()
+    replies: SimpleQueue[Any] = SimpleQueue()
 
     def ask(question: Question) -> Returned:
         asked.put((False, question))
-        returned = statuses.get()
+        returned = replies.get()
         if returned is _Abandoned:
             raise _Abandoned
         return returned
@@ -83,9 +83,9 @@ def questions(
     thread.start()
     try:
         while not (message := asked.get())[0]:
-            statuses.put((yield message[1]))
+            replies.put((yield message[1]))
         if message[1] is not None:
             raise message[1]
     finally:
-        statuses.put(_Abandoned)
+        replies.put(_Abandoned)
         thread.join(timeout=1)
