@@ -4,7 +4,7 @@ import argparse
 import time
 
 import blmodels as bl
-from benchmarks.problems.applications import models
+from benchmarks.problems.applications import FAMILIES
 
 _MODELS = (
     ("gibbs", 50, "auto"),
@@ -28,7 +28,7 @@ def main() -> None:
     for name, size, method in _MODELS:
         cells = []
         for limit in limits:
-            model, started = getattr(models(), f"build_{name}")(size, 1), time.monotonic()
+            model, started = FAMILIES[name](size, 1), time.monotonic()
             result = bl.solve(model, method=method, seed=1, time_limit=limit)
             ending = result.certificate.verdict if result.ok else result.status
             cells.append(f"{(time.monotonic() - started) / limit:.2f}, `{ending}`")

@@ -69,6 +69,10 @@ def lower_level_of(model, engine="auto"):
     return translate(levels := split(model), engine, leader_box(levels)).lower_level()
 
 
+def structure_of(model):
+    return translate(levels := split(model), "auto", leader_box(levels)).structure
+
+
 def problem_of(model, engine="auto"):
     return lower_level_of(model, engine).problem
 

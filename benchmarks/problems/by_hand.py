@@ -11,7 +11,7 @@ import highspy
 import pyscipopt
 
 import blsolvers.backends
-from benchmarks.problems.applications import Row, models
+from benchmarks.problems.applications import Row, interdiction, power, tolls
 
 _GAP = 1e-6
 
@@ -165,6 +165,10 @@ def _path_interdiction(d, seconds: float) -> Solved:
 
 def solve_by_hand(row: Row, seconds: float) -> Solved | None:
     if row.family.startswith("retail"):
-        return _retail(models().data_retail(row.size, 1), seconds, row.family == "retail_qp")
-    solve = {"market": _market, "toll": _toll, "path_interdiction": _path_interdiction}.get(row.family)
-    return solve and solve(getattr(models(), f"data_{row.family}")(row.size, 1), seconds)
+        return _retail(power.data_retail(row.size, 1), seconds, row.family == "retail_qp")
+    solve, data = {
+        "market": (_market, power.data_market),
+        "toll": (_toll, tolls.data_toll),
+        "path_interdiction": (_path_interdiction, interdiction.data_path_interdiction),
+    }.get(row.family, (None, None))
+    return solve and solve(data(row.size, 1), seconds)

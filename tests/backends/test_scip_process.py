@@ -10,7 +10,7 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
-from benchmarks.problems.applications import models
+from benchmarks.problems.applications.tolls import build_toll
 from benchmarks.problems.families import build, market
 from blmodels.translate import translation
 from blsolvers.backends import scip
@@ -65,7 +65,7 @@ def test_no_process_outlives_a_solve():
 
 
 @pytest.mark.slow
-def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypatch):
+def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(monkeypatch):
     """With METIS, SCIP dies within seconds on this model."""
     monkeypatch.setattr(translation, "coefficients_of", lambda *_: None)  # so that SCIP gets the products
     statuses = []
@@ -76,5 +76,5 @@ def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(shared, monkeypa
         return found
 
     monkeypatch.setattr(spatial, "cross_checked_tree", briefly)
-    bl.solve(models().build_toll(20, 1), method="exact", seed=1, max_solves=85)
+    bl.solve(build_toll(20, 1), method="exact", seed=1, max_solves=85)
     assert statuses == [scip.Termination.TIME_LIMIT]

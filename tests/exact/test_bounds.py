@@ -116,6 +116,6 @@ def test_wrong_settings_are_named(settings):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("row", [row for row in ROWS if row.is_provable], ids=str)
-def test_published_sizes_are_proved(shared, row):
+def test_published_sizes_are_proved(row):
     result = bl.solve(row.build(), method="exact", seed=1)
     assert (result.status, result.objective) == ("optimal", approx(row.best, rel=1e-6))

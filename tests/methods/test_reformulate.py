@@ -12,7 +12,7 @@ from pytest import approx
 
 import blmodels as bl
 from benchmarks.problems import families
-from benchmarks.problems.applications import models
+from benchmarks.problems.applications.power import build_retail_qp
 from benchmarks.problems.families import Style, build
 from models import bilevel, pricing
 
@@ -151,8 +151,8 @@ def test_a_solver_with_sos1_sets_needs_no_bounds():
     assert (result.status, result.objective) == ("optimal", approx(-4))
 
 
-def test_where_the_users_solver_gives_no_bound_the_search_goes_on(shared):
-    result = bl.solve(models().build_retail_qp(3, 1), method=bl.Exact(solver="highs"), seed=1)
+def test_where_the_users_solver_gives_no_bound_the_search_goes_on():
+    result = bl.solve(build_retail_qp(3, 1), method=bl.Exact(solver="highs"), seed=1)
     assert (result.status, result.objective) == ("feasible", approx(218.2903, abs=1e-4))
     assert "not linear" in result.notes[-1]
 

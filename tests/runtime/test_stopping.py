@@ -69,6 +69,7 @@ def test_a_check_that_cannot_end_in_time_leaves_the_point_loaded(monkeypatch):
     monkeypatch.setattr(Schedule, "end", 0.0)
     monkeypatch.setattr(finalise, "_LEAST_CHECK_SECONDS", 0.0)
     result = bl.solve(model := pricing(), seed=1, max_solves=40)
+    monkeypatch.undo()
     assert (result.status, result.objective, bl.check(model).ok) == ("unverified", approx(8), True)
     assert "call bl.check" in result.certificate.reasons[0]
 

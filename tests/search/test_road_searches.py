@@ -44,7 +44,7 @@ def test_a_poor_trial_is_given_up_and_a_good_one_is_not(town):
 
 def test_threads_give_the_same_answer(town, monkeypatch):
     monkeypatch.setattr(layout, "_LEAST_SECTOR", 1)
-    monkeypatch.setattr(workers, "_MOST_WORK_FOR_PROCESSES", 0)
+    monkeypatch.setattr("blsolvers.lower_level.traffic.level._MOST_WORK_FOR_PROCESSES", 0)
     monkeypatch.delattr(workers, "LocalProcesses")
     roads = replace(town, graph=replace(town.graph))
     alone, shared = (bl.solve(design_model(roads), seed=1, max_solves=25, workers=n) for n in (1, 2))

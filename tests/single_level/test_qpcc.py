@@ -10,7 +10,7 @@ from pytest import approx
 
 import blmodels as bl
 from benchmarks.problems import families
-from benchmarks.problems.applications import models
+from benchmarks.problems.applications.power import build_market
 from benchmarks.problems.families import Style, build
 from blsolvers.lower_level import joint_lp
 from blsolvers.lower_level.independent import Followers
@@ -70,8 +70,8 @@ def test_prices_times_quantities_cancel_however_they_are_written(family, seed):
 
 
 @pytest.mark.parametrize("seed", [3, 5, 9])
-def test_nodal_prices_cancel_on_a_meshed_grid(shared, seed):
-    assert QuadraticKKT(problem_of(models().build_market((30, 1), seed))).form.leader.is_linear.all()
+def test_nodal_prices_cancel_on_a_meshed_grid(seed):
+    assert QuadraticKKT(problem_of(build_market((30, 1), seed))).form.leader.is_linear.all()
 
 
 def test_a_dual_is_bounded_by_the_dearest_simple_path():

@@ -137,7 +137,7 @@ def test_the_tree_alone_agrees_with_enumeration(seed):
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
-        (lambda model: setattr(model.build[4], "domain", pyo.UnitInterval), r"build\[4\] is continuous"),
+        (lambda model: setattr(model.build[4], "domain", pyo.UnitInterval), r"build\[4\].*Make it Binary"),
         (lambda model: model.cost.set_value(-model.drivers.total_time), "does not seek the least"),
         (
             lambda model: model.cost.set_value(model.drivers.total_time + model.drivers.flow[1]),

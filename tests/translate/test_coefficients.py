@@ -6,7 +6,8 @@ import pytest
 from hypothesis import given, settings, strategies as st
 from pytest import approx
 
-from models import at, bilevel, problem_of
+from blsolvers.problem import Property
+from models import at, bilevel, problem_of, structure_of
 
 
 def random_sum(rng, variables, parameter, count):
@@ -38,7 +39,7 @@ def test_every_route_gives_pyomos_value(seed, count, is_curved):
     at(model, point[:2], point[2:])
     expected = [pyo.value(model.cost), *(pyo.value(row.body) for row in model.rows.values())]
     assert np.hstack(problem.leader.evaluate(point[:2], point[2:])) == approx(expected)
-    assert problem.is_quadratic != is_curved
+    assert structure_of(model).has(Property.QUADRATIC) != is_curved
     if not is_curved:
         assert problem.coefficients.leader.at(point) == approx(expected)
 
@@ -55,8 +56,8 @@ def test_every_route_gives_pyomos_value(seed, count, is_curved):
     ],
 )
 def test_what_counts_as_linear_or_quadratic(follower, row, has_coefficients, is_linear):
-    problem = problem_of(bilevel(lambda x, y: x * y, follower, y=(0, 5), rows=[row]))
-    assert (problem.is_quadratic, problem.has_linear_followers) == (has_coefficients, is_linear)
+    has = structure_of(bilevel(lambda x, y: x * y, follower, y=(0, 5), rows=[row])).has
+    assert (has(Property.QUADRATIC), has(Property.LINEAR_FOLLOWERS)) == (has_coefficients, is_linear)
 
 
 def test_squares_far_from_0_are_not_multiplied_out():

@@ -80,7 +80,7 @@ def _grow(lower: LowerLevel, task: Grow, budget: Budget, attempt: _Attempt) -> G
     status = found.status
     if status is Termination.SOLVED and model.has_reached_floor(found):
         status = Termination.UNBOUNDED
-    if not model.is_faithful and attempt.sharpness == 1:
+    if not model.is_faithful and attempt.sharpness == 1 and status is not Termination.FAILED:
         status = max(status, Termination.OUT_OF_RANGE, key=list(Termination).index)
     bound = (
         NO_BOUND if status in (Termination.INFEASIBLE, Termination.UNBOUNDED) else model.bound(found.bound)

@@ -62,7 +62,7 @@ class Grow(Task):
         )
 
     def least_runs(self, lower: LowerLevel) -> int:
-        return 1 + super().least_runs(lower)
+        return 1  # a bound is worth having without a point
 
     def most_runs(self, lower: LowerLevel) -> int:
         return _ANY_NUMBER

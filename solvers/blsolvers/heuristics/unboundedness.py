@@ -56,9 +56,10 @@ class FollowRay(Task):
         first = tried(x, *self.starts[:1])
         if not (first.feasible and self.starts and falls_without_limit(objective, first.objective, step)):
             return min(outcomes, key=rank)
-        if (size := np.abs(x[step != 0]).max()) > _CHECKABLE and budget.runs_left >= len(problem.followers):
-            nearer = np.where(step != 0, x * _CHECKABLE / size / 2, x).clip(problem.lower, problem.upper)
-            tried(np.where(problem.integer, nearer.round(), nearer))
+        if budget.runs_left >= len(problem.followers):
+            scale = _CHECKABLE / 2 / np.abs(x[step != 0]).max(initial=1.0)
+            far = x + scale * step / 2 if scale > 1 else np.where(step != 0, x * scale, x)
+            tried(np.where(problem.integer, far.round(), far).clip(problem.lower, problem.upper))
         checkable = [one for one in outcomes if one.feasible and np.abs(one.x[step != 0]).max() <= _CHECKABLE]
         return replace([first, *checkable][-1], is_unbounded=True)
 

@@ -34,8 +34,11 @@ class Algorithm(Applicable, ABC):
         """Yields batches of tasks, and is sent their outcomes once the state has them too."""
 
     def call(self, state: SolveState) -> Steps[None]:
-        """Its steps, unless it has no more to do. Then any new best point is tested from many starts."""
-        if state.calls[self] < self.most_calls and self.name not in state.retired:
+        """Its steps, unless it is spent, or a bound from its reformulation has been refuted."""
+        kin = {
+            one.name for one in state.calls if self.gives_bound and one.reformulation is self.reformulation
+        }
+        if state.calls[self] < self.most_calls and state.retired.isdisjoint({self.name, *kin}):
             yield from self.credited(state, self._verified(state))
 
     def credited(self, state: SolveState, steps: Steps[T]) -> Steps[T]:
@@ -48,6 +51,7 @@ class Algorithm(Applicable, ABC):
         return relayed(steps, asked=named)
 
     def _verified(self, state: SolveState) -> Steps[None]:
+        """A nonconvex follower must keep to a new best point from many starts."""
         yield from self.steps(state)
         while (best := state.best) and best.feasible and Effort.ONE_SOLVE < best.effort < state.trust:
             yield [Evaluate(best.x, (best.responses,), state.trust, state.new_seed(), defend=True)]

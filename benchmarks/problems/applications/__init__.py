@@ -1,10 +1,17 @@
-"""The reference data's models of published size, with their best known objectives for seed 1."""
+"""Seeded models of the size of published studies, with their best known objectives for seed 1."""
 
-import functools
-import importlib.util
 from typing import NamedTuple
 
-from benchmarks.data import data_file
+import pyomo.environ as pyo
+
+from benchmarks.problems.applications import engineering, interdiction, learning, power, tolls
+
+FAMILIES = {
+    name.removeprefix("build_"): build
+    for module in (engineering, interdiction, learning, power, tolls)
+    for name, build in vars(module).items()
+    if name.startswith("build_")
+}
 
 
 class Row(NamedTuple):
@@ -17,8 +24,8 @@ class Row(NamedTuple):
     def __str__(self) -> str:
         return f"{self.family} {'x'.join(map(str, self.size)) if self.family == 'market' else self.size}"
 
-    def build(self, seed: int = 1):
-        return getattr(models(), f"build_{self.family}")(self.size, seed)
+    def build(self, seed: int = 1) -> pyo.ConcreteModel:
+        return FAMILIES[self.family](self.size, seed)
 
 
 ROWS = (
@@ -32,7 +39,7 @@ ROWS = (
     Row("retail_qp", 30, 2193.09, 10),
     Row("toll", 5, 6984, 10, True),
     Row("toll", 20, 27226, 10, True),
-    Row("toll", 50, 60336, 60),
+    Row("toll", 50, 60677, 60),
     Row("path_interdiction", 30, 19, 10, True),
     Row("path_interdiction", 150, 33, 10, True),
     Row("path_interdiction", 600, 51, 60),
@@ -47,10 +54,3 @@ ROWS = (
     Row("svm", 1000, 0.585696, 60),
     Row("gibbs", 50, None, 60),
 )
-
-
-@functools.cache
-def models():
-    specification = importlib.util.spec_from_file_location("models", data_file("applications", "models.py"))
-    specification.loader.exec_module(module := importlib.util.module_from_spec(specification))
-    return module
