@@ -1,7 +1,6 @@
 """Each thing that the page on architecture says can be added is one definition and one registration."""
 
 import json
-from dataclasses import dataclass
 
 import numpy as np
 import pyomo.environ as pyo
@@ -21,8 +20,8 @@ from blmodels.translate.engines import ENGINES
 from blmodels.translate.kind import FollowerKind, TranslatedFollower
 from blmodels.translate.levels import split
 from blsolvers import plan
+from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.independent import TieRule
-from blsolvers.lower_level.leader import evaluate_leader
 from blsolvers.problem import Engine, Evaluate, Follower, Property, Response, Termination
 from blsolvers.runtime.algorithm import Algorithm
 from models import bilevel, pricing
@@ -95,7 +94,6 @@ def test_a_kind_of_follower(tmp_path):
         bl.solve(model, method="exact")
 
 
-@dataclass(frozen=True, eq=False)
 class Grid(Algorithm):
     """Evaluates points along the diagonal of the box."""
 

@@ -26,16 +26,9 @@ from blmodels.translate.translation import tie_rule, translate
 from blmodels.translate.translator import Translator
 from blsolvers.backends.scip import failure_to_start, one_scip_process
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import (
-    Budget,
-    Effort,
-    Evaluate,
-    Follower as NumericFollower,
-    Outcome,
-    OutOfTime,
-    Termination,
-)
+from blsolvers.problem import Budget, Effort, Follower as NumericFollower, Outcome, OutOfTime, Termination
 from blsolvers.problem.interrupts import remembering_interrupts
+from blsolvers.problem.tasks import Evaluate
 
 _NO_TIME = "The time limit left no room for the check. The point is loaded: call bl.check(model) without one."
 

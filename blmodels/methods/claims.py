@@ -10,7 +10,7 @@ from blsolvers.exact.design_tree import DesignTree
 from blsolvers.problem import Termination
 from blsolvers.problem.bounds import NO_BOUND
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.problem.infinity import INFINITY
+from blsolvers.problem.tolerances import INFINITY
 from blsolvers.runtime.state import SolveState
 
 _ONLY_APPROACHED = (

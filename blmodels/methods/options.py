@@ -12,8 +12,7 @@ from blmodels.methods.start import StartOption
 from blmodels.translate.translation import tie_rule
 from blsolvers import plan
 from blsolvers.heuristics.deblp import Settings
-from blsolvers.problem.infinity import VAST
-from blsolvers.problem.tolerances import GAP
+from blsolvers.problem.tolerances import GAP, VAST
 from blsolvers.runtime.workers import DaskClient, Team
 
 _MOST_WORKERS = 1024

@@ -3,7 +3,7 @@
 import logging
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import field
 
 import numpy as np
 import pyomo.environ as pyo
@@ -26,10 +26,9 @@ from blsolvers.exact.tree import Grow, Grown
 from blsolvers.heuristics.penalty_method import PenaltyMethod
 from blsolvers.problem import Budget, LowerLevel, Property, Steps, Termination, finite
 from blsolvers.problem.bounds import NO_BOUND
-from blsolvers.problem.infinity import INFINITY
 from blsolvers.problem.structure import Structure
-from blsolvers.problem.tolerances import GAP
-from blsolvers.reformulations.kkt_layout import KKTLayout
+from blsolvers.problem.tolerances import GAP, INFINITY
+from blsolvers.reformulations.qpcc.kkt_sparse import KKTLayout
 from blsolvers.reformulations.scip_model import ScipModel
 from blsolvers.reformulations.scip_units import measure
 from blsolvers.runtime.algorithm import Algorithm
@@ -73,7 +72,6 @@ def _is_linear(model: BlockData) -> bool:
     return all(polynomial_degree(body) in (0, 1) for body in bodies)
 
 
-@dataclass(frozen=True, eq=False)
 class OwnSolver(Algorithm):
     """Gives the single-level model to the solver that was named, with big-Ms where bounds can be derived."""
 

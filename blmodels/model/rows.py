@@ -13,7 +13,7 @@ from pyomo.core.expr.relational_expr import RangedExpression
 from blmodels.errors import ModelError
 from blmodels.model.expressions import Expression, operation, variables_in
 from blsolvers.problem import Flags, Floats
-from blsolvers.problem.infinity import open_ended
+from blsolvers.problem.tolerances import open_ended
 
 
 class Row(NamedTuple):

@@ -10,7 +10,7 @@ from pyomo.repn.standard_repn import StandardRepn
 
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row, bounds_of, declared_bounds
-from blsolvers.problem.infinity import LOOSE, VAST, open_ended
+from blsolvers.problem.tolerances import LOOSE, VAST, open_ended
 
 
 def set_vast_limits_aside(levels: Sequence[Level]) -> None:

@@ -17,18 +17,9 @@ from blmodels.translate.box import leader_box, missing_box
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import translate
 from blsolvers.backends.threads import one_thread
-from blsolvers.problem import (
-    Budget,
-    Evaluate,
-    Flags,
-    Floats,
-    Ints,
-    Outcome,
-    OutOfTime,
-    Responses,
-    Termination,
-)
+from blsolvers.problem import Budget, Flags, Floats, Ints, Outcome, OutOfTime, Responses, Termination
 from blsolvers.problem.interrupts import remembering_interrupts
+from blsolvers.problem.tasks import Evaluate
 
 _TICKS = {1: 321, 2: 41}  # per axis, by the number of axes
 _COARSEST_STRIDE = 64

@@ -14,6 +14,7 @@ from blmodels.traffic.changes import DriversProblem
 from blmodels.traffic.controls import require_leader_controls, require_valid_ranges
 from blmodels.traffic.powers import expand_in_powers
 from blmodels.translate.translator import Translator
+from blsolvers.assignment.restricted_limited import LinkProblem
 from blsolvers.lower_level.traffic.controls import Controls
 from blsolvers.lower_level.traffic.engine import TrafficEngine
 from blsolvers.lower_level.traffic.limited import LimitedTrafficEngine
@@ -85,7 +86,8 @@ def _limited_engine(
     excess = ca.vertcat(ca.SX(0, 1), *bodies) - np.array([limit.bound for limit in problem.limits])
     senses = [limit.sense for limit in problem.limits]
     roads = block.network.graph.roads_of(0, do_nothing_scheme(block).is_open)
-    return LimitedTrafficEngine(roads, translator.x, flow, objective, excess, senses, np.array(priced, int))
+    on_links = LinkProblem(translator.x, flow, objective, excess, senses)
+    return LimitedTrafficEngine(roads, on_links, np.array(priced, int))
 
 
 def _typical_value(variable: VarData) -> float:

@@ -72,7 +72,7 @@ def model_class(structure: Structure) -> str:
 
 def lower_level(structure: Structure, ties: TieRule) -> Callable[[Problem], LowerLevel]:
     if not Nash.rejects(structure):
-        return Nash
+        return Nash  # type: ignore[return-value]
     kind = next(kind for kind in LOWER_LEVELS if not kind.rejects(structure))
     return partial(kind, ties=ties)
 
@@ -100,13 +100,12 @@ class Strategy:
         self, *algorithms: Algorithm | None, share: float | None = None, most_runs: float = math.inf
     ) -> None:
         """A phase of those that can take the model."""
-        accepted = (self.first(one) for one in algorithms if one is not None)
+        accepted = tuple(one for one in algorithms if one is not None and self.first(one))
         gap = self.request.gap
         if self.request.ties == Pessimistic.name and (share is None or share < 1):
-            gap = max(
-                gap, 10 * MARGIN
-            )  # the bound is the optimistic leader's, and leaving the ties has its price
-        self.phases.append(Phase(tuple(filter(None, accepted)), gap, share, most_runs))
+            gap = max(gap, 10 * MARGIN)  # the bound is the optimist's, and leaving the ties has its price
+        if accepted:
+            self.phases.append(Phase(accepted, gap, share, most_runs))
 
     @property
     def algorithms(self) -> list[Algorithm]:
@@ -142,14 +141,10 @@ def _search(
     steps: list[Algorithm | None] = [DoNothing(), relaxation, tree]
     if structure.has(Property.EQUILIBRIA):
         most_idle = _WORK_WITHOUT_GAIN / work
-        designs = first(
-            DesignTree(math.inf if strategy.request.method == "exact" else _WORK_FOR_A_TREE / work)
-        )
-        steps += [
-            FirstBestTolls(),
-            first(JumpSearch(most_idle), SurrogateSearch(min(most_idle, 1500))),
-            designs,
-        ]
+        most_solves = math.inf if strategy.request.method == "exact" else _WORK_FOR_A_TREE / work
+        designs = first(DesignTree(most_solves))
+        search = first(JumpSearch(most_idle), SurrogateSearch(min(most_idle, 1500)))
+        steps += [FirstBestTolls(), search, designs]
         is_dear = work > _MOST_WORK_FOR_A_POPULATION and structure.has(Property.BOXED_LEADER)
         if designs or is_dear or structure.has(Property.SWITCHES):
             return steps

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
-from blsolvers.problem.infinity import open_ended
+from blsolvers.problem.tolerances import open_ended
 from models import at, bilevel, with_integers
 
 VAST = [1e9, 1e15, 2.0**63, 1e20, 1e30]

@@ -256,10 +256,8 @@ def test_the_same_command_after_kill_9(tmp_path, blmodels_json):
     process.kill()
     process.communicate()
     resumed = blmodels_json("solve", *arguments, "--checkpoint", tmp_path / "run.ckpt")
-    assert resumed | {"seconds": 0, "notes": 0} == blmodels_json("solve", *arguments) | {
-        "seconds": 0,
-        "notes": 0,
-    }
+    varying = dict.fromkeys(["seconds", "notes", "statistics"])
+    assert resumed | varying == blmodels_json("solve", *arguments) | varying
 
 
 UNORDERED = """

@@ -114,7 +114,7 @@ def test_dask_from_the_command_line(cluster, blmodels_json):
     arguments = ("solve", "design-16-link", "--seed", 5, "--max-solves", 90)
     there = blmodels_json(*arguments, "--scheduler", cluster.scheduler.address)
     assert there["leader"] == solve("traffic")["leader"]
-    assert set(cluster.run(lambda: len(workers._evaluators)).values()) == {1}
+    assert set(cluster.run(lambda: len(workers._lower_levels)).values()) == {1}
 
 
 @pytest.mark.slow

@@ -1,4 +1,4 @@
-"""Electricity: a firm's bids on a DC network, and a retailer's prices for households that shift their load."""
+"""Electricity: a firm's bids on a DC network, and a retailer's prices for flexible households."""
 
 from types import SimpleNamespace as Data
 

@@ -14,7 +14,7 @@ from blmodels.display.text import counted, quoted, suggestion
 from blmodels.io.faults import Fault, Faults, Place, Source, given_twice
 from blmodels.io.values import read_number
 from blsolvers.backends.highs_files import SMALLEST_ENTRY
-from blsolvers.problem.infinity import INFINITY
+from blsolvers.problem.tolerances import INFINITY
 
 SENSES = dict.fromkeys(("MIN", "MINIMIZE", "MINIMISE"), False) | dict.fromkeys(
     ("MAX", "MAXIMIZE", "MAXIMISE"), True

@@ -18,7 +18,7 @@ from blmodels.model.levels import Level, Levels
 from blmodels.model.rows import box_of, integrality, limits
 from blsolvers.backends.highs_files import SMALLEST_ENTRY, LinearProgram
 from blsolvers.problem import Bounds
-from blsolvers.problem.infinity import INFINITY
+from blsolvers.problem.tolerances import INFINITY
 
 _LONGEST_NAME = 150
 _ONLY_LINEAR = "An MPS file holds only a model that is linear in both levels' variables together."

@@ -52,9 +52,8 @@ def vjp(
     pce, elastic = graph.classes.pce[graph.pair_class], np.flatnonzero(graph.is_elastic)
     slope = costs.curves.at(np.append(flow, pce * routes.trips)[: len(costs.table)]).slope
     road_slope = np.where(flow > 0, slope[:links], 0.0)
-    is_travelled = (
-        np.isin(elastic, routes.pair[routes.is_used], kind="table") if len(elastic) else elastic > 0
-    )
+    used = routes.pair[routes.is_used] if len(elastic) else elastic
+    is_travelled = np.isin(elastic, used, kind="table")
     responding = elastic[is_travelled]
 
     def over_classes(rows: Floats) -> Floats:
@@ -64,9 +63,8 @@ def vjp(
     along = weights.pair_cost @ routes.of_busiest(priced) if len(priced) else 0 * weights.class_flow
     gains = weights.class_flow + np.tile(road_slope * over_classes(along), classes)
     by_class = _swaps(routes, responding)
-    on_roads = (
-        sum(by_class[:, k * links : (k + 1) * links] for k in range(classes)) if classes > 1 else by_class
-    )
+    each = (by_class[:, k * links : (k + 1) * links] for k in range(classes))
+    on_roads = sum(each) if classes > 1 else by_class
     swap_gains, own_slope = by_class @ gains.T, np.zeros(by_class.shape[0])
     of_demand = slice(len(own_slope) - len(responding), None)
     swap_gains[of_demand] += weights.trips[:, is_travelled].T
@@ -80,9 +78,8 @@ def vjp(
         net = gains - np.tile(road_slope * over_classes(flow_change), classes)
         by_demand = (routes.of_busiest(moved) @ net.T).T * np.where(graph.is_elastic, 0.0, pce)[moved]
         _, places, own = np.intersect1d(moved, responding, return_indices=True)
-        by_demand[:, places] = shifts[of_demand][own].T * (
-            costs.curves.delay[links + moved[places]] / demand[moved[places]]
-        )
+        worth = costs.curves.delay[links + moved[places]] / demand[moved[places]]
+        by_demand[:, places] = shifts[of_demand][own].T * worth
     by_added = -over_classes(by_cost) * relief(graph, costs.scheme.added, flow, road_slope)
     return Gradients(by_cost / np.repeat(graph.classes.value_of_time, links), by_added, by_demand)
 
@@ -103,12 +100,8 @@ def _shifts(swaps: Matrix, slope: Floats, own_slope: Floats, gains: Floats) -> F
     # Between routes of constant time the flows are not determined, and are taken to stay as they are.
     if len(curved := np.flatnonzero((curvature > 0) & (curvature < np.inf))):
         scale = curvature[curved, None] ** -0.5
-        solve = (
-            _by_factoring
-            if len(curved)
-            <= min(_MOST_SWAPS_TO_FACTOR * gains.shape[1] ** (1 / 2), _MOST_SWAPS_FOR_MANY_SUMS)
-            else _by_iterating
-        )
+        most = min(_MOST_SWAPS_TO_FACTOR * gains.shape[1] ** (1 / 2), _MOST_SWAPS_FOR_MANY_SUMS)
+        solve = _by_factoring if len(curved) <= most else _by_iterating
         diagonal = own_slope[curved] / curvature[curved]
         shifts[curved] = scale * solve(swaps[curved] * scale, slope, diagonal, scale * gains[curved])
     return shifts
@@ -128,11 +121,8 @@ def _by_factoring(swaps: Matrix, slope: Floats, diagonal: Floats, gains: Floats)
 
 def _by_iterating(swaps: Matrix, slope: Floats, diagonal: Floats, gains: Floats) -> Floats:
     swaps, by_link = sparse.csr_array(swaps), sparse.csr_array(swaps.T)
-    hessian = LinearOperator(
-        (len(gains), len(gains)),
-        lambda shift: swaps @ (slope * (by_link @ shift)) + diagonal * shift,
-        dtype=float,
-    )
+    product = lambda shift: swaps @ (slope * (by_link @ shift)) + diagonal * shift  # noqa: E731
+    hessian = LinearOperator((len(gains), len(gains)), product, dtype=float)
     shifts = np.zeros(gains.shape)
     for column, gain in enumerate(gains.T):
         shifts[:, column], _ = minres(hessian, gain, rtol=1e-7, maxiter=5000)

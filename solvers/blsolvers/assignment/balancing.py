@@ -114,10 +114,8 @@ def sweep(
                 both_sides += abs(cost[link])
             # Near no trips, a logarithm makes the first saving too large to measure against.
             measure = min(abs(first_saving), curves[last, 1] if curves[last, 0] == _LOGARITHM else math.inf)
-            if (
-                -0.1 < saving / math.copysign(measure, first_saving) < 0.5
-                or abs(saving) < _ROUNDING * both_sides
-            ):
+            is_near = -0.1 < saving / math.copysign(measure, first_saving) < 0.5
+            if is_near or abs(saving) < _ROUNDING * both_sides:
                 break
             low, high = (here, high) if saving > 0 else (low, here)
             target = here + _newton_shift(curves, last, slope, saving, curvature)

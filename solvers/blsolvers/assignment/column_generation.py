@@ -63,9 +63,8 @@ def assign(
         size = max(paid, float(costs.trips_at(trees.pair_cost) @ cheapest)) or 1.0
         routes = _balanced(candidates, costs, master, size, budget)
     paths = with_cheaper_routes(routes.used(), graph, cost, trees).pack(pairs)
-    return Equilibrium(
-        pce @ class_flow, class_flow, trips, paths, cost, trees.pair_cost, reached, reached <= gap
-    )
+    flow = pce @ class_flow
+    return Equilibrium(flow, class_flow, trips, paths, cost, trees.pair_cost, reached, reached <= gap)
 
 
 def _first_routes(costs: Costs, start: PathFlows | None, router: Router) -> Routes:

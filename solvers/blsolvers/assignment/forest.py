@@ -36,10 +36,8 @@ class Forest:
     def load(self, wanted: Floats, trips: Floats) -> Floats:
         """Its flow by class and link. It fills its own part of `trips`."""
         sector, class_flow = self._sector, np.zeros(self._costs.constant.shape)
-        pairs = sector.pairs
-        load_paths(
-            sector.tree_pairs, sector.tree_class, wanted[pairs], self._arrays, trips[pairs], class_flow
-        )
+        wanted, trips = wanted[sector.pairs], trips[sector.pairs]
+        load_paths(sector.tree_pairs, sector.tree_class, wanted, self._arrays, trips, class_flow)
         return class_flow
 
     def price(self, cost: Floats, trees: Trees, pair_cost: Floats, budget: Budget) -> tuple[float, float]:

@@ -83,16 +83,9 @@ class RoadGraph:
     def roads_of(self, kind: int, is_open: Flags | bool = True) -> "RoadGraph":
         """The links that a class may use, and its pairs, as if it were alone and its trips were fixed."""
         own = self.pairs_of(kind)
-        return replace(
-            self,
-            free_time=np.where(is_open & (self.classes.extra_cost[kind] != np.inf), self.free_time, np.inf),
-            origin=self.origin[own],
-            destination=self.destination[own],
-            demand=self.demand[own],
-            classes=ONE_CLASS,
-            slope=None,
-            decay=None,
-        )
+        free_time = np.where(is_open & (self.classes.extra_cost[kind] != np.inf), self.free_time, np.inf)
+        pairs = replace(self, origin=self.origin[own], destination=self.destination[own], slope=None)
+        return replace(pairs, demand=self.demand[own], free_time=free_time, classes=ONE_CLASS, decay=None)
 
     @cached_property
     def is_elastic(self) -> Flags:

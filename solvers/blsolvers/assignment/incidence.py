@@ -30,9 +30,8 @@ class Incidence:
         """Per path. On a straight demand curve, all of a pair's trips can be a trace."""
         costs, size = self._costs, self.trips
         if costs.graph.slope is not None:
-            size = np.where(
-                costs.curves.shape[len(costs.graph.tail) :] == Shape.LINE, costs.scheme.demand, size
-            )
+            is_line = costs.curves.shape[len(costs.graph.tail) :] == Shape.LINE
+            size = np.where(is_line, costs.scheme.demand, size)
         return self._paths.flow > _USED_SHARE * size[self.pair]
 
     def busiest(self, pairs: Ints) -> Ints:

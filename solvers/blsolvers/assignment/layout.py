@@ -83,9 +83,8 @@ class Layout:
         return Sector(pairs, starts, kinds, destination, batches)
 
     def grow_trees(self, batch: Batch, cost: Floats, trees: Trees) -> None:
-        grow_trees(
-            batch.origins, *batch.plan, self.out_start, self.out_link, self.tail, self.head, cost, *trees
-        )
+        links = (self.out_start, self.out_link, self.tail, self.head)
+        grow_trees(batch.origins, *batch.plan, *links, cost, *trees)
 
 
 _layouts: WeakKeyDictionary[RoadGraph, Layout] = WeakKeyDictionary()

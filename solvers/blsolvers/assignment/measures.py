@@ -30,14 +30,11 @@ def measured(costs: Costs, class_flow: Floats, trips: Floats) -> dict[str, float
     welfare, revenue = -value @ (time + fixed), (class_flow * costs.scheme.toll).sum()
     if graph.slope is not None:
         curves = costs.curves.on(slice(len(graph.tail), None))
-        welfare -= (value / pce)[graph.pair_class] @ np.where(
-            trips > 0, curves.at(pce[graph.pair_class] * trips).integral, 0.0
-        )
+        worth = np.where(trips > 0, curves.at(pce[graph.pair_class] * trips).integral, 0.0)
+        welfare -= (value / pce)[graph.pair_class] @ worth
     totals = dict(zip(Measure, (time.sum(), value @ time, welfare), strict=True))
-    return {
-        str(name): float(total)
-        for name, total in (totals | {"revenue": revenue, "surplus": welfare - revenue}).items()
-    }
+    money = {"revenue": revenue, "surplus": welfare - revenue}
+    return {str(name): float(total) for name, total in (totals | money).items()}
 
 
 class SystemOptimum(NamedTuple):
@@ -61,17 +58,10 @@ def system_optimum(graph: RoadGraph, measure: Measure | None) -> SystemOptimum:
     counts_fixed = measure is Measure.WELFARE or graph.slope is not None
     fixed = np.where(np.isinf(classes.extra_cost) | counts_fixed, graph.fixed_cost + classes.extra_cost, 0.0)
     extra_cost = ratio[:, None] * fixed + (ratio[:, None] - 1) * finite(graph.free_time)
-    slope, decay = (
-        None if own is None else own / ratio[graph.pair_class] for own in (graph.slope, graph.decay)
-    )
-    marginal = replace(
-        graph,
-        fixed_cost=np.zeros(len(graph.tail)),
-        classes=classes._replace(extra_cost=extra_cost),
-        slope=slope,
-        decay=decay,
-        is_marginal=True,
-    )
+    of_pairs = ratio[graph.pair_class]
+    slope, decay = (None if own is None else own / of_pairs for own in (graph.slope, graph.decay))
+    marginal = replace(graph, fixed_cost=np.zeros(len(graph.tail)), slope=slope, decay=decay)
+    marginal = replace(marginal, classes=classes._replace(extra_cost=extra_cost), is_marginal=True)
     return SystemOptimum(marginal, float(weights.min()), bool(ratio.max() < 1 + 1e-12))
 
 

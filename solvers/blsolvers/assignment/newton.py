@@ -28,15 +28,9 @@ def _spread(bounds: Indices, links: Indices, step: Floats, flow_change: Floats) 
 
 @subroutine
 def _times_hessian(
-    bounds: Indices,
-    links: Indices,
-    slope: Floats,
-    weight: Floats,
-    step: Floats,
-    scratch: Floats,
-    product: Floats,
+    bounds: Indices, links: Indices, slope: Floats, weight: Floats, step: Floats, scratch: Floats, out: Floats
 ) -> float:
-    """Fill `product` for the swaps that have weight. Returns the curvature along `step`."""
+    """Fill `out` for the swaps that have weight. Returns the curvature along `step`."""
     _spread(bounds, links, step, scratch)
     curvature = 0.0
     for link in range(len(scratch)):
@@ -48,7 +42,7 @@ def _times_hessian(
                 rise -= scratch[links[slot]]
             for slot in range(bounds[2 * swap + 1], bounds[2 * swap + 2]):
                 rise += scratch[links[slot]]
-        product[swap] = rise
+        out[swap] = rise
         curvature += rise * step[swap]
     return curvature
 
@@ -126,9 +120,8 @@ def newton_step(
                 break
             gain = 0.0
             for swap in range(swaps):
-                clipped[swap] = min(
-                    max(length * direction[swap], low[swap] - step[swap]), high[swap] - step[swap]
-                )
+                backwards, forwards = low[swap] - step[swap], high[swap] - step[swap]
+                clipped[swap] = min(max(length * direction[swap], backwards), forwards)
                 gain += clipped[swap] * residual[swap]
             gain -= 0.5 * _times_hessian(bounds, links, slope, weight, clipped, flow_change, clipped_product)
             clipping_pays = gain > room * (descent - 0.5 * room * curvature)

@@ -27,6 +27,7 @@ from blsolvers.assignment.walking import sums_along
 from blsolvers.problem import Budget, Floats
 from blsolvers.problem.arrays import in_sequence
 
+_COMPILING = "Compiling the traffic solver. This takes some seconds, the first time."
 _ROUNDING_GAP = 2e-15  # no smaller gap is worth pursuing
 _PATIENCE = 30  # passes without progress before giving up
 _MOST_PASSES = 500
@@ -69,9 +70,7 @@ def prepare(notify: Callable[[str], None]) -> None:
         demand=np.array([20.0]),
     )  # fmt: skip
     scheme, nothing = Scheme.nothing(graph), np.empty(0, np.uint32)
-    with before_compiling(
-        lambda: notify("Compiling the traffic solver. This takes some seconds, the first time.")
-    ):
+    with before_compiling(lambda: notify(_COMPILING)):
         assign(graph, scheme, assign(graph, scheme, None, 1e-12, Budget()).paths, 1e-12, Budget())
         merge_swaps(nothing.astype(np.uint64), nothing, nothing, ones, ones, ones)
         sums_along(nothing, nothing, nothing, scheme.toll, graph.pair_class)
@@ -120,11 +119,9 @@ class _Solver:
         for passes in itertools.count():
             if not self._load(wanted):
                 # The start may suit this scheme so badly that a wait overflows.
-                return (
-                    assign(graph, costs.scheme, None, gap, self._budget)
-                    if self._is_warm
-                    else no_equilibrium(graph)
-                )
+                if self._is_warm:
+                    return assign(graph, costs.scheme, None, gap, self._budget)
+                return no_equilibrium(graph)
             if is_enough is not None and is_enough(self._class_flow, self._trips, self._pair_cost, reached):
                 return no_equilibrium(graph)
             paid, excess = self._price()
@@ -144,16 +141,8 @@ class _Solver:
             self._balance(0.3 * aim * paid, progress.effort)
         flow = self._flow[: len(graph.tail)].copy()
         paths = joined(list(self._each(Forest.harvest, self._forests)))
-        return Equilibrium(
-            flow,
-            self._class_flow,
-            self._trips,
-            paths,
-            self._link_cost,
-            self._pair_cost,
-            reached,
-            reached <= gap,
-        )
+        prices = (self._link_cost, self._pair_cost)
+        return Equilibrium(flow, self._class_flow, self._trips, paths, *prices, reached, reached <= gap)
 
     def _beckmann(self) -> float:
         return self._costs.beckmann(self._class_flow, self._trips)

@@ -166,18 +166,13 @@ def add_cheapest_routes(
 
 @kernel
 def load_paths(
-    tree_pairs: Indices,
-    tree_class: Indices,
-    wanted: Floats,
-    forest: Arrays,
-    trips: Floats,
-    class_flow: Floats,
+    tree_pairs: Indices, kinds: Indices, wanted: Floats, forest: Arrays, trips: Floats, class_flow: Floats
 ) -> None:
     """Scale each pair's paths to the trips `wanted`, unless that is NaN, and add them to `class_flow`."""
     tree_start, pair_start, last_step, flow, link, back = forest
     carried = np.zeros(_largest_tree(tree_start))
-    for tree in range(len(tree_class)):
-        start, kind = tree_start[tree], tree_class[tree]
+    for tree in range(len(kinds)):
+        start, kind = tree_start[tree], kinds[tree]
         for pair in range(tree_pairs[tree], tree_pairs[tree + 1]):
             first, end, total = pair_start[pair], pair_start[pair + _ONE], wanted[pair]
             if first + _ONE == end and total >= 0:

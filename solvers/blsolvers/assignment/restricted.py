@@ -100,9 +100,8 @@ class Choices:
     def _differing_links(self, options: Routes, link_count: int) -> tuple[Ints, csc_array]:
         option = np.repeat(np.arange(len(self.choice)), options.length)
         choice = self.choice[option]
-        _, entry, uses = np.unique(
-            choice * link_count + options.links, return_inverse=True, return_counts=True
-        )
+        keys = choice * link_count + options.links
+        _, entry, uses = np.unique(keys, return_inverse=True, return_counts=True)
         differs = uses[entry] < np.diff(self.start)[choice]
         links, row = np.unique(options.links[differs], return_inverse=True)
         column = option[differs]

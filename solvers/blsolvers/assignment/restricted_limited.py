@@ -12,6 +12,7 @@ from blsolvers.backends.ipopt_options import LIMITED_FLOWS
 from blsolvers.problem import Budget, Floats
 
 _LEAST_FLOW = 1e-30  # fractional powers have no slope at zero
+_Scales = tuple[float, Floats]  # of the objective, and of the limits
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +54,16 @@ class LinkProblem:
         excess = ca.densify(ca.reshape(excess, len(senses), 1))
         weight, multipliers = ca.SX.sym("weight"), ca.SX.sym("multipliers", len(senses))
         gradient = ca.densify(ca.gradient(objective, flow))
-        self._derivatives = ca.Function(
-            "slopes", [flow, x], [objective, gradient, excess, ca.jacobian(excess, flow)]
-        )
+        outputs = [objective, gradient, excess, ca.jacobian(excess, flow)]
+        self._derivatives = ca.Function("derivatives", [flow, x], outputs)
         hessian, _ = ca.hessian(weight * objective + ca.dot(multipliers, excess), flow)
         self._hessian = ca.Function("hessian", [flow, x, weight, multipliers], [hessian])
 
     def at(self, flow: Floats, x: Floats) -> Point:
         objective, gradient, excess, jacobian = self._derivatives(np.maximum(flow, _LEAST_FLOW), x)
-        derivatives = csc_array(
-            (np.array(jacobian.nonzeros()), jacobian.row(), jacobian.colind()), jacobian.shape
-        )
-        return Point(
-            flow, float(objective), np.array(gradient.nonzeros()), np.array(excess.nonzeros()), derivatives
-        )
+        entries = (np.array(jacobian.nonzeros()), jacobian.row(), jacobian.colind())
+        gradient, excess = np.array(gradient.nonzeros()), np.array(excess.nonzeros())
+        return Point(flow, float(objective), gradient, excess, csc_array(entries, jacobian.shape))
 
     def misfit(self, point: Point, multipliers: Floats) -> tuple[float, float]:
         """The vehicles over the limits, and the value of the room left under limits that have a price."""
@@ -82,29 +79,20 @@ class LinkProblem:
         if not options + limits:
             return choices.shares, np.zeros(0)
         scale, row_scale = TOTAL_COST / start.paid, 1 / (trips * start.per_vehicle)
-        solver = self._solver(choices, start, x, scale, row_scale, TOTAL_COST * fine, budget)
+        solver = self._solver(choices, start, x, (scale, row_scale), TOTAL_COST * fine, budget)
         totals = np.concatenate([np.ones(len(choices.demand)), np.zeros(limits)])
-        found = solver(
-            x0=np.concatenate([choices.shares, np.zeros(2 * limits)]), lbx=0, lbg=totals, ubg=totals
-        )
+        found = solver(x0=np.r_[choices.shares, np.zeros(2 * limits)], lbx=0, lbg=totals, ubg=totals)
         budget.seconds_left()
         multipliers = np.array(found["lam_g"].nonzeros())[len(choices.demand) :] * row_scale / scale
         rightly_signed = np.where(multipliers > 0, self._capped, self._floored)
         return np.array(found["x"].nonzeros())[:options], multipliers * rightly_signed
 
     def _solver(
-        self,
-        choices: Choices,
-        start: Point,
-        x: Floats,
-        scale: float,
-        row_scale: Floats,
-        fine: float,
-        budget: Budget,
+        self, choices: Choices, start: Point, x: Floats, scales: _Scales, fine: float, budget: Budget
     ) -> ca.Function:
         """The variables are the shares, then how far each limit's body is above its bound, then below."""
         options, limits, count = len(choices.choice), len(start.excess), len(choices.demand)
-        size, entries = options + 2 * limits, choices.incidence.tocoo()
+        size, entries, (scale, row_scale) = options + 2 * limits, choices.incidence.tocoo(), scales
         trips = choices.demand[choices.choice][entries.col]
         loading = _matrix(choices.links[entries.row], entries.col, trips, (len(start.flow), size))
         membership = _matrix(choices.choice, np.arange(options), np.ones(options), (count, size))
@@ -122,10 +110,10 @@ class LinkProblem:
         totals = ca.densify(ca.vertcat(membership @ z, rows @ excess - offset @ z))
         prices = rows @ ca.vertsplit(multipliers, [0, count, count + limits])[1]
         hessian = ca.triu(loading.T @ (self._hessian(flow, x, scale * weight, prices) @ loading))
-        slopes = ca.vertcat(membership, rows @ jacobian @ loading - offset)
+        rows_jacobian = ca.vertcat(membership, rows @ jacobian @ loading - offset)
         derivatives = {
             "grad_f": ca.Function("gradient", [z, unused], [fined, scale * (loading.T @ gradient) + fines]),
-            "jac_g": ca.Function("jacobian", [z, unused], [totals, slopes]),
+            "jac_g": ca.Function("jacobian", [z, unused], [totals, rows_jacobian]),
             "hess_lag": ca.Function("curvature", [z, unused, weight, multipliers], [hessian]),
         }
         nlp = {"x": z, "f": fined, "g": totals}

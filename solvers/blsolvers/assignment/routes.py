@@ -76,12 +76,7 @@ class Routes:
         return self.take(np.flatnonzero(self.flow > 0))
 
     def joined(self, other: "Routes") -> "Routes":
-        both = Routes(
-            np.concatenate([self.pair, other.pair]),
-            np.concatenate([self.length, other.length]),
-            np.concatenate([self.links, other.links]),
-            np.concatenate([self.flow, other.flow]),
-        )
+        both = Routes(*map(np.concatenate, zip(vars(self).values(), vars(other).values(), strict=True)))
         return both.take(np.argsort(both.pair, kind="stable"))
 
 

@@ -1,4 +1,4 @@
-"""Kernels that reduce the choice between known paths to a few swaps, and carry the response back.
+"""Kernels that reduce the choice between known paths to a few swaps, and carry the result back.
 
 Moving trips from a pair's busiest path to another of its paths changes only the links where the two
 differ. Thousands of pairs differ in just the same links, and are merged into one swap. Swap `s` takes flow
@@ -7,7 +7,7 @@ from `links[bounds[2s]:bounds[2s + 1]]` and gives it to `links[bounds[2s + 1]:bo
 busiest path and to its demand curve, as if that were a link.
 
 Equal differences are found by summing a random key per link. A collision, at odds of 2**-63, would spoil
-one step, not the response.
+one step, not the equilibrium.
 """
 
 from typing import NamedTuple
@@ -153,12 +153,8 @@ def collect_swaps(
                     taker, forwards = (busiest, own) if is_reversed else (path, share)
                 elif is_elastic[pair]:
                     key = np.uint64(first_curve + pair) * _SCATTER
-                    giver, taker, backwards, forwards = (
-                        _NOWHERE,
-                        path,
-                        stopping,
-                        max(demand[pair] - trips, 0.0),
-                    )
+                    giver, taker = _NOWHERE, path
+                    backwards, forwards = stopping, max(demand[pair] - trips, 0.0)
                 else:
                     continue
                 place = _place_of(key, table, swap_key)
@@ -187,9 +183,8 @@ def collect_swaps(
                 links[slot] = written[slot]
         filled, given_up = _keep_unshared(sides, np.uint32(0), gives, uses, constant, kind, links, filled)
         bounds[2 * swap + 1] = filled
-        filled, taken_on = _keep_unshared(
-            sides, takes, np.uint32(longest), uses, constant, kind, links, filled
-        )
+        last = np.uint32(longest)
+        filled, taken_on = _keep_unshared(sides, takes, last, uses, constant, kind, links, filled)
         if giver == _NOWHERE:
             links[filled] = first_curve + founder[swap, 2]
             filled = np.uint32(filled + _ONE)

@@ -33,9 +33,8 @@ def _relax(_: Any, distance: Any, last_link: Any, tail: Any, head: Any, cost: An
 
         def row(array_type: Any, array: Any, node: Any, vector: Any) -> Any:
             data = context.make_array(array_type)(context, builder, array).data
-            return builder.gep(
-                builder.bitcast(data, vector.as_pointer()), [builder.zext(node, ir.IntType(64))]
-            )
+            rows = builder.bitcast(data, vector.as_pointer())
+            return builder.gep(rows, [builder.zext(node, ir.IntType(64))])
 
         def in_every_lane(value: Any, vector: Any) -> Any:
             first = builder.insert_element(vector(ir.Undefined), value, ir.IntType(32)(0))
@@ -51,9 +50,8 @@ def _relax(_: Any, distance: Any, last_link: Any, tail: Any, head: Any, cost: An
         builder.store(chosen, into_head, align=4)
         return builder.icmp_unsigned("!=", builder.bitcast(better, ir.IntType(LANES)), ir.IntType(LANES)(0))
 
-    return types.boolean(
-        distance, last_link, types.uint32, types.uint32, types.float64, types.uint32
-    ), generate
+    index = types.uint32
+    return types.boolean(distance, last_link, index, index, types.float64, index), generate
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""The door to HiGHS, which runs on one thread."""
+"""The adapter for HiGHS, which runs on one thread."""
 
 import math
 from dataclasses import dataclass, field
@@ -13,8 +13,7 @@ from blsolvers.backends.highs_run import HighsJob, run
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Termination, finite
 from blsolvers.problem.compiled import Matrix, entry_rows, with_entries
-from blsolvers.problem.infinity import INFINITY
-from blsolvers.problem.tolerances import FEASIBILITY, ROUNDING
+from blsolvers.problem.tolerances import FEASIBILITY, INFINITY, ROUNDING
 
 _SMALLEST_ENTRY = 1e-9  # small_matrix_value
 _FAR_LIMIT = 1e5  # units: a limit beyond this has a rounding error near the tolerance
@@ -74,6 +73,9 @@ class Milp(NamedTuple):
         rows, terms = self.matrix @ point, abs(self.matrix) @ np.maximum(np.abs(point), least)
         excess = np.maximum(self.bounds.row_lower - rows, rows - self.bounds.row_upper)
         return excess > share * terms + self.rounding
+
+    def within(self, lower: Floats, upper: Floats) -> Self:
+        return self._replace(bounds=self.bounds._replace(lower=lower, upper=upper))
 
     def only_rows(self, chosen: Ints | slice) -> Self:
         lower, upper, row_lower, row_upper = self.bounds
@@ -182,9 +184,8 @@ class WarmLp:
         highs.deleteRows(before.size, before)
         size = largest_entries(rows, np.ones(rows.shape[1]))
         entries = (rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32))
-        highs.addRows(
-            size.size, lower / size, upper / size, rows.nnz, *entries, rows.data / size[entry_rows(rows)]
-        )
+        data = rows.data / size[entry_rows(rows)]
+        highs.addRows(size.size, lower / size, upper / size, rows.nnz, *entries, data)
         if basis.valid and before.size:
             basis.alien = True  # it may be singular now, which HiGHS then mends
             highs.setBasis(basis)

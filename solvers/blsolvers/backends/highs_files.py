@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.problem import Bounds, Flags, Floats
-from blsolvers.problem.infinity import INFINITY
+from blsolvers.problem.tolerances import INFINITY
 
 SMALLEST_ENTRY = 1e-12  # HiGHS can be told to keep no smaller entry
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from blsolvers.problem import Bounds, Flags, Floats, Ints, finite
 from blsolvers.problem.compiled import entry_rows
-from blsolvers.problem.infinity import LOOSE
+from blsolvers.problem.tolerances import LOOSE
 
 _MOST_ROUNDS = 12
 _NEAR_ENOUGH = 6  # binary digits: an ordinary programme is left as it is, with its integer coefficients
@@ -63,9 +63,8 @@ def cost_size(costs: Floats) -> float:
     if digits.size == 0:
         return 1.0
     least = digits[digits > digits.max() - 50].min()  # anything less is lost in the largest's rounding
-    return float(
-        np.exp2(max(min(digits.max() - _USUAL_COST, least - _LEAST_COST), digits.max() - _MOST_COST))
-    )
+    usual = min(digits.max() - _USUAL_COST, least - _LEAST_COST)
+    return float(np.exp2(max(usual, digits.max() - _MOST_COST)))
 
 
 def _digits(numbers: Floats) -> Floats:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 
@@ -26,6 +26,7 @@ _TERMINATIONS = {
 }
 _DERIVATIVES = {"grad_f": "nlp_grad_f", "jac_g": "nlp_jac_g", "hess_lag": "nlp_hess_l"}
 _OVERRUN_SECONDS = 0.25
+_Duals = tuple[Floats | float, Floats | float]  # of the rows, and of the bounds
 
 
 class Solution(NamedTuple):
@@ -37,10 +38,7 @@ class Solution(NamedTuple):
 
 
 def build_ipopt(
-    nlp: Mapping[str, ca.SX | ca.MX],
-    derivatives: Mapping[str, ca.Function],
-    options: IpoptOptions,
-    seconds: float,
+    nlp: Mapping[str, Any], derivatives: Mapping[str, ca.Function], options: IpoptOptions, seconds: float
 ) -> ca.Function:
     """CasADi finds whichever of grad_f, jac_g and hess_lag are not among the `derivatives`."""
     limited = {**options, "max_wall_time": float(min(seconds, 1e19))}
@@ -59,33 +57,24 @@ class Ipopt:
         f, g = ca.substitute([nlp["f"], nlp["g"]], [nlp["x"]], [nlp["x"] * units])
         self._nlp, self._units = nlp | {"f": ca.densify(f), "g": ca.densify(g)}, units
         x, g, self._options = nlp["x"], self._nlp["g"], options
-        derivatives = ca.Function(
-            "nlp_jac_g", [x, nlp["p"]], [g, jacobian(g, x)], ["x", "p"], ["g", "jac_g_x"]
-        )
-        self._derivatives = {"jac_g": derivatives}
+        names = (["x", "p"], ["g", "jac_g_x"])
+        self._derivatives = {"jac_g": ca.Function("nlp_jac_g", [x, nlp["p"]], [g, jacobian(g, x)], *names)}
         self._solver: Buffered | None = None
         self._seconds = math.inf
 
     def solve(
-        self,
-        start: Floats,
-        parameters: Floats,
-        bounds: Bounds,
-        budget: Budget,
-        duals: Floats | float = 0.0,
-        bound_duals: Floats | float = 0.0,
+        self, start: Floats, parameters: Floats, bounds: Bounds, budget: Budget, duals: _Duals = (0.0, 0.0)
     ) -> Solution:
         """One counted run."""
         budget.count_run()
         solver = self._solver_for(budget.seconds_left())
         units = self._units
         limits = (bounds.lower / units, bounds.upper / units, bounds.row_lower, bounds.row_upper)
-        found = solver(start / units, parameters, *limits, -bound_duals * units, -duals)
+        found = solver(start / units, parameters, *limits, -duals[1] * units, -duals[0])
         point, objective, _, of_bounds, of_rows, _ = found
         budget.seconds_left()
-        return Solution(
-            termination_of(solver), point * units, float(objective[0]), -of_rows, -of_bounds / units
-        )
+        status = termination_of(solver)
+        return Solution(status, point * units, float(objective[0]), -of_rows, -of_bounds / units)
 
     def _solver_for(self, seconds: float) -> Buffered:
         """Ipopt's time limit is fixed when it is built, so it is built again as the deadline nears."""

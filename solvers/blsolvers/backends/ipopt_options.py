@@ -7,7 +7,7 @@ IpoptOptions = Mapping[str, object]
 _ALWAYS = {
     "print_level": 0,
     "sb": "yes",
-    "option_file_name": "",  # a stray ipopt.opt must not change the response
+    "option_file_name": "",  # a stray ipopt.opt must not change the result
     "bound_relax_factor": 0.0,  # fractional powers and logarithms fail just outside a bound
     "tol": 1e-9,
 }
@@ -32,12 +32,7 @@ _WARM = _COLD | {
     "warm_start_mult_bound_push": 1e-3,
     "expect_infeasible_problem": "yes",
 }
-FOLLOWER = {
-    "cold": _COLD,
-    "near": _NEAR,
-    "warm": _WARM,
-    "briefly warm": _WARM | {"max_iter": 20},
-}  # by its start
+FOLLOWER = {"cold": _COLD, "near": _NEAR, "warm": _WARM, "briefly warm": _WARM | {"max_iter": 20}}
 SINGLE_LEVEL = _ALGEBRAIC | {
     "tol": 1e-11,
     "max_iter": 120,

@@ -1,10 +1,9 @@
-"""Linear and mixed-integer programmes, with HiGHS's responses confirmed.
+"""Linear and mixed-integer programmes, with HiGHS's solutions confirmed.
 
 Within its tolerances HiGHS takes 1e-9 for an integer, which is enough to open a big-M row.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -122,9 +121,7 @@ def _mixed(milp: Milp, budget: Budget, for_proof: bool) -> MilpSolution:
     found = _branch(restricted := with_big_ms_below(milp, SAFE_BIG_M), budget)
     if found.solved and (restricted is not milp or has_wide_costs(milp)):
         milp = with_small_big_ms(within_cutoff(milp, found.objective + _objective_tolerance(milp, found)))
-    elif (
-        found.status is Termination.UNBOUNDED or restricted is milp or _has_no_fractional_point(milp, budget)
-    ):
+    elif found.status is Termination.UNBOUNDED or restricted is milp or _is_lp_empty(milp, budget):
         return found
     again = _branch(restricted := with_big_ms_below(milp, LARGEST_BIG_M), budget)
     if found.solved and not again.objective <= found.objective + _objective_tolerance(milp, found):
@@ -132,11 +129,11 @@ def _mixed(milp: Milp, budget: Budget, for_proof: bool) -> MilpSolution:
     elif restricted is milp or again.status is Termination.UNBOUNDED:
         return again
     if not again.solved:
-        return _branch(milp, budget, loosen=without_big_m_rows)
-    return _branch(milp, budget, again, without_big_m_rows) if for_proof else replace(again, bound=-math.inf)
+        return _branch(milp, budget, loosen=True)
+    return _branch(milp, budget, again, loosen=True) if for_proof else replace(again, bound=-math.inf)
 
 
-def _has_no_fractional_point(milp: Milp, budget: Budget) -> bool:
+def _is_lp_empty(milp: Milp, budget: Budget) -> bool:
     relaxed = Milp.linear(milp.costs, milp.matrix, milp.bounds, milp.sizes)
     return _confirmed(relaxed, budget).status is Termination.INFEASIBLE
 
@@ -179,16 +176,9 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
     shift, rounding = milp.matrix @ point, milp.rounding + ROUNDING * (abs(milp.matrix) @ np.abs(point))
     limits = ((limit - shift)[rows] for limit in (row_lower, row_upper))
     sizes, start = (None if known is None else known[free] for known in (milp.sizes, milp.start))
-    rest = Milp(
-        milp.costs[free],
-        milp.matrix[rows][:, np.flatnonzero(free)],
-        Bounds(lower[free], upper[free], *limits),
-        milp.integer[free],
-        sizes,
-        start,
-        rounding[rows],
-        milp.most_nodes,
-    ).without_noise()
+    matrix, bounds = milp.matrix[rows][:, np.flatnonzero(free)], Bounds(lower[free], upper[free], *limits)
+    rest = Milp(milp.costs[free], matrix, bounds, milp.integer[free], sizes, start, rounding[rows])
+    rest = rest._replace(most_nodes=milp.most_nodes).without_noise()
     nothing = MilpSolution(Termination.SOLVED, lower[:0], 0, 0)
     found = refined_solution(rest, budget, presolve) if free.any() else nothing
     point[free] = found.point
@@ -203,10 +193,7 @@ def _run(milp: Milp, budget: Budget, *, presolve: bool = True) -> MilpSolution:
 
 
 def _branch(
-    milp: Milp,
-    budget: Budget,
-    best: MilpSolution | None = None,
-    loosen: Callable[[Milp], Milp] = lambda part: part,
+    milp: Milp, budget: Budget, best: MilpSolution | None = None, loosen: bool = False
 ) -> MilpSolution:
     """Where HiGHS's point does not survive rounding, the variable to blame is held at, below and above it."""
     bound, waiting = math.inf, [(-math.inf, milp)]
@@ -214,7 +201,7 @@ def _branch(
         if not waiting:
             break
         inherited, part = waiting.pop()
-        found = _confirmed(loosened := loosen(part), budget)
+        found = _confirmed(loosened := without_big_m_rows(part) if loosen else part, budget)
         if found.status is Termination.UNBOUNDED and loosened is part:
             return found
         if not found.solved:
@@ -241,10 +228,7 @@ def _rounded_solution(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSo
     lower, upper = milp.bounds[:2]
     point = np.clip(np.where(milp.integer, np.round(found.point), found.point), lower, upper) + 0.0
     if not milp.integer.all() or milp.broken_rows(point).any():
-        held = milp.bounds._replace(
-            lower=np.where(milp.integer, point, lower), upper=np.where(milp.integer, point, upper)
-        )
-        rest = _run(milp._replace(bounds=held), budget)
+        rest = _run(milp.within(*np.where(milp.integer, point, [lower, upper])), budget)
         if not rest.solved or rest.is_rough:
             return None
         point = np.clip(rest.point, lower, upper)
@@ -262,9 +246,8 @@ def _split(milp: Milp, point: Floats) -> list[Milp]:
     j, parts = int(blame.argmax()), []
     for least, most in ((lower[j], whole[j] - 1), (whole[j] + 1, upper[j]), (whole[j], whole[j])):
         if least <= most:
-            bounds = milp.bounds._replace(lower=lower.copy(), upper=upper.copy())
-            bounds.lower[j], bounds.upper[j] = least, most
-            parts.append(milp._replace(bounds=bounds))
+            parts.append(part := milp.within(lower.copy(), upper.copy()))
+            part.bounds.lower[j], part.bounds.upper[j] = least, most
     return parts
 
 

@@ -1,8 +1,8 @@
-"""Polynomials in numbered variables."""
+"""Polynomials in numbered variables, and a model for SCIP in them, which another process can be sent."""
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from blsolvers.problem.tolerances import EPSILON
 
@@ -50,3 +50,13 @@ def total(parts: Iterable[Polynomial]) -> Polynomial:
             if abs(terms[term]) < EPSILON * abs(factor):
                 del terms[term]
     return Polynomial(terms)
+
+
+@dataclass
+class Formulation:
+    variables: list[tuple[float, float, bool]] = field(default_factory=list)  # bounds, and whether whole
+    rows: list[tuple[float, Terms, float]] = field(default_factory=list)
+    # A function's name or a power, its argument, and the variable that equals the result.
+    definitions: list[tuple[str | float, Terms, int]] = field(default_factory=list)
+    exclusive: list[list[int]] = field(default_factory=list)  # at most one of each is not 0
+    objective: Terms = field(default_factory=dict)  # linear, and minimised

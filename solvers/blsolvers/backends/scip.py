@@ -14,8 +14,8 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from blsolvers.backends.formulation import Formulation
 from blsolvers.backends.host import python_executable
+from blsolvers.backends.polynomial import Formulation
 from blsolvers.problem import Termination
 
 SILENCE = 300.0  # seconds without a sign of life that count as a hang
@@ -25,7 +25,8 @@ _GREETING = b"SCIP is ready\n"
 # On Windows, in place of a new session. Nor does a console then open for it.
 _APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
-
+Tick = Callable[[float], object]  # is told the bound now and then, and may raise
+_Receive = Callable[[Any], None]
 Send = Callable[[Termination | None, Any], None]  # a report, which is the last if it has a status
 _TERMINATIONS = {
     "optimal": Termination.SOLVED,
@@ -66,13 +67,7 @@ class Settings:
             "presolving/donotmultaggr": not self.aggregate,
             "randomization/randomseedshift": self.seed % 2**24,
         }
-        return {
-            "parameters": parameters,
-            "cutoff": self.cutoff,
-            "presolve": self.presolve,
-            "only_branching": self.only_branching,
-            "watched": self.watched,
-        }
+        return vars(self) | {"parameters": parameters}
 
 
 @dataclass
@@ -157,12 +152,9 @@ def failure_to_start() -> str | None:
 
 
 def branch_and_bound(
-    formulation: Formulation,
-    settings: Settings,
-    deadline: float,
-    tick: Callable[[float], object] = lambda _: None,
+    formulation: Formulation, settings: Settings, deadline: float, tick: Tick = lambda _: None
 ) -> Findings:
-    """`tick` is told the bound now and then, and may raise. Ctrl-C is a status, with what was found."""
+    """Ctrl-C is a status, with what was found."""
     findings = Findings()
 
     def receive(report: tuple[float, list[list[float]], list[list[float]]]) -> None:
@@ -177,27 +169,18 @@ def branch_and_bound(
     return findings
 
 
-def run_apart(
-    job: Callable[[float, Send], None], deadline: float, receive: Callable[[Any], None]
-) -> Termination:
+def run_apart(job: Callable[[float, Send], None], deadline: float, receive: _Receive) -> Termination:
     """`job` is pickled, and called in SCIP's process with its seconds. What it sends is received here."""
     return _ask({"job": job}, SILENCE, deadline, receive, lambda: None)
 
 
 def termination_of(scip_status: str | Termination) -> Termination:
-    return (
-        scip_status
-        if isinstance(scip_status, Termination)
-        else _TERMINATIONS.get(scip_status, Termination.FAILED)
-    )
+    is_ours = isinstance(scip_status, Termination)
+    return Termination(scip_status) if is_ours else _TERMINATIONS.get(scip_status, Termination.FAILED)
 
 
 def _ask(
-    request: dict[str, Any],
-    silence: float,
-    deadline: float,
-    receive: Callable[[Any], None],
-    tick: Callable[[], object],
+    request: dict[str, Any], silence: float, deadline: float, receive: _Receive, tick: Callable[[], object]
 ) -> Termination:
     with one_scip_process():
         try:

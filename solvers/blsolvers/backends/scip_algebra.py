@@ -6,13 +6,11 @@ from functools import cached_property, partial, reduce
 
 import casadi as ca
 
-from blsolvers.backends.formulation import Formulation
-from blsolvers.backends.polynomial import Polynomial, Terms, constant, total
+from blsolvers.backends.polynomial import Formulation, Polynomial, Terms, constant, total
 from blsolvers.backends.scip_ranges import SCIP_ZERO, stays_in_range
 from blsolvers.problem import Budget
 from blsolvers.problem.compiled import replay
-from blsolvers.problem.infinity import VAST
-from blsolvers.problem.tolerances import FEASIBILITY
+from blsolvers.problem.tolerances import FEASIBILITY, VAST
 
 
 class Algebra:

@@ -8,7 +8,7 @@ import numpy as np
 import pyscipopt as scip
 
 from blsolvers.problem.arrays import Flags, Floats, Ints
-from blsolvers.problem.infinity import INFINITY
+from blsolvers.problem.tolerances import INFINITY
 
 Result = scip.SCIP_RESULT
 # A strict row is closed in the relaxation, so that bounds hold. Points keep the widest margin that they can.

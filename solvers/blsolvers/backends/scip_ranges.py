@@ -11,12 +11,11 @@ from itertools import groupby
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.formulation import Formulation
 from blsolvers.backends.highs import Milp
-from blsolvers.backends.polynomial import Terms
+from blsolvers.backends.polynomial import Formulation, Terms
 from blsolvers.backends.tightening import implied_bounds
 from blsolvers.problem import Bounds
-from blsolvers.problem.infinity import INFINITY
+from blsolvers.problem.tolerances import INFINITY
 
 Range = tuple[float, float]
 SCIP_ZERO = 1e-9  # numerics/epsilon
@@ -35,9 +34,7 @@ def _stays_in_range(formulation: Formulation, box: Sequence[Range]) -> bool:
     for kind, argument, result in formulation.definitions:
         low, high = _of_sum(argument, ranges)
         has_pole = kind == "log" or (not isinstance(kind, str) and kind < 1)
-        may_vanish = (
-            has_pole and 0 <= low < SCIP_ZERO and any(exponentials.intersection(one) for one in argument)
-        )
+        may_vanish = has_pole and 0 <= low < SCIP_ZERO and any(map(exponentials.intersection, argument))
         if may_vanish or not max(-low, high) < INFINITY:
             return False
         ranges[result] = _of_function(kind, low, high)

@@ -46,9 +46,8 @@ def _build(request: dict[str, Any]) -> tuple[Any, list[Any]]:
     ]
 
     def polynomial(terms: Terms) -> Any:
-        return scip.Expr(
-            {scip.scip.Term(*(variables[j] for j in term)): factor for term, factor in terms.items()}
-        )
+        products = (scip.scip.Term(*(variables[j] for j in term)) for term in terms)
+        return scip.Expr(dict(zip(products, terms.values(), strict=True)))
 
     for kind, terms, result in request["definitions"]:
         inner = polynomial(terms)
@@ -88,11 +87,8 @@ def _solve(request: dict[str, Any], send: Callable[[str, object], None]) -> None
         due, found = time.monotonic() + _SECONDS_BETWEEN_REPORTS, model.getNBestSolsFound()
 
     def heed(_: object, event: Any) -> None:
-        if (
-            request["watched"]
-            and event.getType() == events.LPSOLVED
-            and model.getLPSolstat() == scip.SCIP_LPSOLSTAT.OPTIMAL
-        ):
+        is_watched = request["watched"] and event.getType() == events.LPSOLVED
+        if is_watched and model.getLPSolstat() == scip.SCIP_LPSOLSTAT.OPTIMAL:
             relaxed.append([model.getSolVal(None, v) for v in variables[: request["watched"]]])
         # One node can go through rounds of cuts without end, so a limit on nodes alone limits nothing.
         if 0 <= _EVENTS_PER_NODE * request["parameters"]["limits/totalnodes"] < next(count):

@@ -103,16 +103,8 @@ class Tree:
             model.chgVarBranchPriority(self.variables[j], 1)
         # The strict rows' margin. It also keeps presolving from ending with no node for the handler to see.
         self.locked = [*self.variables, model.addVar(lb=0.0, ub=MARGINS[0])]
-        model.includeConshdlr(
-            _Handler(self),
-            "referee",
-            "",
-            sepapriority=1,
-            enfopriority=_LAST,
-            chckpriority=_LAST,
-            sepafreq=1,
-            needscons=False,
-        )
+        priorities = {"sepapriority": 1, "enfopriority": _LAST, "chckpriority": _LAST}
+        model.includeConshdlr(_Handler(self), "bilevel", "", **priorities, sepafreq=1, needscons=False)
         events = scip.SCIP_EVENTTYPE.PRESOLVEROUND | scip.SCIP_EVENTTYPE.NODEFOCUSED
         model.attachEventHandlerCallback(lambda *_: self.guarded(self.handler.tick), [events])
         known = model.getParams()
@@ -149,12 +141,8 @@ class Tree:
         self._columns: Columns | None = None
         self._raised: Exception | None = None
         model.setObjlimit(min(cutoff, model.infinity()))
-        model.setParams(
-            {
-                "limits/time": min(max(deadline - time.monotonic(), 0.0), model.infinity()),
-                "randomization/randomseedshift": seed % 2**24,
-            }
-        )
+        model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), model.infinity()))
+        model.setParam("randomization/randomseedshift", seed % 2**24)
         try:
             model.optimizeNogil()
             if self._raised is not None:
@@ -162,9 +150,8 @@ class Tree:
             if self.believed(model.getObjlimit()) == -math.inf:
                 return Termination.UNBOUNDED, -math.inf
             status = termination_of(model.getStatus())
-            return (
-                (Termination.SOLVED, math.inf) if status is Termination.INFEASIBLE else (status, self.bound)
-            )
+            is_exhausted = status is Termination.INFEASIBLE
+            return (Termination.SOLVED, math.inf) if is_exhausted else (status, self.bound)
         finally:
             model.freeTransform()
 
@@ -181,9 +168,6 @@ class Tree:
         if cutoff < self._model.getObjlimit():
             self._model.setObjlimit(cutoff)
 
-    def stop(self) -> None:
-        self._model.interruptSolve()
-
     def visit(self, act: Callable[[Node], None]) -> int | None:
         if self._columns is None:
             variables = [self._model.getTransformedVar(one) for one in self.locked]
@@ -199,7 +183,7 @@ class Tree:
                 act()
             except Exception as error:
                 self._raised = error
-                self.stop()
+                self._model.interruptSolve()
 
 
 def _side(limit: float) -> float | None:

@@ -4,12 +4,10 @@ With SOS1 pairs on badly scaled rows, a tree can lose the optimum. The two rarel
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
-from blsolvers.backends.formulation import Formulation
-from blsolvers.backends.polynomial import Polynomial
-from blsolvers.backends.scip import Findings, Settings, branch_and_bound
+from blsolvers.backends.polynomial import Formulation, Polynomial
+from blsolvers.backends.scip import Findings, Settings, Tick, branch_and_bound
 from blsolvers.problem import Termination
 from blsolvers.problem.tolerances import FEASIBILITY
 
@@ -17,11 +15,7 @@ _WORK, _LEAST_NODES, _MOST_NODES = 100_000, 10, 200  # work is nodes times the r
 
 
 def cross_checked_tree(
-    formulation: Formulation,
-    settings: Settings,
-    margin: float,
-    deadline: float,
-    tick: Callable[[float], object],
+    formulation: Formulation, settings: Settings, margin: float, deadline: float, tick: Tick
 ) -> Findings:
     """The first tree's findings, or the second's if that finds a point more than `margin` below the bound."""
     first = branch_and_bound(formulation, settings, deadline, tick)
@@ -31,15 +25,8 @@ def cross_checked_tree(
     nodes = min(_WORK // (1 + entries), _MOST_NODES)
     if first.status is not Termination.SOLVED or nodes < _LEAST_NODES:
         return first
-    bare = replace(
-        settings,
-        feasibility=FEASIBILITY,
-        optimality=FEASIBILITY,
-        cutoff=first.bound - margin,
-        presolve=False,
-        only_branching=True,
-        nodes=nodes,
-    )
+    bare = replace(settings, feasibility=FEASIBILITY, optimality=FEASIBILITY, nodes=nodes)
+    bare = replace(bare, cutoff=first.bound - margin, presolve=False, only_branching=True)
     second = branch_and_bound(formulation, bare, deadline, lambda _: tick(first.bound))
     if second.status is Termination.INTERRUPT:
         return replace(first, status=Termination.INTERRUPT)

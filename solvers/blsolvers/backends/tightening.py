@@ -8,7 +8,7 @@ from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
-from blsolvers.problem import Floats
+from blsolvers.problem import Bounds, Floats
 from blsolvers.problem.arrays import totals
 from blsolvers.problem.compiled import entry_rows, with_entries
 from blsolvers.problem.tolerances import ROUNDING
@@ -62,14 +62,14 @@ def has_wide_costs(milp: Milp) -> bool:
 def within_cutoff(milp: Milp, cutoff: float) -> Milp:
     """With the bounds that hold where the objective is at most `cutoff`, which leave a penalty no room."""
     bounds, (lower, upper) = milp.bounds, implied_bounds(milp)
-    tighter = milp._replace(bounds=bounds._replace(lower=lower, upper=upper))
+    tighter = milp.within(lower, upper)
     lower, upper = implied_bounds(tighter.with_rows(milp.costs[None, :], -np.inf, cutoff))
     # Only bounds that no best point is on, so that the duals stay those of the programme as it was.
     room = np.abs(upper - lower) + 1e-9 * np.maximum(np.abs(lower), np.abs(upper))
     lower = np.where(np.isfinite(room), np.fmax(bounds.lower, lower - room), bounds.lower)
     upper = np.where(np.isfinite(room), np.fmin(bounds.upper, upper + room), bounds.upper)
-    whole = (np.where(milp.integer, np.ceil(lower), lower), np.where(milp.integer, np.floor(upper), upper))
-    return milp._replace(bounds=bounds._replace(lower=whole[0], upper=whole[1]))
+    lower, upper = np.where(milp.integer, [np.ceil(lower), np.floor(upper)], [lower, upper])
+    return milp.within(lower, upper)
 
 
 def _as_at_most(milp: Milp) -> tuple[Floats, Floats]:
@@ -92,10 +92,8 @@ def _cut_down(milp: Milp, wanted: Floats, beyond: Floats) -> Milp:
     smaller[is_big] = np.copysign(np.exp2(np.ceil(np.log2(wanted[is_big]))), entries[is_big])
     limit = limit - np.bincount(row, entries * worst, sign.size)
     limit += np.bincount(row, smaller * worst, sign.size)
-    bounds = bounds._replace(
-        row_lower=np.where(sign > 0, bounds.row_lower, -limit),
-        row_upper=np.where(sign > 0, limit, bounds.row_upper),
-    )
+    limits = np.where(sign > 0, bounds.row_lower, -limit), np.where(sign > 0, limit, bounds.row_upper)
+    bounds = Bounds(*bounds[:2], *limits)
     return milp._replace(matrix=with_entries(matrix, sign[row] * smaller), bounds=bounds)
 
 

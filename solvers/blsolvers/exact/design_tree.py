@@ -2,25 +2,14 @@
 
 import math
 from collections import deque
-from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from blsolvers.problem import (
-    Budget,
-    Evaluate,
-    Floats,
-    LowerLevel,
-    Outcome,
-    Property,
-    Responses,
-    Steps,
-    Task,
-    Termination,
-)
+from blsolvers.problem import Budget, Floats, Outcome, Property, Responses, Termination
 from blsolvers.problem.bounds import Cut, DualBound, prunable_gap
+from blsolvers.problem.tasks import Evaluate, LowerLevel, Steps, Task
 from blsolvers.problem.tolerances import GAP, ROUNDING
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
@@ -35,8 +24,7 @@ class _Node(NamedTuple):
     responses: Responses = ()  # of the relaxation
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _BoundBox(Task):
+class _BoundBox(Task, kw_only=True):
     """Find a cut for the box from x to `upper`. `starts` come from an earlier one."""
 
     upper: Floats
@@ -50,7 +38,6 @@ class _BoundBox(Task):
         return Outcome(self.x, Termination.UNASKED, responses=responses, cut=cut)
 
 
-@dataclass(frozen=True, eq=False)
 class DesignTree(Algorithm):
     """Branches on the roads to build, with bounds from the system optimum."""
 
@@ -71,9 +58,7 @@ class _Tree:
         self._plan, self._state, self._region, problem = plan, state, state.region, state.problem
         self._rows, self._limits = self._region.linear_rows
         self._open, self._waiting = [_Node(problem.lower, problem.upper)], list[_Node]()
-        self._closed = self._cutoff = (
-            math.inf
-        )  # the former is the least bound of the boxes that are done with
+        self._closed = self._cutoff = math.inf  # the former is the least bound of the closed boxes
         self._constant = problem.bounded.constant if problem.bounded else 0.0
 
     def _tolerance(self, objective: float) -> float:
@@ -86,9 +71,8 @@ class _Tree:
         latest, solves = deque([state.start], plan.starts_kept), 0
         while self._open and solves < plan.most_solves:
             if (best := state.start).feasible:
-                self._cutoff = best.objective - prunable_gap(
-                    best.objective, self._tolerance(best.objective), state.gap
-                )
+                tolerance = self._tolerance(best.objective)
+                self._cutoff = best.objective - prunable_gap(best.objective, tolerance, state.gap)
             while self._open and len(self._waiting) < plan.batch:
                 self._expand()
             self._raise_bound()
@@ -112,9 +96,8 @@ class _Tree:
         self._raise_bound()
 
     def _raise_bound(self) -> None:
-        value = min(
-            self._closed, self._state.start.cutoff, *(one.bound for one in (*self._open, *self._waiting))
-        )
+        bounds = (node.bound for node in (*self._open, *self._waiting))
+        value = min(self._closed, self._state.start.cutoff, *bounds)
         self._state.raise_bound(DualBound(value, self._tolerance(value)), self._plan.name)
 
     def _expand(self) -> None:
@@ -123,11 +106,8 @@ class _Tree:
         if node is None:
             self._open.pop()
         elif _is_point(node) or node.cut is None or _is_stale(node):
-            if (
-                self._region.has_only_linear_rows
-                or not _is_point(node)
-                or not self._region.violation(node.lower)
-            ):
+            is_tested = self._region.has_only_linear_rows or not _is_point(node)
+            if is_tested or not self._region.violation(node.lower):
                 self._waiting.append(node)
             self._open.pop()
         else:
@@ -174,14 +154,12 @@ class _Tree:
 
 
 def _within(gradient: Floats, room: float, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
-    """The integer values at which `derivatives @ x` can exceed its least by no more than `room`."""
+    """The integer values at which `gradient @ x` can exceed its least by no more than `room`."""
     if not (abs(gradient) * (upper - lower) > room).any():
         return lower, upper
     reach = np.floor(np.divide(room, abs(gradient), out=np.full(len(gradient), np.inf), where=gradient != 0))
-    return (
-        np.where(gradient < 0, np.maximum(lower, upper - reach), lower),
-        np.where(gradient > 0, np.minimum(upper, lower + reach), upper),
-    )
+    least = np.where(gradient < 0, np.maximum(lower, upper - reach), lower)
+    return least, np.where(gradient > 0, np.minimum(upper, lower + reach), upper)
 
 
 def _distance(x: Floats, outcome: Outcome) -> int:
@@ -193,8 +171,6 @@ def _is_point(node: _Node) -> bool:
 
 
 def _is_stale(node: _Node) -> bool:
-    assert node.cut is not None
-    assert node.relied_on is not None
-    return bool(
-        ((node.cut.pull != 0) & ((node.relied_on < node.lower) | (node.relied_on > node.upper))).any()
-    )
+    assert node.cut is not None and node.relied_on is not None
+    is_lost = (node.relied_on < node.lower) | (node.relied_on > node.upper)
+    return bool(is_lost[node.cut.pull != 0].any())

@@ -74,11 +74,8 @@ class KktBranchAndBound(BranchAndBound):
                 break
 
     def grow(self, lower: LowerLevel, task: Grow, budget: Budget, effort: float) -> Grown:
-        kkt, bounding, best = (
-            QuadraticKKT.apply(lower.problem),
-            bounding_of(lower.problem, budget),
-            task.incumbent,
-        )
+        kkt, best = QuadraticKKT.apply(lower.problem), task.incumbent
+        bounding = bounding_of(lower.problem, budget)
         if not (nodes := int(effort * bounding.cheap_nodes) if math.isfinite(effort) else -1):
             return Grown(Termination.NODE_LIMIT)
         near = bounding.relaxed()[1] if best is None else kkt.point(best.x, best.responses)
@@ -159,9 +156,8 @@ class _Sweep:
                 share = part.form.size / later if self.nodes < 0 else 1.0
                 later -= part.form.size
                 statuses[part] = self._branch(part, time.monotonic() + share * left)
-                if statuses[part] is Termination.INTERRUPT or (
-                    share == 1 and statuses[part] is Termination.TIME_LIMIT
-                ):
+                is_late = share == 1 and statuses[part] is Termination.TIME_LIMIT
+                if is_late or statuses[part] is Termination.INTERRUPT:
                     return statuses
         return statuses
 
@@ -201,9 +197,8 @@ def _for_scip(part: _Part, origin: float, unit: float, budget: Budget) -> Algebr
     columns = [algebra.variable(*column) for column in zip(lower, upper, program.integer, strict=True)]
     objective, *rows = _polynomials(program.leader)
     algebra.minimise((objective - origin) / unit, -_FLOOR * _SIZE_IN_SCIP)
-    for least, body, most in zip(
-        row_lower, _polynomials(Quadratics.linear_in(program.matrix)), row_upper, strict=True
-    ):
+    bodies = _polynomials(Quadratics.linear_in(program.matrix))
+    for least, body, most in zip(row_lower, bodies, row_upper, strict=True):
         algebra.require(least, body, most)
     for least, body, most in zip(program.leader_limits[0], rows, program.leader_limits[1], strict=True):
         size = max(map(abs, body.terms.values()), default=1.0)

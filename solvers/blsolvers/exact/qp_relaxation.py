@@ -51,8 +51,7 @@ def _convex_minimum(program: MixedProgram, objective: Quadratics, budget: Budget
     gradient = objective.gradient / abs(objective.gradient).max()
     f = ca.dot(point, as_casadi(gradient[:, :-1]) @ point / 2 + gradient[:, -1:].toarray())
     nlp = {"x": point, "f": f, "g": ca.densify(as_casadi(program.matrix) @ point)}
-    found = build_ipopt(nlp, {}, CONVEX_QP, budget.seconds_left())(
-        lbx=lower, ubx=upper, lbg=row_lower, ubg=row_upper
-    )
+    ipopt = build_ipopt(nlp, {}, CONVEX_QP, budget.seconds_left())
+    found = ipopt(lbx=lower, ubx=upper, lbg=row_lower, ubg=row_upper)
     budget.seconds_left()
     return finite(found["x"].full().ravel())

@@ -1,7 +1,5 @@
 """An attempt to refute a tree's claim, by plain trials that share no relaxation, cut or response with it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from blsolvers.problem import Evaluate, Floats, Steps
@@ -10,7 +8,6 @@ from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
 
-@dataclass(frozen=True, eq=False)
 class Refutation(Algorithm):
     """Tests a closed gap by fresh trials: at the best point, near it, and all over the box."""
 
@@ -22,16 +19,11 @@ class Refutation(Algorithm):
 
     def steps(self, state: SolveState) -> Steps[None]:
         size, best = sum(one.size for one in state.problem.followers), state.start
-        count, region = (
-            int(np.clip(self.work // size, self.least_trials, self.most_trials)),
-            Region(state.problem),
-        )
-        region = region.widened(0.0, best.x) if best.feasible else region
+        count = int(np.clip(self.work // size, self.least_trials, self.most_trials))
+        region = Region(state.problem).widened(0.0, best.x) if best.feasible else Region(state.problem)
         if (points := region.every_point(count)) is None:
-            points = [
-                best.x,
-                *(self._near(region, best.x, state.rng) for _ in range(1, count // 2)),
-            ] * best.feasible
+            near = (self._near(region, best.x, state.rng) for _ in range(1, count // 2))
+            points = [best.x, *near] if best.feasible else []
             points += region.sample(count - len(points), state.rng)
         distinct = {x.tobytes(): x for x in points if region.violation(x) == 0}
         yield [Evaluate(x, seed=state.new_seed(), afresh=True) for x in distinct.values()]

@@ -1,7 +1,6 @@
 """Bounds that need no tree over the followers' optimality, and the points that attain them."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Relax(Task):
+class _Relax(Task, kw_only=True):
     relaxation: "_Relaxation"
     runs_here = True
 
@@ -27,7 +25,6 @@ class _Relax(Task):
         return Outcome(self.x if x is None else x[: self.x.size], Termination.UNASKED, bound=bound)
 
 
-@dataclass(frozen=True, eq=False)
 class _Relaxation(Algorithm):
     gives_bound, most_calls = True, 1
     polisher: Polisher | None = None
@@ -53,7 +50,6 @@ class KktRelaxation(_Relaxation):
         return bound, None if point is None else QuadraticKKT.apply(problem).postsolve(point).x
 
 
-@dataclass(frozen=True, eq=False)
 class HighPointRelaxation(_Relaxation):
     """Bounds the objective by both levels' constraints, without the followers' optimality."""
 
@@ -65,8 +61,6 @@ class HighPointRelaxation(_Relaxation):
         milp = (form := HighPoint.apply(problem).form).relaxation
         nodes = int(np.clip(self.work // (1 + milp.matrix.nnz), 1, self.most_nodes))
         found = cross_checked(milp, solve_milp(milp._replace(most_nodes=nodes), budget), budget)
-        return (
-            (form.bound(found.bound), form.rounded(found.point) * form.units)
-            if found.solved
-            else (NO_BOUND, None)
-        )
+        if not found.solved:
+            return NO_BOUND, None
+        return form.bound(found.bound), form.rounded(found.point) * form.units

@@ -1,7 +1,7 @@
 """SCIP's spatial branch-and-bound on the KKT conditions of convex followers with linear rows."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -24,7 +24,6 @@ class _Attempt(NamedTuple):
     nodes: int = -1
 
 
-@dataclass(frozen=True, eq=False)
 class SpatialBranchAndBound(Algorithm):
     """Branches on complementarity and on the nonlinear terms in SCIP, under the followers' KKT conditions."""
 
@@ -37,11 +36,10 @@ class SpatialBranchAndBound(Algorithm):
         first = status = yield from self._attempt(state, _Attempt(nodes=self.nodes))
         if first in (Termination.INFEASIBLE, Termination.UNBOUNDED, Termination.FAILED):
             status = yield from self.second_opinion(state, first)
+        presolve = first is Termination.SOLVED
         for attempt in self.sharper:
             if status is Termination.SOLVED and not state.is_closed and self.name not in state.retired:
-                status = yield from self._attempt(
-                    state, attempt._replace(presolve=first is Termination.SOLVED)
-                )
+                status = yield from self._attempt(state, attempt._replace(presolve=presolve))
         if status is not Termination.NODE_LIMIT:
             state.retired.add(self.name)
 
@@ -65,13 +63,12 @@ class SpatialBranchAndBound(Algorithm):
 def _grow(lower: LowerLevel, task: Grow, budget: Budget, attempt: _Attempt) -> Grown:
     model, best = ScipModel(lower.problem, task.incumbent, attempt.sharpness, budget), task.incumbent
     gap = prunable_gap(best.objective / model.unit if best else 0.0, model.tolerance, task.gap)
-    settings = Settings(
-        attempt.feasibility, gap, presolve=attempt.presolve, nodes=attempt.nodes, seed=task.seed
-    )
+    feasibility, sharpness, presolve, nodes = attempt
+    settings = Settings(feasibility, gap, presolve=presolve, nodes=nodes, seed=task.seed)
     if best is not None:
         # The incumbent has the value 0, though SCIP may never find it. The cutoff is just above,
         # so that a bound which wrongly passes it comes to light.
-        settings = replace(settings, enough=-gap, cutoff=1e-3 if attempt.presolve else math.inf)
+        settings = replace(settings, enough=-gap, cutoff=1e-3 if presolve else math.inf)
 
     def tell(bound: float) -> None:
         budget.report(budget.used, math.inf, model.bound(bound))
@@ -80,9 +77,8 @@ def _grow(lower: LowerLevel, task: Grow, budget: Budget, attempt: _Attempt) -> G
     status = found.status
     if status is Termination.SOLVED and model.has_reached_floor(found):
         status = Termination.UNBOUNDED
-    if not model.is_faithful and attempt.sharpness == 1 and status is not Termination.FAILED:
+    if not model.is_faithful and sharpness == 1 and status is not Termination.FAILED:
         status = max(status, Termination.OUT_OF_RANGE, key=list(Termination).index)
-    bound = (
-        NO_BOUND if status in (Termination.INFEASIBLE, Termination.UNBOUNDED) else model.bound(found.bound)
-    )
+    has_bound = status not in (Termination.INFEASIBLE, Termination.UNBOUNDED)
+    bound = model.bound(found.bound) if has_bound else NO_BOUND
     return Grown(status, bound, [model.postsolve(solution) for solution in found.points])

@@ -2,25 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
 from blsolvers.heuristics.local_search import Polish, Polisher
-from blsolvers.problem import (
-    Budget,
-    Effort,
-    Evaluate,
-    Floats,
-    LowerLevel,
-    Outcome,
-    OutOfTime,
-    Steps,
-    Task,
-    Termination,
-    rank,
-)
+from blsolvers.problem import Budget, Effort, Floats, Outcome, OutOfTime, Termination, rank
 from blsolvers.problem.bounds import NO_BOUND, DualBound
+from blsolvers.problem.tasks import Evaluate, LowerLevel, Steps, Task
 from blsolvers.reformulations.reformulation import Proposal
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
@@ -35,8 +24,7 @@ class Grown(NamedTuple):
     learned: Sequence[Floats] = ()  # as in an Outcome
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Grow(Task):
+class Grow(Task, kw_only=True):
     """One tree, which counts as one run, and the confirmation of its points."""
 
     grow: Callable[[LowerLevel, "Grow", Budget], Grown]  # the budget's deadline is the tree's
@@ -44,22 +32,14 @@ class Grow(Task):
     gap: float
     polisher: Polisher | None
     seeks_bound: bool = True
+    effort: Effort = Effort.MULTISTART
     runs_here = True
 
     @classmethod
     def of(cls, state: SolveState, grow: Callable[..., Grown], polisher: Polisher | None = None) -> "Grow":
         best, seed = state.start, state.new_seed()
         incumbent = best if best.feasible and best.responses else None
-        return cls(
-            best.x,
-            (),
-            Effort.MULTISTART,
-            seed,
-            grow=grow,
-            incumbent=incumbent,
-            gap=state.gap,
-            polisher=polisher,
-        )
+        return cls(best.x, seed=seed, grow=grow, incumbent=incumbent, gap=state.gap, polisher=polisher)
 
     def least_runs(self, lower: LowerLevel) -> int:
         return 1  # a bound is worth having without a point
@@ -77,15 +57,11 @@ class Grow(Task):
             budget.allow_grace()
         try:
             for x, responses, known in grown.proposals:
-                tasks: list[Task] = [
-                    Evaluate(
-                        x, (responses,), self.effort, self.seed, defend=True, known=known, is_proposal=True
-                    )
-                ]
+                trial = Evaluate(x, (responses,), self.effort, self.seed, defend=True, is_proposal=True)
+                tasks: list[Task] = [replace(trial, known=known)]
                 # A solver's point may lie a tolerance off a tie, or short of a flat optimum.
-                tasks += (
-                    [Polish(x, (responses,), seed=self.seed, polisher=self.polisher)] if self.polisher else []
-                )
+                if self.polisher is not None:
+                    tasks.append(Polish(x, (responses,), seed=self.seed, polisher=self.polisher))
                 for task in tasks:
                     if budget.runs_left >= task.least_runs(lower):
                         best = min(task.run(lower, budget), best, key=rank)
@@ -93,18 +69,14 @@ class Grow(Task):
                     break
         except (OutOfTime, KeyboardInterrupt) as late:
             best, stop = min([*late.args, best], key=rank), stop if stop is KeyboardInterrupt else type(late)
-        bound = grown.bound._replace(
-            is_approached=grown.bound.is_approached and (best.feasible or not grown.proposals)
-        )
-        outcome = replace(
-            best, bound=bound, learned=grown.learned, tree=grown.status if self.seeks_bound else None
-        )
+        is_approached = grown.bound.is_approached and (best.feasible or not grown.proposals)
+        bound, tree = grown.bound._replace(is_approached=is_approached), grown.status
+        outcome = replace(best, bound=bound, learned=grown.learned, tree=tree if self.seeks_bound else None)
         if stop is not None:
             raise stop(outcome)
         return outcome
 
 
-@dataclass(frozen=True, eq=False)
 class BranchAndBound(Algorithm):
     """Each call grows a new tree from the incumbent, with the next of its efforts."""
 

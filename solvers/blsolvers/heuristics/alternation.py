@@ -5,7 +5,6 @@ It is a penalty alternating direction method, of the kind that Kleinert and Schm
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,22 +12,12 @@ import numpy as np
 from blsolvers.backends.highs import WarmLp
 from blsolvers.heuristics.local_search import Polish, Start
 from blsolvers.heuristics.penalty_method import PenaltyMethod
-from blsolvers.problem import (
-    Budget,
-    Evaluate,
-    Flags,
-    Floats,
-    LowerLevel,
-    Outcome,
-    OutOfTime,
-    Problem,
-    Property,
-    Termination,
-    finite,
-)
+from blsolvers.problem import Budget, Flags, Floats, OutOfTime, Problem, Property, Termination, finite
 from blsolvers.problem.arrays import totals
+from blsolvers.problem.outcome import Outcome
 from blsolvers.problem.quadratic import Quadratics
 from blsolvers.problem.structure import Structure
+from blsolvers.problem.tasks import Evaluate, LowerLevel
 from blsolvers.problem.tolerances import TIE
 from blsolvers.reformulations.qpcc.form import Qpcc
 from blsolvers.reformulations.qpcc.quadratic_kkt import QuadraticKKT
@@ -41,7 +30,6 @@ _REDRAWN = 0.1
 _INTEGRALITY = 1e-7
 
 
-@dataclass(frozen=True, eq=False)
 class Alternation(PenaltyMethod):
     """Refines points by LPs, in turn for the duals and the slacks, with the duality gap as a penalty."""
 
@@ -63,11 +51,8 @@ class Alternation(PenaltyMethod):
     def polish(self, lower: LowerLevel, task: Polish, budget: Budget) -> Outcome:
         """Ipopt takes over if a row of the leader's is not linear in either side, or no point is met."""
         kkt = QuadraticKKT.apply(lower.problem)
-        own, point, is_late = (
-            Budget(budget.runs_left - task.least_runs(lower) - 1, budget.deadline),
-            None,
-            True,
-        )
+        own = Budget(budget.runs_left - task.least_runs(lower) - 1, budget.deadline)
+        point, is_late = None, True
         with suppress(OutOfTime):
             for point in self._improvements(kkt, task, task.box(lower.problem), own):  # noqa: B007
                 pass
@@ -86,18 +71,16 @@ class Alternation(PenaltyMethod):
     def _improvements(
         self, kkt: QuadraticKKT, task: Polish, box: tuple[Floats, Floats], budget: Budget
     ) -> Iterator[Floats]:
-        form, point, rng = kkt.form, kkt.point(task.x, task.responses), np.random.default_rng(task.seed)
-        lower, upper = (
-            np.r_[own / form.columns.unit[: own.size], ends[own.size :]]
-            for own, ends in zip(box, form.bounds[:2], strict=True)
-        )
-        restarts = (
-            int(np.clip(self.restart_work // (1 + form.matrix.nnz), 1, self.most_restarts)) * task.roams
-        )
+        form, point, rng = kkt.form, kkt.point(task.x, task.warm_start), np.random.default_rng(task.seed)
+        ends = zip(box, form.bounds[:2], strict=True)
+        lower, upper = (np.r_[own / form.columns.unit[: own.size], end[own.size :]] for own, end in ends)
+        restarts = int(np.clip(self.restart_work // (1 + form.matrix.nnz), 1, self.most_restarts))
         for whole in form.parts if _has_linear_sides(form) else ():
             place = (part := sampled(whole, rng) if task.roams else whole).columns.place
             search = _Alternator(part, lower[place], upper[place], point[place], budget)
-            for point[place] in search.improvements(restarts if part.is_leaders.any() else 0, rng):
+            for point[place] in search.improvements(
+                restarts if task.roams and part.is_leaders.any() else 0, rng
+            ):
                 yield point
 
 
@@ -110,9 +93,8 @@ class _Side(NamedTuple):
 def _has_linear_sides(form: Qpcc) -> bool:
     """Whether the leader's rows are linear in each side with the other held, as a budget for subsidies is."""
     _, first, second, _ = form.quadratic_rows.products
-    return not first.size or (
-        form.dual_side is not None and bool((form.dual_side[first] != form.dual_side[second]).all())
-    )
+    side = form.dual_side
+    return not first.size or (side is not None and bool((side[first] != side[second]).all()))
 
 
 class _Alternator:
@@ -179,10 +161,8 @@ class _Alternator:
         width = (upper - lower)[chosen]
         stride = np.where(np.isfinite(width), width, 1 + np.abs(point[chosen])) * 10 ** rng.uniform(-2, 0)
         move = stride * rng.standard_normal(chosen.size)
-        moved = np.where(
-            is_integer, np.round(point[chosen]) + np.sign(move) * np.ceil(abs(move)), point[chosen] + move
-        )
-        moved = np.clip(moved, lower[chosen], upper[chosen])
+        whole = np.round(point[chosen]) + np.sign(move) * np.ceil(abs(move))
+        moved = np.clip(np.where(is_integer, whole, point[chosen] + move), lower[chosen], upper[chosen])
         while chosen.size:  # the leader's rows may not allow so many
             lower[chosen] = upper[chosen] = moved
             sides = [side for side in self._sides if side.columns[chosen].any()]
@@ -222,9 +202,7 @@ class _Alternator:
                     break
                 bounds, other_way = other_way, None
                 continue
-            fractions = np.where(
-                is_integer & (np.abs(point - np.round(point)) > _INTEGRALITY), point % 1, 0.0
-            )
+            fractions = point % 1 * (is_integer & (np.abs(point - np.round(point)) > _INTEGRALITY))
             if not fractions.any():
                 return np.clip(np.where(is_integer, np.round(point), point), lower, upper)
             is_chosen = np.arange(point.size) == fractions.argmax()
@@ -238,9 +216,8 @@ def _gap_prices(form: Qpcc, point: Floats) -> Floats:
     inside, size = ~form.is_leaders, np.maximum(np.abs(point), 1.0)
 
     def per_block(functions: Quadratics) -> Floats:
-        return totals(
-            form.columns.block[inside], np.abs(functions.gradient_at(size) * size)[inside], form.block_count
-        )
+        changes = np.abs(functions.gradient_at(size) * size)
+        return totals(form.columns.block[inside], changes[inside], form.block_count)
 
     own, gaps = per_block(form.objective), per_block(form.gaps)
     overall = np.abs(form.objective.gradient_at(size)) @ size or 1.0

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blsolvers.heuristics.operators import cross, halfway_back, mutate
 from blsolvers.problem import Effort, Evaluate, Floats, Outcome, Property, Steps, Task
 from blsolvers.problem.region import Region
 from blsolvers.runtime.algorithm import Algorithm
@@ -21,7 +20,6 @@ class Settings:
     generations: int = 40
 
 
-@dataclass(frozen=True, eq=False)
 class Deblp(Algorithm):
     """Differential Evolution as Koh (2007) published it, with one follower solve for each vector."""
 
@@ -59,3 +57,22 @@ def _fitness(outcome: Outcome, rng: np.random.Generator) -> tuple[int, float]:
     if not outcome.responded:
         return outcome.rank
     return (0, outcome.objective + (rng.uniform(*_PENALTY) if outcome.violation else 0.0))
+
+
+def mutate(base: Floats, members: Floats, parent: int, weight: float, rng: np.random.Generator) -> Floats:
+    """`base` plus a weighted difference of two members, neither of them the parent."""
+    others = rng.choice(len(members) - 1, size=2, replace=False)
+    first, second = others + (others >= parent)
+    return base + weight * (members[first] - members[second])
+
+
+def cross(parent: Floats, mutant: Floats, probability: float, rng: np.random.Generator) -> Floats:
+    """Binomial crossover. One random coordinate always comes from the mutant."""
+    from_mutant = rng.random(parent.size) < probability
+    from_mutant[rng.integers(parent.size)] = True
+    return np.where(from_mutant, mutant, parent)
+
+
+def halfway_back(child: Floats, parent: Floats, lower: Floats, upper: Floats) -> Floats:
+    """A coordinate outside its bounds goes halfway between the parent's value and the bound it broke."""
+    return np.where(child < lower, (parent + lower) / 2, np.where(child > upper, (parent + upper) / 2, child))

@@ -1,7 +1,8 @@
 """Local refinement along the leader's gradient, with a follower solve at every point."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,8 @@ from blsolvers.runtime.lockstep import questions
 from blsolvers.runtime.state import SolveState
 
 Evaluation = tuple[Floats, Floats]  # the objective and the rows; their Jacobian
+_Ask = Callable[[Floats], Evaluation]
+_Limits = tuple[Floats, Floats]
 _DIFFERENCE_STEP = 1e-5
 _STEPS_TO_A_ROW = 30
 _MOST_DENSE = 200
@@ -71,9 +74,7 @@ def descend(region: Region, start: Outcome, stop: Stop, stride: float, dense: bo
         values = (np.r_[outcome.objective, outcome.rows][kept] - offsets) / scales
         return values, outcome.jacobian[kept][:, free] * width / scales[:, None]
 
-    optimiser: Generator[Floats, Evaluation, None] = questions(
-        lambda ask: _minimise(ask, unit, scaled(origin), limits, dense)
-    )
+    optimiser = questions(partial(_minimise, unit, scaled(origin), limits, dense))
     progress = [origin.objective]
     evaluation: Any = None
     try:
@@ -125,13 +126,7 @@ def _with_derivatives(region: Region, outcome: Outcome, were_asked_for: bool = F
     return replace(outcome, jacobian=jacobian) if np.isfinite(jacobian).all() else outcome
 
 
-def _minimise(
-    ask: Callable[[Floats], Evaluation],
-    start: Floats,
-    at_start: Evaluation,
-    limits: tuple[Floats, Floats],
-    dense: bool,
-) -> None:
+def _minimise(start: Floats, at_start: Evaluation, limits: _Limits, dense: bool, ask: _Ask) -> None:
     """In the unit cube; rows need SLSQP. Each point is asked for once."""
     known = {start.tobytes(): at_start}
 

@@ -1,12 +1,11 @@
 """The general search: Differential Evolution proposes, local searches improve, multistart verifies."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
+from blsolvers.heuristics.deblp import cross
 from blsolvers.heuristics.local_search import LocalSearch, Move, Start
-from blsolvers.heuristics.operators import cross
 from blsolvers.heuristics.population import Population
 from blsolvers.heuristics.projection import within_rows
 from blsolvers.heuristics.unboundedness import FollowRay
@@ -16,7 +15,6 @@ from blsolvers.runtime.lockstep import side_by_side
 from blsolvers.runtime.state import SolveState
 
 
-@dataclass(frozen=True, eq=False)
 class Evolution(Algorithm):
     """Differential Evolution over the leader's variables, in a window that grows where they lack bounds."""
 
@@ -36,9 +34,8 @@ class Evolution(Algorithm):
             if not region.is_window or state.is_closed:
                 return
             state.is_still_gaining = rounds.has_gained and region.is_at_edge(best.x)
-            if not rounds.has_gained and region.reach >= (
-                self.least_reach if best.feasible else self.most_reach
-            ):
+            enough = self.least_reach if best.feasible else self.most_reach
+            if not rounds.has_gained and region.reach >= enough:
                 return
             if state.is_still_gaining and before.feasible:
                 yield [FollowRay.through(before, best, state.new_seed())]
@@ -56,6 +53,7 @@ class _Rounds:
         self._tried: set[bytes] = set()
         self._refined: set[bytes] = set()
         self._has_other_optima = False
+        self._descends = any(search.uses_gradient for search in plan.local_searches[:1])
 
     @property
     def has_gained(self) -> bool:
@@ -80,11 +78,8 @@ class _Rounds:
             if state.is_closed:
                 break
             yield from self._evolve()
-            idle, round_number = (
-                0 if population.clearly_beats(population.best, before) else idle + 1,
-                round_number + 1,
-            )
-            best = population.best
+            best, round_number = population.best, round_number + 1
+            idle = 0 if population.clearly_beats(best, before) else idle + 1
             if (self.has_gained and region.is_at_edge(best.x)) or (may_give_up and not best.feasible):
                 break
             if idle >= self._patience() and (yield from self._verify_best(Effort.FINAL)):
@@ -94,8 +89,7 @@ class _Rounds:
     def _patience(self) -> int:
         """How many rounds without a clear gain end the search."""
         # A polish costs a handful of solves, and a descent dozens.
-        descends = any(search.uses_gradient for search in self._plan.local_searches[:1])
-        rounds = (3 if descends else 4 + min(self._region.lower.size, 4)) + 2 * self._has_other_optima
+        rounds = (3 if self._descends else 4 + min(self._region.lower.size, 4)) + 2 * self._has_other_optima
         return rounds * (1 + bool(self._region.integer.any())) * (1 + (not self._population.best.feasible))
 
     def _trial(self, x: Floats, *near: Outcome, derivatives: bool = False, cutoff: float = math.inf) -> Task:
@@ -117,9 +111,8 @@ class _Rounds:
         """Test the best member until one holds. Tells whether any fell."""
         population, fell, effort = self._population, False, max(effort, self._state.trust)
         while (best := population.best).feasible and best.effort < effort:
-            (tested,) = yield [
-                Evaluate(best.x, (best.responses,), effort, self._state.new_seed(), defend=True)
-            ]
+            seed = self._state.new_seed()
+            (tested,) = yield [Evaluate(best.x, (best.responses,), effort, seed, defend=True)]
             population.revise(best, tested)
             fell |= population.clearly_beats(best, tested)
         return fell
@@ -145,33 +138,21 @@ class _Rounds:
             population.offer(place, outcome)
         yield from self._verify_best(Effort.MULTISTART)
         best = population.best
-        self._has_other_optima |= any(
-            one.feasible and population.clearly_beats(best, one) for one in outcomes
-        )
+        self._has_other_optima |= any(population.clearly_beats(best, one) for one in outcomes if one.feasible)
 
     def _local_search(self, place: int, start: Start, turn: int) -> Steps[Outcome]:
-        region, rng, population, searches = (
-            self._region,
-            self._rng,
-            self._population,
-            self._plan.local_searches,
-        )
-        best, move = (
-            population.best,
-            Move(turn % 2 == 1, follows_kinks=turn == 1, tolerance=population.tolerance),
-        )
+        region, rng, population = self._region, self._rng, self._population
+        searches, best = self._plan.local_searches, population.best
+        move = Move(turn % 2 == 1, follows_kinks=turn == 1, tolerance=population.tolerance)
         member = best if start is Start.BEST else population.members[place]
         if start in (Start.NEARBY, Start.RANDOM):
             x = region.drawn(rng.random(best.x.size), rng)
             if start is Start.NEARBY:
                 move = move._replace(stride=10 ** rng.uniform(-2.5, -1.3), follows_kinks=True)
-                x = best.x + move.stride * region.width * region.scale_at(best.x) * rng.standard_normal(
-                    x.size
-                )
+                strides = move.stride * region.width * region.scale_at(best.x)
+                x = best.x + strides * rng.standard_normal(x.size)
             (x,) = yield from within_rows(region, [self._unseen(x)])
-            (member,) = yield [
-                self._trial(x, best, derivatives=any(one.uses_gradient for one in searches[:1]))
-            ]
+            (member,) = yield [self._trial(x, best, derivatives=self._descends)]
         self._refined.add(member.x.tobytes())
         for search in searches:
             reached = yield from search.credited(self._state, search.improve(self._state, member, move))

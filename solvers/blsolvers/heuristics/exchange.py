@@ -26,10 +26,8 @@ def exchanged(region: Region, here: Outcome, descend: Descend, rng: np.random.Ge
     def excused(outcomes: list[Outcome]) -> list[Outcome]:
         """The leader's own rows wait until the end."""
         own = ((1 + FEASIBILITY) * region.violation(one.x) for one in outcomes)
-        return [
-            replace(one, violation=0.0) if one.violation <= most else one
-            for one, most in zip(outcomes, own, strict=True)
-        ]
+        pairs = zip(outcomes, own, strict=True)
+        return [replace(one, violation=0.0) if one.violation <= most else one for one, most in pairs]
 
     reached = yield from relayed(_widened_and_pruned(region, here, descend, rng), told=excused)
     return here if region.violation(reached.x) > 0 else reached
@@ -55,16 +53,13 @@ def _widened_and_pruned(
         here = yield from descend(here)
         is_set = (here.x != 0) & (region.switch >= 0)
         x = _switched(region, here.x, np.setdiff1d(switches, region.switch[is_set]), 0.0)
-        if not region.violation(x) or not len(
-            on := np.flatnonzero(np.isin(np.arange(x.size), switches) & (x != 0))
-        ):
-            return (
-                (yield [Evaluate(x, (here.responses,), derivatives=True)])[0] if (x != here.x).any() else here
-            )
-        without = yield [
-            Evaluate(_switched(region, x, on[[i]], 0.0), (here.responses,), cutoff=here.cutoff)
-            for i in range(len(on))
-        ]
+        on = switches[x[switches] != 0]
+        if not region.violation(x) or not len(on):
+            if (x != here.x).any():
+                (here,) = yield [Evaluate(x, (here.responses,), derivatives=True)]
+            return here
+        fewer = (_switched(region, x, one, 0.0) for one in on[:, None])
+        without = yield [Evaluate(one, (here.responses,), cutoff=here.cutoff) for one in fewer]
         for i in sorted(range(len(on)), key=lambda i: rank(without[i]))[: 1 + int(_PRUNED_AT_ONCE * len(on))]:
             x = _switched(region, x, on[[i]], 0.0) if region.violation(x) else x
         (here,) = yield [Evaluate(x, (here.responses,), derivatives=True)]

@@ -5,7 +5,7 @@ must cost no more than it, or safely less for a pessimistic leader. That is a li
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,25 +15,13 @@ from blsolvers.heuristics.local_search import Polish
 from blsolvers.heuristics.penalty_method import PenaltyMethod
 from blsolvers.lower_level.independent import Followers
 from blsolvers.lower_level.pessimistic.strict_response import margins
-from blsolvers.problem import (
-    Bounds,
-    Budget,
-    Effort,
-    Evaluate,
-    Floats,
-    LowerLevel,
-    Outcome,
-    OutOfTime,
-    Problem,
-    Property,
-    Responses,
-    rank,
-)
+from blsolvers.problem import Bounds, Budget, Floats, OutOfTime, Problem, Property, Responses
+from blsolvers.problem.outcome import Effort, Outcome, rank
 from blsolvers.problem.structure import Structure
+from blsolvers.problem.tasks import Evaluate, LowerLevel
 from blsolvers.problem.tolerances import FEASIBILITY, NOISE
 
 
-@dataclass(frozen=True, eq=False)
 class InverseOptimisation(PenaltyMethod):
     """Finds the best prices at which integer followers keep to a plan, by linear programmes and cuts."""
 
@@ -45,17 +33,16 @@ class InverseOptimisation(PenaltyMethod):
         return structure.lacks(*cls.needs) or super().rejects(structure)
 
     def most_runs(self, problem: Problem) -> int:
-        return super().most_runs(problem) + self.responses_per_price * problem.lower.size * len(
-            problem.followers
-        )
+        responses = self.responses_per_price * problem.lower.size
+        return super().most_runs(problem) + responses * len(problem.followers)
 
     def polish(self, lower: LowerLevel, task: Polish, budget: Budget) -> Outcome:
-        found = _Pricing(lower, task).best(budget) if task.responses else None
+        found = _Pricing(lower, task).best(budget) if task.warm_start else None
         return found or super().polish(lower, task, budget)
 
 
 class _Pricing:
-    """It prices the task's plan, and then whichever of the plans that it meets promises most."""
+    """Prices the task's plan, and then whichever of the plans that it meets promises most."""
 
     def __init__(self, lower: LowerLevel, task: Polish) -> None:
         assert isinstance(lower, Followers)
@@ -72,18 +59,14 @@ class _Pricing:
         try:
             while budget.runs_left >= least_runs:
                 self._promises[place], x = self._best_prices(place, budget)
-                cutoff = (
-                    best.objective - FEASIBILITY * abs(best.objective) if best and best.feasible else math.inf
-                )
+                cutoff = best.cutoff - FEASIBILITY * abs(best.objective) if best and best.feasible else np.inf
                 if self._promises[place] < cutoff:
                     responded = self._responded(x, self._plans[place], budget)
                     if responded.responded and self._add(responded.responses):
                         continue
                     self._promises[place], task = math.inf, self._task
-                    proposal = Evaluate(
-                        x, (self._plans[place],), task.effort, task.seed, defend=True, is_proposal=True
-                    )
-                    found = self._lower.solve(proposal, budget)
+                    proposal = Evaluate(x, (self._plans[place],), task.effort, task.seed, defend=True)
+                    found = self._lower.solve(replace(proposal, is_proposal=True), budget)
                     best = min(best or found, found, key=rank)
                 if self._promises[place := int(np.argmin(self._promises))] >= cutoff:
                     break
@@ -99,7 +82,7 @@ class _Pricing:
         return self._lower.optimistic.solve(Evaluate(x, (plan,), Effort.ONE_SOLVE), once)
 
     def _add(self, plan: Responses) -> bool:
-        """Tells whether it is new."""
+        """Tells whether the plan is new."""
         pairs = zip(self._problem.programs, plan, strict=True)
         each = (program.derivatives(self._task.x, response.y) for program, response in pairs)
         costs = np.array([np.r_[at.lagrangian_x, at.objective] for at in each])
@@ -111,7 +94,7 @@ class _Pricing:
         return True
 
     def _best_prices(self, place: int, budget: Budget) -> tuple[float, Floats]:
-        """With the leader's objective there. The plan is best among the known ones, if not among all."""
+        """The leader's objective and prices at which the plan is best among the known ones."""
         problem, leader, x = self._problem, self._problem.smooth_leader, self._task.x
         z = problem.shown(self._plans[place])
         (objective, rows), jacobian = leader.evaluate(x, z), leader.jacobians(x, z)[0]

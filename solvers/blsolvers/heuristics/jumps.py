@@ -6,7 +6,6 @@ link. Random points lie on plateaus, so the search stays near its best.
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import partial
 from itertools import islice
 
@@ -20,7 +19,6 @@ from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
 
-@dataclass(frozen=True, eq=False)
 class JumpSearch(Algorithm):
     """Iterated local search: jumps in one variable at a time, with a descent after each round."""
 
@@ -45,10 +43,8 @@ class JumpSearch(Algorithm):
 class _Jumping:
     def __init__(self, plan: JumpSearch, state: SolveState) -> None:
         self._plan, self._state, self._region, self._rng = plan, state, state.region, state.rng
-        self._nothing, self._is_frugal = (
-            (state.baseline or state.start).objective,
-            plan.most_idle < plan.few_solves,
-        )
+        self._nothing = (state.baseline or state.start).objective
+        self._is_frugal = plan.most_idle < plan.few_solves
         self._skipped = 0  # jumps that the leader's rows forbade; they count as solves, or it might never end
 
     def steps(self) -> Steps[None]:
@@ -59,9 +55,8 @@ class _Jumping:
         marked, since = best.rank, state.runs
         while state.runs + self._skipped - since < patience * len(state.problem.followers):
             if (region.switch >= 0).any() and best.feasible:
-                other = yield from exchanged(
-                    region, best, partial(self._descended, stride=plan.first_stride), self._rng
-                )
+                descended = partial(self._descended, stride=plan.first_stride)
+                other = yield from exchanged(region, best, descended, self._rng)
                 best, here = min(best, other, key=rank), other if self._is_bearable(other, best) else here
             start, (here, best) = here, (yield from self._round(here, best))
             if here is not start:
@@ -103,9 +98,8 @@ class _Jumping:
                 cutoff = here.cutoff + self._share(self._plan.bearable_loss, here)
                 trials: list[Task] = [Evaluate(x, (here.responses,), cutoff=cutoff) for x in points.values()]
                 outcomes = dict(zip(points, (yield trials) if trials else (), strict=True))
-                bearable = [
-                    jump for jump, one in outcomes.items() if one.trusted and self._is_bearable(one, here)
-                ]
+                trusted = (jump for jump, one in outcomes.items() if one.trusted)
+                bearable = [jump for jump in trusted if self._is_bearable(outcomes[jump], here)]
                 bearable.sort(key=lambda jump: outcomes[jump].rank)
                 here, batch = outcomes[bearable[0]] if bearable else here, bearable[1:]
                 best = min(best, here, key=rank)
@@ -117,10 +111,8 @@ class _Jumping:
         rise = np.full(x.size, np.inf) if here.jacobian is None else abs(here.jacobian[0]) * region.width
         is_flat = rise <= self._plan.flat * self._share(self._plan.notable_gain, here)
         free = rng.permutation(np.setdiff1d(np.flatnonzero(region.width > 0), region.switch))
-        sizes = (
-            abs(x - np.clip(0.0, region.lower, region.upper))[region.continuous]
-            / region.width[region.continuous]
-        )
+        moves = abs(x - np.clip(0.0, region.lower, region.upper))
+        sizes = moves[region.continuous] / region.width[region.continuous]
         typical = float(np.median(sizes[sizes > 0])) if sizes.any() else 0.0
         for j in np.resize(free, np.clip(len(free), self._plan.fewest_jumps, self._plan.most_jumps)).tolist():
             length = region.width[j] * typical * np.exp(rng.uniform(*np.log(self._plan.lengths)))

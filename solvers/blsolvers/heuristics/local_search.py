@@ -1,13 +1,13 @@
 """What the local searches share."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import replace
 from enum import Enum, auto
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from blsolvers.problem import Budget, Effort, Floats, LowerLevel, Outcome, Problem, Responses, Steps, Task
+from blsolvers.problem import Budget, Effort, Floats, LowerLevel, Outcome, Problem, Steps, Task
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
@@ -31,7 +31,7 @@ class Move(NamedTuple):
 
 
 class LocalSearch(Algorithm):
-    # Those of each round, which take turns. They run side by side, however many workers there are.
+    # The starts of each round, in turn. They run side by side, however many workers there are.
     starts: ClassVar[tuple[tuple[Start, ...], ...]] = (
         (Start.MEMBER, Start.MEMBER, Start.RANDOM, Start.RANDOM),
         (Start.MEMBER, Start.NEARBY, Start.RANDOM, Start.RANDOM),
@@ -46,21 +46,15 @@ class LocalSearch(Algorithm):
         return self.improve(state, state.start, Move())
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Polish(Task):
+class Polish(Task, kw_only=True):
     polisher: "Polisher"
     roams: bool = False
     window: tuple[Floats, Floats] | None = None  # in place of the problem's bounds
 
-    @property
-    def responses(self) -> Responses:
-        """The first start, if every follower is solved in it."""
-        return self.starts[0] if self.starts and all(one.solved for one in self.starts[0]) else ()
-
     def box(self, problem: Problem) -> tuple[Floats, Floats]:
         """For the x of the lifted problem."""
         lifted, count = problem.lifted, problem.lower.size
-        x, is_held = problem.lift(self.x, self.responses), lifted.integer & (not self.roams)
+        x, is_held = problem.lift(self.x, self.warm_start), lifted.integer & (not self.roams)
         ends = zip(self.window or (problem.lower, problem.upper), (lifted.lower, lifted.upper), strict=True)
         lower, upper = (np.where(is_held, x, np.r_[own, more[count:]]) for own, more in ends)
         return lower, upper
@@ -85,13 +79,8 @@ class Polisher(LocalSearch):
         """Beyond those of one confirmation."""
 
     def improve(self, state: SolveState, start: Outcome, move: Move) -> Steps[Outcome]:
-        effort, roams = (
-            Effort.FINAL if state.trust is Effort.FINAL else Effort.TRIAL,
-            move.roams or self.always_roams,
-        )
+        effort = Effort.FINAL if state.trust is Effort.FINAL else Effort.TRIAL
         # An objective with a bound cannot run away, and a variable such as a total may lie far outside.
         window = None if np.isfinite(state.bound.value) else (state.region.lower, state.region.upper)
-        task = Polish(
-            start.x, (start.responses,), effort, state.new_seed(), polisher=self, roams=roams, window=window
-        )
-        return (yield [task])[0]
+        task = Polish(start.x, (start.responses,), effort, state.new_seed(), polisher=self, window=window)
+        return (yield [replace(task, roams=move.roams or self.always_roams)])[0]

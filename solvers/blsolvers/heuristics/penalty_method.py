@@ -2,33 +2,22 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from blsolvers.heuristics.local_search import Polish, Polisher
 from blsolvers.lower_level.active_set import confirm
-from blsolvers.problem import (
-    Budget,
-    Evaluate,
-    Floats,
-    LowerLevel,
-    Outcome,
-    Problem,
-    Property,
-    Response,
-    Termination,
-    rank,
-)
+from blsolvers.problem import Budget, Floats, Outcome, Problem, Property, Response, Termination, rank
 from blsolvers.problem.domain import sizes
 from blsolvers.problem.structure import Structure
+from blsolvers.problem.tasks import Evaluate, LowerLevel
 from blsolvers.reformulations.kkt_ipopt import CUT_SLOTS, ValueCut
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp, Setting
 from blsolvers.reformulations.reformulation import Proposal
 
 
-@dataclass(frozen=True, eq=False)
 class PenaltyMethod(Polisher):
     """Refines points by Ipopt, under the followers' KKT conditions with complementarity as a penalty."""
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from blsolvers.heuristics.operators import cross, halfway_back, mutate
+from blsolvers.heuristics.deblp import cross, halfway_back, mutate
 from blsolvers.problem import Floats, Outcome, rank
 from blsolvers.problem.region import Region
 

@@ -1,7 +1,5 @@
 """The nearest point that keeps the leader's own rows, with its integer variables whole."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 
@@ -24,8 +22,7 @@ def within_rows(region: Region, points: list[Floats]) -> Steps[list[Floats]]:
     return points
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class _Project(Task):
+class _Project(Task, kw_only=True):
     box: tuple[Floats, Floats]
 
     def most_runs(self, lower: LowerLevel) -> int:

@@ -1,28 +1,16 @@
 """Single points that are worth trying first, and the search that tries them all."""
 
-from dataclasses import dataclass
-
 import numpy as np
 
 from blsolvers.heuristics.projection import within_rows
 from blsolvers.lower_level.traffic.level import Equilibria
-from blsolvers.problem import (
-    Budget,
-    Effort,
-    Evaluate,
-    LowerLevel,
-    Outcome,
-    Property,
-    Steps,
-    Task,
-    Termination,
-)
+from blsolvers.problem import Budget, Effort, Outcome, Property, Termination
 from blsolvers.problem.region import MOST_ENUMERATED
+from blsolvers.problem.tasks import Evaluate, LowerLevel, Steps, Task
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
 
-@dataclass(frozen=True, eq=False)
 class GivenStart(Algorithm):
     """Evaluates the start that was given."""
 
@@ -49,7 +37,7 @@ class _FitTolls(Task):
 
     def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
         assert isinstance(lower, Equilibria)
-        tolls = lower.first_best_tolls(next(iter(self.starts), ()), budget)
+        tolls = lower.first_best_tolls(self.warm_start, budget)
         return Outcome(self.x if tolls is None else tolls, Termination.UNASKED)
 
 

@@ -3,7 +3,6 @@
 Choices such as roads help and hinder each other mostly in pairs, which the fit learns from a few hundred.
 """
 
-from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -16,7 +15,6 @@ from blsolvers.runtime.state import SolveState
 _Known = dict[bytes, tuple[Floats, tuple[int, float]]]  # points and their ranks
 
 
-@dataclass(frozen=True, eq=False)
 class SurrogateSearch(Algorithm):
     """Fits a quadratic to the integer choices so far, and tries the new ones that it favours."""
 
@@ -41,10 +39,8 @@ class SurrogateSearch(Algorithm):
         size = int((region.integer & (region.width > 0)).sum())
         patience, idle = min(2.5 * size**2 + self.batch, self.most_idle), 0
         drawn = region.sample(0 if known else min(2 * size, self.first_points), state.rng)
-        points, known[best.x.tobytes()] = (
-            [np.where(region.integer, x, best.x) for x in drawn],
-            (best.x, best.rank),
-        )
+        points = [np.where(region.integer, x, best.x) for x in drawn]
+        known[best.x.tobytes()] = (best.x, best.rank)
         while idle < patience and not state.is_closed:
             repaired = (region.repair(x, state.rng) if region.continuous.any() else x for x in points)
             new = (x for x in repaired if x.tobytes() not in known and not region.violation(x))
@@ -75,9 +71,7 @@ class SurrogateSearch(Algorithm):
         (rows, limits), points, parents = region.linear_rows, points[: self.parents], self.parents
         is_discrete = ~((rows != 0) @ region.continuous)  # the others may be mended
         for _ in range(self.generations):
-            drawn = self._stepped(
-                region, points[rng.integers(min(len(points), parents), size=self.draws)], rng
-            )
+            drawn = self._stepped(region, rng.choice(points[:parents], self.draws), rng)
             is_allowed = (drawn @ rows[is_discrete].T <= limits[is_discrete]).all(axis=1)
             points, parents = np.r_[drawn[is_allowed], points[:parents]], self.survivors
             scaled = (points - middle) / unit

@@ -1,31 +1,19 @@
 """The test for an unbounded leader: its best points are followed outwards."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Self
 
 import numpy as np
 
 from blsolvers.lower_level.rays import MOST_PROBES, falls_without_limit, runaway
-from blsolvers.problem import (
-    Budget,
-    Effort,
-    Evaluate,
-    Floats,
-    LowerLevel,
-    Outcome,
-    Response,
-    Responses,
-    Task,
-    Termination,
-    rank,
-)
+from blsolvers.problem import Budget, Effort, Floats, Outcome, Response, Responses, Termination, rank
+from blsolvers.problem.tasks import Evaluate, LowerLevel, Task
 
 _CHECKABLE = 1e9  # up to here, the check's rounding error hides no ordinary margin
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class FollowRay(Task):
+class FollowRay(Task, kw_only=True):
     """From `origin` through x. `starts` are the responses at x, and then at `origin`."""
 
     origin: Floats

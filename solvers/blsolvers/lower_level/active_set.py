@@ -134,9 +134,8 @@ class _ActiveSetNewton:
         if row_violations(self._program, self._x, self._y).any():
             return None
         duals, count = np.where(self._wrongness() > 0, 0.0, self._duals), self._program.row_lower.size
-        return Response(
-            Termination.SOLVED, self._y, float(self._now.at.objective[0]), duals[:count], duals[count:]
-        )
+        objective = float(self._now.at.objective[0])
+        return Response(Termination.SOLVED, self._y, objective, duals[:count], duals[count:])
 
     def step(self, is_finishing: bool) -> bool:
         """Tells whether a row stopped the step short, and so became active."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.random import Generator
 
 from blsolvers.backends.milp import least_violation
 from blsolvers.lower_level.active_set import refine
@@ -52,9 +53,8 @@ def _refined(program: Program | None, x: Floats, response: Response) -> Response
         return response
     if not program.integer.any() and (refined := refine(program, x, response)) is not None:
         # From far out on a ray, Newton's method may walk back to any stationary point.
-        is_worse = response.status is Termination.UNBOUNDED and refined.objective > program.objective(
-            x, response.y
-        )
+        is_far_out = response.status is Termination.UNBOUNDED
+        is_worse = is_far_out and refined.objective > program.objective(x, response.y)
         return response if is_worse else refined
     if response.solved and (violation := float(row_violations(program, x, response.y).sum())):
         if (y := made_feasible(program, x, response.y)) is None:
@@ -64,12 +64,7 @@ def _refined(program: Program | None, x: Floats, response: Response) -> Response
 
 
 def all_responses(
-    follower: Follower,
-    x: Floats,
-    starts: Sequence[Response],
-    effort: Effort,
-    rng: np.random.Generator,
-    budget: Budget,
+    follower: Follower, x: Floats, starts: Sequence[Response], effort: Effort, rng: Generator, budget: Budget
 ) -> list[Response]:
     """What each run ended with. The first run is always made, the others while `budget` allows."""
     usable = [start for start in starts if start.solved]
@@ -119,18 +114,12 @@ def _without_ipopt(
 ) -> Response | None:
     """A small convex QP yields sooner to pivots from an earlier response, or to a proof of infeasibility."""
     program = follower.program
-    if not (program and isinstance(follower.engine, IpoptEngine) and program.convex) or program.is_large:
+    is_small_qp = program and program.convex and program.quadratic and not program.is_large
+    if not (program and is_small_qp and isinstance(follower.engine, IpoptEngine)):
         return None
-    if (
-        starts
-        and program.quadratic
-        and (response := refine(program, x, starts[0], steps=_PIVOTS)) is not None
-    ):
+    if starts and (response := refine(program, x, starts[0], steps=_PIVOTS)) is not None:
         return response
-    if (
-        not row_violations(program, x, starts[0].y if starts else program.initial).any()
-        or not program.quadratic
-    ):
+    if not row_violations(program, x, starts[0].y if starts else program.initial).any():
         return None
     found, is_proved = least_violation(as_milp(program, x), budget)
     return Response(Termination.INFEASIBLE, found.point, infeasibility=found.objective) if is_proved else None
@@ -140,13 +129,10 @@ def _branch(
     follower: Follower, program: Program, x: Floats, responses: list[Response], budget: Budget
 ) -> bool:
     """Adds what branch-and-bound finds to `responses`, and tells whether it has closed the matter."""
-    if budget.runs_left < 2 or any(
-        response.status in (Termination.INFEASIBLE, Termination.UNBOUNDED) for response in responses
-    ):
+    is_settled = any(one.status in (Termination.INFEASIBLE, Termination.UNBOUNDED) for one in responses)
+    if budget.runs_left < 2 or is_settled:
         return False
-    best = min(
-        (response for response in responses if response.solved), key=lambda one: one.objective, default=None
-    )
+    best = min((one for one in responses if one.solved), key=lambda one: one.objective, default=None)
     y = program.initial if best is None else best.y
     found = search_globally(Minimisation.of(program, x), y, best is not None, budget)
     # SCIP also finds no point where the objective has no slope or value, so a run's own point overrules it.
@@ -178,22 +164,15 @@ def _start_if_better(program: Program, x: Floats, point: Floats, reached: Respon
 
 def best_responses(follower: Follower, x: Floats, responses: Sequence[Response]) -> list[Response]:
     """The solved responses that tie for best, or else the one that tells most about the failure."""
-    solved = sorted(
-        (response for response in responses if response.solved), key=lambda response: response.objective
-    )
+    solved = sorted((one for one in responses if one.solved), key=lambda one: one.objective)
     program = follower.program
+    is_certain = program is not None and program.convex and not all(one.is_rough for one in solved)
     for response in responses:
-        if response.status is Termination.UNBOUNDED and (
-            program is None or not program.convex or all(one.is_rough for one in solved)
-        ):
+        if response.status is Termination.UNBOUNDED and not is_certain:
             return [response]
     if not solved:
-        return [
-            min(
-                responses,
-                key=lambda one: (one.status is Termination.FAILED, one.has_no_lead, one.infeasibility),
-            )
-        ]
+        known = [one for one in responses if one.status is not Termination.FAILED] or responses
+        return [min(known, key=lambda one: (one.has_no_lead, one.infeasibility))]
     if program is None or len(responses) == 1:
         return solved[:1]
     best = solved[0]

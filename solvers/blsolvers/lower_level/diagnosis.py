@@ -24,17 +24,10 @@ def diagnosed(program: Program | None, x: Floats, response: Response, budget: Bu
             return replace(response, status=Termination.INFEASIBLE)
         if second.status is not Termination.FAILED:
             return second
-    if (
-        response.status is Termination.INFEASIBLE
-        and program is not None
-        and _is_empty(program, x, response.y, budget)
-    ):
-        return response
-    if (
-        response.status is not Termination.INFEASIBLE
-        and program is not None
-        and _has_no_limit(program, x, response.y)
-    ):
+    if program is not None and response.status is Termination.INFEASIBLE:
+        if _is_empty(program, x, response.y, budget):
+            return response
+    elif program is not None and _has_no_limit(program, x, response.y):
         return replace(response, status=Termination.UNBOUNDED)
     return response if response.solved else replace(response, status=Termination.FAILED)
 

@@ -1,9 +1,12 @@
-"""By how much rows are broken, under the rule in `problem/tolerance.py`."""
+"""By how much either level's rows are broken, under the rule in `problem/domain.py`."""
+
+import math
 
 import numpy as np
 
 from blsolvers.lower_level.restoration import nearby_point
-from blsolvers.problem import Floats, Program
+from blsolvers.problem import Floats, Outcome, Problem, Program, Responses, Termination
+from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.domain import RowsInDomain
 from blsolvers.problem.rows import Misses, box_around
 from blsolvers.problem.tolerances import FEASIBILITY, NOISE, SOLVER_TOLERANCE
@@ -42,3 +45,23 @@ def made_feasible(program: Program, x: Floats, y: Floats) -> Floats | None:
     radius = np.r_[0 * x, np.where(program.integer, 0.0, SOLVER_TOLERANCE * program.sizes(y))]
     point, holds = nearby_point(program.rows, point, box_around(point, radius, domain.lower, domain.upper))
     return point[x.size :] if holds else None
+
+
+def evaluate_leader(problem: Problem, x: Floats, responses: Responses) -> Outcome:
+    statuses = {response.status for response in responses}
+    for status in (Termination.FAILED, Termination.UNBOUNDED, Termination.INFEASIBLE):
+        if status in statuses:
+            infeasibility = sum(response.infeasibility for response in responses)
+            return Outcome(x, status, violation=_or_infinity(infeasibility), responses=responses)
+    z = problem.shown(responses)
+    objective, rows = problem.leader.evaluate(x, z)
+    # Linear rows have no poles, so those that hold as they stand need no closer look.
+    leader = problem.leader
+    is_plain = not rows.size or (isinstance(leader, SmoothLeader) and leader.has_linear_rows)
+    holds = is_plain and ((leader.row_lower <= rows) & (rows <= leader.row_upper) & np.isfinite(rows)).all()
+    violation = 0.0 if holds else _or_infinity(violations(leader.rows, np.r_[x, z]).sum())
+    return Outcome(x, Termination.SOLVED, _or_infinity(objective), violation, rows, responses=responses)
+
+
+def _or_infinity(value: float) -> float:
+    return float(value) if math.isfinite(value) else math.inf

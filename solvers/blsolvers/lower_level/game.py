@@ -8,26 +8,14 @@ from blsolvers.backends.milp import least_violation
 from blsolvers.lower_level.active_set import refine
 from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves
 from blsolvers.lower_level.engines.highs import as_milp
-from blsolvers.lower_level.feasibility import given_violations, row_violations
+from blsolvers.lower_level.feasibility import evaluate_leader, given_violations, row_violations
 from blsolvers.lower_level.interior_point import along_central_path
-from blsolvers.lower_level.leader import evaluate_leader
 from blsolvers.lower_level.multistart import scatter
 from blsolvers.lower_level.sensitivity import may_tie, ties_with
-from blsolvers.problem import (
-    Budget,
-    Effort,
-    Evaluate,
-    Floats,
-    LowerLevel,
-    Outcome,
-    Problem,
-    Property,
-    Response,
-    Responses,
-    Termination,
-    rank,
-)
+from blsolvers.problem import Budget, Floats, Problem, Property, Response, Responses, Termination
 from blsolvers.problem.game import Game
+from blsolvers.problem.outcome import Effort, Outcome, rank
+from blsolvers.problem.tasks import Evaluate, LowerLevel
 from blsolvers.problem.tolerances import SOLVER_TOLERANCE
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp
 from blsolvers.reformulations.reformulation import Proposal
@@ -58,11 +46,8 @@ class Nash(LowerLevel):
         return 2 * (1 + _RESTARTS[effort]) + tests
 
     def solve(self, task: Evaluate, budget: Budget) -> Outcome:
-        joint, rng, x = (
-            self.problem.joint,
-            np.random.default_rng(task.seed),
-            task.x[: self.problem.lower.size],
-        )
+        joint, rng = self.problem.joint, np.random.default_rng(task.seed)
+        x = task.x[: self.problem.lower.size]
         if (broken := given_violations(joint, x)).any():
             budget.count_run()
             return Outcome(x, Termination.INFEASIBLE, violation=float(broken.sum()))
@@ -86,9 +71,7 @@ class Nash(LowerLevel):
 
     def _starts(self, task: Evaluate, rng: np.random.Generator) -> list[Response]:
         joint = self.problem.joint
-        earlier = (
-            joint.joined(responses) for responses in task.starts if all(one.solved for one in responses)
-        )
+        earlier = (joint.joined(start) for start in task.starts if all(one.solved for one in start))
         first = next((one for one in earlier if np.isfinite(one.y).all()), None)
         starts = [*filter(None, [first]), Response(Termination.FAILED, joint.initial)]
         count = min(_RESTARTS[task.effort], max(1, _RESTARTS[task.effort] * _SMALL // joint.lower.size))
@@ -142,31 +125,22 @@ class Nash(LowerLevel):
             return []
         budget.count_run()
         for penalty in _PENALTIES:
-            reached = self._by_ipopt(self.problem, x, start, penalty, budget, on_branch=True)
+            reached = self._by_ipopt(self.problem, x, start, penalty, budget)
             response = self._refined(x, reached, keep_duals=True)
             if response is not None and joint.distance(response.y, reached.y) <= SOLVER_TOLERANCE:
                 break
         return [] if response is None else [response]
 
     def _by_ipopt(
-        self,
-        posed: Problem,
-        x: Floats,
-        start: Response,
-        penalty: float,
-        budget: Budget,
-        on_branch: bool = False,
+        self, posed: Problem, x: Floats, start: Response, penalty: float, budget: Budget
     ) -> Response:
-        lifted, nlp, within_run = (
-            self.problem.lifted,
-            PenaltyNlp.apply(posed),
-            Budget(deadline=budget.deadline),
-        )
+        lifted, nlp = self.problem.lifted, PenaltyNlp.apply(posed)
+        within_run = Budget(deadline=budget.deadline)
         point = Proposal(*self._as_point(x, start))
         box = (np.r_[x, end[x.size :]] for end in (lifted.lower, lifted.upper))
         setting = replace(nlp.setting(point, *box), penalty=penalty)
         converged, point = nlp.solve(point, setting, within_run)
-        if on_branch and converged and 1e-9 < nlp.mismatch(point, setting) < 1e-3:
+        if posed is self.problem and converged and 1e-9 < nlp.mismatch(point, setting) < 1e-3:
             point = nlp.solve(point, replace(setting, fix_branch=True, penalty=0.0), within_run)[1]
         return self.problem.joint.joined(point.responses)
 

@@ -4,6 +4,7 @@ import math
 import statistics
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -37,8 +38,7 @@ class Minimisation(NamedTuple):
             (objective,), rows = algebra.apply(program.function, [constant(one) for one in x], y)
             return objective, rows
 
-        bounds = program.bounds
-        size = program.function.n_instructions()
+        bounds, size = program.bounds, program.function.n_instructions()
         return cls(bounds, program.integer, size, lambda y: np.array([program.objective(x, y)]), written)
 
 
@@ -57,9 +57,8 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget:
     lower, upper, row_lower, row_upper = problem.bounds
     width = np.where(upper - lower <= 1e9, upper - lower, 0.0)  # a vaster range only stands for none
     plain = sizes(y, lower, upper)
-    size = np.where(np.abs(y) > FEASIBILITY * plain, np.minimum(plain, 1e2 * np.abs(y)), plain).clip(
-        1e-3 * width
-    )
+    size = np.where(np.abs(y) > FEASIBILITY * plain, np.minimum(plain, 1e2 * np.abs(y)), plain)
+    size = size.clip(1e-3 * width)
     units = np.where(problem.integer, 1.0, power_of_two(size))
     algebra, value = Algebra(budget), math.fsum(problem.objective_terms(y)) if is_feasible else 0.0
     scaled = zip(lower / units, upper / units, problem.integer, units, strict=True)
@@ -77,16 +76,8 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget:
     algebra.minimise((objective - value) / scale)
     # The cut-off lies above the known point, so that a bound which wrongly passes it comes to light.
     enough, cutoff = (-GAP, 1e3 * GAP) if is_feasible else (math.inf, math.inf)
-    settings = Settings(
-        FEASIBILITY,
-        0.1 * GAP,
-        enough,
-        cutoff,
-        nodes=nodes,
-        silence=_SILENCE,
-        aggregate=False,
-        watched=y.size,
-    )
+    settings = Settings(FEASIBILITY, 0.1 * GAP, enough, cutoff, aggregate=False, nodes=nodes)
+    settings = replace(settings, silence=_SILENCE, watched=y.size)
     found = branch_and_bound(algebra.formulation, settings, budget.deadline)
     if found.status is Termination.INTERRUPT:
         raise KeyboardInterrupt

@@ -2,14 +2,14 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import field, replace
 from functools import cached_property
 
 import numpy as np
 
 from blsolvers.lower_level.active_set import confirm
 from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves
-from blsolvers.lower_level.leader import evaluate_leader
+from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.optimistic import best_of_ties, most_tie_solves
 from blsolvers.lower_level.sensitivity import may_tie, vjp
 from blsolvers.problem import Budget, Effort, Evaluate, Floats, LowerLevel, Outcome, OutOfTime, Response, rank
@@ -50,7 +50,6 @@ class TieRule(Applicable):
         return best, False
 
 
-@dataclass(frozen=True, eq=False)
 class Followers(LowerLevel):
     """Each is solved by its own engine, from many starts if it is not convex."""
 
@@ -82,9 +81,8 @@ class Followers(LowerLevel):
     def graded(self, outcome: Outcome, effort: Effort) -> Outcome:
         """With the effort that its responses have withstood. More could change only a nonconvex one."""
         is_open = effort > Effort.ONE_SOLVE and any(one.needs_restarts for one in self.problem.followers)
-        return (
-            replace(outcome, effort=min(outcome.effort, effort)) if is_open and outcome.responded else outcome
-        )
+        is_open &= outcome.responded
+        return replace(outcome, effort=min(outcome.effort, effort)) if is_open else outcome
 
     def best_responses(self, task: Evaluate, budget: Budget) -> Tied:
         followers, x, rng = self.problem.followers, task.x, np.random.default_rng(task.seed)

@@ -9,17 +9,8 @@ import numpy as np
 
 from blsolvers.lower_level.feasibility import given_violations, row_violations
 from blsolvers.lower_level.independent import Followers
-from blsolvers.problem import (
-    Effort,
-    Evaluate,
-    Floats,
-    Outcome,
-    Program,
-    Property,
-    Response,
-    Task,
-    Termination,
-)
+from blsolvers.problem import Effort, Floats, Outcome, Program, Property, Response, Termination
+from blsolvers.problem.tasks import Evaluate, Task
 
 _MOST_NUMBERS = 5_000_000  # beyond which the oldest responses are forgotten
 

@@ -54,9 +54,7 @@ class JointLp:
         scale = np.zeros(self._count)  # so that no follower's costs are lost beside another's
         np.maximum.at(scale, self._block, np.abs(costs) * size)
         scale = power_of_two(scale)
-        warm = (
-            np.concatenate([one.y for one in start]) if start and all(one.solved for one in start) else None
-        )
+        warm = np.concatenate([one.y for one in start]) if start else None
         y, bound_duals, duals = np.full(size.size, np.nan), np.zeros(size.size), np.zeros(shifts.size)
         for columns, rows, matrix in self._batches:
             own = Bounds(lower[columns], upper[columns], bounds.row_lower[rows], bounds.row_upper[rows])
@@ -67,22 +65,19 @@ class JointLp:
                 y[columns], bound_duals[columns] = found.point, found.bound_duals * unit
                 duals[rows] = found.duals * scale[self._row_block[rows]]
         y = np.clip(y, lower, upper)
-        is_off, is_broken = self._faults(
-            x, bounds, costs, size, Response(Termination.SOLVED, y, 0.0, duals, bound_duals)
-        )
+        whole = Response(Termination.SOLVED, y, 0.0, duals, bound_duals)
+        is_off, is_broken = self._faults(x, bounds, costs, size, whole)
         by_column = (np.split(one, self._ends[0]) for one in (y, bound_duals, is_off))
         by_row = (np.split(one, self._ends[1]) for one in (duals, is_broken))
         responses: list[Response | None] = []
-        for program, own_y, of_bounds, off, of_rows, broken in zip(
-            self._programs, *by_column, *by_row, strict=False
-        ):
+        each = zip(self._programs, *by_column, *by_row, strict=False)
+        for program, own_y, of_bounds, off, of_rows, broken in each:
             if off.any() or broken.any() or given_violations(program, x).any():
                 responses.append(None)
             else:
                 budget.used += 1
-                responses.append(
-                    Response(Termination.SOLVED, own_y, program.objective(x, own_y), of_rows, of_bounds)
-                )
+                objective = program.objective(x, own_y)
+                responses.append(Response(Termination.SOLVED, own_y, objective, of_rows, of_bounds))
         return responses
 
     def _faults(
@@ -91,10 +86,8 @@ class JointLp:
         """The variables and the rows whose optimality conditions miss PRECISION, which HiGHS may allow."""
         magnitudes, y, duals, given = abs(self._matrix), found.y, found.duals, np.abs(np.r_[x, 1.0])
         is_on_bound = (y == bounds.lower) | (y == bounds.upper)
-        reach = (
-            magnitudes @ np.where(is_on_bound, np.abs(y), np.maximum(np.abs(y), 1e-2 * size))
-            + abs(self._shifts) @ given
-        )
+        uncertain = np.where(is_on_bound, np.abs(y), np.maximum(np.abs(y), 1e-2 * size))
+        reach = magnitudes @ uncertain + abs(self._shifts) @ given
         rows, allowed = self._matrix @ y, PRECISION * reach
         above, below = rows - bounds.row_lower, bounds.row_upper - rows
         is_broken = self._is_own & ~(np.minimum(above, below) >= -allowed)
@@ -103,8 +96,7 @@ class JointLp:
         is_stopped = np.where(reduced > 0, y == bounds.lower, y == bounds.upper)
         terms = abs(self._costs) @ given + np.abs(duals) @ magnitudes
         noisy = np.abs(duals)  # a dual that should be 0 has the rounding errors of the costs that set it
-        np.maximum.at(
-            noisy, entry_rows(magnitudes), 1e-3 * (terms * ~is_on_bound)[magnitudes.indices] / magnitudes.data
-        )
+        errors = 1e-3 * (terms * ~is_on_bound)[magnitudes.indices] / magnitudes.data
+        np.maximum.at(noisy, entry_rows(magnitudes), errors)
         is_balanced = np.abs(reduced) <= PRECISION * (terms + noisy @ magnitudes)
         return np.isnan(y) | ~(is_stopped | is_balanced), is_broken

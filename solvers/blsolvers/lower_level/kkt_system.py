@@ -26,9 +26,8 @@ class KKTSystem:
         magnitudes, x_size = abs(at.jacobian), np.abs(x)
         self.row_size = magnitudes @ size
         # A variable on its bound is exact, or a big-M would hide the rest of its row.
-        self.reach = magnitudes @ np.where(
-            program.is_on_bound(y), np.abs(y) + FEASIBILITY * size, size
-        ) + finite(abs(at.jacobian_x) @ x_size)
+        uncertain = np.where(program.is_on_bound(y), np.abs(y) + FEASIBILITY * size, size)
+        self.reach = magnitudes @ uncertain + finite(abs(at.jacobian_x) @ x_size)
         self.residual = at.gradient - duals @ at.normals
         terms = np.abs(at.gradient) + np.abs(duals) @ magnitudes
         self.magnitude = terms + self.curvature + finite(abs(at.hessian_x) @ x_size)

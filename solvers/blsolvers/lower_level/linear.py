@@ -9,9 +9,9 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import far_along_ray, solve_milp
 from blsolvers.lower_level.engines.highs import HighsEngine
+from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.independent import Followers, Tied
 from blsolvers.lower_level.joint_lp import JointLp
-from blsolvers.lower_level.leader import evaluate_leader
 from blsolvers.problem import Bounds, Budget, Evaluate, Flags, Floats, Outcome, Property, Termination, rank
 from blsolvers.problem.arrays import power_of_two, totals
 from blsolvers.problem.tolerances import FEASIBILITY, PRECISION, ROUNDING
@@ -29,9 +29,8 @@ class LinearFollowers(Followers):
 
     def best_responses(self, task: Evaluate, budget: Budget) -> Tied:
         if self._joint is not None and not task.known:
-            task = replace(
-                task, known=tuple(self._joint.responses(task.x, next(iter(task.starts), ()), budget))
-            )
+            known = self._joint.responses(task.x, task.warm_start, budget)
+            task = replace(task, known=tuple(known))
         return super().best_responses(task, budget)
 
     def best_of_ties(self, outcome: Outcome, budget: Budget) -> Outcome:
@@ -70,9 +69,8 @@ def _best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Termination, 
     free, jacobian = ~is_held[rows:], form.leader.jacobian(point)
     shift = (jacobian @ point - form.leader.at(point))[1:]
     matrix = sparse.vstack([form.matrix, jacobian[1:]], format="csr")
-    limits = (
-        np.r_[end[:rows], own + shift] for end, own in zip((lower, upper), form.leader_limits, strict=True)
-    )
+    ends = zip((lower, upper), form.leader_limits, strict=True)
+    limits = (np.r_[end[:rows], own + shift] for end, own in ends)
     moved = np.flatnonzero(abs(matrix) @ free)
     bounds = Bounds(lower[rows:], upper[rows:], *(limit[moved] for limit in limits))
     if not free.any():
@@ -83,9 +81,8 @@ def _best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Termination, 
     status = (found := solve_milp(milp, budget)).status
     if status is Termination.UNBOUNDED:
         found = far_along_ray(milp._replace(sizes=None), found, budget)
-    return status if found.solved and not found.is_rough else Termination.FAILED, np.clip(
-        found.point, bounds.lower, bounds.upper
-    )
+    status = status if found.solved and not found.is_rough else Termination.FAILED
+    return status, np.clip(found.point, bounds.lower, bounds.upper)
 
 
 def _is_positive(form: Qpcc, point: Floats) -> Flags:

@@ -1,12 +1,11 @@
 """The optimistic response: among the followers' best responses, the one that the leader prefers."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
 
 from blsolvers.lower_level.active_set import refine
-from blsolvers.lower_level.leader import evaluate_leader
+from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.polyhedral_ties import MOST_ROUNDS, best_of_linear_ties
 from blsolvers.lower_level.rays import falls_without_limit, runaway
 from blsolvers.lower_level.sensitivity import may_tie, ties_with
@@ -30,11 +29,9 @@ def best_of_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
     if not has_derivatives or _is_indifferent(problem, outcome):
         return outcome
     budget.seconds_left()
-    flat = [
-        i
-        for i, (one, response) in enumerate(zip(problem.followers, outcome.responses, strict=True))
-        if one.program and not one.program.integer.any() and may_tie(one.program, outcome.x, response)
-    ]
+    programs = enumerate(follower.program for follower in problem.followers)
+    continuous = {i: program for i, program in programs if program and not program.integer.any()}
+    flat = [i for i, program in continuous.items() if may_tie(program, outcome.x, outcome.responses[i])]
     if not all(_has_large_face(problem.followers[i]) for i in flat):
         outcome, flat = _along_flat_objectives(problem, outcome, budget), []
     return outcome if outcome.is_unbounded else best_of_linear_ties(problem, outcome, flat, budget)
@@ -43,9 +40,8 @@ def best_of_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
 def _has_large_face(follower: Follower) -> bool:
     """Its best responses form a polyhedron, and the single-level form would be slow to search it."""
     program = follower.program
-    return bool(
-        program and program.is_large and program.convex and program.quadratic and not follower.shown_duals
-    )
+    is_convex_qp = program and program.is_large and program.convex and program.quadratic
+    return bool(is_convex_qp and not follower.shown_duals)
 
 
 def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:
@@ -54,9 +50,8 @@ def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:
     if not leader.is_linear_in(np.arange(z.size)):
         return False
     jacobian = leader.jacobians(outcome.x, z)[1]
-    for follower, response, (y, duals) in zip(
-        problem.followers, outcome.responses, problem.places(), strict=True
-    ):
+    each = zip(problem.followers, outcome.responses, problem.places(), strict=True)
+    for follower, response, (y, duals) in each:
         if (program := follower.program) is None:
             continue
         if jacobian[:, duals].any() or (jacobian[:, y].any() and not program.linear):
@@ -95,19 +90,14 @@ def _along_flat_objectives(problem: Problem, outcome: Outcome, budget: Budget) -
 def _gains_without_limit(problem: Problem, outcome: Outcome, moved: Outcome) -> bool:
     if not (outcome.feasible and moved.feasible and moved.objective < outcome.objective):
         return False
-    steps = [
-        0 * far.y
-        if (program := one.program) is None
-        else runaway(near.y, far.y, program.lower, program.upper)
-        for one, near, far in zip(problem.followers, outcome.responses, moved.responses, strict=True)
-    ]
+    each = zip((one.program for one in problem.followers), outcome.responses, moved.responses, strict=True)
+    steps = [runaway(near.y, far.y, *own.bounds[:2]) if own else 0 * far.y for own, near, far in each]
 
     def objective(times: float) -> float:
-        beyond = (
-            replace(far, y=far.y + times * step) for far, step in zip(moved.responses, steps, strict=True)
-        )
+        pairs = zip(moved.responses, steps, strict=True)
+        beyond = (replace(far, y=far.y + times * step) for far, step in pairs)
         further = _if_tied(problem, outcome, Proposal(outcome.x, tuple(beyond)))
-        return further.objective if further.feasible else math.inf
+        return further.cutoff
 
     step = np.concatenate(steps)
     return np.abs(step).max() > _DIVERGED and falls_without_limit(objective, moved.objective, step)

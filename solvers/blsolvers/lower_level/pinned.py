@@ -22,9 +22,8 @@ def pinned_bounds(program: Program, x: Floats) -> tuple[Floats, Floats] | None:
         is_pinned = (sign * (other - end) <= 1e-2 * FEASIBILITY * program.units) & np.isnan(inside)
         derivatives = program.derivatives(x, np.where(is_pinned, end, program.initial))
         is_singular = is_pinned & ~np.isfinite(derivatives.gradient + derivatives.hessian.diagonal())
-        inside[is_singular] = (end + sign * np.maximum(_INSIDE * program.units, np.spacing(abs(end))))[
-            is_singular
-        ]
+        margin = np.maximum(_INSIDE * program.units, np.spacing(abs(end)))
+        inside[is_singular] = (end + sign * margin)[is_singular]
     if (is_free := np.isnan(inside)).all():
         return None
     return np.where(is_free, program.lower, inside), np.where(is_free, program.upper, inside)

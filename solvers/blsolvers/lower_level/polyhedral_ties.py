@@ -16,7 +16,7 @@ from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import far_along_ray, solve_milp
 from blsolvers.lower_level.active_set import confirm
 from blsolvers.lower_level.engines.highs import as_milp
-from blsolvers.lower_level.leader import evaluate_leader
+from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.optimal_sets.faces import (
     optimal_duals,
     optimal_responses,
@@ -67,14 +67,12 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
         matrices.append(sparse.csr_array(np.c_[jacobian, -np.eye(len(jacobian), 1)]))
         row_lower = np.r_[row_lower, np.r_[-np.inf, leader.row_lower] + offset]
         row_upper = np.r_[row_upper, np.r_[0.0, leader.row_upper] + offset]
-        rounding = np.r_[
-            rounding, ROUNDING * (np.abs(jacobian) @ np.abs(z[shown]) + np.abs(np.r_[0.0, latest.rows]))
-        ]
+        terms = np.abs(jacobian) @ np.abs(z[shown]) + np.abs(np.r_[0.0, latest.rows])
+        rounding = np.r_[rounding, ROUNDING * terms]
         bounds = Bounds(np.r_[lower, -np.inf], np.r_[upper, np.inf], row_lower, row_upper)
         budget.count_run()
-        milp = Milp(
-            np.r_[np.zeros(lower.size), 1], sparse.vstack(matrices), bounds, integer, rounding=rounding
-        )
+        costs = np.r_[np.zeros(lower.size), 1]
+        milp = Milp(costs, sparse.vstack(matrices), bounds, integer, rounding=rounding)
         found = solve_milp(milp, budget)
         if is_unbounded := found.status is Termination.UNBOUNDED and is_linear:
             found = far_along_ray(milp, found, budget)

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from blsolvers.problem import Floats
-from blsolvers.problem.infinity import VAST
+from blsolvers.problem.tolerances import VAST
 
 _HORIZON = 1e30
 _GROWTH = 1e3

@@ -9,6 +9,7 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.problem import Bounds, Budget, Floats, finite
+from blsolvers.problem.arrays import selected
 from blsolvers.problem.compiled import with_entries
 from blsolvers.problem.rows import Box, Misses, Rows
 
@@ -35,10 +36,7 @@ def nearby_point(rows: Rows, start: Floats, box: Box, budget: Budget | None = No
         worst = float((misses.excess[broken] / (sizes @ unit)[broken]).max())
         least, idle = min(least, worst), 0 if worst < 0.5 * least else idle + 1
         if not in_reach.all():
-            jacobian, misses = (
-                jacobian[np.flatnonzero(in_reach)],
-                Misses(*(side[in_reach] for side in misses)),
-            )
+            jacobian, misses = jacobian[np.flatnonzero(in_reach)], selected(misses, in_reach)
         step = _cheapest_step(jacobian, misses, point, box._replace(unit=worst * unit), budget or Budget())
         if step is None or idle > _STEPS_WITHOUT_PROGRESS:
             break

@@ -24,9 +24,7 @@ def may_tie(program: Program, x: Floats, response: Response) -> bool:
 def tie_margin(program: Program, x: Floats, first: Response, second: Response) -> float:
     """The difference in objective that rounding, or a move of x by PRECISION, could explain."""
     one, other = (KKTSystem(program, x, y, np.zeros(program.limits[0].size)) for y in (first.y, second.y))
-    with_duals = [
-        program.derivatives(x, response.y, program.all_duals(response)) for response in (first, second)
-    ]
+    with_duals = [program.derivatives(x, own.y, program.all_duals(own)) for own in (first, second)]
     from_x = finite(np.abs(with_duals[0].lagrangian_x - with_duals[1].lagrangian_x)) @ np.abs(x)
     from_x = np.minimum(from_x, 1e3 * max(one.scale, other.scale))  # duals explode where rows only touch
     apart = np.abs(first.y - second.y)

@@ -166,10 +166,8 @@ class Problem(Shared, CachesStayBehind):
             return None
         leader = self.smooth_leader
         x, z, _, rows = leader.symbols
-        bodies, domain = (
-            ca.substitute(rows[own], z, ca.SX.zeros(z.numel())),
-            Domain(self.lower, self.upper, self.integer),
-        )
+        bodies = ca.substitute(rows[own], z, ca.SX.zeros(z.numel()))
+        domain = Domain(self.lower, self.upper, self.integer)
         return SymbolicRows(x, bodies, leader.row_lower[own], leader.row_upper[own], domain)
 
     def shown(self, responses: Sequence[Response]) -> Floats:

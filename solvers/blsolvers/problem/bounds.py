@@ -72,12 +72,10 @@ class BoundedObjective(NamedTuple):
     def cut(
         self, lower: Floats, upper: Floats, starts: tuple[Response, ...], budget: Budget
     ) -> tuple[Cut, tuple[Response, ...]]:
-        total, responses = Cut(self.constant, self.gradient, 0 * self.gradient), []
+        constant, gradient, pull, responses = self.constant, self.gradient, 0 * self.gradient, []
         for i, (factor, relaxation) in enumerate(self.terms):
             cut, response = relaxation.cut(lower, upper, starts[i] if starts else None, budget)
-            constant, gradient, pull = total
-            total = Cut(
-                constant + factor * cut.constant, gradient + factor * cut.gradient, pull + factor * cut.pull
-            )
+            gradient, pull = gradient + factor * cut.gradient, pull + factor * cut.pull
+            constant += factor * cut.constant
             responses.append(response)
-        return total, tuple(responses)
+        return Cut(constant, gradient, pull), tuple(responses)

@@ -123,9 +123,8 @@ class Compiled:
         results = self._call(*arguments)
         for i, shape in enumerate(self._shapes):
             values = results[self._vectors + i]
-            results[self._vectors + i] = (
-                sparse.csr_array((values, *self._patterns[i]), shape=shape)
-                if self._patterns
-                else values.reshape(shape)
-            )
+            if self._patterns:
+                results[self._vectors + i] = sparse.csr_array((values, *self._patterns[i]), shape=shape)
+            else:
+                results[self._vectors + i] = values.reshape(shape)
         return results

@@ -65,9 +65,8 @@ class Game(Problem):
         x, z, _, rows = leader.symbols
         function = ca.Function("copies", [x, z], [ca.SX(0), rows[count:, 0]])
         zeros = np.zeros(self.coupling.size)
-        return replace(
-            self.lifted, leader=SmoothLeader(function, zeros, zeros, leader.domain), coefficients=None
-        )
+        indifferent = SmoothLeader(function, zeros, zeros, leader.domain)
+        return replace(self.lifted, leader=indifferent, coefficients=None)
 
     @cached_property
     def _in_z(self) -> Ints:

@@ -33,15 +33,13 @@ class JointProgram(Program):
         x, copies = ca.SX.sym("x", near.size - coupling.size), ca.SX.sym("copies", coupling.size)
         ys, given = [ca.SX.sym("y", one.lower.size) for one in players], ca.vertcat(x, copies)
         units = power_of_two(np.array([one.slope(near, one.initial)[0] for one in players]))
-        objectives, rows = zip(
-            *(one.function(given, y) for one, y in zip(players, ys, strict=True)), strict=True
-        )
+        each = (one.function(given, y) for one, y in zip(players, ys, strict=True))
+        objectives, rows = zip(*each, strict=True)
         objectives = tuple(cost / float(unit) for cost, unit in zip(objectives, units, strict=True))
         y, bodies = ca.vertcat(*ys), ca.vertcat(*rows)
         total, gradient = ca.sum1(ca.vertcat(*objectives)), ca.vertcat(*map(ca.gradient, objectives, ys))
-        total, rows, *own = ca.substitute(
-            [total, bodies, gradient, jacobian(ca.vertcat(bodies, y), y)], [copies], [y[coupling.tolist(), 0]]
-        )
+        expressions = [total, bodies, gradient, jacobian(ca.vertcat(bodies, y), y)]
+        total, rows, *own = ca.substitute(expressions, [copies], [y[coupling.tolist(), 0]])
         bounds = in_sequence(Bounds(p.lower, p.upper, p.row_lower, p.row_upper) for p in players)
         return cls(
             ca.Function("players", [x, y], [total, rows]),
@@ -51,7 +49,7 @@ class JointProgram(Program):
             convex=all(one.convex for one in players),
             convex_rows=np.zeros(bodies.numel(), dtype=bool),
             norms=(),
-            own_derivatives=ca.Function("own_slopes", [x, y], own),
+            own_derivatives=ca.Function("own_derivatives", [x, y], own),
             players=players,
             units_of_cost=units,
             has_shared_rows=bool(ca.depends_on(bodies, copies)),
@@ -94,9 +92,8 @@ class JointProgram(Program):
     @cached_property
     def row_weights(self) -> Floats:
         """Duals in these proportions are equal in the players' own units."""
-        return np.repeat(
-            self.units_of_cost.min() / self.units_of_cost, [one.row_lower.size for one in self.players]
-        )
+        counts = [one.row_lower.size for one in self.players]
+        return np.repeat(self.units_of_cost.min() / self.units_of_cost, counts)
 
     def joined(self, responses: Sequence[Response]) -> Response:
         y = np.concatenate([response.y for response in responses])
@@ -104,9 +101,8 @@ class JointProgram(Program):
             return Response(Termination.SOLVED, y)
         scaled = list(zip(responses, self.units_of_cost, strict=True))
         duals = np.concatenate([response.duals / unit for response, unit in scaled])
-        return Response(
-            Termination.SOLVED, y, 0.0, duals, np.concatenate([one.bound_duals / u for one, u in scaled])
-        )
+        bound_duals = np.concatenate([response.bound_duals / unit for response, unit in scaled])
+        return Response(Termination.SOLVED, y, 0.0, duals, bound_duals)
 
     def parted(self, given: Floats, joint: Response) -> tuple[Response, ...]:
         """`given` has the leader's values and then the coupling variables."""

@@ -50,9 +50,7 @@ class Derivatives(NamedTuple):
     jacobian_x: Matrix
     hessian: Matrix
     hessian_x: Matrix
-    own_jacobian: Matrix | None = (
-        None  # in a game: each row's derivatives in its own player's variables alone
-    )
+    own_jacobian: Matrix | None = None  # in a game: each row's, in its own player's variables alone
 
     @property
     def normals(self) -> Matrix:

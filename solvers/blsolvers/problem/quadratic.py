@@ -68,10 +68,8 @@ class Quadratics(Shared):
     def affine(self) -> sparse.csr_array:
         """All but the products, with the constant in a last column."""
         row, first, _, factor = self.monomials.where(self.monomials.second == ONE)
-        functions, variables = self.shape
-        return read_only(
-            sparse.csr_array((factor, (row, first % (variables + 1))), (functions, variables + 1))
-        )
+        width = self.shape[1] + 1
+        return read_only(sparse.csr_array((factor, (row, first % width)), (self.shape[0], width)))
 
     @cached_property
     def linear(self) -> sparse.csr_array:

@@ -38,9 +38,8 @@ class Region:
         self._is_discrete = np.zeros(0, dtype=bool)  # the rows that no continuous variable can mend
         if self._rows is not None:
             pattern = ca.jacobian_sparsity(self._rows.bodies, self._rows.variables).get_triplet()
-            self._is_discrete = (
-                totals(np.array(pattern[0], int), self.continuous[pattern[1]], self._rows.lower.size) == 0
-            )
+            counts = totals(np.array(pattern[0], int), self.continuous[pattern[1]], self._rows.lower.size)
+            self._is_discrete = counts == 0
 
     def reach_of(self, x: Floats) -> float:
         """The least that would hold x."""
@@ -63,9 +62,8 @@ class Region:
     def sample(self, count: int, rng: np.random.Generator) -> list[Floats]:
         """A Latin hypercube, moved into the region."""
         strata = rng.permuted(np.tile(np.arange(count)[:, None], self.lower.size), axis=0)
-        return [
-            self.repair(self.drawn(unit, rng), rng) for unit in (strata + rng.random(strata.shape)) / count
-        ]
+        units = (strata + rng.random(strata.shape)) / count
+        return [self.repair(self.drawn(unit, rng), rng) for unit in units]
 
     def drawn(self, unit: Floats, rng: np.random.Generator) -> Floats:
         """As `spread`, but half of the time on a logarithmic scale for the variables that span decades."""
@@ -76,9 +74,8 @@ class Region:
 
     def scale_at(self, x: Floats) -> Floats:
         """The share of each variable's range that a local step from x is measured against."""
-        return np.where(
-            self._spans_decades, np.minimum(10 * x / np.where(self._spans_decades, self.width, 1.0), 1.0), 1.0
-        )
+        wide = self._spans_decades
+        return np.where(wide, np.minimum(10 * x / np.where(wide, self.width, 1.0), 1.0), 1.0)
 
     def rounded(self, x: Floats) -> Floats:
         return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
@@ -108,20 +105,18 @@ class Region:
 
     @cached_property
     def linear_rows(self) -> tuple[Floats, Floats]:
-        """Those that are linear, as `matrix @ x <= limits`. Every point that keeps them does so too."""
+        """The linear rows, as `matrix @ x <= limits`. Every point that keeps them does so too."""
         if self._rows is None:
             return np.empty((0, self.lower.size)), np.empty(0)
         origin = np.zeros(self.lower.size)
         misses, jacobian = self._rows.misses(origin), self._rows.jacobian(origin).toarray()[self._is_linear]
-        matrix, limits = (
-            np.r_[jacobian, -jacobian],
-            np.r_[misses.most[self._is_linear], -misses.least[self._is_linear]],
-        )
+        matrix = np.r_[jacobian, -jacobian]
+        limits = np.r_[misses.most[self._is_linear], -misses.least[self._is_linear]]
         limits += FEASIBILITY * (abs(matrix) @ finite(np.maximum(abs(self.lower), abs(self.upper))))
         return matrix[np.isfinite(limits)], limits[np.isfinite(limits)]
 
     def around(self, x: Floats) -> tuple[Floats, Floats, Flags]:
-        """With the integers held: the bounds that linear rows then give, and the leader's other rows."""
+        """The bounds that linear rows give with the integers held, and the leader's other rows."""
         lower, upper, is_left = self.lower.copy(), self.upper.copy(), np.ones(self.row_lower.size, bool)
         if self._rows is None or not self.integer.any():
             return lower, upper, is_left
@@ -140,18 +135,15 @@ class Region:
         """Per variable, the binary one at whose 0 a linear row holds it at 0; or -1."""
         switch, (matrix, _) = np.full(self.lower.size, -1), self.linear_rows
         is_binary = self.integer & (self.lower == 0) & (self.upper == 1)
-        is_pair = (
-            (np.count_nonzero(matrix, axis=1) == 2)
-            & ((matrix != 0) @ is_binary)
-            & ((matrix != 0) @ self.continuous)
-        )
-        for row in matrix[is_pair] != 0:
+        uses = matrix != 0
+        is_pair = (uses.sum(axis=1) == 2) & (uses @ is_binary) & (uses @ self.continuous)
+        for row in uses[is_pair]:
             switch[row & self.continuous] = np.flatnonzero(row & is_binary)
         lower, upper, _ = self.around(np.clip(0.0, self.lower, self.upper))
         return np.where((lower == 0) & (upper == 0), switch, -1)
 
     def moved(self, x: Floats, j: int, value: float, rng: np.random.Generator) -> Floats:
-        """With this value of one variable, switched on, and the others changed as the rows call for."""
+        """x with this value of one variable, switched on, and the others changed as the rows call for."""
         x, is_held = x.copy(), np.arange(x.size) == j
         x[j] = value
         if self.switch[j] >= 0:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, auto
-from typing import ClassVar
+from typing import ClassVar, dataclass_transform
 
 
 class Property(Enum):
@@ -41,6 +41,14 @@ class Structure:
 
     def has(self, *properties: Property) -> bool:
         return self.lacks(*properties) is None
+
+
+@dataclass_transform(eq_default=False, frozen_default=True)
+class Fields:
+    """Each subclass is a frozen dataclass, without the decorator."""
+
+    def __init_subclass__(cls, kw_only: bool = False) -> None:
+        dataclass(frozen=True, eq=False, kw_only=kw_only)(cls)
 
 
 class Applicable:

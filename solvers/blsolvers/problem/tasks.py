@@ -3,7 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Generator, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, replace
 from typing import ClassVar, TypeVar
 
 import numpy as np
@@ -14,11 +14,10 @@ from blsolvers.problem.budget import Budget, OutOfTime
 from blsolvers.problem.compiled import CachesStayBehind
 from blsolvers.problem.outcome import Effort, Outcome
 from blsolvers.problem.response import Response, Responses
-from blsolvers.problem.structure import Applicable
+from blsolvers.problem.structure import Applicable, Fields
 
 
-@dataclass(frozen=True, eq=False)
-class Task(ABC):
+class Task(Fields, ABC):
     """Work that any worker can do. Its outcome depends on its fields and its allowance alone."""
 
     x: Floats
@@ -31,6 +30,11 @@ class Task(ABC):
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "starts", tuple(filter(None, self.starts)))  # a checkpoint drops some
+
+    @property
+    def warm_start(self) -> Responses:
+        """The first start, if every follower is solved in it."""
+        return self.starts[0] if self.starts and all(one.solved for one in self.starts[0]) else ()
 
     @abstractmethod
     def run(self, lower: "LowerLevel", budget: Budget) -> Outcome:
@@ -52,8 +56,7 @@ class Task(ABC):
             raise
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Evaluate(Task):
+class Evaluate(Task, kw_only=True):
     """Solve the followers at x, and evaluate the leader."""
 
     derivatives: bool = False
@@ -71,8 +74,7 @@ class Evaluate(Task):
         return self.least_runs(lower) if is_plain else lower.most_runs(self.effort, self.is_proposal)
 
 
-@dataclass(frozen=True, eq=False)
-class LowerLevel(Applicable, CachesStayBehind, ABC):
+class LowerLevel(Fields, Applicable, CachesStayBehind, ABC):
     """All the followers as one object. Each worker has a copy."""
 
     problem: Problem

@@ -169,9 +169,8 @@ def form_of(problem: Problem) -> Form:
     levels = [with_small_big_ms(whole.only_rows(slice(*pair))) for pair in itertools.pairwise(ends)]
     row_lower, row_upper = (np.concatenate([one.bounds[side] for one in levels]) for side in (2, 3))
     matrix = sparse.vstack([one.matrix for one in levels], format="csr")
-    whole, units, unit = _scaled(
-        whole._replace(matrix=matrix, bounds=Bounds(lower, upper, row_lower, row_upper))
-    )
+    bounds = Bounds(lower, upper, row_lower, row_upper)
+    whole, units, unit = _scaled(whole._replace(matrix=matrix, bounds=bounds))
 
     costs, followers = coefficients.objectives.linear.toarray()[0] * units, []
     for (y, _), start, end in zip(problem.places(), ends[1:], ends[2:], strict=False):

@@ -18,9 +18,8 @@ class KKTConditions:
         movable = np.r_[~program.constant_rows, ~program.integer]
         self.equations: Ints = np.flatnonzero((lower == upper) & movable)
         self.unpaired: Ints = np.flatnonzero((lower == upper) | ~movable)  # rows that must simply hold
-        below, above = (
-            np.flatnonzero(np.isfinite(end) & (lower < upper) & movable) for end in (lower, upper)
-        )
+        is_paired = (lower < upper) & movable
+        below, above = (np.flatnonzero(np.isfinite(end) & is_paired) for end in (lower, upper))
         # Per pair: its row, the sign of its dual in the row's, and the limit that its slack is measured from.
         self.paired: Ints = np.r_[below, above]
         self.sign: Floats = np.r_[np.ones(below.size), -np.ones(above.size)]

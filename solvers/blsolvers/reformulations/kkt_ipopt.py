@@ -22,6 +22,9 @@ class ValueCut:
     response: Response
 
 
+Cuts = Sequence[ValueCut]
+
+
 class Scales(NamedTuple):
     """What the objective and each row, bounds included, change by per unit of the variables."""
 
@@ -87,7 +90,7 @@ class IpoptKKT:
         slope = slope or float((abs(points[0].hessian_x) @ x_units * program.units).max())
         return Scales(float(usable_scales(np.array(slope))), usable_scales(rows), idle)
 
-    def parameter_values(self, scales: Scales, start: Response, cuts: Sequence[ValueCut]) -> Floats:
+    def parameter_values(self, scales: Scales, start: Response, cuts: Cuts) -> Floats:
         program, values = self._program, [np.r_[scales.objective, scales.rows]]
         cuts = self._latest(cuts)
         for cut in cuts:
@@ -97,12 +100,10 @@ class IpoptKKT:
         unused = np.r_[start.y, np.zeros(program.row_lower.size + 1)]
         return np.concatenate(values + [unused] * (self._cut_slots - len(cuts)))
 
-    def _latest(self, cuts: Sequence[ValueCut]) -> Sequence[ValueCut]:
+    def _latest(self, cuts: Cuts) -> Cuts:
         return cuts[::-1][: self._cut_slots]
 
-    def duals_and_slacks(
-        self, x: Floats, response: Response, scales: Scales
-    ) -> tuple[Floats, Floats, Floats]:
+    def duals_and_slacks(self, x: Floats, response: Response, scales: Scales) -> tuple[Floats, ...]:
         """The equations' duals, and the inequalities' duals and slacks, all scaled."""
         kkt, duals = self._kkt, self._program.all_duals(response) * scales.rows / scales.objective
         duals = duals if response.solved else np.zeros(duals.size)
@@ -112,47 +113,32 @@ class IpoptKKT:
         return duals[kkt.equations], np.maximum(duals[kkt.paired] * kkt.sign, 0), slack
 
     def start_and_bounds(
-        self,
-        x: Floats,
-        response: Response,
-        scales: Scales,
-        cuts: Sequence[ValueCut],
-        *,
-        stationary: bool,
-        fix_branch: bool,
+        self, x: Floats, response: Response, scales: Scales, cuts: Cuts, stationary: bool, fix_branch: bool
     ) -> tuple[Floats, Bounds]:
         kkt, program = self._kkt, self._program
         free, dual, slack = self.duals_and_slacks(x, response, scales)
         most_dual, most_imbalance = (np.inf, 0.0) if stationary else (0.0, np.inf)
         binds = dual > slack
         stays = np.where(program.integer, np.round(response.y), response.y)
-        y_lower, y_upper = (
-            np.where(program.integer | scales.idle, stays, end) for end in (program.lower, program.upper)
-        )
+        y_lower, y_upper = np.where(program.integer | scales.idle, stays, program.bounds[:2])
         is_idle = np.r_[np.zeros(program.row_lower.size, dtype=bool), scales.idle][kkt.paired]
         row_lower, row_upper = ((end / scales.rows)[self._unpaired] for end in program.limits)
         imbalance = np.where(scales.idle, np.inf, most_imbalance)[~program.integer]
         cut_upper = np.where(np.arange(self._cut_slots) < len(self._latest(cuts)), 0.0, np.inf)
+        most_free, zeros = np.full(free.size, most_dual), np.zeros(dual.size)
+        most_paired = np.where((fix_branch & ~binds) | is_idle, 0.0, most_dual)
         bounds = Bounds(
-            np.r_[
-                y_lower, np.full(free.size, -most_dual), np.zeros(dual.size), np.where(is_idle, -np.inf, 0.0)
-            ],
-            np.r_[
-                y_upper,
-                np.full(free.size, most_dual),
-                np.where((fix_branch & ~binds) | is_idle, 0.0, most_dual),
-                np.where(fix_branch & binds, 0.0, np.inf),
-            ],
-            np.r_[row_lower, np.zeros(slack.size), -imbalance, np.full(cut_upper.size, -np.inf)],
-            np.r_[row_upper, np.zeros(slack.size), imbalance, cut_upper],
+            np.r_[y_lower, -most_free, zeros, np.where(is_idle, -np.inf, 0.0)],
+            np.r_[y_upper, most_free, most_paired, np.where(fix_branch & binds, 0.0, np.inf)],
+            np.r_[row_lower, zeros, -imbalance, np.full(cut_upper.size, -np.inf)],
+            np.r_[row_upper, zeros, imbalance, cut_upper],
         )
         return np.r_[response.y, free, dual, slack], bounds
 
     def response(self, x: Floats, values: Floats, scales: Scales) -> Response:
         kkt, program = self._kkt, self._program
-        y, free, dual, _ = np.split(
-            values, np.cumsum([program.lower.size, kkt.equations.size, kkt.paired.size])
-        )
+        sizes = [program.lower.size, kkt.equations.size, kkt.paired.size]
+        y, free, dual, _ = np.split(values, np.cumsum(sizes))
         duals = np.zeros(scales.rows.size)
         np.add.at(duals, np.r_[kkt.equations, kkt.paired], np.r_[free, dual * kkt.sign])
         duals *= scales.objective / scales.rows

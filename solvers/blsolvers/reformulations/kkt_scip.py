@@ -10,6 +10,8 @@ from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.problem import Floats
 from blsolvers.reformulations.kkt import KKTConditions
 
+Vector = list[Polynomial]
+
 
 @dataclass(frozen=True, eq=False)
 class KKTUnits:
@@ -22,13 +24,8 @@ class KKTUnits:
 
 
 def write_kkt(
-    kkt: KKTConditions,
-    algebra: Algebra,
-    x: list[Polynomial],
-    y: list[Polynomial],
-    units: KKTUnits,
-    sharpness: float,
-) -> list[Polynomial]:
+    kkt: KKTConditions, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits, sharpness: float
+) -> Vector:
     """Returns the duals of all rows. `sharpness` magnifies the objective, so a flat one strays less."""
     (x_symbol, y_symbol, _, _), (lower, upper) = kkt.program.symbols, kkt.program.limits
     symbols = ca.SX.sym("duals", lower.size)

@@ -102,10 +102,8 @@ class PenaltyNlp(Reformulation):
     def solve(self, start: Proposal, setting: Setting, budget: Budget) -> tuple[bool, Proposal]:
         """Whether Ipopt converged, and where it stopped."""
         budget.seconds_left()  # building the solver cannot be interrupted
-        limits = (
-            end / setting.leader_scales[1:]
-            for end in (self.problem.leader.row_lower, self.problem.leader.row_upper)
-        )
+        leader = self.problem.leader
+        limits = (end / setting.leader_scales[1:] for end in (leader.row_lower, leader.row_upper))
         values, bounds = [start.x], [Bounds(setting.lower, setting.upper, *limits)]
         parameters = [np.r_[setting.leader_scales, setting.penalty, setting.follower_weight]]
         form = {"stationary": setting.follower_weight == 0, "fix_branch": setting.fix_branch}

@@ -46,10 +46,8 @@ def measure(posed: Problem, programs: list[Program], near: Outcome | None) -> Un
         z_size += [y_size, dual_size]
     x_symbol, z_symbol, objective, rows = problem.smooth_leader.symbols
     jacobian = ca.fabs(ca.jacobian(ca.vertcat(objective, rows), ca.vertcat(x_symbol, z_symbol)))
-    (reach,) = _medians(
-        [x_symbol, z_symbol], [_row_means(jacobian, np.r_[x_size, *z_size])], xs, np.hstack(zs)
-    )
-    reach = power_of_two(reach)
+    means = _row_means(jacobian, np.r_[x_size, *z_size])
+    reach = power_of_two(_medians([x_symbol, z_symbol], [means], xs, np.hstack(zs))[0])
     return Units(x_size, float(reach[0]), None if near is None else near.objective, reach[1:], followers)
 
 
@@ -84,9 +82,5 @@ def _medians(inputs: list[ca.SX], vectors: list[ca.SX], *samples: Floats) -> lis
     evaluate = Compiled(inputs, vectors, [])
     by_sample = [evaluate(*point) for point in zip(*samples, strict=True)]
     tables = (np.abs(table) for table in zip(*by_sample, strict=True))
-    return [
-        np.ma.median(np.ma.array(table, mask=~np.isfinite(table) | (table == 0)), axis=0).filled(0.0)
-        if table.size
-        else np.empty(0)
-        for table in tables
-    ]
+    masked = (np.ma.array(table, mask=~np.isfinite(table) | (table == 0)) for table in tables)
+    return [np.ma.median(table, axis=0).filled(0.0) if table.size else np.empty(0) for table in masked]

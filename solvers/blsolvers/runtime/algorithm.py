@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import ClassVar, TypeVar
 
 from blsolvers.problem import Effort, Evaluate, Steps, Task
-from blsolvers.problem.structure import Applicable, Structure
+from blsolvers.problem.structure import Applicable, Fields, Structure
 from blsolvers.reformulations.reformulation import Reformulation
 from blsolvers.runtime.lockstep import relayed
 from blsolvers.runtime.state import SolveState
@@ -14,8 +14,7 @@ from blsolvers.runtime.state import SolveState
 T = TypeVar("T")
 
 
-@dataclass(frozen=True, eq=False)
-class Algorithm(Applicable, ABC):
+class Algorithm(Fields, Applicable, ABC):
     """Its fields are its parameters, and the first line of its docstring is what the plan says of it."""
 
     reformulation: ClassVar[type[Reformulation]] = Reformulation

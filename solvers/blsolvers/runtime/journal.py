@@ -61,6 +61,5 @@ class Journal:
         self._next_save = time.monotonic() + pause
 
     def _keep(self, digest: str, outcome: Outcome) -> None:
-        self._entries.append(
-            (digest, replace(outcome, responses=()), list(map(weakref.ref, outcome.responses)))
-        )
+        references = list(map(weakref.ref, outcome.responses))
+        self._entries.append((digest, replace(outcome, responses=()), references))

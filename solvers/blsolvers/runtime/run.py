@@ -32,7 +32,7 @@ class Run:
     deadline: float = math.inf
     reserve: float = 0.0  # seconds before the deadline that are kept for the check
     journal: Journal | None = None
-    on_progress: Callable[[Snapshot], object] | None = None
+    on_progress: Callable[[Snapshot], object] = lambda _: None
     worker_failure: str = ""
     _seconds_per_run: float = 0.0  # in the quickest batch of trials
     _clock: float = field(default_factory=time.monotonic)  # up to which time has been credited to steps
@@ -57,9 +57,8 @@ class Run:
             return
         limits = self.max_runs, self.deadline, self.reserve
         # A tree, its confirmation and a second opinion need so many runs.
-        self.max_runs = state.runs + min(
-            phase.most_runs * followers, phase.share * left, left - followers - 2
-        )
+        spare = left - followers - 2
+        self.max_runs = state.runs + min(phase.most_runs * followers, phase.share * left, spare)
         kept = (1 - phase.share) * (self.deadline - time.monotonic()) if math.isfinite(self.deadline) else 0.0
         self.deadline, self.reserve = self.deadline - kept / 2, max(kept / 2, self.reserve)
         self._drive(phase.steps(state))
@@ -114,8 +113,7 @@ class Run:
                     outcomes.append(outcome := self._credited(task, found))
                     if self.journal is not None:
                         self.journal.add(task, outcome)
-                    if self.on_progress is not None:
-                        self.on_progress(self.state.snapshot())
+                    self.on_progress(self.state.snapshot())
                     if len(outcomes) < len(batch):
                         self._deadlines()
             if self.state.runs > before and isinstance(jobs[0].task, Evaluate):
@@ -131,10 +129,8 @@ class Run:
         def report(runs: int, objective: float, bound: DualBound) -> None:
             now = self.state.snapshot()._replace(runs=self.state.runs + runs)
             now = now._replace(objective=objective, found_by=task.step) if objective < now.objective else now
-            if self.on_progress is not None:
-                self.on_progress(
-                    now._replace(bound=bound, bounded_by=task.step) if bound > now.bound else now
-                )
+            now = now._replace(bound=bound, bounded_by=task.step) if bound > now.bound else now
+            self.on_progress(now)
 
         yield task.carry_out(self.lower, Budget(allowance, deadline, reserve, report=report))
 

@@ -11,9 +11,8 @@ import numpy as np
 from blsolvers.problem import Effort, Outcome, Problem, Termination, rank
 from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.problem.infinity import LOOSE
 from blsolvers.problem.region import Region
-from blsolvers.problem.tolerances import FEASIBILITY, GAP
+from blsolvers.problem.tolerances import FEASIBILITY, GAP, LOOSE
 
 _LEADING = 3
 _FALLBACK_MARGINS = (1e-5, 1e-3, 1e-1)
@@ -74,18 +73,14 @@ class SolveState:
     @property
     def start(self) -> Outcome:
         """`best`, or a point that has not been evaluated if there is none."""
-        return self.best or Outcome(
-            self.region.rounded(np.zeros(self.region.width.size)), Termination.UNASKED
-        )
+        return self.best or Outcome(self.region.rounded(0 * self.region.width), Termination.UNASKED)
 
     @property
     def is_closed(self) -> bool:
         """Whether nothing is better than the incumbent by more than the gap, or nothing is feasible."""
         if not self.shortlist:
             return self.bound.value == math.inf
-        return self.bound.is_approached or self.bound.is_met_by(
-            min(self.shortlist, key=rank).objective, self.gap
-        )
+        return self.bound.is_approached or self.bound.is_met_by(self.start.objective, self.gap)
 
     def new_seed(self) -> int:
         return int(self.rng.integers(2**32))
@@ -151,12 +146,8 @@ def _is_moderate(outcome: Outcome) -> bool:
 def _thinned(ranked: list[Outcome]) -> list[Outcome]:
     """The best few, the best refined and moderate ones, and some clearly worse: like points fail together."""
     refined = [one for one in ranked if not any(response.is_rough for response in one.responses)]
-    kept = [
-        *ranked[:_LEADING],
-        *sorted(ranked, key=rank)[:1],
-        *refined[:1],
-        *islice(filter(_is_moderate, ranked), 1),
-    ]
+    moderate = islice(filter(_is_moderate, ranked), 1)
+    kept = [*ranked[:_LEADING], *sorted(ranked, key=rank)[:1], *refined[:1], *moderate]
     for margin in _FALLBACK_MARGINS if ranked else ():
         cutoff = ranked[0].objective + margin * abs(ranked[0].objective)
         kept += [outcome for outcome in ranked if outcome.objective > cutoff][:1]

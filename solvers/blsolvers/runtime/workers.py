@@ -162,9 +162,8 @@ class OnDask(OnExecutor):
             self._shared = self._executor.submit(bytes, self._pickled, key=f"blmodels-problem-{self._key}")
         # Dask looks for futures inside tuples and dataclasses, rebuilding them; a closure is left alone.
         key, seconds = self._key, deadline - time.monotonic()
-        return self._executor.submit(
-            lambda pickled: _work(key, pickled, job, seconds), self._shared, pure=False
-        )
+        work = lambda pickled: _work(key, pickled, job, seconds)  # noqa: E731
+        return self._executor.submit(work, self._shared, pure=False)
 
     def close(self) -> None:
         if self._shared is not None:
@@ -212,6 +211,6 @@ def workers_for(lower: LowerLevel, workers: Team) -> Workers:
         return ThisProcess(lower, int(workers))
     try:
         return LocalProcesses(lower, int(workers))
-    except OSError as error:  # the response is the same without them
+    except OSError as error:  # the result is the same without them
         warnings.warn(f"No worker process could start ({error}), so this one works alone.", stacklevel=1)
         return ThisProcess(lower)

@@ -1,7 +1,7 @@
 """Branch-and-cut over the whole problem, and in neighbourhoods of a point."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -26,15 +26,11 @@ class BranchAndCut(BranchAndBound):
         return _grow(lower, task, budget, effort, None)
 
 
-@dataclass(frozen=True, eq=False)
 class NeighbourhoodSearch(LocalSearch):
     """Refines points by small branch-and-cut trees, in which most linking variables are held."""
 
-    name, reformulation, starts = (
-        "neighbourhood_search",
-        HighPoint,
-        ((Start.BEST,), (Start.BEST, Start.MEMBER)),
-    )
+    name, reformulation = "neighbourhood_search", HighPoint
+    starts = ((Start.BEST,), (Start.BEST, Start.MEMBER))
     effort: float = 3  # times the work that is cheap, since the last gain
 
     def improve(self, state: SolveState, start: Outcome, move: Move) -> Steps[Outcome]:
@@ -56,10 +52,8 @@ def _grow(lower: LowerLevel, task: Grow, budget: Budget, effort: float, centre: 
 
     def bound() -> DualBound:
         unseen = form.unseen if math.isfinite(last.bound) else 0.0
-        is_approached = (
-            last.is_approached and unseen <= form.tolerance(last.bound) and not lower.is_pessimistic
-        )
-        return form.bound(last.bound - unseen)._replace(is_approached=is_approached)
+        is_exact = unseen <= form.tolerance(last.bound) and not lower.is_pessimistic
+        return form.bound(last.bound - unseen)._replace(is_approached=last.is_approached and is_exact)
 
     def receive(report: Report) -> None:
         nonlocal last

@@ -31,7 +31,7 @@ class ConstraintHandler:
         separator: Separator,
         responses: ResponseTable,
         best: Incumbent,
-        tell: Callable[[], object],
+        tell: Callable[[], None],
     ) -> None:
         self._tree, self._separator, self._responses, self._best = tree, separator, responses, best
         self._form, self._integer, self._work = separator.form, separator.master.integer, responses.work
@@ -47,18 +47,14 @@ class ConstraintHandler:
     @property
     def is_approached(self) -> bool:
         """Whether the bound lies at the edge of a follower's better response, which no point may touch."""
-        return (
-            self._approached <= min(self._open_bound, self._closed_bound)
-            and self._approached < self._best.cutoff
-        )
+        others = min(self._open_bound, self._closed_bound)
+        return self._approached <= others and self._approached < self._best.cutoff
 
     def grow(self, work: float, seed: int) -> Termination:
-        self._work.limit = self._work.done + work
+        self._work.limit, deadline = self._work.done + work, self._work.budget.deadline
         self._open_bound, self._closed_bound, self._approached = -math.inf, math.inf, math.inf
         try:
-            status, self._open_bound = self._tree.grow(
-                self, self._best.cutoff, seed, self._work.budget.deadline
-            )
+            status, self._open_bound = self._tree.grow(self, self._best.cutoff, seed, deadline)
         except OutOfWork:
             return Termination.NODE_LIMIT
         except OutOfTime:
@@ -100,9 +96,8 @@ class ConstraintHandler:
             self._close(node, bound if is_near else math.inf, is_at_edge=True)
             return
         point = form.rounded(inside)
-        if np.abs(inside - point)[integer].max(initial=0.0) > INTEGRALITY and branch_on_any(
-            node, inside, integer
-        ):
+        is_fractional = np.abs(inside - point)[integer].max(initial=0.0) > INTEGRALITY
+        if is_fractional and branch_on_any(node, inside, integer):
             return
         broken = separator.wide_rows.broken(np.where(integer, point, inside))
         if any(branch_on_largest(node, inside, row.factors * integer) for row in broken):
@@ -113,10 +108,8 @@ class ConstraintHandler:
             return
         if separator.cut(node, is_fresh=True, may_intersect=False):
             return
-        tops = separator.ranges(node)[1]
-        if not any(
-            branch_out_of(free, node, point, separator.functions, tops, integer) for free in refutations
-        ):
+        tops, functions = separator.tops(node), separator.functions
+        if not any(branch_out_of(free, node, point, functions, tops, integer) for free in refutations):
             self._decide_exactly(node, inside, bound)
 
     def _decide_exactly(self, node: Node, point: Floats, bound: float) -> None:
@@ -147,7 +140,7 @@ class ConstraintHandler:
                 is_responded = False
                 continue
             is_beaten = self._responses.is_beaten(k, point, responded)
-            if (free := self._separator.learn(k, point, responded)) and is_beaten:
+            if (free := self._separator.learn(k, responded)) and is_beaten:
                 refutations.append(free)
             if is_beaten or not is_sound:
                 mended[follower.columns] = responded[follower.columns]

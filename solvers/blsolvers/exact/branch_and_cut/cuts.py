@@ -4,7 +4,7 @@ import numpy as np
 
 from blsolvers.backends.scip_node import Cone, Row
 from blsolvers.exact.branch_and_cut.free_sets import Functions, Surrounding
-from blsolvers.problem import Floats, finite
+from blsolvers.problem import Floats
 from blsolvers.problem.tolerances import FEASIBILITY
 
 _MOST_CUTS = 2
@@ -20,22 +20,6 @@ def last_conditions(functions: Functions, around: Surrounding) -> list[Row]:
     return [Row(functions.row(around.function[k]), least[k]) for k in np.flatnonzero(least > -np.inf)]
 
 
-def big_m_cuts(functions: Functions, around: Surrounding, values: Floats, bottoms: Floats) -> list[Row]:
-    """Some condition of a set fails, and so has risen all the way from its least value to its edge.
-
-    For a set of a response, that is its value-function cut with the node's own big-Ms.
-    """
-    function, edges = around
-    is_bounded = ~(np.isfinite(edges) & np.isinf(bottoms[function])).any(axis=1)
-    bottom = finite(bottoms[function])
-    weights = 1 / (edges[is_bounded] - bottom)
-    risen = weights @ (values[function] - bottom)
-    weights = weights[np.argsort(risen)[: min(_MOST_CUTS, (risen < 1 - _LEAST_DEPTH).sum())]]
-    spread = np.zeros((values.size, len(weights)))
-    spread[function] = weights.T
-    return list(map(Row, (functions.transposed @ spread).T, (1 + weights @ bottom).tolist()))
-
-
 def intersection_cuts(
     functions: Floats, around: Surrounding, values: Floats, cone: Cone, point: Floats
 ) -> list[Row]:
@@ -46,10 +30,8 @@ def intersection_cuts(
     except np.linalg.LinAlgError:
         return []
     by_columns = conditions - by_rows @ cone.rows
-    if (
-        np.abs(by_columns[:, cone.basic]).max(initial=0.0) > FEASIBILITY
-        or np.abs(by_rows).max(initial=0.0) > 1e7
-    ):
+    error, size = np.abs(by_columns[:, cone.basic]).max(initial=0.0), np.abs(by_rows).max(initial=0.0)
+    if error > FEASIBILITY or size > 1e7:
         return []
     nonbasic = np.flatnonzero(cone.signs)
     rates = np.hstack([-by_rows * ~cone.is_equation, (by_columns * cone.signs)[:, nonbasic]])

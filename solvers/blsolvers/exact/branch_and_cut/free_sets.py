@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.problem import Flags, Floats, Ints
-from blsolvers.problem.arrays import in_sequence, selected
+from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.tolerances import FEASIBILITY
 from blsolvers.reformulations.lattice import integer_multiplier
 
@@ -32,9 +32,6 @@ class FreeSet(NamedTuple):
     function: Ints
     edge: Floats
     last: Floats  # a condition holds up to this value
-
-    def where(self, chosen: Flags | Ints) -> "FreeSet":
-        return selected(self, chosen)
 
 
 class Functions:
@@ -65,17 +62,13 @@ class Functions:
             added = sparse.csr_array((entries, columns, starts), (len(new), self._integer.size))
             self.matrix = sparse.vstack([self.matrix, added], format="csr")
             self.is_integer = np.r_[self.is_integer, are_integer]
-            for name in ("dense", "transposed", "_by_sign"):
+            for name in ("dense", "_by_sign"):
                 vars(self).pop(name, None)
         return Registered(np.array(numbers, dtype=int), np.array(factors))
 
     @cached_property
     def dense(self) -> Floats | None:
         return self.matrix.toarray() if np.prod(self.matrix.shape) <= _LARGEST_DENSE else None
-
-    @cached_property
-    def transposed(self) -> sparse.csr_array:
-        return self.matrix.T.tocsr()
 
     @cached_property
     def _by_sign(self) -> sparse.csr_array:
@@ -88,25 +81,23 @@ class Functions:
         row[self.matrix.indices[entries]] = self.matrix.data[entries]
         return row
 
-    def ranges(self, box: Floats) -> tuple[Floats, Floats]:
-        return self._by_sign @ box[::-1].ravel(), self._by_sign @ box.ravel()
+    def tops(self, box: Floats) -> Floats:
+        return self._by_sign @ box.ravel()
 
     def at_most(self, rows: Registered, limits: Floats) -> FreeSet:
         """The conditions `rows <= limits`."""
         limits, is_integer = limits * rows.factor, self.is_integer[rows.function]
         last = limits + FEASIBILITY * np.where(is_integer, 1e-3, 1.0) * np.maximum(np.abs(limits), 1.0)
         whole = np.floor(last)
-        return FreeSet(
-            rows.function, np.where(is_integer, whole + 1, limits), np.where(is_integer, whole + 0.5, last)
-        )
+        edge = np.where(is_integer, whole + 1, limits)
+        return FreeSet(rows.function, edge, np.where(is_integer, whole + 0.5, last))
 
     def below(self, rows: Registered, limits: Floats) -> FreeSet:
         """The conditions `rows < limits`, for limits that the rows take at some integer point."""
         limits, is_integer = limits * rows.factor, self.is_integer[rows.function]
         edge = np.where(is_integer, np.round(limits), limits)
-        return FreeSet(
-            rows.function, edge, edge - np.where(is_integer, 0.5, FEASIBILITY * np.maximum(np.abs(edge), 1.0))
-        )
+        margin = np.where(is_integer, 0.5, FEASIBILITY * np.maximum(np.abs(edge), 1.0))
+        return FreeSet(rows.function, edge, edge - margin)
 
 
 class Surrounding(NamedTuple):
@@ -137,9 +128,7 @@ class Pool:
         joined = in_sequence(self._sets.values())
         sizes = np.array([one.edge.size for one in self._sets.values()])
         depth = _DEEP * np.maximum(np.abs(joined.edge), 1.0)
-        depth = np.where(
-            self._functions.is_integer[joined.function], np.maximum(depth, _DEEP_IN_STEPS), depth
-        )
+        depth = np.maximum(depth, _DEEP_IN_STEPS * self._functions.is_integer[joined.function])
         return list(self._sets), joined, joined.edge - depth, np.cumsum(sizes) - sizes, sizes
 
     def around(self, values: Floats, tops: Floats) -> Surrounding | None:

@@ -9,7 +9,6 @@ from blsolvers.problem.arrays import in_sequence, selected
 from blsolvers.problem.tolerances import FEASIBILITY, PRECISION
 from blsolvers.reformulations.high_point import Form, LinearFollower
 
-_CLEAR_GAIN = 1e-3
 _LARGEST_POLICY = 1_000_000  # entries of its linear system
 
 
@@ -28,21 +27,6 @@ class Improvements:
         self._linked = np.flatnonzero(np.diff(follower.given.indptr))
         self._given = functions.register(follower.given[self._linked])
         self._gain = functions.register(sparse.csr_array(-follower.costs[None, :]))
-
-    def of_move(self, point: Floats, responded: Floats) -> list[FreeSet]:
-        """Where the follower can make the same move. Only the rows that it uses up can stop it.
-
-        There is no set unless it gains clearly, since the conditions hold only to a tolerance.
-        """
-        costs, move = self._follower.costs, responded - point
-        sizes = np.where(
-            self._form.relaxation.integer, np.abs(move), np.maximum(np.abs(point), 1.0) * (move != 0)
-        )
-        if -costs @ move <= _CLEAR_GAIN * np.abs(costs) @ sizes:
-            return []
-        used = self._rows @ move
-        stops = used > PRECISION * (abs(self._rows) @ np.abs(move))
-        return [self._functions.at_most(selected(self._activities, stops), (self._limits - used)[stops])]
 
     def of_unit_moves(self) -> list[FreeSet]:
         follower, by_column = self._follower, self._rows[:, self._follower.columns].tocsc()
@@ -65,9 +49,8 @@ class Improvements:
             better = functions.below(self._gain, np.array([-follower.costs @ point]))
         else:
             feasible, better = self._of_policy(point, sensitivity)
-        return in_sequence(
-            [feasible.where(functions.ranges(self._box)[1][feasible.function] > feasible.last), better]
-        )
+        is_open = functions.tops(self._box)[feasible.function] > feasible.last
+        return in_sequence([selected(feasible, is_open), better])
 
     def _sensitivity(self, point: Floats) -> sparse.csr_array | None:
         """Of the response in the continuous linking variables, if it is to stay on its active rows.
@@ -88,9 +71,8 @@ class Improvements:
         row, column = np.nonzero(np.abs(sensitivity) > PRECISION)
         if not row.size:
             return None
-        return sparse.csr_array(
-            (sensitivity[row, column], (basic[row], moved[column])), (point.size, point.size)
-        )
+        entries = sensitivity[row, column], (basic[row], moved[column])
+        return sparse.csr_array(entries, (point.size, point.size))
 
     def _of_policy(self, point: Floats, sensitivity: sparse.csr_array) -> tuple[FreeSet, FreeSet]:
         follower, functions = self._follower, self._functions
@@ -99,9 +81,8 @@ class Improvements:
         room = np.maximum(self._limits - self._rows @ point, 0.0)
         kept = np.flatnonzero(np.diff(rows.indptr))
         feasible = functions.at_most(functions.register(rows[kept]), (rows @ point + room)[kept])
-        gain = _without_noise(
-            sparse.csr_array(follower.costs[None, :]), sensitivity - sparse.eye_array(point.size)
-        )
+        costs = sparse.csr_array(follower.costs[None, :])
+        gain = _without_noise(costs, sensitivity - sparse.eye_array(point.size))
         return feasible, functions.below(functions.register(gain), gain @ point)
 
 

@@ -5,12 +5,14 @@ variables in such rows are items: less of one breaks no row. So any response sta
 leader does, if for each ban it gives up enough of that row's items.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
+from blsolvers.backends.highs import Milp
 from blsolvers.backends.scip_node import Row
 from blsolvers.exact.branch_and_cut.packing import Packing
 from blsolvers.problem import Flags, Floats, Ints
@@ -42,9 +44,8 @@ class Interdiction:
     def sole_ban(self) -> Ints:
         """For each item: its linking row if it has one alone, whose ban leaves none of it. Otherwise -1."""
         row, item = entry_rows(self.members), self.members.indices
-        is_sole = (
-            (np.diff(self.members.indptr)[row] == 1) & (self.left[row] == 0) & (np.bincount(item)[item] == 1)
-        )
+        is_alone = (np.diff(self.members.indptr)[row] == 1) & (np.bincount(item)[item] == 1)
+        is_sole = is_alone & (self.left[row] == 0)
         rows = np.full(self.items.size, -1)
         rows[item[is_sole]] = row[is_sole]
         return rows
@@ -74,10 +75,8 @@ class Interdiction:
             losses[sole[out]] -= packing.profits[stand_in]
             losses[sole[stand_in]] += packing.profits[stand_in]
         factors = totals(self.ban, np.where(self.is_ban_at_one, losses, -losses), point.size)
-        return Row(
-            factors - self.follower.costs,
-            float(-self.follower.costs @ response - losses @ ~self.is_ban_at_one),
-        )
+        costs = self.follower.costs
+        return Row(factors - costs, float(-costs @ response - losses @ ~self.is_ban_at_one))
 
     def _losses(self, taken: Floats) -> Floats:
         """For each ban: of giving up enough of the one item that costs least, or else all of its items."""
@@ -114,3 +113,21 @@ def interdiction_of(form: Form, follower: LinearFollower) -> Interdiction | None
     may_take_nothing = bool(np.isfinite(lower[follower.columns]).all() and (rows @ lower <= limits).all())
     bans = (given.indices, given.data > 0, members, left * (left > noise))
     return Interdiction(follower, items, lower[items], packing, rows, limits, *bans, may_take_nothing)
+
+
+def with_values_alone(form: Form, followers: Iterable[LinearFollower]) -> Milp:
+    """The relaxation without these followers' rows, and with one column for each one's objective.
+
+    The leader must care for nothing else, and the lower bounds must be a response whatever the leader does.
+    """
+    milp = form.relaxation
+    lower, upper, integer = milp.bounds.lower.copy(), milp.bounds.upper.copy(), milp.integer.copy()
+    is_gone = np.zeros(lower.size)
+    for follower in followers:
+        columns = follower.columns[form.is_free[follower.columns]]
+        carrier = int(np.abs(follower.costs).argmax())
+        worst = follower.costs[columns] @ lower[columns] / follower.costs[carrier]
+        lower[columns], upper[columns], integer[columns], is_gone[columns] = 0.0, 0.0, False, 1.0
+        lower[carrier], upper[carrier] = (worst, np.inf) if follower.costs[carrier] < 0 else (-np.inf, worst)
+    rest = milp._replace(bounds=milp.bounds._replace(lower=lower, upper=upper), integer=integer)
+    return rest.only_rows(np.flatnonzero(abs(milp.matrix) @ is_gone == 0))

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from blsolvers.backends.milp import descent_ray
 from blsolvers.backends.scip import Send
 from blsolvers.backends.scip_tree import Tree
 from blsolvers.exact.branch_and_cut.constraint_handler import ConstraintHandler
 from blsolvers.exact.branch_and_cut.incumbent import Incumbent
-from blsolvers.exact.branch_and_cut.master import has_no_limit
 from blsolvers.exact.branch_and_cut.neighbourhoods import Neighbourhoods
 from blsolvers.exact.branch_and_cut.responses import ResponseTable
 from blsolvers.exact.branch_and_cut.separation import Separator
@@ -40,7 +40,7 @@ class Report(NamedTuple):
 @dataclass(frozen=True, eq=False)
 class TreeJob:
     separator: Separator
-    known: Sequence[Floats]  # as `Responses` takes them
+    known: Sequence[Floats]  # as `ResponseTable` takes them
     value: float  # of the best point that is known
     centre: Floats | None  # of neighbourhoods to search; with none, the whole problem is bounded
     gap: float
@@ -74,7 +74,9 @@ class _Grower:
         feasibility = _WITH_MARGINS if form.has_continuous_linking else _FEASIBILITY
         # SCIP cannot branch on a ray, so the objective levels off. Too far down, its relaxations would fail.
         size = max(abs(self._best.value) if math.isfinite(self._best.value) else 1.0, 1.0)
-        floor = -_FLOOR * size if has_no_limit(milp, self._work.budget) else -math.inf
+        is_open = np.isinf(np.where(milp.costs > 0, *milp.bounds[:2])) & (milp.costs != 0)
+        has_ray = is_open.any() and descent_ray(milp, self._work.budget) is not None
+        floor = -_FLOOR * size if has_ray else -math.inf
         tree = Tree(milp, form.is_linking, floor, feasibility)
         return tree, ConstraintHandler(tree, separator, self._responses, self._best, self._tell)
 
@@ -82,9 +84,8 @@ class _Grower:
         work, seed = self._job.shares * self._work.share, self._job.seed
         for _ in range(_MOST_FLOORS):
             tree, self._handler = self._planted(self._job.separator.dominance)
-            if (
-                status := self._handler.grow(work, seed)
-            ) is not Termination.UNBOUNDED:  # a point below the floor
+            status = self._handler.grow(work, seed)
+            if status is not Termination.UNBOUNDED:  # as with a point below the floor
                 break
         assert self._handler is not None
         if self._handler.bound == math.inf:  # there is no point to confirm, so a second run must agree

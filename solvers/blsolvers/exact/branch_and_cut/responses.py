@@ -48,10 +48,8 @@ class ResponseTable:
     def is_beaten(self, k: int, point: Floats, responded: Floats) -> bool:
         costs, is_integer = self._form.followers[k].costs, self._form.relaxation.integer
         sizes = np.maximum(np.abs(point), np.abs(responded)) * (point != responded)
-        return bool(
-            costs @ (point - responded)
-            > np.abs(costs) @ (np.where(is_integer, NOISE, 0.1 * FEASIBILITY) * sizes)
-        )
+        noise = np.where(is_integer, NOISE, 0.1 * FEASIBILITY) * sizes
+        return bool(costs @ (point - responded) > np.abs(costs) @ noise)
 
     def best_tied(self, point: Floats) -> tuple[float, Floats | None]:
         """A bound for the point's linking values, and the leader's best point with them."""
@@ -67,16 +65,11 @@ class ResponseTable:
         form, milp = self._form, self._form.relaxation
         costs = np.array([follower.costs for follower in form.followers])
         most = costs @ responded + NOISE * np.abs(costs) @ np.abs(responded)
-        lower, upper = (np.where(form.is_linking, responded, end) for end in milp.bounds[:2])
-        tied = milp._replace(bounds=milp.bounds._replace(lower=lower, upper=upper)).with_rows(
-            costs, -np.inf, most
-        )
+        held = milp.within(*np.where(form.is_linking, responded, milp.bounds[:2]))
         self.work.count_solve()
-        found = solve_milp(tied, self.work.budget, for_proof=True)
-        return (
-            np.inf if found.status is Termination.INFEASIBLE else found.bound,
-            found.point if found.solved else None,
-        )
+        found = solve_milp(held.with_rows(costs, -np.inf, most), self.work.budget, for_proof=True)
+        bound = np.inf if found.status is Termination.INFEASIBLE else found.bound
+        return bound, found.point if found.solved else None
 
     def _solve(self, k: int, point: Floats) -> Floats | None:
         follower, (_, _, bounds, integer, *_) = self._form.followers[k], self._form.relaxation
@@ -87,10 +80,8 @@ class ResponseTable:
         rounding = 0.1 * (NOISE * terms + FEASIBILITY * noise * (abs(follower.own) @ ~integer[columns] == 0))
         own = Bounds(bounds.lower[columns], bounds.upper[columns], limits - np.inf, limits)
         self.work.count_solve()
-        found = solve_milp(
-            Milp(follower.costs[columns], follower.own, own, integer[columns], rounding=rounding),
-            self.work.budget,
-        )
+        milp = Milp(follower.costs[columns], follower.own, own, integer[columns], rounding=rounding)
+        found = solve_milp(milp, self.work.budget)
         if found.status is Termination.UNBOUNDED:
             raise NoBestResponse
         return found.point if found.solved else None

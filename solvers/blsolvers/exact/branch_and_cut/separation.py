@@ -5,12 +5,11 @@ from scipy import sparse
 
 from blsolvers.backends.scip_node import Node, Row
 from blsolvers.backends.tightening import with_small_big_ms
-from blsolvers.exact.branch_and_cut.cuts import big_m_cuts, intersection_cuts, last_conditions
+from blsolvers.exact.branch_and_cut.cuts import intersection_cuts, last_conditions
 from blsolvers.exact.branch_and_cut.dominance import dominance_rows
 from blsolvers.exact.branch_and_cut.free_sets import FreeSet, Functions, Pool
 from blsolvers.exact.branch_and_cut.improvements import Improvements
-from blsolvers.exact.branch_and_cut.interdiction import interdiction_of
-from blsolvers.exact.branch_and_cut.master import with_values_alone
+from blsolvers.exact.branch_and_cut.interdiction import interdiction_of, with_values_alone
 from blsolvers.exact.branch_and_cut.wide_rows import WideRows, as_cut
 from blsolvers.problem import Floats
 from blsolvers.reformulations.high_point import Form
@@ -27,9 +26,7 @@ class Separator:
         nothing = np.nan_to_num(form.relaxation.bounds.lower, neginf=0.0)
         self._latest = {k: nothing for k, game in self.games.items() if game.may_take_nothing}  # responses
         # Interdiction cuts say all that the leader needs to know of these.
-        opposed = [
-            k for k, game in self.games.items() if game.may_take_nothing and form.is_opposed_to(choosy[k])
-        ]
+        opposed = [k for k in self._latest if form.is_opposed_to(choosy[k])]
         self._pooled = [k for k in choosy if k not in opposed]
         for k in self._pooled:
             for free in self._improvements[k].of_unit_moves():
@@ -40,25 +37,22 @@ class Separator:
         each = (dominance_rows(form, game) for game in self.games.values())
         self.dominance = sparse.vstack([sparse.csr_array((0, form.units.size)), *each], format="csr")
 
-    def learn(self, k: int, point: Floats, responded: Floats) -> FreeSet | None:
-        """From follower k's best response, which `answered` has in place of the one in `point`."""
+    def learn(self, k: int, responded: Floats) -> FreeSet | None:
+        """The bilevel-free set of follower k's best response, which is part of `responded`."""
         if k not in self._improvements:
             return None
         self._latest[k] = responded
         free = self._improvements[k].of_response(responded)
         if k in self._pooled:
             self._pool.add(free)
-            if not (point[self.form.relaxation.integer] % 1).any():
-                for of_move in self._improvements[k].of_move(point, responded):
-                    self._pool.add(of_move)
         return free
 
-    def ranges(self, node: Node) -> tuple[Floats, Floats]:
-        """Of the functions. A decision's note is a function and the most that it leaves it."""
-        bottoms, tops = self.functions.ranges(node.box)
+    def tops(self, node: Node) -> Floats:
+        """The most that each function can be there. A decision's note is a function and its new top."""
+        tops = self.functions.tops(node.box)
         for function, most in filter(None, (decision.note for decision in node.decisions)):
             tops[function] = min(tops[function], most)
-        return bottoms, tops
+        return tops
 
     def cut(self, node: Node, *, is_fresh: bool = False, may_intersect: bool = True) -> bool:
         """Tells whether it did. If the latest responses are `fresh`, they are for this point."""
@@ -74,9 +68,8 @@ class Separator:
         return node.result is not None
 
     def _from_pool(self, node: Node, may_intersect: bool) -> list[Row]:
-        functions, (bottoms, tops) = self.functions, self.ranges(node)
-        values = functions.matrix @ node.point
-        if (around := self._pool.around(values, tops)) is None:
+        functions, values = self.functions, self.functions.matrix @ node.point
+        if (around := self._pool.around(values, self.tops(node))) is None:
             return []
         if np.isinf(around.edges).all(axis=1).any():
             node.prune()
@@ -84,4 +77,4 @@ class Separator:
         rows = last_conditions(functions, around)
         if not rows and may_intersect and functions.dense is not None and (cone := node.cone()) is not None:
             rows = intersection_cuts(functions.dense, around, values, cone, node.point)
-        return rows or big_m_cuts(functions, around, values, bottoms)
+        return rows

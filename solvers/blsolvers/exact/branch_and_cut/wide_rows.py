@@ -58,10 +58,11 @@ class WideRows:
         np.maximum.at(largest, row, sizes)
         wide = np.unique(row[sizes < largest[row] / _WIDEST])
         least = np.r_[row_lower[wide], -row_upper[wide]]
-        self._rows = sparse.vstack([matrix[wide], -matrix[wide]], format="csr")[
-            np.flatnonzero(least > -np.inf)
-        ]
-        self._least = least[least > -np.inf]
+        kept = np.flatnonzero(least > -np.inf)
+        self._rows, self._least = (
+            sparse.vstack([matrix[wide], -matrix[wide]], format="csr")[kept],
+            least[kept],
+        )
 
         each = (narrowed(self._row(i), np.array([lower, upper])) for i in range(self._least.size))
         weaker = [(sparse.csr_array(one.factors[None, :]), one.least) for one in each if one.least > -np.inf]
@@ -77,6 +78,5 @@ class WideRows:
         if not self._least.size:
             return []
         excess = self._least - self._rows @ point - ROUNDING * (abs(self._rows) @ np.abs(point))
-        return [
-            self._row(i) for i in np.argsort(-excess)[: np.count_nonzero(excess > 0.1 * _VISIBLE)].tolist()
-        ]
+        worst = np.argsort(-excess)[: np.count_nonzero(excess > 0.1 * _VISIBLE)]
+        return list(map(self._row, worst.tolist()))

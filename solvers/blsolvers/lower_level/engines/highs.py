@@ -18,10 +18,8 @@ def as_milp(program: Program, x: Floats) -> Milp:
     at = program.derivatives(x, np.zeros(program.lower.size))
     constants = at.rows[:count]
     limits = (program.row_lower - constants, program.row_upper - constants)
-    free = (
-        np.where(program.constant_rows, end, limit)
-        for end, limit in zip((-np.inf, np.inf), limits, strict=True)
-    )
+    ends = zip((-np.inf, np.inf), limits, strict=True)
+    free = (np.where(program.constant_rows, end, limit) for end, limit in ends)
     bounds = Bounds(program.lower, program.upper, *free)
     rounding = ROUNDING * finite(np.abs(constants) + abs(at.jacobian_x[:count]) @ np.abs(x))
     matrix = sparse.csr_array(at.jacobian[:count])
@@ -33,9 +31,8 @@ def linear_response(program: Program, x: Floats, budget: Budget) -> Response:
     if (broken := given_violations(program, x)).any():
         return Response(Termination.INFEASIBLE, program.initial, infeasibility=float(broken.sum()))
     found = solve_milp(as_milp(program, x), budget)
-    return Response(
-        found.status, found.point, program.objective(x, found.point), found.duals, found.bound_duals
-    )
+    objective = program.objective(x, found.point)
+    return Response(found.status, found.point, objective, found.duals, found.bound_duals)
 
 
 @dataclass(frozen=True, eq=False)

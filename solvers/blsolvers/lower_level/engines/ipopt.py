@@ -48,12 +48,8 @@ class IpoptEngine(Engine, CachesStayBehind):
         # Ipopt refuses more equations than variables, and ignores the objective when there are as many,
         # even if some are redundant. Spare variables, pulled to 0, prevent both.
         spare, units = ca.SX.sym("spare", self._spare.size), np.r_[self.program.units, self._spare + 1]
-        nlp = {
-            "x": ca.vertcat(y, spare),
-            "p": ca.vertcat(x, scale),
-            "f": scale * f + ca.sumsqr(spare),
-            "g": g,
-        }
+        cost = scale * f + ca.sumsqr(spare)
+        nlp = {"x": ca.vertcat(y, spare), "p": ca.vertcat(x, scale), "f": cost, "g": g}
         return cache(lambda start: Ipopt(nlp, units, FOLLOWER[start]))
 
     def solve(self, x: Floats, start: Response | None, budget: Budget) -> Response:
@@ -128,7 +124,7 @@ class IpoptEngine(Engine, CachesStayBehind):
             # From far away, a warm start takes many times the iterations of a cold one.
             may_restart = program.is_large and program.convex
             ipopt = self._ipopt("briefly warm" if may_restart else "warm")
-            found = ipopt.solve(*arguments, scale * start.duals, bound_duals)
+            found = ipopt.solve(*arguments, (scale * start.duals, bound_duals))
             if may_restart and found.status is Termination.FAILED:
                 return self._run(x, None, budget, bounds, slope)
         else:
@@ -140,6 +136,5 @@ class IpoptEngine(Engine, CachesStayBehind):
         return Response(found.status, y, found.objective / scale, duals, bound_duals)
 
     def _infeasible(self, x: Floats, y: Floats) -> Response:
-        return Response(
-            Termination.INFEASIBLE, y, infeasibility=float(row_violations(self.program, x, y).sum())
-        )
+        violation = float(row_violations(self.program, x, y).sum())
+        return Response(Termination.INFEASIBLE, y, infeasibility=violation)

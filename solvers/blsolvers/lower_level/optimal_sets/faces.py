@@ -60,9 +60,7 @@ class SolvedFollower:
         (lower, upper), count = self.limits, self.row_count
         matrix = sparse.csr_array(self.derivatives.jacobian[:count], copy=True)
         matrix.eliminate_zeros()
-        offset = finite(
-            matrix @ self.y - self.derivatives.rows[:count]
-        )  # what a row's body holds of its limit
+        offset = finite(matrix @ self.y - self.derivatives.rows[:count])  # the constant in a row's body
         offset[np.abs(offset) <= FEASIBILITY * (abs(matrix) @ np.abs(self.y))] = 0.0
         bounds = Bounds(lower[count:], upper[count:], lower[:count] + offset, upper[:count] + offset)
         return np.maximum(np.abs(self.y), typical_sizes(matrix, bounds, self.integer)[0])
@@ -70,10 +68,8 @@ class SolvedFollower:
     @cached_property
     def blocks(self) -> tuple[int, Ints]:
         """The sets of variables that rows or curvature tie together: how many, and each variable's."""
-        parts = (
-            self.derivatives.jacobian,
-            self.derivatives.hessian + sparse.eye_array(self.y.size, format="csr"),
-        )
+        at, identity = self.derivatives, sparse.eye_array(self.y.size, format="csr")
+        parts = (at.jacobian, at.hessian + identity)
         return linked(self.y.size, [(entry_rows(part), part.indices) for part in parts])
 
     @cached_property
@@ -83,9 +79,8 @@ class SolvedFollower:
     def is_tight(self, within: float, nearness: float) -> tuple[Flags, Flags]:
         """At the lower limit, and at the upper."""
         at, (lower, upper) = self.derivatives, self.limits
-        reach = within * abs(at.jacobian) @ self.sizes + nearness * finite(
-            abs(at.jacobian_x) @ np.abs(self.x)
-        )
+        from_x = finite(abs(at.jacobian_x) @ np.abs(self.x))
+        reach = within * abs(at.jacobian) @ self.sizes + nearness * from_x
         return at.rows - lower <= reach, upper - at.rows <= reach
 
 
@@ -111,24 +106,21 @@ def optimal_responses(follower: SolvedFollower, nearness: float) -> OptimalSet:
 def _with_integers_of(follower: SolvedFollower, nearness: float, point: Floats, budget: Budget) -> OptimalSet:
     """The best responses of the linear programme that is left."""
     count, is_held = follower.row_count, follower.integer
-    lower, upper = (
-        np.r_[end[:count], np.where(is_held, point.round(), end[count:])] for end in follower.limits
-    )
+    held = (np.where(is_held, point.round(), end[count:]) for end in follower.limits)
+    lower, upper = (np.r_[end[:count], own] for end, own in zip(follower.limits, held, strict=True))
     linear = replace(follower, limits=(lower, upper), integer=np.zeros_like(is_held))
     region = _face(follower, np.zeros(lower.size, dtype=bool))
     bounds = region.bounds._replace(lower=lower[count:], upper=upper[count:])
-    found = solve_milp(
-        region._replace(costs=follower.derivatives.gradient, bounds=bounds, integer=linear.integer), budget
-    )
+    region = region._replace(costs=follower.derivatives.gradient, bounds=bounds, integer=linear.integer)
+    found = solve_milp(region, budget)
     if not found.solved:
         return OptimalSet(_face(follower, np.ones(lower.size, dtype=bool)), follower.y)
-    return optimal_responses(
-        replace(linear, y=found.point, duals=np.r_[found.duals, found.bound_duals]), nearness
-    )
+    duals = np.r_[found.duals, found.bound_duals]
+    return optimal_responses(replace(linear, y=found.point, duals=duals), nearness)
 
 
 def optimal_duals(follower: SolvedFollower, nearness: float) -> OptimalSet:
-    """Those of the rows. The bounds' duals are what these leave of the gradient."""
+    """The optimal duals of the rows. The bounds' duals are what these leave of the gradient."""
     count, duals = follower.row_count, follower.duals
     may_rise, may_fall = follower.is_tight(1e2 * NOISE, nearness)
     least = np.where(may_fall, -np.inf, np.minimum(duals, 0.0))
@@ -137,12 +129,10 @@ def optimal_duals(follower: SolvedFollower, nearness: float) -> OptimalSet:
     has_slope = abs(balances).sum(axis=0) > 0  # or its dual could be anything, and stays as it is
     gradient = balances @ duals[:count] + duals[count:]
     lower, upper = (np.where(has_slope, end[:count], duals[:count]) for end in (least, most))
-    region = Milp.linear(
-        0 * duals[:count], balances, Bounds(lower, upper, gradient - most[count:], gradient - least[count:])
-    )
-    return OptimalSet(
-        region._replace(rounding=NOISE * (abs(balances) @ np.abs(duals[:count]))), duals[:count]
-    )
+    bounds = Bounds(lower, upper, gradient - most[count:], gradient - least[count:])
+    rounding = NOISE * (abs(balances) @ np.abs(duals[:count]))
+    region = Milp.linear(0 * duals[:count], balances, bounds)._replace(rounding=rounding)
+    return OptimalSet(region, duals[:count])
 
 
 def _binding(follower: SolvedFollower, nearness: float) -> Flags:
@@ -191,10 +181,8 @@ def _edge(follower: SolvedFollower, duals: Floats, beyond: Floats) -> Edge | Non
             return None
         terms = np.abs(at.gradient) + np.abs(duals) @ abs(at.jacobian)
         tolerance = TIE * terms + NOISE * finite(abs(at.hessian) @ follower.sizes)
-        normals = [
-            at.jacobian[np.flatnonzero(at.rows > upper)],
-            -at.jacobian[np.flatnonzero(at.rows < lower)],
-        ]
+        above, below = np.flatnonzero(at.rows > upper), np.flatnonzero(at.rows < lower)
+        normals = [at.jacobian[above], -at.jacobian[below]]
         if rise @ step > tolerance @ np.abs(step):
             normals.append(sparse.csr_array(rise[None, :] / np.abs(rise).max()))
         return sparse.vstack(normals, format="csr")
@@ -219,9 +207,8 @@ def solved_follower(program: Program, x: Floats, response: Response) -> SolvedFo
         return Linearisation(at.rows, at.gradient, *map(sparse.csr_array, matrices))
 
     duals = program.all_duals(response) * (not program.integer.any())
-    return SolvedFollower(
-        x, response.y, duals, program.limits, program.integer, program.quadratic, derivatives_at
-    )
+    shape = (program.limits, program.integer, program.quadratic)
+    return SolvedFollower(x, response.y, duals, *shape, derivatives_at)
 
 
 def with_row_duals(program: Program, x: Floats, response: Response, duals: Floats) -> Response:

@@ -47,7 +47,7 @@ class Seen(NamedTuple):
 
 class Worst(NamedTuple):
     criterion: Criterion
-    value: float  # times the aim's sign; infinite if ties can raise it without limit
+    value: float  # times the criterion's sign; infinite if ties can raise it without limit
     points: Sequence[Floats]  # one in each set of ties
     z: Floats
     is_proved: bool
@@ -55,9 +55,6 @@ class Worst(NamedTuple):
 
 def z_at(z: Floats, sets: Sequence[Seen], points: Sequence[Floats]) -> Floats:
     """`z` belongs to the sets' own points."""
-    moves = (
-        effect @ (point - ties.point)
-        for (ties, effect), point in zip(sets, points, strict=True)
-        if point is not ties.point
-    )
+    each = zip(sets, points, strict=True)
+    moves = (effect @ (point - ties.point) for (ties, effect), point in each if point is not ties.point)
     return sum(moves, z)

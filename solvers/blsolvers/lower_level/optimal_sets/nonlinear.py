@@ -15,19 +15,17 @@ from blsolvers.problem import Bounds, Budget, Floats, finite
 from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.tolerances import TIE
 
+Sets = Sequence[Seen]
+_Ties = Sequence[Floats]  # one in each set
+_Met = Sequence[tuple[int, Floats]]  # other ties, each with the number of its set
+
 _MOST_CORNERS = 12
 _MOST_TREES = 6
 _OPERATIONS = 10  # that the leader is taken to spend on each variable that can move
 
 
-def climbed(
-    functions: LeaderFunctions,
-    here: Worst,
-    sets: Sequence[Seen],
-    met: Sequence[tuple[int, Floats]],
-    budget: Budget,
-) -> Worst:
-    """By simplicial decomposition. `met` are other ties, each with the number of its set."""
+def climbed(functions: LeaderFunctions, here: Worst, sets: Sets, met: _Met, budget: Budget) -> Worst:
+    """A locally worst tie, by simplicial decomposition."""
     criterion, z = here.criterion, here.z
     best = here._replace(is_proved=False)
     for i, point in met:
@@ -41,9 +39,8 @@ def climbed(
         corners.append(found := _valued(functions, z, criterion, sets, points))
         if is_convex and (rise := float(gradient @ (found.z - best.z))) > TIE * abs(best.value):
             weights = _worst_mixture(functions, [best, *corners], rise)
-            mixed = [
-                weights @ np.array(own) for own in zip(*(c.points for c in [best, *corners]), strict=True)
-            ]
+            by_set = zip(*(corner.points for corner in [best, *corners]), strict=True)
+            mixed = [weights @ np.array(own) for own in by_set]
             found = max(found, _valued(functions, z, criterion, sets, mixed), key=lambda one: one.value)
         if not found.value > best.value + TIE * abs(best.value):
             break
@@ -51,13 +48,7 @@ def climbed(
     return best
 
 
-def _valued(
-    functions: LeaderFunctions,
-    z: Floats,
-    criterion: Criterion,
-    sets: Sequence[Seen],
-    points: Sequence[Floats],
-) -> Worst:
+def _valued(functions: LeaderFunctions, z: Floats, criterion: Criterion, sets: Sets, points: _Ties) -> Worst:
     """Where it is undefined, nothing could be worse."""
     there = z_at(z, sets, points)
     value = criterion.sign * functions.value(there, criterion.which)
@@ -80,9 +71,7 @@ def _worst_mixture(functions: LeaderFunctions, corners: Sequence[Worst], unit: f
     return weights / weights.sum() if weights.sum() > 0 else start
 
 
-def proved(
-    functions: LeaderFunctions, z: Floats, known: Worst, sets: Sequence[Seen], budget: Budget
-) -> Worst:
+def proved(functions: LeaderFunctions, z: Floats, known: Worst, sets: Sets, budget: Budget) -> Worst:
     """By spatial branch-and-bound over the variables that can move, if they are few enough."""
     sets = [Seen(ties.narrowed(ties.is_open, budget)[0], effect) for ties, effect in sets]
     is_open = np.concatenate([ties.is_open for ties, _ in sets])
@@ -98,10 +87,8 @@ def proved(
         point[is_open] = found.points[0]
         outer = np.split(point, ends)
         points = [ties.nearest_tie(own) for (ties, _), own in zip(sets, outer, strict=True)]
-        other, is_tie = (
-            _valued(functions, z, known.criterion, sets, points),
-            all(map(np.array_equal, points, outer)),
-        )
+        other = _valued(functions, z, known.criterion, sets, points)
+        is_tie = all(map(np.array_equal, points, outer))
         if other.value > known.value:
             known = other
         elif is_tie:
@@ -111,7 +98,7 @@ def proved(
     return known
 
 
-def _as_minimisation(functions: LeaderFunctions, known: Worst, sets: Sequence[Seen]) -> Minimisation:
+def _as_minimisation(functions: LeaderFunctions, known: Worst, sets: Sets) -> Minimisation:
     regions, (which, sign) = [ties.region for ties, _ in sets], known.criterion
     lower, upper, row_lower, row_upper = in_sequence(region.bounds for region in regions)
     free, point = np.flatnonzero(lower < upper), np.concatenate(known.points)

@@ -106,9 +106,7 @@ class OptimalSet:
         return self, met
 
     def _holding(self, held: Flags) -> "OptimalSet":
-        bounds = self.region.bounds
-        lower, upper = (np.where(held, self.point, end) for end in bounds[:2])
-        return replace(self, region=self.region._replace(bounds=bounds._replace(lower=lower, upper=upper)))
+        return replace(self, region=self.region.within(*np.where(held, self.point, self.region.bounds[:2])))
 
 
 @dataclass(eq=False, kw_only=True)

@@ -11,7 +11,7 @@ from blsolvers.problem import Budget, Flags, Floats
 from blsolvers.problem.tolerances import FEASIBILITY
 
 OBJECTIVE = Criterion(0, 1.0)
-_FEW = 2  # aims, which cost no more than finding out what can move
+_FEW = 2  # criteria, which cost no more than finding out what can move
 
 
 class WorstCaseSearch:
@@ -33,10 +33,8 @@ class WorstCaseSearch:
         return self._worst(OBJECTIVE, self._for_objective, for_proof)
 
     def worst_rows(self, for_proof: bool) -> Iterator[Worst]:
-        """Of each limit that ties can move a row towards."""
-        return (
-            self._worst(criterion, self._sets, for_proof) for criterion in self._exposed() if criterion.which
-        )
+        """The worst tie for each limit that ties can move a row towards."""
+        return (self._worst(one, self._sets, for_proof) for one in self._exposed() if one.which)
 
     def _moving_in(self, sets: Sequence[Seen]) -> Flags:
         return sum((abs(effect) @ ties.is_open for ties, effect in sets), 0 * self._z) > 0
@@ -56,13 +54,8 @@ class WorstCaseSearch:
 
     def _worst(self, criterion: Criterion, sets: Sequence[Seen], for_proof: bool) -> Worst:
         functions, z, budget, moving = self._functions, self._z, self._budget, self._moving_in(sets)
-        here = Worst(
-            criterion,
-            criterion.sign * functions.value(z, criterion.which),
-            [ties.point for ties, _ in sets],
-            z,
-            True,
-        )
+        value = criterion.sign * functions.value(z, criterion.which)
+        here = Worst(criterion, value, [ties.point for ties, _ in sets], z, True)
         if not (functions.pattern[[criterion.which]] @ moving).any():
             return here
         if not self._is_linear(criterion):
@@ -75,7 +68,5 @@ class WorstCaseSearch:
             is_unbounded = any(end.is_unbounded for end in ends)
             value = math.inf if is_unbounded else criterion.sign * functions.value(there, criterion.which)
             found = Worst(criterion, value, points, there, is_unbounded or all(end.is_proved for end in ends))
-        tolerance = (
-            FEASIBILITY * np.abs(functions.gradient(z, criterion.which)) @ np.where(moving, np.abs(z), 0.0)
-        )
+        tolerance = FEASIBILITY * np.abs(functions.gradient(z, criterion.which)) @ (np.abs(z) * moving)
         return here._replace(is_proved=found.is_proved) if found.value <= here.value + tolerance else found

@@ -27,9 +27,8 @@ class LeaderAt:
 
     def is_linear_in(self, places: Ints, which: int) -> bool:
         used = np.intersect1d(places, self.pattern[[which]].indices)
-        return self._leader.is_linear_in(np.arange(self.pattern.shape[1])) or self._leader.is_linear_in(
-            used, which
-        )
+        is_linear_in = self._leader.is_linear_in
+        return is_linear_in(np.arange(self.pattern.shape[1])) or is_linear_in(used, which)
 
     def written(self, algebra: Algebra, z: Sequence[Polynomial | float], which: int) -> Polynomial:
         x, symbols, objective, rows = self._leader.symbols

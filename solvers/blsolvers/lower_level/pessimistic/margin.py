@@ -58,9 +58,8 @@ class Margin:
     def _beside(self, outcome: Outcome, distance: float) -> Outcome:
         blind = np.cos(1.0 + np.arange(outcome.x.size) ** 2)
         step = distance * margins(self.lower.problem, outcome.x) * (np.sign(blind) + blind) / 2
-        return self._at(
-            np.clip(outcome.x + step, self.lower.problem.lower, self.lower.problem.upper), outcome
-        )
+        problem = self.lower.problem
+        return self._at(np.clip(outcome.x + step, problem.lower, problem.upper), outcome)
 
     def _at(self, x: Floats, near: Outcome) -> Outcome:
         return Evaluate(x, (near.responses,)).carry_out(self.lower, self.budget)

@@ -9,8 +9,8 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.lower_level.best_responses import most_solves
+from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.independent import Followers, Tied, TieRule
-from blsolvers.lower_level.leader import evaluate_leader
 from blsolvers.lower_level.optimal_sets.faces import (
     optimal_duals,
     optimal_responses,
@@ -23,18 +23,8 @@ from blsolvers.lower_level.pessimistic.leader_functions import LeaderAt
 from blsolvers.lower_level.pessimistic.margin import Margin
 from blsolvers.lower_level.pessimistic.strict_response import MOST_STEPS, strict_response
 from blsolvers.lower_level.sensitivity import may_tie
-from blsolvers.problem import (
-    Budget,
-    Effort,
-    Evaluate,
-    Floats,
-    Outcome,
-    OutOfTime,
-    Problem,
-    Property,
-    Responses,
-    rank,
-)
+from blsolvers.problem import Budget, Effort, Floats, Outcome, OutOfTime, Problem, Property, Responses, rank
+from blsolvers.problem.tasks import Evaluate
 from blsolvers.problem.tolerances import TIE
 
 
@@ -48,9 +38,8 @@ class Pessimistic(TieRule):
         outcome = evaluate_leader(problem, x, tuple(one[0] for one in tied))  # any will do
         if not (outcome.responded and problem.programs and (sets := _optimal_sets(problem, outcome))):
             return outcome
-        search = WorstCaseSearch(
-            LeaderAt(problem.smooth_leader, x), problem.shown(outcome.responses), sets, budget
-        )
+        leader = LeaderAt(problem.smooth_leader, x)
+        search = WorstCaseSearch(leader, problem.shown(outcome.responses), sets, budget)
         found = [search.worst_objective(for_proof), *search.worst_rows(for_proof)]
         rows, witnesses = _nearest_limits(problem, outcome.rows, found[1:])
         each = (_responses_at(problem, outcome, one.z) for one in [found[0], *witnesses])

@@ -58,11 +58,10 @@ class Step:
     """By cutting planes: each adverse response adds rows that make the hoped-for one strictly better."""
 
     def __init__(self, problem: Problem, hoped: Outcome, target: Floats | None = None) -> None:
-        """It keeps as near to `aim` as it can: by default, to the move that serves all ties at once."""
+        """The step keeps near to `target`: by default, to the move that serves all ties at once."""
         self._problem, self._hoped, self._unit = problem, hoped, margins(problem, hoped.x)
-        self._by_x, self._by_z = map(
-            finite, problem.smooth_leader.jacobians(hoped.x, problem.shown(hoped.responses))
-        )
+        jacobians = problem.smooth_leader.jacobians(hoped.x, problem.shown(hoped.responses))
+        self._by_x, self._by_z = map(finite, jacobians)
         self._followers = [
             (i, follower.program, solved_follower(follower.program, hoped.x, response))
             for i, (follower, response) in enumerate(zip(problem.followers, hoped.responses, strict=True))
@@ -74,11 +73,8 @@ class Step:
 
     def against(self, adverse: Outcome, budget: Budget) -> Floats | None:
         """The next point to try, unless this adverse response is harmless or no step could tell it apart."""
-        cuts = (
-            self._cuts_against(adverse)
-            if adverse.responses and all(one.solved for one in adverse.responses)
-            else []
-        )
+        is_solved = adverse.responses and all(one.solved for one in adverse.responses)
+        cuts = self._cuts_against(adverse) if is_solved else []
         known, self._cuts = len(self._cuts), np.unique(np.vstack([self._cuts, *cuts]).round(9), axis=0)
         if len(self._cuts) == known:
             return None
@@ -91,11 +87,9 @@ class Step:
     def _shared_interest(self) -> Floats:
         """The move that comes nearest to adding a little of the leader's objective to the followers'."""
         places = self._problem.places()
-        effects = sparse.vstack(
-            [posed.derivatives.hessian_x * posed.sizes[:, None] for *_, posed in self._followers]
-        )
+        each = [posed.derivatives.hessian_x * posed.sizes[:, None] for *_, posed in self._followers]
         wanted = [self._by_z[0, places[i][0]] * posed.sizes for i, _, posed in self._followers]
-        effects = sparse.csr_array(effects * self._unit)
+        effects = sparse.csr_array(sparse.vstack(each) * self._unit)
         norms = np.sqrt(effects.power(2).sum(axis=0))
         norms[norms == 0] = 1.0
         move = finite(lsqr(effects / norms, np.concatenate(wanted), iter_lim=200)[0] / norms)
@@ -110,27 +104,22 @@ class Step:
         harm = self._harm(adverse) * (problem.shown(adverse.responses) - problem.shown(self._hoped.responses))
         for i, program, posed in self._followers:
             (y, shown), (count, block), at = problem.places()[i], posed.blocks, posed.derivatives
-            move, change = (
-                adverse.responses[i].y - posed.y,
-                program.all_duals(adverse.responses[i]) - posed.duals,
-            )
+            move = adverse.responses[i].y - posed.y
+            change = program.all_duals(adverse.responses[i]) - posed.duals
             move[np.abs(move) <= _APART * posed.sizes * ~posed.integer] = 0.0
             change[np.abs(change) <= _APART * np.abs(posed.duals)] = 0.0
             change[shown.stop - shown.start :] = 0.0
             row_block = block[np.asarray(abs(at.jacobian).argmax(axis=1)).ravel()]
             loss = totals(block, harm[y] * (move != 0), count)
-            loss += totals(
-                row_block[: harm[shown].size], harm[shown] * (change[: harm[shown].size] != 0), count
-            )
+            seen = slice(harm[shown].size)
+            loss += totals(row_block[seen], harm[shown] * (change[seen] != 0), count)
             moves = sparse.csr_array((move, (block, np.arange(move.size))), (count, move.size))
             changes = sparse.csr_array((change, (row_block, np.arange(change.size))), (count, change.size))
             harmful = np.flatnonzero(loss > FEASIBILITY * np.abs(harm).sum())
             moves, changes = moves[harmful], changes[harmful]
             rows = finite((moves @ at.hessian_x + changes @ at.jacobian_x).toarray()) * self._unit
-            terms = (
-                abs(moves) @ abs(at.hessian_x) + abs(changes) @ abs(at.jacobian_x)
-            ).toarray() * self._unit
-            rows[np.abs(rows) <= FEASIBILITY * terms] = 0.0
+            terms = (abs(moves) @ abs(at.hessian_x) + abs(changes) @ abs(at.jacobian_x)).toarray()
+            rows[np.abs(rows) <= FEASIBILITY * terms * self._unit] = 0.0
             cuts += [row / np.abs(row).max() for row in rows if row.any()]
         return cuts
 
@@ -142,7 +131,7 @@ class Step:
         return broken @ jacobian[1:] if adverse.violation else jacobian[0]
 
     def _nearest(self, target: Floats, budget: Budget) -> Floats | None:
-        """To the aim, within the cuts and the tangents of the leader's rows as far as they agree."""
+        """The point nearest to the target, within the leader's linearised rows and, if it can, the cuts."""
         problem, hoped, unit = self._problem, self._hoped, self._unit
         jacobian = self._by_x[1:] * unit
         size = np.abs(jacobian).max(axis=1, initial=0.0)
@@ -152,20 +141,14 @@ class Step:
         far = _FURTHEST * unit.size
         least = np.r_[rooms[0].clip(-far, 0.0), np.ones(len(self._cuts))]
         most = np.r_[rooms[1].clip(0.0, far), np.full(len(self._cuts), np.inf)]
-        down, up = (
-            np.where(unit > 0, (end - hoped.x) / unit, 0.0).clip(-_FURTHEST, _FURTHEST)
-            for end in (problem.lower, problem.upper)
-        )
+        reach = (np.where(unit > 0, (end - hoped.x) / unit, 0.0) for end in (problem.lower, problem.upper))
+        down, up = (one.clip(-_FURTHEST, _FURTHEST) for one in reach)
         target, short = target.clip(down, up), np.eye(len(rows))[:, moved.sum() :]
         upper = np.r_[up - target, target - down, np.full(len(self._cuts), np.inf)]
         costs = np.r_[np.ones(2 * target.size), np.full(len(self._cuts), _UNMET)]
         bounds = Bounds(0 * costs, upper, least - rows @ target, most - rows @ target)
-        found = solve_milp(
-            Milp.linear(costs, np.hstack([rows, -rows, short]), bounds, np.ones(costs.size)), budget
-        )
+        milp = Milp.linear(costs, np.hstack([rows, -rows, short]), bounds, np.ones(costs.size))
+        found = solve_milp(milp, budget)
         move = target + found.point[: target.size] - found.point[target.size : 2 * target.size]
-        return (
-            np.clip(hoped.x + move * unit, problem.lower, problem.upper)
-            if found.solved and move.any()
-            else None
-        )
+        x = np.clip(hoped.x + move * unit, problem.lower, problem.upper)
+        return x if found.solved and move.any() else None

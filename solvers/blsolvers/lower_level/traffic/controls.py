@@ -15,20 +15,12 @@ from blsolvers.problem.tolerances import INTEGRALITY
 class Controls(CachesStayBehind):
     """Tolls are keyed by their place in a table of classes and links; the others by link or pair."""
 
-    def __init__(
-        self,
-        x: ca.SX,
-        nothing: Scheme,
-        toll: dict[int, ca.SX],
-        added: dict[int, ca.SX],
-        built: dict[int, ca.SX],
-        demand: dict[int, ca.SX],
-    ) -> None:
-        self.nothing, parts = nothing, (toll, added, built, demand)
+    def __init__(self, x: ca.SX, nothing: Scheme, *parts: dict[int, ca.SX]) -> None:
+        """The parts are the tolls, the added capacities, the roads that are built, and the trips."""
+        self.nothing = nothing
         self.tolled, self.widened, self.buildable, self.pairs = (np.array(list(part), int) for part in parts)
-        self.function = ca.Function(
-            "controls", [x], [ca.vertcat(ca.SX(0, 1), *part.values()) for part in parts]
-        )
+        amounts = [ca.vertcat(ca.SX(0, 1), *part.values()) for part in parts]
+        self.function = ca.Function("controls", [x], amounts)
 
     @cached_property
     def _amounts(self) -> Compiled:
@@ -44,10 +36,8 @@ class Controls(CachesStayBehind):
         """A road that is neither built nor absent has no valid toll."""
         toll, added, built, demand = self._amounts(x)
         scheme = self.nothing._replace(toll=self.nothing.toll.copy(), added=self.nothing.added.copy())
-        scheme.toll.flat[self.tolled], scheme.added[self.widened] = (
-            np.where(toll < np.inf, toll, np.nan),
-            added,
-        )
+        scheme.toll.flat[self.tolled] = np.where(toll < np.inf, toll, np.nan)
+        scheme.added[self.widened] = added
         if len(built):
             scheme = scheme._replace(is_open=scheme.is_open.copy())
             scheme.is_open[self.buildable] = built > 0.5

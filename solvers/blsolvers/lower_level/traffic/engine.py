@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.optimize import Bounds
 
 from blsolvers.assignment import adjoint, column_generation
 from blsolvers.assignment.costs import Costs
@@ -44,9 +43,8 @@ class TrafficEngine(Engine, CachesStayBehind):
         """Of the parts of `y`."""
         links, graph = len(self.graph.tail), self.graph
         trips = len(graph.demand) * (graph.slope is not None)
-        return np.cumsum(
-            [links, links * graph.class_count * self.has_classes, trips, len(self.priced)]
-        ).tolist()
+        by_class = links * graph.class_count * self.has_classes
+        return np.cumsum([links, by_class, trips, len(self.priced)]).tolist()
 
     @cached_property
     def work(self) -> float:
@@ -57,7 +55,7 @@ class TrafficEngine(Engine, CachesStayBehind):
 
     def solve(self, x: Floats, start: Response | None, budget: Budget) -> Response:
         budget.count_run()
-        found = self.assigner(self.graph, self.controls.at(x), _warm(start), GAP, budget)
+        found = self.assigner(self.graph, self.controls.at(x), warm_paths(start), GAP, budget)
         return self._response(found) if found.converged else self._failure(found)
 
     def solve_unless_poor(
@@ -74,7 +72,7 @@ class TrafficEngine(Engine, CachesStayBehind):
                 poor.append(y)
             return bool(poor)
 
-        found = self.assigner(self.graph, self.controls.at(x), _warm(start), GAP, budget, is_enough)
+        found = self.assigner(self.graph, self.controls.at(x), warm_paths(start), GAP, budget, is_enough)
         if poor:
             return Response(Termination.SOLVED, poor[0], is_rough=True)
         return self._response(found) if found.converged else self._failure(found)
@@ -84,16 +82,13 @@ class TrafficEngine(Engine, CachesStayBehind):
         return np.concatenate([*parts, *[trips] * (self.graph.slope is not None), pair_cost[self.priced]])
 
     def _response(self, found: Equilibrium) -> Response:
-        y, state = (
-            self._y(found.class_flow, found.trips, found.pair_cost),
-            state_of(found.paths, found.link_cost),
-        )
+        y = self._y(found.class_flow, found.trips, found.pair_cost)
+        state = state_of(found.paths, found.link_cost)
         return Response(Termination.SOLVED, y, duals=found.pair_cost, state=state)
 
     def _failure(self, found: Equilibrium) -> Response:
-        return no_response(
-            Termination.INFEASIBLE if found.stranded else Termination.FAILED, self._ends[-1], found.stranded
-        )
+        status = Termination.INFEASIBLE if found.stranded else Termination.FAILED
+        return no_response(status, self._ends[-1], found.stranded)
 
     def vjp(self, x: Floats, response: Response, weights: Floats) -> Floats | None:
         if not response.solved:
@@ -106,18 +101,14 @@ class TrafficEngine(Engine, CachesStayBehind):
         elastic = np.flatnonzero(graph.is_elastic)
         sums = adjoint.Weights(on_links, on_trips[:, elastic] / pce[graph.pair_class[elastic]], on_costs)
         costs = Costs(graph, controls.at(x))
-        derivatives = adjoint.vjp(
-            costs, paths_of(response), response.y[:links], sums, self.priced, controls.pairs
-        )
+        flow = response.y[:links]
+        derivatives = adjoint.vjp(costs, paths_of(response), flow, sums, self.priced, controls.pairs)
         by_demand = derivatives.demand
         if graph.slope is not None:
             by_demand = by_demand + on_trips[:, controls.pairs] * ~graph.is_elastic[controls.pairs]
         toll, added, _, demand = controls.jacobians(x)
-        parts = (
-            (derivatives.toll[:, controls.tolled], toll),
-            (derivatives.added[:, controls.widened], added),
-            (by_demand, demand),
-        )
+        by_toll, by_added = derivatives.toll[:, controls.tolled], derivatives.added[:, controls.widened]
+        parts = ((by_toll, toll), (by_added, added), (by_demand, demand))
         by_leader = sum((own @ chain for own, chain in parts if own.size), np.zeros((len(on_flow), len(x))))
         return by_leader.reshape(*weights.shape[:-1], len(x)) if np.isfinite(by_leader).all() else None
 
@@ -133,27 +124,20 @@ class TrafficEngine(Engine, CachesStayBehind):
         middle = np.where(controls.sets_roads, upper, middle)
         scheme = controls.at(middle)._replace(toll=controls.nothing.toll)
         gap = GAP if self.work < _MOST_WORK_FOR_A_FINE_GUESS else _LOOSE_GAP
-        best = self.assigner(system_optimum(self.graph, None).graph, scheme, _warm(start), gap, budget)
+        best = self.assigner(system_optimum(self.graph, None).graph, scheme, warm_paths(start), gap, budget)
         if not best.converged:
             return None
         wanted = marginal_cost_tolls(Costs(self.graph, scheme), best.class_flow)
-        box = Bounds(*(np.where(controls.sets_roads, middle, end) for end in (lower, upper)))
-        return fitted(controls, wanted, middle, box, budget), replace(
-            self._response(best), is_rough=gap > GAP
-        )
+        box = np.where(controls.sets_roads, middle, [lower, upper]).T
+        optimum = replace(self._response(best), is_rough=gap > GAP)
+        return fitted(controls, wanted, middle, box, budget), optimum
 
     def charges(self, response: Response) -> Tolls | None:
         if not len(self.controls.tolled) or response.is_rough:
             return None
         class_flow = response.y[self._ends[0] * self.has_classes : self._ends[1]]
-        return Tolls(
-            self.graph,
-            self.controls,
-            self.assigner,
-            paths_of(response),
-            class_flow,
-            response.state["link_cost"],
-        )
+        link_cost = response.state["link_cost"]
+        return Tolls(self.graph, self.controls, self.assigner, paths_of(response), class_flow, link_cost)
 
     def on_ipopt(self) -> Engine:
         if len(self.graph.demand) > MOST_PAIRS_FOR_IPOPT or len(self.controls.buildable):
@@ -161,7 +145,7 @@ class TrafficEngine(Engine, CachesStayBehind):
         return replace(self, name="ipopt", assigner=column_generation.assign)
 
 
-def _warm(start: Response | None) -> PathFlows | None:
+def warm_paths(start: Response | None) -> PathFlows | None:
     return paths_of(start) if start is not None and start.solved else None
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.independent import Followers
-from blsolvers.lower_level.leader import evaluate_leader
 from blsolvers.lower_level.traffic.engine import TrafficEngine
 from blsolvers.lower_level.traffic.least_charges import least_charges, without_idle_charges
 from blsolvers.problem import Budget, Effort, Evaluate, Floats, Outcome, Property, Responses
@@ -50,9 +50,8 @@ class Equilibria(Followers):
     def first_best_tolls(self, start: Responses, budget: Budget) -> Floats | None:
         """The least tolls that bring the system optimum about, or those nearest to the marginal costs."""
         problem, rows, box = self.problem, self.problem.own_rows, (self.problem.lower, self.problem.upper)
-        guesses = (
-            one.guess(*box, start[i] if start else None, budget) for i, one in enumerate(self._engines)
-        )
+        starts = start or [None] * len(self._engines)
+        guesses = (one.guess(*box, own, budget) for one, own in zip(self._engines, starts, strict=True))
         for engine, guess in zip(self._engines, guesses, strict=True):
             if guess is None:
                 continue

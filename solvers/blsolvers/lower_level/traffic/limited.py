@@ -4,9 +4,6 @@ Paths are priced with the gradient of the Lagrangian. The first paths may be una
 limit can be broken at a price, which rises until none is broken or the limits are seen to be impossible.
 """
 
-from dataclasses import replace
-
-import casadi as ca
 import numpy as np
 from scipy.sparse.csgraph import NegativeCycleError
 
@@ -32,38 +29,27 @@ class LimitedTrafficEngine(Engine):
 
     name = "ipopt"
 
-    def __init__(
-        self,
-        graph: RoadGraph,
-        x: ca.SX,
-        flow: ca.SX,
-        objective: ca.SX,
-        excess: ca.SX,
-        senses: list[str],
-        priced: Ints,
-    ) -> None:
-        self._graph, self._priced = graph, priced
-        self._problem = LinkProblem(x, flow, objective, excess, senses)
+    def __init__(self, graph: RoadGraph, problem: LinkProblem, priced: Ints) -> None:
+        self._graph, self._problem, self._priced = graph, problem, priced
 
     def solve(self, x: Floats, start: Response | None, budget: Budget) -> Response:
         budget.count_run()
         graph, router = self._graph, router_for(self._graph)
+        size = len(graph.tail) + len(self._priced)
         if start is not None and start.solved:
             routes = Routes.unpack(paths_of(start))
         else:
             trees = router.grow((graph.free_time + graph.fixed_cost)[None])
             if np.isinf(trees.pair_cost).any():
                 stranded = float(graph.demand @ np.isinf(trees.pair_cost))
-                return no_response(Termination.INFEASIBLE, len(graph.tail) + len(self._priced), stranded)
+                return no_response(Termination.INFEASIBLE, size, stranded)
             routes = router.trace(trees, np.arange(len(graph.demand)), graph.demand.copy())
         for fine in _FINES:
             response = self._with_fine(x, routes, fine, budget)
             if response.status is not Termination.INFEASIBLE:
                 return response
             routes = Routes.unpack(paths_of(response))
-        return no_response(
-            Termination.INFEASIBLE, len(graph.tail) + len(self._priced), response.infeasibility
-        )
+        return no_response(Termination.INFEASIBLE, size, response.infeasibility)
 
     def _with_fine(self, x: Floats, routes: Routes, fine: float, budget: Budget) -> Response:
         graph, problem, router = self._graph, self._problem, router_for(self._graph)
@@ -91,12 +77,8 @@ class LimitedTrafficEngine(Engine):
                 state = state_of(routes.used().pack(len(graph.demand)), cost)
                 duals = np.concatenate([trees.pair_cost, -multipliers])
                 y = np.append(point.flow, trees.pair_cost[self._priced])
-                response = Response(Termination.SOLVED, y, point.objective, duals, state=state)
-                return (
-                    replace(response, status=Termination.INFEASIBLE, infeasibility=breach)
-                    if broken
-                    else response
-                )
+                status = Termination.INFEASIBLE if broken else Termination.SOLVED
+                return Response(status, y, point.objective, duals, infeasibility=breach * broken, state=state)
             wider = with_cheaper_routes(routes, graph, cost, trees)
             found_more = len(wider.pair) > len(routes.pair)
             routes, idle = (wider, 0) if found_more else (routes.used(), idle + 1)

@@ -8,7 +8,7 @@ from blsolvers.assignment.costs import Costs
 from blsolvers.assignment.graph import Assigner, Equilibrium, Scheme
 from blsolvers.assignment.measures import SystemOptimum
 from blsolvers.lower_level.traffic.controls import Controls
-from blsolvers.lower_level.traffic.engine import paths_of, state_of
+from blsolvers.lower_level.traffic.engine import state_of, warm_paths
 from blsolvers.problem import Budget, Floats, Response, Termination, finite
 from blsolvers.problem.bounds import Cut, Relaxation
 
@@ -33,14 +33,11 @@ class RoadRelaxation(Relaxation):
     ) -> tuple[Cut, Response]:
         budget.count_run()
         graph, scheme = self.optimum.graph, self._most_generous(lower, upper)
-        found = self.assigner(
-            graph, scheme, paths_of(start) if start and start.solved else None, _GAP, budget
-        )
+        found = self.assigner(graph, scheme, warm_paths(start), _GAP, budget)
         if not np.isfinite(found.relative_gap):
             nothing = np.zeros(lower.size)
-            return Cut(np.inf if found.stranded else -np.inf, nothing, nothing), Response(
-                Termination.FAILED, nothing
-            )
+            cut = Cut(np.inf if found.stranded else -np.inf, nothing, nothing)
+            return cut, Response(Termination.FAILED, nothing)
         response = Response(Termination.SOLVED, found.flow, state=state_of(found.paths, found.link_cost))
         return self._cut_from(Costs(graph, scheme), found), response
 
@@ -66,8 +63,5 @@ class RoadRelaxation(Relaxation):
         roads, widened, weight = self.controls.buildable, self.controls.widened, self.optimum.weight
         used = found.flow * (finite(graph.free_time) + cost[:links])
         pull = used[roads] @ by_built + (surplus / graph.capacity)[widened] @ by_added
-        return Cut(
-            weight * (least + surplus[roads] @ (1 - built)),
-            -weight * surplus[roads] @ by_built,
-            weight * pull,
-        )
+        constant = least + surplus[roads] @ (1 - built)
+        return Cut(weight * constant, -weight * surplus[roads] @ by_built, weight * pull)

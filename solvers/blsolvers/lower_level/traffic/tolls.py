@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.optimize import Bounds, minimize
+from scipy.optimize import minimize
 
 from blsolvers.assignment.costs import Costs
 from blsolvers.assignment.graph import Assigner, RoadGraph
@@ -18,7 +18,7 @@ _KEPT_GAP = 1e-9
 _UNUSED = 1e-3  # of the mean flow: the weight of a toll that nobody pays
 
 
-def fitted(controls: Controls, wanted: Floats, start: Floats, box: Bounds, budget: Budget) -> Floats:
+def fitted(controls: Controls, wanted: Floats, start: Floats, box: Floats, budget: Budget) -> Floats:
     """The leader's vector whose tolls are nearest to those `wanted`, by class and link."""
 
     def misfit(x: Floats) -> tuple[float, Floats]:
@@ -64,9 +64,7 @@ class Tolls:
 
     def rows(self, x: Floats, budget: Budget) -> ChargeRows | None:
         scheme = self.controls.at(x)
-        priced = self.assigner(
-            self.graph, scheme, self.paths, np.inf, budget
-        )  # one search for routes, no more
+        priced = self.assigner(self.graph, scheme, self.paths, np.inf, budget)  # one search for routes
         if not np.isfinite(priced.relative_gap):
             return None
         settled = self.link_cost.reshape(scheme.toll.shape)

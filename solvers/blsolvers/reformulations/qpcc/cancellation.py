@@ -38,9 +38,8 @@ def cancel_products(form: Qpcc) -> Qpcc:
             leader, weights = again
     prices, pairs = np.zeros(form.block_count), form.pairs
     np.maximum.at(prices, form.columns.block[pairs.dual], np.abs(weights[: pairs.dual.size]) / pairs.worth)
-    return _with_linear_rows_moved(
-        replace(form, leader=leader, blocks=form.blocks._replace(gap_price=prices))
-    )
+    blocks = form.blocks._replace(gap_price=prices)
+    return _with_linear_rows_moved(replace(form, leader=leader, blocks=blocks))
 
 
 class _Identities:
@@ -105,22 +104,17 @@ class _Identities:
         leader, identities = self._form.leader, self._products(multipliers, zeros)
         terms = self.left_in(identities)
         keys, equation = np.unique(self._keys(terms.first, terms.second), return_inverse=True)
-        system = _LeastSquares(
-            sparse.csr_array((terms.factor, (equation, terms.row)), (keys.size, zeros.size))
-        )
+        matrix = sparse.csr_array((terms.factor, (equation, terms.row)), (keys.size, zeros.size))
+        system = _LeastSquares(matrix)
         own_keys = self._keys(leader.monomials.first, leader.monomials.second)
         is_met = (leader.monomials.second != ONE) & np.isin(own_keys, keys)
         parts, of_objective = [leader.monomials], np.zeros(zeros.size)
         for i in np.unique(leader.monomials.row[is_met])[: 1 + _MOST_WORK // (1 + equation.size)].tolist():
             chosen = is_met & (leader.monomials.row == i)
-            wanted = totals(
-                np.searchsorted(keys, own_keys[chosen]), -leader.monomials.factor[chosen], keys.size
-            )
-            weights = system.solve(wanted)
+            places = np.searchsorted(keys, own_keys[chosen])
+            weights = system.solve(totals(places, -leader.monomials.factor[chosen], keys.size))
             used = identities.monomials.where(weights[identities.monomials.row] != 0)
-            parts.append(
-                Monomials(0 * used.row + i, used.first, used.second, used.factor * weights[used.row])
-            )
+            parts.append(used._replace(row=0 * used.row + i, factor=used.factor * weights[used.row]))
             of_objective = weights if i == 0 else of_objective
         return Quadratics.of(parts, leader.shape, 2 * PRECISION), of_objective
 
@@ -142,9 +136,8 @@ class _LeastSquares:
         largest = np.zeros(self._count)
         np.maximum.at(largest, self._set, np.abs(weights))
         weights[np.abs(weights) < PRECISION * largest[self._set]] = 0.0
-        is_unmet = np.abs(matrix @ weights - wanted) > PRECISION * (
-            abs(matrix) @ np.abs(weights) + np.abs(wanted)
-        )
+        terms = abs(matrix) @ np.abs(weights) + np.abs(wanted)
+        is_unmet = np.abs(matrix @ weights - wanted) > PRECISION * terms
         failed = self._set[matrix.indices[matrix.indptr[:-1][is_unmet]]]
         return np.where(np.isin(self._set, failed), 0.0, weights / self._size)
 

@@ -33,13 +33,8 @@ def with_values_alone(form: Qpcc) -> tuple[Qpcc, Flags]:
     explained = gaps._replace(row=0 * gaps.row, factor=-times[side(gaps)] * gaps.factor)
     rest = Quadratics.of([own, explained], (1, form.size), TIE).monomials
     in_rows = leader.where(leader.row > 0)
-    seen = [
-        rest.first,
-        rest.second,
-        in_rows.first,
-        in_rows.second,
-        form.matrix[form.rows.block == LEADER].indices,
-    ]
+    in_linear_rows = form.matrix[form.rows.block == LEADER].indices
+    seen = [rest.first, rest.second, in_rows.first, in_rows.second, in_linear_rows]
     is_needed = np.isin(np.arange(count), block[np.concatenate(seen)]) | ~form.is_linear_block
 
     # The two sides add up to 0, so the smaller multiple can be taken off both.

@@ -122,15 +122,11 @@ class Qpcc(Shared):
         """They share no row and no product, so each can be solved alone. The first has the constant."""
         _, first, second, _ = self.objective.products
         in_rows = self.leader.monomials.where(self.leader.monomials.row > 0)
-        count, label = linked(
-            self.size,
-            [
-                (entry_rows(self.matrix), self.matrix.indices),
-                (self.columns.block, np.arange(self.size)),
-                (np.tile(np.arange(first.size), 2), np.r_[first, second]),
-                (np.tile(in_rows.row, 2), np.r_[in_rows.first, in_rows.second]),
-            ],
-        )
+        by_rows = (entry_rows(self.matrix), self.matrix.indices)
+        by_blocks = (self.columns.block, np.arange(self.size))
+        by_products = (np.tile(np.arange(first.size), 2), np.r_[first, second])
+        by_leader = (np.tile(in_rows.row, 2), np.r_[in_rows.first, in_rows.second])
+        count, label = linked(self.size, [by_rows, by_blocks, by_products, by_leader])
         return [self] if count == 1 else [self.part(label == k, k == 0) for k in range(count)]
 
     def part(self, kept: Flags, with_constant: bool = False) -> "Qpcc":

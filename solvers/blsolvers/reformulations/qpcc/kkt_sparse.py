@@ -1,18 +1,80 @@
 """The KKT conditions of a linear or quadratic model, written as sparse matrices and scaled."""
 
+from functools import cached_property
+from typing import NamedTuple
+
 import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.tightening import with_small_big_ms
-from blsolvers.problem import Bounds, Floats, Problem, finite
+from blsolvers.problem import (
+    Bounds,
+    Flags,
+    Floats,
+    Ints,
+    Problem,
+    Program,
+    Response,
+    Responses,
+    Termination,
+    finite,
+)
 from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import Quadratics, row_products
-from blsolvers.reformulations.kkt_layout import KKTLayout
+from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.reformulations.qpcc.form import LEADER, Blocks, Columns, Pairs, Qpcc, Rows
+from blsolvers.reformulations.reformulation import Proposal
+
+
+class Duals(NamedTuple):
+    """Each follower's equations' and then its pairs'. All their rows count first, and then bounds."""
+
+    row: Ints
+    sign: Floats
+    limit: Floats
+    is_equation: Flags
+
+
+class KKTLayout:
+    def __init__(self, problem: Problem) -> None:
+        self.problem, self._programs = problem, problem.programs
+        self._sizes = [program.lower.size for program in self._programs]
+        self._rows = [program.row_lower.size for program in self._programs]
+
+    @cached_property
+    def duals(self) -> Duals:
+        each, first_row, first_bound = [], 0, sum(self._rows)
+        for program, rows, size in zip(self._programs, self._rows, self._sizes, strict=True):
+            kkt = KKTConditions(program)
+            place = np.r_[first_row : first_row + rows, first_bound : first_bound + size]
+            values = program.limits[0][kkt.equations]
+            each.append(Duals(place[kkt.equations], np.ones(values.size), values, kkt.equations >= 0))
+            each.append(Duals(place[kkt.paired], kkt.sign, kkt.limit, kkt.paired < 0))
+            first_row, first_bound = first_row + rows, first_bound + size
+        return in_sequence(each)
+
+    def values(self, x: Floats, responses: Responses) -> Floats:
+        each = list(zip(map(Program.all_duals, self._programs, responses), self._rows, strict=True))
+        of_rows = np.concatenate([*(own[:rows] for own, rows in each), *(own[rows:] for own, rows in each)])
+        duals = of_rows[self.duals.row] * self.duals.sign
+        duals = np.where(self.duals.is_equation, duals, np.maximum(duals, 0.0))
+        return np.concatenate([x, *(response.y for response in responses), duals])
+
+    def proposal(self, values: Floats) -> Proposal:
+        problem, counts = self.problem, self._rows + self._sizes
+        x, *ys, duals = np.split(values + 0.0, np.cumsum([problem.lower.size, *self._sizes]))
+        x = np.clip(np.where(problem.integer, np.round(x), x), problem.lower, problem.upper) + 0.0
+        by_row = np.bincount(self.duals.row, duals * self.duals.sign, sum(counts)) + 0.0
+        each = np.split(by_row, np.cumsum(counts))
+        responses = (
+            Response(Termination.SOLVED, y, program.objective(x, y), of_rows, of_bounds)
+            for program, y, of_rows, of_bounds in zip(self._programs, ys, each, each[len(ys) :], strict=False)
+        )
+        return Proposal(x, tuple(responses))
 
 
 def sparse_kkt(layout: KKTLayout) -> Qpcc:
@@ -40,17 +102,16 @@ def sparse_kkt(layout: KKTLayout) -> Qpcc:
     matrix.eliminate_zeros()
     constant = np.r_[_constants(rows), _constants(gradient), leader.constant[linear]]
     free = np.full(duals.row.size, np.inf)
+    own = in_sequence(program.bounds for program in programs)
     bounds = Bounds(
-        np.concatenate(
-            [problem.lower, *(one.lower for one in programs), np.where(duals.is_equation, -free, 0.0)]
-        ),
-        np.concatenate([problem.upper, *(one.upper for one in programs), free]),
-        np.concatenate([*(one.row_lower for one in programs), 0.0 * ys, limits[0][linear]]) - constant,
-        np.concatenate([*(one.row_upper for one in programs), 0.0 * ys, limits[1][linear]]) - constant,
+        np.r_[problem.lower, own.lower, np.where(duals.is_equation, -free, 0.0)],
+        np.r_[problem.upper, own.upper, free],
+        np.r_[own.row_lower, 0.0 * ys, limits[0][linear]] - constant,
+        np.r_[own.row_upper, 0.0 * ys, limits[1][linear]] - constant,
     )
 
-    own = stationarity.tocoo()
-    members = np.r_[own.row, ys - leaders], np.r_[own.col, ys] - leaders
+    entries = stationarity.tocoo()
+    members = np.r_[entries.row, ys - leaders], np.r_[entries.col, ys] - leaders
     blocks, label = linked(size - leaders, [members])
     block = np.r_[np.full(leaders, LEADER), label]
     row_block = np.full(count + ys.size, LEADER)
@@ -70,26 +131,13 @@ def sparse_kkt(layout: KKTLayout) -> Qpcc:
     body_unit, scaling = np.r_[row_unit, unit][body], sparse.diags_array(unit, format="csr")
     limit = duals.limit - np.r_[constant, np.zeros(size)][body]
     matrix.data *= unit[matrix.indices] / row_unit[entry_rows(matrix)]
+    place, stationary_in = np.arange(size), np.r_[np.full(count, -1), ys, np.full(linear.size, -1)]
+    worth = unit[primal:] * body_unit
     return Qpcc(
-        Columns(
-            bounds.lower / unit,
-            bounds.upper / unit,
-            integer,
-            unit,
-            block,
-            np.arange(size) >= primal,
-            np.arange(size),
-        ),
-        Rows(
-            bounds.row_lower / row_unit,
-            bounds.row_upper / row_unit,
-            row_block,
-            np.r_[np.full(count, -1), ys, np.full(linear.size, -1)],
-        ),
+        Columns(bounds.lower / unit, bounds.upper / unit, integer, unit, block, place >= primal, place),
+        Rows(bounds.row_lower / row_unit, bounds.row_upper / row_unit, row_block, stationary_in),
         matrix,
-        Pairs(
-            dual_columns, duals.is_equation, body, duals.sign, limit / body_unit, unit[primal:] * body_unit
-        ),
+        Pairs(dual_columns, duals.is_equation, body, duals.sign, limit / body_unit, worth),
         leader.rows(kept).substituted(scaling),
         (limits[0][kept[1:]], limits[1][kept[1:]]),
         gaps.substituted(scaling),
@@ -108,15 +156,12 @@ def _with_small_big_ms(problem: Problem, rows: sparse.csr_array) -> sparse.csr_a
     lower, upper, least, most = in_sequence([Bounds(problem.lower, problem.upper, *np.empty((2, 0))), *own])
     matrix, constant = rows[:, : lower.size], _constants(rows)
     integer = np.r_[problem.integer, np.zeros(lower.size - problem.lower.size, dtype=bool)]
-    given = Milp(
-        np.zeros(lower.size), matrix, Bounds(lower, upper, least - constant, most - constant), integer
-    )
-    tamed = with_small_big_ms(given)
+    bounds = Bounds(lower, upper, least - constant, most - constant)
+    tamed = with_small_big_ms(Milp(np.zeros(lower.size), matrix, bounds, integer))
     shifted = finite(most) - finite(tamed.bounds.row_upper) + finite(least) - finite(tamed.bounds.row_lower)
     constant = np.where(abs(tamed.matrix - matrix).sum(axis=1) > 0, shifted, constant)
-    return sparse.hstack(
-        [tamed.matrix, rows[:, lower.size : -1], sparse.csr_array(constant[:, None])], format="csr"
-    )
+    columns = [tamed.matrix, rows[:, lower.size : -1], sparse.csr_array(constant[:, None])]
+    return sparse.hstack(columns, format="csr")
 
 
 def _constants(affine: sparse.csr_array) -> Floats:

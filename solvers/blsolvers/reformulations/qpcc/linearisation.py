@@ -5,7 +5,7 @@ two-valued those are exact, and the block needs no complementarity. No bound is 
 """
 
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
@@ -54,24 +54,16 @@ class MixedProgram(Shared):
         )
         return wider, np.arange(before, size)
 
-    def with_rows(
-        self, lower: Floats | float, matrix: sparse.csr_array, upper: Floats | float
-    ) -> "MixedProgram":
+    def with_rows(self, lower: Floats | float, matrix: sparse.csr_array, upper: Floats | float) -> Self:
         """Each is scaled. One with an infinite number in it says nothing, and is left out."""
         matrix = _widened(matrix, self.integer.size)
         matrix.eliminate_zeros()
         size = abs(matrix).max(axis=1).toarray().ravel()
         lower, upper = (np.broadcast_to(end, size.shape) for end in (lower, upper))
         kept = np.isfinite(size) & (size > 0) & (np.isfinite(lower) | np.isfinite(upper))
-        size, bounds = power_of_two(np.sqrt(size[kept] * _least_entries(matrix[kept]))), self.bounds
-        return replace(
-            self,
-            matrix=sparse.vstack([self.matrix, matrix[kept] / size[:, None]], format="csr"),
-            bounds=bounds._replace(
-                row_lower=np.r_[bounds.row_lower, lower[kept] / size],
-                row_upper=np.r_[bounds.row_upper, upper[kept] / size],
-            ),
-        )
+        size = power_of_two(np.sqrt(size[kept] * _least_entries(matrix[kept])))
+        milp = self.relaxation.with_rows(matrix[kept] / size[:, None], lower[kept] / size, upper[kept] / size)
+        return replace(self, matrix=milp.matrix, bounds=milp.bounds)
 
     def sums(self, *terms: tuple[Floats | float, Ints]) -> sparse.csr_array:
         """A row for each place in the terms, which are factors and columns."""
@@ -82,9 +74,8 @@ class MixedProgram(Shared):
 
 
 def _widened(matrix: sparse.csr_array, columns: int) -> sparse.csr_array:
-    return sparse.csr_array(
-        (matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], columns), copy=True
-    )
+    entries = (matrix.data, matrix.indices, matrix.indptr)
+    return sparse.csr_array(entries, (matrix.shape[0], columns), copy=True)
 
 
 def _least_entries(matrix: sparse.csr_array) -> Floats:
@@ -92,10 +83,8 @@ def _least_entries(matrix: sparse.csr_array) -> Floats:
 
 
 def plain(form: Qpcc) -> MixedProgram:
-    pairs = np.flatnonzero(~form.pairs.is_equation)
-    return MixedProgram(
-        form.matrix, form.bounds, form.columns.integer, form.leader, form.leader_limits, pairs
-    )
+    integer, pairs = form.columns.integer, np.flatnonzero(~form.pairs.is_equation)
+    return MixedProgram(form.matrix, form.bounds, integer, form.leader, form.leader_limits, pairs)
 
 
 def linearise(form: Qpcc, ranges: Ranges, needed: Flags) -> MixedProgram:
@@ -126,11 +115,8 @@ def linearise(form: Qpcc, ranges: Ranges, needed: Flags) -> MixedProgram:
     is_replaced = (terms.second != ONE) & _is_exact(terms, ranges)
     leader = in_columns(terms.where(is_replaced), form.leader.shape[0])
     is_open = (needed & ~is_exact)[form.columns.block[form.pairs.dual]] & ~form.pairs.is_equation
-    return replace(
-        program,
-        leader=Quadratics.of([leader.monomials, terms.where(~is_replaced)], leader.shape),
-        open_pairs=np.flatnonzero(is_open),
-    )
+    leader = Quadratics.of([leader.monomials, terms.where(~is_replaced)], leader.shape)
+    return replace(program, leader=leader, open_pairs=np.flatnonzero(is_open))
 
 
 def _is_exact(products: Monomials, ranges: Ranges) -> Flags:

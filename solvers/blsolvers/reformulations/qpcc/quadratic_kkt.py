@@ -3,9 +3,8 @@
 import numpy as np
 
 from blsolvers.problem import Floats, Problem, Property, Responses
-from blsolvers.reformulations.kkt_layout import KKTLayout
 from blsolvers.reformulations.qpcc.cancellation import cancel_products
-from blsolvers.reformulations.qpcc.kkt_sparse import sparse_kkt
+from blsolvers.reformulations.qpcc.kkt_sparse import KKTLayout, sparse_kkt
 from blsolvers.reformulations.reformulation import Proposal, Reformulation
 
 

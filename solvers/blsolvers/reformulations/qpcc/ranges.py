@@ -9,6 +9,7 @@ from blsolvers.backends.highs import WarmLp
 from blsolvers.backends.tightening import implied_bounds, row_ranges
 from blsolvers.problem import Budget, Flags, Floats, Ints, Termination
 from blsolvers.problem.arrays import selected
+from blsolvers.problem.compiled import Matrix
 from blsolvers.reformulations.qpcc.form import Qpcc
 from blsolvers.reformulations.qpcc.linearisation import Ranges, linearise
 from blsolvers.reformulations.qpcc.vertices import vertex_bounds
@@ -23,9 +24,7 @@ def ranges_of(form: Qpcc, needed: Flags, budget: Budget, work: float) -> Ranges:
     Only the blocks that are `needed` get that, and only within `work` entries of linear programmes.
     """
     lower, upper, is_two_valued = vertex_bounds(form)
-    least, most = implied_bounds(
-        form.relaxation._replace(bounds=form.bounds._replace(lower=lower, upper=upper))
-    )
+    least, most = implied_bounds(form.relaxation.within(lower, upper))
     lower, upper = np.where(np.isinf(lower), least, lower), np.where(np.isinf(upper), most, upper)
     is_two_valued |= (form.columns.integer & (upper - lower == 1) & (lower % 1 == 0)) | (lower == upper)
     ranges, products = Ranges(lower, upper, is_two_valued), form.gaps.products
@@ -50,15 +49,9 @@ def pair_bounds(form: Qpcc, ranges: Ranges, chosen: Ints, budget: Budget) -> tup
 
 
 def _highest(
-    form: Qpcc,
-    ranges: Ranges,
-    rows: sparse.csr_array,
-    blocks: Ints,
-    known: Floats,
-    budget: Budget,
-    work: float,
+    form: Qpcc, ranges: Ranges, rows: Matrix, blocks: Ints, known: Floats, budget: Budget, work: float
 ) -> Floats:
-    """Of each row whose limit is not `known`, over its block's KKT conditions, relaxed."""
+    """The most of each row whose limit is not `known`, over its block's KKT conditions, relaxed."""
     highest, wanted = known.copy(), np.isinf(known)
     for block in np.unique(blocks[wanted]).tolist():
         kept = (form.columns.block == block) | form.is_leaders

@@ -17,12 +17,7 @@ from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.tolerances import EQUALITY
 from blsolvers.reformulations.qpcc.form import LEADER, Qpcc
-
-
-class Vertices(NamedTuple):
-    lower: Floats
-    upper: Floats
-    is_two_valued: Flags  # it is on one of those bounds
+from blsolvers.reformulations.qpcc.linearisation import Ranges
 
 
 class _Network(NamedTuple):
@@ -36,7 +31,7 @@ class _Network(NamedTuple):
     holds: Flags  # per block
 
 
-def vertex_bounds(form: Qpcc) -> Vertices:
+def vertex_bounds(form: Qpcc) -> Ranges:
     columns, network = form.columns, _network(form)
     is_network = _per_column(form, network.holds & form.is_linear_block)
     lower, upper = columns.lower.copy(), columns.upper.copy()
@@ -54,7 +49,7 @@ def vertex_bounds(form: Qpcc) -> Vertices:
     duals = pairs.dual[is_hidden]
     most = _per_column(form, _costs(form, network))[pairs.dual] * factor[pairs.body] / pairs.worth
     lower[duals], upper[duals] = np.maximum(lower[duals], -most[is_hidden]), most[is_hidden]
-    return Vertices(lower, upper, is_two_valued)
+    return Ranges(lower, upper, is_two_valued)
 
 
 def _per_column(form: Qpcc, per_block: np.ndarray) -> np.ndarray:
@@ -100,9 +95,8 @@ def _network(form: Qpcc) -> _Network:
 def _flows(form: Qpcc, network: _Network) -> tuple[Floats, Floats]:
     """Per block: the most that a variable can be, and a step that all are multiples of, or NaN."""
     columns, rows, count = form.columns, network.rows, form.block_count
-    given = (
-        sparse.diags_array(network.factor) @ form.matrix[rows] @ sparse.diags_array(form.is_leaders * 1.0)
-    ).tocsr()
+    given = sparse.diags_array(network.factor) @ form.matrix[rows]
+    given = (given @ sparse.diags_array(form.is_leaders * 1.0)).tocsr()
     given.eliminate_zeros()
     least, most = row_ranges(given, columns.lower, columns.upper)
     limits = np.array([form.rows.lower[rows], form.rows.upper[rows]]) * network.factor
@@ -158,18 +152,14 @@ def _loses_nothing_at_a_vertex(form: Qpcc) -> Flags:
     in_rows = terms.where(terms.row > 0)
     _, first, second, _ = form.objective.products
     is_curved = (columns.block[first] == columns.block[second]) & ~columns.is_dual[first]
-    seen = np.r_[
-        form.matrix[form.rows.block == LEADER].indices, in_rows.first, in_rows.second, first[is_curved]
-    ]
+    in_linear_rows = form.matrix[form.rows.block == LEADER].indices
+    seen = np.r_[in_linear_rows, in_rows.first, in_rows.second, first[is_curved]]
     seen = seen[(seen >= 0) & ~columns.is_dual[seen]]
     ys, least, most = _cost_ranges(form)
     may_rise, may_fall = np.isinf(columns.upper[ys]), np.isinf(columns.lower[ys])
     is_free = (may_rise & ~(least > 0)) | (may_fall & ~(most < 0))  # of charge, to the follower
-    least, most = row_ranges(
-        form.objective.gradient[ys], np.r_[columns.lower, 1.0], np.r_[columns.upper, 1.0]
-    )
+    box = np.r_[columns.lower, 1.0], np.r_[columns.upper, 1.0]
+    least, most = row_ranges(form.objective.gradient[ys], *box)
     is_gainful = (may_rise & (least < 0)) | (may_fall & (most > 0))
-    may_escape = _any_in_block(form, columns.block[ys[is_free]]) & _any_in_block(
-        form, columns.block[ys[is_gainful]]
-    )
-    return ~_any_in_block(form, columns.block[seen]) & ~may_escape
+    has_free, has_gainful = (_any_in_block(form, columns.block[ys[one]]) for one in (is_free, is_gainful))
+    return ~_any_in_block(form, columns.block[seen]) & ~(has_free & has_gainful)
