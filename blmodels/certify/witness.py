@@ -4,8 +4,10 @@ import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from blmodels.certify.counterexamples import Candidates, Counterexample, Deferred
 from blmodels.certify.kkt import KKTRows
@@ -16,9 +18,29 @@ from blmodels.certify.value_function_cut import ValueFunctionCut
 from blsolvers.lower_level.restoration import nearby_point
 from blsolvers.problem import Budget, Floats, Ints
 from blsolvers.problem.arrays import in_sequence
-from blsolvers.problem.rows import Box, Rows, Stack
+from blsolvers.problem.rows import Box, Misses, Rows
 
 _MOST_ROUNDS = 4
+
+
+class Stack(NamedTuple):
+    """Several sets of rows, each with the places of its variables in one long point."""
+
+    parts: Sequence[tuple[Rows, Ints]]
+
+    def misses(self, point: Floats) -> Misses:
+        return in_sequence(rows.misses(point[places]) for rows, places in self.parts)
+
+    def jacobian(self, point: Floats) -> sparse.csr_array:
+        blocks = []
+        for rows, places in self.parts:
+            own = rows.jacobian(point[places])
+            blocks.append(
+                sparse.csr_array(
+                    (own.data, places[own.indices], own.indptr), (own.shape[0], point.size), copy=True
+                )
+            )
+        return sparse.vstack(blocks, format="csr")
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import BlockData, Component
 from pyomo.core.base.set import SetOperator, UnknownSetDimen
 

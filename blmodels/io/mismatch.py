@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import TypeVar
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import BlockData, Component
 from pyomo.core.base.param import ParamData, ScalarParam
 from pyomo.core.base.set import SetOperator

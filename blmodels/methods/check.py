@@ -8,7 +8,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import BlockData, ConstraintData, VarData
 
 from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict

@@ -69,9 +69,8 @@ def with_bound(result: Result, state: SolveState, sign: float, wanted_gap: float
     if not result.ok:
         return replace(result, bound=sign * bound.value + 0.0)
     gap = bound.gap_to(objective)
-    notes = [_ONLY_APPROACHED] * bound.is_approached + [_OPTIMISTIC_BOUND] * (
-        result.ties == "pessimistic" and gap > 0
-    )
+    notes = [_ONLY_APPROACHED] * bound.is_approached
+    notes += [_OPTIMISTIC_BOUND] * (result.ties == "pessimistic" and gap > 0)
     is_optimal = wanted_gap is not None and bound.is_met_by(objective, wanted_gap)
     return replace(
         result,

@@ -36,11 +36,8 @@ def diagnosis(result: Result, state: SolveState, levels: Bilevel, is_provable: b
         ]
     if result.status not in (Status.NOT_FOUND, Status.INFEASIBLE):
         return []
-    nearest = (
-        []
-        if state.nearest is None
-        else [f"At the nearest trial, {_fault(state.nearest, state.problem, levels)}."]
-    )
+    fault = state.nearest and _fault(state.nearest, state.problem, levels)
+    nearest = [f"At the nearest trial, {fault}."] if fault else []
     if state.bound.value == np.inf:
         status = [] if result.status is Status.INFEASIBLE else ["Method 'exact' reports that as infeasible."]
         return [" ".join([_NO_POINT, *status, *(nearest or ["Loosen the constraints of either level."])])]

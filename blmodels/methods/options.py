@@ -2,20 +2,21 @@
 
 import math
 import secrets
+from collections.abc import Mapping
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Literal
 
 from blmodels.errors import ModelError, require_between, require_whole
 from blmodels.io.text import FilePath
 from blmodels.methods.progress import ProgressOption
-from blmodels.methods.start import StartOption
-from blmodels.translate.translation import tie_rule
-from blsolvers import plan
+from blmodels.result import Result
 from blsolvers.heuristics.deblp import Settings
 from blsolvers.problem.tolerances import GAP, VAST
 from blsolvers.runtime.workers import DaskClient, Team
 
 _MOST_WORKERS = 1024
+StartOption = Result | Mapping[str, float] | Literal["current"] | None
 
 
 @dataclass(frozen=True)
@@ -84,6 +85,9 @@ class Options:
     ties: str = "optimistic"
 
     def __post_init__(self) -> None:
+        from blmodels.translate.translation import tie_rule  # these load the algorithms
+        from blsolvers import plan
+
         tie_rule(self.ties)
         if not isinstance(self.method, str | DEBLP | Exact) or self.method_name not in plan.METHODS:
             names = ", ".join(plan.METHODS)
@@ -102,13 +106,9 @@ class Options:
 
     @property
     def method_name(self) -> str:
-        return (
-            self.method
-            if isinstance(self.method, str)
-            else "deblp"
-            if isinstance(self.method, DEBLP)
-            else "exact"
-        )
+        if isinstance(self.method, str):
+            return self.method
+        return "deblp" if isinstance(self.method, DEBLP) else "exact"
 
     @property
     def deblp(self) -> DEBLP:

@@ -6,11 +6,11 @@ import warnings
 from dataclasses import field
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base import BlockData
 from pyomo.core.expr import polynomial_degree
-from pyomo.opt import SolverResults, TerminationCondition
+from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 from pyomo.opt.base import OptSolver
 
 from blmodels.display.text import printable
@@ -57,8 +57,10 @@ _NOT_LINEAR = "The single-level model is not linear. Leave the solver out to use
 
 
 def find_mip_solver(name: str) -> OptSolver:
+    import pyomo.environ  # noqa: F401 (it registers the solvers, and is slow to load)
+
     with LoggingIntercept(module="pyomo", level=logging.WARNING):
-        if name in pyo.SolverFactory and (solver := pyo.SolverFactory(name)).available(exception_flag=False):
+        if name in SolverFactory and (solver := SolverFactory(name)).available(exception_flag=False):
             return solver
     raise ModelError(
         f"Pyomo has no solver {printable(name)!r} available. Install it, name another such as 'highs', or "
@@ -117,7 +119,7 @@ class _Run:
 
         status, points = _TERMINATIONS.get(results.solver.termination_condition, Termination.FAILED), []
         if len(results.solution) and status not in (Termination.INFEASIBLE, Termination.UNBOUNDED):
-            results.solver.status = pyo.SolverStatus.ok  # the followers will judge the point
+            results.solver.status = SolverStatus.ok  # the followers will judge the point
             with LoggingIntercept(module="pyomo", level=logging.WARNING):
                 copy.solutions.load_from(results)
             points = [layout.proposal(finite(np.array([one.value for one in single.variables], dtype=float)))]

@@ -3,11 +3,16 @@
 from dataclasses import fields
 from typing import Any, Self
 
+from pyomo.common import dependencies
 from pyomo.common.collections import Bunch
 from pyomo.core.base import BlockData, Transformation, TransformationFactory
 from pyomo.opt import SolverFactory, SolverResults, SolverStatus, TerminationCondition
 
 from blmodels.errors import ModelError
+
+# Pyomo hooks the import of SciPy to load scipy.stats, which takes longer than all that a solve needs.
+# Without the hook, Pyomo still loads it when it first uses SciPy itself.
+getattr(getattr(dependencies, "DeferredImportCallbackFinder", None), "_callbacks", {}).pop("scipy", None)
 
 _ENDINGS = {
     "optimal": (SolverStatus.ok, TerminationCondition.optimal),
@@ -46,7 +51,7 @@ class BilevelSolver:
         **more: Any,
     ) -> SolverResults:
         from blmodels.methods.options import Options
-        from blmodels.methods.solve import solve_with
+        from blmodels.methods.session import solve_with
         from blmodels.translate.levels import split
 
         chosen = {"time_limit": timelimit, "progress": tee, **self.options, **(options or {}), **more}

@@ -36,6 +36,8 @@ def reformulate(model: BlockData, complementarity: str = "sos1", big_m: float | 
     Raises:
         ModelError: A follower does not qualify, or `"big_m"` needs a limit that cannot be derived.
     """
+    import pyomo.environ  # noqa: F401 (the copy is meant for its writers and solvers)
+
     split(model, ONLY_ONE)  # its errors come before the copy
     reformulate_in_place(copy := model.clone(), complementarity, big_m)
     return copy

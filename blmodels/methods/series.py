@@ -8,7 +8,7 @@ from pyomo.core.base import BlockData
 
 from blmodels.display.summary import layout, number
 from blmodels.methods.options import Options
-from blmodels.methods.solve import solve_with
+from blmodels.methods.session import solve_with
 from blmodels.model.levels import set_values
 from blmodels.result import Result, all_values
 from blmodels.translate.levels import split

@@ -8,11 +8,13 @@ from dataclasses import asdict, dataclass, replace
 from numbers import Integral
 
 import numpy as np
+from pyomo.core.base import BlockData
 
+from blmodels.errors import ModelError
 from blmodels.io.checkpoint import Checkpoint
 from blmodels.methods.claims import heed_vast_limits, why_unproved, with_bound
 from blmodels.methods.diagnosis import diagnosis, window_notes
-from blmodels.methods.explain import CHECK, TRANSLATION, Planned
+from blmodels.methods.explain import CHECK, TRANSLATION, Planned, levels_to_solve, translated
 from blmodels.methods.finalise import Finaliser
 from blmodels.methods.fingerprint import fingerprint
 from blmodels.methods.log import Log
@@ -20,22 +22,65 @@ from blmodels.methods.options import Options
 from blmodels.methods.own_solver import OwnSolver
 from blmodels.methods.progress import reporting
 from blmodels.methods.schedule import Schedule
-from blmodels.methods.start import Start
+from blmodels.methods.start import Start, start_of, start_values
 from blmodels.model.rows import box_of
 from blmodels.result import Improvement, Result, Status
-from blsolvers.backends.highs_apart import crash_note
+from blmodels.translate.levels import clear
+from blsolvers.backends.highs_apart import crash_note, highs_apart
+from blsolvers.backends.host import standard_streams
 from blsolvers.backends.scip import failure_to_start
+from blsolvers.backends.threads import one_thread
 from blsolvers.heuristics.starts import GivenStart
-from blsolvers.problem import LowerLevel, Termination
+from blsolvers.problem import LowerLevel, OutOfTime, Termination
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.runtime.run import RECALLED, Run
-from blsolvers.runtime.state import Snapshot, SolveState
+from blsolvers.runtime.state import Snapshot, SolveState, Statistics
 from blsolvers.runtime.workers import workers_for
 
 _START_NOT_TRIED = (
     "The start was not tried: no time or solves were left for it. A checkpoint's solves count too."
 )
 _LEFT_CHECKPOINT = "The search took another course than the checkpoint's, whose best points were kept."
+
+
+@standard_streams()
+def solve_with(model: BlockData, options: Options) -> Result:
+    schedule = Schedule(options.time_limit)
+    checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
+    resumed = checkpoint.settings if checkpoint else {}
+    seed = int(resumed["seed"]) if resumed and options.seed is None else options.seed_or_draw()
+    if checkpoint is not None and options.method_name == "exact":
+        raise ModelError("Method 'exact' cannot save or resume its tree. Leave out the checkpoint.")
+    levels = levels_to_solve(model)
+    given = start_values(levels, options.start)
+    with one_thread(), highs_apart():
+        # A checkpoint needs no time for an answer.
+        budgets = (schedule.for_bounding(), None if resumed else schedule.for_translating())
+        try:
+            translation = translated(levels, options, budgets, resumed.get("engine"))
+        except OutOfTime:
+            clear(levels)
+            return _untranslated(options, seed, schedule.elapsed)
+        start = None if given is None else start_of(translation, given)
+        planned = Planned.of(translation, options, start and GivenStart(start.task))
+        if planned.refusal is not None:
+            raise ModelError(planned.refusal)
+        return Session(planned, options, seed, schedule, checkpoint, start).solve()
+
+
+def _untranslated(options: Options, seed: int, seconds: float) -> Result:
+    return Result(
+        Status.NOT_FOUND,
+        stopped_by=StoppedBy.TIME_LIMIT,
+        follower_solves=0,
+        seconds=seconds,
+        seed=seed,
+        method=options.method_name,
+        engine=options.engine,
+        ties=options.ties,
+        notes=("The time limit passed while the model was being translated. Allow more time.",),
+        statistics={TRANSLATION.name: asdict(Statistics(1, seconds))},
+    )
 
 
 @dataclass(frozen=True)
@@ -48,16 +93,9 @@ class Session:
     start: Start | None
 
     def solve(self) -> Result:
-        planned, options, schedule, method = (
-            self.planned,
-            self.options,
-            self.schedule,
-            self.options.method_name,
-        )
-        levels, threads = (
-            planned.translation.levels,
-            int(options.workers) if isinstance(options.workers, Integral) else 1,
-        )
+        planned, options, schedule = self.planned, self.options, self.schedule
+        levels, method = planned.translation.levels, options.method_name
+        threads = int(options.workers) if isinstance(options.workers, Integral) else 1
         log = Log(planned.plan, levels.leader.sign, schedule)
         state = SolveState(planned.translation.problem, np.random.default_rng(self.seed))
         state.statistics[TRANSLATION.name].seconds = schedule.elapsed
@@ -70,21 +108,15 @@ class Session:
         result = finaliser.result(state, self._unchecked(run, vast))
         if result.certificate is not None:
             state.statistics[CHECK.name].seconds = time.monotonic() - started
-        result = with_bound(
-            result, state, levels.leader.sign, options.exact.gap if method == "exact" else None
-        )
+        wanted_gap = options.exact.gap if method == "exact" else None
+        result = with_bound(result, state, levels.leader.sign, wanted_gap)
         log.statistics(statistics := _statistics(state))
-        return replace(
-            result, notes=self._notes(result, state, vast), seconds=schedule.elapsed, statistics=statistics
-        )
+        notes = self._notes(result, state, vast)
+        return replace(result, notes=notes, seconds=schedule.elapsed, statistics=statistics)
 
     def _run(self, state: SolveState, log: Log) -> Run:
-        options, schedule, lower, strategy = (
-            self.options,
-            self.schedule,
-            self._lower_level,
-            self.planned.strategy,
-        )
+        options, schedule, strategy = self.options, self.schedule, self.planned.strategy
+        lower = self._lower_level
         journal = self.checkpoint.journal(self._course, lower.problem) if self.checkpoint else None
         reserve, sign = schedule.reserve(lower), self.planned.translation.levels.leader.sign
         with (
@@ -137,9 +169,8 @@ class Session:
         each = zip(translation.levels.followers, translation.problem.followers, strict=True)
         notes = [note for level, one in each for note in level.notes(one.engine.name, state.runs, seconds)]
         notes += [*run.lower.remarks, *vast]
-        notes += [f"The workers failed, which ended the search: {run.worker_failure}"] * bool(
-            run.worker_failure
-        )
+        if run.worker_failure:
+            notes.append(f"The workers failed, which ended the search: {run.worker_failure}")
         sign = translation.levels.leader.sign
         return Result(
             Status.NOT_FOUND,
@@ -162,10 +193,8 @@ class Session:
         notes = [] if self.start is None else [*self.start.notes] if has_tried else [_START_NOT_TRIED]
         is_provable = not (result.ok or is_proof) and self.planned.why_no_proof is None
         notes += [*result.notes, *diagnosis(result, state, levels, is_provable)]
-        notes += [
-            *(self.checkpoint.notes if self.checkpoint else ()),
-            *filter(None, [failure_to_start(), crash_note()]),
-        ]
+        notes += self.checkpoint.notes if self.checkpoint else ()
+        notes += filter(None, [failure_to_start(), crash_note()])
         if vast:
             return tuple(notes)
         if not is_proof:

@@ -1,27 +1,11 @@
 """`solve`: from a model to a checked result."""
 
-from dataclasses import asdict
-
 from pyomo.core.base import BlockData
 
-from blmodels.errors import ModelError
-from blmodels.io.checkpoint import Checkpoint
 from blmodels.io.text import FilePath
-from blmodels.methods.explain import TRANSLATION, Planned, levels_to_solve, translated
-from blmodels.methods.options import DEBLP, Exact, Options
+from blmodels.methods.options import DEBLP, Exact, Options, StartOption
 from blmodels.methods.progress import ProgressOption
-from blmodels.methods.schedule import Schedule
-from blmodels.methods.session import Session
-from blmodels.methods.start import StartOption, start_of, start_values
-from blmodels.result import Result, Status
-from blmodels.translate.levels import clear
-from blsolvers.backends.highs_apart import highs_apart
-from blsolvers.backends.host import standard_streams
-from blsolvers.backends.threads import one_thread
-from blsolvers.heuristics.starts import GivenStart
-from blsolvers.problem import OutOfTime
-from blsolvers.problem.budget import StoppedBy
-from blsolvers.runtime.state import Statistics
+from blmodels.result import Result
 from blsolvers.runtime.workers import Team
 
 
@@ -66,47 +50,9 @@ def solve(
     Raises:
         ModelError: If the model or an option is wrong, or the method cannot take this model.
     """
+    from blmodels.methods.session import solve_with  # the algorithms and the check load on first use
+
     options = Options(
         method, engine, seed, max_solves, time_limit, workers, checkpoint, progress, start, ties
     )
     return solve_with(model, options)
-
-
-@standard_streams()
-def solve_with(model: BlockData, options: Options) -> Result:
-    schedule = Schedule(options.time_limit)
-    checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
-    resumed = checkpoint.settings if checkpoint else {}
-    seed = int(resumed["seed"]) if resumed and options.seed is None else options.seed_or_draw()
-    if checkpoint is not None and options.method_name == "exact":
-        raise ModelError("Method 'exact' cannot save or resume its tree. Leave out the checkpoint.")
-    levels = levels_to_solve(model)
-    given = start_values(levels, options.start)
-    with one_thread(), highs_apart():
-        # A checkpoint needs no time for an answer.
-        budgets = (schedule.for_bounding(), None if resumed else schedule.for_translating())
-        try:
-            translation = translated(levels, options, budgets, resumed.get("engine"))
-        except OutOfTime:
-            clear(levels)
-            return _untranslated(options, seed, schedule.elapsed)
-        start = None if given is None else start_of(translation, given)
-        planned = Planned.of(translation, options, start and GivenStart(start.task))
-        if planned.refusal is not None:
-            raise ModelError(planned.refusal)
-        return Session(planned, options, seed, schedule, checkpoint, start).solve()
-
-
-def _untranslated(options: Options, seed: int, seconds: float) -> Result:
-    return Result(
-        Status.NOT_FOUND,
-        stopped_by=StoppedBy.TIME_LIMIT,
-        follower_solves=0,
-        seconds=seconds,
-        seed=seed,
-        method=options.method_name,
-        engine=options.engine,
-        ties=options.ties,
-        notes=("The time limit passed while the model was being translated. Allow more time.",),
-        statistics={TRANSLATION.name: asdict(Statistics(1, seconds))},
-    )

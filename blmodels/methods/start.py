@@ -3,19 +3,18 @@
 import math
 from collections.abc import Mapping
 from numbers import Real
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from blmodels.display.text import counted, printable, quoted, suggestion
 from blmodels.errors import ModelError
 from blmodels.io.labels import with_names_by_number
+from blmodels.methods.options import StartOption
 from blmodels.result import Result, all_values
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import Translation
 from blsolvers.problem import Effort, Evaluate, Response, Termination
-
-StartOption = Result | Mapping[str, float] | Literal["current"] | None
 
 
 class Start(NamedTuple):

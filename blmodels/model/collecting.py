@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import Generic
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import BlockData
 from pyomo.core.base.component import ActiveComponent, ComponentData
 from pyomo.core.base.indexed_component import IndexedComponent

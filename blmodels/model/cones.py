@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from blmodels.model.analysis import Degrees, known_sign, quadratic_form, value_range
 from blmodels.model.expressions import Expression, Term, operation, terms, variables_in

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import BlockData
 from pyomo.core.base.indexed_component import IndexedComponent
 from pyomo.dae import ContinuousSet

@@ -9,7 +9,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import VarData
 
 from blmodels.model.analysis import Degrees, known_sign, value_range

@@ -3,7 +3,7 @@
 from contextlib import suppress
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from blmodels.model.expressions import variables_in
 from blmodels.traffic.assigners import choose_assigner

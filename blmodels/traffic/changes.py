@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import NoReturn
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import ObjectiveData, VarData
 from pyomo.core.base.component import ComponentData
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import islice, product
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr.visitor import replace_expressions
 
 from blmodels.errors import ModelError

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from itertools import product
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import VarData
 
 from blmodels.traffic.equilibrium import UserEquilibrium

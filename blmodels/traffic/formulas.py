@@ -1,6 +1,6 @@
 """The delay and demand curves as Pyomo expressions, in the forms that their authors give."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from blmodels.model.expressions import Expression
 from blsolvers.assignment.graph import Curve

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from blmodels.model.expressions import Expression
 from blmodels.traffic.block import UserEquilibriumData, class_tolls, potential_trips

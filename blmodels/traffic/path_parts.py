@@ -1,7 +1,7 @@
 """The part of Beckmann's programme that is about paths. It changes with every answer."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import VarData
 
 from blmodels.traffic.block import Routing, UserEquilibriumData, potential_trips

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from blmodels.model.expressions import Expression
 from blmodels.traffic.arguments import Argument, Controls, by_link, by_pair

@@ -1,7 +1,7 @@
 """The restricted Beckmann programme, solved by any Pyomo solver."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from blmodels.translate.pyomo_solver import find_solver, is_ipopt, run_solver
 from blsolvers.assignment.curves import Curves, Shape, profile

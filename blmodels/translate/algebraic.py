@@ -2,7 +2,7 @@
 
 from functools import partial
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import VarData
 
 from blmodels.certify.certificate import Certificate, FollowerCheck

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Sequence
 
 import casadi as ca
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from blmodels.model.expressions import Expression

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import BlockData
 from pyomo.mpec import Complementarity, complements
 

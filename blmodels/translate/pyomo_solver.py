@@ -1,4 +1,4 @@
-"""The door to any solver that Pyomo can drive. Its engine is named "pyomo:NAME"."""
+"""The adapter for any solver that Pyomo can drive. Its engine is named "pyomo:NAME"."""
 
 import logging
 import math
@@ -9,11 +9,10 @@ from collections.abc import Container
 from pathlib import Path
 from subprocess import TimeoutExpired
 
-import pyomo.environ as pyo
 from pyomo.common.errors import ApplicationError, InfeasibleConstraintException, PyomoException
 from pyomo.common.log import LoggingIntercept
 from pyomo.core.base import BlockData
-from pyomo.opt import TerminationCondition
+from pyomo.opt import SolverFactory, SolverStatus, TerminationCondition
 from pyomo.opt.base import OptSolver
 
 from blmodels.errors import ModelError
@@ -36,14 +35,16 @@ def is_external(engine: str) -> bool:
 
 def find_solver(engine: str) -> OptSolver:
     """An executable that Pyomo does not know is driven as Ipopt is."""
+    import pyomo.environ  # noqa: F401 (it registers the solvers, and is slow to load)
+
     name = engine.removeprefix("pyomo:")
     with LoggingIntercept(module="pyomo", level=logging.WARNING), standard_streams():
-        if name != "ipopt" and name in pyo.SolverFactory:
-            solver = pyo.SolverFactory(name)
+        if name != "ipopt" and name in SolverFactory:
+            solver = SolverFactory(name)
             if solver.available(exception_flag=False):
                 return solver
         elif executable := shutil.which(name, path=os.pathsep.join(_executable_folders())):
-            return pyo.SolverFactory("ipopt", executable=executable, options=EXECUTABLE)
+            return SolverFactory("ipopt", executable=executable, options=EXECUTABLE)
     if name == "ipopt":
         raise ModelError(
             "No ipopt executable was found on PATH or in idaes's folder. Install one with 'conda install "
@@ -62,7 +63,7 @@ def is_ipopt(solver: OptSolver) -> bool:
 def run_solver(
     solver: OptSolver, model: BlockData, budget: Budget, wanted: Container[Termination]
 ) -> tuple[Termination, bool]:
-    """Its reply, and whether a point was loaded, which only a `wanted` reply's is."""
+    """Its status, and whether a point was loaded, which it is only with a `wanted` one."""
     seconds, is_loaded = budget.seconds_left(), False
     limit = {} if math.isinf(seconds) else {"timelimit": seconds}
     try:
@@ -70,7 +71,7 @@ def run_solver(
             results = solver.solve(model, load_solutions=False, **limit)
             status = _TERMINATIONS.get(results.solver.termination_condition, Termination.FAILED)
             if len(results.solution) and status in wanted:
-                results.solver.status = pyo.SolverStatus.ok  # the caller judges the point
+                results.solver.status = SolverStatus.ok  # the caller judges the point
                 model.solutions.load_from(results)
                 is_loaded = True
     except (ApplicationError, RuntimeError, ArithmeticError, TypeError, ValueError, TimeoutExpired):

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.collections import ComponentSet
 from pyomo.core.base import VarData
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import casadi as ca
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base.component import ComponentData
 
 from blmodels.errors import ModelError

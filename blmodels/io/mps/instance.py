@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core.base import BlockData, VarData
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 

@@ -6,14 +6,14 @@ from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base import BlockData
 
 from blmodels.methods.options import Options
 from blmodels.methods.pareto.front import FrontPoint
 from blmodels.methods.pareto.states import State
-from blmodels.methods.solve import solve_with
+from blmodels.methods.session import solve_with
 from blmodels.model.expressions import variables_in
 from blmodels.result import Result
 from blmodels.translate.levels import split

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy  # it loads `optimize` on first use
 
 from blsolvers.heuristics.local_search import LocalSearch, Move
 from blsolvers.problem import Evaluate, Floats, Outcome, Property, Steps, rank
@@ -153,7 +153,7 @@ def _minimise(start: Floats, at_start: Evaluation, limits: _Limits, dense: bool,
     constraints = [rows(*kind) for kind in kinds if kind[1].any()]
     dense = bool(constraints) or (dense and start.size <= _MOST_DENSE)
     options = {"ftol": 1e-14} if dense else {"ftol": 1e-15, "gtol": 1e-12, "maxcor": 30, "maxls": 8}
-    optimize.minimize(
+    scipy.optimize.minimize(
         lambda unit: (at(unit)[0][0], at(unit)[1][0].copy()),
         start,
         jac=True,

@@ -1,14 +1,12 @@
 """Local refinement on the single-level form, with every proposal confirmed by solving the followers."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
 from blsolvers.heuristics.local_search import Polish, Polisher
-from blsolvers.lower_level.active_set import confirm
 from blsolvers.problem import Budget, Floats, Outcome, Problem, Property, Response, Termination, rank
 from blsolvers.problem.domain import sizes
 from blsolvers.problem.structure import Structure
@@ -47,7 +45,7 @@ class PenaltyMethod(Polisher):
             if budget.runs_left <= followers:
                 break
             converged, proposal = _propose(problem, nlp, start, setting, budget)
-            earlier, is_confirmed = min((one.cutoff for one in outcomes), default=math.inf), False
+            is_confirmed = False
             for x in _roundings(problem, proposal.x):
                 if budget.runs_left >= followers and not is_confirmed:
                     starts, seed = (proposal.responses, *task.starts), int(rng.integers(2**32))
@@ -55,37 +53,15 @@ class PenaltyMethod(Polisher):
                     outcomes.append(lower.solve(trial, budget))
                     is_confirmed = _keeps_promise(problem, proposal, outcomes[-1], setting)
             found = Proposal(posed.lift(outcomes[-1].x, outcomes[-1].responses), outcomes[-1].responses)
-            if is_confirmed:
-                # A cut follows a response on a row only to first order, which may hold the leader back.
-                has_gained = _exceeds(earlier, outcomes[-1].objective, setting)
-                if not (has_gained and any(cut.response.duals.any() for cut in setting.cuts)):
-                    break
-                start, setting = found, replace(setting, cuts=_followed(problem, setting.cuts, found.x))
-            elif converged and (cuts := _value_cuts(problem, proposal, found)):
-                setting = replace(setting, cuts=[*setting.cuts, *cuts])
-            else:
+            if is_confirmed or not converged or not (cuts := _value_cuts(problem, proposal, found)):
                 break
+            setting = replace(setting, cuts=[*setting.cuts, *cuts])
         return min(outcomes or [lower.solve(Evaluate(task.x, task.starts, defend=True), budget)], key=rank)
-
-
-def _exceeds(objective: float, other: float, setting: Setting) -> bool:
-    return not (objective - other) < 1e-7 * setting.leader_scales[0]
 
 
 def _keeps_promise(problem: Problem, proposal: Proposal, outcome: Outcome, setting: Setting) -> bool:
     promised = problem.leader.evaluate(proposal.x, problem.shown(proposal.responses))[0]
-    return outcome.feasible and not _exceeds(outcome.objective, promised, setting)
-
-
-def _followed(problem: Problem, cuts: Sequence[ValueCut], x: Floats) -> list[ValueCut]:
-    """With their responses as they are at x."""
-    followed = []
-    for cut in cuts:
-        program = problem.followers[cut.follower].program
-        assert program is not None
-        if (response := confirm(program, x, cut.response)) is not None:
-            followed.append(ValueCut(cut.follower, x, response))
-    return followed
+    return outcome.feasible and outcome.objective - promised < 1e-7 * setting.leader_scales[0]
 
 
 def _starting_point(problem: Problem, task: Polish) -> Proposal:

@@ -7,7 +7,7 @@ The leader would gain from that error.
 from contextlib import suppress
 
 import numpy as np
-from scipy.optimize import nnls
+import scipy
 
 from blsolvers.lower_level.feasibility import row_violations
 from blsolvers.lower_level.kkt_system import KKTSystem
@@ -178,6 +178,7 @@ def _modest_duals(now: KKTSystem, active: Flags, side: Floats, equation: Flags) 
     duals = np.zeros(active.size)
     if rows.size:
         with suppress(RuntimeError, ValueError):
-            weights, _ = nnls((now.at.normals[rows] * now.size).T * signs, now.at.gradient * now.size)
+            normals = (now.at.normals[rows] * now.size).T * signs
+            weights, _ = scipy.optimize.nnls(normals, now.at.gradient * now.size)
             np.add.at(duals, rows, weights * signs)
     return duals

@@ -19,8 +19,6 @@ from blsolvers.lower_level.sensitivity import tie_margin, ties_with
 from blsolvers.problem import Budget, Effort, Floats, Follower, Program, Response, Termination
 
 _PIVOTS = 4
-_RESCALING_DISTANCE = 10.0
-_CONTINUATIONS = 3
 _BRANCHING_RUNS = 4  # SCIP, and a solve from each of its best points
 
 
@@ -35,7 +33,7 @@ def _restarts(follower: Follower, effort: Effort) -> int:
 
 def most_solves(follower: Follower, effort: Effort) -> int:
     """The most runs that `all_responses` makes."""
-    more = 1 + _CONTINUATIONS + _restarts(follower, effort) + _BRANCHING_RUNS * (effort is Effort.FINAL)
+    more = 1 + _restarts(follower, effort) + _BRANCHING_RUNS * (effort is Effort.FINAL)
     return 2 + more * (follower.program is not None)
 
 
@@ -78,8 +76,6 @@ def all_responses(
         responses.append(solve_once(follower, x, None, budget))
     if program is None:
         return responses
-    if effort > Effort.ONE_SOLVE:
-        responses += _continued(follower, program, x, responses[-1], budget)
     count = _restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and responses[-1].has_no_lead)
     is_open = follower.needs_restarts or all(response.status is Termination.FAILED for response in responses)
     # Without an earlier response, the restarts are also what finds the equally good ones.
@@ -87,25 +83,6 @@ def all_responses(
         return responses
     for point in promising_starts(program, x, [start.y for start in usable], count, rng) if count else ():
         responses += _from_start(follower, program, x, point, budget)
-    return responses
-
-
-def _continued(
-    follower: Follower, program: Program, x: Floats, response: Response, budget: Budget
-) -> list[Response]:
-    """Far from its start, Ipopt's scale no longer fits and it stops short. A new run scales afresh."""
-    responses: list[Response] = []
-    before = program.initial
-    while (
-        response.solved and response.is_rough and program.distance(before, response.y) > _RESCALING_DISTANCE
-    ):
-        if len(responses) == _CONTINUATIONS or budget.runs_left <= 0:
-            break
-        before, response = (
-            response.y,
-            solve_once(follower, x, Response(Termination.SOLVED, response.y), budget),
-        )
-        responses.append(response)
     return responses
 
 

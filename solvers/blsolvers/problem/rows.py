@@ -1,12 +1,12 @@
 """Rows that a point may miss, and boxes in which it may move."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy import sparse
 
-from blsolvers.problem.arrays import Flags, Floats, Ints, finite, in_sequence
+from blsolvers.problem.arrays import Flags, Floats, Ints, finite
 
 
 class Misses(NamedTuple):
@@ -30,26 +30,6 @@ class Rows(Protocol):
     def misses(self, point: Floats) -> Misses: ...
 
     def jacobian(self, point: Floats) -> sparse.csr_array: ...
-
-
-class Stack(NamedTuple):
-    """Several sets of rows, each with the places of its variables in one long point."""
-
-    parts: Sequence[tuple[Rows, Ints]]
-
-    def misses(self, point: Floats) -> Misses:
-        return in_sequence(rows.misses(point[places]) for rows, places in self.parts)
-
-    def jacobian(self, point: Floats) -> sparse.csr_array:
-        blocks = []
-        for rows, places in self.parts:
-            own = rows.jacobian(point[places])
-            blocks.append(
-                sparse.csr_array(
-                    (own.data, places[own.indices], own.indptr), (own.shape[0], point.size), copy=True
-                )
-            )
-        return sparse.vstack(blocks, format="csr")
 
 
 class Box(NamedTuple):

@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import minimize
 
 from blsolvers.backends.polynomial import Polynomial, total
 from blsolvers.backends.scip_algebra import Algebra
@@ -59,7 +59,7 @@ def _worst_mixture(functions: LeaderFunctions, corners: Sequence[Worst], unit: f
     """The weights, from a start at the first corner."""
     first, places = corners[0], np.array([corner.z for corner in corners])
     (which, sign), start = first.criterion, np.eye(len(corners))[0]
-    weights = minimize(
+    weights = scipy.optimize.minimize(
         lambda weights: (first.value - sign * functions.value(weights @ places, which)) / unit,
         start,
         jac=lambda weights: -sign * places @ finite(functions.gradient(weights @ places, which)) / unit,

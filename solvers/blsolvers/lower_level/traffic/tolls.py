@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.optimize import minimize
 
 from blsolvers.assignment.costs import Costs
 from blsolvers.assignment.graph import Assigner, RoadGraph
@@ -27,7 +27,7 @@ def fitted(controls: Controls, wanted: Floats, start: Floats, box: Floats, budge
         return float(error @ error / 2), error @ controls.jacobians(x)[0]
 
     precise = {"ftol": 0, "gtol": 0, "maxiter": 100}
-    fit = minimize(misfit, start, jac=True, method="L-BFGS-B", bounds=box, options=precise)
+    fit = scipy.optimize.minimize(misfit, start, jac=True, method="L-BFGS-B", bounds=box, options=precise)
     return fit.x if np.isfinite(fit.fun) else start
 
 
