@@ -21,16 +21,16 @@ def main() -> None:
     for row in ROWS:
         if row.seconds > options.longest or (options.families and row.family not in options.families):
             continue
-        hopeful = bl.solve(row.build(), seed=1, time_limit=row.seconds)
+        optimistic = bl.solve(row.build(), seed=1, time_limit=row.seconds)
         try:
-            wary = bl.solve(row.build(), seed=1, time_limit=row.seconds, ties="pessimistic")
-            verdict = wary.certificate.verdict if wary.certificate else wary.status
-            cells = [shown(wary.objective), verdict, f"{wary.seconds / hopeful.seconds:.1f}"]
+            pessimistic = bl.solve(row.build(), seed=1, time_limit=row.seconds, ties="pessimistic")
+            verdict = pessimistic.certificate.verdict if pessimistic.certificate else pessimistic.status
+            cells = [shown(pessimistic.objective), verdict, f"{pessimistic.seconds / optimistic.seconds:.1f}"]
         except bl.ModelError:
             cells = ["refused", "", ""]
         print(
             "|",
-            " | ".join([str(row), shown(hopeful.objective), shown(hopeful.worst_case), *cells]),
+            " | ".join([str(row), shown(optimistic.objective), shown(optimistic.worst_case), *cells]),
             "|",
             flush=True,
         )

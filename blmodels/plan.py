@@ -84,5 +84,9 @@ class Plan:
         ]
         for runs, steps in groupby(self.steps, key=lambda step: step.runs):
             lines.append(("steps that run" if runs else "steps that do not", ""))
-            lines += [(f"  {step.name}", step.reason) for step in steps]
+            by_reason: dict[str, list[str]] = {}
+            for step in steps:
+                by_reason.setdefault(step.reason, []).append(f"  {step.name}")
+            for reason, (first, *others) in by_reason.items():
+                lines += [(first, reason), *((name, "The same.") for name in others)]
         return layout(lines)

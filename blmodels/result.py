@@ -196,7 +196,7 @@ class Result:
         raise ModelError(f"A result has no table {table!r}. Choose variables, duals, residuals or history.")
 
     def _repr_html_(self) -> str:
-        """It sets no text or background colour, and so follows the notebook's theme."""
+        """HTML that sets no text or background colour, and so follows the notebook's theme."""
         from blmodels.display.html import render  # only a notebook needs Jinja
 
         followers = self.followers.values()
@@ -262,11 +262,8 @@ def plan_meaning(result: Result) -> str:
     assert result.plan is not None
     finders = [name for name, one in result.statistics.items() if one["improvements"]]
     text = f"class: {result.plan.model_class}" + f"; points found by {', '.join(finders)}" * bool(finders)
-    return (
-        f"{text}. {result.plan.guarantee}"
-        if result.status is Status.FEASIBLE and result.bound is None
-        else text
-    )
+    lacks_bound = result.status is Status.FEASIBLE and result.bound is None and result.method != "exact"
+    return f"{text}. {result.plan.guarantee}" if lacks_bound else text
 
 
 def gap_meaning(gap: float) -> str:
@@ -282,7 +279,7 @@ def is_csv(path: FilePath) -> bool:
 
 
 def all_values(result: Result) -> dict[str, float]:
-    """Of both levels' variables."""
+    """The values of both levels' variables."""
     return result.leader | {n: v for one in result.followers.values() for n, v in one.variables.items()}
 
 

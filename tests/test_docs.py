@@ -29,10 +29,32 @@ def examples(page):
     return [block for block in blocks if block[0] in ("python", "output", "console") or "title=" in block[1]]
 
 
-def assert_shows(printed, shown):
-    """Spacing may differ, and `...` stands for what the manual leaves out."""
-    for line in shown.splitlines():
-        assert " ".join(line.replace("...", "").split()) in " ".join(printed.split())
+def lacking(printed, shown):
+    """The lines that were not printed whole. Spacing may differ, and `...` stands for what is left out."""
+    lines, whole = [" ".join(line.split()) for line in printed.splitlines()], " ".join(printed.split())
+
+    def is_printed(line):
+        pattern = ".*".join(re.escape(part) for part in " ".join(line.split()).split("..."))
+        is_sentence = len(line.split()) > 5  # which is wrapped wherever the terminal ends
+        found = is_sentence and re.search(rf"(^| ){pattern}( |$)", whole)
+        return found or any(re.fullmatch(pattern, one) for one in lines)
+
+    return [line for line in shown.splitlines() if line.strip() and not is_printed(line)]
+
+
+def exit_code_for(shown):
+    """As the reference has it: 2 for bad input, and 1 for an answer that is not right."""
+    is_wrong = re.search(
+        r"^(ok +False|status +(unverified|not_found|infeasible|unbounded))", shown, re.MULTILINE
+    )
+    return 2 if shown.startswith("Error") else int(bool(is_wrong))
+
+
+def test_a_shown_value_must_be_the_whole_value():
+    assert lacking("objective  80\ngap  0 (none)", "objective 8\ngap 0 ...\nbound 8") == [
+        "objective 8",
+        "bound 8",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -53,12 +75,12 @@ def test_examples(page, tmp_path, monkeypatch, blmodels, capsys):
         elif language == "python":
             exec(compile(text, name_of(page), "exec"), namespace)
         elif language == "output":
-            assert_shows(printed, text)
+            assert lacking(printed, text) == [], printed
         else:
             for command, shown in re.findall(r"^\$ blmodels (.*)\n((?:(?!\$ ).*\n)*)", text, re.MULTILINE):
                 finished = blmodels(*shlex.split(command))
-                assert finished.code == 0 or shown
-                assert_shows(finished.out + finished.err, shown)
+                assert lacking(printed := finished.out + finished.err, shown) == [], printed
+                assert finished.code == exit_code_for(shown), printed
 
 
 @pytest.mark.parametrize("page", PAGES, ids=name_of)

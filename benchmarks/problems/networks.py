@@ -13,7 +13,7 @@ from blsolvers.assignment.graph import Equilibrium, RoadGraph, Scheme
 from blsolvers.assignment.paths import assign
 from blsolvers.problem import Budget, Floats
 
-Response = TypeVar("Answer")
+Response = TypeVar("Response")
 
 
 class Known(NamedTuple):

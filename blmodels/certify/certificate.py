@@ -140,7 +140,7 @@ class Certificate:
 
     @property
     def _follower_reasons(self) -> list[tuple[str, str]]:
-        """With their names, of those whose verdict is the certificate's."""
+        """The names and reasons of the followers whose verdict is the certificate's."""
         verdict = self.verdict
         telling = {name: check for name, check in self.followers.items() if check.verdict is verdict}
         return [(name, reason) for name, check in telling.items() for reason in check.reasons]

@@ -90,7 +90,7 @@ class Evaluated:
 
     @property
     def gradient(self) -> Floats:
-        """Of the sum of the expressions."""
+        """The gradient of the sum of the expressions."""
         return self._summed_by_variable(self._effects)
 
     @property
@@ -114,7 +114,7 @@ class Evaluated:
         return self._spread(own, tape.targets, tape.sources, partials)
 
     def hessian(self, weights: Floats) -> sparse.csr_array:
-        """Of the weighted sum of the expressions."""
+        """The Hessian of the weighted sum of the expressions."""
         tape, (steps, first, second, curvature), count = self._tape, self._curvatures, self._sizes.size
         curvature = curvature * finite(self._effects)[steps] * weights[tape.output[steps]]
         if not curvature.any():

@@ -96,7 +96,7 @@ def _problem(levels: Levels[Level], level: Level, point: Point) -> FollowerProbl
 
 
 def _feasibility(problem: FollowerProblem, leader: LevelRows, witness: Witness) -> FollowerCheck:
-    """It has reasons only if the answer is infeasible."""
+    """A follower's check, with reasons only if its response is infeasible."""
     objective = objective_value(problem.level.objective)
     residuals = _residuals(problem.rows, leader, problem.point, witness)
     reasons = explain_infeasibility(residuals, "The follower's")

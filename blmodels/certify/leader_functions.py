@@ -22,7 +22,7 @@ from blsolvers.problem import Floats, Ints, finite
 
 
 class UserFunctions:
-    """They are functions of all variables in play."""
+    """The leader's objective and rows, as functions of all variables in play."""
 
     def __init__(self, level: Level, point: Point) -> None:
         self._level, self._point = level, point

@@ -34,7 +34,7 @@ class Multipliers:
 
     @property
     def row_duals(self) -> Floats:
-        """Of the user's rows, in the user's own sense."""
+        """The duals of the user's rows, in the user's own sense."""
         return finite(self._duals[: len(self.conditions.problem.level.rows)])
 
     def by_name(self) -> dict[str, float]:
@@ -54,7 +54,7 @@ class Multipliers:
 
     @cached_property
     def _names(self) -> dict[int, str]:
-        """Of the user's rows and bounds, by their places."""
+        """The names of the user's rows and bounds, by their places."""
         problem, (point, duals) = self.conditions.problem, self.conditions.split(self.unknowns)
         least, most, _ = self.conditions.lagrangian.slacks(point)
         is_lower = np.where(least == most, duals >= 0, -least <= most).tolist()

@@ -98,7 +98,7 @@ class FollowerProblem:
 
     @cached_property
     def pieces(self) -> Evaluation:
-        """Of all the kinks, in order."""
+        """The pieces of all the kinks, in order."""
         return Evaluation([piece for kink in self.form.kinks for piece in kink.pieces], self.variables)
 
     def by_kink(self, per_piece: Floats) -> list[Floats]:

@@ -76,7 +76,7 @@ def _as_lp(model: BlockData) -> list[str]:
 
 
 def _as_nl(model: BlockData) -> list[str]:
-    """With the names of its rows and of its columns."""
+    """The texts of the .nl file, and of its rows' and columns' names."""
     pyo.TransformationFactory("mpec.nl").apply_to(model)
     texts = [io.StringIO() for _ in range(3)]
     NLWriter().write(model, *texts, symbolic_solver_labels=True, linear_presolve=False, scale_model=False)

@@ -35,7 +35,7 @@ def sentence_lines(label: str, sentences: tuple[str, ...]) -> list[Line]:
 
 
 def value_lines(label: str, values: Mapping[str, float], depth: int, count_only: bool = False) -> list[Line]:
-    """Of many values, the largest are shown, in the model's order."""
+    """The lines for these values. Of many, the largest are shown, in the model's order."""
     indent = "  " * depth
     if not values:
         return []

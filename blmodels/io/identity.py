@@ -6,7 +6,7 @@ from collections.abc import Hashable
 
 
 def identity(path: str | os.PathLike[str]) -> Hashable:
-    """Of a file yet to be made, it is the name in its folder, as loosely as Windows and macOS compare it."""
+    """What tells a file from others. For a new one, its name as loosely as Windows and macOS compare it."""
     folder, name = os.path.split(real := os.path.realpath(path))
     try:
         found = os.stat(real)

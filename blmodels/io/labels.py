@@ -59,7 +59,7 @@ def as_written(word: str, label: Any) -> Any:
 
 
 def plain(key: Any) -> Any:
-    """Of a label, or of each in a tuple."""
+    """The plain value of a label, or of each in a tuple."""
     return key.plain if isinstance(key, Spelt) else tuple(map(plain, key)) if type(key) is tuple else key
 
 
@@ -75,7 +75,7 @@ def derived(pattern: str, *labels: object) -> str:
 
 
 def name_by_number(part: ComponentData, name: str = "") -> str:
-    """With `toll[12]` for `toll['0012']`, as stored results and checkpoints may have it."""
+    """The name with `toll[12]` for `toll['0012']`, as stored results and checkpoints may have it."""
     name, within = name or part.name, part
     while within is not None:
         index = within.index()

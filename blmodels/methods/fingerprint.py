@@ -9,7 +9,7 @@ from blmodels.translate.kind import Bilevel
 
 
 def fingerprint(levels: Bilevel) -> str:
-    """It covers the order of variables and constraints, since stored answers follow that order."""
+    """A digest of the model, and of the order of its parts, which stored responses follow."""
     whole, digests, leader = hashlib.sha256(), Digests(name_by_number), levels.leader
     stated = [(leader, [*leader.variables, *levels.prices], b"", [*leader.objectives, *leader.constraints])]
     stated += [(level, level.decided, *level.statement()) for level in levels.followers]

@@ -161,7 +161,7 @@ class _Run:
             ) from None
 
     def _tell_of_big_m(self, big_m: float, status: Termination, start: list[float | None]) -> None:
-        """It is tested at the solver's point, and at the search's, which it may have cut off."""
+        """Tests the big-M at the solver's point, and at the search's, which it may have cut off."""
         binding = self._binding(big_m)
         set_values(self._single.variables, start)
         if binding := binding or self._binding(big_m):

@@ -18,7 +18,7 @@ class _Counts(NamedTuple):
 
 
 class Progress(_Counts):
-    """It unpacks as the three counts."""
+    """How a solve is going. It unpacks as the three counts."""
 
     bound: float | None = None
     gap: float | None = None

@@ -71,7 +71,7 @@ def reformulate_in_place(model: BlockData, complementarity: str = "sos1", big_m:
 
 
 def single_level(model: BlockData, budget: Budget, derive_bounds: bool, big_m: float | None) -> SingleLevel:
-    """With a `big_m`, the user asks for the plain conditions."""
+    """The KKT reformulation, made in the model itself. A `big_m` asks for the plain conditions."""
     levels = split(model, ONLY_ONE)
     require_fixed_within_bounds(levels)
     for level in levels.followers:

@@ -32,7 +32,7 @@ class Series:
 
     @property
     def objectives(self) -> list[float]:
-        """Of the runs whose answers passed the check."""
+        """The objectives of the runs whose answers passed the check."""
         return [result.objective for result in self.results if result.ok and result.objective is not None]
 
     def to_dict(self) -> dict[str, Any]:

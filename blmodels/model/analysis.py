@@ -43,7 +43,7 @@ def held(variables: Sequence[VarData]) -> Iterator[None]:
 
 
 class Degrees:
-    """Of expressions as polynomials in some variables; infinite for what is none."""
+    """The degrees of expressions as polynomials in some variables; infinite for what is none."""
 
     def __init__(self, variables: Sequence[VarData]) -> None:
         self.variables = ComponentSet(variables)

@@ -15,7 +15,7 @@ _LARGEST_FORM = 1000
 
 
 class Norm(NamedTuple):
-    """Of `entries`, which are linear in the follower's variables."""
+    """A norm of `entries`, which are linear in the follower's variables."""
 
     entries: list[Expression]
     has_apex: bool  # whether it is Euclidean and may reach 0, where it has a kink
@@ -30,7 +30,7 @@ class Cone(NamedTuple):
 
 
 def norm_in(node: Expression, degree: Degrees) -> Norm | None:
-    """If the node is the p-th root of a sum of p-th powers, or the square root of a sum of squares."""
+    """The norm, if the node is the p-th root of a sum of p-th powers, or the root of a sum of squares."""
     kind = operation(node)
     if kind not in ("sqrt", "power") or (kind == "power" and variables_in(node.args[1])):
         return None
@@ -42,7 +42,7 @@ def norm_in(node: Expression, degree: Degrees) -> Norm | None:
 
 
 def cone_in(row: Row, degree: Degrees) -> Cone | None:
-    """If the row keeps a sum of squares below one square, or below a product of two factors of one sign."""
+    """The cone, if the row keeps a sum of squares below a square, or a product of factors of one sign."""
     if math.isfinite(row.lower) == math.isfinite(row.upper) or degree(row.body) != 2:
         return None
     side, limit = (1.0, row.upper) if math.isfinite(row.upper) else (-1.0, row.lower)

@@ -115,7 +115,7 @@ class _Shapes:
         return Shape.UNKNOWN
 
     def _of_log(self, expression: Expression) -> Shape:
-        """Of its logarithm. Any shape also shows that the expression is never negative."""
+        """The shape of its logarithm. Any shape also shows that the expression is never negative."""
         if (key := (id(expression), True)) not in self._known:
             shape = self._of_log_of_sum(list(terms(expression)))
             if not shape and Shape.CONCAVE in self.of(expression) and value_range(expression)[0] >= 0:
@@ -197,7 +197,7 @@ class _Shapes:
         return self._scaled(_common(shapes), multiple, multiple)
 
     def _is_positive_multiple(self, node: Expression, variable: VarData, as_share: bool = False) -> bool:
-        """With `as_share`, it may be divided by something concave, which makes a relative entropy."""
+        """Whether it is one. With `as_share` it may be over something concave, as in a relative entropy."""
         (weight, inner), *more = terms(node)
         if more or weight <= 0:
             return False

@@ -26,7 +26,7 @@ _OF_FUNCTION = {
 
 
 def domains(*expressions: Expression) -> Iterator[Domain]:
-    """Those that the variables' bounds do not already ensure. Such ends as are ensured are infinite."""
+    """The domains that the variables' bounds do not already ensure. Ends that are ensured are infinite."""
     seen: dict[int, tuple[Expression, bool]] = {}  # each node, and whether it varies
 
     def counted(node: Expression) -> Sequence[Expression]:

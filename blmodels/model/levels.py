@@ -102,7 +102,7 @@ class Levels(Generic[FollowerLevel]):
         return {variable.name: variable for level in self.all for variable in level.declared}
 
     def _unclear_duals(self) -> list[ConstraintData]:
-        """Of those that are loaded and not 0."""
+        """The constraints whose loaded duals are not 0, and whose sign is unclear."""
         return [
             one
             for level in self.followers

@@ -43,7 +43,7 @@ class SmoothForm:
 
     @property
     def variables(self) -> list[VarData]:
-        """Those that it adds."""
+        """The variables that smoothing adds."""
         return [variable for kink in self.kinks for variable in (kink.top, *kink.directions)]
 
     def degree(self, level: Level) -> Degrees:

@@ -91,7 +91,7 @@ def _require_instance(model: object) -> None:
 
 
 def _require_possible(variable: VarData) -> None:
-    """Of one that nothing uses. Only a proof that it can take no value counts against it."""
+    """Refuses a variable that nothing uses only on a proof that it can take no value."""
     try:
         lower, upper = variable.bounds
     except (TypeError, ValueError):  # its domain holds no numbers, or a parameter has no value

@@ -117,7 +117,7 @@ def _shared_among_classes(
 
 
 def _with_pairs(network: Network, new: list[Pair]) -> Network:
-    """With no trips of their own."""
+    """The network with these pairs too, which have no trips of their own."""
     graph, nothing = network.graph, np.zeros(len(new))
     node, kind = ({label: i for i, label in enumerate(own)} for own in (network.nodes, network.classes))
     pair_class = np.r_[graph.pair_class, [kind[key[0]] if kind else 0 for key in new]]

@@ -28,7 +28,7 @@ def usual_measure(network: Network) -> Measure:
 
 
 def untouched_plan(block: UserEquilibriumData) -> Scheme:
-    """With nothing done. Trips that the leader sets are the data's, and those given as constants stay."""
+    """The scheme of doing nothing. Trips that the leader sets are the data's, and constant ones stay."""
     scheme = do_nothing_scheme(block)._replace(demand=block.network.graph.demand.copy())
     for pair, trips in zip(block._given_pairs, block._own("given_trips").values(), strict=True):
         if not variables_in(trips.expr):
@@ -61,7 +61,7 @@ def _loaded_paths(block: UserEquilibriumData) -> PathFlows | None:
 
 
 def do_nothing(block: UserEquilibriumData, engine: str, budget: Budget) -> Equilibrium:
-    """It keeps to the budget's deadline, and is not counted on it."""
+    """The equilibrium of doing nothing. It keeps to the budget's deadline, and is not counted on it."""
     _, assigner = choose_assigner(engine, graph := block.network.graph)
     return assigner(graph, untouched_plan(block), _loaded_paths(block), GAP, budget)
 
@@ -105,7 +105,7 @@ def baselines(
 
 
 def _measured(network: Network, costs: Costs, response: Floats) -> dict[str, float]:
-    """Of values in the order of `flow_variables`."""
+    """The measures of values in the order of `flow_variables`."""
     graph, first = network.graph, len(network.links) * bool(network.classes)
     end = first + costs.constant.size
     trips = costs.scheme.demand if graph.slope is None else response[end : end + len(graph.demand)]

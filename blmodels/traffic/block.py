@@ -50,7 +50,7 @@ class UserEquilibriumData(follower.FollowerData):
         return {} if component is None else component
 
     def _own_by_class(self, name: str) -> Mapping[Any, Any]:
-        """Of `flow`, `trips` and `cost`, the form with an entry for each class."""
+        """The form of `flow`, `trips` or `cost` that has an entry for each class."""
         return self._own(f"class_{name}" if self.network.classes else name)
 
     def _declare(self, component: Any, index: object, expression: Expression) -> None:

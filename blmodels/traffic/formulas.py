@@ -11,7 +11,7 @@ _NO_TRIPS = 1e-100  # keeps a logarithm defined
 def wait_and_area(
     curve: Curve, flow: Expression, capacity: Expression, delay: float, power: float
 ) -> tuple[Expression, Expression]:
-    """Of a conical or an Akçelik link: the time above the free time, and its integral up to `flow`."""
+    """A conical or Akçelik link's time above the free time, and its integral up to `flow`."""
     load = flow / capacity
     if curve is Curve.CONICAL:
         alpha, beta = power, (2 * power - 1) / (2 * power - 2)

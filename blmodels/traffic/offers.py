@@ -17,7 +17,7 @@ Pair = tuple[Label, ...]
 
 
 def make(block: UserEquilibriumData, name: str) -> None:
-    """If the block has such a thing to offer."""
+    """Adds the component of this name, if the block has one to offer."""
     prefix = "class_" if block.network.classes else ""
     if name in _TOTALS:
         total = block._make(name, pyo.Expression(expr=_TOTALS[name](block)))

@@ -52,7 +52,7 @@ def bounded_objective(levels: Bilevel, problem: Problem, translator: Translator)
 
 
 def _split(levels: Bilevel) -> tuple[dict[int, float], list[Term]]:
-    """Of the objective as it is minimised: the factor of each measure, by its id, and the other terms."""
+    """The factor of each measure in the minimised objective, by its id, and the other terms."""
     factors = {id(one.expression): 0.0 for follower in levels.followers for one in follower.measures()}
     others = []
     for term in terms(levels.leader.objective.expr, levels.leader.sign, factors):

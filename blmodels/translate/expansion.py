@@ -143,7 +143,7 @@ def added(parts: Sequence[Expansion], monomials: Iterable[tuple[int, float]] = (
 
 
 def as_matrix(rows: Sequence[Affine]) -> tuple[sparse.csr_array, Ints]:
-    """With a column for each of the numbers that occur, which are returned in ascending order."""
+    """The rows as a matrix, and in ascending order the numbers that its columns stand for."""
     numbers, columns = np.unique(np.fromiter(chain.from_iterable(rows), int), return_inverse=True)
     factors = np.fromiter(chain.from_iterable(row.values() for row in rows), float)
     matrix = sparse.csr_array((factors, columns, np.cumsum([0, *map(len, rows)])), (len(rows), numbers.size))

@@ -57,7 +57,7 @@ class FollowerKind(Level, ABC):
 
     @abstractmethod
     def translate(self, levels: "Bilevel", translator: Translator, engine: str) -> TranslatedFollower:
-        """With the engine of that name, or its usual one if the name is "auto" or another kind's own."""
+        """The numeric follower, on that engine, or on its usual one for "auto" or another kind's own."""
 
     @abstractmethod
     def why_no_kkt_conditions(self) -> str | None: ...
@@ -79,7 +79,7 @@ class FollowerKind(Level, ABC):
         return []
 
     def why_no_bounds(self, levels: "Bilevel") -> str | None:
-        """It is asked only if it has measures."""
+        """Why its measures have no bounds over a box. Only a follower with measures is asked."""
         return None
 
     @abstractmethod

@@ -22,7 +22,7 @@ _TIGHTENING_WORK = 100_000_000
 
 
 class SingleLevel(Applicable):
-    """It changes the translated model, and leaves its `pairs` for `complementarity` to require."""
+    """The KKT conditions, added to the translated model. Its `pairs` are left for `complementarity`."""
 
     needs = (Property.EXACT_KKT,)
 

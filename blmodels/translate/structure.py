@@ -39,7 +39,7 @@ def structure_of(levels: Bilevel, problem: Problem, too_high: Sequence[Component
 
 
 class _Finder:
-    """It has a method for each `Property`, under the same name."""
+    """Finds the obstacles. It has a method for each `Property`, under the same name."""
 
     def __init__(self, levels: Bilevel, problem: Problem, too_high: Sequence[ComponentData | None]) -> None:
         self._levels, self._problem, self._too_high, self._leader = levels, problem, too_high, levels.leader
@@ -71,7 +71,7 @@ class _Finder:
 
     def boxed_leader(self) -> _Obstacles:
         box = (self._problem.lower, self._problem.upper)
-        yield from filter(None, [missing_box(self._levels, box, "The paper's method")])
+        yield from filter(None, [missing_box(self._levels, box, "This method")])
 
     def few_choices(self) -> _Obstacles:
         region, variables = Region(self._problem), self._leader.variables
@@ -117,7 +117,7 @@ class _Finder:
         yield from self._written_out()
 
     def _quadratic_followers(self) -> _Obstacles:
-        """With integrality relaxed."""
+        """What keeps the followers from being convex quadratic programmes, with integrality relaxed."""
         if self._problem.coefficients is not None:
             return
         yield from self._written_out()
@@ -133,12 +133,12 @@ class _Finder:
         yield from self._continuous_followers()
         for level, follower in self._followers:
             if follower.program and not follower.program.linear:
-                yield f"{level.nonlinear_part.name} is not linear in the variables of follower {level.name}."
+                yield f"{level.nonlinear_part.name} is not linear in the variables of {level.name}."
         yield from self._quadratic_followers()
 
     def integer_followers(self) -> _Obstacles:
         if not any(level.first_integer is not None for level in self._levels.followers):
-            yield f"{self._levels.followers[0].name} has no integer variable, nor has any other follower."
+            yield f"No variable of {self._levels.followers[0].name}, or of another follower, is integer."
 
     def differentiable(self) -> _Obstacles:
         yield from self._written_out()
@@ -249,13 +249,10 @@ class _Finder:
 
     def bounded_designs(self) -> _Obstacles:
         levels, problem = self._levels, self._problem
-        opening = next(
-            (level.why_no_kkt_conditions() for level in levels.followers if level.measures()), None
-        )
-        if opening is None:
+        if (name := next((level.name for level in levels.followers if level.measures()), None)) is None:
             yield f"{levels.followers[0].name} offers no bounds over a box of designs."
         if reason := why_not_bounded(levels):
-            yield f"{opening}, so only whole choices, such as roads to build, can be proved; but {reason}."
+            yield f"{reason}, and over {name}, a traffic equilibrium, only whole choices can be proved."
         for variable, width in zip(self._leader.variables, problem.upper - problem.lower, strict=True):
             if math.isinf(width):
                 yield f"{variable.name} lacks a bound. Give it both."

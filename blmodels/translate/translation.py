@@ -45,7 +45,7 @@ class Translation:
         return "+".join(dict.fromkeys(follower.engine.name for follower in self.problem.followers))
 
     def on_ipopt(self) -> "Translation":
-        """With Ipopt in place of HiGHS, and of any other engine that "auto" chose over it."""
+        """The translation with Ipopt in place of HiGHS, and of any other engine that "auto" chose over it."""
         followers = tuple(
             replace(one, engine=IpoptEngine(one.program))
             if isinstance(one.engine, HighsEngine) and one.program and not one.program.integer.any()
@@ -118,7 +118,7 @@ def tie_rule(ties: object) -> TieRule:
 
 
 def _domain(box: tuple[Floats, Floats], integer: Flags, followers: list[Follower]) -> Domain:
-    """Of all that the leader sees: its own variables, then each follower's and its shown duals."""
+    """The domain of all that the leader sees: its variables, then each follower's and its shown duals."""
     parts = [(*box, integer)]
     for follower in followers:
         free = np.full(follower.shown_duals + (follower.size if follower.program is None else 0), np.inf)

@@ -79,7 +79,7 @@ class Translator:
         return column(symbols)
 
     def define(self, variable: VarData, meaning: ca.SX) -> None:
-        """It gets the next number."""
+        """Gives a variable this meaning, and the next number."""
         self._known[id(variable)] = (variable, meaning)
         self.expand.name(variable, len(self._symbols))
         self._symbols.append(meaning)

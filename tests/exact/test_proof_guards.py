@@ -32,7 +32,9 @@ def test_every_qualifying_problem_of_the_literature_is_proved(shared):
         except bl.ModelError as error:
             assert problem["follower"] == "nonconvex" or "not linear" in str(error), problem["name"]
         else:
-            assert result.status in ("optimal", "infeasible"), problem["name"]
+            assert result.status == ("infeasible" if problem["F_best"] is None else "optimal"), problem[
+                "name"
+            ]
             assert grade(problem, result) == "hit", problem["name"]
 
 
@@ -90,9 +92,8 @@ def test_an_exponential_that_would_overflow_forbids_a_proof():
     model.x.setub(60)
     model.cost.expr = pyo.exp(-model.x) - model.follower.y
     model.far = pyo.Constraint(expr=pyo.exp(model.x) >= 1 + model.follower.y)
-    result = bl.solve(model, method="exact", seed=1, max_solves=3, time_limit=2)
-    assert result.status in ("feasible", "not_found")
-    assert result.bound is None
+    result = bl.solve(model, method="exact", seed=1, max_solves=10, time_limit=20)
+    assert (result.status, result.bound) == ("feasible", None)
 
 
 def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):
@@ -121,6 +122,6 @@ def test_an_unbounded_branch_is_not_mistaken_for_an_empty_one():
     model = build(draw(16, quadratic=True))  # given no floor, SCIP calls -10.9 optimal
     for variable in (*model.x.values(), *model.follower.y.values()):
         variable.setub(None)
-    result = bl.solve(model, method="exact", seed=1, max_solves=3, time_limit=5)
-    assert result.status in ("feasible", "not_found", "unbounded")
-    assert result.bound is None
+    result = bl.solve(model, method="exact", seed=1, max_solves=3)
+    assert (result.status, result.bound) == ("not_found", None)  # SCIP's far point is no solution
+    assert "appears to be unbounded" in result.notes[-1]

@@ -154,9 +154,9 @@ def test_a_variable_of_one_objective_only_and_proofs():
 def test_one_seed_one_answer_within_budget_and_the_model_untouched():
     model = shop()
     before = statement(model)
-    first, second = (bl.pareto(model, points=3, seed=7, max_solves=61) for _ in range(2))
+    first, second = (bl.pareto(model, points=3, seed=7, max_solves=21) for _ in range(2))
     assert first.records() == second.records() != []
-    assert first.follower_solves <= 61
+    assert first.follower_solves <= 21
     assert first.stopped_by == "max_solves"
     assert statement(model) == before
 

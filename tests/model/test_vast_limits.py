@@ -62,16 +62,16 @@ def test_a_vast_bound_in_tiny_units_is_meant():
 
 @pytest.mark.parametrize("method", ["auto", "exact"])
 @pytest.mark.parametrize(
-    ("model", "solves"),
+    ("model", "solves", "status"),
     [
-        (lambda vast: capped(x=(0, vast)), None),
-        (lambda vast: bilevel(lambda x, y: x, lambda x, y: -y, y=(0, vast)), 60),
+        (lambda vast: capped(x=(0, vast)), None, "feasible"),
+        (lambda vast: bilevel(lambda x, y: x, lambda x, y: -y, y=(0, vast)), 60, "not_found"),
     ],
     ids=["leader", "follower"],
 )
-def test_nothing_is_proved_where_a_solver_would_stop_at_the_limit(model, solves, method):
+def test_nothing_is_proved_where_a_solver_would_stop_at_the_limit(model, solves, status, method):
     result = bl.solve(model(1e16), method=method, seed=1, max_solves=solves)
-    assert (result.status in ("feasible", "not_found"), result.bound) == (True, None)
+    assert (result.status, result.bound) == (status, None)
     assert "1e+16, which are so large that they count as none" in " ".join(result.notes)
 
 

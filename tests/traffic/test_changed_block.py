@@ -75,7 +75,7 @@ def test_the_leader_sets_a_limit():
 
 def test_impossible_limits_give_no_answer():
     model = changed(constrain(lambda d: d.flow[1] + d.flow[2] <= 3))
-    assert bl.solve(model).status in ("not_found", "infeasible")
+    assert bl.solve(model).status == "not_found"
 
 
 def test_a_floor_that_would_reward_circling_gives_no_answer_and_says_why():

@@ -27,7 +27,7 @@ class Lookup(NamedTuple):
 
 
 class Cells(NamedTuple):
-    """Those of a matrix that are neither 0 nor marked as missing."""
+    """The cells of a matrix that are neither 0 nor marked as missing."""
 
     row: NDArray[np.intp]
     column: NDArray[np.intp]

@@ -66,7 +66,7 @@ class Vetting:
         return "\n".join([*lines, "ENDATA\n"])
 
     def warn(self) -> None:
-        """Of what is read one way here, and may be meant in another."""
+        """Warns of what is read one way here, and may be meant in another."""
         if unbounded := [name for name in self._marked if name not in self._bounds]:
             warnings.warn(
                 f"{self._places['column', unbounded[0]]}: an integer column with no bounds is binary. "

@@ -10,6 +10,7 @@ import pyomo.core as pyo
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.base import BlockData
 
+from blmodels.methods.check import check
 from blmodels.methods.options import Options
 from blmodels.methods.pareto.front import FrontPoint
 from blmodels.methods.pareto.states import State
@@ -33,9 +34,11 @@ class Subproblems:
         with self._scalarised(weights, origin, limits):
             return solve_with(self._model, options)
 
-    def point(self, result: Result) -> FrontPoint | None:
+    def point(self, result: Result, options: Options) -> FrontPoint | None:
         """The last solve's answer in terms of the user's model. None if an objective is undefined there."""
         values = {objective.name: pyo.value(objective, exception=False) for objective in self._objectives}
+        if options.ties == "pessimistic":
+            values = {name: self._worst_case(i, options) for i, name in enumerate(values)}
         if not all(isinstance(number, int | float) and math.isfinite(number) for number in values.values()):
             return None
         objectives = {name: float(number) for name, number in values.items()}
@@ -45,6 +48,13 @@ class Subproblems:
         certificate = replace(certificate, objective=first, leader_residuals=own)
         result = replace(result, objective=first, certificate=certificate, bound=None, gap=None, history=())
         return FrontPoint(objectives, result, State.of(split(self._model)))
+
+    def _worst_case(self, i: int, options: Options) -> float | None:
+        """Objective i under its own worst tie, which the solve's weighted sum may not have met."""
+        count = self.signs.size
+        with self._scalarised(np.eye(count)[i], np.zeros(count), np.full(count, np.inf)):
+            worst = check(self._model, engine=options.engine, time_limit=options.time_limit).worst_case
+        return None if worst is None else self.signs[i] * worst
 
     @contextmanager
     def _scalarised(self, weights: Floats, origin: Floats, limits: Floats) -> Iterator[None]:

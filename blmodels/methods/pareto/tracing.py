@@ -55,8 +55,8 @@ def pareto(
         time_limit: Seconds for the whole front, shared in the same way.
         workers: As in `solve`.
         progress: As in `solve`, with the count of solves and no objective.
-        ties: As in `solve`. Each point is then a worst case for the weighted sum that found it, and keeps
-            its limits on the other objectives for all best answers.
+        ties: As in `solve`. If "pessimistic", a point has each objective's own worst case, and one
+            whose worst cases cannot be told is left out.
     """
     started = time.monotonic()
     options = Options(method, engine, seed, max_solves, time_limit, workers, ties=ties)
@@ -163,7 +163,7 @@ class _Tracer:
         self.statuses.append(result.status)
         if result.stopped_by is not StoppedBy.CONVERGED:
             self.stopped_by = result.stopped_by
-        if result.ok and (point := self.subproblems.point(result)):
+        if result.ok and (point := self.subproblems.point(result, options)):
             self.found.append(point)
             self.values.append(self.subproblems.signs * list(point.objectives.values()))
         return bool(self.found) or result.status is not Status.INFEASIBLE

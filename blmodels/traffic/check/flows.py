@@ -83,7 +83,7 @@ class Flows:
         return cls(block, problem, objective, bodies, total, classes, demand, trips)
 
     def objective(self, trips: Floats | None = None) -> float:
-        """With other trips, if they are given, but the same flows."""
+        """The objective with other trips, if they are given, but the same flows."""
         if self.own_objective is not None:
             return self.own_objective.value(self.total.flow)
         return float(self._beckmann_at(self.total.flow, trips).values[0])

@@ -53,7 +53,7 @@ def check_pairs(
 
 
 def _costs_with_error(flows: Flows, sign: float) -> Floats:
-    """Of the cheapest routes, if all the flows were off by as much as they may be."""
+    """The costs of the cheapest routes, if all the flows were off by as much as they may be."""
     link_costs = flows.link_costs(np.maximum(flows.total.flow + sign * flows.total.allowed, 0))
     each = zip(flows.classes, np.maximum(link_costs, 0), strict=True)
     return np.concatenate([find_distances(load.graph, cost).pair_cost for load, cost in each])

@@ -141,7 +141,7 @@ def _check_optimality(
 def _find_split(
     flows: Flows, kind: int, distances: Distances, too_much: float, findings: Findings
 ) -> Split | None:
-    """Of one class, which pays `too_much` beyond what is allowed. Without a split, the check fails."""
+    """The routing of a class that pays `too_much` beyond what is allowed. Without one, the check fails."""
     load, routing = flows.classes[kind], flows.block._routing
     if not (load.graph.demand > 0).any():
         if (load.flow > load.allowed).any():

@@ -18,7 +18,7 @@ _ROUNDED_SHARES = 2e-3  # as in three shares of 0.333
 
 
 class Pairs(NamedTuple):
-    """Those that need a route, sorted."""
+    """The pairs that need a route, sorted."""
 
     row: Ints  # in their table
     origin: Ints
@@ -50,7 +50,7 @@ def vehicle_classes(table: Table, distance_weight: float) -> dict[Label, Vehicle
 def travellers(
     trips: Table, own: Table, classes: Table, node_number: dict[Label, int], scale: float
 ) -> list[Travellers]:
-    """Of each class, or of all if there are no classes. `own` holds the classes' own trips."""
+    """The travellers of each class, or of all if there are none. `own` holds the classes' own trips."""
     faults_before = len(trips.faults)
     kind = own.rows_in(classes, [key[0] for key in own.keys])
     shared, apart = _pairs(trips, "", node_number, scale), _pairs(own, "class_", node_number, scale)

@@ -17,7 +17,7 @@ from blsolvers.backends.threads import one_thread
 from blsolvers.problem import Budget, Flags, Floats, Ints, OutOfTime
 from blsolvers.problem.interrupts import remembering_interrupts
 
-_NEGLIGIBLE = 1e-4  # of the largest toll or addition: a search leaves such crumbs where the best is 0
+_NEGLIGIBLE = 1e-4  # of the largest toll or addition: a search leaves as much where the best is 0
 _BUSIEST = 10
 
 

@@ -14,7 +14,7 @@ _DISTANCES_AT_ONCE = 2**23
 
 
 def cost_columns(traffic: Traffic) -> Columns:
-    """Of the pairs that have trips."""
+    """The costs of the pairs that have trips."""
     network, graph = traffic.network, traffic.network.graph
     ends, cost = np.union1d(graph.origin, graph.destination), np.empty(len(graph.demand))
     for kind in range(graph.class_count):
@@ -32,7 +32,7 @@ def cost_columns(traffic: Traffic) -> Columns:
 
 
 def zones_of(network: Network) -> list[tuple[Label, int]]:
-    """With their nodes' numbers, or -1 for a zone that no link touches. A matrix's keep their order."""
+    """The zones with their nodes' numbers, or -1 if no link touches one. A matrix's keep their order."""
     graph, number = network.graph, {node: at for at, node in enumerate(network.nodes)}
     zones = [(zone, number.get(node, -1)) for zone, node in network.zones.items()]
     others = np.setdiff1d(np.union1d(graph.origin, graph.destination), [node for _, node in zones])

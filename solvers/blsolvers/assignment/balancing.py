@@ -10,6 +10,10 @@ from blsolvers.assignment.curves import LEAST_FLOW, Shape
 from blsolvers.assignment.path_flows import Indices
 from blsolvers.problem import Floats
 
+Sides = tuple[Indices, Indices, Floats]  # the swaps' bounds, links and constant savings
+Shifts = tuple[Floats, Floats, Floats]  # their least, greatest and present shifts
+LinkState = tuple[Floats, Floats, Floats, Floats]  # curves, flows, costs and slopes
+
 _MOST_TRIALS = 1100  # enough halvings to reach the tiny flows that a power near 0 can call for
 _ROUNDING = 1e-15
 _POWER, _HYPERBOLA, _MARGINAL_HYPERBOLA, _LINE, _LOGARITHM = map(float, Shape)
@@ -48,7 +52,7 @@ def _cost_and_slope(curves: Floats, link: int, flow: float) -> tuple[float, floa
 
 @inlined
 def _newton_shift(curves: Floats, last: int, slope: Floats, saving: float, curvature: float) -> float:
-    """If the swap's last link is a logarithm, the step is taken in that, as its flow may lose many digits."""
+    """Newton's step; in the logarithm, if the swap's last link is one, as its flow may lose many digits."""
     if curves[last, 0] != _LOGARITHM:
         return saving / curvature
     flow = curves[last, 1] / slope[last]
@@ -66,23 +70,13 @@ def set_costs(curves: Floats, flow: Floats, cost: Floats, slope: Floats) -> floa
 
 
 @kernel
-def sweep(
-    bounds: Indices,
-    links: Indices,
-    constant: Floats,
-    least: Floats,
-    greatest: Floats,
-    shift: Floats,
-    curves: Floats,
-    flow: Floats,
-    cost: Floats,
-    slope: Floats,
-    tolerance: float,
-) -> float:
+def sweep(swaps: Sides, shifts: Shifts, link_state: LinkState, tolerance: float) -> float:
     """Roughly balance each swap in turn. Returns what was being paid for using the swaps' dearer sides.
 
     Swaps that are within their share of the `tolerance` for that are left as they are.
     """
+    (bounds, links, constant), (least, greatest, shift) = swaps, shifts
+    curves, flow, cost, slope = link_state
     excess, negligible = 0.0, tolerance / len(shift)
     for swap in range(len(shift)):
         first, middle, end = bounds[2 * swap], bounds[2 * swap + 1], bounds[2 * swap + 2]
@@ -128,20 +122,9 @@ def sweep(
 
 
 @kernel
-def take_step(
-    step: Floats,
-    flow_change: Floats,
-    saving: float,
-    least: Floats,
-    greatest: Floats,
-    shift: Floats,
-    curves: Floats,
-    flow: Floats,
-    cost: Floats,
-    slope: Floats,
-) -> None:
+def take_step(step: Floats, flow_change: Floats, saving: float, shifts: Shifts, links: LinkState) -> None:
     """Move the shifts along `step`, but not far past where its `saving` at today's costs is used up."""
-    length = 1.0
+    (least, greatest, shift), (curves, flow, cost, slope), length = shifts, links, 1.0
     for _ in range(20):
         used_up = 0.0
         for link in range(len(flow)):

@@ -68,7 +68,7 @@ def assign(
 
 
 def _first_routes(costs: Costs, start: PathFlows | None, router: Router) -> Routes:
-    """Those of the start that are open, with the scheme's trips; and for other pairs the best at no flow."""
+    """The start's open routes, with the scheme's trips; and for other pairs the best at no flow."""
     graph, demand = costs.graph, costs.scheme.demand
     routes = Routes.none() if start is None else Routes.unpack(start)
     is_open = np.isfinite(routes.by_class(graph).totals(costs.constant.ravel()))

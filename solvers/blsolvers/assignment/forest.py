@@ -109,7 +109,7 @@ class Forest:
 
 
 def _part(paths: PathFlows, pairs: slice) -> PathFlows:
-    """Of a start, the kernels change only the flows, so the steps need no copy."""
+    """These pairs' paths. The kernels change only a start's flows, so the steps need no copy."""
     if pairs.stop - pairs.start + 1 == len(paths.pair_start):
         return paths._replace(flow=paths.flow.copy())
     pair_start = paths.pair_start[pairs.start : pairs.stop + 1]

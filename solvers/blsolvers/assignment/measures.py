@@ -38,7 +38,7 @@ def measured(costs: Costs, class_flow: Floats, trips: Floats) -> dict[str, float
 
 
 class SystemOptimum(NamedTuple):
-    """With no tolls, `weight` times the Beckmann value of this graph's equilibrium bounds a measure."""
+    """A graph whose untolled equilibrium bounds a measure, by `weight` times its Beckmann value."""
 
     graph: RoadGraph
     weight: float
@@ -46,7 +46,7 @@ class SystemOptimum(NamedTuple):
 
 
 def system_optimum(graph: RoadGraph, measure: Measure | None) -> SystemOptimum:
-    """With no measure, of the time or the welfare of car equivalents. Elastic trips go only with welfare.
+    """For this measure, or else the time or welfare of car equivalents. Elastic trips need welfare.
 
     Where classes count unequally per car equivalent, the measure is not convex. All waits then count as
     little as those of the class that counts least.

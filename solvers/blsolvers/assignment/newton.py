@@ -5,6 +5,7 @@ Balancing one swap at a time crawls when swaps share steep links, as they do und
 
 import numpy as np
 
+from blsolvers.assignment.balancing import LinkState, Shifts, Sides
 from blsolvers.assignment.compiling import kernel, subroutine
 from blsolvers.assignment.path_flows import Indices
 from blsolvers.problem import Floats
@@ -49,22 +50,13 @@ def _times_hessian(
 
 @kernel
 def newton_step(
-    bounds: Indices,
-    links: Indices,
-    constant: Floats,
-    least: Floats,
-    greatest: Floats,
-    shift: Floats,
-    cost: Floats,
-    slope: Floats,
-    tolerance: float,
-    reduction: float,
-    most_iterations: int,
+    sides: Sides, shifts: Shifts, state: LinkState, tolerance: float, reduction: float, most_iterations: int
 ) -> tuple[Floats, Floats, float]:
     """Returns the step, the change in link flows it makes, and what that change saves at today's costs.
 
     Iteration ends when the model's excess cost is below `tolerance`, or is `reduction` times what it was.
     """
+    (bounds, links, constant), (least, greatest, shift), (cost, slope) = sides, shifts, state[2:]
     swaps = len(shift)
     work = np.zeros((10, swaps))
     saving, residual, step, direction, product = work[0], work[1], work[2], work[3], work[4]

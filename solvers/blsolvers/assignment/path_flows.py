@@ -42,7 +42,7 @@ class PathFlows(NamedTuple):
 
     @property
     def pair(self) -> Ints:
-        """Of each path."""
+        """The pair of each path."""
         return np.repeat(np.arange(len(self.pair_start) - 1), np.diff(self.pair_start))
 
     def backwards(self, paths: Ints) -> Iterator[tuple[Ints, Indices]]:

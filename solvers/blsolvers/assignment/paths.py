@@ -188,12 +188,12 @@ class _Solver:
         iterations = min(_NEWTON_ITERATIONS * 2**effort, max(affordable, 10))
         for sweeps in range(_SWEEPS_PER_PASS):
             self._budget.seconds_left()
-            if sweep(*swaps, *limits, *link_state, tolerance) <= tolerance:
+            if sweep(swaps, limits, link_state, tolerance) <= tolerance:
                 break
             # Two sweeps find which swaps are at their limits, and the last tidies up after Newton's step.
             if 0 < sweeps < _SWEEPS_PER_PASS - 1:
-                step = newton_step(*swaps, *limits, self._cost, self._slope, tolerance, reduction, iterations)
-                take_step(*step, *limits, *link_state)
+                step = newton_step(swaps, limits, link_state, tolerance, reduction, iterations)
+                take_step(*step, limits, link_state)
         for forest, own in zip(self._forests, places, strict=True):
             forest.shift(shift[own], least[own], greatest[own])
 

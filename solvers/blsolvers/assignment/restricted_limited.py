@@ -10,6 +10,7 @@ from blsolvers.assignment.restricted import TOTAL_COST, Choices
 from blsolvers.backends.ipopt import build_ipopt
 from blsolvers.backends.ipopt_options import LIMITED_FLOWS
 from blsolvers.problem import Budget, Floats
+from blsolvers.problem.arrays import maxima
 
 _LEAST_FLOW = 1e-30  # fractional powers have no slope at zero
 _Scales = tuple[float, Floats]  # of the objective, and of the limits
@@ -33,8 +34,7 @@ class Point:
     @property
     def per_vehicle(self) -> Floats:
         """The most that one vehicle adds to each limit's body."""
-        largest = np.zeros(len(self.excess))
-        np.maximum.at(largest, self.jacobian.indices, abs(self.jacobian.data))
+        largest = maxima(self.jacobian.indices, abs(self.jacobian.data), len(self.excess))
         return np.where(largest > _LEAST_FLOW**0.5, largest, 1.0)
 
     def cost(self, multipliers: Floats) -> Floats:

@@ -49,7 +49,7 @@ class Routes:
         return PathFlows.written_out(pair_start, starts_of(self.length), self.links, self.flow)
 
     def by_class(self, graph: RoadGraph) -> "Routes":
-        """With each link numbered by its place in a table of classes and links."""
+        """The routes with each link numbered by its place in a table of classes and links."""
         if graph.class_count == 1:
             return self
         first = len(graph.tail) * graph.pair_class[self.pair].astype(int)

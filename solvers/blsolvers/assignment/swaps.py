@@ -196,7 +196,7 @@ def collect_swaps(
 def merge_swaps(
     key: Keys, lengths: Indices, links: Indices, saving: Floats, least: Floats, greatest: Floats
 ) -> tuple[tuple[Keys, Indices, Indices, Floats, Floats, Floats], Indices]:
-    """Of several sectors' swaps, joined: the different ones, written over them, and which one each became."""
+    """The different ones of several sectors' swaps, written over them, and which one each became."""
     table, merged = _hash_table(len(key)), np.empty(len(key), np.uint32)
     bounds, swaps, end = np.zeros(len(lengths) + 1, np.uint32), 0, 0
     for given in range(len(key)):

@@ -1,1 +1,1 @@
-"""One door each to Ipopt, HiGHS and SCIP, with their options and statuses."""
+"""One adapter each for Ipopt, HiGHS and SCIP, with their options and statuses."""

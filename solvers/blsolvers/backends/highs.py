@@ -58,13 +58,13 @@ class Milp(NamedTuple):
 
     @property
     def units(self) -> tuple[Floats, Floats]:
-        """Of the variables and of the rows. What is left in a limit of terms that cancel sets none."""
+        """The units of the variables and rows. What is left in a limit of terms that cancel sets none."""
         if self.sizes is not None:
             return self.sizes, largest_entries(self.matrix, self.sizes)
         return typical_sizes(self.matrix, self.without_noise().bounds, self.integer)
 
     def without_noise(self) -> Self:
-        """With 0 for a limit that is only rounding error. It would cut off points, or crash HiGHS."""
+        """The programme with 0 for limits that are only rounding, which cut off points or crash HiGHS."""
         limits = (np.where(np.abs(limit) <= self.rounding, 0.0, limit) for limit in self.bounds[2:])
         return self._replace(bounds=Bounds(*self.bounds[:2], *limits))
 

@@ -13,7 +13,7 @@ _crashes: ContextVar[int | None] = ContextVar("crashes", default=None)  # None o
 
 @contextmanager
 def highs_apart() -> Iterator[None]:
-    """It takes a process's start, so it is for a whole solve. A worker is apart already."""
+    """Runs HiGHS's trees in SCIP's process, whose start pays only for a whole solve outside a worker."""
     token = _crashes.set(0)
     try:
         with one_scip_process():

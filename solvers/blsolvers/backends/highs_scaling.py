@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.problem import Bounds, Flags, Floats, Ints, finite
+from blsolvers.problem.arrays import maxima
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.tolerances import LOOSE
 
@@ -17,7 +18,7 @@ _USUAL_COST, _LEAST_COST, _MOST_COST = 10, -6, 44  # as powers of two
 
 
 def typical_sizes(matrix: sparse.csr_array, bounds: Bounds, integer: Flags) -> tuple[Floats, Floats]:
-    """Of the variables and of the rows, as they spread from the bounds, limits and integers.
+    """The sizes of the variables and rows, as they spread from the bounds, limits and integers.
 
     Medians keep a big-M from setting the scale.
     """
@@ -52,8 +53,7 @@ def typical_sizes(matrix: sparse.csr_array, bounds: Bounds, integer: Flags) -> t
 
 def largest_entries(matrix: sparse.csr_array, size: Floats) -> Floats:
     """The rows' sizes, where the variables' are known."""
-    largest = np.zeros(matrix.shape[0])
-    np.maximum.at(largest, entry_rows(matrix), np.abs(matrix.data) * size[matrix.indices])
+    largest = maxima(entry_rows(matrix), np.abs(matrix.data) * size[matrix.indices], matrix.shape[0])
     return np.exp2(np.nan_to_num(_digits(largest)))
 
 

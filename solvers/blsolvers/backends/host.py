@@ -20,7 +20,7 @@ def python_executable() -> str:
 
 @contextmanager
 def standard_streams() -> Iterator[None]:
-    """They are None under pythonw, which Pyomo and loky do not expect."""
+    """Stands in for stdout and stderr under pythonw, where Pyomo and loky do not expect None."""
     with ExitStack() as stack:
         for stream, redirect in ((sys.stdout, redirect_stdout), (sys.stderr, redirect_stderr)):
             if stream is None:

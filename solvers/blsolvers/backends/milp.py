@@ -22,6 +22,7 @@ from blsolvers.backends.tightening import (
     without_big_m_rows,
 )
 from blsolvers.problem import Bounds, Budget, Floats, Termination
+from blsolvers.problem.arrays import rounded
 from blsolvers.problem.sharing import read_only
 from blsolvers.problem.tolerances import FEASIBILITY, ROUNDING
 
@@ -226,7 +227,7 @@ def _branch(
 
 def _rounded_solution(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution | None:
     lower, upper = milp.bounds[:2]
-    point = np.clip(np.where(milp.integer, np.round(found.point), found.point), lower, upper) + 0.0
+    point = rounded(found.point, milp.integer, lower, upper)
     if not milp.integer.all() or milp.broken_rows(point).any():
         rest = _run(milp.within(*np.where(milp.integer, point, [lower, upper])), budget)
         if not rest.solved or rest.is_rough:
@@ -237,7 +238,7 @@ def _rounded_solution(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSo
 
 def _split(milp: Milp, point: Floats) -> list[Milp]:
     lower, upper = milp.bounds[:2]
-    whole = np.clip(np.where(milp.integer, np.round(point), point), lower, upper)
+    whole = rounded(point, milp.integer, lower, upper)
     broken = milp.broken_rows(whole)
     weight = broken @ abs(milp.matrix) if broken.any() else np.abs(milp.costs)
     blame = np.where(milp.integer & (lower < upper), weight * (np.abs(point - whole) + ROUNDING), 0.0)

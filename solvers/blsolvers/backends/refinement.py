@@ -17,7 +17,7 @@ _MOST_ROUNDS = 2
 
 
 def refined_solution(milp: Milp, budget: Budget, presolve: bool) -> MilpSolution:
-    """With integer variables, it is HiGHS's own."""
+    """The solution, refined unless the programme has integer variables."""
     size, row_size = milp.units
     found = run_highs(milp, (size, row_size), budget, presolve)
     if not found.solved or milp.integer.any():

@@ -1,7 +1,7 @@
 """Expressions as polynomials in SCIP's variables, with a new variable for any other function."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial, reduce
 
 import casadi as ca
@@ -9,7 +9,7 @@ import casadi as ca
 from blsolvers.backends.polynomial import Formulation, Polynomial, Terms, constant, total
 from blsolvers.backends.scip_ranges import SCIP_ZERO, stays_in_range
 from blsolvers.problem import Budget
-from blsolvers.problem.compiled import replay
+from blsolvers.problem.compiled import operations, replay
 from blsolvers.problem.tolerances import FEASIBILITY, VAST
 
 
@@ -169,11 +169,7 @@ _OF_CASADI: dict[int, Callable[..., Polynomial]] = {
 }
 
 
-def _operations(function: ca.Function) -> Iterator[int]:
-    return map(function.instruction_id, range(function.n_instructions()))
-
-
 def is_expressible(inputs: list[ca.SX], expression: ca.SX) -> bool:
     """False for steps, and so for the derivative of anything with a kink."""
     known = {ca.OP_INPUT, ca.OP_OUTPUT, ca.OP_CONST, *_OF_CASADI}
-    return known.issuperset(_operations(ca.Function("probe", inputs, [expression])))
+    return known.issuperset(operations(ca.Function("probe", inputs, [expression])))

@@ -58,12 +58,12 @@ class Columns:
 
     @cached_property
     def in_relaxation(self) -> list[Any]:
-        """They are all there from the root on."""
+        """The relaxation's columns, which are all there from the root on."""
         return list(self.model.getLPColsData())
 
     @cached_property
     def places(self) -> Ints:
-        """Of those among the variables. The margin comes after them, and any other is -1."""
+        """Those columns' places among the variables. The margin comes after them, and any other is -1."""
         known = {variable.ptr(): j for j, variable in enumerate([*self.variables, self.margin])}
         return np.array([known.get(column.getVar().ptr(), -1) for column in self.in_relaxation], dtype=int)
 

@@ -60,7 +60,7 @@ def has_wide_costs(milp: Milp) -> bool:
 
 
 def within_cutoff(milp: Milp, cutoff: float) -> Milp:
-    """With the bounds that hold where the objective is at most `cutoff`, which leave a penalty no room."""
+    """The programme with the bounds that `cutoff` on its objective implies, which leave a penalty no room."""
     bounds, (lower, upper) = milp.bounds, implied_bounds(milp)
     tighter = milp.within(lower, upper)
     lower, upper = implied_bounds(tighter.with_rows(milp.costs[None, :], -np.inf, cutoff))

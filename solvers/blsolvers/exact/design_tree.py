@@ -2,7 +2,6 @@
 
 import math
 from collections import deque
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -76,12 +75,7 @@ class _Tree:
             while self._open and len(self._waiting) < plan.batch:
                 self._expand()
             self._raise_bound()
-            tasks: list[Task] = [
-                Evaluate(node.lower, (min(latest, key=partial(_distance, node.lower)).responses,))
-                if _is_point(node)
-                else _BoundBox(node.lower, (node.responses,), upper=node.upper)
-                for node in self._waiting
-            ]
+            tasks = [_task(node, latest) for node in self._waiting]
             boxes, solves = [], solves + len(tasks)
             for node, outcome in zip(self._waiting, (yield tasks), strict=True):
                 if outcome.cut is not None:
@@ -162,8 +156,10 @@ def _within(gradient: Floats, room: float, lower: Floats, upper: Floats) -> tupl
     return least, np.where(gradient > 0, np.minimum(upper, lower + reach), upper)
 
 
-def _distance(x: Floats, outcome: Outcome) -> int:
-    return int(np.count_nonzero(x != outcome.x))
+def _task(node: _Node, latest: deque[Outcome]) -> Task:
+    if not _is_point(node):
+        return _BoundBox(node.lower, (node.responses,), upper=node.upper)
+    return Evaluate(node.lower, (min(latest, key=lambda one: (one.x != node.lower).sum()).responses,))
 
 
 def _is_point(node: _Node) -> bool:

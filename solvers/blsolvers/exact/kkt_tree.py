@@ -146,7 +146,7 @@ class _Sweep:
         return status, has_point
 
     def _statuses(self) -> dict[_Part, Termination]:
-        """With no node limit, parts share the time by size, and what is left goes to those cut short."""
+        """How each part ends. With no node limit, they share the time by size, and then what is left."""
         statuses = dict.fromkeys(sorted(self.parts, key=lambda part: part.form.size), Termination.TIME_LIMIT)
         while waiting := [part for part, status in statuses.items() if status is Termination.TIME_LIMIT]:
             later = sum(part.form.size for part in waiting)

@@ -13,7 +13,7 @@ from blsolvers.backends.highs import WarmLp
 from blsolvers.heuristics.local_search import Polish, Start
 from blsolvers.heuristics.penalty_method import PenaltyMethod
 from blsolvers.problem import Budget, Flags, Floats, OutOfTime, Problem, Property, Termination, finite
-from blsolvers.problem.arrays import totals
+from blsolvers.problem.arrays import rounded, totals
 from blsolvers.problem.outcome import Outcome
 from blsolvers.problem.quadratic import Quadratics
 from blsolvers.problem.structure import Structure
@@ -154,7 +154,7 @@ class _Alternator:
         return gaps > TIE * form.gaps.sizes(point)[form.columns.block[form.pairs.dual]]
 
     def _shaken(self, point: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
-        """With some of the leader's variables moved, by a little or by a lot, and the rest free to follow."""
+        """The point with some of the leader's variables moved, a little or a lot, and the rest following."""
         free = np.flatnonzero(self._form.is_leaders & (self._lower < self._upper))
         chosen = rng.permutation(free)[: max(1, rng.binomial(free.size, _REDRAWN))]
         lower, upper, is_integer = self._lower.copy(), self._upper.copy(), self._form.columns.integer[chosen]
@@ -204,7 +204,7 @@ class _Alternator:
                 continue
             fractions = point % 1 * (is_integer & (np.abs(point - np.round(point)) > _INTEGRALITY))
             if not fractions.any():
-                return np.clip(np.where(is_integer, np.round(point), point), lower, upper)
+                return rounded(point, is_integer, lower, upper)
             is_chosen = np.arange(point.size) == fractions.argmax()
             other_way = bounds._replace(upper=np.where(is_chosen, np.floor(point), bounds.upper))
             bounds = bounds._replace(lower=np.where(is_chosen, np.ceil(point), bounds.lower))

@@ -9,7 +9,7 @@ import numpy as np
 import scipy  # it loads `optimize` on first use
 
 from blsolvers.heuristics.local_search import LocalSearch, Move
-from blsolvers.problem import Evaluate, Floats, Outcome, Property, Steps, rank
+from blsolvers.problem import Evaluate, Flags, Floats, Outcome, Property, Steps, rank
 from blsolvers.problem.region import Region
 from blsolvers.problem.tolerances import NOISE
 from blsolvers.runtime.lockstep import questions
@@ -137,20 +137,11 @@ def _minimise(start: Floats, at_start: Evaluation, limits: _Limits, dense: bool,
             known[key] = ask(unit.copy())
         return known[key]
 
-    def rows(kind: str, chosen: Any, limit: Floats, sign: float) -> dict[str, Any]:
-        return {
-            "type": kind,
-            "fun": lambda unit: sign * (at(unit)[0][1:] - limit)[chosen],
-            "jac": lambda unit: sign * at(unit)[1][1:][chosen],
-        }
+    def rows(chosen: Flags) -> Any:
+        values, jacobian = (lambda unit, part=part: at(unit)[part][1:][chosen] for part in (0, 1))
+        return scipy.optimize.NonlinearConstraint(values, *(end[chosen] for end in limits), jacobian)
 
-    lower, upper = limits
-    kinds = (
-        ("eq", lower == upper, lower, 1.0),
-        ("ineq", np.isfinite(lower) & (lower < upper), lower, 1.0),
-        ("ineq", np.isfinite(upper) & (lower < upper), upper, -1.0),
-    )
-    constraints = [rows(*kind) for kind in kinds if kind[1].any()]
+    constraints = [rows(chosen) for chosen in (np.equal(*limits), np.less(*limits)) if chosen.any()]
     dense = bool(constraints) or (dense and start.size <= _MOST_DENSE)
     options = {"ftol": 1e-14} if dense else {"ftol": 1e-15, "gtol": 1e-12, "maxcor": 30, "maxls": 8}
     scipy.optimize.minimize(

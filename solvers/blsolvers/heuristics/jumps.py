@@ -70,7 +70,7 @@ class _Jumping:
             yield from self._descended(best, 0.1 * plan.stride, 1 / 20)
 
     def _share(self, share: float, outcome: Outcome) -> float:
-        """Of what it has gained; or of its violation, if it is infeasible."""
+        """This share of what the outcome has gained; or of its violation, if it is infeasible."""
         if not outcome.feasible:
             return share * outcome.rank[1]
         gained = abs(self._nothing - outcome.objective)

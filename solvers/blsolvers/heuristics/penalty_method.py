@@ -66,11 +66,10 @@ def _keeps_promise(problem: Problem, proposal: Proposal, outcome: Outcome, setti
 
 def _starting_point(problem: Problem, task: Polish) -> Proposal:
     responses = []
-    for i, follower in enumerate(problem.followers):
-        assert follower.program is not None
+    for i, program in enumerate(problem.programs):
         response = task.starts[0][i] if task.starts else None
         if response is None or response.status is Termination.UNBOUNDED or not np.isfinite(response.y).all():
-            response = Response(Termination.FAILED, follower.program.initial)
+            response = Response(Termination.FAILED, program.initial)
         responses.append(response)
     return Proposal(problem.lift(task.x, responses), tuple(responses))
 
@@ -121,14 +120,12 @@ def _roundings(problem: Problem, x: Floats) -> Iterator[Floats]:
 
 def _value_cuts(problem: Problem, proposal: Proposal, found: Proposal) -> list[ValueCut]:
     """The responses that followers gave instead of the proposed ones, where their conditions allow both."""
-    if not found.responses:  # a game without an equilibrium has none
-        return []
+    programs, given = problem.programs, found.responses  # a game without an equilibrium has none
     return [
-        ValueCut(i, found.x, response)
-        for i, (follower, response) in enumerate(zip(problem.followers, found.responses, strict=True))
-        if (program := follower.program) is not None
-        and program.has_local_optima
-        and response.solved
-        and response.objective < proposal.responses[i].objective
-        and program.distance(response.y, proposal.responses[i].y) > 1e-3
+        ValueCut(i, found.x, own)
+        for i, (program, own, hoped) in enumerate(zip(programs, given, proposal.responses, strict=False))
+        if program.has_local_optima
+        and own.solved
+        and own.objective < hoped.objective
+        and program.distance(own.y, hoped.y) > 1e-3
     ]

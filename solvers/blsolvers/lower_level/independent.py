@@ -79,7 +79,7 @@ class Followers(LowerLevel):
         return self.graded(outcome, task.effort)
 
     def graded(self, outcome: Outcome, effort: Effort) -> Outcome:
-        """With the effort that its responses have withstood. More could change only a nonconvex one."""
+        """The outcome with the effort that it withstood. More could change only a nonconvex response."""
         is_open = effort > Effort.ONE_SOLVE and any(one.needs_restarts for one in self.problem.followers)
         is_open &= outcome.responded
         return replace(outcome, effort=min(outcome.effort, effort)) if is_open else outcome

@@ -10,7 +10,7 @@ from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.milp import solve_milp
 from blsolvers.lower_level.feasibility import given_violations
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Problem, Response, Responses, Termination
-from blsolvers.problem.arrays import in_sequence, power_of_two
+from blsolvers.problem.arrays import in_sequence, maxima, power_of_two
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.tolerances import PRECISION
@@ -51,8 +51,8 @@ class JointLp:
         lower, upper, row_lower, row_upper = self._bounds
         bounds = Bounds(lower, upper, row_lower - shifts, row_upper - shifts)
         size = typical_sizes(self._matrix, bounds, lower > upper)[0]
-        scale = np.zeros(self._count)  # so that no follower's costs are lost beside another's
-        np.maximum.at(scale, self._block, np.abs(costs) * size)
+        # So that no follower's costs are lost beside another's.
+        scale = maxima(self._block, np.abs(costs) * size, self._count)
         scale = power_of_two(scale)
         warm = np.concatenate([one.y for one in start]) if start else None
         y, bound_duals, duals = np.full(size.size, np.nan), np.zeros(size.size), np.zeros(shifts.size)

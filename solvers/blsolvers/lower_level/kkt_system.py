@@ -13,7 +13,7 @@ _DAMPING = 1e-10
 
 
 class KKTSystem:
-    """With the magnitudes that its errors are measured by."""
+    """The linearised conditions, with the magnitudes that their errors are measured by."""
 
     def __init__(self, program: Program, x: Floats, y: Floats, duals: Floats) -> None:
         self.at: Derivatives = program.derivatives(x, y, duals)

@@ -13,7 +13,7 @@ from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.independent import Followers, Tied
 from blsolvers.lower_level.joint_lp import JointLp
 from blsolvers.problem import Bounds, Budget, Evaluate, Flags, Floats, Outcome, Property, Termination, rank
-from blsolvers.problem.arrays import power_of_two, totals
+from blsolvers.problem.arrays import maxima, power_of_two, totals
 from blsolvers.problem.tolerances import FEASIBILITY, PRECISION, ROUNDING
 from blsolvers.reformulations.qpcc.form import LEADER, Qpcc
 from blsolvers.reformulations.qpcc.quadratic_kkt import QuadraticKKT
@@ -92,8 +92,8 @@ def _is_positive(form: Qpcc, point: Floats) -> Flags:
     """
     pairs, sizes, block = form.pairs, np.abs(point), form.columns.block[form.pairs.dual]
     of_block, first, second, factor = form.gaps.products.where(form.is_primal[form.gaps.products.first])
-    from_x = np.zeros(form.block_count)
-    np.maximum.at(from_x, of_block, np.abs(factor) * sizes[second] * np.maximum(sizes[first], 1.0))
+    by_x = np.abs(factor) * sizes[second] * np.maximum(sizes[first], 1.0)
+    from_x = maxima(of_block, by_x, form.block_count)
     own = sizes * form.is_primal
     terms, worth = np.r_[abs(form.matrix) @ own, own][pairs.body], pairs.worth * point[pairs.dual]
     costs = form.gaps.sizes(point * ~form.columns.is_dual) + totals(block, np.abs(worth) * terms, from_x.size)

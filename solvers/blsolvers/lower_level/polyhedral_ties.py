@@ -17,13 +17,8 @@ from blsolvers.backends.milp import far_along_ray, solve_milp
 from blsolvers.lower_level.active_set import confirm
 from blsolvers.lower_level.engines.highs import as_milp
 from blsolvers.lower_level.feasibility import evaluate_leader
-from blsolvers.lower_level.optimal_sets.faces import (
-    optimal_duals,
-    optimal_responses,
-    solved_follower,
-    with_row_duals,
-)
-from blsolvers.lower_level.sensitivity import ties_with
+from blsolvers.lower_level.optimal_sets.faces import optimal_duals, optimal_responses, solved_follower
+from blsolvers.lower_level.sensitivity import ties_with, with_row_duals
 from blsolvers.problem import Bounds, Budget, Floats, Outcome, Problem, Program, Response, Termination, rank
 from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.tolerances import EQUALITY, FEASIBILITY, ROUNDING, TIE

@@ -1,5 +1,7 @@
 """What the KKT conditions at a response tell of ties and derivatives."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from blsolvers.lower_level.kkt_system import KKTSystem
@@ -50,3 +52,10 @@ def vjp(program: Program, x: Floats, response: Response, weights: Floats, dual_w
 
 def ties_with(program: Program, x: Floats, response: Response, best: Response) -> bool:
     return response.objective <= best.objective + tie_margin(program, x, best, response)
+
+
+def with_row_duals(program: Program, x: Floats, response: Response, duals: Floats) -> Response:
+    """The response with other optimal duals of its rows. The bounds' duals make up for the change."""
+    jacobian = program.derivatives(x, response.y).jacobian[: duals.size]
+    before, of_bounds = np.split(program.all_duals(response), [duals.size])
+    return replace(response, duals=duals, bound_duals=of_bounds - (duals - before) @ jacobian)

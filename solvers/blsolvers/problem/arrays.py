@@ -12,7 +12,7 @@ Flags = NDArray[np.bool_]
 
 
 def finite(values: Floats) -> Floats:
-    """With 0 in place of NaN and infinity."""
+    """The values with 0 in place of NaN and infinity."""
     return np.where(np.isfinite(values), values, 0.0)
 
 
@@ -45,3 +45,14 @@ def selected(record: Arrays, chosen: Ints | Flags) -> Arrays:
 def totals(group: Ints, values: Floats | Flags, count: int) -> Floats:
     """The sum of the values in each group."""
     return np.bincount(group, values, count).astype(float)
+
+
+def maxima(group: Ints, values: Floats, count: int) -> Floats:
+    """The largest value in each group, and at least 0."""
+    np.maximum.at(largest := np.zeros(count), group, values)
+    return largest
+
+
+def rounded(x: Floats, integer: Flags, lower: Floats, upper: Floats) -> Floats:
+    """The nearest point within the bounds whose integer variables are whole. It has no -0."""
+    return np.clip(np.where(integer, np.round(x), x), lower, upper) + 0.0

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from blsolvers.problem.arrays import Flags, Floats, Ints
 from blsolvers.problem.bounds import BoundedObjective
-from blsolvers.problem.compiled import CachesStayBehind, Compiled, jacobian, with_entries
+from blsolvers.problem.compiled import CachesStayBehind, Compiled, jacobian, operations, with_entries
 from blsolvers.problem.domain import Domain, RowsInDomain, SymbolicRows
 from blsolvers.problem.program import Program, is_linear
 from blsolvers.problem.quadratic import Coefficients
@@ -73,7 +73,7 @@ class SmoothLeader(CachesStayBehind):
 
     @cached_property
     def sparse_jacobian(self) -> Compiled:
-        """Of the objective and then the rows, with respect to z."""
+        """The Jacobian of the objective and then the rows, with respect to z."""
         x, z, objective, rows = self.symbols
         return Compiled([x, z], [], [jacobian(ca.vertcat(objective, rows), z)], keep_sparse=True)
 
@@ -90,8 +90,7 @@ class SmoothLeader(CachesStayBehind):
 
     @cached_property
     def has_kinks(self) -> bool:
-        operations = map(self.function.instruction_id, range(self.function.n_instructions()))
-        return not {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}.isdisjoint(operations)
+        return not {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}.isdisjoint(operations(self.function))
 
     @cached_property
     def rows(self) -> SymbolicRows:
@@ -114,7 +113,7 @@ class SmoothLeader(CachesStayBehind):
         return float(objective[0]), rows
 
     def jacobians(self, x: Floats, z: Floats) -> list[Floats]:
-        """Of the objective and then the rows: with respect to x, and to z."""
+        """The Jacobians of the objective and then the rows: with respect to x, and to z."""
         return self._jacobians(x, z)
 
 

@@ -18,7 +18,7 @@ class DualBound(NamedTuple):
     is_approached: bool = False  # it is the best value, but feasible points only come near it
 
     def higher(self, other: "DualBound") -> "DualBound":
-        """Of two that only rounding tells apart, one that is known to be approached."""
+        """The higher bound; or of two that only rounding tells apart, one that is approached."""
         is_same = abs(self.value - other.value) <= self.tolerance
         return max(self, other, key=lambda one: (is_same and one.is_approached, one))
 
@@ -53,7 +53,7 @@ class Cut(NamedTuple):
 
 
 class Relaxation(ABC):
-    """Of one term of the leader's objective, which depends on one follower's response."""
+    """A bound on one term of the leader's objective, which depends on one follower's response."""
 
     @abstractmethod
     def cut(

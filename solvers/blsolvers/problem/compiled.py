@@ -50,7 +50,7 @@ def replay(
     """The outputs of `function` in another algebra. Its inputs and outputs are dense vectors."""
     outputs = [[constant(0)] * function.nnz_out(i) for i in range(function.n_out())]
     work: dict[int, T] = {}
-    for k, operation in enumerate(map(function.instruction_id, range(function.n_instructions()))):
+    for k, operation in enumerate(operations(function)):
         sources, targets = function.instruction_input(k), function.instruction_output(k)
         if operation == ca.OP_OUTPUT:
             outputs[targets[0]][targets[1]] = work[sources[0]]
@@ -61,6 +61,10 @@ def replay(
         else:
             work[targets[0]] = operate(operation, [work[source] for source in sources])
     return outputs
+
+
+def operations(function: ca.Function) -> list[int]:
+    return list(map(function.instruction_id, range(function.n_instructions())))
 
 
 def entry_rows(matrix: sparse.csr_array) -> Ints:

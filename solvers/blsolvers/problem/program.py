@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from blsolvers.problem.arrays import Bounds, Flags, Floats, Ints, finite, power_of_two
-from blsolvers.problem.compiled import Buffered, CachesStayBehind, Compiled, Matrix, jacobian
+from blsolvers.problem.compiled import Buffered, CachesStayBehind, Compiled, Matrix, jacobian, operations
 from blsolvers.problem.domain import Domain, SymbolicRows, sizes
 from blsolvers.problem.response import Response, Termination
 from blsolvers.problem.sharing import Shared
@@ -141,8 +141,7 @@ class Program(Shared, CachesStayBehind):
     @cached_property
     def has_domain_edges(self) -> bool:
         """Whether it has a logarithm, a root or a power, whose slope may be infinite somewhere."""
-        operations = map(self.function.instruction_id, range(self.function.n_instructions()))
-        return not {ca.OP_LOG, ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW}.isdisjoint(operations)
+        return not {ca.OP_LOG, ca.OP_SQRT, ca.OP_POW, ca.OP_CONSTPOW}.isdisjoint(operations(self.function))
 
     @cached_property
     def linking(self) -> Ints:
@@ -205,7 +204,7 @@ class Program(Shared, CachesStayBehind):
 
     @cached_property
     def given_rows(self) -> SymbolicRows:
-        """Those that the follower cannot influence."""
+        """The rows that the follower cannot influence."""
         rows, places = self.rows, np.flatnonzero(self.constant_rows)
         bodies = rows.bodies[places.tolist()]
         return replace(rows, bodies=bodies, lower=rows.lower[places], upper=rows.upper[places])

@@ -92,7 +92,7 @@ class Quadratics(Shared):
         return totals(row, factor * values[first] * values[second], self.shape[0])
 
     def sizes(self, point: Floats) -> Floats:
-        """Of each function's terms, added up."""
+        """The sizes of each function's terms, added up."""
         (row, first, second, factor), values = self.monomials, np.r_[point, 1.0]
         return totals(row, np.abs(factor * values[first] * values[second]), self.shape[0])
 
@@ -107,7 +107,7 @@ class Quadratics(Shared):
 
     @cached_property
     def gradient(self) -> sparse.csr_array:
-        """Of their sum: for each variable a row, with the constant in a last column."""
+        """The gradient of their sum: for each variable a row, with the constant in a last column."""
         (_, first, second, factor), size = self.monomials, self.shape[1] + 1
         half = sparse.csr_array((factor, (first % size, second % size)), (size, size))
         return read_only((half + half.T).tocsr()[:-1])
@@ -128,7 +128,7 @@ class Quadratics(Shared):
 
 @dataclass(frozen=True, eq=False)
 class Coefficients:
-    """Of a problem whose followers have linear rows and convex quadratic objectives.
+    """The coefficients, where followers have linear rows and convex quadratic objectives.
 
     Those degrees count the leader's variables too. All are functions of x and then z.
     """

@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 
 from blsolvers.problem import Flags, Floats, Ints, Problem
-from blsolvers.problem.arrays import finite, totals
+from blsolvers.problem.arrays import finite, rounded, totals
 from blsolvers.problem.program import is_linear
 from blsolvers.problem.tolerances import FEASIBILITY
 
@@ -78,7 +78,7 @@ class Region:
         return np.where(wide, np.minimum(10 * x / np.where(wide, self.width, 1.0), 1.0), 1.0)
 
     def rounded(self, x: Floats) -> Floats:
-        return np.clip(np.where(self.integer, np.round(x), x), self.lower, self.upper) + 0.0
+        return rounded(x, self.integer, self.lower, self.upper)
 
     def every_point(self, most: int) -> list[Floats] | None:
         """All the points of the region, if there are no more than `most`."""

@@ -38,7 +38,7 @@ class Task(Fields, ABC):
 
     @abstractmethod
     def run(self, lower: "LowerLevel", budget: Budget) -> Outcome:
-        """If it is cut short, it may raise OutOfTime or KeyboardInterrupt with its outcome so far."""
+        """Its outcome. If cut short, it may raise OutOfTime or KeyboardInterrupt with the outcome so far."""
 
     def least_runs(self, lower: "LowerLevel") -> int:
         return len(lower.problem.followers)

@@ -12,7 +12,7 @@ from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.tightening import with_small_big_ms
 from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem, Property
-from blsolvers.problem.arrays import in_sequence, power_of_two
+from blsolvers.problem.arrays import in_sequence, power_of_two, rounded
 from blsolvers.problem.bounds import DualBound
 from blsolvers.problem.sharing import Shared
 from blsolvers.problem.tolerances import FEASIBILITY, GAP, LEAST_SIZE
@@ -63,7 +63,7 @@ class Form(Shared):
 
     @cached_property
     def is_linking(self) -> Flags:
-        """Of the variables that are not fixed."""
+        """Per variable, whether it is linking and not fixed."""
         flags = np.zeros(self.units.size, dtype=bool)
         for follower in self.followers:
             flags[follower.linking] = True
@@ -121,7 +121,7 @@ class Form(Shared):
 
     def rounded(self, point: Floats) -> Floats:
         lower, upper = self.relaxation.bounds[:2]
-        return np.clip(np.where(self.relaxation.integer, np.round(point), point), lower, upper) + 0.0
+        return rounded(point, self.relaxation.integer, lower, upper)
 
     def broken_rows(self, point: Floats) -> Flags:
         """By more than a tenth of what the solvers' rule allows. Integers are exact."""
@@ -194,7 +194,7 @@ def _typical(costs: Floats) -> float:
 
 
 def _scaled(milp: Milp) -> tuple[Milp, Floats, float]:
-    """With the units of the variables and of the objective."""
+    """The scaled programme, with the units of the variables and of the objective."""
     lower, upper, row_lower, row_upper = milp.bounds
     # Too large a unit hides a variable's values in the tolerances, so big-Ms alone must not set one.
     continuous = _times_columns(milp.matrix, (~milp.integer).astype(float))

@@ -6,15 +6,16 @@ A convex, smooth follower with linear rows is optimal exactly where these hold, 
 import math
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 
 from blsolvers.backends.polynomial import Polynomial
 from blsolvers.backends.scip import Findings
 from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.problem import Budget, Flags, Floats, Outcome, Problem, Program, Property
+from blsolvers.problem.arrays import rounded
 from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.tolerances import GAP
-from blsolvers.reformulations.even_powers import reduce_even_power
 from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.reformulations.kkt_scip import write_kkt
 from blsolvers.reformulations.reformulation import Proposal, Reformulation
@@ -24,7 +25,7 @@ _FLOOR = 1e6  # below the reference point, in units of the objective
 
 
 class ScipModel(Reformulation):
-    """It is scaled around the incumbent, and so is built anew for each tree."""
+    """The KKT reformulation for SCIP. It is scaled around the incumbent, so each tree has its own."""
 
     needs = (Property.EXACT_KKT, Property.ALGEBRAIC_LEADER)
 
@@ -67,7 +68,7 @@ class ScipModel(Reformulation):
             return np.array([part.at(solution) for part in polynomials], dtype=float)
 
         problem, x = self.problem, values(self._x)
-        x = np.clip(np.where(problem.integer, np.round(x), x), problem.lower, problem.upper) + 0.0
+        x = rounded(x, problem.integer, problem.lower, problem.upper)
         responses = []
         for program, y, duals in self._followers:
             chosen = np.clip(values(y), program.lower, program.upper)
@@ -92,3 +93,35 @@ class ScipModel(Reformulation):
             self._algebra.variable(low / unit, high / unit, whole) * unit
             for low, high, unit, whole in zip(lower, upper, units, integer, strict=True)
         ]
+
+
+def reduce_even_power(program: Program) -> Program:
+    """The same follower with other duals, if its whole objective is a high even power. Otherwise itself."""
+    x, y, f, g = program.symbols
+    while f.is_op(ca.OP_TWICE) or f.is_op(ca.OP_MUL) or f.is_op(ca.OP_DIV):
+        if f.is_op(ca.OP_TWICE) or _is_positive(f.dep(1)):
+            f = f.dep(0)
+        elif f.is_op(ca.OP_MUL) and _is_positive(f.dep(0)):
+            f = f.dep(1)
+        else:
+            break
+    base, power = _as_power(f)
+    if power <= 2 or power % 2:
+        return program
+    return replace(program, function=ca.Function("follower", [x, y], [base**2, g]))
+
+
+def _is_positive(node: ca.SX) -> bool:
+    return node.is_constant() and float(node) > 0
+
+
+def _as_power(node: ca.SX) -> tuple[ca.SX, int]:
+    """CasADi writes whole powers as squares and products."""
+    if node.is_op(ca.OP_SQ):
+        base, power = _as_power(node.dep(0))
+        return base, 2 * power
+    if node.is_op(ca.OP_MUL):
+        for base, rest in ((node.dep(0), node.dep(1)), (node.dep(1), node.dep(0))):
+            if rest.is_op(ca.OP_SQ) and ca.is_equal((inner := _as_power(rest))[0], base):
+                return base, inner[1] + 1
+    return node, 1

@@ -6,7 +6,7 @@ import casadi as ca
 import numpy as np
 
 from blsolvers.problem import Floats, Outcome, Problem, Program
-from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.arrays import maxima, power_of_two
 from blsolvers.problem.bounds import DualBound
 from blsolvers.problem.compiled import Compiled
 from blsolvers.problem.domain import sizes
@@ -62,8 +62,7 @@ def _follower_units(program: Program, xs: Floats, ys: Floats, x_size: Floats, y_
     gain = np.maximum(np.where(gain > 0, gain, typical), gain.max() / _WIDEST_RATIO)
     gradient = power_of_two(gain / y_size)
     # Each multiplier gets a coefficient near 1 in the stationarity row that feels it most.
-    weight = np.zeros(jacobian.size1())
-    np.maximum.at(weight, row, entries / gradient[column])
+    weight = maxima(row, entries / gradient[column], jacobian.size1())
     return KKTUnits(y_size, np.r_[power_of_two(rows), y_size], gradient, 1 / power_of_two(weight))
 
 

@@ -38,7 +38,7 @@ class Snapshot(NamedTuple):
 
 @dataclass(eq=False)
 class SolveState:
-    """It follows the outcomes in their order, so an algorithm may read it and still replay exactly."""
+    """The state follows the outcomes in order, so an algorithm may read it and still replay exactly."""
 
     problem: Problem
     rng: np.random.Generator

@@ -87,7 +87,7 @@ def recognised(sources: Iterable[Source], data: TrafficData) -> list[Found]:
 
 
 def _effect_of_leaving_out(source: Source, header: Header | None) -> str | None:
-    """If it is one of those tables, which may have the columns of nodes or of trips too."""
+    """What is lost with such a table, which may have the columns of nodes or of trips too."""
     spellings = {spelling_of(cell[:200]) for cell in header.cells} if header else top_spellings(source)
     is_ours = header is not None and (
         header.kind in ("links", "options", "barred") or has_usual_name(source.stem)

@@ -81,7 +81,7 @@ def _road_traffic(
         return plain_name(uses.use_of(name)) in OFF_ROAD
 
     def is_a_total(name: Key) -> bool:
-        """Of all classes, which `all_trucks` is not."""
+        """Whether it is the total of all classes, which `all_trucks` is not."""
         is_general = plain_name(uses.use_of(name)) in (plain_name(name), "vehicle")
         return is_general and any(map(is_total, heading_words(str(name))))
 

@@ -82,7 +82,7 @@ class Columns:
         return (name, "") in self._positions
 
     def sides(self, name: str) -> list[str]:
-        """Those that the column is given for, with "" for both."""
+        """The directions that the column is given for, with "" for both."""
         return [side for side in ("", "ab", "ba") if (name, side) in self._positions]
 
     def first(self, *names: str) -> str | None:

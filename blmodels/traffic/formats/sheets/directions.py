@@ -27,7 +27,7 @@ class Ways:
 
     @cached_property
     def is_second(self) -> list[bool]:
-        """Of the two links of a two-way row."""
+        """Per link, whether it is the second of the two links of a two-way row."""
         return [row == before for before, row in zip([-1, *self.rows], self.rows, strict=False)]
 
     def __contains__(self, name: str) -> bool:

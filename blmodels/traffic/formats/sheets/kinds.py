@@ -33,7 +33,7 @@ def _columns(cells: list[str]) -> list[str | None]:
 
 
 def main_kind(cells: list[str], below: list[list[str]]) -> str | None:
-    """Of the kinds whose headers no title is mistaken for."""
+    """The table's kind, among those whose headers no title is mistaken for."""
     columns = set(_columns(cells))
     ends, labelled = {"tail", "head"} <= columns, bool(columns & {"link", "id"})
     if ends and columns & {"free_time", "capacity", "total_capacity", "speed"}:
@@ -76,7 +76,7 @@ def other_kind(cells: list[str], below: list[list[str]]) -> str | None:
 
 
 def is_list_of_settings(header: list[str]) -> bool:
-    """With a row for each, and not, as in GMNS, a column."""
+    """Whether it has a row for each setting, and not, as in GMNS, a column."""
     return len(header) > 1 and (spelling_of(header[1][:200]) == "value" or header[1][:1].isdigit())
 
 

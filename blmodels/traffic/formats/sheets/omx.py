@@ -71,7 +71,7 @@ def _labels(contents: Contents, lookup: str | None, side: int, origin: Origin) -
 
 
 def _chosen(file: Omx, matrices: list[str], data: TrafficData) -> list[str]:
-    """Those that a table CLASSES names, or else those that are not named as costs."""
+    """The matrices that a table CLASSES names, or else those that are not named as costs."""
     classes = declared_classes(data)
     if chosen := [name for name in matrices if class_named(name, classes) is not None]:
         return chosen

@@ -166,7 +166,7 @@ def _tops(source: Source) -> dict[str, list[Row]]:
 
 
 def top_spellings(source: Source) -> set[str]:
-    """Of all that could be its headings."""
+    """The spellings of all that could be its headings."""
     return {
         spelling_of(cell[:200])
         for rows in _tops(source).values()

@@ -127,7 +127,7 @@ def _doubt_units(ways: Ways, journeys: _Journeys, links: list[int]) -> None:
 
 
 def capacities(ways: Ways, is_open: list[bool]) -> list[Any]:
-    """Of whole links."""
+    """The capacities of whole links."""
     whole = ways.numbers("total_capacity")
     if "capacity" not in ways or None not in whole:
         return whole

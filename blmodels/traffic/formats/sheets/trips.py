@@ -66,7 +66,7 @@ def _require_one_period(columns: Columns) -> None:
 
 
 def _unfamiliar_columns(columns: Columns, is_class: Callable[[str], bool]) -> dict[Key, list[Any]]:
-    """With no known heading, the trips are in a column for each class, in the total, or in the only one."""
+    """The trips under no known heading: in a column for each class, in the total, or in the only one."""
     header = columns.sheet.header
     numeric = [
         at
@@ -96,7 +96,7 @@ def _unfamiliar_columns(columns: Columns, is_class: Callable[[str], bool]) -> di
 
 
 def _by_class(trips: Trips, names: list[Key]) -> list[Trips]:
-    """Of names that differ only in case or by a full stop, the first stands for all."""
+    """The trips by class. Of names that differ only in case or by a full stop, the first stands for all."""
     firsts, rows = dict[str, Key](), dict[Key, list[int]]()
     words = (one for one in dict.fromkeys(names) if type(one) is str)
     usual = {one: firsts.setdefault(likeness(one), one) for one in words}

@@ -130,7 +130,7 @@ class Uses:
         return next((self.letters[use] for use in ("car", *sorted(CARS)) if use in self.letters), "c")
 
     def _held(self, names: set[str]) -> set[str]:
-        """With all that is in the groups among them."""
+        """The names, with all that is in the groups among them."""
         while more := set[str]().union(*(self.groups.get(name, ()) for name in names)) - names:
             names = names | more
         return names

@@ -83,7 +83,7 @@ def read_links(file: File, data: TrafficData) -> None:
 
 
 def _read_candidates(rows: Rows, columns: list[str], count: float, place: Place, data: TrafficData) -> None:
-    """Those with a cost."""
+    """Reads the links that have a cost as candidates."""
     if "cost" not in columns:
         raise Fault(place, "the new links need a last column `Cost`, above 0 for them and 0 for the others.")
     costs = rows.column(columns, "cost", read_number)

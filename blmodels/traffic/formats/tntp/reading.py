@@ -110,7 +110,7 @@ def _add_classes(trips: list[Trips], factors: dict[str, list[float]], data: Traf
 
 
 def _class_names(trips: list[Trips], data: TrafficData) -> Sequence[Label]:
-    """Those in CLASSES, or else the words in which the files' names differ, or else their numbers."""
+    """The names in CLASSES, or else the words in which the files' names differ, or else their numbers."""
     stems = [one.file.source.stem for one in trips]
     if declared := declared_classes(data):
         for stem, one in zip(stems, trips, strict=True):

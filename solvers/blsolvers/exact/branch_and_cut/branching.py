@@ -46,7 +46,7 @@ def branch_out_of(
 
 
 def branch_on_largest(node: Node, point: Floats, factors: Floats) -> bool:
-    """Of these factors of integer variables. Tells whether any was free."""
+    """Branches on the integer variable with the largest factor. Tells whether any was free."""
     sizes = np.abs(factors) * (node.box[0] < node.box[1])
     return branch_on_any(node, point, (sizes == sizes.max()) & (sizes > 0))
 

@@ -29,19 +29,19 @@ class ConstraintHandler:
         self,
         tree: Tree,
         separator: Separator,
-        responses: ResponseTable,
+        table: ResponseTable,
         best: Incumbent,
         tell: Callable[[], None],
     ) -> None:
-        self._tree, self._separator, self._responses, self._best = tree, separator, responses, best
-        self._form, self._integer, self._work = separator.form, separator.master.integer, responses.work
+        self._tree, self._separator, self._responses, self._best = tree, separator, table, best
+        self._form, self._integer, self._work = separator.form, separator.master.integer, table.work
         self._tell, self._heuristic_work = tell, 0.0
         self._open_bound = -math.inf
         self._closed_bound = self._approached = math.inf  # of the nodes that were closed below the cut-off
 
     @property
     def bound(self) -> float:
-        """Of the latest tree."""
+        """The dual bound of the latest tree."""
         return self._best.rounded_up(min(self._open_bound, self._closed_bound, self._best.cutoff))
 
     @property

@@ -53,7 +53,7 @@ class Improvements:
         return in_sequence([selected(feasible, is_open), better])
 
     def _sensitivity(self, point: Floats) -> sparse.csr_array | None:
-        """Of the response in the continuous linking variables, if it is to stay on its active rows.
+        """The response's Jacobian in the continuous linking variables, if it stays on its active rows.
 
         If it stood still, it would refute only its nearest neighbours.
         """

@@ -32,7 +32,7 @@ class Packing:
         return self.profits / np.maximum(1 / np.maximum(self.capacities, EQUALITY) @ self.weights, EQUALITY)
 
     def filled(self, taken: Floats, spare: list[float], worth: Floats) -> Floats:
-        """With more of the items, by `worth` times profit over weight. It uses up each row's `spare`."""
+        """The amounts with more added, by `worth` times profit over weight. It uses up each row's `spare`."""
         rooms, are_integer, uses = (self.most - taken).tolist(), self.is_integer.tolist(), self._uses
         ratios, added = self._ratios * worth, [0.0] * taken.size
         for item in np.argsort(-ratios, kind="stable")[: np.count_nonzero(ratios)].tolist():

@@ -9,6 +9,7 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.scip_node import Row
 from blsolvers.problem import Floats
+from blsolvers.problem.arrays import maxima
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.tolerances import ROUNDING
 
@@ -48,14 +49,13 @@ def is_narrow(factors: Floats) -> bool:
 
 
 class WideRows:
-    """Those of a programme. The tree has to enforce them itself."""
+    """A programme's wide rows, which the tree has to enforce itself."""
 
     def __init__(self, milp: Milp) -> None:
         matrix, (lower, upper, row_lower, row_upper) = milp.matrix, milp.bounds
         is_free = (lower < upper)[matrix.indices]
         row, sizes = entry_rows(matrix)[is_free], np.abs(matrix.data)[is_free]
-        largest = np.zeros(matrix.shape[0])
-        np.maximum.at(largest, row, sizes)
+        largest = maxima(row, sizes, matrix.shape[0])
         wide = np.unique(row[sizes < largest[row] / _WIDEST])
         least = np.r_[row_lower[wide], -row_upper[wide]]
         kept = np.flatnonzero(least > -np.inf)

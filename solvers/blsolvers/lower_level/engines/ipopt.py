@@ -6,15 +6,17 @@ from functools import cache, cached_property
 
 import casadi as ca
 import numpy as np
+from scipy import sparse
 
+from blsolvers.backends.highs import Milp
 from blsolvers.backends.ipopt import Ipopt
 from blsolvers.backends.ipopt_options import FOLLOWER
+from blsolvers.backends.tightening import implied_bounds
 from blsolvers.lower_level.feasibility import given_violations, row_violations
-from blsolvers.lower_level.pinned import pinned_bounds
 from blsolvers.problem import Bounds, Budget, Engine, Floats, Program, Response, Termination
 from blsolvers.problem.compiled import CachesStayBehind
 from blsolvers.problem.program import DOMINANT
-from blsolvers.problem.tolerances import SOLVER_TOLERANCE
+from blsolvers.problem.tolerances import FEASIBILITY, SOLVER_TOLERANCE
 
 _OFF_APEX = 1e-5
 _MOST_RELEASES = 3
@@ -76,7 +78,7 @@ class IpoptEngine(Engine, CachesStayBehind):
         return response if response.solved else None
 
     def _round_the_apexes(self, x: Floats, budget: Budget) -> Response:
-        """With the norms kept off 0, the conditions hold only at the optimum, near the true one."""
+        """Solves with the norms kept off 0 first, where the conditions hold only at the optimum."""
         program, y, lower = self.program, self.program.initial.copy(), self.program.lower.copy()
         rows = program.derivatives(x, y).rows
         for norm in program.norms:
@@ -138,3 +140,34 @@ class IpoptEngine(Engine, CachesStayBehind):
     def _infeasible(self, x: Floats, y: Floats) -> Response:
         violation = float(row_violations(self.program, x, y).sum())
         return Response(Termination.INFEASIBLE, y, infeasibility=violation)
+
+
+_INSIDE = 1e-30  # of a unit: there the functions have values, and no row can tell it from the bound
+
+
+def pinned_bounds(program: Program, x: Floats) -> tuple[Floats, Floats] | None:
+    """Bounds that hold any variable which the rows pin to where the objective has no slope, as y log(y) at 0.
+
+    No multipliers exist there, and Ipopt has no interior. None if there is no such variable.
+    """
+    lower, upper = implied_bounds(_linear_rows(program, x))
+    inside = np.full(lower.size, np.nan)
+    for end, other, sign in ((program.lower, upper, 1.0), (program.upper, lower, -1.0)):
+        is_pinned = (sign * (other - end) <= 1e-2 * FEASIBILITY * program.units) & np.isnan(inside)
+        derivatives = program.derivatives(x, np.where(is_pinned, end, program.initial))
+        is_singular = is_pinned & ~np.isfinite(derivatives.gradient + derivatives.hessian.diagonal())
+        margin = np.maximum(_INSIDE * program.units, np.spacing(abs(end)))
+        inside[is_singular] = (end + sign * margin)[is_singular]
+    if (is_free := np.isnan(inside)).all():
+        return None
+    return np.where(is_free, program.lower, inside), np.where(is_free, program.upper, inside)
+
+
+def _linear_rows(program: Program, x: Floats) -> Milp:
+    rows, y = np.flatnonzero(program.linear_rows), program.initial
+    at = program.derivatives(x, y)
+    matrix = sparse.csr_array(at.jacobian[rows])
+    matrix.eliminate_zeros()
+    constants = at.rows[rows] - matrix @ y
+    limits = (program.row_lower[rows] - constants, program.row_upper[rows] - constants)
+    return Milp.linear(0 * y, matrix, Bounds(program.lower, program.upper, *limits))

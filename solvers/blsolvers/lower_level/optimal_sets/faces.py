@@ -16,6 +16,7 @@ from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.milp import solve_milp
 from blsolvers.lower_level.optimal_sets.optimal_set import Edge, MixedOptimalSet, OptimalSet
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Program, Response, finite
+from blsolvers.problem.arrays import maxima
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.tolerances import FEASIBILITY, NOISE, SOLVER_TOLERANCE, TIE
@@ -144,8 +145,7 @@ def _binding(follower: SolvedFollower, nearness: float) -> Flags:
     tolerance = nearness * follower.slope_from_x + NOISE * (terms + curving)
     # The duals come from the balances of the variables that no bound holds, and carry their errors on.
     sets_duals = np.abs(duals[follower.row_count :]) <= 0.1 * terms
-    passed_on = np.zeros(count)
-    np.maximum.at(passed_on, block[sets_duals], (tolerance * sizes)[sets_duals])
+    passed_on = maxima(block[sets_duals], (tolerance * sizes)[sets_duals], count)
     tolerance += TIE * terms + passed_on[block] / sizes
     counts = np.zeros(duals.size, dtype=bool)
     counts[entry_rows(pulls)[pulls.data > tolerance[pulls.indices]]] = True
@@ -209,10 +209,3 @@ def solved_follower(program: Program, x: Floats, response: Response) -> SolvedFo
     duals = program.all_duals(response) * (not program.integer.any())
     shape = (program.limits, program.integer, program.quadratic)
     return SolvedFollower(x, response.y, duals, *shape, derivatives_at)
-
-
-def with_row_duals(program: Program, x: Floats, response: Response, duals: Floats) -> Response:
-    """The response at a point of `optimal_duals`. The bounds' duals make up for the change."""
-    jacobian = program.derivatives(x, response.y).jacobian[: duals.size]
-    before, of_bounds = np.split(program.all_duals(response), [duals.size])
-    return replace(response, duals=duals, bound_duals=of_bounds - (duals - before) @ jacobian)

@@ -89,7 +89,7 @@ class OptimalSet:
         return bool(direction @ (point - self.point) <= FEASIBILITY * np.abs(direction) @ np.abs(self.point))
 
     def narrowed(self, watched: Flags, budget: Budget) -> tuple["OptimalSet", list[Floats]]:
-        """With those of the watched variables held that are the same in every tie, and the ties met.
+        """The set with the watched variables held that are the same in every tie, and the ties met.
 
         If the set has no width in a direction that is chosen blindly, none of its variables can move.
         """

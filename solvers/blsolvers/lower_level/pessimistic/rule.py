@@ -5,25 +5,34 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 
+import casadi as ca
 import numpy as np
 from scipy import sparse
 
+from blsolvers.backends.polynomial import Polynomial, constant
+from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.lower_level.best_responses import most_solves
 from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.independent import Followers, Tied, TieRule
-from blsolvers.lower_level.optimal_sets.faces import (
-    optimal_duals,
-    optimal_responses,
-    solved_follower,
-    with_row_duals,
-)
+from blsolvers.lower_level.optimal_sets.faces import optimal_duals, optimal_responses, solved_follower
 from blsolvers.lower_level.optimal_sets.leader_functions import Seen, Worst
 from blsolvers.lower_level.optimal_sets.worst_case import WorstCaseSearch
-from blsolvers.lower_level.pessimistic.leader_functions import LeaderAt
 from blsolvers.lower_level.pessimistic.margin import Margin
 from blsolvers.lower_level.pessimistic.strict_response import MOST_STEPS, strict_response
-from blsolvers.lower_level.sensitivity import may_tie
-from blsolvers.problem import Budget, Effort, Floats, Outcome, OutOfTime, Problem, Property, Responses, rank
+from blsolvers.lower_level.sensitivity import may_tie, with_row_duals
+from blsolvers.problem import (
+    Budget,
+    Effort,
+    Floats,
+    Ints,
+    Outcome,
+    OutOfTime,
+    Problem,
+    Property,
+    Responses,
+    rank,
+)
+from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.tasks import Evaluate
 from blsolvers.problem.tolerances import TIE
 
@@ -97,3 +106,29 @@ def _nearest_limits(problem: Problem, rows: Floats, found: Sequence[Worst]) -> t
             rows[i], least_room[i] = sign * worst.value, room
         beyond += [worst] * bool(room < 0)
     return rows, beyond
+
+
+class LeaderAt:
+    """The leader's objective and rows at one x, as `LeaderFunctions` of z."""
+
+    def __init__(self, leader: SmoothLeader, x: Floats) -> None:
+        self._leader, self._x, self.pattern = leader, x, leader.pattern
+        self.row_lower, self.row_upper = leader.row_lower, leader.row_upper
+
+    def value(self, z: Floats, which: int) -> float:
+        objective, rows = self._leader.evaluate(self._x, z)
+        return float(rows[which - 1]) if which else objective
+
+    def gradient(self, z: Floats, which: int) -> Floats:
+        return self._leader.sparse_jacobian(self._x, z)[0][[which]].toarray()[0]
+
+    def is_linear_in(self, places: Ints, which: int) -> bool:
+        used = np.intersect1d(places, self.pattern[[which]].indices)
+        is_linear_in = self._leader.is_linear_in
+        return is_linear_in(np.arange(self.pattern.shape[1])) or is_linear_in(used, which)
+
+    def written(self, algebra: Algebra, z: Sequence[Polynomial | float], which: int) -> Polynomial:
+        x, symbols, objective, rows = self._leader.symbols
+        function = ca.Function("leader", [x, symbols], [ca.densify(ca.vertcat(objective, rows)[which])])
+        inputs = [one if isinstance(one, Polynomial) else constant(one) for one in z]
+        return algebra.apply(function, [constant(one) for one in self._x], inputs)[0][0]

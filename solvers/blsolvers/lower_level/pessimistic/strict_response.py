@@ -62,11 +62,9 @@ class Step:
         self._problem, self._hoped, self._unit = problem, hoped, margins(problem, hoped.x)
         jacobians = problem.smooth_leader.jacobians(hoped.x, problem.shown(hoped.responses))
         self._by_x, self._by_z = map(finite, jacobians)
-        self._followers = [
-            (i, follower.program, solved_follower(follower.program, hoped.x, response))
-            for i, (follower, response) in enumerate(zip(problem.followers, hoped.responses, strict=True))
-            if follower.program is not None
-        ]
+        programs = (follower.program for follower in problem.followers)
+        each = enumerate(zip(programs, hoped.responses, strict=True))
+        self._followers = [(i, one, solved_follower(one, hoped.x, its)) for i, (one, its) in each if one]
         self._cuts = np.empty((0, hoped.x.size))
         self._target = target
         self.price = _USUAL * (np.abs(self._by_x[0]) @ self._unit + MARGIN * abs(hoped.objective))

@@ -48,7 +48,7 @@ class Controls(CachesStayBehind):
         return scheme
 
     def jacobians(self, x: Floats) -> list[csr_array]:
-        """Of the tolls, the added capacities, the roads and the trips that are set."""
+        """The Jacobians of the tolls, the added capacities, the roads and the trips that are set."""
         return self._jacobians(x)
 
     def tolls(self, x: Floats) -> Floats:

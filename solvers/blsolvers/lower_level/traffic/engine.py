@@ -40,7 +40,7 @@ class TrafficEngine(Engine, CachesStayBehind):
 
     @cached_property
     def _ends(self) -> list[int]:
-        """Of the parts of `y`."""
+        """The ends of the parts of `y`."""
         links, graph = len(self.graph.tail), self.graph
         trips = len(graph.demand) * (graph.slope is not None)
         by_class = links * graph.class_count * self.has_classes

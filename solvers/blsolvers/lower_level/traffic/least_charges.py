@@ -10,7 +10,7 @@ from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.lower_level.traffic.tolls import ChargeRows, Tolls
 from blsolvers.problem import Bounds, Budget, Evaluate, Flags, Floats, LowerLevel, Outcome, OutOfTime, Problem
-from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem.arrays import in_sequence, rounded
 from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.compiled import Matrix
 from blsolvers.problem.tolerances import FEASIBILITY
@@ -84,7 +84,7 @@ def least_charges(
             return None
         point = found.point[: x.size]
         is_rounded = problem.integer | (abs(point) < FEASIBILITY * abs(point).max())
-        point = np.clip(np.where(is_rounded, np.round(point), point), lower, upper) + 0.0
+        point = rounded(point, is_rounded, lower, upper)
         if rounds and np.array_equal(point, x):
             return None
         x = point

@@ -12,7 +12,7 @@ from scipy import sparse
 from scipy.sparse.linalg import SuperLU, splu
 
 from blsolvers.problem import Flags, Floats, Ints
-from blsolvers.problem.arrays import in_sequence, power_of_two, totals
+from blsolvers.problem.arrays import in_sequence, maxima, power_of_two, totals
 from blsolvers.problem.compiled import entry_rows, with_entries
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import ONE, Monomials, Quadratics, row_products
@@ -133,8 +133,7 @@ class _LeastSquares:
         matrix, wanted, weights = self._matrix, wanted / self._row_size, np.zeros(self._size.size)
         for _ in range(_REFINEMENTS):
             weights += self._factors.solve((wanted - matrix @ weights) @ matrix)
-        largest = np.zeros(self._count)
-        np.maximum.at(largest, self._set, np.abs(weights))
+        largest = maxima(self._set, np.abs(weights), self._count)
         weights[np.abs(weights) < PRECISION * largest[self._set]] = 0.0
         terms = abs(matrix) @ np.abs(weights) + np.abs(wanted)
         is_unmet = np.abs(matrix @ weights - wanted) > PRECISION * terms

@@ -119,7 +119,7 @@ class Qpcc(Shared):
 
     @cached_property
     def parts(self) -> list["Qpcc"]:
-        """They share no row and no product, so each can be solved alone. The first has the constant."""
+        """The independent parts, which share no row and no product. The first has the constant."""
         _, first, second, _ = self.objective.products
         in_rows = self.leader.monomials.where(self.leader.monomials.row > 0)
         by_rows = (entry_rows(self.matrix), self.matrix.indices)
@@ -130,7 +130,7 @@ class Qpcc(Shared):
         return [self] if count == 1 else [self.part(label == k, k == 0) for k in range(count)]
 
     def part(self, kept: Flags, with_constant: bool = False) -> "Qpcc":
-        """With all that has only these columns in it. Rows without any go with the constant."""
+        """The form of these columns, and all that has no others. Rows without any go with the constant."""
         columns, new = np.flatnonzero(kept), np.r_[np.cumsum(kept) - 1, ONE]
         has_entries = np.diff(self.matrix.indptr) > 0
         has_others = abs(self.matrix) @ ~kept > 0

@@ -9,22 +9,12 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.tightening import with_small_big_ms
-from blsolvers.problem import (
-    Bounds,
-    Flags,
-    Floats,
-    Ints,
-    Problem,
-    Program,
-    Response,
-    Responses,
-    Termination,
-    finite,
-)
-from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem, Program, finite
+from blsolvers.problem.arrays import in_sequence, rounded
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.components import linked
 from blsolvers.problem.quadratic import Quadratics, row_products
+from blsolvers.problem.response import Response, Responses, Termination
 from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.reformulations.qpcc.form import LEADER, Blocks, Columns, Pairs, Qpcc, Rows
 from blsolvers.reformulations.reformulation import Proposal
@@ -67,7 +57,7 @@ class KKTLayout:
     def proposal(self, values: Floats) -> Proposal:
         problem, counts = self.problem, self._rows + self._sizes
         x, *ys, duals = np.split(values + 0.0, np.cumsum([problem.lower.size, *self._sizes]))
-        x = np.clip(np.where(problem.integer, np.round(x), x), problem.lower, problem.upper) + 0.0
+        x = rounded(x, problem.integer, problem.lower, problem.upper)
         by_row = np.bincount(self.duals.row, duals * self.duals.sign, sum(counts)) + 0.0
         each = np.split(by_row, np.cumsum(counts))
         responses = (

@@ -44,15 +44,11 @@ class MixedProgram(Shared):
 
     def with_columns(self, lower: Floats, upper: Floats, integer: bool) -> tuple["MixedProgram", Ints]:
         before, bounds = self.matrix.shape[1], self.bounds
-        size = before + lower.size
-        wider = replace(
-            self,
-            matrix=_widened(self.matrix, size),
-            bounds=bounds._replace(lower=np.r_[bounds.lower, lower], upper=np.r_[bounds.upper, upper]),
-            integer=np.r_[self.integer, np.full(lower.size, integer)],
-            leader=replace(self.leader, shape=(self.leader.shape[0], size)),
-        )
-        return wider, np.arange(before, size)
+        size, whole = before + lower.size, np.r_[self.integer, np.full(lower.size, integer)]
+        leader = replace(self.leader, shape=(self.leader.shape[0], size))
+        wider = replace(self, matrix=_widened(self.matrix, size), leader=leader, integer=whole)
+        bounds = bounds._replace(lower=np.r_[bounds.lower, lower], upper=np.r_[bounds.upper, upper])
+        return replace(wider, bounds=bounds), np.arange(before, size)
 
     def with_rows(self, lower: Floats | float, matrix: sparse.csr_array, upper: Floats | float) -> Self:
         """Each is scaled. One with an infinite number in it says nothing, and is left out."""

@@ -11,7 +11,7 @@ _LEAST_BLOCKS = 30
 
 
 def sampled(form: Qpcc, rng: np.random.Generator) -> Qpcc:
-    """With a random share of its blocks, if it is large and the leader's rows are about x alone."""
+    """A random share of the form's blocks, if it is large and the leader's rows are about x alone."""
     share = _SAMPLE / (1 + form.matrix.nnz)
     in_rows = np.r_[form.matrix[form.rows.block == LEADER].indices, form.quadratic_rows.products.first]
     if share > 0.5 or share * form.block_count < _LEAST_BLOCKS or not form.is_leaders[in_rows].all():
