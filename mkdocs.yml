@@ -29,6 +29,7 @@ theme:
       toggle: {icon: material/weather-sunny, name: Light colours}
 
 markdown_extensions:
+  - pymdownx.arithmatex: {generic: true}  # the hook typesets what it marks
   - pymdownx.highlight: {pygments_lang_class: true}
   - pymdownx.superfences
   - toc: {permalink: true, toc_depth: 3}
@@ -56,6 +57,18 @@ plugins:
 
 nav:
   - Home: index.md  # the hook takes it from README.md
+  - Theory and methods:
+      - background/problem.md
+      - background/methods.md
+      - background/search.md
+      - background/linear.md
+      - background/integer.md
+      - background/traffic.md
+      - background/ties.md
+      - background/proofs.md
+      - background/certificate.md
+      - background/paper.md
+      - background/references.md
   - Tutorials:
       - tutorials/model.md
       - tutorials/data.md
@@ -104,18 +117,8 @@ nav:
           - reference/planners-tables.md
           - reference/mps.md
           - reference/output-files.md
-  - Background:
-      - Methods:
-          - background/search.md
-          - background/certificate.md
-          - background/proofs.md
-          - background/ties.md
-          - background/linear.md
-          - background/integer.md
-          - background/traffic.md
-          - background/paper.md
-      - The project:
-          - background/benchmarks.md
-          - background/other-tools.md
-          - background/architecture.md
-          - CONTRIBUTING.md
+  - The project:
+      - background/benchmarks.md
+      - background/other-tools.md
+      - background/architecture.md
+      - CONTRIBUTING.md

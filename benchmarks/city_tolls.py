@@ -9,7 +9,6 @@ from pathlib import Path
 import numpy as np
 
 import blmodels as bl
-from benchmarks.data import data_file
 from benchmarks.problems.networks import network
 from blmodels.traffic.parts import TollRange
 
@@ -32,7 +31,7 @@ def chicago() -> bl.traffic.Network:
 
 CASES = {
     "Anaheim, 20 tolls": (
-        lambda: network("Anaheim", data_file("networks", "anaheim-tolls.dat")),
+        lambda: network("Anaheim", Path(__file__).with_name("problems") / "anaheim-tolls.dat"),
         {"max_solves": 2000},
     ),
     "Sioux Falls, all 76 links": (lambda: every_link_tolled("SiouxFalls", 100), {"max_solves": 2000}),

@@ -1,9 +1,10 @@
 """The default search and the proof on the mixed-integer linear instances with published optima."""
 
 import argparse
-import json
+import csv
 import math
 import time
+from pathlib import Path
 
 import blmodels as bl
 from benchmarks.applications import afresh, keep_to_one_core, span
@@ -28,11 +29,12 @@ _PUBLISHED = {
 
 
 def instances() -> list[dict]:
-    return json.loads(data_file("mixed-integer", "index.json").read_text())
+    lines = (Path(__file__).with_name("problems") / "mixed_integer_optima.csv").read_text().splitlines()
+    return [{"name": row["name"], "published_optimum": int(row["optimum"])} for row in csv.DictReader(lines)]
 
 
 def load(instance: dict):
-    return bl.load(*(data_file("mixed-integer", instance[part]) for part in ("mps", "aux")))
+    return bl.load(*(data_file("mixed-integer", f"{instance['name']}.{part}") for part in ("mps", "aux")))
 
 
 def measured(instance: dict, method: str, seed: int, seconds: float) -> tuple[bl.Result, float]:

@@ -1,10 +1,11 @@
-"""MkDocs hooks: the command line's reference, and the pages and files that lie outside `docs/`.
+"""MkDocs hooks: the command line's reference, formulas, and the pages and files that lie outside `docs/`.
 
 Every link is written as it works in the repository, and is turned here into one that works in the site. A
 file in `docs/` has its place there without that prefix, and any other keeps its path. The README is
 the home page.
 """
 
+import html
 import os
 import posixpath
 import re
@@ -13,6 +14,7 @@ from typing import Any
 from urllib.parse import unquote
 
 import typer
+from latex2mathml.converter import convert
 from mkdocs.config.defaults import MkDocsConfig
 from mkdocs.structure.files import File, Files
 from mkdocs.structure.pages import Page
@@ -27,6 +29,7 @@ CODE_OR_LINK = re.compile(
     r"\((?![a-z]+:|/)(?P<path>[^)#\s]+)(?P<anchor>#[^)\s]*)?\)",
     re.MULTILINE | re.DOTALL,
 )
+FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -61,6 +64,15 @@ def on_page_markdown(markdown: str, page: Page, config: MkDocsConfig, files: Fil
         return f"{match['label']}({path}{match['anchor'] or ''})"
 
     return CODE_OR_LINK.sub(relinked, markdown)
+
+
+def on_page_content(content: str, **_: Any) -> str:
+    """Browsers typeset MathML themselves, so the site needs no script and no network."""
+
+    def typeset(match: re.Match[str]) -> str:
+        return convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+
+    return FORMULA.sub(typeset, content)
 
 
 def _root(config: MkDocsConfig) -> Path:

@@ -10,6 +10,7 @@ import pytest
 import typer
 
 import blmodels as bl
+from benchmarks.method_table import tables
 from blmodels.cli.app import app
 
 ROOT = Path(__file__).parents[1]
@@ -96,6 +97,11 @@ def test_code_blocks_are_closed(page):
     assert fences[1::2] == [""] * len(fences[::2])
 
 
+def test_the_tables_of_methods_are_the_plans():
+    page = (ROOT / "docs/background/methods.md").read_text(encoding="utf-8")
+    assert [table for table in tables() if table not in page] == [], "see python -m benchmarks method_table"
+
+
 def test_every_exported_name_is_in_the_reference():
     reference = "".join(page.read_text(encoding="utf-8") for page in PAGES if page.parent.name == "reference")
     listed = re.findall(r"^::: (\S+)$", reference, re.MULTILINE)
@@ -116,6 +122,12 @@ def test_the_site_builds_with_every_name_option_and_example(tmp_path):
     for name, command in typer.main.get_command(app).commands.items():
         options = [one for one in command.params if one.param_type_name == "option" and not one.hidden]
         assert [one.opts[0] for one in options if f"<code>{one.opts[0]}" not in sections[name]] == []
+
+    for source in (ROOT / "docs/background").glob("*.md"):
+        built = (tmp_path / "background" / f"{source.stem}.html").read_text(encoding="utf-8")
+        formulas = re.findall(r"\$\$.*?\$\$|\$[^$]+\$", BLOCK.sub("", source.read_text("utf-8")), re.DOTALL)
+        assert built.count("<math ") == len(formulas), source.name
+        assert not re.search(r"<mi>(\\|&)", built.replace("&#", "")), source.name  # a command that it lacks
 
     for readme in ROOT.glob("examples/*/README.md"):
         assert (tmp_path / "examples" / readme.parent.name / "index.html").is_file()

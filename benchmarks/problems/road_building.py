@@ -1,6 +1,6 @@
 """David Rey's Sioux Falls instances of discrete network design (github.com/davidrey123/DNDP)."""
 
-import json
+import csv
 from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
@@ -32,14 +32,8 @@ class Case(NamedTuple):
 
 
 def cases(data: Path) -> list[Case]:
-    folder = data / "planning" / "road-building"
+    _, *rows = csv.reader(Path(__file__).with_name("road_building_values.csv").read_text().splitlines())
     return [
-        Case(
-            folder / one["network"],
-            one["budget_share"],
-            one["published"],
-            one["best_known"],
-            one["enumerated"],
-        )
-        for one in json.loads((folder / "index.json").read_text())
+        Case(data / "planning" / "road-building" / name, float(share), int(published), int(best), flag == "1")
+        for name, share, published, best, flag in rows
     ]

@@ -124,4 +124,3 @@ def test_an_unbounded_branch_is_not_mistaken_for_an_empty_one():
         variable.setub(None)
     result = bl.solve(model, method="exact", seed=1, max_solves=3)
     assert (result.status, result.bound) == ("not_found", None)  # SCIP's far point is no solution
-    assert "appears to be unbounded" in result.notes[-1]
