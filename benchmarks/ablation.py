@@ -31,7 +31,7 @@ _INSTANCES = ("p0201-0.9", "K5040W01", "CCLW_n45_m2")
 
 
 def models() -> Iterator[Callable[[], pyo.ConcreteModel]]:
-    yield from (partial(literature.build, problem) for problem in literature.problems()[::4])
+    yield from (partial(literature.build, one) for one in literature.problems()[::4] if one["x"])
     yield from (row.build for row in ROWS if str(row) in _APPLICATIONS)
     yield from (partial(mixed_integer.load, {"name": name}) for name in _INSTANCES)
     yield from (partial(integer_families.knapsack, 100), appliances)

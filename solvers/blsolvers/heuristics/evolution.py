@@ -16,7 +16,7 @@ from blsolvers.runtime.state import SolveState
 
 
 class Evolution(Algorithm):
-    """Differential Evolution over the leader's variables, in a window that grows where they lack bounds."""
+    """Evolves a population of the leader's points, and starts the local searches from its members."""
 
     name = "differential_evolution"
     local_searches: tuple[LocalSearch, ...]  # a later one follows only where a pessimist's ties cost it
