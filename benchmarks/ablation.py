@@ -10,7 +10,7 @@ from unittest import mock
 import pyomo.environ as pyo
 
 import blmodels as bl
-from benchmarks import mixed_integer
+from benchmarks import city_tolls, mixed_integer
 from benchmarks.data import data_folder
 from benchmarks.problems import integer_families, literature
 from benchmarks.problems.applications import ROWS
@@ -26,6 +26,9 @@ _APPLICATIONS = (
     "toll 20",
     "path_interdiction 150",
     "ridge 100",
+    "svm 1000",
+    "gibbs 50",
+    "retail_qp 30",
 )
 _INSTANCES = ("p0201-0.9", "K5040W01", "CCLW_n45_m2")
 
@@ -34,16 +37,19 @@ def models() -> Iterator[Callable[[], pyo.ConcreteModel]]:
     yield from (partial(literature.build, one) for one in literature.problems()[::4] if one["x"])
     yield from (row.build for row in ROWS if str(row) in _APPLICATIONS)
     yield from (partial(mixed_integer.load, {"name": name}) for name in _INSTANCES)
-    yield from (partial(integer_families.knapsack, 100), appliances)
+    yield from (partial(integer_families.knapsack, size) for size in (100, 2000))
+    yield from (partial(integer_families.facilities, 25), appliances)
     yield from (partial(bl.load, name) for name in ("toll-7-link", "design-16-link"))
+    for name in ("Anaheim, 20 tolls", "Anaheim, all 914 links"):
+        yield partial(bl.traffic.design_model, city_tolls.CASES[name][0]())
     yield from (case.model for case in cases(data_folder())[::15])
 
 
 def appliances() -> pyo.ConcreteModel:
-    """Six prices, for households that each run an appliance in two of those hours."""
-    model, hours = pyo.ConcreteModel(), range(6)
+    """Twelve prices, for households that each run an appliance in two of those hours."""
+    model, hours = pyo.ConcreteModel(), range(12)
     model.price = pyo.Var(hours, bounds=(1, 9))
-    model.cap = pyo.Constraint(expr=sum(model.price.values()) <= 30)
+    model.cap = pyo.Constraint(expr=sum(model.price.values()) <= 60)
 
     def household(home, k):
         home.on = pyo.Var(hours, within=pyo.Binary)
@@ -52,7 +58,7 @@ def appliances() -> pyo.ConcreteModel:
             expr=sum((model.price[t] + (3 * k + 5 * t) % 7) * home.on[t] for t in hours)
         )
 
-    model.home = bl.Follower(range(4), rule=household)
+    model.home = bl.Follower(range(8), rule=household)
     margins = ((model.price[t] - t % 3) * home.on[t] for home in model.home.values() for t in hours)
     model.profit = pyo.Objective(expr=sum(margins), sense=pyo.maximize)
     return model
@@ -74,12 +80,16 @@ def solved(model: pyo.ConcreteModel, without: str, seconds: float) -> tuple[bl.R
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seconds", type=float, default=8, help="for each solve")
-    seconds, rows = parser.parse_args().seconds, defaultdict(list)
+    parser.add_argument("steps", nargs="*", help="only these")
+    options, rows = parser.parse_args(), defaultdict(list)
     with one_scip_process():
         for build in models():
-            whole, best = solved(build(), "", seconds)
-            for step in (name for name in whole.statistics if name not in _GUARDS):
-                part, value = solved(build(), step, seconds)
+            planned = {step.name for step in bl.explain(build()).steps if step.runs} - set(_GUARDS)
+            if not (chosen := planned & set(options.steps or planned)):
+                continue
+            whole, best = solved(build(), "", options.seconds)
+            for step in chosen & whole.statistics.keys():
+                part, value = solved(build(), step, options.seconds)
                 excess = (value - best) / max(abs(best), 1) if value != best else 0.0
                 gaps = [math.inf if one.gap is None else one.gap for one in (part, whole)]
                 counts = (excess > 1e-4, excess < -1e-4, gaps[0] > 1.1 * gaps[1])

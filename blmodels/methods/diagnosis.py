@@ -44,9 +44,9 @@ def diagnosis(result: Result, state: SolveState, levels: Bilevel, is_provable: b
     stop, more = _LIMITS.get(result.stopped_by, ("", "try another seed"))
     if not nearest:
         return [f"{stop or 'The search ended'} before one trial was complete. To get an answer, {more}."]
-    proof = ", or ask method 'exact' whether there is any" * is_provable
+    remedies = ["pass a feasible point as `start`", more, *["ask method 'exact'"] * is_provable]
     trials = f"None of {state.statuses.total():,} trial vectors was feasible."
-    return [f"{trials} {nearest[0]} If the model is right, pass a feasible point as `start`, {more}{proof}."]
+    return [f"{trials} {nearest[0]} If the model is right, {', or '.join(remedies)}."]
 
 
 def _fault(nearest: Outcome, problem: Problem, levels: Bilevel) -> str:
@@ -64,6 +64,11 @@ def _fault(nearest: Outcome, problem: Problem, levels: Bilevel) -> str:
     )
     name, amount = levels.leader.rows[int(excess.argmax())].owner.name, excess.max()
     by = f" by {amount:.3g}" * bool(amount < 1e300)
+    if int(excess.argmax()) in problem.own_row_numbers:
+        return (
+            f"{name} is broken{by}. It holds no follower's variable, so see whether the leader's own "
+            "constraints and bounds contradict each other"
+        )
     return (
         f"the followers' answers break the leader's constraint {name}{by}. "
         "Loosen it, or move it into a follower if that follower must heed it"

@@ -24,7 +24,9 @@ from blsolvers.runtime.algorithm import Algorithm
 TRANSLATION = Step(
     "translation", True, "Turns both levels into numeric functions, and finds their structure."
 )
-CHECK = Step("check", True, "Tests the best point on your own expressions, and finds its worst case.")
+CHECK = Step(
+    "check", True, "Tests the best point on your own expressions, with its worst case if that can be told."
+)
 
 
 @standard_streams()
@@ -142,7 +144,7 @@ class Planned:
         more = (
             "Method 'exact' can prove the optimum."
             if self.why_no_proof is None
-            else f"No proof is possible: {self.why_no_proof}"
+            else f"Method 'exact' cannot prove it as it is written: {self.why_no_proof}"
         )
         return f"A checked point, with no bound. {more}"
 

@@ -206,4 +206,5 @@ class Session:
 
 def _statistics(state: SolveState) -> dict[str, dict[str, float]]:
     calls = Counter(algorithm.name for algorithm in state.calls.elements())
-    return {name: asdict(replace(one, calls=calls[name] or 1)) for name, one in state.statistics.items()}
+    names = [*state.statistics, *calls]  # a step may have asked for nothing
+    return {name: asdict(replace(state.statistics[name], calls=calls[name] or 1)) for name in names}

@@ -126,7 +126,8 @@ class _Finder:
                 degree = "quadratic" if owner is level.objective else "linear"
                 yield f"{owner.name} is not {degree} in both levels' variables together."
             if follower.program and not follower.program.convex:
-                yield f"{level.objective.name} is not known to be convex for {level.name}."
+                shape = "convex" if level.sign > 0 else "concave"
+                yield f"{level.objective.name} is not known to be {shape} in the variables of {level.name}."
         yield _opaque(self._levels.followers[0].name)
 
     def linear_followers(self) -> _Obstacles:
@@ -224,11 +225,13 @@ class _Finder:
         yield from (f"{one.why_no_kkt_conditions()}." for one in levels.followers if not one.joins_witness)
         degree = Degrees([variable for level in levels.all for variable in level.variables])
         # A follower's kink may have been made linear, so any other fault is named first.
-        degrees = [(degree(body), owner) for level in levels.all for owner, body in level.bodies]
-        for _, owner in sorted((one for one in degrees if one[0] > 1), key=lambda one: one[0]):
+        degrees = [(degree(body), owner, level) for level in levels.all for owner, body in level.bodies]
+        for _, owner, level in sorted((one for one in degrees if one[0] > 1), key=lambda one: one[0]):
+            # A follower would take a variable of the leader's as given, which is another problem.
+            where = "" if level is levels.leader else f", declared inside {level.name}"
             yield (
                 f"{opening} {owner.name} is not linear in both levels' variables together. "
-                "A product with a binary variable can be written as a new variable and linear rows."
+                f"A product with a binary variable can be written as a new variable and linear rows{where}."
             )
         yield f"{opening} {_opaque(levels.followers[0].name)}"
 

@@ -96,15 +96,17 @@ class Strategy:
             self.rejected[algorithm.name] = reason
         return None
 
+    def accepted(self, *algorithms: A | None) -> tuple[A, ...]:
+        return tuple(one for one in algorithms if one is not None and self.first(one))
+
     def add(
         self, *algorithms: Algorithm | None, share: float | None = None, most_runs: float = math.inf
     ) -> None:
         """A phase of those that can take the model."""
-        accepted = tuple(one for one in algorithms if one is not None and self.first(one))
         gap = self.request.gap
         if self.request.ties == Pessimistic.name and (share is None or share < 1):
             gap = max(gap, 10 * MARGIN)  # the bound is the optimist's, and leaving the ties has its price
-        if accepted:
+        if accepted := self.accepted(*algorithms):
             self.phases.append(Phase(accepted, gap, share, most_runs))
 
     @property
@@ -150,8 +152,8 @@ def _search(
             return steps
     if enumeration := first(Enumeration()):
         return [*steps, enumeration, tree]
-    on_stall = (tree, first(SurrogateSearch()))
-    return [*steps, Evolution(tuple(filter(None, local)), tuple(filter(None, on_stall)))]
+    on_stall = strategy.accepted(tree, SurrogateSearch())
+    return [*steps, Evolution(strategy.accepted(*local), on_stall)]
 
 
 def _auto(strategy: Strategy) -> None:

@@ -85,6 +85,12 @@ def test_one_model_in_three_ways_is_proved_alike(written):
     assert (result.plan.model_class, result.proved, result.objective) == ("quadratic", True, approx(8))
 
 
+def test_a_product_is_to_be_made_linear_at_its_own_level():
+    model = EXAMPLES["other integer followers"]()
+    model.revenue.set_value(model.buyer.amount)
+    assert "declared inside buyer" in steps(bl.explain(model), False)["branch_and_cut"]
+
+
 def test_explain_solves_nothing_and_changes_nothing(blmodels_json):
     model = at(bilevel(lambda x, y: x + y, lambda x, y: (y - x) ** 2), 3, 1)
     assert "class" in bl.explain(model, ties="pessimistic").to_dict()["structure"]
@@ -130,6 +136,7 @@ def test_the_log_has_the_plan_then_the_progress_then_the_statistics(caplog, blmo
         ({"limits": [lambda x, y: y >= 20]}, {}, "break the leader's constraint rows[1]"),
         ({"rows": [lambda x, y: y >= 20 + x]}, {}, "follower has no feasible answer"),
         ({"rows": [lambda x, y: y >= 20 + x]}, {"method": "deblp"}, "follower has no feasible answer"),
+        ({"limits": [lambda x, y: x >= 2, lambda x, y: x**2 <= 1]}, {}, "the leader's own constraints"),
         ({}, {"time_limit": 0}, "more time"),
     ],
 )

@@ -3,7 +3,7 @@
 That is hard thresholding pursuit. It finds tolls that help only together, which single jumps miss.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -23,7 +23,7 @@ _BY_CHANCE = 0.3  # the weight of a variable without a slope, against the mean
 def exchanged(region: Region, here: Outcome, descend: Descend, rng: np.random.Generator) -> Steps[Outcome]:
     """A point with other switches on, which may be worse than `here`."""
 
-    def excused(outcomes: list[Outcome]) -> list[Outcome]:
+    def excused(outcomes: Sequence[Outcome]) -> list[Outcome]:
         """The leader's own rows wait until the end."""
         own = ((1 + FEASIBILITY) * region.violation(one.x) for one in outcomes)
         pairs = zip(outcomes, own, strict=True)

@@ -13,7 +13,7 @@ import numpy as np
 
 from blsolvers.heuristics.descent import Stop, descend
 from blsolvers.heuristics.exchange import exchanged
-from blsolvers.problem import Evaluate, Outcome, Property, Steps, Task, rank
+from blsolvers.problem import Evaluate, Outcome, Property, Steps, rank
 from blsolvers.problem.tolerances import GAP
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
@@ -96,7 +96,7 @@ class _Jumping:
                 points = {jump: x for jump, x in moved if not here.feasible or not region.violation(x)}
                 self._skipped += len(batch) - len(points)
                 cutoff = here.cutoff + self._share(self._plan.bearable_loss, here)
-                trials: list[Task] = [Evaluate(x, (here.responses,), cutoff=cutoff) for x in points.values()]
+                trials = [Evaluate(x, (here.responses,), cutoff=cutoff) for x in points.values()]
                 outcomes = dict(zip(points, (yield trials) if trials else (), strict=True))
                 trusted = (jump for jump, one in outcomes.items() if one.trusted)
                 bearable = [jump for jump in trusted if self._is_bearable(outcomes[jump], here)]

@@ -45,8 +45,7 @@ class SurrogateSearch(Algorithm):
             repaired = (region.repair(x, state.rng) if region.continuous.any() else x for x in points)
             new = (x for x in repaired if x.tobytes() not in known and not region.violation(x))
             fresh = {x.tobytes(): x for x in islice(new, self.batch if idle or len(known) > 1 else None)}
-            trials = [Evaluate(x, (best.responses,), seed=state.new_seed()) for x in fresh.values()]
-            outcomes = yield [*trials]
+            outcomes = yield [Evaluate(x, (best.responses,), seed=state.new_seed()) for x in fresh.values()]
             known |= {one.x.tobytes(): (one.x, one.rank) for one in outcomes}
             idle, best = idle + (len(outcomes) or self.batch) if state.start is best else 0, state.start
             points = list(self._by_promise(region, known, state.rng))

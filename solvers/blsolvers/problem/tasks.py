@@ -117,4 +117,4 @@ class LowerLevel(Fields, Applicable, CachesStayBehind, ABC):
 
 
 T = TypeVar("T")
-Steps = Generator[list[Task], list[Outcome], T]  # yields batches, is sent their outcomes, returns a T
+Steps = Generator[Sequence[Task], list[Outcome], T]  # yields batches, and is sent their outcomes

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, TypeVar
 
@@ -44,7 +45,7 @@ class Algorithm(Fields, Applicable, ABC):
         """The steps as one call of this algorithm, with its name on the tasks that have none yet."""
         state.calls[self] += 1
 
-        def named(tasks: list[Task]) -> list[Task]:
+        def named(tasks: Sequence[Task]) -> list[Task]:
             return [task if task.step else replace(task, step=self.name) for task in tasks]
 
         return relayed(steps, asked=named)

@@ -11,6 +11,7 @@ from blsolvers.problem import Outcome, Steps, Task
 T = TypeVar("T")
 Question = TypeVar("Question")
 Returned = TypeVar("Returned")
+Relay = Callable[[Sequence[T]], list[T]]
 
 
 def side_by_side(searches: Sequence[Steps[T]]) -> Steps[list[T]]:
@@ -19,7 +20,7 @@ def side_by_side(searches: Sequence[Steps[T]]) -> Steps[list[T]]:
     told: dict[int, Any] = dict.fromkeys(range(len(searches)))
     try:
         while True:
-            asked: dict[int, list[Task]] = {}
+            asked: dict[int, Sequence[Task]] = {}
             for i, outcomes in told.items():
                 try:
                     asked[i] = searches[i].send(outcomes)
@@ -34,11 +35,7 @@ def side_by_side(searches: Sequence[Steps[T]]) -> Steps[list[T]]:
             search.close()
 
 
-def relayed(
-    search: Steps[T],
-    asked: Callable[[list[Task]], list[Task]] = list,
-    told: Callable[[list[Outcome]], list[Outcome]] = list,
-) -> Steps[T]:
+def relayed(search: Steps[T], asked: Relay[Task] = list, told: Relay[Outcome] = list) -> Steps[T]:
     """The search, with each batch passed through `asked`, and its outcomes through `told`."""
     with closing(search):
         try:
