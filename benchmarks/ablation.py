@@ -2,9 +2,11 @@
 
 import argparse
 import math
+import statistics
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import partial
+from typing import NamedTuple
 from unittest import mock
 
 import pyomo.environ as pyo
@@ -18,6 +20,7 @@ from benchmarks.problems.road_building import cases
 from blsolvers.backends.scip import one_scip_process
 from blsolvers.plan import Strategy
 
+_SAME = 1e-5  # objectives, relative
 _GUARDS = ("translation", "refutation", "check")
 _APPLICATIONS = (
     "market 30x6",
@@ -38,7 +41,7 @@ def models() -> Iterator[Callable[[], pyo.ConcreteModel]]:
     yield from (row.build for row in ROWS if str(row) in _APPLICATIONS)
     yield from (partial(mixed_integer.load, {"name": name}) for name in _INSTANCES)
     yield from (partial(integer_families.knapsack, size) for size in (100, 2000))
-    yield from (partial(integer_families.facilities, 25), appliances)
+    yield from (partial(integer_families.facilities, 25), appliances, group_lasso)
     yield from (partial(bl.load, name) for name in ("toll-7-link", "design-16-link"))
     for name in ("Anaheim, 20 tolls", "Anaheim, all 914 links"):
         yield partial(bl.traffic.design_model, city_tolls.CASES[name][0]())
@@ -64,38 +67,75 @@ def appliances() -> pyo.ConcreteModel:
     return model
 
 
-def solved(model: pyo.ConcreteModel, without: str, seconds: float) -> tuple[bl.Result, float]:
-    """The result, and its objective as one that is minimised."""
-    first = Strategy.first
+def group_lasso() -> pyo.ConcreteModel:
+    """Twenty signals, which a follower shrinks by a Euclidean norm. It has no derivatives everywhere."""
+    model, places = pyo.ConcreteModel(), range(20)
+    model.signal = pyo.Var(places, bounds=(-9, 9))
+    model.filter = bl.Follower()
+    model.filter.y = y = pyo.Var(places)
+    misfit = sum((y[i] - model.signal[i]) ** 2 for i in places)
+    model.filter.cost = pyo.Objective(expr=misfit + 5 * pyo.sqrt(sum(one**2 for one in y.values())))
+    model.cost = pyo.Objective(expr=sum((y[i] - i % 5) ** 2 + model.signal[i] ** 2 / 9 for i in places))
+    return model
+
+
+class Run(NamedTuple):
+    result: bl.Result
+    objective: float  # as one that is minimised
+    trace: list[tuple[float, float]]  # seconds, and the best objective by then
+
+    def seconds_to(self, objective: float) -> float:
+        near = objective + _SAME * max(abs(objective), 1)
+        return next((seconds for seconds, found in self.trace if found <= near), self.result.seconds)
+
+
+def solved(model: pyo.ConcreteModel, without: str, seconds: float) -> Run:
+    sense = next(model.component_data_objects(pyo.Objective, active=True, descend_into=False)).sense
+    first, seen = Strategy.first, []
 
     def first_of_the_others(strategy, *algorithms):
         return first(strategy, *(one for one in algorithms if one.name != without))
 
     with mock.patch.object(Strategy, "first", first_of_the_others):
-        result = bl.solve(model, seed=1, time_limit=seconds)
-    sense = next(model.component_data_objects(pyo.Objective, active=True, descend_into=False)).sense
-    return result, sense * result.objective if result.ok else math.inf
+        result = bl.solve(model, seed=1, time_limit=seconds, progress=seen.append)
+    trace = [(now.seconds, sense * now.objective) for now in seen if now.objective is not None]
+    return Run(result, sense * result.objective if result.ok else math.inf, trace)
+
+
+def compared(part: Run, whole: Run) -> tuple[bool, bool, bool, float]:
+    """Whether `part` is worse, better or has a wider gap, and how much later it gets to a common value."""
+    excess, worse = part.objective - whole.objective, max(part.objective, whole.objective)
+    margin = _SAME * max(abs(whole.objective), 1)
+    own, other = (math.inf if run.result.gap is None else run.result.gap for run in (part, whole))
+    return (
+        excess > margin,
+        excess < -margin,
+        own > 1.1 * other,
+        part.seconds_to(worse) / whole.seconds_to(worse),
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seconds", type=float, default=8, help="for each solve")
     parser.add_argument("steps", nargs="*", help="only these")
+    parser.add_argument("--seconds", type=float, default=8, help="for each solve")
     options, rows = parser.parse_args(), defaultdict(list)
     with one_scip_process():
         for build in models():
             planned = {step.name for step in bl.explain(build()).steps if step.runs} - set(_GUARDS)
-            if not (chosen := planned & set(options.steps or planned)):
-                continue
-            whole, best = solved(build(), "", options.seconds)
-            for step in chosen & whole.statistics.keys():
-                part, value = solved(build(), step, options.seconds)
-                excess = (value - best) / max(abs(best), 1) if value != best else 0.0
-                gaps = [math.inf if one.gap is None else one.gap for one in (part, whole)]
-                counts = (excess > 1e-4, excess < -1e-4, gaps[0] > 1.1 * gaps[1])
-                rows[step].append((1, *counts, part.seconds, whole.seconds))
-    print("| Step | Models | Worse without it | Better | Wider gap | Time without, against with |")
-    print("|---|---:|---:|---:|---:|---:|")
+            if chosen := planned & set(options.steps or planned):
+                bl.solve(build(), max_solves=3)  # imports and compiling are no step's
+                whole = solved(build(), "", options.seconds)
+                for step in chosen & whole.result.statistics.keys():
+                    rows[step].append(compared(solved(build(), step, options.seconds), whole))
+    print("| Step | Models | Without it: worse | Better | Wider gap | Later by a factor of | At most |")
+    print("|---|---:|---:|---:|---:|---:|---:|")
     for step, each in sorted(rows.items()):
-        *counts, without, with_it = map(sum, zip(*each, strict=True))
-        print(f"| `{step}` |", " | ".join(map(str, counts)), f"| {without / with_it:.2f} |")
+        *counts, delays = zip(*each, strict=True)
+        cells = [
+            len(each),
+            *map(sum, counts),
+            f"{statistics.geometric_mean(delays):.1f}",
+            f"{max(delays):.1f}",
+        ]
+        print(f"| `{step}` |", " | ".join(map(str, cells)), "|")
