@@ -255,7 +255,7 @@ class _Finder:
         if (name := next((level.name for level in levels.followers if level.measures()), None)) is None:
             yield f"{levels.followers[0].name} offers no bounds over a box of designs."
         if reason := why_not_bounded(levels):
-            yield f"{reason}, and over {name}, a traffic equilibrium, only whole choices can be proved."
+            yield f"{name} is a traffic equilibrium, so only whole choices can be proved, but {reason}."
         for variable, width in zip(self._leader.variables, problem.upper - problem.lower, strict=True):
             if math.isinf(width):
                 yield f"{variable.name} lacks a bound. Give it both."
