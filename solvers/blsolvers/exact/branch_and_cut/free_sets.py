@@ -82,6 +82,7 @@ class Functions:
         return row
 
     def tops(self, box: Floats) -> Floats:
+        """The most that each can be; or the least, if the box has its upper bounds first."""
         return self._by_sign @ box.ravel()
 
     def at_most(self, rows: Registered, limits: Floats) -> FreeSet:

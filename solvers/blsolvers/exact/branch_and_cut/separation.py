@@ -10,7 +10,7 @@ from blsolvers.exact.branch_and_cut.free_sets import FreeSet, Functions, Pool, S
 from blsolvers.exact.branch_and_cut.improvements import Improvements
 from blsolvers.exact.branch_and_cut.interdiction import interdiction_of, with_values_alone
 from blsolvers.exact.branch_and_cut.wide_rows import WideRows, as_cut
-from blsolvers.problem import Floats
+from blsolvers.problem import Floats, finite
 from blsolvers.problem.tolerances import FEASIBILITY
 from blsolvers.reformulations.high_point import Form
 
@@ -77,7 +77,7 @@ class Separator:
         rows = last_conditions(functions, around)
         if not rows and may_intersect and functions.dense is not None and (cone := node.cone()) is not None:
             rows = intersection_cuts(functions.dense, around, values, cone, node.point)
-        return rows
+        return rows or big_m_cuts(functions, around, values, node.box)
 
 
 _MOST_CUTS = 2
@@ -91,6 +91,22 @@ def last_conditions(functions: Functions, around: Surrounding) -> list[Row]:
         return []
     least = np.where(is_open[is_last], around.edges[is_last], -np.inf).max(axis=0)
     return [Row(functions.row(around.function[k]), least[k]) for k in np.flatnonzero(least > -np.inf)]
+
+
+def big_m_cuts(functions: Functions, around: Surrounding, values: Floats, box: Floats) -> list[Row]:
+    """Some condition of a set fails, and so has risen all the way from its least value to its edge.
+
+    For a set of a response, that is its value-function cut with the node's own big-Ms.
+    """
+    (function, edges), bottoms = around, functions.tops(box[::-1])
+    is_bounded = ~(np.isfinite(edges) & np.isinf(bottoms[function])).any(axis=1)
+    bottom = finite(bottoms[function])
+    weights = 1 / (edges[is_bounded] - bottom)
+    risen = weights @ (values[function] - bottom)
+    weights = weights[np.argsort(risen)[: min(_MOST_CUTS, (risen < 1 - _LEAST_DEPTH).sum())]]
+    spread = np.zeros((values.size, len(weights)))
+    spread[function] = weights.T
+    return list(map(Row, spread.T @ functions.matrix, (1 + weights @ bottom).tolist()))
 
 
 def intersection_cuts(
