@@ -1,7 +1,9 @@
 """The bi-level test problems from the literature as Pyomo models."""
 
+import csv
 import json
 import os
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,8 +21,14 @@ def cpu_seconds() -> float:
 
 
 def problems() -> list[dict[str, Any]]:
-    content = json.loads(data_file("bilevel", "problems.json").read_text())
-    return content["problems"] if isinstance(content, dict) else content
+    """Each statement, with its follower's class and its best known value unless it brings its own."""
+    rows = csv.DictReader(Path(__file__).with_name("literature_values.csv").read_text().splitlines())
+    known = {
+        row["name"]: {"follower": row["follower"], "F_best": json.loads(row["best_known"] or "null")}
+        for row in rows
+    }
+    statements = json.loads(data_file("bilevel", "problems.json").read_text())
+    return [known.get(one["name"], {}) | one for one in statements]
 
 
 class Disguise(NamedTuple):

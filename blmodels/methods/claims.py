@@ -31,8 +31,8 @@ _DOUBTS = {
     Termination.REFUTED: "A confirmed point contradicts SCIP, so its bound is withdrawn. "
     "Rescale the model so that its numbers are nearer to 1.",
     Termination.OUT_OF_RANGE: "The model's numbers span more than SCIP can tell apart, so it gives no "
-    f"bound. {_RESCALE}",
-    Termination.FAILED: f"SCIP met numerical trouble, crashed or hung, so it gives no bound. {_RESCALE}",
+    f"proof. {_RESCALE}",
+    Termination.FAILED: f"SCIP met numerical trouble, crashed or hung, so it gives no proof. {_RESCALE}",
 }
 _STOPPED_EARLY = (
     "There is no bound, because the run was stopped before a relaxation gave one. Allow more time or solves. "
