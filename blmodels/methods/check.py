@@ -85,6 +85,7 @@ def check(
             for the leader, or breaks one of its constraints.
         time_limit: Seconds for all of it. The search for a better answer ends there, so the verdict may
             be `local` where it could be `global`. If even the conditions take longer, it is `failed`.
+            The check of a road network always runs to its end.
     """
     tie_rule(ties)
     schedule = Schedule(time_limit)

@@ -141,6 +141,8 @@ def _search(
     relaxation = first(KktRelaxation(polisher)) if kkt_efforts else None
     tree = first(KktBranchAndBound(kkt_efforts, polisher), BranchAndCut(cut_efforts)) if kkt_efforts else None
     steps: list[Algorithm | None] = [DoNothing(), relaxation, tree]
+    if isinstance(tree, BranchAndCut):  # an integer follower that nothing restricts may take longer than all
+        steps = [tree, DoNothing(is_fallback=True)]
     if structure.has(Property.EQUILIBRIA):
         most_idle = _WORK_WITHOUT_GAIN / work
         most_solves = math.inf if strategy.request.method == "exact" else _WORK_FOR_A_TREE / work

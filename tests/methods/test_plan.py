@@ -13,6 +13,7 @@ import blmodels as bl
 import blsolvers
 from benchmarks.problems.applications.tolls import build_toll
 from benchmarks.problems.classes import EXAMPLES
+from benchmarks.problems.integer_families import knapsack
 from blsolvers.plan import CLASSES
 from models import at, bilevel, curved_pricing, pricing
 
@@ -30,9 +31,15 @@ def test_each_class_runs_what_its_plan_says(name):
     result = bl.solve(model, seed=1, max_solves=40)
     assert result.ok
     assert result.plan == plan
-    assert {"translation", "do_nothing", "check"} < set(result.statistics) <= set(steps(plan, True))
+    assert {"translation", "check"} < set(result.statistics) <= set(steps(plan, True))
     assert sum(one["follower_solves"] for one in result.statistics.values()) == result.follower_solves
     assert sum(one["improvements"] for one in result.statistics.values()) >= len(result.history) > 0
+
+
+def test_an_integer_follower_is_not_solved_for_doing_nothing_once_the_tree_has_a_point():
+    statistics = bl.solve(knapsack(100), seed=1, max_solves=40).statistics
+    assert statistics["branch_and_cut"]["improvements"] > 0
+    assert statistics["do_nothing"]["follower_solves"] == 0
 
 
 @pytest.mark.parametrize("name", CLASSES)

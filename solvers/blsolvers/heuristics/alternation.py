@@ -23,10 +23,7 @@ from blsolvers.reformulations.qpcc.form import Qpcc
 from blsolvers.reformulations.qpcc.quadratic_kkt import QuadraticKKT
 from blsolvers.reformulations.qpcc.sampling import sampled
 
-_MOST_STEPS = 60  # of one descent
-_LEAST_WEIGHT, _LOCAL_WEIGHT, _MOST_PAIRWISE_WEIGHT = 0.03, 10.0, 30.0  # at the start, in gap prices
-_GROWTH = 2.0
-_REDRAWN = 0.1
+_Box = tuple[Floats, Floats]
 _INTEGRALITY = 1e-7
 
 
@@ -40,13 +37,19 @@ class Alternation(PenaltyMethod):
     )
     most_restarts: int = 8
     restart_work: int = 750_000  # entries of the matrix, times the restarts
+    most_steps: int = 60  # of one descent
+    local_weight: float = 10.0  # of the penalty at the start, in gap prices
+    restart_weights: tuple[float, float] = (0.03, 30.0)  # the least, and the most in a pairwise restart
+    growth: float = 2.0  # of the weights, while a pair is open
+    redrawn: float = 0.1  # the share of the leader's variables that a restart moves
 
     @classmethod
     def rejects(cls, structure: Structure) -> str | None:
         return QuadraticKKT.rejects(structure) or structure.lacks(*cls.needs)
 
     def most_runs(self, problem: Problem) -> int:
-        return super().most_runs(problem) + _MOST_STEPS * (1 + self.most_restarts) * (1 + problem.lower.size)
+        steps = self.most_steps * (1 + self.most_restarts)
+        return super().most_runs(problem) + steps * (1 + problem.lower.size)
 
     def polish(self, lower: LowerLevel, task: Polish, budget: Budget) -> Outcome:
         """Ipopt takes over if a row of the leader's is not linear in either side, or no point is met."""
@@ -68,18 +71,16 @@ class Alternation(PenaltyMethod):
             raise OutOfTime(outcome)
         return outcome
 
-    def _improvements(
-        self, kkt: QuadraticKKT, task: Polish, box: tuple[Floats, Floats], budget: Budget
-    ) -> Iterator[Floats]:
+    def _improvements(self, kkt: QuadraticKKT, task: Polish, box: _Box, budget: Budget) -> Iterator[Floats]:
         form, point, rng = kkt.form, kkt.point(task.x, task.warm_start), np.random.default_rng(task.seed)
         ends = zip(box, form.bounds[:2], strict=True)
         lower, upper = (np.r_[own / form.columns.unit[: own.size], end[own.size :]] for own, end in ends)
         restarts = int(np.clip(self.restart_work // (1 + form.matrix.nnz), 1, self.most_restarts))
         for whole in form.parts if _has_linear_sides(form) else ():
             place = (part := sampled(whole, rng) if task.roams else whole).columns.place
-            search = _Alternator(part, lower[place], upper[place], point[place], budget)
+            search = _Alternator(self, part, (lower[place], upper[place]), point[place], budget)
             for point[place] in search.improvements(
-                restarts if task.roams and part.is_leaders.any() else 0, rng
+                restarts * int(task.roams and part.is_leaders.any()), rng
             ):
                 yield point
 
@@ -104,8 +105,8 @@ class _Alternator:
     other held. Otherwise there is one side, and each step is on the tangent of the gaps.
     """
 
-    def __init__(self, form: Qpcc, lower: Floats, upper: Floats, start: Floats, budget: Budget) -> None:
-        self._form, self._lower, self._upper, self._budget = form, lower, upper, budget
+    def __init__(self, plan: Alternation, form: Qpcc, box: _Box, start: Floats, budget: Budget) -> None:
+        self._plan, self._form, (self._lower, self._upper), self._budget = plan, form, box, budget
         with_duals = form.dual_side
         sides = [np.ones(form.size, dtype=bool)] if with_duals is None else [~with_duals, with_duals]
         parts = [(side, form.part(side)) for side in sides if side.any()]
@@ -119,11 +120,11 @@ class _Alternator:
         One weight for all pairs keeps the penalty a duality gap, which suits prices, but leads most starts
         to a few points. So in every other restart, only the weights of the pairs that are open grow.
         """
-        form, best, least = self._form, self._start, np.inf
+        plan, form, best, least = self._plan, self._form, self._start, np.inf
         for turn in range(1 + restarts):
             is_pairwise = turn > 0 and turn % 2 == 0
-            most = _MOST_PAIRWISE_WEIGHT if is_pairwise else 1.0
-            weight = _LEAST_WEIGHT * (most / _LEAST_WEIGHT) ** rng.random() if turn else _LOCAL_WEIGHT
+            low, high = plan.restart_weights if is_pairwise else (plan.restart_weights[0], 1.0)
+            weight = low * (high / low) ** rng.random() if turn else plan.local_weight
             point = self._shaken(best, weight * self._weights, rng) if turn > 1 else best
             for found in self._descent(point, weight * self._weights, is_pairwise):
                 if (objective := float(form.objective.at(found)[0])) < least:
@@ -131,8 +132,8 @@ class _Alternator:
                     yield best
 
     def _descent(self, point: Floats, weights: Floats, is_pairwise: bool) -> Iterator[Floats]:
-        form, before = self._form, np.inf
-        for _ in range(_MOST_STEPS // 2):
+        form, growth, before = self._form, self._plan.growth, np.inf
+        for _ in range(self._plan.most_steps // 2):
             is_solved = True
             for side in self._sides:
                 moved = self._step(side, point, weights, self._lower, self._upper)
@@ -146,7 +147,7 @@ class _Alternator:
             elif self._budget.runs_left <= 0:
                 return
             else:
-                weights = weights * (np.where(is_open, _GROWTH**2, 1.0) if is_pairwise else _GROWTH)
+                weights = weights * (np.where(is_open, growth**2, 1.0) if is_pairwise else growth)
 
     def _open_pairs(self, point: Floats) -> Flags:
         form = self._form
@@ -156,7 +157,7 @@ class _Alternator:
     def _shaken(self, point: Floats, weights: Floats, rng: np.random.Generator) -> Floats:
         """The point with some of the leader's variables moved, a little or a lot, and the rest following."""
         free = np.flatnonzero(self._form.is_leaders & (self._lower < self._upper))
-        chosen = rng.permutation(free)[: max(1, rng.binomial(free.size, _REDRAWN))]
+        chosen = rng.permutation(free)[: max(1, rng.binomial(free.size, self._plan.redrawn))]
         lower, upper, is_integer = self._lower.copy(), self._upper.copy(), self._form.columns.integer[chosen]
         width = (upper - lower)[chosen]
         stride = np.where(np.isfinite(width), width, 1 + np.abs(point[chosen])) * 10 ** rng.uniform(-2, 0)

@@ -25,8 +25,11 @@ class DoNothing(Algorithm):
     """Evaluates the leader's point that is nearest to 0, so that one solve can give an answer."""
 
     name, most_calls = "do_nothing", 1
+    is_fallback: bool = False  # only if no point is feasible yet
 
     def steps(self, state: SolveState) -> Steps[None]:
+        if self.is_fallback and state.shortlist:
+            return
         x = state.region.repair(np.zeros(state.problem.lower.size), state.rng)
         (state.baseline,) = yield [Evaluate(x, (state.best.responses,) if state.best else ())]
 
