@@ -79,9 +79,8 @@ class Alternation(PenaltyMethod):
         for whole in form.parts if _has_linear_sides(form) else ():
             place = (part := sampled(whole, rng) if task.roams else whole).columns.place
             search = _Alternator(self, part, (lower[place], upper[place]), point[place], budget)
-            for point[place] in search.improvements(
-                restarts * int(task.roams and part.is_leaders.any()), rng
-            ):
+            count = restarts if task.roams and part.is_leaders.any() else 0
+            for point[place] in search.improvements(count, rng):
                 yield point
 
 
