@@ -12,7 +12,7 @@ from unittest import mock
 import pyomo.environ as pyo
 
 import blmodels as bl
-from benchmarks import city_tolls, mixed_integer
+from benchmarks import city_tolls, mixed_integer, toll_choice
 from benchmarks.data import data_folder
 from benchmarks.problems import integer_families, literature
 from benchmarks.problems.applications import ROWS
@@ -33,7 +33,7 @@ _APPLICATIONS = (
     "gibbs 50",
     "retail_qp 30",
 )
-_INSTANCES = ("p0201-0.9", "K5040W01", "CCLW_n45_m2")
+_INSTANCES = ("p0201-0.9", "p0282-0.1", "K5040W01", "CCLW_n45_m2")
 
 
 def models() -> Iterator[Callable[[], pyo.ConcreteModel]]:
@@ -43,8 +43,8 @@ def models() -> Iterator[Callable[[], pyo.ConcreteModel]]:
     yield from (partial(integer_families.knapsack, size) for size in (100, 2000))
     yield from (partial(integer_families.facilities, 25), appliances, group_lasso)
     yield from (partial(bl.load, name) for name in ("toll-7-link", "design-16-link"))
-    for name in ("Anaheim, 20 tolls", "Anaheim, all 914 links"):
-        yield partial(bl.traffic.design_model, city_tolls.CASES[name][0]())
+    networks = [*(build() for build, _ in city_tolls.CASES.values()), toll_choice.nine_nodes(3)]
+    yield from (partial(bl.traffic.design_model, network) for network in networks)
     yield from (case.model for case in cases(data_folder())[::15])
 
 

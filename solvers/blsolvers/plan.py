@@ -8,9 +8,9 @@ from typing import NamedTuple, TypeVar
 
 from blsolvers.exact.branch_and_cut.algorithms import BranchAndCut, NeighbourhoodSearch
 from blsolvers.exact.design_tree import DesignTree
-from blsolvers.exact.kkt_relaxation import KktRelaxation
 from blsolvers.exact.kkt_tree import KktBranchAndBound
 from blsolvers.exact.refutation import Refutation
+from blsolvers.exact.relaxations import HighPointRelaxation, KktRelaxation
 from blsolvers.exact.spatial import SpatialBranchAndBound
 from blsolvers.heuristics.alternation import Alternation
 from blsolvers.heuristics.deblp import Deblp, Settings
@@ -138,11 +138,11 @@ def _search(
     local: list[LocalSearch | None] = [neighbourhoods or polisher]
     if local == [None] or strategy.request.ties == Pessimistic.name:
         local.append(first(GradientDescent()))
-    relaxation = first(KktRelaxation(polisher)) if kkt_efforts else None
+    relaxation = first(KktRelaxation(polisher), HighPointRelaxation()) if kkt_efforts else None
     tree = first(KktBranchAndBound(kkt_efforts, polisher), BranchAndCut(cut_efforts)) if kkt_efforts else None
     steps: list[Algorithm | None] = [DoNothing(), relaxation, tree]
     if isinstance(tree, BranchAndCut):  # an integer follower that nothing restricts may take longer than all
-        steps = [tree, DoNothing(is_fallback=True)]
+        steps = [relaxation, DoNothing(is_fallback=True), tree]
     if structure.has(Property.EQUILIBRIA):
         most_idle = _WORK_WITHOUT_GAIN / work
         most_solves = math.inf if strategy.request.method == "exact" else _WORK_FOR_A_TREE / work

@@ -36,9 +36,9 @@ def test_each_class_runs_what_its_plan_says(name):
     assert sum(one["improvements"] for one in result.statistics.values()) >= len(result.history) > 0
 
 
-def test_an_integer_follower_is_not_solved_for_doing_nothing_once_the_tree_has_a_point():
+def test_an_integer_follower_is_not_solved_for_doing_nothing_once_there_is_a_point():
     statistics = bl.solve(knapsack(100), seed=1, max_solves=40).statistics
-    assert statistics["branch_and_cut"]["improvements"] > 0
+    assert statistics["high_point_relaxation"]["improvements"] == 1
     assert statistics["do_nothing"]["follower_solves"] == 0
 
 

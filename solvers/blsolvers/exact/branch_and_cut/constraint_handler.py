@@ -140,7 +140,7 @@ class ConstraintHandler:
                 is_responded = False
                 continue
             is_beaten = self._responses.is_beaten(k, point, responded)
-            if (free := self._separator.learn(k, responded)) and is_beaten:
+            if (free := self._separator.learn(k, point, responded)) and is_beaten:
                 refutations.append(free)
             if is_beaten or not is_sound:
                 mended[follower.columns] = responded[follower.columns]

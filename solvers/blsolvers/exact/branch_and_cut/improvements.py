@@ -10,6 +10,7 @@ from blsolvers.problem.tolerances import FEASIBILITY, PRECISION
 from blsolvers.reformulations.high_point import Form, LinearFollower
 
 _LARGEST_POLICY = 1_000_000  # entries of its linear system
+_CLEAR_GAIN = 1e-3  # of a move, since the conditions of its set hold only to a tolerance
 
 
 class Improvements:
@@ -27,6 +28,15 @@ class Improvements:
         self._linked = np.flatnonzero(np.diff(follower.given.indptr))
         self._given = functions.register(follower.given[self._linked])
         self._gain = functions.register(sparse.csr_array(-follower.costs[None, :]))
+
+    def of_move(self, point: Floats, responded: Floats) -> FreeSet | None:
+        """Where the follower can make the same move, which only the rows that it uses up can stop."""
+        costs, move = self._follower.costs, responded - point
+        sizes = np.where(self._form.relaxation.integer, abs(move), np.maximum(abs(point), 1.0) * (move != 0))
+        if -costs @ move <= _CLEAR_GAIN * abs(costs) @ sizes:
+            return None
+        stops = (used := self._rows @ move) > PRECISION * (abs(self._rows) @ abs(move))
+        return self._functions.at_most(selected(self._activities, stops), (self._limits - used)[stops])
 
     def of_unit_moves(self) -> list[FreeSet]:
         follower, by_column = self._follower, self._rows[:, self._follower.columns].tocsc()

@@ -37,14 +37,17 @@ class Separator:
         each = (dominance_rows(form, game) for game in self.games.values())
         self.dominance = sparse.vstack([sparse.csr_array((0, form.units.size)), *each], format="csr")
 
-    def learn(self, k: int, responded: Floats) -> FreeSet | None:
-        """The bilevel-free set of follower k's best response, which is part of `responded`."""
+    def learn(self, k: int, point: Floats, responded: Floats) -> FreeSet | None:
+        """The bilevel-free set of follower k's best response, which `responded` has and `point` lacks."""
         if k not in self._improvements:
             return None
         self._latest[k] = responded
         free = self._improvements[k].of_response(responded)
         if k in self._pooled:
             self._pool.add(free)
+            is_integer = not (point[self.form.relaxation.integer] % 1).any()
+            if is_integer and (of_move := self._improvements[k].of_move(point, responded)):
+                self._pool.add(of_move)
         return free
 
     def tops(self, node: Node) -> Floats:

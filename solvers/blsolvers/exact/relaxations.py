@@ -1,0 +1,66 @@
+"""Bounds that need no tree over the followers' optimality, and the points that attain them."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from blsolvers.backends.milp import cross_checked, solve_milp
+from blsolvers.exact.kkt_tree import bounding_of
+from blsolvers.heuristics.local_search import Move, Polisher
+from blsolvers.problem import Budget, Evaluate, Floats, LowerLevel, Outcome, Problem, Steps, Task, Termination
+from blsolvers.problem.bounds import NO_BOUND, DualBound
+from blsolvers.reformulations.high_point import HighPoint
+from blsolvers.reformulations.qpcc.quadratic_kkt import QuadraticKKT
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
+
+
+class _Relax(Task, kw_only=True):
+    relaxation: "_Relaxation"
+    runs_here = True
+
+    def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
+        budget.count_run()
+        bound, x = self.relaxation.solved(lower.problem, budget)
+        return Outcome(self.x if x is None else x[: self.x.size], Termination.UNASKED, bound=bound)
+
+
+class _Relaxation(Algorithm):
+    gives_bound, most_calls = True, 1
+    polisher: Polisher | None = None
+
+    @abstractmethod
+    def solved(self, problem: Problem, budget: Budget) -> tuple[DualBound, Floats | None]:
+        """The bound, and the leader's values at it."""
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        (relaxed,) = yield [_Relax(state.start.x, relaxation=self)]
+        (tried,) = yield [Evaluate(relaxed.x, is_proposal=True)]
+        if self.polisher is not None:
+            yield from self.polisher.credited(state, self.polisher.improve(state, tried, Move()))
+
+
+class KktRelaxation(_Relaxation):
+    """Bounds the objective by the KKT conditions, with strong duality in place of complementarity."""
+
+    name, reformulation = "kkt_relaxation", QuadraticKKT
+
+    def solved(self, problem: Problem, budget: Budget) -> tuple[DualBound, Floats | None]:
+        bound, point = bounding_of(problem, budget).relaxed()
+        return bound, None if point is None else QuadraticKKT.apply(problem).postsolve(point).x
+
+
+class HighPointRelaxation(_Relaxation):
+    """Bounds the objective by both levels' constraints, without the followers' optimality."""
+
+    name, reformulation = "high_point_relaxation", HighPoint
+    work: int = 500_000  # nodes times entries of the matrix
+    most_nodes: int = 500
+
+    def solved(self, problem: Problem, budget: Budget) -> tuple[DualBound, Floats | None]:
+        milp = (form := HighPoint.apply(problem).form).relaxation
+        nodes = int(np.clip(self.work // (1 + milp.matrix.nnz), 1, self.most_nodes))
+        found = cross_checked(milp, solve_milp(milp._replace(most_nodes=nodes), budget), budget)
+        if not found.solved:
+            return NO_BOUND, None
+        return form.bound(found.bound), form.rounded(found.point) * form.units
