@@ -5,16 +5,10 @@ from itertools import pairwise
 
 import numpy as np
 
+from blsolvers.assignment import pricing
 from blsolvers.assignment.costs import Costs, Keys
 from blsolvers.assignment.layout import Layout, Sector, Trees
 from blsolvers.assignment.path_flows import PathFlows
-from blsolvers.assignment.pricing import (
-    Arrays,
-    add_cheapest_routes,
-    drop_unused_steps,
-    find_trees,
-    load_paths,
-)
 from blsolvers.assignment.swaps import Swaps, collect_swaps, share_out
 from blsolvers.problem import Budget, Floats
 from blsolvers.problem.arrays import in_sequence
@@ -27,21 +21,21 @@ class Forest:
         self._layout, self._sector, self._costs = layout, sector, costs
         paths = PathFlows.none(len(sector.destination)) if start is None else _part(start, sector.pairs)
         tree_start = np.zeros(len(sector.tree_pairs), np.uint32)
-        self._arrays: Arrays = (tree_start, *paths)
-        if start is not None and not find_trees(sector.tree_pairs, self._arrays, len(layout.tail)):
+        self._arrays: pricing.Arrays = (tree_start, *paths)
+        if start is not None and not pricing.find_trees(sector.tree_pairs, self._arrays, len(layout.tail)):
             raise ValueError("The starting paths belong to another graph.")
         self._tidy_steps = len(paths.link)
-        self._used: list[tuple[Arrays, Keys]] = []
+        self._used: list[tuple[pricing.Arrays, Keys]] = []
 
     def load(self, wanted: Floats, trips: Floats) -> Floats:
         """Its flow by class and link. It fills its own part of `trips`."""
         sector, class_flow = self._sector, np.zeros(self._costs.constant.shape)
         wanted, trips = wanted[sector.pairs], trips[sector.pairs]
-        load_paths(sector.tree_pairs, sector.tree_class, wanted, self._arrays, trips, class_flow)
+        pricing.load_paths(sector.tree_pairs, sector.tree_class, wanted, self._arrays, trips, class_flow)
         return class_flow
 
     def price(self, cost: Floats, trees: Trees, pair_cost: Floats, budget: Budget) -> tuple[float, float]:
-        """As `add_cheapest_routes`, in car equivalents. It fills its own part of `pair_cost`."""
+        """As `pricing.add_cheapest_routes`, in car equivalents. It fills its own part of `pair_cost`."""
         layout, sector, costs, old = self._layout, self._sector, self._costs, self._arrays
         self._arrays, self._path_key = new, _ = self._room_to_price()
         own_cost = pair_cost[sector.pairs]
@@ -50,7 +44,7 @@ class Forest:
             budget.seconds_left()
             link_cost, pce = cost[batch.kind], costs.graph.classes.pce.item(batch.kind)
             layout.grow_trees(batch, link_cost, trees)
-            more_paid, more_excess = add_cheapest_routes(
+            more_paid, more_excess = pricing.add_cheapest_routes(
                 batch.first_tree, batch.origins, sector.tree_pairs, sector.destination, layout.tail,
                 layout.head, link_cost, costs.keys[batch.kind], *trees, old, new, self._path_key, own_cost,
             )  # fmt: skip
@@ -60,7 +54,7 @@ class Forest:
             self._tidy()
         return paid, excess
 
-    def _room_to_price(self) -> tuple[Arrays, Keys]:
+    def _room_to_price(self) -> tuple[pricing.Arrays, Keys]:
         """New memory is slow at its first use, so a lone sector takes turns between two sets of arrays."""
         sector, old = self._sector, self._arrays
         paths = old[1].item(-1) + len(sector.destination)
@@ -82,7 +76,7 @@ class Forest:
         return room
 
     def _tidy(self) -> None:
-        drop_unused_steps(self._sector.tree_pairs, self._arrays)
+        pricing.drop_unused_steps(self._sector.tree_pairs, self._arrays)
         self._tidy_steps = self._arrays[0].item(-1)
 
     def swaps(self, due: Floats) -> Swaps:

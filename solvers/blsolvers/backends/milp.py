@@ -9,18 +9,11 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
+from blsolvers.backends import tightening
 from blsolvers.backends.highs import Milp, MilpSolution
 from blsolvers.backends.highs_scaling import largest_entries
 from blsolvers.backends.refinement import refined_solution
-from blsolvers.backends.tightening import (
-    LARGEST_BIG_M,
-    SAFE_BIG_M,
-    has_wide_costs,
-    with_big_ms_below,
-    with_small_big_ms,
-    within_cutoff,
-    without_big_m_rows,
-)
+from blsolvers.backends.tightening import with_big_ms_below, with_small_big_ms, within_cutoff
 from blsolvers.problem import Bounds, Budget, Floats, Termination
 from blsolvers.problem.arrays import rounded
 from blsolvers.problem.sharing import read_only
@@ -52,7 +45,7 @@ def cross_checked(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSoluti
     """`found`, unless a brief run without presolving beats its bound. Then its point, with no bound."""
     if not found.solved or milp.matrix.nnz > _CROSS_CHECK_ENTRIES:
         return found
-    safe = with_big_ms_below(with_small_big_ms(milp), SAFE_BIG_M)
+    safe = with_big_ms_below(with_small_big_ms(milp), tightening.SAFE_BIG_M)
     bare = _run(safe._replace(most_nodes=_CROSS_CHECK_NODES), budget, presolve=False)
     if bare.solved and bare.objective < found.bound and (whole := _rounded_solution(safe, bare, budget)):
         return whole if _refutes(milp, whole, found.bound) else found
@@ -119,12 +112,12 @@ def _linear(milp: Milp, budget: Budget) -> MilpSolution:
 
 def _mixed(milp: Milp, budget: Budget, for_proof: bool) -> MilpSolution:
     """A point found with safe big-Ms shows how large they, and the use of a penalty, need ever be."""
-    found = _branch(restricted := with_big_ms_below(milp, SAFE_BIG_M), budget)
-    if found.solved and (restricted is not milp or has_wide_costs(milp)):
+    found = _branch(restricted := with_big_ms_below(milp, tightening.SAFE_BIG_M), budget)
+    if found.solved and (restricted is not milp or tightening.has_wide_costs(milp)):
         milp = with_small_big_ms(within_cutoff(milp, found.objective + _objective_tolerance(milp, found)))
     elif found.status is Termination.UNBOUNDED or restricted is milp or _is_lp_empty(milp, budget):
         return found
-    again = _branch(restricted := with_big_ms_below(milp, LARGEST_BIG_M), budget)
+    again = _branch(restricted := with_big_ms_below(milp, tightening.LARGEST_BIG_M), budget)
     if found.solved and not again.objective <= found.objective + _objective_tolerance(milp, found):
         again = found
     elif restricted is milp or again.status is Termination.UNBOUNDED:
@@ -202,7 +195,7 @@ def _branch(
         if not waiting:
             break
         inherited, part = waiting.pop()
-        found = _confirmed(loosened := without_big_m_rows(part) if loosen else part, budget)
+        found = _confirmed(loosened := tightening.without_big_m_rows(part) if loosen else part, budget)
         if found.status is Termination.UNBOUNDED and loosened is part:
             return found
         if not found.solved:

@@ -1,6 +1,6 @@
 """Bounds that need no tree over the followers' optimality, and the points that attain them."""
 
-from abc import abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 
@@ -16,48 +16,44 @@ from blsolvers.runtime.state import SolveState
 
 
 class _Relax(Task, kw_only=True):
-    relaxation: "_Relaxation"
+    solve: Callable[[Problem, Budget], tuple[DualBound, Floats | None]]  # a bound, and the point at it
     runs_here = True
 
     def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
         budget.count_run()
-        bound, x = self.relaxation.solved(lower.problem, budget)
+        bound, x = self.solve(lower.problem, budget)
         return Outcome(self.x if x is None else x[: self.x.size], Termination.UNASKED, bound=bound)
 
 
-class _Relaxation(Algorithm):
-    gives_bound, most_calls = True, 1
+class KktRelaxation(Algorithm):
+    """Bounds the objective by the KKT conditions, with strong duality in place of complementarity."""
+
+    name, reformulation, gives_bound, most_calls = "kkt_relaxation", QuadraticKKT, True, 1
     polisher: Polisher | None = None
 
-    @abstractmethod
-    def solved(self, problem: Problem, budget: Budget) -> tuple[DualBound, Floats | None]:
-        """The bound, and the leader's values at it."""
-
     def steps(self, state: SolveState) -> Steps[None]:
-        (relaxed,) = yield [_Relax(state.start.x, relaxation=self)]
+        (relaxed,) = yield [_Relax(state.start.x, solve=self._solved)]
         (tried,) = yield [Evaluate(relaxed.x, is_proposal=True)]
         if self.polisher is not None:
             yield from self.polisher.credited(state, self.polisher.improve(state, tried, Move()))
 
-
-class KktRelaxation(_Relaxation):
-    """Bounds the objective by the KKT conditions, with strong duality in place of complementarity."""
-
-    name, reformulation = "kkt_relaxation", QuadraticKKT
-
-    def solved(self, problem: Problem, budget: Budget) -> tuple[DualBound, Floats | None]:
+    def _solved(self, problem: Problem, budget: Budget) -> tuple[DualBound, Floats | None]:
         bound, point = bounding_of(problem, budget).relaxed()
         return bound, None if point is None else QuadraticKKT.apply(problem).postsolve(point).x
 
 
-class HighPointRelaxation(_Relaxation):
+class HighPointRelaxation(Algorithm):
     """Bounds the objective by both levels' constraints, without the followers' optimality."""
 
-    name, reformulation = "high_point_relaxation", HighPoint
+    name, reformulation, gives_bound, most_calls = "high_point_relaxation", HighPoint, True, 1
     work: int = 500_000  # nodes times entries of the matrix
     most_nodes: int = 500
 
-    def solved(self, problem: Problem, budget: Budget) -> tuple[DualBound, Floats | None]:
+    def steps(self, state: SolveState) -> Steps[None]:
+        (relaxed,) = yield [_Relax(state.start.x, solve=self._solved)]
+        yield [Evaluate(relaxed.x, is_proposal=True)]
+
+    def _solved(self, problem: Problem, budget: Budget) -> tuple[DualBound, Floats | None]:
         milp = (form := HighPoint.apply(problem).form).relaxation
         nodes = int(np.clip(self.work // (1 + milp.matrix.nnz), 1, self.most_nodes))
         found = cross_checked(milp, solve_milp(milp._replace(most_nodes=nodes), budget), budget)

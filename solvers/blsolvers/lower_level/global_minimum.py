@@ -69,7 +69,8 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget:
         return GlobalSearch()
     for least, row, most in zip(row_lower, rows, row_upper, strict=True):
         if not row.is_constant:
-            unit = _middle([abs(factor) for term, factor in row.terms.items() if term])
+            middle = statistics.median_low(abs(factor) for term, factor in row.terms.items() if term)
+            unit = float(power_of_two(np.array(middle)))
             algebra.require(least / unit, row / unit, most / unit)
     scale = _objective_scale(problem.objective_terms, y, size, problem.bounds)
     scale = min([scale, *(_LEAST_TERM * abs(factor) for term, factor in objective.terms.items() if term)])
@@ -96,10 +97,6 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget:
     is_empty = algebra.is_faithful and not is_feasible and found.status is Termination.INFEASIBLE
     is_finished = is_closed or (algebra.is_faithful and found.status is Termination.SOLVED)
     return GlobalSearch(points, GAP * scale if is_closed else math.inf, is_empty, is_finished)
-
-
-def _middle(sizes: list[float]) -> float:
-    return float(power_of_two(np.array(statistics.median_low(sizes))))
 
 
 def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats, bounds: Bounds) -> float:

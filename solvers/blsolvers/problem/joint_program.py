@@ -83,7 +83,7 @@ class JointProgram(Program):
             return False
         curvatures = [own.mean() for own in np.split(matrix.diagonal(), self._ends[0])]
         for weights in (self.units_of_cost, 1 / np.array(curvatures)):
-            weighted = matrix * self._per_variable(weights)[:, None]
+            weighted = matrix * np.repeat(weights, [one.lower.size for one in self.players])[:, None]
             size = np.sqrt(weighted.diagonal())
             if np.linalg.eigvalsh((weighted + weighted.T) / size / size[:, None]).min() > FEASIBILITY:
                 return True
@@ -118,6 +118,3 @@ class JointProgram(Program):
     def _ends(self) -> Ints:
         """Where one player's variables end and the next one's begin, and likewise for the rows."""
         return np.cumsum([(one.lower.size, one.row_lower.size) for one in self.players[:-1]], axis=0).T
-
-    def _per_variable(self, per_player: Floats) -> Floats:
-        return np.repeat(per_player, [one.lower.size for one in self.players])

@@ -57,8 +57,9 @@ class MixedProgram(Shared):
         size = abs(matrix).max(axis=1).toarray().ravel()
         lower, upper = (np.broadcast_to(end, size.shape) for end in (lower, upper))
         kept = np.isfinite(size) & (size > 0) & (np.isfinite(lower) | np.isfinite(upper))
-        size = power_of_two(np.sqrt(size[kept] * _least_entries(matrix[kept])))
-        milp = self.relaxation.with_rows(matrix[kept] / size[:, None], lower[kept] / size, upper[kept] / size)
+        least = np.minimum.reduceat(abs((rows := matrix[kept]).data), rows.indptr[:-1])
+        size = power_of_two(np.sqrt(size[kept] * least))
+        milp = self.relaxation.with_rows(rows / size[:, None], lower[kept] / size, upper[kept] / size)
         return replace(self, matrix=milp.matrix, bounds=milp.bounds)
 
     def sums(self, *terms: tuple[Floats | float, Ints]) -> sparse.csr_array:
@@ -72,10 +73,6 @@ class MixedProgram(Shared):
 def _widened(matrix: sparse.csr_array, columns: int) -> sparse.csr_array:
     entries = (matrix.data, matrix.indices, matrix.indptr)
     return sparse.csr_array(entries, (matrix.shape[0], columns), copy=True)
-
-
-def _least_entries(matrix: sparse.csr_array) -> Floats:
-    return np.minimum.reduceat(np.abs(matrix.data), matrix.indptr[:-1]) if matrix.nnz else np.empty(0)
 
 
 def plain(form: Qpcc) -> MixedProgram:
