@@ -140,7 +140,7 @@ def _run_scaled(
     ends = Bounds(lower / size, upper / size, row_lower / row_size, row_upper / row_size)
     is_mixed = bool(milp.integer.any())
     options = {"presolve": "choose" if presolve else "off", "mip_max_nodes": milp.most_nodes}
-    start = milp.start / size if milp.start is not None and presolve else None
+    start = None if milp.start is None else milp.start / size
     job = _job(Milp(costs, scaled, ends, milp.integer, start=start), **options)
     found = branched(job, budget, may_crash) if is_mixed else job.solved(budget.seconds_left())
     budget.seconds_left()

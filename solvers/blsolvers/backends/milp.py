@@ -150,7 +150,7 @@ def _confirmed(milp: Milp, budget: Budget) -> MilpSolution:
             return anywhere
         if anywhere is not None and descent_ray(milp, budget) is not None:
             return MilpSolution(Termination.UNBOUNDED, anywhere.point)
-    second = _run(milp, budget, presolve=False)
+    second = _run(milp._replace(start=None), budget, presolve=False)
     if second.solved or (second.status is Termination.INFEASIBLE and first.status is not Termination.FAILED):
         return second
     return _no_solution(milp, Termination.FAILED)

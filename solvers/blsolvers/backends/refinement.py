@@ -43,6 +43,7 @@ def _around(milp: Milp, point: Floats) -> Milp:
     rows, (lower, upper, row_lower, row_upper) = milp.matrix @ point, milp.bounds
     return milp._replace(
         bounds=Bounds(lower - point, upper - point, row_lower - rows, row_upper - rows),
+        start=np.zeros(point.size),
         rounding=milp.rounding + ROUNDING * (abs(milp.matrix) @ np.abs(point)),
     ).without_noise()
 
