@@ -30,6 +30,7 @@ CODE_OR_LINK = re.compile(
     re.MULTILINE | re.DOTALL,
 )
 FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>', re.DOTALL)
+RELATION = re.compile(r"<mi>(:|&#x027C2;)</mi>")  # the converter sets these as letters, with no space
 
 
 def on_config(config: MkDocsConfig) -> None:
@@ -70,7 +71,8 @@ def on_page_content(content: str, **_: Any) -> str:
     """Browsers typeset MathML themselves, so the site needs no script and no network."""
 
     def typeset(match: re.Match[str]) -> str:
-        return convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+        markup = convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+        return RELATION.sub(r'<mo lspace="0.28em" rspace="0.28em">\1</mo>', markup)
 
     return FORMULA.sub(typeset, content)
 
