@@ -19,7 +19,12 @@ class _Relax(Task, kw_only=True):
     solve: Callable[[Problem, Budget], tuple[DualBound, Floats | None]]  # a bound, and the point at it
     runs_here = True
 
+    def most_runs(self, lower: LowerLevel) -> int:
+        return 1 + lower.runs_per_response
+
     def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
+        if budget.runs_left <= lower.runs_per_response:  # the last runs go to a point
+            return Outcome(self.x, Termination.UNASKED)
         budget.count_run()
         bound, x = self.solve(lower.problem, budget)
         return Outcome(self.x if x is None else x[: self.x.size], Termination.UNASKED, bound=bound)
