@@ -26,7 +26,7 @@ def market_at(tax: float) -> list[float]:
 for tax in (0, best, damage):
     welfare, *outputs = market_at(tax)
     listed = ", ".join(f"{name} {output:.2f}" for name, output in zip(model.FIRMS, outputs, strict=True))
-    print(f"tax {tax:5.2f}: welfare {welfare:.1f}, price {pyo.value(model.price):.1f}; {listed}")
+    print(f"tax {tax:5.2f}: welfare {welfare:.1f}, price {pyo.value(model.price):.2f}; {listed}")
 
 if len(sys.argv) > 1:
     taxes = np.linspace(0, 2 * damage, 41)
