@@ -31,7 +31,8 @@ def test_each_class_runs_what_its_plan_says(name):
     result = bl.solve(model, seed=1, max_solves=40)
     assert result.ok
     assert result.plan == plan
-    assert {"translation", "check"} < set(result.statistics) <= set(steps(plan, True))
+    opening = "high_point_relaxation" if name == "mixed-integer linear" else "do_nothing"
+    assert {"translation", opening, "check"} < set(result.statistics) <= set(steps(plan, True))
     assert sum(one["follower_solves"] for one in result.statistics.values()) == result.follower_solves
     assert sum(one["improvements"] for one in result.statistics.values()) >= len(result.history) > 0
 
