@@ -22,7 +22,8 @@ def main() -> None:
     print("| Tolls, of 18 | Least total time | Seeds that reach it | Worst | Seconds |")
     print("|---:|---:|---:|---:|---:|")
     for most in options.most:
-        models = (bl.traffic.design_model(nine_nodes(most)) for _ in range(options.seeds))
+        network = nine_nodes(most)
+        models = (bl.traffic.design_model(network) for _ in range(options.seeds))
         results = [bl.solve(model, seed=seed) for seed, model in enumerate(models, start=1)]
         found = [result.objective for result in results]
         hits = sum(objective < min(found) + 1e-3 for objective in found)
