@@ -20,21 +20,26 @@ class ExpandedFollower(NamedTuple):
     objective: Expansion
     rows: list[Expansion]
     variables: list[VarData]  # of its Program
+    product_row: ComponentData | None  # the first constraint that multiplies by a binary of the leader's
 
 
 def expanded_follower(level: Level, form: SmoothForm, expand: Expander) -> ExpandedFollower | ComponentData:
-    """A level's coefficients; or else its objective if not quadratic, or a constraint that is not linear."""
-    degree, parts, rows = form.degree(level), [], []
+    """A level's coefficients; or else its objective if not quadratic, or a constraint that is not linear.
+
+    A constraint may have products with the leader's binary variables.
+    """
+    degree, parts, rows, product_row = form.degree(level), [], [], None
     for factor, node in terms(form.objective, level.sign):
         if degree(node):
             if (part := expand(node)) is None:
                 return level.objective
             parts.append(part.times(factor))
     for row in form.rows:
-        if (body := expand(row.body)) is None or body.products:
+        if (body := expand(row.body)) is None or not all(map(expand.is_switched, body.products)):
             return row.owner
         rows.append(body)
-    return ExpandedFollower(added(parts), rows, [*level.variables, *form.variables])
+        product_row = row.owner if body.products and product_row is None else product_row
+    return ExpandedFollower(added(parts), rows, [*level.variables, *form.variables], product_row)
 
 
 def coefficients_of(

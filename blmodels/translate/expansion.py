@@ -47,6 +47,7 @@ class Expander:
         self._known: dict[int, Expansion | None] = {}
         self._numbers: dict[int, int] = {}
         self._alive: list[Expression] = []  # or their ids could be reused
+        self.binaries: set[int] = set()  # the numbers of the leader's
 
     def name(self, variable: Expression, number: int) -> None:
         self._known[id(variable)] = Expansion({number: 1.0})
@@ -55,6 +56,10 @@ class Expander:
 
     def number(self, variable: Expression) -> int:
         return self._numbers[id(variable)]
+
+    def is_switched(self, product: tuple[float, Affine, Affine]) -> bool:
+        """Whether one of the two factors has only the leader's binary variables."""
+        return any(all(j == ONE or j in self.binaries for j in side) for side in product[1:])
 
     def __call__(self, expression: Expression) -> Expansion | None:
         """None if it is of a higher degree, or has anything undefined in it."""

@@ -13,6 +13,7 @@ from blmodels.model.expressions import Expression, bottom_up, is_leaf, operation
 from blmodels.model.smooth_form import smooth_form
 from blmodels.translate.bounded import why_not_bounded
 from blmodels.translate.box import missing_box
+from blmodels.translate.coefficients import ExpandedFollower
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.provable import inexact_conditions, unknown_functions
 from blsolvers.problem import Problem, Property
@@ -20,16 +21,19 @@ from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.program import is_linear
 from blsolvers.problem.region import MOST_ENUMERATED, Region
 from blsolvers.problem.structure import Structure
+from blsolvers.reformulations.switches.form import opposition
 
 _Obstacles = Iterator[str]  # each is one or two sentences; only the first is ever worked out
+_Expanded = ExpandedFollower | ComponentData | None
+_NOT_SWITCHED = "{} has a term that is neither linear nor one binary variable times a continuous one."
 
 
-def structure_of(levels: Bilevel, problem: Problem, too_high: Sequence[ComponentData | None]) -> Structure:
+def structure_of(levels: Bilevel, problem: Problem, expanded: Sequence[_Expanded]) -> Structure:
     """Each property is examined once, and only when it is asked for.
 
-    `too_high` has for each level a part whose degree keeps it from having coefficients, if it has one.
+    `expanded` has for each level a part whose degree keeps it from having coefficients, if it has one.
     """
-    finder = _Finder(levels, problem, too_high)
+    finder = _Finder(levels, problem, expanded)
     each = [
         level.work(follower.engine)
         for level, follower in zip(levels.followers, problem.followers, strict=True)
@@ -41,8 +45,9 @@ def structure_of(levels: Bilevel, problem: Problem, too_high: Sequence[Component
 class _Finder:
     """Finds the obstacles. It has a method for each `Property`, under the same name."""
 
-    def __init__(self, levels: Bilevel, problem: Problem, too_high: Sequence[ComponentData | None]) -> None:
-        self._levels, self._problem, self._too_high, self._leader = levels, problem, too_high, levels.leader
+    def __init__(self, levels: Bilevel, problem: Problem, expanded: Sequence[_Expanded]) -> None:
+        self._levels, self._problem, self._expanded, self._leader = levels, problem, expanded, levels.leader
+        self._too_high = [one.product_row if isinstance(one, ExpandedFollower) else one for one in expanded]
         self._followers = list(zip(levels.followers, problem.followers, strict=True))
         self._objective = levels.leader.objective.name if levels.leader.objectives else "The leader"
         self.obstacle = cache(self._first_obstacle)
@@ -80,9 +85,9 @@ class _Finder:
         if region.is_window or region.every_point(MOST_ENUMERATED) is None:
             yield f"{variables[0].name} and any other variables of the leader's leave too many choices."
 
-    def switches(self) -> _Obstacles:
+    def indicators(self) -> _Obstacles:
         if not (self._problem.integer.any() and (Region(self._problem).switch >= 0).any()):
-            yield self._no_variable("a switch")
+            yield self._no_variable("a binary that holds a continuous one at 0")
 
     def smooth_leader(self) -> _Obstacles:
         for owner, body in self._leader.bodies if self._problem.smooth_leader.has_kinks else ():
@@ -210,6 +215,55 @@ class _Finder:
         for shared in kind[first][(kind[first] == kind[second]) & (row == 0)]:
             whose = ("the leader's variables", "the followers' variables", "the duals")[shared]
             yield f"{self._objective} has a square or a product within {whose}."
+
+    def switches(self) -> _Obstacles:
+        levels, problem, variables = self._levels, self._problem, self._leader.variables
+        if not problem.binary.any():
+            yield self._no_variable("binary")
+        yield from self._continuous_followers()
+        yield from (f"{one.name} is used by another follower." for one in levels.coupling)
+        yield from (f"{price.name} is a dual." for price in levels.prices)
+        yield from (
+            f"{variables[j].name} is integer, not binary."
+            for j in np.flatnonzero(problem.integer & ~problem.binary)
+        )
+        for owner in self._expanded:
+            if isinstance(owner, ComponentData):
+                yield _NOT_SWITCHED.format(owner.name)
+        for level, program in zip(levels.followers, problem.programs, strict=True):
+            if not program.linear:
+                yield f"{level.nonlinear_part.name} is not linear in the variables of {level.name}."
+        if (known := problem.switched) is None or known.leader is None:
+            yield _opaque(levels.followers[0].name)
+            return
+        size = problem.lower.size
+        is_held = np.r_[problem.binary, np.zeros(known.leader.shape[1] - size, dtype=bool), True]
+        costs = known.objectives.monomials.where(known.objectives.monomials.first >= size)
+        for j in np.unique(
+            np.r_[costs.second, known.rows.monomials.first, known.rows.monomials.second]
+        ).tolist():
+            if 0 <= j < size and not is_held[j]:
+                yield f"{variables[j].name} is continuous, and a follower sees it."
+        of_rows = (
+            [row.owner for level in levels.followers for row in smooth_form(level).rows]
+            if known.rows.products.row.size
+            else []
+        )
+        for functions, owners in (
+            (known.leader, [one for one, _ in self._leader.bodies]),
+            (known.rows, of_rows),
+        ):
+            row, first, second, _ = functions.products
+            is_linear_if_held = np.where(first == second, is_held[first], is_held[first] != is_held[second])
+            yield from (_NOT_SWITCHED.format(owners[i].name) for i in row[~is_linear_if_held].tolist())
+
+    def opposed(self) -> _Obstacles:
+        yield from self._lacking(Property.SWITCHES)
+        if opposition(self._problem) is None:
+            yield (
+                f"{self._objective} is not just the reverse of the followers' objectives, or the leader has a "
+                "continuous variable or a constraint on their responses."
+            )
 
     def mixed_integer_linear(self) -> _Obstacles:
         yield from self._lacking(Property.INTEGER_FOLLOWERS)

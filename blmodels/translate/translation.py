@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 import pyomo.core as pyo
-from pyomo.core.base.component import ComponentData
 
 from blmodels.errors import ModelError
 from blmodels.model.expressions import Expression
@@ -79,6 +78,7 @@ def translate(
     if levels.coupling:
         require_players(levels, engine)
     translator, integer = Translator(levels.leader.variables, budget), integrality(levels.leader.variables)
+    translator.expand.binaries.update(np.flatnonzero(integer & (box[0] >= 0) & (box[1] <= 1)).tolist())
     followers, loaders, shown, expanded = [], [], [], []
     for level in levels.followers:
         follower, load_response, divisors, expansion = level.translate(levels, translator, engine)
@@ -97,17 +97,16 @@ def translate(
             raise
         leader = _pyomo_leader(levels, domain)
     problem = Problem(*box, integer, leader, tuple(followers))
-    coefficients = coefficients_of(levels, problem, expanded, translator.expand)
+    switched = coefficients_of(levels, problem, expanded, translator.expand)
+    coefficients = switched if switched and switched.rows.is_linear.all() else None
     if levels.coupling:
         problem = as_game(levels, replace(problem, coefficients=coefficients))
     else:
         bounded = bounded_objective(levels, problem, translator) if isinstance(leader, SmoothLeader) else None
-        problem = replace(problem, coefficients=coefficients, bounded=bounded)
-    of_leader = (
-        owner for owner, body in levels.leader.bodies if coefficients and not translator.expand(body)
-    )
-    too_high = [next(of_leader, None), *(one if isinstance(one, ComponentData) else None for one in expanded)]
-    return Translation(levels, problem, loaders, structure_of(levels, problem, too_high))
+        problem = replace(problem, coefficients=coefficients, bounded=bounded, switched=switched)
+    of_leader = (owner for owner, body in levels.leader.bodies if switched and not translator.expand(body))
+    structure = structure_of(levels, problem, [next(of_leader, None), *expanded])
+    return Translation(levels, problem, loaders, structure)
 
 
 def tie_rule(ties: object) -> TieRule:

@@ -12,6 +12,8 @@ from blsolvers.exact.kkt_tree import KktBranchAndBound
 from blsolvers.exact.refutation import Refutation
 from blsolvers.exact.relaxations import HighPointRelaxation, KktRelaxation
 from blsolvers.exact.spatial import SpatialBranchAndBound
+from blsolvers.exact.switches.dualisation import Dualisation
+from blsolvers.exact.switches.enumeration import ImplicitEnumeration
 from blsolvers.heuristics.alternation import Alternation
 from blsolvers.heuristics.deblp import Deblp, Settings
 from blsolvers.heuristics.descent import GradientDescent
@@ -22,6 +24,7 @@ from blsolvers.heuristics.local_search import LocalSearch, Polisher
 from blsolvers.heuristics.penalty_method import PenaltyMethod
 from blsolvers.heuristics.starts import DoNothing, Enumeration, FirstBestTolls
 from blsolvers.heuristics.surrogate import SurrogateSearch
+from blsolvers.heuristics.swaps import Swaps
 from blsolvers.lower_level.game import Nash
 from blsolvers.lower_level.independent import Followers, TieRule
 from blsolvers.lower_level.integer import IntegerFollowers
@@ -40,6 +43,7 @@ TIE_RULES: tuple[TieRule, ...] = (TieRule(), Pessimistic())
 
 # In passes of an equilibrium solver times its `Structure.work`.
 _WORK_WITHOUT_GAIN, _WORK_FOR_A_TREE, _MOST_WORK_FOR_A_POPULATION = 3e8, 4e6, 5e5
+_MOST_WORK_TO_ENUMERATE = 1e4  # about seconds for all choices; beyond, the KKT conditions are the better bet
 
 
 class Request(NamedTuple):
@@ -58,6 +62,7 @@ CLASSES = {
     "mixed-integer linear": (Property.MIXED_INTEGER_LINEAR,),
     "prices for integer followers": (Property.PRICED_INTEGER_FOLLOWERS,),
     "other integer followers": (Property.INTEGER_FOLLOWERS,),
+    "switches": (Property.SWITCHES,),
     "bilinear": (Property.QUADRATIC, Property.BILINEAR),
     "quadratic": (Property.QUADRATIC,),
     "convex followers with linear constraints": (Property.EXACT_KKT, Property.ALGEBRAIC_LEADER),
@@ -150,7 +155,7 @@ def _search(
         search = first(JumpSearch(most_idle), SurrogateSearch(min(most_idle, 1500)))
         steps += [FirstBestTolls(), search, designs]
         is_dear = work > _MOST_WORK_FOR_A_POPULATION and structure.has(Property.BOXED_LEADER)
-        if designs or is_dear or structure.has(Property.SWITCHES):
+        if designs or is_dear or structure.has(Property.INDICATORS):
             return steps
     if enumeration := first(Enumeration()):
         return [*steps, enumeration, tree]
@@ -158,8 +163,19 @@ def _search(
     return [*steps, Evolution(strategy.accepted(*local), on_stall)]
 
 
+def _switching(strategy: Strategy) -> list[Algorithm | None]:
+    """Small sets of choices are settled by the first enumeration. The second goes on with its tree."""
+    if not (swaps := strategy.first(Swaps())):
+        return []
+    dualisation, first = strategy.first(Dualisation()), ImplicitEnumeration(work=1, sure_work=30)
+    second = ImplicitEnumeration(work=10 if dualisation else 60)
+    return [DoNothing(), swaps, first, dualisation, second, Swaps(lanes=2, patience=2)]
+
+
 def _auto(strategy: Strategy) -> None:
-    strategy.add(*_search(strategy, (1, 4), (1, 4, 32)))
+    strategy.add(*_switching(strategy))
+    if not strategy.structure.has(Property.OPPOSED):
+        strategy.add(*_search(strategy, (1, 4), (1, 4, 32)))
 
 
 def _deblp(strategy: Strategy) -> None:
@@ -171,6 +187,11 @@ def _exact(strategy: Strategy) -> None:
     structure, solver = strategy.structure, strategy.request.solver
     tree = BranchAndCut if structure.has(Property.INTEGER_FOLLOWERS) else SpatialBranchAndBound
     proof: type[Algorithm] = tree if DesignTree.rejects(structure) else DesignTree
+    if solver is None and (switching := _switching(strategy)):
+        strategy.add(*switching, Dualisation(work=math.inf), ImplicitEnumeration(0, _MOST_WORK_TO_ENUMERATE))
+        if proof.rejects(structure):
+            strategy.add(ImplicitEnumeration(math.inf))
+            return
     if reason := (solver or proof).rejects(structure):
         strategy.refusal = strategy.rejected[(solver or proof).name] = reason
     elif solver is not None:

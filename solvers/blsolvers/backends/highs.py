@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs_apart import branched
-from blsolvers.backends.highs_run import HighsJob, run
+from blsolvers.backends.highs_run import HighsJob
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Termination, finite
 from blsolvers.problem.compiled import Matrix, entry_rows, with_entries
 from blsolvers.problem.tolerances import FEASIBILITY, INFINITY, ROUNDING
 
-_SMALLEST_ENTRY = 1e-9  # small_matrix_value
+SMALLEST_ENTRY = 1e-9  # small_matrix_value
 _FAR_LIMIT = 1e5  # units: a limit beyond this has a rounding error near the tolerance
 _OPTIONS = {
     "output_flag": False,
@@ -27,8 +27,7 @@ _OPTIONS = {
     "dual_feasibility_tolerance": FEASIBILITY,
     "mip_heuristic_run_feasibility_jump": False,  # costs more than a small problem's whole solve
 }
-_PRIMAL_IF_FEASIBLE = 0  # simplex_strategy: HiGHS chooses
-_HINTS = {
+HINTS = {
     "kOptimal": Termination.SOLVED,
     "kInfeasible": Termination.INFEASIBLE,
     "kUnbounded": Termination.UNBOUNDED,
@@ -141,17 +140,17 @@ def _run_scaled(
     is_mixed = bool(milp.integer.any())
     options = {"presolve": "choose" if presolve else "off", "mip_max_nodes": milp.most_nodes}
     start = None if milp.start is None else milp.start / size
-    job = _job(Milp(costs, scaled, ends, milp.integer, start=start), **options)
+    job = highs_job(Milp(costs, scaled, ends, milp.integer, start=start), **options)
     found = branched(job, budget, may_crash) if is_mixed else job.solved(budget.seconds_left())
     budget.seconds_left()
     if found is None:
         return MilpSolution(Termination.FAILED, np.clip(0.0, lower, upper))
 
     reach = np.maximum(np.abs(lower), np.abs(upper)) / size
-    dropped = (np.abs(entries) <= _SMALLEST_ENTRY) & (entries != 0)
+    dropped = (np.abs(entries) <= SMALLEST_ENTRY) & (entries != 0)
     lost = np.bincount(row[dropped], np.abs(entries[dropped]) * reach[matrix.indices[dropped]])
     is_complete = not (lost > FEASIBILITY).any()
-    status = _HINTS.get(found.status, Termination.FAILED)
+    status = HINTS.get(found.status, Termination.FAILED)
     if found.status == "kSolutionLimit" and found.has_point:
         status = Termination.SOLVED
     if status is not Termination.SOLVED:
@@ -169,41 +168,7 @@ def _run_scaled(
     return MilpSolution(status, point, objective, bound, unit * duals, unit * bound_duals)
 
 
-class WarmLp:
-    """A linear programme that is scaled already, and is solved again and again from its last basis."""
-
-    def __init__(self, matrix: sparse.csr_array, bounds: Bounds) -> None:
-        milp = Milp.linear(np.zeros(matrix.shape[1]), matrix, bounds)
-        self._highs, self._bounds = _job(milp, simplex_strategy=_PRIMAL_IF_FEASIBLE).loaded(), bounds
-        self._columns = np.arange(matrix.shape[1], dtype=np.int32)
-
-    def impose(self, rows: sparse.csr_array, lower: Floats, upper: Floats) -> None:
-        """Further rows, in place of as many that were imposed before."""
-        highs, basis = self._highs, self._highs.getBasis()
-        before = np.arange(self._bounds.row_lower.size, highs.getNumRow(), dtype=np.int32)
-        highs.deleteRows(before.size, before)
-        size = largest_entries(rows, np.ones(rows.shape[1]))
-        entries = (rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32))
-        data = rows.data / size[entry_rows(rows)]
-        highs.addRows(size.size, lower / size, upper / size, rows.nnz, *entries, data)
-        if basis.valid and before.size:
-            basis.alien = True  # it may be singular now, which HiGHS then mends
-            highs.setBasis(basis)
-
-    def solve(self, costs: Floats, budget: Budget, bounds: Bounds) -> tuple[Termination, Floats]:
-        """Only the variables' bounds may differ from those at first. The status is unconfirmed."""
-        highs, before = self._highs, self._bounds
-        highs.changeColsCost(costs.size, self._columns, costs / cost_size(costs))
-        changed = self._columns[(bounds.lower != before.lower) | (bounds.upper != before.upper)]
-        highs.changeColsBounds(changed.size, changed, bounds.lower[changed], bounds.upper[changed])
-        self._bounds = bounds
-        run(highs, budget.seconds_left())
-        budget.seconds_left()
-        status = _HINTS.get(highs.getModelStatus().name, Termination.FAILED)
-        return status, np.array(highs.getSolution().col_value if status is Termination.SOLVED else ())
-
-
-def _job(milp: Milp, **options: object) -> HighsJob:
+def highs_job(milp: Milp, **options: object) -> HighsJob:
     matrix = milp.matrix
     entries = (matrix.indptr[:-1].astype(np.int32), matrix.indices.astype(np.int32), matrix.data)
     by_rows, sense = int(highspy.MatrixFormat.kRowwise), int(highspy.ObjSense.kMinimize)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from blsolvers.backends.highs import WarmLp
+from blsolvers.backends.warm_lp import WarmLp
 from blsolvers.heuristics.local_search import Polish, Start
 from blsolvers.heuristics.penalty_method import PenaltyMethod
 from blsolvers.problem import Budget, Flags, Floats, OutOfTime, Problem, Property, Termination, finite

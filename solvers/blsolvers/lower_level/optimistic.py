@@ -32,16 +32,19 @@ def best_of_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
     programs = enumerate(follower.program for follower in problem.followers)
     continuous = {i: program for i, program in programs if program and not program.integer.any()}
     flat = [i for i, program in continuous.items() if may_tie(program, outcome.x, outcome.responses[i])]
-    if not all(_has_large_face(problem.followers[i]) for i in flat):
+    if not all(_suits_an_lp(problem, i) for i in flat):
         outcome, flat = _along_flat_objectives(problem, outcome, budget), []
     return outcome if outcome.is_unbounded else best_of_linear_ties(problem, outcome, flat, budget)
 
 
-def _has_large_face(follower: Follower) -> bool:
-    """Its best responses form a polyhedron, and the single-level form would be slow to search it."""
-    program = follower.program
-    is_convex_qp = program and program.is_large and program.convex and program.quadratic
-    return bool(is_convex_qp and not follower.shown_duals)
+def _suits_an_lp(problem: Problem, i: int) -> bool:
+    """Whether follower i's best responses form a polyhedron that is large, or that one LP searches exactly."""
+    follower = problem.followers[i]
+    if (program := follower.program) is None or follower.shown_duals:
+        return False
+    if program.linear and problem.smooth_leader.is_linear_in(np.arange(problem.places()[-1][1].stop)):
+        return True
+    return program.is_large and program.convex and program.quadratic
 
 
 def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:

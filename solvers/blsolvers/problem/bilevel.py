@@ -126,11 +126,17 @@ class Problem(Shared, CachesStayBehind):
     followers: tuple[Follower, ...]
     coefficients: Coefficients | None = None
     bounded: BoundedObjective | None = None  # only with integer variables, all bounded
+    # The coefficients too, but here a follower's row may hold a binary of the leader's times a variable.
+    switched: Coefficients | None = None
 
     @cached_property
     def derived(self) -> dict[type, Any]:
         """What this process has built from it, such as its reformulations."""
         return {}
+
+    @property
+    def binary(self) -> Flags:
+        return self.integer & (self.lower >= 0) & (self.upper <= 1)
 
     @property
     def lifted(self) -> "Problem":

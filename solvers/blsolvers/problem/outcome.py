@@ -1,11 +1,13 @@
 """What an algorithm is told of a task: a leader's point, with the followers' responses and its value."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from blsolvers.problem.arrays import Floats
 from blsolvers.problem.bounds import NO_BOUND, Cut, DualBound
@@ -39,6 +41,8 @@ class Outcome:
     learned: Sequence[Floats] = ()  # for each follower, rows of another x and then its best response there
     cut: Cut | None = None
     tree: Termination | None = None  # how its branch-and-bound ended
+    nodes: int = 0
+    rest: Mapping[str, NDArray[Any]] = field(default_factory=dict)  # what its algorithm needs to go on
 
     @property
     def responded(self) -> bool:

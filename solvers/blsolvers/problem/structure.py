@@ -11,7 +11,7 @@ class Property(Enum):
     CONTINUOUS_LEADER = auto()  # or some continuous one
     BOXED_LEADER = auto()  # all have both bounds
     FEW_CHOICES = auto()  # so few that all can be tried
-    SWITCHES = auto()  # some binary variable holds a continuous one at 0
+    INDICATORS = auto()  # some binary variable holds a continuous one at 0
     SMOOTH_LEADER = auto()  # without abs, max or min
     ALGEBRAIC_LEADER = auto()  # with no function that SCIP lacks
     GAME = auto()  # some follower uses another's variables
@@ -23,6 +23,8 @@ class Property(Enum):
     KNOWN_OPTIMAL_SETS = auto()  # all of a follower's best responses can be told from one
     QUADRATIC = auto()  # convex quadratic followers with linear rows, and a leader of degree 2 at most
     BILINEAR = auto()  # linear followers, and no product of two variables of one kind in the objective
+    SWITCHES = auto()  # the followers see only binary variables, and with those held, all is linear
+    OPPOSED = auto()  # with switches, the leader's only interest in the followers is that they do badly
     MIXED_INTEGER_LINEAR = auto()  # at both levels, with integer followers
     PRICED_INTEGER_FOLLOWERS = auto()  # a continuous, linear leader is only in their costs
     BOUNDED_DESIGNS = auto()  # the followers bound the objective over boxes of an integer leader

@@ -24,6 +24,7 @@ class Statistics:
     seconds: float = 0.0
     improvements: int = 0  # of the incumbent
     follower_solves: int = 0
+    nodes: int = 0  # of its trees
 
 
 class Snapshot(NamedTuple):
@@ -34,6 +35,7 @@ class Snapshot(NamedTuple):
     bound: DualBound = NO_BOUND
     found_by: str = ""
     bounded_by: str = ""
+    nodes: int = 0
 
 
 @dataclass(eq=False)
@@ -44,6 +46,7 @@ class SolveState:
     rng: np.random.Generator
     gap: float = GAP  # that counts as closed
     runs: int = 0
+    nodes: int = 0
     stopped_by: StoppedBy = StoppedBy.CONVERGED
     shortlist: list[Outcome] = field(default_factory=list)  # feasible, the trusted first, then best first
     trust: Effort = Effort.MULTISTART  # what a point must have withstood; more, once such a point has fallen
@@ -87,7 +90,9 @@ class SolveState:
 
     def add(self, outcome: Outcome, step: str) -> None:
         self.runs += outcome.runs
+        self.nodes += outcome.nodes
         self.statistics[step].follower_solves += outcome.runs
+        self.statistics[step].nodes += outcome.nodes
         if outcome.tree is not None:
             self.tree = (step, outcome.tree)
         if outcome.status is not Termination.UNASKED:
@@ -109,7 +114,7 @@ class SolveState:
     def snapshot(self) -> Snapshot:
         objective = self.history[-1][1] if self.history else math.inf
         finder = self._finders[self.shortlist[0].x.tobytes()] if self.shortlist else ""
-        return Snapshot(self.runs, objective, self.bound, finder, "".join(self._bounders[-1:]))
+        return Snapshot(self.runs, objective, self.bound, finder, "".join(self._bounders[-1:]), self.nodes)
 
     def _add_point(self, outcome: Outcome, step: str) -> None:
         if outcome.is_unbounded and outcome.trusted:

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import WarmLp
 from blsolvers.backends.tightening import implied_bounds, row_ranges
+from blsolvers.backends.warm_lp import WarmLp
 from blsolvers.problem import Budget, Flags, Floats, Ints, Termination
 from blsolvers.problem.arrays import selected
 from blsolvers.problem.compiled import Matrix

@@ -1,0 +1,1 @@
+"""Proofs for a leader who acts through switches."""

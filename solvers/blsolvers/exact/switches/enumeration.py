@@ -1,0 +1,131 @@
+"""The tree of the switches, in rounds of tasks that workers share and a checkpoint keeps."""
+
+import math
+import zlib
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from blsolvers.exact.switches.groups import GroupTests, Node
+from blsolvers.lower_level.switched import OutOfSolves, Trials, TryChoices, solves_in
+from blsolvers.problem import Floats, Ints, Steps, Termination, finite
+from blsolvers.reformulations.switches.form import Switched
+from blsolvers.reformulations.switches.switched_lp import Mode
+from blsolvers.runtime.algorithm import Algorithm
+from blsolvers.runtime.state import SolveState
+
+_Found = tuple[int, Mapping[str, NDArray[Any]]]
+
+
+@dataclass
+class _Tree:
+    weights: Floats
+    stacks: list[Ints]  # of packed nodes, one for each lane
+    floor: float = math.inf  # of all choices outside them
+    solves: float = 0.0
+
+
+class ImplicitEnumeration(Algorithm):
+    """Goes through the switches' choices in a warm LP, and rules out whole groups of them by one response."""
+
+    name, reformulation, gives_bound = "implicit_enumeration", Switched, True
+    work: float  # in all its calls so far, after which it stops
+    sure_work: float = 0.0  # it never stops if trying every choice would take no more
+    lanes: int = 8
+    work_in_a_task: float = 0.4
+    least_weight: float = 0.03  # of a switch, against one that alone does all the harm that is sought
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        form = Switched.apply(state.problem)
+        if self.name not in state.memory:
+            state.memory[self.name] = yield from self._planted(state, form)
+        tree: _Tree = state.memory[self.name]
+        most = (
+            math.inf if form.choices.count <= solves_in(self.sure_work, form) else solves_in(self.work, form)
+        )
+        while tree.stacks and tree.solves < most and not state.is_closed:
+            best, solves = (
+                state.start,
+                min(solves_in(self.work_in_a_task, form), (most - tree.solves) / len(tree.stacks)),
+            )
+            shared = dict(value=best.cutoff, solves=max(solves, 1.0), gap=state.gap, weights=tree.weights)
+            outcomes = yield [_Explore(best.x, nodes=stack, **shared) for stack in tree.stacks]
+            tree.solves += sum(one.runs for one in outcomes) / len(state.problem.followers)
+            tree.floor = min(tree.floor, *(float(one.rest["floor"][0]) for one in outcomes))
+            stacks = (_decompressed(one.rest["nodes"], form.places.size) for one in outcomes)
+            tree.stacks = self._shared_out([stack for stack in stacks if len(stack)])
+        if not tree.stacks:
+            state.tree = (self.name, Termination.SOLVED if tree.floor > -math.inf else Termination.FAILED)
+            value = state.start.cutoff
+            is_met = tree.floor >= value - 0.6 * form.tolerance(value)
+            state.raise_bound(form.bound(value if is_met else tree.floor), self.name)
+
+    def _planted(self, state: SolveState, form: Switched) -> Steps[_Tree]:
+        best, free = state.start, form.choices.is_free
+        probe = _Probe(best.x, value=best.cutoff, solves=free.size + 4, least_weight=self.least_weight)
+        (probed,) = yield [probe]
+        state.raise_bound(form.bound(float(probed.rest["bound"][0])), self.name)
+        return _Tree(probed.rest["weights"], [Node(free & False, (), free).packed()[None, :]])
+
+    def _shared_out(self, stacks: list[Ints]) -> list[Ints]:
+        """The longest gives every other node to an idle lane. The lanes at most double in a round."""
+        for _ in range(min(len(stacks), self.lanes - len(stacks))):
+            longest = stacks.pop(int(np.argmax([len(stack) for stack in stacks])))
+            stacks += [half for half in (longest[::2], longest[1::2]) if len(half)]
+        return stacks
+
+
+class _Probe(TryChoices, kw_only=True):
+    """Weighs each switch by what it alone costs the followers, and bounds the objective over all choices."""
+
+    least_weight: float
+
+    def search(self, trials: Trials) -> _Found:
+        form, bound = trials.form, -math.inf
+        free, weights = form.choices.is_free, np.zeros(form.places.size)
+        with suppress(OutOfSolves):
+            price = float(np.minimum(form.prices, 0.0) @ free)
+            bound = trials.bound(
+                free * Mode.EITHER, trials.respond(free * Mode.BOTH, must_know=False), price
+            ).value
+            if (usual := trials.respond(free * Mode.UNFLIPPED)).levels is not None:
+                use = form.followers.violations(usual.levels) * free
+                harm = np.zeros(free.size)
+                for j in np.flatnonzero(use).tolist():
+                    modes = (np.arange(free.size) == j) * Mode.BOTH
+                    harm[j] = trials.respond(modes, must_know=False).value - usual.value
+                sought = trials.threshold(free * Mode.EITHER, price) - usual.value
+                unit = sought if 0 < sought < math.inf else finite(harm).max(initial=0.0) or 1.0
+                weights = np.log2(
+                    1 + np.clip(harm, 0.0, 2 * max(finite(harm).max(initial=0.0), unit)) / unit
+                ) + self.least_weight * use / (use.max() or 1.0)
+        return 0, {"weights": weights + self.least_weight, "bound": np.array([bound])}
+
+
+class _Explore(TryChoices, kw_only=True):
+    """Depth first, from a stack of nodes."""
+
+    nodes: Ints
+    weights: Floats
+
+    def search(self, trials: Trials) -> _Found:
+        tests, count = GroupTests(trials, self.weights), 0
+        stack = [Node.unpacked(codes, tests.order) for codes in self.nodes]
+        with suppress(OutOfSolves):
+            while stack and not trials.is_spent:
+                stack[-1:], count = tests.children(stack[-1]), count + 1
+        packed = zlib.compress(
+            b"".join(node.packed().tobytes() for node in stack)
+        )  # a checkpoint keeps them all
+        return count, {
+            "nodes": np.frombuffer(packed, np.uint8),
+            "floor": np.array([min(trials.floor, trials.cutoff)]),
+        }
+
+
+def _decompressed(packed: NDArray[Any], switches: int) -> Ints:
+    return np.frombuffer(zlib.decompress(packed.tobytes()), np.int32).reshape(-1, switches)
