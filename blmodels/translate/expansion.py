@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from itertools import chain
+from itertools import chain, product
 from typing import NamedTuple
 
 import numpy as np
@@ -57,9 +57,9 @@ class Expander:
     def number(self, variable: Expression) -> int:
         return self._numbers[id(variable)]
 
-    def is_switched(self, product: tuple[float, Affine, Affine]) -> bool:
-        """Whether one of the two factors has only the leader's binary variables."""
-        return any(all(j == ONE or j in self.binaries for j in side) for side in product[1:])
+    def is_switched(self, term: tuple[float, Affine, Affine]) -> bool:
+        """Whether one of a product's two factors has only the leader's binary variables."""
+        return any(all(j == ONE or j in self.binaries for j in side) for side in term[1:])
 
     def __call__(self, expression: Expression) -> Expansion | None:
         """None if it is of a higher degree, or has anything undefined in it."""
@@ -144,7 +144,22 @@ def added(parts: Sequence[Expansion], monomials: Iterable[tuple[int, float]] = (
         for j, factor in entries:
             factors[j].append(factor)
         affine = {j: factor for j, each in factors.items() if (factor := total(each))}
-    return Expansion(affine, [product for part in parts for product in part.products])
+    return Expansion(affine, [one for part in parts for one in part.products])
+
+
+def by_variable(expansion: Expansion, switches: set[int]) -> Expansion:
+    """The same, as each other variable times its factor, which is linear in the switches."""
+    terms: dict[int, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
+    for weight, left, right in [*expansion.products, (1.0, {ONE: 1.0}, expansion.affine)]:
+        for (j, one), (k, other) in product(left.items(), right.items()):
+            switch, variable = sorted((j, k), key=lambda i: (i not in switches, i != ONE))
+            terms[variable][switch].append(weight * one * other)
+    products = []
+    for variable, parts in terms.items():
+        constant = total(parts[ONE])
+        factor = {j: total(each) if total(each + parts[ONE]) else -constant for j, each in parts.items()}
+        products.append((1.0, factor, {variable: 1.0}))
+    return Expansion({}, products)
 
 
 def as_matrix(rows: Sequence[Affine]) -> tuple[sparse.csr_array, Ints]:

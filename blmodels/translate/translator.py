@@ -22,6 +22,7 @@ from blmodels.translate.expansion import (
     Expansion,
     added,
     as_matrix,
+    by_variable,
     factor_matrices,
     total,
 )
@@ -121,7 +122,10 @@ class Translator:
         return together, sorted(terms, key=lambda term: (self.digests.of(term.node), term.factor))
 
     def bodies(self, rows: Sequence[Row]) -> ca.SX:
-        """A linear row adds its constant and the leader's terms first, so that a big-M cancels exactly."""
+        """A linear row adds its constant and the leader's terms first, so that a big-M cancels exactly.
+
+        So does a factor that a switch cancels.
+        """
         each = [self.expand(row.body) for row in rows]
         linear = {i: one.affine for i, one in enumerate(each) if one is not None and not one.products}
         together = dict(
@@ -129,8 +133,11 @@ class Translator:
             if linear
             else ()
         )
+        for i, one in enumerate(each):
+            if one is not None and one.products and all(map(self.expand.is_switched, one.products)):
+                together[i] = ca.SX(self._written(by_variable(one, self.expand.binaries)))
         return column(
-            [together[i] if i in linear else self.translate(r.body, r.owner) for i, r in enumerate(rows)]
+            [together[i] if i in together else self.translate(r.body, r.owner) for i, r in enumerate(rows)]
         )
 
     def _written(self, expansion: Expansion) -> _Part:

@@ -105,11 +105,15 @@ class Strategy:
         return tuple(one for one in algorithms if one is not None and self.first(one))
 
     def add(
-        self, *algorithms: Algorithm | None, share: float | None = None, most_runs: float = math.inf
+        self,
+        *algorithms: Algorithm | None,
+        share: float | None = None,
+        most_runs: float = math.inf,
+        heeds_ties: bool = False,
     ) -> None:
-        """A phase of those that can take the model."""
+        """A phase of those that can take the model. The bound of one that `heeds_ties` is not the optimist's."""
         gap = self.request.gap
-        if self.request.ties == Pessimistic.name and (share is None or share < 1):
+        if self.request.ties == Pessimistic.name and not heeds_ties and (share is None or share < 1):
             gap = max(gap, 10 * MARGIN)  # the bound is the optimist's, and leaving the ties has its price
         if accepted := self.accepted(*algorithms):
             self.phases.append(Phase(accepted, gap, share, most_runs))
@@ -173,7 +177,7 @@ def _switching(strategy: Strategy) -> list[Algorithm | None]:
 
 
 def _auto(strategy: Strategy) -> None:
-    strategy.add(*_switching(strategy))
+    strategy.add(*_switching(strategy), heeds_ties=True)
     if not strategy.structure.has(Property.OPPOSED):
         strategy.add(*_search(strategy, (1, 4), (1, 4, 32)))
 
@@ -188,9 +192,10 @@ def _exact(strategy: Strategy) -> None:
     tree = BranchAndCut if structure.has(Property.INTEGER_FOLLOWERS) else SpatialBranchAndBound
     proof: type[Algorithm] = tree if DesignTree.rejects(structure) else DesignTree
     if solver is None and (switching := _switching(strategy)):
-        strategy.add(*switching, Dualisation(work=math.inf), ImplicitEnumeration(0, _MOST_WORK_TO_ENUMERATE))
-        if proof.rejects(structure):
-            strategy.add(ImplicitEnumeration(math.inf))
+        is_alone = bool(proof.rejects(structure))
+        last = ImplicitEnumeration(0, math.inf if is_alone else _MOST_WORK_TO_ENUMERATE)
+        strategy.add(*switching, Dualisation(work=math.inf), last, heeds_ties=True)
+        if is_alone:
             return
     if reason := (solver or proof).rejects(structure):
         strategy.refusal = strategy.rejected[(solver or proof).name] = reason

@@ -115,8 +115,10 @@ class ReboundedLp:
         if status is Termination.SOLVED:
             solution = self._highs.getSolution()
             point = np.array(solution.col_value)
-            bound, size = self._dual_bound(self._costs, self._unit * np.array(solution.row_dual))
-            if bound >= self._costs @ point - FEASIBILITY * (size + self._unit):
+            bound, _ = self._dual_bound(self._costs, self._unit * np.array(solution.row_dual))
+            if bound >= self._costs @ point - FEASIBILITY * (
+                np.abs(self._costs) @ np.abs(point) + self._unit
+            ):
                 return Value(status, bound, self._levels @ point)
         found = solve_milp(Milp.linear(self._costs, self._matrix, self._bounds), budget)
         bound = math.inf if found.status is Termination.INFEASIBLE else found.bound

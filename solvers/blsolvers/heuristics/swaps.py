@@ -67,7 +67,7 @@ class _Search:
         while True:
             outs = [[], *self._rng.permutation(np.flatnonzero(flips))[:, None].tolist()]
             is_best = self._value(flips) <= self._trials.value + self._form.tolerance(self._trials.value)
-            for breadth, out in itertools.product([self._breadth, *[flips.size] * is_best], outs):
+            for breadth, out in itertools.product([self._breadth, flips.size][: 1 + is_best], outs):
                 fewer = flips.copy()
                 fewer[out] = False
                 best = min([fewer, *self._additions(fewer, flips, breadth)], key=self._value)

@@ -135,7 +135,9 @@ class Trials:
         # The programme gave the optimist's value, or none.
         self._count(0, self._to_confirm)
         outcome = self.confirm(x)
-        is_exact = self._lower.is_pessimistic and outcome.responded and not self.form.others.size
+        is_exact = (
+            self._lower.is_pessimistic and outcome.status is Termination.SOLVED and not self.form.others.size
+        )
         self.value, self.floor = (
             min(self.value, outcome.cutoff),
             min(self.floor, outcome.cutoff if is_exact else value),

@@ -145,9 +145,10 @@ def _even_weights(problem: Problem) -> Floats:
     assert problem.switched is not None
     costs = problem.switched.objectives.monomials
     costs = costs.where(costs.first >= problem.lower.size)
-    return 1 / power_of_two(
-        maxima(_owners(problem)[costs.first], np.abs(costs.factor), len(problem.followers))
-    )
+    units = np.concatenate([np.ones(problem.lower.size), *(one.units for one in problem.programs)])
+    owner, sizes = _owners(problem)[costs.first], np.abs(costs.factor) * units[costs.first]
+    each = (sizes[owner == i] for i in range(len(problem.followers)))
+    return 1 / power_of_two(np.array([np.median(own) if own.size else 1.0 for own in each]))
 
 
 def _weighted(problem: Problem, weights: Floats) -> Quadratics:
