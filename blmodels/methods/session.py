@@ -5,7 +5,7 @@ import time
 from collections import Counter
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
-from numbers import Integral
+from numbers import Integral, Real
 
 import numpy as np
 from pyomo.core.base import BlockData
@@ -49,8 +49,6 @@ def solve_with(model: BlockData, options: Options) -> Result:
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
     resumed = checkpoint.settings if checkpoint else {}
     seed = int(resumed["seed"]) if resumed and options.seed is None else options.seed_or_draw()
-    if checkpoint is not None and options.method_name == "exact":
-        raise ModelError("Method 'exact' cannot save or resume its tree. Leave out the checkpoint.")
     levels = levels_to_solve(model)
     given = start_values(levels, options.start)
     with one_thread(), highs_apart():
@@ -95,7 +93,6 @@ class Session:
     def solve(self) -> Result:
         planned, options, schedule = self.planned, self.options, self.schedule
         levels, method = planned.translation.levels, options.method_name
-        threads = int(options.workers) if isinstance(options.workers, Integral) else 1
         log = Log(planned.plan, levels.leader.sign, schedule)
         state = SolveState(planned.translation.problem, np.random.default_rng(self.seed))
         state.statistics[TRANSLATION.name].seconds = schedule.elapsed
@@ -104,7 +101,7 @@ class Session:
             state.stopped_by = StoppedBy.MAX_SOLVES
         log.progress(state.snapshot(), is_last=True)
         vast, started = heed_vast_limits(levels, state), time.monotonic()
-        finaliser = Finaliser(planned.translation, planned.lower, schedule, method != "deblp", threads)
+        finaliser = Finaliser(planned.translation, planned.lower, schedule, method != "deblp", self._cores)
         result = finaliser.result(state, self._unchecked(run, vast))
         if result.certificate is not None:
             state.statistics[CHECK.name].seconds = time.monotonic() - started
@@ -131,17 +128,25 @@ class Session:
 
             most = options.max_solves or math.inf
             run = Run(lower, team, state, most, schedule.deadline, reserve, journal, on_progress)
+            run.keeps_unfinished, run.cores = options.method_name == "exact", self._cores
             run.follow(strategy.phases, strategy.refutation)
         return run
 
     @property
+    def _cores(self) -> int:
+        return int(self.options.workers) if isinstance(self.options.workers, Integral) else 1
+
+    @property
     def _lower_level(self) -> LowerLevel:
-        """Implied bounds are only as exact as the solver that found them, so a proof does without."""
+        """Implied bounds are only as exact as the solver that found them, so a proof keeps only a binary's."""
         lower_level = self.planned.lower
         if self.options.method_name != "exact":
             return lower_level
-        lower, upper = box_of(self.planned.translation.levels.leader.variables)
-        return replace(lower_level, problem=replace(lower_level.problem, lower=lower, upper=upper))
+        problem, declared = lower_level.problem, box_of(self.planned.translation.levels.leader.variables)
+        lower, upper = np.where(problem.binary, implied := (problem.lower, problem.upper), declared)
+        if np.array_equal((lower, upper), implied):
+            return lower_level
+        return replace(lower_level, problem=replace(problem, lower=lower, upper=upper))
 
     @property
     def _planned_solves(self) -> int | None:
@@ -154,10 +159,12 @@ class Session:
         """All that the order of the tasks depends on."""
         options, translation = self.options, self.planned.translation
         settings = vars(options.deblp) if options.method_name == "deblp" else {}
+        proof = vars(options.exact) if options.method_name == "exact" else {}
         return {
             "model": fingerprint(translation.levels),
             "method": options.method_name,
             **{name: float(given) for name, given in settings.items()},
+            **{name: float(given) if isinstance(given, Real) else given for name, given in proof.items()},
             "engine": translation.engine_name,
             "ties": options.ties,
             "seed": self.seed,

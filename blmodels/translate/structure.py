@@ -6,7 +6,6 @@ from functools import cache
 
 import casadi as ca
 import numpy as np
-from pyomo.core.base.component import ComponentData
 
 from blmodels.model.analysis import Degrees
 from blmodels.model.expressions import Expression, bottom_up, is_leaf, operation
@@ -16,19 +15,24 @@ from blmodels.translate.box import missing_box
 from blmodels.translate.coefficients import ExpandedFollower
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.provable import inexact_conditions, unknown_functions
+from blmodels.translate.switches import (
+    NOT_SWITCHED,
+    Expanded,
+    other_linking,
+    unbounded_factors,
+    unswitched_parts,
+)
 from blsolvers.problem import Problem, Property
 from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.opposition import opposition
 from blsolvers.problem.program import is_linear
-from blsolvers.problem.region import MOST_ENUMERATED, Region
+from blsolvers.problem.region import MOST_COUNTED, MOST_ENUMERATED, Region
 from blsolvers.problem.structure import Structure
-from blsolvers.reformulations.switches.form import opposition
 
 _Obstacles = Iterator[str]  # each is one or two sentences; only the first is ever worked out
-_Expanded = ExpandedFollower | ComponentData | None
-_NOT_SWITCHED = "{} has a term that is neither linear nor one binary variable times a continuous one."
 
 
-def structure_of(levels: Bilevel, problem: Problem, expanded: Sequence[_Expanded]) -> Structure:
+def structure_of(levels: Bilevel, problem: Problem, expanded: Sequence[Expanded]) -> Structure:
     """Each property is examined once, and only when it is asked for.
 
     `expanded` has for each level a part whose degree keeps it from having coefficients, if it has one.
@@ -45,7 +49,7 @@ def structure_of(levels: Bilevel, problem: Problem, expanded: Sequence[_Expanded
 class _Finder:
     """Finds the obstacles. It has a method for each `Property`, under the same name."""
 
-    def __init__(self, levels: Bilevel, problem: Problem, expanded: Sequence[_Expanded]) -> None:
+    def __init__(self, levels: Bilevel, problem: Problem, expanded: Sequence[Expanded]) -> None:
         self._levels, self._problem, self._expanded, self._leader = levels, problem, expanded, levels.leader
         self._too_high = [one.product_row if isinstance(one, ExpandedFollower) else one for one in expanded]
         self._followers = list(zip(levels.followers, problem.followers, strict=True))
@@ -79,10 +83,16 @@ class _Finder:
         yield from filter(None, [missing_box(self._levels, box, "This method")])
 
     def few_choices(self) -> _Obstacles:
+        return self._at_most(MOST_ENUMERATED)
+
+    def countable_choices(self) -> _Obstacles:
+        return self._at_most(MOST_COUNTED)
+
+    def _at_most(self, choices: int) -> _Obstacles:
         region, variables = Region(self._problem), self._leader.variables
         for j in np.flatnonzero(region.continuous):
             yield f"{variables[j].name} is continuous."
-        if region.is_window or region.every_point(MOST_ENUMERATED) is None:
+        if region.is_window or region.every_point(choices) is None:
             yield f"{variables[0].name} and any other variables of the leader's leave too many choices."
 
     def indicators(self) -> _Obstacles:
@@ -223,69 +233,60 @@ class _Finder:
         yield from self._continuous_followers()
         yield from (f"{one.name} is used by another follower." for one in levels.coupling)
         yield from (f"{price.name} is a dual." for price in levels.prices)
+        for j in np.flatnonzero(problem.integer & ~problem.binary):
+            yield f"{variables[j].name} is integer, but not binary."
         yield from (
-            f"{variables[j].name} is integer, not binary."
-            for j in np.flatnonzero(problem.integer & ~problem.binary)
+            f"{owner.name} {NOT_SWITCHED}" for owner in unswitched_parts(levels, problem, self._expanded)
         )
-        for owner in self._expanded:
-            if isinstance(owner, ComponentData):
-                yield _NOT_SWITCHED.format(owner.name)
-        for level, program in zip(levels.followers, problem.programs, strict=True):
-            if not program.linear:
-                yield f"{level.nonlinear_part.name} is not linear in the variables of {level.name}."
-        if (known := problem.switched) is None or known.leader is None:
+        if problem.switched is None:
             yield _opaque(levels.followers[0].name)
-            return
-        size = problem.lower.size
-        is_held = np.r_[problem.binary, np.zeros(known.leader.shape[1] - size, dtype=bool), True]
-        costs = known.objectives.monomials.where(known.objectives.monomials.first >= size)
-        for j in np.unique(
-            np.r_[costs.second, known.rows.monomials.first, known.rows.monomials.second]
-        ).tolist():
-            if 0 <= j < size and not is_held[j]:
-                yield f"{variables[j].name} is continuous, and a follower sees it."
-        of_rows = (
-            [row.owner for level in levels.followers for row in smooth_form(level).rows]
-            if known.rows.products.row.size
-            else []
+        yield from (
+            f"{variables[j].name} is continuous, and a follower sees it." for j in other_linking(problem)
         )
-        for functions, owners in (
-            (known.leader, [one for one, _ in self._leader.bodies]),
-            (known.rows, of_rows),
-        ):
-            row, first, second, _ = functions.products
-            is_linear_if_held = np.where(first == second, is_held[first], is_held[first] != is_held[second])
-            yield from (_NOT_SWITCHED.format(owners[i].name) for i in row[~is_linear_if_held].tolist())
 
     def opposed(self) -> _Obstacles:
         yield from self._lacking(Property.SWITCHES)
+        for j in np.flatnonzero(~self._problem.binary):
+            yield f"{self._leader.variables[j].name} is continuous."
         if opposition(self._problem) is None:
-            yield (
-                f"{self._objective} is not just the reverse of the followers' objectives, or the leader has a "
-                "continuous variable or a constraint on their responses."
-            )
+            yield f"{self._objective} or a constraint of the leader's has more of the responses than their cost."
+
+    def exact_trials(self) -> _Obstacles:
+        yield from self._written_out()
+        yield from (f"{one.name} is used by another follower." for one in self._levels.coupling)
+        yield from (f"{price.name} is a dual." for price in self._levels.prices)
+        if not isinstance(self._problem.leader, SmoothLeader):
+            yield _opaque(self._objective)
+        for level, follower in self._followers:
+            if cause := level.why_optimal_set_is_unknown(self._levels, follower):
+                yield f"The best responses of {level.name} cannot all be told: {cause}."
 
     def mixed_integer_linear(self) -> _Obstacles:
         yield from self._lacking(Property.INTEGER_FOLLOWERS)
-        levels, known = self._levels, self._problem.coefficients
+        levels, problem = self._levels, self._problem
         first = next(one for level in levels.followers if (one := level.first_integer) is not None)
         opening = (
             f"{first.name} is an integer variable of a follower, so all of the model must be linear, but"
         )
         for price in levels.prices:
             yield f"{opening} {price.name} is a dual."
-        if known and known.leader and known.leader.is_linear.all() and known.objectives.is_linear.all():
+        if problem.switched and next(unswitched_parts(levels, problem, self._expanded), None) is None:
+            for variable in unbounded_factors(levels, problem):
+                yield f"{opening} {variable.name} is multiplied by a binary, and lacks a bound. Give it both."
             return
         yield from (f"{one.why_no_kkt_conditions()}." for one in levels.followers if not one.joins_witness)
         degree = Degrees([variable for level in levels.all for variable in level.variables])
         # A follower's kink may have been made linear, so any other fault is named first.
         degrees = [(degree(body), owner, level) for level in levels.all for owner, body in level.bodies]
-        for _, owner, level in sorted((one for one in degrees if one[0] > 1), key=lambda one: one[0]):
+        faults = {id(owner) for owner in unswitched_parts(levels, problem, self._expanded)}
+        curved = (one for one in degrees if one[0] > 1)
+        for _, owner, level in sorted(curved, key=lambda one: (id(one[1]) not in faults, one[0])):
             # A follower would take a variable of the leader's as given, which is another problem.
             where = "" if level is levels.leader else f", declared inside {level.name}"
             yield (
                 f"{opening} {owner.name} is not linear in both levels' variables together. "
-                f"A product with a binary variable can be written as a new variable and linear rows{where}."
+                f"A binary of the leader's may multiply a follower's variable. Any other product with a binary "
+                f"can be written as a new variable and linear rows{where}."
             )
         yield f"{opening} {_opaque(levels.followers[0].name)}"
 

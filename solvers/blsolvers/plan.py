@@ -8,6 +8,7 @@ from typing import NamedTuple, TypeVar
 
 from blsolvers.exact.branch_and_cut.algorithms import BranchAndCut, NeighbourhoodSearch
 from blsolvers.exact.design_tree import DesignTree
+from blsolvers.exact.enumeration import Enumeration, ProvingEnumeration
 from blsolvers.exact.kkt_tree import KktBranchAndBound
 from blsolvers.exact.refutation import Refutation
 from blsolvers.exact.relaxations import HighPointRelaxation, KktRelaxation
@@ -22,7 +23,7 @@ from blsolvers.heuristics.inverse import InverseOptimisation
 from blsolvers.heuristics.jumps import JumpSearch
 from blsolvers.heuristics.local_search import LocalSearch, Polisher
 from blsolvers.heuristics.penalty_method import PenaltyMethod
-from blsolvers.heuristics.starts import DoNothing, Enumeration, FirstBestTolls
+from blsolvers.heuristics.starts import DoNothing, FirstBestTolls
 from blsolvers.heuristics.surrogate import SurrogateSearch
 from blsolvers.heuristics.swaps import Swaps
 from blsolvers.lower_level.game import Nash
@@ -161,8 +162,11 @@ def _search(
         is_dear = work > _MOST_WORK_FOR_A_POPULATION and structure.has(Property.BOXED_LEADER)
         if designs or is_dear or structure.has(Property.INDICATORS):
             return steps
-    if enumeration := first(Enumeration()):
-        return [*steps, enumeration, tree]
+    if (enumeration := first(Enumeration())) is not None:
+        may_prove = (
+            not tree and strategy.request.ties != Pessimistic.name and structure.has(Property.EXACT_TRIALS)
+        )
+        return [*steps, ProvingEnumeration() if may_prove else enumeration, tree]
     on_stall = strategy.accepted(tree, SurrogateSearch())
     return [*steps, Evolution(strategy.accepted(*local), on_stall)]
 
@@ -197,12 +201,19 @@ def _exact(strategy: Strategy) -> None:
         strategy.add(*switching, Dualisation(work=math.inf), last, heeds_ties=True)
         if is_alone:
             return
-    if reason := (solver or proof).rejects(structure):
+    is_optimistic, reason = strategy.request.ties != Pessimistic.name, (solver or proof).rejects(structure)
+    if reason and solver is None and is_optimistic and not ProvingEnumeration.rejects(structure):
+        strategy.add(DoNothing(), ProvingEnumeration())
+    elif reason:
         strategy.refusal = strategy.rejected[(solver or proof).name] = reason
     elif solver is not None:
         search = _search(strategy, (), ())
         strategy.add(*search, share=1 / 4, most_runs=100)
         strategy.add(solver, *search)
+    elif proof is BranchAndCut and is_optimistic:
+        # The heuristics after it run only if the tree fails.
+        strategy.add(HighPointRelaxation(), DoNothing(is_fallback=True), BranchAndCut((math.inf,)))
+        strategy.add(*_search(strategy, (), ()))
     elif proof is not SpatialBranchAndBound:
         strategy.add(*_search(strategy, (1,), (1, math.inf)))
     else:

@@ -47,7 +47,7 @@ def cross_checked(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSoluti
         return found
     safe = with_big_ms_below(with_small_big_ms(milp), tightening.SAFE_BIG_M)
     bare = _run(safe._replace(most_nodes=_CROSS_CHECK_NODES), budget, presolve=False)
-    if bare.solved and bare.objective < found.bound and (whole := _rounded_solution(safe, bare, budget)):
+    if bare.solved and bare.objective < found.bound and (whole := rounded_solution(safe, bare, budget)):
         return whole if _refutes(milp, whole, found.bound) else found
     return found
 
@@ -201,7 +201,7 @@ def _branch(
         if not found.solved:
             bound = bound if found.status is Termination.INFEASIBLE else min(bound, inherited)
             continue
-        whole = _rounded_solution(part, found, budget)
+        whole = rounded_solution(part, found, budget)
         if whole is not None and (best is None or whole.objective < best.objective):
             best = whole
         if whole is not None and _refutes(milp, whole, found.bound):
@@ -218,7 +218,7 @@ def _branch(
     return replace(best, bound=min(bound, best.objective))
 
 
-def _rounded_solution(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution | None:
+def rounded_solution(milp: Milp, found: MilpSolution, budget: Budget) -> MilpSolution | None:
     lower, upper = milp.bounds[:2]
     point = rounded(found.point, milp.integer, lower, upper)
     if not milp.integer.all() or milp.broken_rows(point).any():

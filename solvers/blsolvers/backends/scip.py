@@ -7,7 +7,7 @@ import subprocess
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,14 +19,14 @@ from blsolvers.backends.polynomial import Formulation
 from blsolvers.problem import Termination
 
 SILENCE = 300.0  # seconds without a sign of life that count as a hang
-_SECONDS_BETWEEN_TICKS = 0.1
+_SECONDS_BETWEEN_TICKS, _SECONDS_IN_TURN = 0.1, 0.002
 _OVERRUN_SECONDS = 0.3  # for SCIP to notice the deadline by itself
 _GREETING = b"SCIP is ready\n"
 # On Windows, in place of a new session. Nor does a console then open for it.
 _APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess, "CREATE_NO_WINDOW", 0)
 
 Tick = Callable[[float], object]  # is told the bound now and then, and may raise
-_Receive = Callable[[Any], None]
+_ReceiveFrom = Callable[[int, Any, Termination | None], object]  # a job's number, report and any status
 Send = Callable[[Termination | None, Any], None]  # a report, which is the last if it has a status
 _TERMINATIONS = {
     "optimal": Termination.SOLVED,
@@ -76,6 +76,7 @@ class Findings:
     bound: float = -math.inf
     points: list[list[float]] = field(default_factory=list)  # the best first
     relaxed: list[list[float]] = field(default_factory=list)
+    nodes: int = 0
 
 
 class _Server:
@@ -157,21 +158,30 @@ def branch_and_bound(
     """Ctrl-C is a status, with what was found."""
     findings = Findings()
 
-    def receive(report: tuple[float, list[list[float]], list[list[float]]]) -> None:
-        findings.bound, points, relaxed = report
+    def receive(_: int, report: tuple[float, list[list[float]], list[list[float]], int], __: object) -> None:
+        findings.bound, points, relaxed, findings.nodes = report
         findings.points = points or findings.points
         findings.relaxed += relaxed
 
     request = vars(formulation) | settings.request()
-    findings.status = _ask(request, settings.silence, deadline, receive, lambda: tick(findings.bound))
+    (findings.status,) = _ask([request], settings.silence, deadline, receive, lambda: tick(findings.bound))
     if findings.status is Termination.FAILED:
         findings.bound = -math.inf
     return findings
 
 
-def run_apart(job: Callable[[float, Send], None], deadline: float, receive: _Receive) -> Termination:
+def run_apart(
+    job: Callable[[float, Send], None], deadline: float, receive: Callable[[Any], None]
+) -> Termination:
     """`job` is pickled, and called in SCIP's process with its seconds. What it sends is received here."""
-    return _ask({"job": job}, SILENCE, deadline, receive, lambda: None)
+    return run_side_by_side([job], deadline, lambda _, report, __: receive(report))[0]
+
+
+def run_side_by_side(
+    jobs: Sequence[Callable[[float, Send], None]], deadline: float, receive: _ReceiveFrom
+) -> list[Termination]:
+    """Each in a process of its own. All are ended once `receive` returns true."""
+    return _ask([{"job": job} for job in jobs], SILENCE, deadline, receive)
 
 
 def termination_of(scip_status: str | Termination) -> Termination:
@@ -179,36 +189,68 @@ def termination_of(scip_status: str | Termination) -> Termination:
     return Termination(scip_status) if is_ours else _TERMINATIONS.get(scip_status, Termination.FAILED)
 
 
+class _Question:
+    """A request to a process of its own, which is kept for the next one if it has answered in full."""
+
+    def __init__(self, request: dict[str, Any], silence: float, deadline: float) -> None:
+        self._silence, self._deadline, self._heard = silence, deadline, time.monotonic()
+        self.status: Termination | None = None
+        self._server: _Server | None = None
+        try:
+            self._server = _here.idle.pop() if _here.idle else _Server()
+        except (OSError, ValueError) as error:
+            _here.failure, self.status = str(error), Termination.FAILED
+        else:
+            self._server.requests.put(request | {"seconds": deadline - time.monotonic()})
+
+    def reports(self, seconds: float) -> Iterator[Any]:
+        """The next one, if it comes in time. By then `status` is set if it is the last."""
+        assert self._server is not None
+        if time.monotonic() > self._deadline + _OVERRUN_SECONDS:
+            self.status = Termination.TIME_LIMIT
+            return
+        try:
+            message = self._server.reports.get(timeout=seconds)
+        except Empty:
+            if time.monotonic() < self._heard + self._silence:
+                return
+            message = None
+        if message is None:
+            _here.failure, self.status = self._server.failure, Termination.FAILED
+            return
+        (scip_status, report), self._heard, _here.failure = message, time.monotonic(), None
+        if scip_status:
+            _here.idle.append(self._server)
+            self._server, self.status = None, termination_of(scip_status)
+        yield report
+
+    def close(self) -> None:
+        if self._server is not None:
+            self._server.close()
+
+
 def _ask(
-    request: dict[str, Any], silence: float, deadline: float, receive: _Receive, tick: Callable[[], object]
-) -> Termination:
+    requests: Sequence[dict[str, Any]],
+    silence: float,
+    deadline: float,
+    receive: _ReceiveFrom,
+    tick: Callable[[], object] = lambda: None,
+) -> list[Termination]:
+    questions: list[_Question] = []
     with one_scip_process():
         try:
-            server = _here.idle.pop() if _here.idle else _Server()
-        except (OSError, ValueError) as error:
-            _here.failure = str(error)
-            return Termination.FAILED
-        is_idle = False
-        try:
-            server.requests.put(request | {"seconds": deadline - time.monotonic()})
-            heard = time.monotonic()
-            while time.monotonic() < heard + silence:
-                if time.monotonic() > deadline + _OVERRUN_SECONDS:
-                    return Termination.TIME_LIMIT
+            questions += (_Question(request, silence, deadline) for request in requests)
+            is_enough = False
+            while not is_enough and (waiting := [one for one in questions if one.status is None]):
                 tick()
-                with suppress(Empty):
-                    if (message := server.reports.get(timeout=_SECONDS_BETWEEN_TICKS)) is None:
-                        break
-                    (scip_status, report), heard, _here.failure = message, time.monotonic(), None
-                    receive(report)
-                    if is_idle := bool(scip_status):
-                        return termination_of(scip_status)
-            _here.failure = server.failure
-            return Termination.FAILED
+                for one in waiting:
+                    for report in one.reports(
+                        _SECONDS_BETWEEN_TICKS if len(waiting) == 1 else _SECONDS_IN_TURN
+                    ):
+                        is_enough |= bool(receive(questions.index(one), report, one.status))
         except KeyboardInterrupt:
-            return Termination.INTERRUPT
+            return [Termination.INTERRUPT] * len(requests)
         finally:
-            if is_idle:
-                _here.idle.append(server)
-            else:
-                server.close()
+            for one in questions:
+                one.close()
+    return [one.status or Termination.NODE_LIMIT for one in questions]

@@ -103,18 +103,27 @@ class Node:
         self.result = Result.CUTOFF
 
     def cut(self, row: Row, *, is_global: bool = False) -> None:
-        model, variables, used = self._model, self._columns.variables, np.flatnonzero(row.factors)
         if self.result == Result.CUTOFF:
             return
+        model, cut = self._model, self._written(row, is_global)
+        self.result = Result.CUTOFF if model.addCut(cut, forcecut=True) else Result.SEPARATED
+        if is_global:
+            model.addPoolCut(cut)
+        model.releaseRow(cut)
+
+    def keep_cut(self, row: Row) -> None:
+        """A global one, for SCIP to use where it is broken."""
+        self._model.addPoolCut(cut := self._written(row, is_global=True))
+        self._model.releaseRow(cut)
+
+    def _written(self, row: Row, is_global: bool) -> Any:
+        model, variables, used = self._model, self._columns.variables, np.flatnonzero(row.factors)
         cut = model.createEmptyRowUnspec(lhs=row.least, rhs=None, local=not is_global, removable=True)
         model.cacheRowExtensions(cut)
         for j, factor in zip(used.tolist(), row.factors[used].tolist(), strict=True):
             model.addVarToRow(cut, variables[j], factor)
         model.flushRowExtensions(cut)
-        self.result = Result.CUTOFF if model.addCut(cut, forcecut=True) else Result.SEPARATED
-        if is_global:
-            model.addPoolCut(cut)
-        model.releaseRow(cut)
+        return cut
 
     def branch_on_variable(self, j: int, value: float) -> None:
         """Below `value`, which is not whole, and above it."""

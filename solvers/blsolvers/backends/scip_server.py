@@ -1,8 +1,8 @@
 """The script that runs SCIP in a process of its own. It imports nothing of this package, to start quickly.
 
 After a greeting it reads pickled requests, and for each writes (status, report) now and then. The status is
-empty until the last. A request is a formulation, whose report is (bound, points, relaxed), or a job that
-brings its own code.
+empty until the last. A request is a formulation, whose report is (bound, points, relaxed, nodes), or a job
+that brings its own code.
 """
 
 import itertools
@@ -82,7 +82,8 @@ def _solve(request: dict[str, Any], send: Callable[[str, object], None]) -> None
         solutions = model.getSols()[:_POINTS_REPORTED] if status or model.getNBestSolsFound() > found else []
         bound = model.getDualbound()
         bound = math.copysign(math.inf, bound) if model.isInfinity(abs(bound)) else bound
-        send(status, (bound, [[model.getSolVal(one, v) for v in variables] for one in solutions], relaxed))
+        points = [[model.getSolVal(one, v) for v in variables] for one in solutions]
+        send(status, (bound, points, relaxed, model.getNTotalNodes()))
         relaxed.clear()
         due, found = time.monotonic() + _SECONDS_BETWEEN_REPORTS, model.getNBestSolsFound()
 

@@ -3,6 +3,8 @@
 It runs in SCIP's process. SCIP accepts no point itself: the handler keeps the best, and lowers the cut-off.
 """
 
+import hashlib
+import itertools
 import math
 import re
 import time
@@ -25,9 +27,11 @@ _SETTINGS = {
     "timing/statistictiming": False,
     "separating/maxrounds": 2,
     "separating/maxroundsroot": 50,
-    # These reason about optimal points, or whole parts, by the rows alone.
+    "separating/aggregation/maxroundsroot": 3,  # on dense rows, its rounds take longer than the whole tree
+    "branching/relpscost/maxreliable": 1.0,  # strong branching sees none of the handler's cuts
+    # These reason about optimal points, or whole parts, by the rows alone. Fixing by reduced costs stays on,
+    # since it asks only what is below the cut-off.
     "misc/allowstrongdualreds": False,
-    "misc/allowweakdualreds": False,
     "misc/usesymmetry": 0,
     "constraints/components/maxprerounds": 0,
     "constraints/components/propfreq": -1,
@@ -52,8 +56,8 @@ class ConstraintHandler(Protocol):
     def consider(self, point: Floats) -> None:
         """A heuristic's or presolving's point, which meets the rows."""
 
-    def tick(self) -> None:
-        """Now and then."""
+    def tick(self, is_node: bool) -> None:
+        """Before each node, and now and then before the first."""
 
 
 class _Handler(scip.Conshdlr):
@@ -68,6 +72,9 @@ class _Handler(scip.Conshdlr):
 
     def consenfops(self, *_: object) -> dict[str, int]:
         return {"result": Result.SOLVELP}
+
+    def consprop(self, *_: object) -> dict[str, int]:
+        return {"result": Result.CUTOFF if self._tree.is_dropped() else Result.DIDNOTFIND}
 
     def conscheck(self, _: object, solution: object, *__: object) -> dict[str, int]:
         point = np.array([self.model.getSolVal(solution, one) for one in self._tree.variables])
@@ -84,17 +91,8 @@ class Tree:
         """The `first` variables are branched on first. An objective below `floor` counts as `floor`."""
         self._model = model = scip.Model()
         model.hideOutput()
-        lower, upper, row_lower, row_upper = ([_side(end) for end in ends.tolist()] for ends in milp.bounds)
-        self.variables = [
-            model.addVar(lb=least, ub=most, vtype="I" if is_integer else "C")
-            for least, most, is_integer in zip(lower, upper, milp.integer, strict=True)
-        ]
-        self._box, self._floor = (milp.bounds.lower, milp.bounds.upper), floor
-        starts, columns, entries = milp.matrix.indptr, milp.matrix.indices, milp.matrix.data
-        for least, start, end, most in zip(row_lower, starts, starts[1:], row_upper, strict=False):
-            if least is not None or most is not None:
-                model.addCons(scip.ExprCons(self._sum(columns[start:end], entries[start:end]), least, most))
-        objective = self._sum(np.flatnonzero(milp.costs), milp.costs[milp.costs != 0])
+        self.variables, _, objective = add_programme(model, milp)
+        self._box, self._floor, self.nodes = (milp.bounds.lower, milp.bounds.upper), floor, 0
         if math.isfinite(floor):
             model.addCons((above := model.addVar(lb=floor)) >= objective)
             objective = above
@@ -104,9 +102,11 @@ class Tree:
         # The strict rows' margin. It also keeps presolving from ending with no node for the handler to see.
         self.locked = [*self.variables, model.addVar(lb=0.0, ub=MARGINS[0])]
         priorities = {"sepapriority": 1, "enfopriority": _LAST, "chckpriority": _LAST}
-        model.includeConshdlr(_Handler(self), "bilevel", "", **priorities, sepafreq=1, needscons=False)
+        model.includeConshdlr(
+            _Handler(self), "bilevel", "", **priorities, sepafreq=1, propfreq=1, needscons=False
+        )
         events = scip.SCIP_EVENTTYPE.PRESOLVEROUND | scip.SCIP_EVENTTYPE.NODEFOCUSED
-        model.attachEventHandlerCallback(lambda *_: self.guarded(self.handler.tick), [events])
+        model.attachEventHandlerCallback(self._heed, [events])
         known = model.getParams()
         model.setParams({name: one for name, one in _OPTIONAL.items() if name in known})
         # Below the root, SCIP's own cuts and heuristics cost more than they bring: they ignore the handler.
@@ -114,9 +114,25 @@ class Tree:
         model.setParams(dict.fromkeys(self._frequencies, 0))
         model.setParams(_SETTINGS | {"numerics/feastol": feasibility})
 
-    def _sum(self, columns: Any, factors: Floats) -> Any:
-        terms = (scip.scip.Term(self.variables[j]) for j in columns.tolist())
-        return scip.Expr(dict(zip(terms, factors.tolist(), strict=True)))
+    def _heed(self, _: object, event: Any) -> None:
+        is_node = event.getType() == scip.SCIP_EVENTTYPE.NODEFOCUSED
+        self.nodes += is_node
+        self.guarded(lambda: self.handler.tick(is_node))
+
+    @property
+    def open_nodes(self) -> int:
+        return int(self._model.getNLeaves())
+
+    def keep_part(self, part: int, parts: int) -> bytes:
+        """Of the open nodes, dealt out by their bounds. Returns a digest of the tree, for the parts to compare."""
+        model = self._model
+        nodes = itertools.chain([model.getCurrentNode()], *model.getOpenNodes())
+        marks = sorted((node.getLowerbound(), node.getNumber(), node.getDepth()) for node in nodes)
+        self._dropped = {number for i, (_, number, _) in enumerate(marks) if i % parts != part}
+        return hashlib.sha256(repr((marks, model.getNLPIterations())).encode()).digest()
+
+    def is_dropped(self) -> bool:
+        return bool(self._dropped) and self._model.getCurrentNode().getNumber() in self._dropped
 
     def restrict(self, lower: Floats, upper: Floats) -> None:
         model = self._model
@@ -140,6 +156,7 @@ class Tree:
         self.handler = handler
         self._columns: Columns | None = None
         self._raised: Exception | None = None
+        self._dropped: set[int] = set()  # nodes that another process has
         model.setObjlimit(min(cutoff, model.infinity()))
         model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), model.infinity()))
         model.setParam("randomization/randomseedshift", seed % 2**24)
@@ -184,6 +201,27 @@ class Tree:
             except Exception as error:
                 self._raised = error
                 self._model.interruptSolve()
+
+
+def add_programme(model: Any, milp: Milp) -> tuple[list[Any], list[Any], Any]:
+    """Its variables, its rows that have a limit, and the expression of its objective."""
+    lower, upper, row_lower, row_upper = ([_side(end) for end in ends.tolist()] for ends in milp.bounds)
+    variables = [
+        model.addVar(lb=least, ub=most, vtype="I" if is_integer else "C")
+        for least, most, is_integer in zip(lower, upper, milp.integer, strict=True)
+    ]
+
+    def total(columns: Any, factors: Floats) -> Any:
+        terms = (scip.scip.Term(variables[j]) for j in columns.tolist())
+        return scip.Expr(dict(zip(terms, factors.tolist(), strict=True)))
+
+    starts, columns, entries = milp.matrix.indptr, milp.matrix.indices, milp.matrix.data
+    rows = [
+        model.addCons(scip.ExprCons(total(columns[start:end], entries[start:end]), least, most))
+        for least, start, end, most in zip(row_lower, starts, starts[1:], row_upper, strict=False)
+        if least is not None or most is not None
+    ]
+    return variables, rows, total(np.flatnonzero(milp.costs), milp.costs[milp.costs != 0])
 
 
 def _side(limit: float) -> float | None:

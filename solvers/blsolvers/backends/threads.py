@@ -1,5 +1,6 @@
 """One BLAS thread everywhere: more only slow these small solves, and change how sums round."""
 
+import os
 from functools import cache
 from typing import Any
 
@@ -24,3 +25,8 @@ def _libraries() -> Any:
 def one_thread() -> Any:
     """A context manager."""
     return _libraries().limit(limits=1)
+
+
+def usable_cores() -> int:
+    affinity = getattr(os, "sched_getaffinity", None)  # only Linux has it
+    return len(affinity(0)) if affinity else os.cpu_count() or 1

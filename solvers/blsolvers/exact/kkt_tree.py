@@ -84,7 +84,7 @@ class KktBranchAndBound(BranchAndBound):
         allowed = prunable_gap(0.0 if best is None else objective, GAP * size, task.gap)
         sweep = _Sweep(bounding.parts, point, best is not None, size, allowed, nodes, task.seed, budget)
         status, has_point = sweep.run()
-        return Grown(status, sweep.total(), [kkt.postsolve(point)] * has_point)
+        return Grown(status, sweep.total(), [kkt.postsolve(point)] * has_point, nodes=sweep.visited)
 
 
 def bounding_of(problem: Problem, budget: Budget) -> "Bounding":
@@ -137,6 +137,7 @@ class _Sweep:
 
     def __post_init__(self) -> None:
         self._bounds, self._has_moved = {part: part.bound for part in self.parts}, False
+        self.visited = 0  # nodes
 
     def run(self) -> tuple[Termination, bool]:
         """How the worst part ended, and whether there is a new point."""
@@ -180,9 +181,10 @@ class _Sweep:
         def note(bound: float) -> None:
             is_sound = algebra.is_faithful and -0.99 * _FLOOR * _SIZE_IN_SCIP < bound < math.inf
             self._bounds[part] = max(before, origin + unit * bound) if is_sound else before
-            self.budget.report(self.budget.used, math.inf, self.total())
+            self.budget.report(self.budget.used, math.inf, self.total(), self.visited)
 
         found = cross_checked_tree(algebra.formulation, settings, GAP * self.size / unit, deadline, note)
+        self.visited += found.nodes
         note(-math.inf if found.status in (Termination.INFEASIBLE, Termination.UNBOUNDED) else found.bound)
         if found.points and (not self.is_feasible or found.points[0][part.program.integer.size] < 0):
             self.point[place], self._has_moved = found.points[0][: part.form.size], True

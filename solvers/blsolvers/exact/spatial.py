@@ -71,7 +71,7 @@ def _grow(lower: LowerLevel, task: Grow, budget: Budget, attempt: _Attempt) -> G
         settings = replace(settings, enough=-gap, cutoff=1e-3 if presolve else math.inf)
 
     def tell(bound: float) -> None:
-        budget.report(budget.used, math.inf, model.bound(bound))
+        budget.report(budget.used, math.inf, model.bound(bound), 0)
 
     found = cross_checked_tree(model.formulation, settings, model.tolerance, budget.deadline, tell)
     status = found.status
@@ -81,4 +81,4 @@ def _grow(lower: LowerLevel, task: Grow, budget: Budget, attempt: _Attempt) -> G
         status = max(status, Termination.OUT_OF_RANGE, key=list(Termination).index)
     has_bound = status not in (Termination.INFEASIBLE, Termination.UNBOUNDED)
     bound = model.bound(found.bound) if has_bound else NO_BOUND
-    return Grown(status, bound, [model.postsolve(solution) for solution in found.points])
+    return Grown(status, bound, [model.postsolve(solution) for solution in found.points], nodes=found.nodes)

@@ -1,9 +1,10 @@
 """What the trees share: a solver's bound, held against points that real follower solves confirm."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import field, replace
 from functools import partial
+from types import MappingProxyType
 from typing import NamedTuple
 
 from blsolvers.heuristics.local_search import Polish, Polisher
@@ -14,14 +15,16 @@ from blsolvers.reformulations.reformulation import Proposal
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
-_ANY_NUMBER = 10**9  # of runs; a tree limits its work itself
+ANY_NUMBER = 10**9  # of runs; a tree limits its work itself
 
 
 class Grown(NamedTuple):
     status: Termination
     bound: DualBound = NO_BOUND
     proposals: Sequence[Proposal] = ()  # the best first
-    learned: Sequence[Floats] = ()  # as in an Outcome
+    learned: Sequence[Floats] = ()  # as in an Outcome, like the next two
+    nodes: int = 0
+    rest: Mapping[str, Floats] = MappingProxyType({})
 
 
 class Grow(Task, kw_only=True):
@@ -33,6 +36,7 @@ class Grow(Task, kw_only=True):
     polisher: Polisher | None
     seeks_bound: bool = True
     effort: Effort = Effort.MULTISTART
+    rest: Mapping[str, Floats] = field(default_factory=dict)  # of a tree that was cut short
     runs_here = True
 
     @classmethod
@@ -45,7 +49,16 @@ class Grow(Task, kw_only=True):
         return 1  # a bound is worth having without a point
 
     def most_runs(self, lower: LowerLevel) -> int:
-        return _ANY_NUMBER
+        return ANY_NUMBER
+
+    def unfinished(self, grown: Grown, runs: int) -> Outcome:
+        """For a checkpoint, while the tree grows. Its point waits for its confirmation."""
+        rest = {**grown.rest, **{"proposal": one.x for one in grown.proposals[:1]}}
+        known = {"learned": grown.learned, "nodes": grown.nodes, "rest": rest}
+        return Outcome(self.x, Termination.UNASKED, runs=runs, bound=grown.bound, **known)
+
+    def resumed(self, so_far: Outcome, best: Outcome) -> "Grow":
+        return replace(self, incumbent=best if best.feasible and best.responses else None, rest=so_far.rest)
 
     def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
         budget.count_run()
@@ -72,6 +85,12 @@ class Grow(Task, kw_only=True):
         is_approached = grown.bound.is_approached and (best.feasible or not grown.proposals)
         bound, tree = grown.bound._replace(is_approached=is_approached), grown.status
         outcome = replace(best, bound=bound, learned=grown.learned, tree=tree if self.seeks_bound else None)
+        # A point that there was no time to confirm is left for a resumed solve.
+        outcome = replace(
+            outcome,
+            nodes=grown.nodes,
+            rest=self.unfinished(grown, 0).rest if stop and not best.feasible else dict(grown.rest),
+        )
         if stop is not None:
             raise stop(outcome)
         return outcome

@@ -1,11 +1,10 @@
-"""Single points that are worth trying first, and the search that tries them all."""
+"""Single points that are worth trying first."""
 
 import numpy as np
 
 from blsolvers.heuristics.projection import within_rows
 from blsolvers.lower_level.traffic.level import Equilibria
-from blsolvers.problem import Budget, Effort, Outcome, Property, Termination
-from blsolvers.problem.region import MOST_ENUMERATED
+from blsolvers.problem import Budget, Outcome, Property, Termination
 from blsolvers.problem.tasks import Evaluate, LowerLevel, Steps, Task
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
@@ -54,17 +53,3 @@ class FirstBestTolls(Algorithm):
         (fitted,) = yield [_FitTolls(best.x, (best.responses,))]
         if (fitted.x != best.x).any():
             yield [Evaluate(x, (best.responses,)) for x in (yield from within_rows(state.region, [fitted.x]))]
-
-
-class Enumeration(Algorithm):
-    """Evaluates every choice that the leader has."""
-
-    name, needs, most_calls = "enumeration", (Property.FEW_CHOICES,), 1
-
-    def steps(self, state: SolveState) -> Steps[None]:
-        tried = state.baseline.x if state.baseline else ()
-        points = (x for x in state.region.every_point(MOST_ENUMERATED) or () if not np.array_equal(x, tried))
-        yield [Evaluate(x, seed=state.new_seed()) for x in points]
-        if not (best := state.start).feasible:
-            yield [Evaluate(best.x, effort=Effort.FINAL, seed=state.new_seed())]
-        state.trust = Effort.FINAL

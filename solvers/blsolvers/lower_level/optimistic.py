@@ -11,6 +11,7 @@ from blsolvers.lower_level.rays import falls_without_limit, runaway
 from blsolvers.lower_level.sensitivity import may_tie, ties_with
 from blsolvers.problem import Budget, Follower, Outcome, Problem, rank
 from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.opposition import opposition
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp
 from blsolvers.reformulations.reformulation import Proposal
 
@@ -27,14 +28,19 @@ def most_tie_solves(follower: Follower) -> int:
 def best_of_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
     has_derivatives = problem.programs and isinstance(problem.leader, SmoothLeader)
     if not has_derivatives or _is_indifferent(problem, outcome):
-        return outcome
+        return replace(outcome, is_settled=bool(has_derivatives))
     budget.seconds_left()
     programs = enumerate(follower.program for follower in problem.followers)
     continuous = {i: program for i, program in programs if program and not program.integer.any()}
     flat = [i for i, program in continuous.items() if may_tie(program, outcome.x, outcome.responses[i])]
-    if not all(_suits_an_lp(problem, i) for i in flat):
-        outcome, flat = _along_flat_objectives(problem, outcome, budget), []
-    return outcome if outcome.is_unbounded else best_of_linear_ties(problem, outcome, flat, budget)
+    if all(_suits_an_lp(problem, i) for i in flat):
+        return best_of_linear_ties(problem, outcome, flat, budget)
+    outcome = _along_flat_objectives(problem, outcome, budget)
+    return (
+        outcome
+        if outcome.is_unbounded
+        else replace(best_of_linear_ties(problem, outcome, [], budget), is_settled=False)
+    )
 
 
 def _suits_an_lp(problem: Problem, i: int) -> bool:
@@ -48,8 +54,10 @@ def _suits_an_lp(problem: Problem, i: int) -> bool:
 
 
 def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:
-    """Whether the leader cares only for linear followers' own objectives, as in interdiction."""
+    """Whether the leader cares only for the followers' own objectives, as in interdiction."""
     leader, z = problem.smooth_leader, problem.shown(outcome.responses)
+    if problem.switched and problem.switched.leader and opposition(problem) is not None:
+        return True
     if not leader.is_linear_in(np.arange(z.size)):
         return False
     jacobian = leader.jacobians(outcome.x, z)[1]

@@ -21,7 +21,7 @@ from blsolvers.lower_level.optimal_sets.faces import optimal_duals, optimal_resp
 from blsolvers.lower_level.sensitivity import ties_with, with_row_duals
 from blsolvers.problem import Bounds, Budget, Floats, Outcome, Problem, Program, Response, Termination, rank
 from blsolvers.problem.arrays import in_sequence
-from blsolvers.problem.tolerances import EQUALITY, FEASIBILITY, ROUNDING, TIE
+from blsolvers.problem.tolerances import EQUALITY, FEASIBILITY, GAP, ROUNDING, TIE
 
 MOST_ROUNDS = 12
 
@@ -42,7 +42,7 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
     """
     leader, x, choices = problem.smooth_leader, outcome.x, _choices(problem, outcome, flat)
     if not choices:
-        return outcome
+        return replace(outcome, is_settled=True)
     regions = [choice.region for choice in choices]
     matrices = [sparse.block_diag([*(region.matrix for region in regions), np.zeros((0, 1))])]
     lower, upper, row_lower, row_upper = in_sequence(region.bounds for region in regions)
@@ -51,7 +51,7 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
     shown = np.concatenate([np.r_[choice.shown] for choice in choices])
     rounding = np.concatenate([region.row_rounding for region in regions])
     best = latest = outcome
-    is_linear = leader.is_linear_in(shown)
+    is_linear, is_settled = leader.is_linear_in(shown), False
     for _ in range(int(min(1 if is_linear else MOST_ROUNDS, budget.runs_left))):
         z = problem.shown(latest.responses)
         jacobian = leader.jacobians(x, z)[1][:, shown]
@@ -72,6 +72,7 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
         if is_unbounded := found.status is Termination.UNBOUNDED and is_linear:
             found = far_along_ray(milp, found, budget)
         if not found.solved:
+            is_settled = is_linear and found.status is Termination.INFEASIBLE and not best.feasible
             break
         responses = list(outcome.responses)
         for choice, values in zip(choices, np.split(found.point, ends), strict=False):
@@ -82,9 +83,13 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
         best = min(best, latest, key=rank)
         promised = outcome.objective + found.objective + EQUALITY * abs(best.objective)
         has_met_cuts = best.feasible and best.objective <= promised
+        least = (
+            outcome.objective + found.bound + GAP * 1e-2 * max(abs(best.objective), abs(outcome.objective))
+        )
+        is_settled = is_linear and best.feasible and best.objective <= least
         if has_met_cuts or np.allclose(problem.shown(responses), z, rtol=FEASIBILITY, atol=0):
             break
-    return best
+    return replace(best, is_settled=is_settled)
 
 
 def _choices(problem: Problem, outcome: Outcome, flat: Container[int]) -> list[_Choices]:

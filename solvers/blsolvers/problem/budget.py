@@ -22,8 +22,11 @@ class Budget:
     deadline: float = math.inf  # on time.monotonic()'s clock
     reserve: float = 0.0  # seconds before it that are not for breaking ties
     used: int = 0
-    threads: int = 1  # that one run may use, if its response stays the same
-    report: Callable[[int, float, Any], object] = lambda *_: None  # runs, objective and bound so far
+    threads: int = 1  # or processes, that one run may use
+    report: Callable[[int, float, Any, int], object] = lambda *_: None  # runs, objective, bound and nodes
+    keep: Callable[[Callable[[], Any]], object] = lambda _: (
+        None
+    )  # what makes the outcome so far, for a checkpoint
 
     @property
     def runs_left(self) -> float:

@@ -33,6 +33,7 @@ class Outcome:
     jacobian: Floats | None = None  # of the objective and then the rows, as the followers respond
     effort: Effort = Effort.FINAL  # what the responses withstood; FINAL too if more would change nothing
     is_unbounded: bool = False  # the leader can gain without end: among the ties at x, or beyond x
+    is_settled: bool = False  # no other best response is better for the leader
     has_costly_ties: bool = False  # no small step gave a pessimistic leader the optimistic objective
     runs: int = 0
     bound: DualBound = NO_BOUND  # of the whole problem

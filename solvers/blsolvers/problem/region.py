@@ -12,8 +12,9 @@ from blsolvers.problem.arrays import finite, rounded, totals
 from blsolvers.problem.program import is_linear
 from blsolvers.problem.tolerances import FEASIBILITY
 
-MOST_ENUMERATED = 256
-_LARGEST_LATTICE = 16_384
+MOST_ENUMERATED, MOST_COUNTED = 1000, 50_000
+_SPARE_POINTS = 16_384  # that the rows may rule out only at the end
+_MOST_NUMBERS = 20_000_000
 _FIRST_REACH = 10.0
 _DECADES = 1e3
 
@@ -82,12 +83,29 @@ class Region:
 
     def every_point(self, most: int) -> list[Floats] | None:
         """All the points of the region, if there are no more than `most`."""
-        if self.continuous.any() or math.prod(int(width) + 1 for width in self.width) > _LARGEST_LATTICE:
+        if self.continuous.any() or (lattice := self._within_linear_rows(most + _SPARE_POINTS)) is None:
             return None
-        ranges = (low + np.arange(width + 1) for low, width in zip(self.lower, self.width, strict=True))
-        allowed = (x for x in map(np.array, itertools.product(*ranges)) if self.violation(x) == 0)
-        points = list(itertools.islice(allowed, most + 1))
+        points = list(itertools.islice((x for x in lattice if self.violation(x) == 0), most + 1))
         return points if len(points) <= most else None
+
+    def _within_linear_rows(self, most: int) -> Floats | None:
+        """The whole points in order, by one variable after another. None once there are too many."""
+        matrix, limits = self.linear_rows
+        least = np.minimum(matrix * self.lower, matrix * self.upper)
+        slack, steps = (limits - least.sum(axis=1))[None, :], []
+        most = min(most, _MOST_NUMBERS // (1 + sum(matrix.shape)))
+        for j, width in enumerate(self.width.tolist()):
+            if len(slack) * (width + 1) > 2 * most:
+                return None
+            values = self.lower[j] + np.arange(width + 1)
+            slack = slack[:, None] - (values[:, None] * matrix[:, j] - least[:, j])
+            parent, chosen = np.nonzero((slack >= 0).all(axis=2))
+            slack = slack[parent, chosen]
+            steps.append((parent, values[chosen]))
+        points, place = np.zeros((len(slack), self.lower.size)), np.arange(len(slack))
+        for j, (parent, values) in reversed(list(enumerate(steps))):
+            points[:, j], place = values[place], parent[place]
+        return points
 
     def violation(self, x: Floats, rows: Flags | slice = slice(None)) -> float:
         total = float(np.abs(self._excess(x)[rows]).sum()) if self._rows else 0.0

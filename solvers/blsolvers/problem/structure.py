@@ -11,6 +11,7 @@ class Property(Enum):
     CONTINUOUS_LEADER = auto()  # or some continuous one
     BOXED_LEADER = auto()  # all have both bounds
     FEW_CHOICES = auto()  # so few that all can be tried
+    COUNTABLE_CHOICES = auto()  # or all can be tried, given time
     INDICATORS = auto()  # some binary variable holds a continuous one at 0
     SMOOTH_LEADER = auto()  # without abs, max or min
     ALGEBRAIC_LEADER = auto()  # with no function that SCIP lacks
@@ -21,6 +22,7 @@ class Property(Enum):
     DIFFERENTIABLE = auto()  # both levels have derivatives, and something is continuous
     EXACT_KKT = auto()  # the followers' KKT conditions hold at their best responses, and nowhere else
     KNOWN_OPTIMAL_SETS = auto()  # all of a follower's best responses can be told from one
+    EXACT_TRIALS = auto()  # one solve gives each follower's best value for certain
     QUADRATIC = auto()  # convex quadratic followers with linear rows, and a leader of degree 2 at most
     BILINEAR = auto()  # linear followers, and no product of two variables of one kind in the objective
     SWITCHES = auto()  # the followers see only binary variables, and with those held, all is linear

@@ -40,6 +40,10 @@ class Task(Fields, ABC):
     def run(self, lower: "LowerLevel", budget: Budget) -> Outcome:
         """Its outcome. If cut short, it may raise OutOfTime or KeyboardInterrupt with the outcome so far."""
 
+    def resumed(self, so_far: Outcome, best: Outcome) -> "Task":
+        """What is left of it, after a checkpoint's run was cut short in it."""
+        return self
+
     def least_runs(self, lower: "LowerLevel") -> int:
         return len(lower.problem.followers)
 

@@ -12,12 +12,13 @@ from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.backends.tightening import with_small_big_ms
 from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem, Property
-from blsolvers.problem.arrays import in_sequence, power_of_two, rounded
+from blsolvers.problem.arrays import power_of_two, rounded
 from blsolvers.problem.bounds import DualBound
 from blsolvers.problem.sharing import Shared
 from blsolvers.problem.tolerances import FEASIBILITY, GAP, LEAST_SIZE
 from blsolvers.reformulations.lattice import integer_multiplier
 from blsolvers.reformulations.reformulation import Proposal, Reformulation
+from blsolvers.reformulations.switches.big_m import Product, linear_levels
 
 _LEAST_COST = 1e-6
 _USUAL_SPREAD, _WIDEST_SPREAD = 1e3, 1e7  # of the median cost, over the least and over the unit
@@ -60,6 +61,7 @@ class Form(Shared):
     units: Floats
     objective_unit: float
     constant: float  # of the objective
+    products: tuple[Product, ...]  # some have columns, after all others
 
     @cached_property
     def is_linking(self) -> Flags:
@@ -143,40 +145,70 @@ class HighPoint(Reformulation):
         super().__init__(problem)
         self.form = form_of(problem)
 
+    def _table_columns(self, k: int) -> tuple[Ints, int]:
+        """With the number of them that are no products."""
+        leaders = self.form.leaders
+        return np.r_[np.arange(leaders), self.form.followers[k].columns], leaders + self.problem.followers[
+            k
+        ].size
+
+    def scaled_table(self, k: int, rows: Floats) -> Floats:
+        """Rows of x and then a response of follower k, in the form's terms."""
+        columns, own = self._table_columns(k)
+        if not self.form.products:
+            return rows / self.form.units[columns]
+        points = np.zeros((len(rows), self.form.units.size))
+        points[:, columns[:own]] = rows
+        for column, variable, switch, on in self.form.products:
+            points[:, column] = points[:, variable] * (points[:, switch] == on)
+        return points[:, columns] / self.form.units[columns]
+
+    def unscaled_table(self, k: int, rows: list[Floats]) -> Floats:
+        columns, own = self._table_columns(k)
+        return (np.reshape(rows, (-1, columns.size)) * self.form.units[columns])[:, :own]
+
     def postsolve(self, point: Floats) -> Proposal:
         """For a point at which the integer followers are known to be at their best."""
         values, programs = point * self.form.units, self.problem.programs
         x, pairs = values[: self.form.leaders], zip(programs, self.form.followers, strict=True)
-        responses = tuple(program.response_at(x, values[one.columns]) for program, one in pairs)
+        responses = tuple(
+            program.response_at(x, values[one.columns[: program.lower.size]]) for program, one in pairs
+        )
         known = (one if its.integer.any() else None for one, its in zip(responses, programs, strict=True))
         return Proposal(x, responses, tuple(known))
 
 
 def form_of(problem: Problem) -> Form:
-    coefficients, programs, leaders = problem.coefficients, problem.programs, problem.lower.size
-    assert coefficients is not None and coefficients.leader is not None
-    leader, limits = coefficients.leader, (problem.leader.row_lower, problem.leader.row_upper)
-    own = (one.bounds for one in programs)
-    lower, upper, row_lower, row_upper = in_sequence([Bounds(problem.lower, problem.upper, *limits), *own])
-    shift = np.r_[leader.constant[1:], coefficients.rows.constant]
-    bounds = Bounds(lower, upper, row_lower - shift, row_upper - shift)
-    matrix = sparse.vstack([leader.linear[1:], coefficients.rows.linear], format="csr")
-    integer = np.concatenate([problem.integer, *(one.integer for one in programs)])
-    whole = Milp(leader.linear[:1].toarray()[0], matrix, bounds, integer)
+    written = linear_levels(problem)
+    whole, (lower, upper) = (
+        Milp(written.costs, written.matrix, written.bounds, written.integer),
+        written.bounds[:2],
+    )
 
     # A follower does not heed the leader's rows, so those cannot shorten its big-Ms.
-    ends = np.cumsum([0, limits[0].size, *(one.row_lower.size for one in programs)])
+    ends = np.searchsorted(written.row_level, np.arange(len(problem.followers) + 2))
     levels = [with_small_big_ms(whole.only_rows(slice(*pair))) for pair in itertools.pairwise(ends)]
     row_lower, row_upper = (np.concatenate([one.bounds[side] for one in levels]) for side in (2, 3))
     matrix = sparse.vstack([one.matrix for one in levels], format="csr")
     bounds = Bounds(lower, upper, row_lower, row_upper)
     whole, units, unit = _scaled(whole._replace(matrix=matrix, bounds=bounds))
 
-    costs, followers = coefficients.objectives.linear.toarray()[0] * units, []
-    for (y, _), start, end in zip(problem.places(), ends[1:], ends[2:], strict=False):
-        follower = _follower(whole.only_rows(slice(start, end)), leaders + np.r_[y], costs)
+    costs, followers = written.their_costs * units, []
+    for level, rows in enumerate(itertools.pairwise(ends[1:]), 1):
+        follower = _follower(
+            whole.only_rows(slice(*rows)), np.flatnonzero(written.column_level == level), costs
+        )
         followers.append(_with_dominated_columns_fixed(follower, whole.bounds))
-    return Form(whole, tuple(followers), leaders, int(ends[1]), units, unit, float(leader.constant[0]))
+    return Form(
+        whole,
+        tuple(followers),
+        problem.lower.size,
+        int(ends[1]),
+        units,
+        unit,
+        written.constant,
+        written.products,
+    )
 
 
 def _times_columns(matrix: sparse.csr_array, factors: Floats) -> sparse.csr_array:

@@ -12,6 +12,7 @@ from blsolvers.problem import Evaluate, Outcome, Response, Task
 Entry = tuple[str, Outcome]  # a digest of the task, and its outcome
 _LEAST_SECONDS_BETWEEN_SAVES = 0.5
 _TIME_SHARE_OF_SAVING = 0.05
+_UNFINISHED = "~"  # before a digest
 
 
 def _digest(task: Task) -> str:
@@ -26,6 +27,7 @@ class Journal:
         self._past, self._write = deque(past), write
         self._entries: list[tuple[str, Outcome, list[weakref.ref[Response]]]] = []
         self._next_save = 0.0
+        self._running: list[Entry] = []  # what the task at hand has so far
 
     @property
     def is_replaying(self) -> bool:
@@ -35,6 +37,13 @@ class Journal:
         """The next recorded outcome, if it is this task's."""
         return self._next() if self._past and self._past[0][0] == _digest(task) else None
 
+    def recall_unfinished(self, task: Task) -> Outcome | None:
+        """The next recorded outcome, if it is what this task had when it was cut short."""
+        return self._next() if self.is_unfinished(task) else None
+
+    def is_unfinished(self, task: Task) -> bool:
+        return bool(self._past) and self._past[0][0] == _UNFINISHED + _digest(task)
+
     def recall_the_rest(self) -> list[Outcome]:
         return [self._next() for _ in range(len(self._past))]
 
@@ -43,9 +52,16 @@ class Journal:
         self._keep(digest, outcome)
         return outcome
 
-    def add(self, task: Task, outcome: Outcome) -> None:
-        self._keep(_digest(task), outcome)
+    def add(self, task: Task, outcome: Outcome, is_finished: bool = True) -> None:
+        self._keep(_UNFINISHED * (not is_finished) + _digest(task), outcome)
+        self._running = []
         if time.monotonic() >= self._next_save:
+            self.save()
+
+    def hold(self, task: Task, so_far: Callable[[], Outcome]) -> None:
+        """In case the process is killed before the task ends."""
+        if time.monotonic() >= self._next_save:
+            self._running = [(_UNFINISHED + _digest(task), so_far())]
             self.save()
 
     def save(self) -> None:
@@ -56,7 +72,7 @@ class Journal:
             responses = tuple(response for reference in references if (response := reference()) is not None)
             is_needed = responses and len(responses) == len(references)
             entries.append((digest, replace(outcome, responses=responses) if is_needed else outcome))
-        self._write(entries)
+        self._write(entries + self._running)
         pause = max(_LEAST_SECONDS_BETWEEN_SAVES, (time.monotonic() - started) / _TIME_SHARE_OF_SAVING)
         self._next_save = time.monotonic() + pause
 

@@ -5,9 +5,10 @@ import time
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import takewhile
 
-from blsolvers.problem import Budget, Evaluate, LowerLevel, Outcome, OutOfTime, Steps, Task
+from blsolvers.problem import Budget, Effort, Evaluate, LowerLevel, Outcome, OutOfTime, Steps, Task
 from blsolvers.problem.bounds import DualBound
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.interrupts import remembering_interrupts
@@ -33,6 +34,8 @@ class Run:
     reserve: float = 0.0  # seconds before the deadline that are kept for the check
     journal: Journal | None = None
     on_progress: Callable[[Snapshot], object] = lambda _: None
+    keeps_unfinished: bool = False  # tasks in the journal, whose replay then takes another course
+    cores: int = 1  # for a task that runs here
     worker_failure: str = ""
     _seconds_per_run: float = 0.0  # in the quickest batch of trials
     _clock: float = field(default_factory=time.monotonic)  # up to which time has been credited to steps
@@ -102,8 +105,12 @@ class Run:
         return deadline, reserve
 
     def _carry_out(self, batch: Sequence[Task], outcomes: list[Outcome]) -> None:
+        batch = list(batch)
         while len(outcomes) < len(batch):
             jobs = self._affordable(batch[len(outcomes) :])
+            if self.journal is not None and (so_far := self.journal.recall_unfinished(jobs[0].task)):
+                batch[len(outcomes)] = self._resumed(batch[len(outcomes)], so_far)
+                continue
             if self.journal is not None and self.journal.is_replaying:
                 outcomes += self._replay(self.journal, jobs)
                 continue
@@ -126,21 +133,26 @@ class Run:
             yield from self.workers.map([job._replace(reserve=reserve) for job in jobs], deadline)
             return
 
-        def report(runs: int, objective: float, bound: DualBound) -> None:
-            now = self.state.snapshot()._replace(runs=self.state.runs + runs)
+        def report(runs: int, objective: float, bound: DualBound, nodes: int) -> None:
+            now = self.state.snapshot()._replace(runs=self.state.runs + runs, nodes=self.state.nodes + nodes)
             now = now._replace(objective=objective, found_by=task.step) if objective < now.objective else now
             now = now._replace(bound=bound, bounded_by=task.step) if bound > now.bound else now
             self.on_progress(now)
 
-        yield task.carry_out(self.lower, Budget(allowance, deadline, reserve, report=report))
+        budget = Budget(allowance, deadline, reserve, threads=self.cores, report=report)
+        if self.journal is not None and self.keeps_unfinished:
+            budget.keep = partial(self.journal.hold, task)
+        yield task.carry_out(self.lower, budget)
 
     def _credited(self, task: Task, found: Iterator[Outcome]) -> Outcome:
-        """A task that is cut short may raise its outcome so far, which stays out of the journal."""
+        """A task that is cut short may raise its outcome so far."""
         try:
             return self._added(next(found), task.step)
         except (OutOfTime, KeyboardInterrupt) as stop:
             for so_far in stop.args:
                 self.state.add(so_far, task.step)
+                if self.journal is not None and self.keeps_unfinished:
+                    self.journal.add(task, so_far, is_finished=False)
             raise
         finally:
             before, self._clock = self._clock, time.monotonic()
@@ -153,12 +165,27 @@ class Run:
 
     def _replay(self, journal: Journal, jobs: list[Job]) -> Iterator[Outcome]:
         for job in jobs:
+            if journal.is_unfinished(job.task):
+                return
             if (outcome := journal.recall(job.task)) is None:
                 # Another machine or release may search otherwise. What was found still counts.
                 for other in journal.recall_the_rest():
-                    self.state.add(other, RECALLED)
+                    self._recall(other, RECALLED)
                 return
             yield self._added(outcome, job.task.step)
+
+    def _resumed(self, task: Task, so_far: Outcome) -> Task:
+        self._recall(so_far, task.step)
+        return task.resumed(so_far, self.state.start)
+
+    def _recall(self, outcome: Outcome, step: str) -> None:
+        """With the confirmation of a point that a tree had only proposed."""
+        self._added(outcome, step)
+        if "proposal" in outcome.rest:
+            (task,) = self.lower.ready(
+                [Evaluate(outcome.rest["proposal"], effort=Effort.MULTISTART, is_proposal=True)]
+            )
+            self._added(task.carry_out(self.lower, Budget(deadline=self.deadline)), step)
 
     def _affordable(self, tasks: Sequence[Task]) -> list[Job]:
         """The leading ready tasks that cannot overspend together, or the first with what is left."""

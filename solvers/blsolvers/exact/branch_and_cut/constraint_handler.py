@@ -32,10 +32,11 @@ class ConstraintHandler:
         table: ResponseTable,
         best: Incumbent,
         tell: Callable[[], None],
+        between_nodes: Callable[[], None],
     ) -> None:
         self._tree, self._separator, self._responses, self._best = tree, separator, table, best
         self._form, self._integer, self._work = separator.form, separator.master.integer, table.work
-        self._tell, self._heuristic_work = tell, 0.0
+        self._tell, self._between_nodes, self._heuristic_work = tell, between_nodes, 0.0
         self._open_bound = -math.inf
         self._closed_bound = self._approached = math.inf  # of the nodes that were closed below the cut-off
 
@@ -63,9 +64,11 @@ class ConstraintHandler:
             status, self._open_bound, self._closed_bound = Termination.SOLVED, math.inf, math.inf
         return status
 
-    def tick(self) -> None:
+    def tick(self, is_node: bool) -> None:
         self._open_bound = self._tree.bound
         self._tell()
+        if is_node:
+            self._between_nodes()
 
     def consider(self, point: Floats) -> None:
         if self._heuristic_work <= _HEURISTIC_SHARE * ((before := self._work.done) + self._work.share):

@@ -113,15 +113,17 @@ class Pool:
         self._functions, self._sets = functions, OrderedDict[bytes, FreeSet]()
         self._size = 0
 
-    def add(self, free: FreeSet) -> None:
+    def add(self, free: FreeSet) -> bool:
+        """Tells whether it is new."""
         key = free.function.tobytes() + free.edge.tobytes()
         if key in self._sets or not free.edge.size:
-            return
+            return False
         self._sets[key] = free
         self._size += free.edge.size
         while self._size > _MOST_CONDITIONS and len(self._sets) > 1:
             self._size -= self._sets.popitem(last=False)[1].edge.size
         vars(self).pop("_joined", None)
+        return True
 
     @cached_property
     def _joined(self) -> tuple[list[bytes], FreeSet, Floats, Ints, Ints]:

@@ -11,7 +11,7 @@ class Neighbourhoods:
     """Most linking variables are held. Their size follows how well the trees in them do."""
 
     def __init__(self, form: Form, master: Milp, rng: np.random.Generator) -> None:
-        self._box, self._rng, self._linking = master.bounds[:2], rng, np.flatnonzero(form.is_linking)
+        self._box, self._linking = master.bounds[:2], np.flatnonzero(form.is_linking)
         self.size = min(rng.uniform(8, 24), self._linking.size / 2)
 
     @property
@@ -21,16 +21,16 @@ class Neighbourhoods:
     def adapt(self, was_exhausted: bool) -> None:
         self.size = max(self.size * (1.5 if was_exhausted else 0.7), 1.0)
 
-    def around(self, x: Floats) -> tuple[Floats, Floats]:
+    def around(self, x: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
         lower, upper = (end.copy() for end in self._box)
-        held = self._linking[self._alternating(x)[max(round(self.size), 2) :]]
+        held = self._linking[self._alternating(x, rng)[max(round(self.size), 2) :]]
         lower[held] = upper[held] = np.clip(x[held], lower[held], upper[held])
         return lower, upper
 
-    def _alternating(self, x: Floats) -> Ints:
+    def _alternating(self, x: Floats, rng: np.random.Generator) -> Ints:
         """In turn one that is in use and one that is not, since a budget allows only exchanges."""
         is_used = x[self._linking] != self._box[0][self._linking]
-        keys, turn = self._rng.random(is_used.size), np.zeros(is_used.size)
+        keys, turn = rng.random(is_used.size), np.zeros(is_used.size)
         for group in (is_used, ~is_used):
             turn[group] = np.argsort(np.argsort(keys[group]))
         return np.lexsort((keys, turn))

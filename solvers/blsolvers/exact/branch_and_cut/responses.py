@@ -4,12 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from blsolvers.backends.highs import Milp
+from blsolvers.backends.highs import Milp, MilpSolution
 from blsolvers.backends.milp import solve_milp
+from blsolvers.backends.scip_milp import BareScip
+from blsolvers.exact.branch_and_cut.wide_rows import is_narrow
 from blsolvers.exact.branch_and_cut.work import Work
 from blsolvers.problem import Bounds, Floats, Termination
 from blsolvers.problem.tolerances import FEASIBILITY, NOISE
 from blsolvers.reformulations.high_point import Form
+
+_FIRST_CREDIT, _PRICE_OF_FAILING = 10, 5  # in successes
 
 
 class NoBestResponse(Exception):
@@ -20,6 +24,7 @@ class ResponseTable:
     def __init__(self, form: Form, known: Sequence[Floats], work: Work) -> None:
         """`known` has a table for each follower. A row is the leader's values and then a best response."""
         self._form, self.work = form, work
+        self._scips, self._credit = dict[int, BareScip | None](), dict[int, int]()
         self._tied: dict[bytes, tuple[float, Floats | None]] = {}
         self._found: list[dict[bytes, Floats | None]] = [{} for _ in form.followers]
         self._news: list[list[Floats]] = [[] for _ in form.followers]
@@ -81,7 +86,18 @@ class ResponseTable:
         own = Bounds(bounds.lower[columns], bounds.upper[columns], limits - np.inf, limits)
         self.work.count_solve()
         milp = Milp(follower.costs[columns], follower.own, own, integer[columns], rounding=rounding)
-        found = solve_milp(milp, self.work.budget)
+        found = self._by_scip(k, milp) or solve_milp(milp, self.work.budget)
         if found.status is Termination.UNBOUNDED:
             raise NoBestResponse
         return found.point if found.solved else None
+
+    def _by_scip(self, k: int, milp: Milp) -> MilpSolution | None:
+        """It takes a well-scaled follower for as long as it mostly succeeds. Counts choose, not the clock."""
+        if k not in self._scips:
+            is_suited = milp.integer.any() and is_narrow(milp.costs) and is_narrow(milp.matrix.data)
+            self._scips[k], self._credit[k] = (BareScip(milp), _FIRST_CREDIT) if is_suited else (None, 0)
+        if (solver := self._scips[k]) is None or self._credit[k] <= 0:
+            return None
+        found = solver.solve(milp, self.work.budget)
+        self._credit[k] += 1 if found else -_PRICE_OF_FAILING
+        return found

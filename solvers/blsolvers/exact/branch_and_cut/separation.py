@@ -1,5 +1,7 @@
 """What is known of the followers' better responses, and the cuts that follow from it."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from scipy import sparse
 
@@ -18,7 +20,8 @@ from blsolvers.reformulations.high_point import Form
 class Separator:
     def __init__(self, form: Form) -> None:
         self.form, self.functions = form, Functions(form.relaxation.integer)
-        self._pool = Pool(self.functions)
+        self._pool, self._lessons, self._seen = Pool(self.functions), list[Floats](), set[tuple[int, bytes]]()
+        self._recalled: list[tuple[Row, Floats]] = []  # cuts, each with the point that it was made for
         # To the others, every feasible response is a best one.
         choosy = {k: follower for k, follower in enumerate(form.followers) if follower.costs.any()}
         self._improvements = {k: Improvements(form, one, self.functions) for k, one in choosy.items()}
@@ -43,12 +46,30 @@ class Separator:
             return None
         self._latest[k] = responded
         free = self._improvements[k].of_response(responded)
+        is_new = (key := (k, responded[self.form.followers[k].columns].tobytes())) not in self._seen
+        self._seen.add(key)
         if k in self._pooled:
-            self._pool.add(free)
+            is_new = self._pool.add(free)
             is_integer = not (point[self.form.relaxation.integer] % 1).any()
             if is_integer and (of_move := self._improvements[k].of_move(point, responded)):
-                self._pool.add(of_move)
+                is_new |= self._pool.add(of_move)
+        if is_new:
+            self._lessons.append(np.r_[k, point, responded])
         return free
+
+    def new_lessons(self) -> list[Floats]:
+        """The arguments of `learn`, in one row, for each call that has given something new since the last."""
+        lessons, self._lessons = self._lessons, []
+        return lessons
+
+    def recall(self, lessons: Iterable[Floats]) -> None:
+        """Makes an earlier tree's sets again. Its interdiction cuts go in at the first node."""
+        for lesson in lessons:
+            k, (point, responded) = int(lesson[0]), np.split(lesson[1:], 2)
+            self.learn(k, point, responded)
+            if k in self.games:
+                self._recalled.append((self.games[k].cut(point, responded, is_kept=True), point))
+        self._lessons.clear()
 
     def tops(self, node: Node) -> Floats:
         """The most that each function can be there. A decision's note is a function and its new top."""
@@ -60,6 +81,10 @@ class Separator:
     def cut(self, node: Node, *, is_fresh: bool = False, may_intersect: bool = True) -> bool:
         """Tells whether it did. If the latest responses are `fresh`, they are for this point."""
         point = node.point
+        while self._recalled:
+            row, origin = self._recalled.pop()
+            if cut := as_cut(row, origin, self._box):
+                node.keep_cut(cut)
         for k in self.games.keys() & self._latest.keys():
             row = self.games[k].cut(point, self._latest[k], is_fresh)
             if cut := as_cut(row, point, self._box):

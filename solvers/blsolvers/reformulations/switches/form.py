@@ -6,10 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from blsolvers.problem import Bounds, Flags, Floats, Ints, Problem, Property
-from blsolvers.problem.arrays import in_sequence, maxima, power_of_two, totals
+from blsolvers.problem.arrays import in_sequence, power_of_two, totals
 from blsolvers.problem.bounds import DualBound
+from blsolvers.problem.opposition import opposition, owners
 from blsolvers.problem.quadratic import ONE, Quadratics
-from blsolvers.problem.tolerances import EQUALITY, FEASIBILITY, GAP
+from blsolvers.problem.tolerances import FEASIBILITY, GAP
 from blsolvers.reformulations.reformulation import Reformulation
 from blsolvers.reformulations.switches.aggregation import aggregated
 from blsolvers.reformulations.switches.choices import Choices
@@ -41,7 +42,7 @@ class Switched(Reformulation):
         leader_rows = Limited(known.leader.rows(np.arange(1, known.leader.shape[0])), *own[2:])
         budgets, rows = zip(*map(self._parted, (Limited(known.rows, *theirs[2:]), leader_rows)), strict=True)
         stakes, prices = _split(known.leader.rows(np.zeros(1, int)), self._is_switch)
-        weights = opposition(problem)
+        weights = None if self.others.size else opposition(problem)
         costs = _weighted(problem, _even_weights(problem) if weights is None else weights)
         ys = size + np.arange(theirs.lower.size)
         written = self._conditional([costs], rows[:1], ys)
@@ -118,35 +119,13 @@ class Switched(Reformulation):
         return float(min(np.median(sizes), _USUAL_SPREAD * sizes.min())) if sizes.size else 1.0
 
 
-def opposition(problem: Problem) -> Floats | None:
-    """How much the leader gains by each follower's cost, if it gains by each and has no other interest in it."""
-    known, size = problem.switched, problem.lower.size
-    assert known is not None and known.leader is not None
-    stakes, costs = (
-        one.monomials.where(one.monomials.first >= size) for one in (known.leader, known.objectives)
-    )
-    if not problem.binary.all() or not all(map(np.array_equal, stakes[:3], costs[:3])):
-        return None
-    owner, ratios = _owners(problem)[costs.first], -stakes.factor / costs.factor
-    weights = maxima(owner, ratios, len(problem.followers))
-    return (
-        weights if (ratios > 0).all() and np.allclose(ratios, weights[owner], rtol=EQUALITY, atol=0) else None
-    )
-
-
-def _owners(problem: Problem) -> Ints:
-    """The follower of each variable; -1 for the leader's."""
-    sizes = [problem.lower.size, *(one.size for one in problem.followers)]
-    return np.repeat(np.arange(-1, len(sizes) - 1), sizes)
-
-
 def _even_weights(problem: Problem) -> Floats:
     """So that no follower's costs are lost beside another's."""
     assert problem.switched is not None
     costs = problem.switched.objectives.monomials
     costs = costs.where(costs.first >= problem.lower.size)
     units = np.concatenate([np.ones(problem.lower.size), *(one.units for one in problem.programs)])
-    owner, sizes = _owners(problem)[costs.first], np.abs(costs.factor) * units[costs.first]
+    owner, sizes = owners(problem)[costs.first], np.abs(costs.factor) * units[costs.first]
     each = (sizes[owner == i] for i in range(len(problem.followers)))
     return 1 / power_of_two(np.array([np.median(own) if own.size else 1.0 for own in each]))
 
@@ -158,7 +137,7 @@ def _weighted(problem: Problem, weights: Floats) -> Quadratics:
         every.monomials.first >= problem.lower.size
     )
     return Quadratics(
-        costs._replace(factor=costs.factor * weights[_owners(problem)[costs.first]]), every.shape
+        costs._replace(factor=costs.factor * weights[owners(problem)[costs.first]]), every.shape
     )
 
 
