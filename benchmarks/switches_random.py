@@ -15,13 +15,14 @@ _BAND = 1e-5  # of the optimum, or of 1
 SETS = {
     "ordinary": {},
     "units from 1e-5 to 1e5": {"decades": 5},
+    "strained by loose bounds and penalties": {"is_strained": True},
     "pessimistic": {"ties": "pessimistic"},
     "integer followers": {"is_integer": True},
 }
 
 
-def judged(seed: int, decades: int = 0, ties: str = "optimistic", is_integer: bool = False) -> Judgement:
-    exact = drawn(seed, is_integer)
+def judged(seed: int, decades: int = 0, ties: str = "optimistic", **traits: bool) -> Judgement:
+    exact = drawn(seed, **traits)
     best, (model, factor) = optimum(exact, ties == "pessimistic"), in_pyomo(exact, seed, decades)
     try:
         result = bl.solve(model, method="exact" if seed % 3 else "auto", seed=seed, ties=ties, time_limit=3)
@@ -37,7 +38,7 @@ def judged(seed: int, decades: int = 0, ties: str = "optimistic", is_integer: bo
     )
     bound = math.inf if any("no point is feasible" in note for note in result.notes) else bound
     band = _BAND * max(1.0, abs(best)) if math.isfinite(best) else 0.0
-    said = f"{exact.leader}: {result.status} {found}, bound {bound}; the optimum is {best}. {' '.join(result.notes)}"
+    said = " ".join([f"{exact.leader}: {result.status} {found}, bound {bound}; best {best}.", *result.notes])
     if result.status == "unbounded":
         return Judgement("proved" if best == -math.inf else "false", said)
     if bound > best + band or found < best - band or (result.proved and found > best + band):

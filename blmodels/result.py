@@ -98,7 +98,7 @@ class Result:
         ties: "optimistic" or "pessimistic".
         plan: What `explain` gives, or None if the time limit passed before the model was translated.
         statistics: For each step that ran, by its name: its `calls`, `seconds`, `improvements` of the best
-            point, and `follower_solves`.
+            point, `follower_solves`, and the `nodes` of its trees.
     """
 
     status: Status
@@ -240,6 +240,8 @@ class Result:
             lines.append(("certificate", f"{certificate.verdict} ({VERDICT_MEANING[certificate.verdict]})"))
             lines += sentence_lines("  reasons", brief_reasons(certificate))
         lines += [("stopped_by", self.stopped_by), ("follower_solves", f"{self.follower_solves:,}")]
+        nodes = sum(one.get("nodes", 0) for one in self.statistics.values())
+        lines += [("nodes", f"{nodes:,}")] * bool(nodes)
         if self.unanswered:
             counts = ", ".join(f"{reply} for {count:,}" for reply, count in sorted(self.unanswered.items()))
             lines.append(("unanswered", f"{counts} of the trial vectors"))

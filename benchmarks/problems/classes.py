@@ -12,7 +12,9 @@ from blmodels.traffic.parts import Candidate
 def seller(cost: Callable, whole_price: bool = False, whole_amount: bool = False) -> pyo.ConcreteModel:
     """A seller sets a price. A buyer, who has two units' room, pays it and `cost(amount)`."""
     model = pyo.ConcreteModel()
-    model.price = pyo.Var(bounds=(0, 1000), within=pyo.Integers if whole_price else pyo.Reals)
+    model.price = pyo.Var(
+        bounds=(0, 10**5 if whole_price else 1000), within=pyo.Integers if whole_price else pyo.Reals
+    )
     model.buyer = buyer = bl.Follower()
     buyer.amount = pyo.Var(bounds=(0, 2), within=pyo.Integers if whole_amount else pyo.Reals)
     buyer.cost = pyo.Objective(expr=model.price * buyer.amount + cost(buyer.amount))
@@ -25,6 +27,15 @@ def _quota() -> pyo.ConcreteModel:
     model.buyer.quota = pyo.Constraint(expr=100 * model.buyer.amount <= model.price)
     model.buyer.cost.set_value(-model.buyer.amount)
     model.revenue.set_value(150 * model.buyer.amount - model.price)
+    return model
+
+
+def _closure() -> pyo.ConcreteModel:
+    model = seller(lambda amount: -6 * amount)
+    model.price.fix(1)
+    model.closed = pyo.Var(within=pyo.Binary)
+    model.buyer.open = pyo.Constraint(expr=model.closed * model.buyer.amount == 0)
+    model.revenue.set_value(model.buyer.cost.expr - model.closed)
     return model
 
 
@@ -42,6 +53,7 @@ def _roads_to_build() -> pyo.ConcreteModel:
 
 
 EXAMPLES: dict[str, Callable[[], pyo.ConcreteModel]] = {
+    "switches": _closure,
     "bilinear": lambda: seller(lambda amount: -6 * amount),
     "quadratic": lambda: seller(lambda amount: (amount - 6) ** 2 / 2),
     "convex followers with linear constraints": lambda: seller(lambda amount: pyo.exp(amount) - 9 * amount),

@@ -67,7 +67,8 @@ def _linear(rng: random.Random, variables: range, least: int = -3, most: int = 4
     }
 
 
-def drawn(seed: int, is_integer: bool = False) -> Switched:
+def drawn(seed: int, is_integer: bool = False, is_strained: bool = False) -> Switched:
+    """A strained one has loose bounds, and penalties up to 1e9."""
     rng = random.Random(seed)
     sizes = (
         [rng.randint(3, 4)] if is_integer else [rng.randint(3, 6) for _ in range(1 + (rng.random() < 0.2))]
@@ -93,6 +94,8 @@ def drawn(seed: int, is_integer: bool = False) -> Switched:
     for switch in range(model.switches):
         for _ in range(rng.choice((1, 1, 1, 2))):
             _add_switch(model, switch, rng.choice(kinds), rng)
+    if is_strained:
+        _strain(model, rng)
     _add_budgets(model, rng)
     _add_leader(model, rng)
     return model
@@ -129,6 +132,21 @@ def _add_switch(model: Switched, switch: int, kind: str, rng: random.Random) -> 
             else {(switch, None): rng.randint(-1, 3)}
         )
         rows[i] = rows[i]._replace(terms=_added(terms, change))
+
+
+def _strain(model: Switched, rng: random.Random) -> None:
+    loose, follower = 10 ** rng.choice((4, 6, 7, 9)), model.followers[-1]
+    model.bounds = [
+        (lower, loose if upper is None or rng.random() < 0.5 else upper) for lower, upper in model.bounds
+    ]
+    for i in rng.sample(range(len(follower.rows)), rng.randint(0, 1)):
+        slack, terms = (None, len(model.bounds)), follower.rows[i].terms
+        model.bounds.append((0, rng.choice((None, 50))))
+        follower.variables = range(follower.variables.start, len(model.bounds))
+        follower.rows[i] = follower.rows[i]._replace(
+            terms=_added(terms, {slack: -1, (None, None): rng.randint(0, 6)})
+        )
+        follower.costs[slack] = 10 ** rng.choice((3, 6, 9))
 
 
 def _add_budgets(model: Switched, rng: random.Random) -> None:
@@ -212,7 +230,7 @@ def optimum(model: Switched, is_pessimistic: bool = False) -> float:
 
 
 def in_pyomo(exact: Switched, seed: int, decades: int = 0) -> tuple[pyo.ConcreteModel, float]:
-    """With the factor on the leader's objective. Senses and polarities are drawn, and units over `decades`."""
+    """With its objective's factor. Senses and polarities are drawn, and units over `decades`."""
     rng, model = random.Random(seed), pyo.ConcreteModel()
 
     def unit() -> float:

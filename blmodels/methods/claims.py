@@ -7,6 +7,8 @@ from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
 from blsolvers.backends.scip import failure_to_start
 from blsolvers.exact.design_tree import DesignTree
+from blsolvers.exact.enumeration import Enumeration
+from blsolvers.exact.switches.enumeration import ImplicitEnumeration
 from blsolvers.problem import Termination
 from blsolvers.problem.bounds import NO_BOUND
 from blsolvers.problem.budget import StoppedBy
@@ -40,6 +42,14 @@ _STOPPED_EARLY = (
 )
 _DESIGN_NOT_SOLVED = (
     "The tree is finished, but the followers' answer to some design failed, so a gap is left."
+)
+_NOT_SETTLED = (
+    "Every choice was tried, but at some a follower's solve failed, or its ties could not all be searched. "
+    "So there is no proof."
+)
+_CHOICE_IN_DOUBT = (
+    "Every choice was tried or ruled out, but the followers' own solves did not confirm the best of them, or "
+    f"failed. So a gap is left. {_RESCALE}"
 )
 _OPEN_GAP = (
     "SCIP finished, but no checked point comes within the gap of its bound. Its tolerances admit points "
@@ -93,4 +103,9 @@ def why_unproved(result: Result, state: SolveState, solver: str) -> list[str]:
         return [_STOPPED_EARLY] * (result.bound is None)
     if result.ties == "pessimistic":
         return []
-    return [_DESIGN_NOT_SOLVED if step == DesignTree.name else _OPEN_GAP.replace("SCIP", solver)]
+    own = {
+        DesignTree.name: _DESIGN_NOT_SOLVED,
+        Enumeration.name: _NOT_SETTLED,
+        ImplicitEnumeration.name: _CHOICE_IN_DOUBT,
+    }
+    return [own.get(step, _OPEN_GAP.replace("SCIP", solver))]

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from blmodels.display.summary import number, percent
 from blmodels.methods.schedule import Schedule
 from blmodels.plan import Plan
-from blsolvers.runtime.state import Snapshot
+from blsolvers.runtime.state import Snapshot, Statistics
 
 _logger = logging.getLogger("blmodels")
 _SECONDS_BETWEEN_BOUNDS = 1.0  # of one step, whose tree may raise its bound at every node
@@ -36,16 +36,17 @@ class Log:
     def _line(self, what: str, value: str, step: str, now: Snapshot) -> None:
         has_gap = math.isfinite(now.objective) and math.isfinite(now.bound.value)
         gap = f"gap {percent(now.bound.gap_to(now.objective))}" if has_gap else ""
-        line = "%8.2f s %8d solves  %-9s %-16s %-14s by %s"
-        _logger.info(line, self._schedule.elapsed, now.runs, what, value, gap, step)
+        line, nodes = (
+            "%8.2f s %8d solves  %-9s %-16s %-14s by %s%s",
+            f", {now.nodes:,} nodes" * bool(now.nodes),
+        )
+        _logger.info(line, self._schedule.elapsed, now.runs, what, value, gap, step, nodes)
 
     def statistics(self, steps: Mapping[str, Mapping[str, float]]) -> None:
-        line = "{:26} {:>7} {:>9} {:>12} {:>15}"
+        line = "{step:26} {calls:>7} {seconds:>9} {improvements:>12} {follower_solves:>15} {nodes:>9}"
         rows = [
-            line.format(
-                name, one["calls"], f"{one['seconds']:.2f}", one["improvements"], one["follower_solves"]
-            )
+            line.format(**{**one, "seconds": f"{one['seconds']:.2f}"}, step=name)
             for name, one in steps.items()
         ]
-        heading = line.format("step", "calls", "seconds", "improvements", "follower_solves")
+        heading = line.format(**{name: name for name in ("step", *vars(Statistics()))})
         _logger.info("The statistics\n%s", "\n".join([heading, *rows]))

@@ -22,6 +22,7 @@ class Progress(_Counts):
 
     bound: float | None = None
     gap: float | None = None
+    nodes: int = 0  # of all trees so far
 
 
 ProgressOption = bool | Callable[[Progress], object] | None
@@ -37,6 +38,7 @@ def reporting(
     def describe(snapshot: Snapshot) -> Progress:
         best, bound = snapshot.objective if math.isfinite(snapshot.objective) else None, snapshot.bound
         now = Progress(snapshot.runs, None if best is None else sign * best, time.monotonic() - started)
+        now.nodes = snapshot.nodes
         if math.isfinite(bound.value):
             now.bound, now.gap = sign * bound.value, None if best is None else bound.gap_to(best)
         return now
@@ -71,6 +73,7 @@ def _bar(solves: int | None, seconds: float | None) -> Iterator[Callable[[Progre
             best = "" if now.objective is None else f", best {now.objective:.8g}"
             best += "" if now.bound is None else f", bound {now.bound:.8g}"
             best += "" if now.gap is None else f", gap {percent(now.gap)}"
-            bar.update(task, completed=share, description=f"{now.follower_solves:,} solves{best}")
+            nodes = f", {now.nodes:,} nodes" * bool(now.nodes)
+            bar.update(task, completed=share, description=f"{now.follower_solves:,} solves{nodes}{best}")
 
         yield show

@@ -138,7 +138,7 @@ class Session:
 
     @property
     def _lower_level(self) -> LowerLevel:
-        """Implied bounds are only as exact as the solver that found them, so a proof keeps only a binary's."""
+        """Implied bounds are only as exact as their solver, so a proof keeps only those of binaries."""
         lower_level = self.planned.lower
         if self.options.method_name != "exact":
             return lower_level

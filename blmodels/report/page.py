@@ -132,14 +132,14 @@ def _remark(variable: VarData, value: float) -> str:
 def _steps(result: Result) -> list[Table]:
     steps, columns = (
         result.plan.steps if result.plan else (),
-        ("calls", "seconds", "improvements", "follower_solves"),
+        ("calls", "seconds", "improvements", "follower_solves", "nodes"),
     )
     ran = [
         (name, *(result.statistics.get(name, {}).get(column, 0) for column in columns), reason)
         for name, runs, reason in steps
         if runs
     ]
-    headings = ("Step", "Calls", "Seconds", "Improvements", "Solves", "What it does")
+    headings = ("Step", "Calls", "Seconds", "Improvements", "Solves", "Nodes", "What it does")
     return [
         Table("Steps and their statistics", headings, ran, len(ran), decimals={"Seconds": 2}),
         Table(

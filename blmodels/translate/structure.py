@@ -230,7 +230,9 @@ class _Finder:
         levels, problem, variables = self._levels, self._problem, self._leader.variables
         if not problem.binary.any():
             yield self._no_variable("binary")
-        yield from self._continuous_followers()
+        for whole in (one.first_integer for one in levels.followers if one.first_integer is not None):
+            yield f"{whole.name} is an integer variable of a follower."
+        yield from self._written_out()
         yield from (f"{one.name} is used by another follower." for one in levels.coupling)
         yield from (f"{price.name} is a dual." for price in levels.prices)
         for j in np.flatnonzero(problem.integer & ~problem.binary):
@@ -249,7 +251,7 @@ class _Finder:
         for j in np.flatnonzero(~self._problem.binary):
             yield f"{self._leader.variables[j].name} is continuous."
         if opposition(self._problem) is None:
-            yield f"{self._objective} or a constraint of the leader's has more of the responses than their cost."
+            yield f"{self._objective}, or a constraint beside it, sees more of a response than its cost."
 
     def exact_trials(self) -> _Obstacles:
         yield from self._written_out()
@@ -285,7 +287,7 @@ class _Finder:
             where = "" if level is levels.leader else f", declared inside {level.name}"
             yield (
                 f"{opening} {owner.name} is not linear in both levels' variables together. "
-                f"A binary of the leader's may multiply a follower's variable. Any other product with a binary "
+                f"A leader's binary may multiply a follower's variable. Any other product with a binary "
                 f"can be written as a new variable and linear rows{where}."
             )
         yield f"{opening} {_opaque(levels.followers[0].name)}"

@@ -1,6 +1,7 @@
 """What keeps a model from being linear once the leader's binary variables are held."""
 
 from collections.abc import Iterator, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from pyomo.core.base import VarData
@@ -13,7 +14,7 @@ from blsolvers.problem import Ints, Problem
 from blsolvers.problem.opposition import owners
 from blsolvers.problem.quadratic import Monomials, Quadratics
 
-Expanded = ExpandedFollower | ComponentData | None  # of a level; or its part that is of too high a degree
+Expanded: TypeAlias = ExpandedFollower | ComponentData | None  # a level, or its part of too high a degree
 NOT_SWITCHED = "has a term that is neither linear nor a binary of the leader's times a follower's variable."
 
 

@@ -94,6 +94,10 @@ class Strategy:
     refusal: str | None = None  # of the method as a whole
     refutation: Algorithm = field(default_factory=Refutation)
 
+    @property
+    def is_pessimistic(self) -> bool:
+        return self.request.ties == Pessimistic.name
+
     def first(self, *algorithms: A) -> A | None:
         """The first that can take the model. Those after it are not needed, and go unmentioned."""
         for algorithm in algorithms:
@@ -112,9 +116,9 @@ class Strategy:
         most_runs: float = math.inf,
         heeds_ties: bool = False,
     ) -> None:
-        """A phase of those that can take the model. The bound of one that `heeds_ties` is not the optimist's."""
+        """A phase of those that can take the model. With `heeds_ties`, its bound holds for either rule."""
         gap = self.request.gap
-        if self.request.ties == Pessimistic.name and not heeds_ties and (share is None or share < 1):
+        if self.is_pessimistic and not heeds_ties and (share is None or share < 1):
             gap = max(gap, 10 * MARGIN)  # the bound is the optimist's, and leaving the ties has its price
         if accepted := self.accepted(*algorithms):
             self.phases.append(Phase(accepted, gap, share, most_runs))
@@ -138,6 +142,14 @@ def _polisher(strategy: Strategy) -> Polisher | None:
     return strategy.first(Alternation(), InverseOptimisation(), PenaltyMethod())
 
 
+def _proving_enumeration(strategy: Strategy) -> Algorithm | None:
+    """Where a tree applies and leaves a gap, the numbers are too hard for the trials to be believed."""
+    trees = (KktBranchAndBound, BranchAndCut, ImplicitEnumeration)
+    has_tree = not all(tree.rejects(strategy.structure) for tree in trees)
+    is_kept_out = has_tree or strategy.is_pessimistic or ProvingEnumeration.rejects(strategy.structure)
+    return None if is_kept_out else ProvingEnumeration()
+
+
 def _search(
     strategy: Strategy, kkt_efforts: tuple[float, ...], cut_efforts: tuple[float, ...]
 ) -> list[Algorithm | None]:
@@ -146,7 +158,7 @@ def _search(
     neighbourhoods = first(NeighbourhoodSearch())
     polisher = None if neighbourhoods else _polisher(strategy)
     local: list[LocalSearch | None] = [neighbourhoods or polisher]
-    if local == [None] or strategy.request.ties == Pessimistic.name:
+    if local == [None] or strategy.is_pessimistic:
         local.append(first(GradientDescent()))
     relaxation = first(KktRelaxation(polisher), HighPointRelaxation()) if kkt_efforts else None
     tree = first(KktBranchAndBound(kkt_efforts, polisher), BranchAndCut(cut_efforts)) if kkt_efforts else None
@@ -162,18 +174,15 @@ def _search(
         is_dear = work > _MOST_WORK_FOR_A_POPULATION and structure.has(Property.BOXED_LEADER)
         if designs or is_dear or structure.has(Property.INDICATORS):
             return steps
-    if (enumeration := first(Enumeration())) is not None:
-        may_prove = (
-            not tree and strategy.request.ties != Pessimistic.name and structure.has(Property.EXACT_TRIALS)
-        )
-        return [*steps, ProvingEnumeration() if may_prove else enumeration, tree]
+    if enumeration := first(Enumeration()):
+        return [*steps, _proving_enumeration(strategy) or enumeration, tree]
     on_stall = strategy.accepted(tree, SurrogateSearch())
     return [*steps, Evolution(strategy.accepted(*local), on_stall)]
 
 
 def _switching(strategy: Strategy) -> list[Algorithm | None]:
     """Small sets of choices are settled by the first enumeration. The second goes on with its tree."""
-    if not (swaps := strategy.first(Swaps())):
+    if not strategy.structure.has(Property.INTEGER_LEADER) or not (swaps := strategy.first(Swaps())):
         return []
     dualisation, first = strategy.first(Dualisation()), ImplicitEnumeration(work=1, sure_work=30)
     second = ImplicitEnumeration(work=10 if dualisation else 60)
@@ -201,16 +210,16 @@ def _exact(strategy: Strategy) -> None:
         strategy.add(*switching, Dualisation(work=math.inf), last, heeds_ties=True)
         if is_alone:
             return
-    is_optimistic, reason = strategy.request.ties != Pessimistic.name, (solver or proof).rejects(structure)
-    if reason and solver is None and is_optimistic and not ProvingEnumeration.rejects(structure):
-        strategy.add(DoNothing(), ProvingEnumeration())
-    elif reason:
-        strategy.refusal = strategy.rejected[(solver or proof).name] = reason
+    if reason := (solver or proof).rejects(structure):
+        if solver is None and (enumeration := _proving_enumeration(strategy)):
+            strategy.add(DoNothing(), enumeration)
+        else:
+            strategy.refusal = strategy.rejected[(solver or proof).name] = reason
     elif solver is not None:
         search = _search(strategy, (), ())
         strategy.add(*search, share=1 / 4, most_runs=100)
         strategy.add(solver, *search)
-    elif proof is BranchAndCut and is_optimistic:
+    elif proof is BranchAndCut and not strategy.is_pessimistic:
         # The heuristics after it run only if the tree fails.
         strategy.add(HighPointRelaxation(), DoNothing(is_fallback=True), BranchAndCut((math.inf,)))
         strategy.add(*_search(strategy, (), ()))

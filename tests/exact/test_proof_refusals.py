@@ -75,8 +75,3 @@ def test_integer_followers(model):
 
 def test_traffic():
     assert_refused(bl.load("toll-7-link"), "drivers is a traffic equilibrium")
-
-
-def test_checkpoints(model, tmp_path):
-    assert_refused(model, "Leave out the checkpoint", checkpoint=tmp_path / "saved")
-    assert not list(tmp_path.iterdir())

@@ -9,7 +9,7 @@ import pytest
 import blmodels as bl
 from benchmarks.problems.integer_families import knapsack, shoppers
 from blsolvers.backends import scip
-from blsolvers.exact.branch_and_cut import algorithms, responses
+from blsolvers.exact.branch_and_cut import algorithms, responses, supervision
 from blsolvers.exact.branch_and_cut.work import Work
 from blsolvers.lower_level.engines.highs import HighsEngine
 from models import course
@@ -19,16 +19,16 @@ from models import course
 def trees_here(monkeypatch):
     """Grows them in this process, where they can be watched, and with a tenth of the work."""
 
-    def run_here(job, deadline, receive):
+    def run_here(jobs, deadline, receive):
         endings = []
-        job(1e6, lambda ending, report: (receive(report), endings.append(ending)))
-        return endings[-1]
+        jobs[0](1e6, lambda ending, report: (receive(0, report, ending), endings.append(ending)))
+        return endings[-1:]
 
     def with_less(work, *arguments, start=Work.__init__):
         start(work, *arguments)
         work.share /= 10
 
-    monkeypatch.setattr(algorithms, "run_apart", run_here)
+    monkeypatch.setattr(supervision, "run_side_by_side", run_here)
     monkeypatch.setattr(Work, "__init__", with_less)
 
 

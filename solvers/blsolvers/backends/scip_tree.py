@@ -93,6 +93,7 @@ class Tree:
         model.hideOutput()
         self.variables, _, objective = add_programme(model, milp)
         self._box, self._floor, self.nodes = (milp.bounds.lower, milp.bounds.upper), floor, 0
+        self._dropped: set[int] = set()  # nodes that another process has
         if math.isfinite(floor):
             model.addCons((above := model.addVar(lb=floor)) >= objective)
             objective = above
@@ -124,7 +125,7 @@ class Tree:
         return int(self._model.getNLeaves())
 
     def keep_part(self, part: int, parts: int) -> bytes:
-        """Of the open nodes, dealt out by their bounds. Returns a digest of the tree, for the parts to compare."""
+        """Of the open nodes, dealt out by their bounds. Returns a digest for the parts to compare."""
         model = self._model
         nodes = itertools.chain([model.getCurrentNode()], *model.getOpenNodes())
         marks = sorted((node.getLowerbound(), node.getNumber(), node.getDepth()) for node in nodes)
@@ -156,7 +157,7 @@ class Tree:
         self.handler = handler
         self._columns: Columns | None = None
         self._raised: Exception | None = None
-        self._dropped: set[int] = set()  # nodes that another process has
+        self._dropped = set()
         model.setObjlimit(min(cutoff, model.infinity()))
         model.setParam("limits/time", min(max(deadline - time.monotonic(), 0.0), model.infinity()))
         model.setParam("randomization/randomseedshift", seed % 2**24)

@@ -53,9 +53,9 @@ class Grow(Task, kw_only=True):
 
     def unfinished(self, grown: Grown, runs: int) -> Outcome:
         """For a checkpoint, while the tree grows. Its point waits for its confirmation."""
-        rest = {**grown.rest, **{"proposal": one.x for one in grown.proposals[:1]}}
-        known = {"learned": grown.learned, "nodes": grown.nodes, "rest": rest}
-        return Outcome(self.x, Termination.UNASKED, runs=runs, bound=grown.bound, **known)
+        rest = {**grown.rest, "proposal": grown.proposals[0].x} if grown.proposals else dict(grown.rest)
+        outcome = Outcome(self.x, Termination.UNASKED, runs=runs, bound=grown.bound, learned=grown.learned)
+        return replace(outcome, nodes=grown.nodes, rest=rest)
 
     def resumed(self, so_far: Outcome, best: Outcome) -> "Grow":
         return replace(self, incumbent=best if best.feasible and best.responses else None, rest=so_far.rest)
@@ -85,13 +85,10 @@ class Grow(Task, kw_only=True):
         is_approached = grown.bound.is_approached and (best.feasible or not grown.proposals)
         bound, tree = grown.bound._replace(is_approached=is_approached), grown.status
         outcome = replace(best, bound=bound, learned=grown.learned, tree=tree if self.seeks_bound else None)
-        # A point that there was no time to confirm is left for a resumed solve.
-        outcome = replace(
-            outcome,
-            nodes=grown.nodes,
-            rest=self.unfinished(grown, 0).rest if stop and not best.feasible else dict(grown.rest),
-        )
+        outcome = replace(outcome, nodes=grown.nodes, rest=dict(grown.rest))
         if stop is not None:
+            if not best.feasible:  # a point that there was no time to confirm is left for a resumed solve
+                outcome = replace(outcome, rest=self.unfinished(grown, 0).rest)
             raise stop(outcome)
         return outcome
 

@@ -2,15 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from blsolvers.backends.warm_lp import Value
-from blsolvers.lower_level.switched import OutOfSolves, Trials, TryChoices, solves_in
+from blsolvers.lower_level.switched import Found, OutOfSolves, Trials, TryChoices, solves_in
 from blsolvers.problem import Flags, Floats, Ints, Steps
 from blsolvers.reformulations.switches.form import Switched
 from blsolvers.reformulations.switches.switched_lp import Mode
@@ -33,18 +31,20 @@ class Swaps(Algorithm):
         solves = max(min(solves_in(self.work, form), self.share * form.choices.count), self.breadth)
         while idle <= self.patience and not state.is_closed:
             x, before = state.start.x, state.start.cutoff
-            task = dict(value=before, solves=solves, breadth=self.breadth)
-            yield [_Descents(x, seed=state.new_seed(), **task) for _ in range(self.lanes)]
+            seeds = (state.new_seed() for _ in range(self.lanes))
+            yield [
+                _Descents(x, seed=seed, value=before, solves=solves, breadth=self.breadth) for seed in seeds
+            ]
             idle = 0 if state.start.cutoff < before - form.tolerance(before) else idle + 1
 
 
 class _Descents(TryChoices, kw_only=True):
     breadth: int
 
-    def search(self, trials: Trials) -> tuple[int, Mapping[str, NDArray[Any]]]:
+    def search(self, trials: Trials) -> Found:
         with suppress(OutOfSolves):
             _Search(trials, self.breadth, np.random.default_rng(self.seed)).run(trials.form.flips(self.x))
-        return 0, {}
+        return Found()
 
 
 class _Search:
@@ -65,7 +65,7 @@ class _Search:
 
     def _descended(self, flips: Flags) -> Flags:
         while True:
-            outs = [[], *self._rng.permutation(np.flatnonzero(flips))[:, None].tolist()]
+            outs: list[list[int]] = [[], *self._rng.permutation(np.flatnonzero(flips))[:, None].tolist()]
             is_best = self._value(flips) <= self._trials.value + self._form.tolerance(self._trials.value)
             for breadth, out in itertools.product([self._breadth, flips.size][: 1 + is_best], outs):
                 fewer = flips.copy()

@@ -36,15 +36,13 @@ def best_of_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
     if all(_suits_an_lp(problem, i) for i in flat):
         return best_of_linear_ties(problem, outcome, flat, budget)
     outcome = _along_flat_objectives(problem, outcome, budget)
-    return (
-        outcome
-        if outcome.is_unbounded
-        else replace(best_of_linear_ties(problem, outcome, [], budget), is_settled=False)
-    )
+    if outcome.is_unbounded:
+        return outcome
+    return replace(best_of_linear_ties(problem, outcome, [], budget), is_settled=False)
 
 
 def _suits_an_lp(problem: Problem, i: int) -> bool:
-    """Whether follower i's best responses form a polyhedron that is large, or that one LP searches exactly."""
+    """Whether follower i's best responses form a polyhedron that is large, or that one LP searches."""
     follower = problem.followers[i]
     if (program := follower.program) is None or follower.shown_duals:
         return False

@@ -6,7 +6,8 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,6 +33,13 @@ def solves_in(work: float, form: Switched) -> float:
 
 class OutOfSolves(Exception):
     pass
+
+
+class Found(NamedTuple):
+    """As in an Outcome."""
+
+    nodes: int = 0
+    rest: Mapping[str, NDArray[Any]] = MappingProxyType({})
 
 
 class _Programme:
@@ -177,8 +185,8 @@ class TryChoices(Task, kw_only=True):
     gap: float = GAP
 
     @abstractmethod
-    def search(self, trials: Trials) -> tuple[int, Mapping[str, NDArray[Any]]]:
-        """The outcome's `nodes` and `rest`. It ends once the trials are spent."""
+    def search(self, trials: Trials) -> Found:
+        """It ends once the trials are spent."""
 
     def least_runs(self, lower: LowerLevel) -> int:
         return 2 * lower.most_runs(Effort.MULTISTART, False) + len(lower.problem.followers) + 2
@@ -200,4 +208,4 @@ class TryChoices(Task, kw_only=True):
                 if trials.proposal is not None and budget.runs_left >= len(lower.problem.followers):
                     trials.confirm(trials.proposal)
             raise type(stop)(trials.confirmed) from None
-        return replace(trials.confirmed, nodes=nodes, rest=rest)
+        return replace(trials.confirmed, nodes=nodes, rest=dict(rest))

@@ -73,7 +73,8 @@ class _Grower:
         self._local: tuple[Tree, ConstraintHandler, Neighbourhoods] | None = None
         self._due, self._told = 0.0, job.value
         self._turn, self._wait = _FIRST_TURN * self._work.share if math.isinf(job.shares) else math.inf, 1
-        self._may_split, self._split = job.part[1] > 1, None
+        self._may_split = job.part[1] > 1
+        self._split: bytes | None = None
 
     def run(self) -> None:
         job = self._job

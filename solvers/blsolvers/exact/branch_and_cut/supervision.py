@@ -94,9 +94,8 @@ class _Reports:
 
     @property
     def objective(self) -> float:
-        return self._form.objective(
-            min((self._form.relaxation.costs @ one for one in self._points), default=math.inf)
-        )
+        points, form = self._points, self._form
+        return form.objective(float(form.relaxation.costs @ points[0])) if points else math.inf
 
     @property
     def bound(self) -> DualBound:

@@ -24,7 +24,7 @@ from blsolvers.runtime.state import SolveState
 
 
 class Dualisation(Algorithm):
-    """Dualises the followers into one MILP, which gives a bound only where limits on the duals are derived."""
+    """Dualises the followers into one MILP. It gives a bound only if limits on the duals are derived."""
 
     name, reformulation, needs, gives_bound = "dualised_milp", Switched, (Property.OPPOSED,), True
     work: float = 1e7  # nodes times entries of the matrix; with no limit, only derived limits are used

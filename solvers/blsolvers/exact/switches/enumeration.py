@@ -2,23 +2,18 @@
 
 import math
 import zlib
-from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from blsolvers.exact.switches.groups import GroupTests, Node
-from blsolvers.lower_level.switched import OutOfSolves, Trials, TryChoices, solves_in
+from blsolvers.lower_level.switched import Found, OutOfSolves, Trials, TryChoices, solves_in
 from blsolvers.problem import Floats, Ints, Steps, Termination, finite
 from blsolvers.reformulations.switches.form import Switched
 from blsolvers.reformulations.switches.switched_lp import Mode
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
-
-_Found = tuple[int, Mapping[str, NDArray[Any]]]
 
 
 @dataclass
@@ -44,25 +39,27 @@ class ImplicitEnumeration(Algorithm):
         if self.name not in state.memory:
             state.memory[self.name] = yield from self._planted(state, form)
         tree: _Tree = state.memory[self.name]
-        most = (
-            math.inf if form.choices.count <= solves_in(self.sure_work, form) else solves_in(self.work, form)
-        )
+        is_small = form.choices.count <= solves_in(self.sure_work, form)
+        most = math.inf if is_small else solves_in(self.work, form)
         while tree.stacks and tree.solves < most and not state.is_closed:
-            best, solves = (
-                state.start,
-                min(solves_in(self.work_in_a_task, form), (most - tree.solves) / len(tree.stacks)),
-            )
-            shared = dict(value=best.cutoff, solves=max(solves, 1.0), gap=state.gap, weights=tree.weights)
-            outcomes = yield [_Explore(best.x, nodes=stack, **shared) for stack in tree.stacks]
-            tree.solves += sum(one.runs for one in outcomes) / len(state.problem.followers)
-            tree.floor = min(tree.floor, *(float(one.rest["floor"][0]) for one in outcomes))
-            stacks = (_decompressed(one.rest["nodes"], form.places.size) for one in outcomes)
-            tree.stacks = self._shared_out([stack for stack in stacks if len(stack)])
+            solves = min(solves_in(self.work_in_a_task, form), 1 + (most - tree.solves) / len(tree.stacks))
+            yield from self._round(state, tree, solves)
         if not tree.stacks:
-            state.tree = (self.name, Termination.SOLVED if tree.floor > -math.inf else Termination.FAILED)
+            state.tree = (self.name, Termination.SOLVED)
             value = state.start.cutoff
-            is_met = tree.floor >= value - 0.6 * form.tolerance(value)
+            is_met = tree.floor >= value - form.tolerance(value)
             state.raise_bound(form.bound(value if is_met else tree.floor), self.name)
+
+    def _round(self, state: SolveState, tree: _Tree, solves: float) -> Steps[None]:
+        best, weights = state.start, tree.weights
+        outcomes = yield [
+            _Explore(best.x, value=best.cutoff, solves=solves, gap=state.gap, nodes=stack, weights=weights)
+            for stack in tree.stacks
+        ]
+        tree.solves += sum(one.runs for one in outcomes) / len(state.problem.followers)
+        tree.floor = min(tree.floor, *(float(one.rest["floor"][0]) for one in outcomes))
+        codes = (np.frombuffer(zlib.decompress(one.rest["nodes"].tobytes()), np.int32) for one in outcomes)
+        tree.stacks = self._shared_out([one.reshape(-1, weights.size) for one in codes if one.size])
 
     def _planted(self, state: SolveState, form: Switched) -> Steps[_Tree]:
         best, free = state.start, form.choices.is_free
@@ -84,26 +81,31 @@ class _Probe(TryChoices, kw_only=True):
 
     least_weight: float
 
-    def search(self, trials: Trials) -> _Found:
-        form, bound = trials.form, -math.inf
-        free, weights = form.choices.is_free, np.zeros(form.places.size)
+    def search(self, trials: Trials) -> Found:
+        form, bound, weights = trials.form, -math.inf, np.zeros(trials.form.places.size)
+        free = form.choices.is_free
+        price = float(np.minimum(form.prices, 0.0) @ free)
         with suppress(OutOfSolves):
-            price = float(np.minimum(form.prices, 0.0) @ free)
-            bound = trials.bound(
-                free * Mode.EITHER, trials.respond(free * Mode.BOTH, must_know=False), price
-            ).value
-            if (usual := trials.respond(free * Mode.UNFLIPPED)).levels is not None:
-                use = form.followers.violations(usual.levels) * free
-                harm = np.zeros(free.size)
-                for j in np.flatnonzero(use).tolist():
-                    modes = (np.arange(free.size) == j) * Mode.BOTH
-                    harm[j] = trials.respond(modes, must_know=False).value - usual.value
-                sought = trials.threshold(free * Mode.EITHER, price) - usual.value
-                unit = sought if 0 < sought < math.inf else finite(harm).max(initial=0.0) or 1.0
-                weights = np.log2(
-                    1 + np.clip(harm, 0.0, 2 * max(finite(harm).max(initial=0.0), unit)) / unit
-                ) + self.least_weight * use / (use.max() or 1.0)
-        return 0, {"weights": weights + self.least_weight, "bound": np.array([bound])}
+            sure = trials.respond(free * Mode.BOTH, must_know=False)
+            bound = trials.bound(free * Mode.EITHER, sure, price).value
+            weights = self._weights(trials, trials.threshold(free * Mode.EITHER, price))
+        return Found(rest={"weights": weights + self.least_weight, "bound": np.array([bound])})
+
+    def _weights(self, trials: Trials, threshold: float) -> Floats:
+        free = trials.form.choices.is_free
+        harm, usual = np.zeros(free.size), trials.respond(free * Mode.UNFLIPPED)
+        if usual.levels is None:
+            return harm
+        use = trials.form.followers.violations(usual.levels) * free
+        for j in np.flatnonzero(use).tolist():
+            modes = (np.arange(free.size) == j) * Mode.BOTH
+            harm[j] = trials.respond(modes, must_know=False).value - usual.value
+        most, sought = finite(harm).max(), threshold - usual.value
+        unit = sought if 0 < sought < math.inf else most or 1.0
+        shares = (
+            np.clip(harm, 0.0, 2 * max(most, unit)) / unit
+        )  # a switch that leaves no response comes first
+        return np.log2(1 + shares) + self.least_weight * use / (use.max() or 1.0)
 
 
 class _Explore(TryChoices, kw_only=True):
@@ -112,20 +114,12 @@ class _Explore(TryChoices, kw_only=True):
     nodes: Ints
     weights: Floats
 
-    def search(self, trials: Trials) -> _Found:
+    def search(self, trials: Trials) -> Found:
         tests, count = GroupTests(trials, self.weights), 0
         stack = [Node.unpacked(codes, tests.order) for codes in self.nodes]
         with suppress(OutOfSolves):
             while stack and not trials.is_spent:
                 stack[-1:], count = tests.children(stack[-1]), count + 1
-        packed = zlib.compress(
-            b"".join(node.packed().tobytes() for node in stack)
-        )  # a checkpoint keeps them all
-        return count, {
-            "nodes": np.frombuffer(packed, np.uint8),
-            "floor": np.array([min(trials.floor, trials.cutoff)]),
-        }
-
-
-def _decompressed(packed: NDArray[Any], switches: int) -> Ints:
-    return np.frombuffer(zlib.decompress(packed.tobytes()), np.int32).reshape(-1, switches)
+        codes = b"".join(node.packed().tobytes() for node in stack)
+        nodes = np.frombuffer(zlib.compress(codes), np.uint8)  # a checkpoint keeps those of every task
+        return Found(count, {"nodes": nodes, "floor": np.array([min(trials.floor, trials.cutoff)])})

@@ -7,6 +7,7 @@ followers too little for the leader to gain, a better choice must also flip a sw
 import math
 from collections import defaultdict
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,7 +18,9 @@ from blsolvers.reformulations.switches.switched_lp import Mode
 
 _LEAST_CHANCE = 0.3  # of success, for a test of a group to be worth its solve
 _CLASSES_IN_A_DOUBLING = 3  # of the groups' weight, each with its own record of successes
-_BARRED, _FREE, _FLIPPED = 0, 1, 2  # and then the groups' numbers
+_FORGIVEN = 0.05  # failures, for each test that is left out
+_FREE, _FLIPPED = 1, 2  # in a packed node. Then come the groups' numbers.
+_Kind = tuple[int, int]  # how many flips a node has at least, and the class of its groups' weight
 
 
 class Threshold(NamedTuple):
@@ -62,15 +65,29 @@ class Node(NamedTuple):
         return modes
 
 
+@dataclass
+class _Record:
+    """Of the tests of one kind of node. A test that mostly fails is mostly left out."""
+
+    tests: float = 1.0
+    successes: int = 1
+
+    def allows_test(self) -> bool:
+        is_promising = self.successes >= _LEAST_CHANCE * self.tests
+        self.tests += 1.0 if is_promising else -_FORGIVEN
+        return is_promising
+
+
 class GroupTests:
     def __init__(self, trials: Trials, weights: Floats) -> None:
         """`weights` tell how much harm each switch is likely to do, and so how groups are split."""
         self._trials, self._form, self._weights = trials, trials.form, weights
         self.order = np.argsort(-weights, kind="stable")
-        self._records: dict[tuple[bool, int, int], list[int]] = defaultdict(
-            lambda: [1, 1]
-        )  # tests, successes
-        self._has_prices = bool(self._form.prices.any())
+        self._responses: dict[_Kind, _Record] = defaultdict(_Record)
+        self._thresholds: dict[_Kind, _Record] = defaultdict(_Record)
+        self._has_prices, leader = bool(self._form.prices.any()), self._form.leader
+        # Otherwise a smaller group has the same relaxation.
+        self._do_groups_matter = leader is not None and (self._has_prices or bool(leader.may_relax.any()))
 
     def children(self, node: Node) -> Iterable[Node]:
         """They hold all of its choices that may be of interest. The last is the likeliest."""
@@ -111,11 +128,15 @@ class GroupTests:
         if not has_more:
             return ()
         if response.levels is not None and response.value < node.threshold.cost:
-            used = node.free & (self._form.followers.violations(response.levels) > 0)
+            used = self._used(node, response.levels)
             needed = used if is_allowed else min(used, needed, key=np.count_nonzero)
         elif response.status is Termination.INFEASIBLE and self._has_no_response(node):
             return ()
         return self._requiring(node, needed)
+
+    def _used(self, node: Node, levels: Floats) -> Flags:
+        """The free switches whose flip would rule this response out."""
+        return node.free & (self._form.followers.violations(levels) > 0)
 
     def _has_no_response(self, node: Node) -> bool:
         if not (self._form.followers.may_relax & node.free).any():
@@ -124,52 +145,33 @@ class GroupTests:
 
     def _of_groups(self, node: Node) -> Iterable[Node]:
         weights = [self._weights[group].sum() for group in node.groups]
-        kind = (
-            len(node.groups) + np.count_nonzero(node.flipped),
-            round(_CLASSES_IN_A_DOUBLING * math.log2(sum(weights))),
-        )
-        # The relaxation changes with a group only where a flip gives room, or has a price.
-        leader = self._form.leader
-        may_help = leader is not None and (self._has_prices or leader.may_relax.any())
-        record = self._promising(True, *kind) if may_help else None
-        node = self._with_threshold(node, is_renewed=record is not None)
-        if node.threshold.cost == math.inf:
-            (record or [0, 0])[1] += 1
+        flips = len(node.groups) + int(np.count_nonzero(node.flipped))
+        kind = (flips, round(_CLASSES_IN_A_DOUBLING * math.log2(sum(weights))))
+        is_renewed = self._do_groups_matter and self._thresholds[kind].allows_test()
+        if (node := self._with_threshold(node, is_renewed)).threshold.cost == math.inf:
+            self._thresholds[kind].successes += is_renewed
             return ()
-        if record := self._promising(False, *kind):
+        if self._responses[kind].allows_test():
             response = self._trials.respond(node.modes(Mode.BOTH), must_know=False, basis=node.basis)
             if response.levels is not None and response.value < node.threshold.cost:
-                record[1] += 1
+                self._responses[kind].successes += 1
                 if not node.free.any():
                     return ()
                 node = node._replace(basis=self._trials.basis)
-                return self._requiring(
-                    node, node.free & (self._form.followers.violations(response.levels) > 0)
-                )
+                return self._requiring(node, self._used(node, response.levels))
         return self._halves(node, int(np.argmax(weights)))
 
-    def _promising(self, *kind: int) -> list[int] | None:
-        """The record of such tests, with this one counted, if enough have succeeded. A few go ahead anyway."""
-        record = self._records[kind]
-        if record[1] < _LEAST_CHANCE * record[0]:
-            record[0] -= 0.05
-            return None
-        record[0] += 1
-        return record
-
     def _with_threshold(self, node: Node, is_renewed: bool = False) -> Node:
-        cutoff, prices = self._trials.cutoff, self._form.prices
-        is_cheap = self._form.leader is None and self._has_prices
+        cutoff, is_cheap = self._trials.cutoff, self._form.leader is None and self._has_prices
         if node.threshold.cutoff == cutoff and not is_renewed and not is_cheap:
             return node
-        price = 0.0
-        if self._has_prices:
-            of_groups = (
-                max(prices[group].min(), 0.0) + np.minimum(prices[group], 0.0).sum() for group in node.groups
-            )
-            price = prices @ node.flipped + np.minimum(prices, 0.0) @ node.free + sum(of_groups)
-        cost = self._trials.threshold(node.modes(Mode.EITHER, Mode.EITHER), price)
+        cost = self._trials.threshold(node.modes(Mode.EITHER, Mode.EITHER), self._least_price(node))
         return node._replace(threshold=Threshold(cost, cutoff))
+
+    def _least_price(self, node: Node) -> float:
+        prices, gains = self._form.prices, np.minimum(self._form.prices, 0.0)
+        of_groups = sum(max(prices[group].min(), 0.0) + gains[group].sum() for group in node.groups)
+        return float(prices @ node.flipped + gains @ node.free + of_groups)
 
     def _requiring(self, node: Node, needed: Flags) -> Iterable[Node]:
         return [node.requiring(self.order[needed[self.order]])] if needed.any() else ()

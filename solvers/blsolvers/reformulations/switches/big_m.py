@@ -91,18 +91,16 @@ class _Writer:
             (terms.factor, (terms.row, pair.ravel())), (functions.shape[0], len(pairs))
         )
         plain, counts = functions.linear.tocsc(), Counter(pairs[:, 0].tolist())
-        products, into_own = list[Product](), []
+        products, width = list[Product](), size
         for k, (variable, switch) in enumerate(pairs.tolist()):
             at_0, change = (one[:, [j]].toarray().ravel() for one, j in ((plain, variable), (factors, k)))
-            states = (at_0, np.where(np.abs(at_0 + change) > ROUNDING * np.abs(change), at_0 + change, 0.0))
-            on = next(
-                (on for on in (0, 1) if counts[variable] == 1 and self._is_idle(variable, states[1 - on])),
-                None,
-            )
-            column = size + k - len(into_own) if on is None else variable
-            products.append(Product(column, variable, switch, 1 if on is None else on))
-            into_own += [k] * (on is not None)
-        width = size + len(products) - len(into_own)
+            at_1 = np.where(np.abs(at_0 + change) > ROUNDING * np.abs(change), at_0 + change, 0.0)
+            is_idle = [counts[variable] == 1 and self._is_idle(variable, one) for one in (at_0, at_1)]
+            if any(is_idle):
+                products.append(Product(variable, variable, switch, int(is_idle[0])))
+            else:
+                products.append(Product(width, variable, switch, 1))
+                width += 1
         columns, _, _, on = np.array(products, dtype=int).reshape(-1, 4).T
         moved = factors @ sparse.csr_array((1.0 * on, (np.arange(on.size), columns)), (on.size, width))
         plain.resize((plain.shape[0], width))

@@ -1,4 +1,4 @@
-"""However a switch is written, it comes to this: bounds on rows and columns that hold in one of its states."""
+"""However a switch is written, it comes to bounds on rows and columns that hold in one of its states."""
 
 import math
 from collections import defaultdict
@@ -78,7 +78,8 @@ class Requirements:
 
     def conditional(self, objectives: Sequence[Linear]) -> Conditional:
         count, rows = self.columns, [one for one in self.bounds if len(one) != 1]
-        numbers, pairs = {one: count + i for i, one in enumerate(rows)}, defaultdict(lambda: [_OPEN, _OPEN])
+        numbers = {one: count + i for i, one in enumerate(rows)}
+        pairs: dict[tuple[int, int], list[tuple[float, float]]] = defaultdict(lambda: [_OPEN, _OPEN])
         lower, upper = (np.full(count + len(rows), end) for end in _OPEN)
         for direction, (switch, state), ends in self:
             target = direction[0][0] if len(direction) == 1 else numbers[direction]

@@ -23,20 +23,14 @@ class Dualised:
         self._form, lp = form, form.followers
         self.constant = float(form.constant - lp.constants[0])
         switch, target, least, most = lp.conditions
-        every = np.arange(lp.lower.size)
-        sides = [
-            (target, sign, ends[:, state], switch, state, sign * ends[:, state] > sign * always[target])
-            for sign, ends, always in ((1, least, lp.lower), (-1, most, lp.upper))
-            for state in (Mode.UNFLIPPED, Mode.FLIPPED)
-        ]
-        sides += [
-            (every, sign, ends, -1, 0, np.isfinite(ends)) for sign, ends in ((1, lp.lower), (-1, lp.upper))
-        ]
-        fields = zip(
-            *([one[side[-1]] for one in np.broadcast_arrays(*side[:-1])] for side in sides), strict=True
-        )
-        self._target, self._sign, self._end, switch, state = map(np.concatenate, fields)
-        self._switch, self._state = switch[switch >= 0], state[switch >= 0]
+        held, plain = [], []
+        for sign, ends, always in ((1, least, lp.lower), (-1, most, lp.upper)):
+            pair, state = np.nonzero(sign * ends[:, : Mode.BOTH] > sign * always[target, None])
+            held.append((target[pair], np.full(pair.size, sign), ends[pair, state], switch[pair], state))
+            bounded = np.flatnonzero(np.isfinite(always))
+            plain.append((bounded, np.full(bounded.size, sign), always[bounded]))
+        self._target, self._sign, self._end = map(np.concatenate, zip(*held, *plain, strict=False))
+        *_, self._switch, self._state = map(np.concatenate, zip(*held, strict=True))
 
     def derived_limits(self) -> Floats:
         """Every choice that has a response has optimal duals within them. Infinite where none is known."""

@@ -49,16 +49,12 @@ class Switched(Reformulation):
 
         self.choices = self._choices(budgets, written)
         unflipped, factors = self.choices.unflipped, _on_switches(prices, self.places)[0]
-        self.prices, self.constant = (
-            factors * (1 - 2 * unflipped),
-            float(prices.constant[0] + factors @ unflipped),
-        )
-        self.followers = SwitchedLp.of(written, unflipped)
-        self.leader = None
+        self.prices = factors * (1 - 2 * unflipped)
+        self.constant = float(prices.constant[0] + factors @ unflipped)
+        self.followers, self.leader = SwitchedLp.of(written, unflipped), None
         if weights is None:
-            self.leader = SwitchedLp.of(
-                self._conditional([costs, stakes], rows, np.r_[self.others, ys]), unflipped
-            )
+            written = self._conditional([costs, stakes], rows, np.r_[self.others, ys])
+            self.leader = SwitchedLp.of(written, unflipped)
 
     def _parted(self, rows: Limited) -> tuple[Limited, Limited]:
         """Those in the switches alone, and the others."""
@@ -69,10 +65,8 @@ class Switched(Reformulation):
     def _conditional(
         self, objectives: list[Quadratics], rows: tuple[Limited, ...], columns: Ints
     ) -> Conditional:
-        lineariser, kept = (
-            Lineariser(self._is_switch, columns, self._box),
-            np.isin(columns, self.others).sum(),
-        )
+        lineariser = Lineariser(self._is_switch, columns, self._box)
+        kept = int(np.isin(columns, self.others).sum())  # their values make the leader's point
         lineariser.add_rows(rows)
         costs = [lineariser.objective(one) for one in objectives]
         lineariser.bound_products()
@@ -81,14 +75,13 @@ class Switched(Reformulation):
 
     def _choices(self, budgets: tuple[Limited, ...], written: Conditional) -> Choices:
         matrix = np.vstack([_on_switches(one.bodies, self.places) for one in budgets])
-        lower, upper = (
-            np.concatenate([one[side] - one.bodies.constant for one in budgets]) for side in (1, 2)
-        )
+        lower = np.concatenate([one.lower - one.bodies.constant for one in budgets])
+        upper = np.concatenate([one.upper - one.bodies.constant for one in budgets])
         # Without a budget, a switch starts in the state that leaves the followers more room.
         switch, _, least, most = written.conditions
         widens = 1.0 * (least[:, 1] < least[:, 0]) + (most[:, 1] > most[:, 0])
         narrows = 1.0 * (least[:, 1] > least[:, 0]) + (most[:, 1] < most[:, 0])
-        usual = 1.0 * (totals(switch, widens - narrows, self.places.size) > 0)
+        usual = (totals(switch, widens - narrows, self.places.size) > 0).astype(float)
         box = (self.problem.lower[self.places], self.problem.upper[self.places])
         return Choices.of(np.r_[matrix, -matrix], np.r_[upper, -lower], box, usual)
 

@@ -10,9 +10,9 @@ from scipy import sparse
 
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.problem import Bounds, Flags, Floats, Ints, finite
-from blsolvers.problem.arrays import power_of_two
+from blsolvers.problem.arrays import power_of_two, totals
 from blsolvers.problem.sharing import Shared
-from blsolvers.problem.tolerances import PRECISION
+from blsolvers.problem.tolerances import LOOSE, PRECISION
 from blsolvers.reformulations.switches.conditions import Conditional, Conditions
 
 
@@ -37,7 +37,8 @@ class SwitchedLp(Shared):
     conditions: Conditions  # with a column for each Mode
     units: Floats  # of the targets
     switches: int
-    usual_level: ClassVar[float] = 2.0**10  # of a bound
+    # Of a bound. HiGHS's tolerance is absolute, and a trace of a flux may decide whether a cell grows.
+    usual_level: ClassVar[float] = 2.0**10
 
     @classmethod
     def of(cls, written: Conditional, unflipped: Floats) -> Self:
@@ -49,26 +50,12 @@ class SwitchedLp(Shared):
         least = np.c_[least, least.max(axis=1), least.min(axis=1)]
         most = np.c_[most, most.min(axis=1), most.max(axis=1)]
 
-        # A big-M is a bound in some state, so the sizes come from the narrowest bounds that are not 0.
-        narrow, count = [lower.copy(), upper.copy()], matrix.shape[1]
-        np.maximum.at(narrow[0], target, np.where(least == 0, -np.inf, least).max(axis=1))
-        np.minimum.at(narrow[1], target, np.where(most == 0, np.inf, most).min(axis=1))
-        narrow = np.sort(narrow, axis=0)
-        units, row_units = typical_sizes(
-            matrix, Bounds(*narrow[:, :count], *narrow[:, count:]), np.zeros(count, bool)
-        )
-        # HiGHS's tolerance is absolute, and a trace of a flux may decide whether a cell grows.
-        usual = np.abs(finite(narrow / np.r_[units, row_units]))
-        factor = (
-            power_of_two(np.quantile(usual[usual > 0], 0.5, method="lower") if usual.any() else 1.0)
-            / cls.usual_level
-        )
-        units, row_units = units * factor, row_units * factor
-        scaled = sparse.csr_array(sparse.diags_array(1 / row_units) @ matrix @ sparse.diags_array(units))
-        sizes, dense = np.r_[units, row_units], objectives.toarray()
+        sizes, count = _units(written, least, most) / cls.usual_level, matrix.shape[1]
+        scaled = sparse.diags_array(1 / sizes[count:]) @ matrix @ sparse.diags_array(sizes[:count])
         conditions = Conditions(switch, target, least / sizes[target, None], most / sizes[target, None])
-        ends = (lower / sizes, upper / sizes)
-        return cls(dense[:, :-1] * units, dense[:, -1], scaled, *ends, conditions, sizes, unflipped.size)
+        costs, ends = objectives.toarray(), (lower / sizes, upper / sizes)
+        linear = (costs[:, :-1] * sizes[:count], costs[:, -1], sparse.csr_array(scaled))
+        return cls(*linear, *ends, conditions, sizes, unflipped.size)
 
     @cached_property
     def _by_target(self) -> tuple[Ints, Ints, Ints]:
@@ -92,7 +79,7 @@ class SwitchedLp(Shared):
         switch, target, least, most = self.conditions
         levels, weights = levels[target], self.units[target] if duals is None else np.abs(duals[target])
         excess = np.maximum(least[:, Mode.FLIPPED] - levels, levels - most[:, Mode.FLIPPED])
-        return np.bincount(switch, np.where(excess > PRECISION, excess, 0.0) * weights, self.switches)
+        return totals(switch, np.where(excess > PRECISION, excess, 0.0) * weights, self.switches)
 
     @cached_property
     def may_relax(self) -> Flags:
@@ -100,3 +87,16 @@ class SwitchedLp(Shared):
         switch, _, least, most = self.conditions
         relaxes = (least[:, Mode.FLIPPED] < least[:, 0]) | (most[:, Mode.FLIPPED] > most[:, 0])
         return np.bincount(switch, relaxes, self.switches) > 0
+
+
+def _units(written: Conditional, least: Floats, most: Floats) -> Floats:
+    """Of the targets. A big-M is a bound in some state, so the narrowest bounds that are not 0 set them."""
+    ends, count = np.array([written.lower, written.upper]), written.matrix.shape[1]
+    np.maximum.at(ends[0], written.conditions.target, np.where(least == 0, -np.inf, least).max(axis=1))
+    np.minimum.at(ends[1], written.conditions.target, np.where(most == 0, np.inf, most).min(axis=1))
+    ends.sort(axis=0)
+    bounds = Bounds(*ends[:, :count], *ends[:, count:])
+    units = np.concatenate(typical_sizes(written.matrix, bounds, np.zeros(count, dtype=bool)))
+    sizes = np.abs(finite(ends))
+    levels = (sizes / units)[(sizes > 0) & (sizes < LOOSE)]
+    return units * power_of_two(np.quantile(levels, [0.5], method="lower") if levels.size else np.ones(1))
