@@ -23,6 +23,7 @@ _FOR_FEW_PIVOTS = {
 }
 _PIVOTS_PER_TARGET = 5  # beyond which it may be cycling
 _MISS = 0.1 * FEASIBILITY  # of a row, against its terms
+_LEAST_LEVEL = 0.1  # that a column counts for in those
 
 
 class WarmLp:
@@ -75,6 +76,7 @@ class ReboundedLp:
         self._columns, self._ends = costs.size, ends
         self._levels = sparse.vstack([sparse.eye_array(costs.size), matrix], format="csr")
         self._magnitudes, self._by_column = abs(self._levels), matrix.T.tocsr()
+        self._least_miss = _MISS * (self._magnitudes @ np.full(costs.size, _LEAST_LEVEL))
         self._column_magnitudes = abs(self._by_column)
         milp = Milp.linear(costs / self._unit, matrix, self._bounds)
         most_pivots = _PIVOTS_PER_TARGET * self._levels.shape[0] + 100
@@ -152,10 +154,13 @@ class ReboundedLp:
         point = np.minimum(np.maximum(self._highs.getSolution().col_value, lower[:count]), upper[:count])
         levels = self._levels @ point
         excess = np.maximum(lower - levels, levels - upper)
-        if excess.max(initial=0.0) <= _MISS:
+        if (excess <= self._least_miss).all():
             return levels
-        terms = self._magnitudes @ np.abs(point)
-        return levels if (excess <= _MISS * np.maximum(terms, 1.0)).all() else None
+        return (
+            levels
+            if (excess <= self._least_miss + _MISS * (self._magnitudes @ np.abs(point))).all()
+            else None
+        )
 
     def _is_infeasible(self, ends: tuple[Floats, Floats]) -> bool:
         """By Farkas's lemma."""

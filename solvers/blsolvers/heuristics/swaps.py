@@ -23,7 +23,7 @@ class Swaps(Algorithm):
     lanes: int = 1  # searches side by side
     patience: int = 0  # rounds without a gain that it bears
     work: float = 0.5  # of each lane in a round
-    share: float = 0.03  # of all the choices, beyond which a lane would do the enumeration's job
+    share: float = 0.01  # of all the choices, beyond which a lane would do the enumeration's job
     breadth: int = 30  # flips that are tried in place of one; at the best choice, all are
 
     def steps(self, state: SolveState) -> Steps[None]:

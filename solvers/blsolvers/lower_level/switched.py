@@ -68,15 +68,22 @@ class _Programme:
 class Trials:
     """The trials of one task, and the best choice among them."""
 
-    def __init__(self, lower: LowerLevel, task: "TryChoices", budget: Budget) -> None:
+    def __init__(
+        self,
+        lower: LowerLevel,
+        budget: Budget,
+        value: float = math.inf,
+        gap: float = GAP,
+        solves: float = math.inf,
+    ) -> None:
         self.form, self._lower, self._budget = Switched.apply(lower.problem), lower, budget
-        self._gap, self._runs = task.gap, len(lower.problem.followers)
+        self._gap, self._runs = gap, len(lower.problem.followers)
         self._to_confirm = lower.most_runs(Effort.MULTISTART, False)
-        self._last_run = min(task.solves * self._runs, budget.allowance - self._to_confirm)
-        self.value = task.value  # of the best choice that is known
+        self._last_run = min(solves * self._runs, budget.allowance - self._to_confirm)
+        self.value = value  # of the best choice that is known
         self.floor = math.inf  # no choice that was tried is better
         self.proposal: Floats | None = None
-        self.confirmed = Outcome(task.x, Termination.UNASKED)
+        self.confirmed = Outcome(np.zeros(lower.problem.lower.size), Termination.UNASKED)
 
     @property
     def is_spent(self) -> bool:
@@ -134,9 +141,9 @@ class Trials:
             self.floor = -math.inf if response.status is Termination.FAILED else self.floor
             return math.inf
         found = self.bound(flips * Mode.FLIPPED, response, float(self.form.prices @ flips))
-        value, x = found.value, self.form.point(flips, found.levels)
-        if value >= self.cutoff:
+        if (value := found.value) >= self.cutoff:
             return value
+        x = self.form.point(flips, found.levels)
         if self.form.leader is None or not (self._lower.is_pessimistic or value == -math.inf):
             self.value, self.proposal, self.floor = value, x, min(self.floor, value)
             return value
@@ -196,7 +203,7 @@ class TryChoices(Task, kw_only=True):
 
     def run(self, lower: LowerLevel, budget: Budget) -> Outcome:
         deadline, budget.deadline = budget.deadline, budget.deadline - budget.reserve
-        trials = Trials(lower, self, budget)
+        trials = Trials(lower, budget, self.value, self.gap, self.solves)
         try:
             nodes, rest = self.search(trials)
             budget.deadline = deadline

@@ -16,7 +16,7 @@ from blsolvers.lower_level.switched import Trials
 from blsolvers.problem import Flags, Floats, Ints, Termination
 from blsolvers.reformulations.switches.switched_lp import Mode
 
-_LEAST_CHANCE = 0.3  # of success, for a test of a group to be worth its solve
+_LEAST_CHANCE = 0.5  # of success, for a test of a group to be worth its solve
 _CLASSES_IN_A_DOUBLING = 3  # of the groups' weight, each with its own record of successes
 _FORGIVEN = 0.05  # failures, for each test that is left out
 _FREE, _FLIPPED = 1, 2  # in a packed node. Then come the groups' numbers.

@@ -1,0 +1,1 @@
+"""Studies on public data, each with a method written for it alone."""
