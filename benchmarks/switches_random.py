@@ -4,11 +4,15 @@ import argparse
 import math
 import traceback
 from collections import Counter
+from contextlib import ExitStack
+from unittest import mock
 
 import blmodels as bl
 from benchmarks.claims import FAULTS, Judgement
 from benchmarks.problems.switched import drawn, in_pyomo, optimum
 from blsolvers.backends.scip import one_scip_process
+from blsolvers.exact.switches.enumeration import ImplicitEnumeration
+from blsolvers.heuristics.swaps import Swaps
 
 _BAND = 1e-5  # of the optimum, or of 1
 # The arguments of `judged`.
@@ -18,14 +22,20 @@ SETS = {
     "strained by loose bounds and penalties": {"is_strained": True},
     "pessimistic": {"ties": "pessimistic"},
     "integer followers": {"is_integer": True},
+    "dualised MILP alone, in units from 1e-3 to 1e3": {"decades": 3, "is_dualised": True},
 }
 
 
 def judged(seed: int, decades: int = 0, ties: str = "optimistic", **traits: bool) -> Judgement:
     exact = drawn(seed, **traits)
+    idle = (Swaps, ImplicitEnumeration) if traits.get("is_dualised") else ()
     best, (model, factor) = optimum(exact, ties == "pessimistic"), in_pyomo(exact, seed, decades)
     try:
-        result = bl.solve(model, method="exact" if seed % 3 else "auto", seed=seed, ties=ties, time_limit=3)
+        with ExitStack() as stack:
+            for step in idle:
+                stack.enter_context(mock.patch.object(step, "most_calls", 0))
+            method = "exact" if seed % 3 and not idle else "auto"
+            result = bl.solve(model, method=method, seed=seed, ties=ties, time_limit=3)
     except Exception:
         return Judgement("crash", traceback.format_exc(-3))
     found = result.objective / factor if result.ok else math.inf

@@ -67,9 +67,16 @@ def _linear(rng: random.Random, variables: range, least: int = -3, most: int = 4
     }
 
 
-def drawn(seed: int, is_integer: bool = False, is_strained: bool = False) -> Switched:
-    """A strained one has loose bounds, and penalties up to 1e9."""
+def drawn(
+    seed: int, is_integer: bool = False, is_strained: bool = False, is_dualised: bool = False
+) -> Switched:
+    """A strained one has loose bounds, and penalties up to 1e9.
+
+    One to be dualised has an opposing leader, and is a network or a packing, whose duals have known limits.
+    """
     rng = random.Random(seed)
+    if is_dualised:
+        return _interdiction(rng)
     sizes = (
         [rng.randint(3, 4)] if is_integer else [rng.randint(3, 6) for _ in range(1 + (rng.random() < 0.2))]
     )
@@ -96,6 +103,26 @@ def drawn(seed: int, is_integer: bool = False, is_strained: bool = False) -> Swi
             _add_switch(model, switch, rng.choice(kinds), rng)
     if is_strained:
         _strain(model, rng)
+    _add_budgets(model, rng)
+    _add_leader(model, rng)
+    return model
+
+
+def _interdiction(rng: random.Random) -> Switched:
+    arcs, one = range(rng.randint(6, 10)), (None, None)
+    bounds = [(0, rng.choice((1, 3, 7))) for _ in arcs]
+    follower = Follower(arcs, {(None, j): rng.randint(-9, 3) for j in arcs})
+    model = Switched(rng.randint(3, 6), bounds, False, [follower], leader=rng.choice(("opposed", "priced")))
+    is_network, kinds = rng.random() < 0.5, ("variable", "opening")
+    if is_network:  # node 0 has no row
+        ends = [rng.sample(range(5), 2) for _ in arcs]
+        for node in range(1, 5):
+            terms = {(None, j): 1 - 2 * pair.index(node) for j, pair in enumerate(ends) if node in pair}
+            follower.rows += [Relation(terms, rng.random() < 0.7)] * bool(terms)
+    else:
+        follower.rows += [Relation(_linear(rng, arcs, 1, 5) | {one: -rng.randint(5, 20)}) for _ in range(2)]
+    for switch in range(model.switches):
+        _add_switch(model, switch, rng.choice(kinds if is_network else (*kinds, "cost")), rng)
     _add_budgets(model, rng)
     _add_leader(model, rng)
     return model

@@ -181,12 +181,21 @@ def _search(
 
 
 def _switching(strategy: Strategy) -> list[Algorithm | None]:
-    """Small sets of choices are settled by the first enumeration. The second goes on with its tree."""
-    if not strategy.structure.has(Property.INTEGER_LEADER) or not (swaps := strategy.first(Swaps())):
+    """The enumerations share one tree. Each finishes it if the choices are too few to be worth what follows."""
+    first = strategy.first
+    if not strategy.structure.has(Property.INTEGER_LEADER) or not (swaps := first(Swaps())):
         return []
-    dualisation, first = strategy.first(Dualisation()), ImplicitEnumeration(work=1, sure_work=30)
-    second = ImplicitEnumeration(work=10 if dualisation else 60)
-    return [DoNothing(), swaps, first, dualisation, second, Swaps(lanes=2, patience=2)]
+    dualisation = first(Dualisation())
+    return [
+        DoNothing(),
+        swaps,
+        ImplicitEnumeration(work=0.5, sure_work=15),
+        dualisation,
+        ImplicitEnumeration(work=0, sure_work=60),
+        first(KktBranchAndBound((1,))),
+        ImplicitEnumeration(work=10 if dualisation else 60),
+        Swaps(lanes=2, patience=2),
+    ]
 
 
 def _auto(strategy: Strategy) -> None:
