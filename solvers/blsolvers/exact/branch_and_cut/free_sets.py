@@ -16,6 +16,7 @@ from blsolvers.problem.tolerances import FEASIBILITY
 from blsolvers.reformulations.lattice import integer_multiplier
 
 _MOST_CONDITIONS = 30_000  # in the pool, whose sets that were used longest ago make room
+_SHARE_KEPT = 0.9
 _MOST_SETS_AT_A_POINT = 20
 _LARGEST_DENSE = 1_000_000
 _DEEP, _DEEP_IN_STEPS = 1e-5, 0.05
@@ -108,50 +109,63 @@ class Surrounding(NamedTuple):
     edges: Floats  # infinite where a set has no such condition
 
 
+class _Joined(NamedTuple):
+    """Some sets, one after another."""
+
+    function: Ints
+    edge: Floats
+    last: Floats
+    within: Floats  # the value that is well within a condition
+    sizes: Ints  # of the sets
+
+
 class Pool:
     def __init__(self, functions: Functions) -> None:
-        self._functions, self._sets = functions, OrderedDict[bytes, FreeSet]()
-        self._size = 0
+        self._functions, self._sets = functions, OrderedDict[bytes, _Joined]()
+        self._size, self._keys = 0, list[bytes]()
+        self._joined: _Joined | None = None  # the sets of the first keys
 
     def add(self, free: FreeSet) -> bool:
         """Tells whether it is new."""
         key = free.function.tobytes() + free.edge.tobytes()
         if key in self._sets or not free.edge.size:
             return False
-        self._sets[key] = free
+        depth = _DEEP * np.maximum(np.abs(free.edge), 1.0)
+        depth = np.maximum(depth, _DEEP_IN_STEPS * self._functions.is_integer[free.function])
+        self._sets[key] = _Joined(*free, free.edge - depth, np.array([free.edge.size]))
         self._size += free.edge.size
-        while self._size > _MOST_CONDITIONS and len(self._sets) > 1:
-            self._size -= self._sets.popitem(last=False)[1].edge.size
-        vars(self).pop("_joined", None)
+        self._keys.append(key)
+        if self._size > _MOST_CONDITIONS:
+            while self._size > _SHARE_KEPT * _MOST_CONDITIONS and len(self._sets) > 1:
+                self._size -= self._sets.popitem(last=False)[1].edge.size
+            self._keys, self._joined = list(self._sets), None
         return True
 
-    @cached_property
-    def _joined(self) -> tuple[list[bytes], FreeSet, Floats, Ints, Ints]:
-        """The keys, all conditions, the values that are well within them, and each set's start and size."""
-        joined = in_sequence(self._sets.values())
-        sizes = np.array([one.edge.size for one in self._sets.values()])
-        depth = _DEEP * np.maximum(np.abs(joined.edge), 1.0)
-        depth = np.maximum(depth, _DEEP_IN_STEPS * self._functions.is_integer[joined.function])
-        return list(self._sets), joined, joined.edge - depth, np.cumsum(sizes) - sizes, sizes
+    def _all(self) -> _Joined:
+        known = [] if self._joined is None else [self._joined]
+        if new := [self._sets[key] for key in self._keys[sum(one.sizes.size for one in known) :]]:
+            self._joined = in_sequence([*known, *new])
+        assert self._joined is not None
+        return self._joined
 
     def around(self, values: Floats, tops: Floats) -> Surrounding | None:
         """`values` are the functions' at the point, and `tops` the most that they can be in its node."""
         if not self._sets:
             return None
-        keys, joined, within, starts, sizes = self._joined
-        is_open = tops[joined.function] > joined.last
-        depths = np.minimum.reduceat(np.where(is_open, within - values[joined.function], np.inf), starts)
+        keys, sizes = self._keys, (joined := self._all()).sizes
+        starts, is_open = sizes.cumsum() - sizes, tops.take(joined.function) > joined.last
+        depths = np.minimum.reduceat(np.where(is_open, joined.within - values.take(joined.function), np.inf), starts)
         if not (inside := np.flatnonzero(depths > 0)).size:
             return None
         if inside.size > _MOST_SETS_AT_A_POINT:
-            counts = np.add.reduceat(is_open, starts, dtype=int)
+            counts = np.add.reduceat(is_open, starts, dtype=np.int32)
             inside = inside[np.lexsort((-depths[inside], counts[inside]))[:_MOST_SETS_AT_A_POINT]]
         for k in inside.tolist():
             self._sets.move_to_end(keys[k])
         own = np.repeat(np.arange(inside.size), sizes[inside])
         places = np.arange(own.size) + (starts[inside] - np.cumsum(sizes[inside]) + sizes[inside])[own]
         own, places = own[is_open[places]], places[is_open[places]]
-        function, column = np.unique(joined.function[places], return_inverse=True)
+        function = np.flatnonzero(np.bincount(each := joined.function[places]))
         edges = np.full((inside.size, function.size), np.inf)
-        np.minimum.at(edges, (own, column), joined.edge[places])
+        np.minimum.at(edges.ravel(), own * function.size + function.searchsorted(each), joined.edge[places])
         return Surrounding(function, edges)

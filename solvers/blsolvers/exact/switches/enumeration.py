@@ -43,7 +43,7 @@ class ImplicitEnumeration(Algorithm):
         most = math.inf if is_small else solves_in(self.work, form)
         while tree.stacks and tree.solves < most and not state.is_closed:
             solves = min(solves_in(self.work_in_a_task, form), 1 + (most - tree.solves) / len(tree.stacks))
-            yield from self._round(state, tree, solves)
+            yield from self._round(state, tree, solves * len(tree.stacks) / self.lanes)  # the first are short
         if not tree.stacks:
             state.tree = (self.name, Termination.SOLVED)
             value = state.start.cutoff
