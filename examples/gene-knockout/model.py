@@ -11,6 +11,7 @@ model.CANDIDATES = pyo.Set(within=model.REACTIONS)
 model.makes = pyo.Param(model.REACTIONS, model.METABOLITES, default=0)
 model.least = pyo.Param(model.REACTIONS, default=0)
 model.most = pyo.Param(model.REACTIONS)
+model.growth = pyo.Param(within=pyo.Any, default="growth")  # the reaction
 model.product = pyo.Param(within=model.REACTIONS)
 model.least_growth = pyo.Param()
 model.knockouts = pyo.Param(mutable=True)
@@ -22,13 +23,14 @@ model.budget = pyo.Constraint(rule=lambda m: sum(m.delete.values()) <= m.knockou
 def cell(block: pyo.Block) -> None:
     m = block.model()
     block.flux = flux = pyo.Var(m.REACTIONS, bounds=lambda _, r: (m.least[r], m.most[r]))
-    block.steady = pyo.Constraint(
-        m.METABOLITES, rule=lambda _, i: sum(m.makes[r, i] * flux[r] for r in m.REACTIONS) == 0
-    )
-    block.deleted = pyo.Constraint(m.CANDIDATES, rule=lambda _, r: flux[r] <= m.most[r] * (1 - m.delete[r]))
-    block.growth = pyo.Objective(expr=flux["growth"], sense=pyo.maximize)
+    made = {metabolite: [] for metabolite in m.METABOLITES}
+    for (reaction, metabolite), amount in m.makes.sparse_items():
+        made[metabolite].append(amount * flux[reaction])
+    block.steady = pyo.Constraint([i for i in made if made[i]], rule=lambda _, i: sum(made[i]) == 0)
+    block.deleted = pyo.Constraint(m.CANDIDATES, rule=lambda _, r: m.delete[r] * flux[r] == 0)
+    block.growth = pyo.Objective(expr=flux[m.growth.value], sense=pyo.maximize)
 
 
 model.cell = bl.Follower(rule=cell)
-model.viable = pyo.Constraint(rule=lambda m: m.cell.flux["growth"] >= m.least_growth)
+model.viable = pyo.Constraint(rule=lambda m: m.cell.flux[m.growth.value] >= m.least_growth)
 model.output = pyo.Objective(rule=lambda m: m.cell.flux[m.product.value], sense=pyo.maximize)

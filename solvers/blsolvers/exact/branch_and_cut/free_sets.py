@@ -154,7 +154,9 @@ class Pool:
             return None
         keys, sizes = self._keys, (joined := self._all()).sizes
         starts, is_open = sizes.cumsum() - sizes, tops.take(joined.function) > joined.last
-        depths = np.minimum.reduceat(np.where(is_open, joined.within - values.take(joined.function), np.inf), starts)
+        depths = np.minimum.reduceat(
+            np.where(is_open, joined.within - values.take(joined.function), np.inf), starts
+        )
         if not (inside := np.flatnonzero(depths > 0)).size:
             return None
         if inside.size > _MOST_SETS_AT_A_POINT:

@@ -32,6 +32,7 @@ class ImplicitEnumeration(Algorithm):
     sure_work: float = 0.0  # it never stops if trying every choice would take no more
     lanes: int = 8
     work_in_a_task: float = 0.4
+    share_probed: float = 0.1  # of the number of choices, at most, for weighing single switches
     least_weight: float = 0.03  # of a switch, against one that alone does all the harm that is sought
 
     def steps(self, state: SolveState) -> Steps[None]:
@@ -63,8 +64,16 @@ class ImplicitEnumeration(Algorithm):
 
     def _planted(self, state: SolveState, form: Switched) -> Steps[_Tree]:
         best, free = state.start, form.choices.is_free
-        probe = _Probe(best.x, value=best.cutoff, solves=free.size + 4, least_weight=self.least_weight)
-        (probed,) = yield [probe]
+        probes = int(min(free.size, self.share_probed * form.choices.count))
+        (probed,) = yield [
+            _Probe(
+                best.x,
+                value=best.cutoff,
+                solves=probes + 4,
+                least_weight=self.least_weight,
+                most_probes=probes,
+            )
+        ]
         state.raise_bound(form.bound(float(probed.rest["bound"][0])), self.name)
         return _Tree(probed.rest["weights"], [Node(free & False, (), free).packed()[None, :]])
 
@@ -80,6 +89,7 @@ class _Probe(TryChoices, kw_only=True):
     """Weighs each switch by what it alone costs the followers, and bounds the objective over all choices."""
 
     least_weight: float
+    most_probes: int
 
     def search(self, trials: Trials) -> Found:
         form, bound, weights = trials.form, -math.inf, np.zeros(trials.form.places.size)
@@ -97,7 +107,7 @@ class _Probe(TryChoices, kw_only=True):
         if usual.levels is None:
             return harm
         use = trials.form.followers.violations(usual.levels) * free
-        for j in np.flatnonzero(use).tolist():
+        for j in np.argsort(-use, kind="stable")[: min(np.count_nonzero(use), self.most_probes)].tolist():
             modes = (np.arange(free.size) == j) * Mode.BOTH
             harm[j] = trials.respond(modes, must_know=False).value - usual.value
         most, sought = finite(harm).max(), threshold - usual.value
