@@ -291,3 +291,83 @@ def test_the_tied_prices_among_all_whole_ones():
         np.array([*model.customers.values()]) @ pick(tied, axis=2) for pick in (np.nanmax, np.nanmin)
     )
     assert f"profit {hoped.max():.2f}, and {feared[hoped.argmax()]:.2f} at worst" in answer("tied-prices")
+
+
+def _shed(m, cut):
+    """With the flows written by the angles alone."""
+    lines = [line for line in m.LINES if line not in cut]
+    ends = np.array([[(bus == m.start[line]) - (bus == m.end[line]) for bus in m.BUSES] for line in lines])
+    flows = ends / np.array([[m.reactance[line]] for line in lines])
+    ones, nothing = np.eye(len(m.BUSES)), np.zeros((2 * len(lines), 2 * len(m.BUSES)))
+    bounds = [(None, None)] * len(m.BUSES) + [
+        (0, most[bus]) for most in (m.capacity, m.demand) for bus in m.BUSES
+    ]
+    limits = (np.c_[np.r_[flows, -flows], nothing], [m.rating[line] for line in lines] * 2)
+    balance = (np.c_[-ends.T @ flows, ones, ones], [m.demand[bus] for bus in m.BUSES])
+    return linprog(np.repeat([0, 0, 1], len(m.BUSES)), *limits, *balance, bounds).fun
+
+
+def test_the_attacks_against_every_set_of_lines():
+    m, shown = data("grid-attack"), answer("grid-attack")
+    for count in range(1, m.attacks.value + 1):
+        shed, cut = max((_shed(m, cut), cut) for cut in itertools.combinations(m.LINES, count))
+        assert f"lines {count}: {shed:z.1f} MW shed (optimal)" in shown
+    assert f"cut {', '.join(cut)}\n" in shown
+
+
+def _run(script, *arguments):
+    return subprocess.run(
+        [sys.executable, "-B", EXAMPLES / script, *arguments], capture_output=True, text=True
+    )
+
+
+def test_a_real_grid_from_a_matpower_file(tmp_path):
+    pytest.importorskip("matpowercaseframes", reason="it comes with the extra 'examples'")
+    m = data("grid-attack")
+    number = {bus: 10 + i for i, bus in enumerate(m.BUSES)}
+    tables = {
+        "bus": [[number[bus], 1, m.demand[bus], *[0] * 10] for bus in m.BUSES],
+        "gen": [[number[bus], 0, 0, 0, 0, 1, 100, 1, m.capacity[bus] / 2, 0] for bus in [*m.BUSES] * 2],
+        "branch": [
+            [
+                number[m.start[line]],
+                number[m.end[line]],
+                0,
+                m.reactance[line],
+                0,
+                m.rating[line],
+                0,
+                0,
+                0,
+                0,
+                is_on,
+                0,
+                0,
+            ]
+            for is_on in (0, 1)
+            for line in m.LINES
+        ],
+    }
+    text = "function mpc = made_up\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
+    for name, rows in tables.items():
+        text += f"mpc.{name} = [\n" + "".join("\t".join(map(str, row)) + ";\n" for row in rows) + "];\n"
+    (tmp_path / "case.m").write_text(text)
+    assert _run("grid-attack/real_grid.py", tmp_path / "case.m").stdout.startswith("80.0 MW shed (optimal)")
+    (tmp_path / "case.m").write_text("nothing")
+    assert "is no MATPOWER case" in _run("grid-attack/real_grid.py", tmp_path / "case.m").stderr
+
+
+def test_a_real_network_from_an_sbml_file():
+    cobra = pytest.importorskip("cobra", reason="it comes with the extra 'examples'")
+    core = Path(cobra.__file__).parent / "data" / "textbook.xml.gz"
+    printed = _run(
+        "gene-knockout/real_network.py", core, "EX_succ_e", "--knockouts", "3", "--without", "EX_o2_e"
+    ).stdout
+    network = cobra.io.read_sbml_model(core)
+    network.reactions.EX_o2_e.lower_bound = 0
+    for name in printed.splitlines()[1].removeprefix("deleted: ").split(", "):
+        network.reactions.get_by_id(name).knock_out()
+    most = cobra.flux_analysis.flux_variability_analysis(network, ["EX_succ_e"], processes=1).maximum.item()
+    assert printed.startswith(f"EX_succ_e {most:.3f}, growth {network.slim_optimize():.3f} (optimal)")
+    assert most == pytest.approx(9.39147)
+    assert "has no reaction EX_gold" in _run("gene-knockout/real_network.py", core, "EX_gold").stderr

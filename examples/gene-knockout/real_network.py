@@ -4,9 +4,9 @@ import argparse
 from pathlib import Path
 
 import cobra
-from model import model
 
 import blmodels as bl
+from model import model
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("network", type=Path, help="an .xml or .xml.gz file, whose objective is the growth")

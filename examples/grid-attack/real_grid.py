@@ -5,9 +5,9 @@ import math
 from pathlib import Path
 
 from matpowercaseframes import CaseFrames
-from model import model
 
 import blmodels as bl
+from model import model
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("case", type=Path, help="a .m file")
