@@ -62,6 +62,7 @@ nav:
       - background/methods.md
       - background/search.md
       - background/linear.md
+      - background/switches.md
       - background/integer.md
       - background/traffic.md
       - background/ties.md
@@ -80,6 +81,7 @@ nav:
           - how-to/followers.md
           - how-to/prices.md
           - how-to/linear.md
+          - how-to/switches.md
           - how-to/integer.md
           - how-to/ties.md
           - how-to/games.md

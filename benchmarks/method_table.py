@@ -14,7 +14,7 @@ def _running(plan: bl.Plan) -> list[str]:
 def _row(name: str, default: bl.Plan, exact: bl.Plan) -> str:
     has_bound = any(step.runs and step.name == "refutation" for step in default.steps)
     trees = [
-        step for step in _running(exact) if step.endswith(("and_bound", "and_cut", "enumeration", "milp"))
+        step for step in _running(exact) if step.endswith(("and_bound", "and_cut", "_enumeration", "milp"))
     ]
     cells = [
         name,

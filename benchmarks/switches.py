@@ -97,7 +97,8 @@ def main() -> None:
         "A trial over the bare loop's:", *(f"{trial_ratio(buses):.2f} ({buses} buses)" for buses in (24, 118))
     )
     print(
-        "| Model | Form | Enumerated by hand, s | MILP by hand, s | `auto` finds it at, s | Ends at, s | Proved | `exact` proves in, s |"
+        "| Model | Form | Enumerated by hand, s | MILP by hand, s | `auto` finds it at, s | Ends at, s "
+        "| Proved | `exact` proves in, s |"
     )
     print("|---|---|---:|---:|---:|---:|---|---:|")
     for case in (one for one in cases() if any(name in one.name for name in options.names or [""])):

@@ -47,7 +47,6 @@ strain = model.create_instance({None: data})
 result = bl.solve(strain, method="exact", seed=1, time_limit=options.time_limit)
 if not result.ok:
     raise SystemExit(str(result))
-print(
-    f"{options.product} {result.objective:z.3f}, growth {strain.cell.flux[growth[0]].value:.3f} ({result.status})"
-)
+rate = strain.cell.flux[growth[0]].value
+print(f"{options.product} {result.objective:z.3f}, growth {rate:.3f} ({result.status})")
 print("deleted:", ", ".join(one for one in strain.CANDIDATES if strain.delete[one].value > 0.5) or "nothing")

@@ -14,9 +14,8 @@ for attacks in range(1, model.attacks.value + 1):
     model.attacks = attacks
     result = bl.solve(model, method="exact", seed=1)
     cut = [line for line in model.LINES if model.cut[line].value > 0.5]
-    print(
-        f"lines {attacks}: {result.objective:.1f} MW shed ({result.status}); cut {', '.join(cut) or 'nothing'}"
-    )
+    names = ", ".join(cut) or "nothing"
+    print(f"lines {attacks}: {result.objective:.1f} MW shed ({result.status}); cut {names}")
 
 if len(sys.argv) > 1:
     figure, axes = plt.subplots(figsize=(9, 4.4), layout="constrained")

@@ -181,7 +181,7 @@ def _search(
 
 
 def _switching(strategy: Strategy) -> list[Algorithm | None]:
-    """The enumerations share one tree. Each finishes it if the choices are too few to be worth what follows."""
+    """The enumerations share one tree. Each finishes it if the choices are too few for what follows."""
     first = strategy.first
     if not strategy.structure.has(Property.INTEGER_LEADER) or not (swaps := first(Swaps())):
         return []

@@ -49,7 +49,7 @@ def test_exact_refuses_just_what_its_plan_says(name):
     if steps(plan, True):
         assert bl.solve(model, method="exact", seed=1).proved
     else:
-        (reason,) = steps(plan, False).values()
+        *_, reason = steps(plan, False).values()
         with pytest.raises(bl.ModelError, match=re.escape(reason)):
             bl.solve(model, method="exact")
 

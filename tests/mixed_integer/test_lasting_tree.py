@@ -84,6 +84,7 @@ def early_split(jobs, monkeypatch):
     return counted(monkeypatch, job.Tree, "keep_part")
 
 
+@pytest.mark.slow
 def test_split_trees_agree_with_enumeration(early_split):
     for seed in range(40):
         model, factor = as_model(lattice := drawn(seed), seed, 0)
@@ -109,6 +110,7 @@ def test_two_processes_prove_what_one_does():
     assert (one.status, one.objective) == (two.status, two.objective) == ("optimal", one.bound)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_killed", [False, True])
 @pytest.mark.parametrize("build", [uneven, lambda: knapsack(45)], ids=["free sets", "interdiction cuts"])
 def test_a_resumed_proof_has_its_incumbent_cuts_and_responses(jobs, monkeypatch, tmp_path, build, is_killed):
@@ -136,7 +138,7 @@ def test_a_resumed_proof_has_its_incumbent_cuts_and_responses(jobs, monkeypatch,
 def test_a_finished_proof_is_recalled_and_another_gap_is_refused(jobs, tmp_path):
     first, again = (bl.solve(uneven(), method="exact", seed=1, checkpoint=tmp_path / "run") for _ in "12")
     assert (again.status, again.objective, len(jobs)) == ("optimal", first.objective, 1)
-    with pytest.raises(bl.DataError, match="made with gap 1e-06, not 0.1"):
+    with pytest.raises(bl.DataError, match=r"made with gap 1e-06, not 0\.1"):
         bl.solve(uneven(), method=bl.Exact(gap=0.1), checkpoint=tmp_path / "run")
 
 

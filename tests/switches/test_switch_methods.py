@@ -110,14 +110,14 @@ def test_a_network_limits_its_duals(alone):
 
 @pytest.mark.parametrize("said", [Termination.SOLVED, Termination.INFEASIBLE, Termination.FAILED])
 def test_a_warm_solve_is_not_taken_at_its_word(monkeypatch, said):
-    """Minimise -a - 2b with a + b <= 4. HiGHS is never told that b's bound falls from 3 to 1, or rises to 9."""
+    """Minimise -a - 2b with a + b <= 4. HiGHS is never told that the 4 falls, or b's bound rises."""
     lower, budget = np.array([0, 0, -np.inf]), Budget()
     lp = ReboundedLp(
         np.array([-1.0, -2.0]), sparse.csr_array([[1.0, 1.0]]), ends := (lower, np.array([9, 3, 4.0]))
     )
     assert lp.at_most(ends, budget).value == -7
     monkeypatch.setattr(lp, "_run", lambda ends, _: setattr(lp, "_ends", ends) or said)
-    assert lp.at_most((lower, np.array([9, 1, 4.0])), budget).value == approx(-5)
+    assert lp.at_most((lower, np.array([9, 3, 2.0])), budget).value == approx(-4)
     assert lp.at_least((lower, np.array([9, 9, 4.0])), budget).value == approx(-8)
 
 
@@ -148,7 +148,7 @@ def test_workers_and_a_checkpoint_change_nothing(tmp_path):
 
 
 def curved(tie=0.0):
-    """A follower with a nonlinear row, which no tree takes. With `tie`, the leader cares for an idle variable."""
+    """A follower with a nonlinear row, which no tree takes. With `tie`, the leader minds an idle one."""
     model = pyo.ConcreteModel()
     model.shut = pyo.Var(range(30), within=pyo.Binary)
     model.budget = pyo.Constraint(expr=sum(model.shut.values()) <= 1)

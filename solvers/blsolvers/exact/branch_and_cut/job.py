@@ -25,7 +25,7 @@ _FEASIBILITY, _WITH_MARGINS = 1e-7, 1e-8
 _NEIGHBOURHOODS_IN_A_SHARE, _SET_UP_VISITS = 2, 10
 _FLOOR, _MOST_FLOORS = 100.0, 4  # times the best value's size
 _MOST_SHARES = 10  # for neighbourhoods that keep gaining
-# The neighbourhoods' turns within a tree: the first after so many shares, the next after so many times the last.
+# The neighbourhoods' turns in a tree: the first after so many shares, later ones after so many times the last
 _FIRST_TURN, _LONGEST_WAIT = 0.5, 16
 _SHARES_BEFORE_SPLIT, _NODES_IN_A_PART = 1.0, 30
 

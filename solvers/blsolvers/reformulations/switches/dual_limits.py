@@ -40,7 +40,7 @@ def dual_ranges(lp: SwitchedLp) -> tuple[Floats, Floats]:
 
 
 def _longest_cycle(lp: SwitchedLp) -> float:
-    """In a network, a basic dual is the cost of a simple path or cycle, which leaves and enters a node once."""
+    """In a network, a basic dual is the cost of a simple path or cycle, which passes a node once."""
     matrix, (of_columns, of_rows) = lp.matrix, np.split(lp.units, [lp.matrix.shape[1]])
     written = with_entries(matrix, matrix.data * of_rows[entry_rows(matrix)] / of_columns[matrix.indices])
     if (signs := _network_signs(arcs := written.T.tocsr())) is None:
