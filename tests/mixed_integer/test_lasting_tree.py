@@ -57,6 +57,7 @@ def counted(monkeypatch, owner, name):
 
 def test_there_is_one_tree_and_it_shows_its_nodes(jobs, monkeypatch):
     monkeypatch.setattr(job, "_FIRST_TURN", 0.02)
+    monkeypatch.setattr(job, "_FEW_NODES", 1)
     turns, seen = counted(monkeypatch, job._Grower, "_improve"), []
     result = bl.solve(uneven(), method="exact", seed=1, progress=lambda now: seen.append(now.nodes))
     assert (result.status, len(jobs)) == ("optimal", 1)

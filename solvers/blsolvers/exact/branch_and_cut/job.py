@@ -27,6 +27,7 @@ _FLOOR, _MOST_FLOORS = 100.0, 4  # times the best value's size
 _MOST_SHARES = 10  # for neighbourhoods that keep gaining
 # The neighbourhoods' turns in a tree: the first after so many shares, later ones after so many times the last
 _FIRST_TURN, _LONGEST_WAIT = 0.5, 16
+_FEW_NODES, _FEW_SHARES = 30, 3
 _SHARES_BEFORE_SPLIT, _NODES_IN_A_PART = 1.0, 30
 
 
@@ -111,7 +112,8 @@ class _Grower:
     def _between_nodes(self) -> None:
         assert self._whole is not None
         work, best, tree = self._work, self._best, self._whole[0]
-        if work.done >= self._turn and math.isfinite(best.value):
+        may_end_soon = tree.open_nodes < _FEW_NODES and work.done < _FEW_SHARES * work.share
+        if work.done >= self._turn and math.isfinite(best.value) and not may_end_soon:
             started, before = work.done, best.value
             self._improve(1.0)
             tree.lower_cutoff(best.cutoff)
