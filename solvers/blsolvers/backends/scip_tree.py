@@ -28,10 +28,6 @@ _SETTINGS = {
     "separating/maxrounds": 2,
     "separating/maxroundsroot": 50,
     "separating/aggregation/maxroundsroot": 3,  # on dense rows, its rounds take longer than the whole tree
-    # A jump to another node costs more than SCIP expects, since the handler's cuts are mostly local.
-    "nodeselection/estimate/minplungedepth": 10,
-    "nodeselection/estimate/maxplungedepth": 100,
-    "nodeselection/estimate/maxplungequot": 1.0,
     "branching/relpscost/maxreliable": 1.0,  # strong branching sees none of the handler's cuts
     # These reason about optimal points, or whole parts, by the rows alone. Fixing by reduced costs stays on,
     # since it asks only what is below the cut-off.
