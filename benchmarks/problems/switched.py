@@ -133,7 +133,7 @@ def _add_switch(model: Switched, switch: int, kind: str, rng: random.Random) -> 
     j, rows, one = rng.choice(follower.variables), follower.rows, (None, None)
     lower, upper = model.bounds[j][0], model.bounds[j][1] or 60
     if kind == "variable" and rng.random() < 0.3:
-        rows.append(Relation({(switch, j): 1}, True))
+        rows.append(Relation({(switch, j): 1, (switch, None): rng.choice((0, 0, -1))}, True))
     elif kind == "variable":
         rows.append(Relation({(None, j): 1} | _unless({one: -upper}, switch)))
         rows.append(Relation({(None, j): -1} | _unless({one: lower}, switch)))

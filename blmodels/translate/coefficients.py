@@ -35,7 +35,7 @@ def expanded_follower(level: Level, form: SmoothForm, expand: Expander) -> Expan
                 return level.objective
             parts.append(part.times(factor))
     for row in form.rows:
-        if (body := expand(row.body)) is None or not all(map(expand.is_switched, body.products)):
+        if (body := expand(row.body)) is None or (body.products and not expand.is_switched(body)):
             return row.owner
         rows.append(body)
         product_row = row.owner if body.products and product_row is None else product_row

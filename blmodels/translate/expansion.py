@@ -57,9 +57,12 @@ class Expander:
     def number(self, variable: Expression) -> int:
         return self._numbers[id(variable)]
 
-    def is_switched(self, term: tuple[float, Affine, Affine]) -> bool:
-        """Whether one of a product's two factors has only the leader's binary variables."""
-        return any(all(j == ONE or j in self.binaries for j in side) for side in term[1:])
+    def is_switched(self, expansion: Expansion) -> bool:
+        """Whether it has products, and each has a factor with only the leader's binary variables."""
+        return bool(expansion.products) and all(
+            any(all(j == ONE or j in self.binaries for j in side) for side in sides)
+            for _, *sides in expansion.products
+        )
 
     def __call__(self, expression: Expression) -> Expansion | None:
         """None if it is of a higher degree, or has anything undefined in it."""
@@ -147,19 +150,20 @@ def added(parts: Sequence[Expansion], monomials: Iterable[tuple[int, float]] = (
     return Expansion(affine, [one for part in parts for one in part.products])
 
 
-def by_variable(expansion: Expansion, switches: set[int]) -> Expansion:
-    """The same, as each other variable times its factor, which is linear in the switches."""
+def factors_by_variable(expansion: Expansion, switches: set[int]) -> dict[int, Affine]:
+    """Each other variable's, and ONE's, in ascending order. They are linear in the switches."""
     terms: dict[int, dict[int, list[float]]] = defaultdict(lambda: defaultdict(list))
     for weight, left, right in [*expansion.products, (1.0, {ONE: 1.0}, expansion.affine)]:
         for (j, one), (k, other) in product(left.items(), right.items()):
             switch, variable = sorted((j, k), key=lambda i: (i not in switches, i != ONE))
             terms[variable][switch].append(weight * one * other)
-    products = []
-    for variable, parts in terms.items():
+    factors = {}
+    for variable, parts in sorted(terms.items()):
         constant = total(parts[ONE])
-        factor = {j: total(each) if total(each + parts[ONE]) else -constant for j, each in parts.items()}
-        products.append((1.0, factor, {variable: 1.0}))
-    return Expansion({}, products)
+        factors[variable] = {
+            j: total(one) if total(one + parts[ONE]) else -constant for j, one in parts.items()
+        }
+    return factors
 
 
 def as_matrix(rows: Sequence[Affine]) -> tuple[sparse.csr_array, Ints]:

@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import TypeAlias
 
 import casadi as ca
+import numpy as np
 from pyomo.core import value
 from pyomo.core.base import VarData
 from pyomo.core.base.component import ComponentData
@@ -22,8 +23,8 @@ from blmodels.translate.expansion import (
     Expansion,
     added,
     as_matrix,
-    by_variable,
     factor_matrices,
+    factors_by_variable,
     total,
 )
 from blsolvers.problem import Budget, Ints
@@ -133,12 +134,22 @@ class Translator:
             if linear
             else ()
         )
-        for i, one in enumerate(each):
-            if one is not None and one.products and all(map(self.expand.is_switched, one.products)):
-                together[i] = ca.SX(self._written(by_variable(one, self.expand.binaries)))
+        switched = {i: one for i, one in enumerate(each) if one and self.expand.is_switched(one)}
+        together |= zip(switched, self._switched(list(switched.values())), strict=True)
         return column(
             [together[i] if i in together else self.translate(r.body, r.owner) for i, r in enumerate(rows)]
         )
+
+    def _switched(self, rows: Sequence[Expansion]) -> list[ca.SX]:
+        """Each is a sum of variables, times factors that are linear in the switches."""
+        each = [factors_by_variable(one, self.expand.binaries) for one in rows]
+        if not each:
+            return []
+        factors = self._applied(*as_matrix([factor for row in each for factor in row.values()]))
+        terms = factors * self._column(np.array([variable for row in each for variable in row]))
+        starts, count = np.cumsum([0, *map(len, each)]), terms.numel()
+        sums = sparse.csr_array((np.ones(count), np.arange(count), starts))
+        return ca.vertsplit(ca.densify(ca.mtimes(as_casadi(sums), terms)))
 
     def _written(self, expansion: Expansion) -> _Part:
         if (number := expansion.number) is not None:

@@ -23,6 +23,8 @@ except (OSError, cobra.io.sbml.CobraSBMLError):
 reactions = network.reactions
 for name in (name for name in (options.product, *options.without) if name not in reactions):
     parser.error(f"{options.network} has no reaction {name}.")
+for name in (name for name in options.without if not reactions.get_by_id(name).boundary):
+    parser.error(f"{name} is no exchange with the medium, so it has no uptake to stop.")
 if len(growth := [one.id for one in reactions if one.objective_coefficient]) != 1:
     parser.error(f"The objective in {options.network} must be one reaction, the growth.")
 
@@ -44,9 +46,14 @@ data = {
     "knockouts": {None: options.knockouts},
 }
 strain = model.create_instance({None: data})
-result = bl.solve(strain, method="exact", seed=1, time_limit=options.time_limit)
+try:
+    result = bl.solve(strain, method="exact", seed=1, time_limit=options.time_limit)
+except bl.ModelError as error:
+    parser.error(str(error))
 if not result.ok:
     raise SystemExit(str(result))
 rate = strain.cell.flux[growth[0]].value
 print(f"{options.product} {result.objective:z.3f}, growth {rate:.3f} ({result.status})")
 print("deleted:", ", ".join(one for one in strain.CANDIDATES if strain.delete[one].value > 0.5) or "nothing")
+if not result.proved:
+    print(f"A better mutant may exist. Stopped by {result.stopped_by}, with the bound {result.bound}.")

@@ -21,8 +21,12 @@ try:
     buses, plants, lines = case.bus, case.gen[case.gen.GEN_STATUS > 0], case.branch[case.branch.BR_STATUS > 0]
 except Exception as error:  # the reader has no error of its own
     parser.error(f"{options.case} is no MATPOWER case with buses, generators and branches ({error}).")
-if (shorted := lines.index[lines.BR_X == 0]).size:
+if (shorted := lines.index[~(lines.BR_X.abs() > 0)]).size:
     parser.error(f"Branch {shorted[0]} has no reactance. Give it one, or merge its buses.")
+if buses.BUS_I.duplicated().any():
+    parser.error(f"Bus {buses.BUS_I[buses.BUS_I.duplicated()].iloc[0]:g} stands twice. Remove one of them.")
+if unknown := {*lines.F_BUS, *lines.T_BUS, *plants.GEN_BUS} - {*buses.BUS_I}:
+    parser.error(f"Bus {min(unknown):g} has a branch or a generator, but is not among the buses. Add it.")
 
 loads = buses.set_index(buses.BUS_I.astype(int)).PD
 # A negative load is a plant.
@@ -43,10 +47,15 @@ data = {
     "rating": lines.RATE_A.replace(0, math.inf).to_dict(),
     "attacks": {None: options.lines},
 }
-grid = model.create_instance({None: data})
-result = bl.solve(grid, method="exact", seed=1, time_limit=options.time_limit)
+try:
+    grid = model.create_instance({None: data})
+    result = bl.solve(grid, method="exact", seed=1, time_limit=options.time_limit)
+except (ValueError, bl.ModelError) as error:
+    parser.error(str(error))
 if not result.ok:
     raise SystemExit(str(result))
 print(f"{result.objective:z.1f} MW shed ({result.status})")
 for line in (line for line in grid.LINES if grid.cut[line].value > 0.5):
     print(f"cut branch {line}, from bus {grid.start[line]} to bus {grid.end[line]}")
+if not result.proved:
+    print(f"A worse attack may exist. Stopped by {result.stopped_by}, with the bound {result.bound}.")

@@ -29,7 +29,7 @@ from blsolvers.heuristics.swaps import Swaps
 from blsolvers.lower_level.game import Nash
 from blsolvers.lower_level.independent import Followers, TieRule
 from blsolvers.lower_level.integer import IntegerFollowers
-from blsolvers.lower_level.linear import LinearFollowers
+from blsolvers.lower_level.linear import LinearFollowers, SwitchedFollowers
 from blsolvers.lower_level.pessimistic.rule import Pessimistic
 from blsolvers.lower_level.traffic.level import Equilibria
 from blsolvers.problem import LowerLevel, Problem, Property
@@ -39,12 +39,17 @@ from blsolvers.runtime.algorithm import Algorithm, Phase
 
 A = TypeVar("A", bound=Algorithm)
 
-LOWER_LEVELS: tuple[type[Followers], ...] = (Equilibria, LinearFollowers, IntegerFollowers, Followers)
+LOWER_LEVELS: tuple[type[Followers], ...] = (
+    Equilibria,
+    LinearFollowers,
+    SwitchedFollowers,
+    IntegerFollowers,
+    Followers,
+)
 TIE_RULES: tuple[TieRule, ...] = (TieRule(), Pessimistic())
 
 # In passes of an equilibrium solver times its `Structure.work`.
 _WORK_WITHOUT_GAIN, _WORK_FOR_A_TREE, _MOST_WORK_FOR_A_POPULATION = 3e8, 4e6, 5e5
-_MOST_WORK_TO_ENUMERATE = 1e4  # about seconds for all choices; beyond, the KKT conditions are the better bet
 
 
 class Request(NamedTuple):
@@ -190,12 +195,21 @@ def _switching(strategy: Strategy) -> list[Algorithm | None]:
         DoNothing(),
         swaps,
         ImplicitEnumeration(work=0.5, sure_work=15),
-        dualisation,
+        Dualisation(work=2.5e6, is_brief=True),
         ImplicitEnumeration(work=0, sure_work=60),
+        dualisation,
         first(KktBranchAndBound((1,))),
         ImplicitEnumeration(work=10 if dualisation else 60),
         Swaps(lanes=2, patience=2),
     ]
+
+
+def _in_turns(strategy: Strategy) -> Iterator[Algorithm]:
+    """Which of the two trees suits many switches cannot be told, so each gets four times its last turn."""
+    for turn in range(5):
+        yield KktBranchAndBound((10 * 4**turn,))
+        yield ImplicitEnumeration(work=80 * 4**turn)
+    yield ImplicitEnumeration(work=math.inf)
 
 
 def _auto(strategy: Strategy) -> None:
@@ -214,10 +228,8 @@ def _exact(strategy: Strategy) -> None:
     tree = BranchAndCut if structure.has(Property.INTEGER_FOLLOWERS) else SpatialBranchAndBound
     proof: type[Algorithm] = tree if DesignTree.rejects(structure) else DesignTree
     if solver is None and (switching := _switching(strategy)):
-        is_alone = bool(proof.rejects(structure))
-        last = ImplicitEnumeration(0, math.inf if is_alone else _MOST_WORK_TO_ENUMERATE)
-        strategy.add(*switching, Dualisation(work=math.inf), last, heeds_ties=True)
-        if is_alone:
+        strategy.add(*switching, Dualisation(work=math.inf), *_in_turns(strategy), heeds_ties=True)
+        if proof.rejects(structure):
             return
     if reason := (solver or proof).rejects(structure):
         if solver is None and (enumeration := _proving_enumeration(strategy)):

@@ -35,7 +35,7 @@ def marks(seeds, max_solves=None):
 
 
 def test_a_loose_bound_a_hidden_margin_and_a_part_without_followers():
-    assert "proved" in marks([361, 695, 1257])
+    assert "proved" in marks([330, 361, 695, 816, 1257])
 
 
 @pytest.mark.parametrize("seed", [550, 886, 10537, 11102, 11486])

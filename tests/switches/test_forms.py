@@ -78,6 +78,15 @@ def test_a_protected_line_stays():
     )
 
 
+def test_a_state_whose_bounds_contradict_each_other_has_no_response():
+    model = attacks.build_attack(ring(), 1, "product")
+    for k, z in model.switch.items():
+        model.operator.ohm.add(z * model.operator.flow[k] == z)
+    result = bl.solve(model, seed=1)
+    assert (result.objective, result.proved) == (approx(attacks.Dispatch(ring()).shed(())), True)
+    assert not any(z.value for z in model.switch.values())
+
+
 def _in_the_objective(model, profit):
     model.packer.gain.expr = sum(profit[i] * (1 - model.ban[i]) * y for i, y in model.packer.take.items())
     model.loss.expr = model.packer.gain.expr

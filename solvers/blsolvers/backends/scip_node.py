@@ -87,6 +87,11 @@ class Node:
         box = np.array([self._values(scip.Variable.getLbLocal), self._values(scip.Variable.getUbLocal)])
         return np.where(np.abs(box) < 0.1 * INFINITY, box, np.copysign(np.inf, box))
 
+    @property
+    def cutoff(self) -> float:
+        limit = self._model.getObjlimit()
+        return np.inf if self._model.isInfinity(limit) else float(limit)
+
     @cached_property
     def number(self) -> int:
         return int(self._model.getCurrentNode().getNumber())

@@ -118,9 +118,8 @@ class ReboundedLp:
             solution = self._highs.getSolution()
             point = np.array(solution.col_value)
             bound, _ = self._dual_bound(self._costs, self._unit * np.array(solution.row_dual))
-            if bound >= self._costs @ point - FEASIBILITY * (
-                np.abs(self._costs) @ np.abs(point) + self._unit
-            ):
+            size = np.abs(self._costs) @ np.abs(point) + self._unit
+            if bound >= self._costs @ point - FEASIBILITY * size:
                 return Value(status, bound, self._levels @ point)
         found = solve_milp(Milp.linear(self._costs, self._matrix, self._bounds), budget)
         bound = math.inf if found.status is Termination.INFEASIBLE else found.bound
@@ -153,14 +152,9 @@ class ReboundedLp:
         (lower, upper), count = self._ends, self._columns
         point = np.minimum(np.maximum(self._highs.getSolution().col_value, lower[:count]), upper[:count])
         levels = self._levels @ point
-        excess = np.maximum(lower - levels, levels - upper)
-        if (excess <= self._least_miss).all():
-            return levels
-        return (
-            levels
-            if (excess <= self._least_miss + _MISS * (self._magnitudes @ np.abs(point))).all()
-            else None
-        )
+        excess = np.maximum(lower - levels, levels - upper) - self._least_miss
+        holds = excess.max() <= 0 or (excess <= _MISS * (self._magnitudes @ np.abs(point))).all()
+        return levels if holds else None
 
     def _is_infeasible(self, ends: tuple[Floats, Floats]) -> bool:
         """By Farkas's lemma."""
@@ -178,9 +172,9 @@ class ReboundedLp:
         reduced[np.abs(reduced) <= EQUALITY * (np.abs(costs) + self._column_magnitudes @ np.abs(duals))] = 0.0
         used = np.flatnonzero(factors := np.concatenate((reduced, duals)))
         terms = factors[used] * np.where(factors[used] > 0, lower[used], upper[used])
-        return (
-            (float(terms.sum()), float(np.abs(terms).sum())) if np.isfinite(terms).all() else (-math.inf, 0.0)
-        )
+        if not np.isfinite(terms).all():
+            return -math.inf, 0.0
+        return float(terms.sum()), float(np.abs(terms).sum())
 
 
 def first_basis(costs: Floats, matrix: sparse.csr_array, ends: tuple[Floats, Floats], budget: Budget) -> Any:

@@ -48,6 +48,12 @@ class LinearFollowers(Followers):
         return min(outcome, replace(tie, is_unbounded=is_unbounded), key=rank)
 
 
+class SwitchedFollowers(Followers):
+    """Linear programmes with a switch in the matrix, so that each is set up anew."""
+
+    name, needs = LinearFollowers.name, (Property.SWITCHES,)
+
+
 def _best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Termination, Floats]:
     """The optimistic point: best responses and optimal duals are complementary to any one optimal pair.
 

@@ -23,6 +23,7 @@ from blsolvers.reformulations.switches.form import Switched
 from blsolvers.reformulations.switches.switched_lp import Mode, SwitchedLp
 
 _SOLVE, _SOLVE_PER_ENTRY = 2e-4, 2.5e-7  # about the seconds of a warm solve on a usual core
+_FINER = 0.01  # than the usual tolerance, where one solve gives the value with no tie to break
 
 
 def solves_in(work: float, form: Switched) -> float:
@@ -94,7 +95,8 @@ class Trials:
         """A choice is of interest only below it."""
         if math.isinf(self.value):
             return self.value
-        return self.value - prunable_gap(self.value, 5 * self.form.tolerance(self.value), self._gap)
+        tolerance = self.form.tolerance(self.value) * (_FINER if self.form.leader is None else 1.0)
+        return self.value - prunable_gap(self.value, tolerance, self._gap)
 
     def respond(self, modes: Ints, must_know: bool = True, basis: Any = None) -> Value:
         """The followers' least cost, from above."""
@@ -150,13 +152,10 @@ class Trials:
         # The programme gave the optimist's value, or none.
         self._count(0, self._to_confirm)
         outcome = self.confirm(x)
-        is_exact = (
-            self._lower.is_pessimistic and outcome.status is Termination.SOLVED and not self.form.others.size
-        )
-        self.value, self.floor = (
-            min(self.value, outcome.cutoff),
-            min(self.floor, outcome.cutoff if is_exact else value),
-        )
+        is_solved = outcome.status is Termination.SOLVED
+        is_exact = is_solved and self._lower.is_pessimistic and not self.form.others.size
+        self.value = min(self.value, outcome.cutoff)
+        self.floor = min(self.floor, outcome.cutoff if is_exact else value)
         return outcome.cutoff
 
     def confirm(self, x: Floats) -> Outcome:

@@ -49,7 +49,7 @@ class ConstraintHandler:
     def is_approached(self) -> bool:
         """Whether the bound lies at the edge of a follower's better response, which no point may touch."""
         others = min(self._open_bound, self._closed_bound)
-        return self._approached <= others and self._approached < self._best.cutoff
+        return bool(self._approached <= others and self._approached < self._best.cutoff)
 
     def grow(self, work: float, seed: int) -> Termination:
         self._work.limit, deadline = self._work.done + work, self._work.budget.deadline

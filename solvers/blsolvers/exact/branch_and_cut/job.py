@@ -27,7 +27,7 @@ _FLOOR, _MOST_FLOORS = 100.0, 4  # times the best value's size
 _MOST_SHARES = 10  # for neighbourhoods that keep gaining
 # The neighbourhoods' turns in a tree: the first after so many shares, later ones after so many times the last
 _FIRST_TURN, _LONGEST_WAIT = 0.5, 16
-_FEW_NODES, _FEW_SHARES = 30, 3
+_FEW_NODES, _FEW_SHARES = 30, 3  # with fewer of both, a tree is left to end by itself
 _SHARES_BEFORE_SPLIT, _NODES_IN_A_PART = 1.0, 30
 
 
@@ -49,7 +49,7 @@ class TreeJob:
     separator: Separator
     known: Sequence[Floats]  # as `ResponseTable` takes them
     value: float  # of the best point that is known
-    centre: Floats | None  # the leader's values, around which neighbourhoods begin
+    centre: Floats  # the leader's values, around which neighbourhoods begin
     is_local: bool  # it searches only those; otherwise the whole problem is bounded
     gap: float
     shares: float  # of work; for neighbourhoods, since the last gain. A tree with no limit searches them too.
@@ -149,25 +149,19 @@ class _Grower:
 
     @property
     def _centre(self) -> Floats:
-        centre = self._job.centre if self._best.point is None else self._best.point
-        assert centre is not None
-        return centre
+        return self._job.centre if self._best.point is None else self._best.point
 
     def _tell(self) -> None:
         if time.monotonic() >= self._due or self._best.value < self._told:
             self._report(None)
 
     def _report(self, status: Termination | None) -> None:
-        report, is_finished = (
-            Report(best=self._best.point, runs=self._work.budget.used),
-            status is Termination.SOLVED,
-        )
+        report = Report(best=self._best.point, runs=self._work.budget.used, split=self._split)
         if self._whole is not None:
-            tree, handler = self._whole
+            (tree, handler), is_finished = self._whole, status is Termination.SOLVED
             bound = handler.bound if is_finished or handler.bound < math.inf else -math.inf
-            report = Report(
-                bound, is_finished and handler.is_approached, report.best, report.runs, tree.nodes
-            )
+            report = report._replace(bound=bound, nodes=tree.nodes)
+            report = report._replace(is_approached=is_finished and handler.is_approached)
         lessons = self._job.separator.new_lessons()
-        self._send(status, report._replace(news=self._responses.news(), lessons=lessons, split=self._split))
+        self._send(status, report._replace(news=self._responses.news(), lessons=lessons))
         self._due, self._told = time.monotonic() + _SECONDS_BETWEEN_REPORTS, self._best.value

@@ -34,11 +34,26 @@ class Separator:
         for k in self._pooled:
             for free in self._improvements[k].of_unit_moves():
                 self._pool.add(free)
+        self._loss = self._opposed_loss()
         self.wide_rows = WideRows(with_small_big_ms(with_values_alone(form, (choosy[k] for k in opposed))))
         self.master = self.wide_rows.narrowed
         self._box = np.array(self.master.bounds[:2])
         each = (dominance_rows(form, game) for game in self.games.values())
         self.dominance = sparse.vstack([sparse.csr_array((0, form.units.size)), *each], format="csr")
+
+    def _opposed_loss(self) -> tuple[int, float, Floats] | None:
+        """A sole follower's gain as a function, its weight in the leader's objective, and the rest."""
+        form, costs = self.form, self.form.relaxation.costs
+        if (
+            self._pooled != [0]
+            or len(form.followers) > 1
+            or not form.is_opposed_to(follower := form.followers[0])
+        ):
+            return None
+        function = int(self.functions.register(sparse.csr_array(-follower.costs[None, :])).function[0])
+        gain = self.functions.row(function)
+        weight = float(costs @ gain / (gain @ gain))
+        return (function, weight, np.where(gain == 0, costs, 0.0)) if weight > 0 else None
 
     def learn(self, k: int, point: Floats, responded: Floats) -> FreeSet | None:
         """The bilevel-free set of follower k's best response, which `responded` has and `point` lacks."""
@@ -74,6 +89,11 @@ class Separator:
     def tops(self, node: Node) -> Floats:
         """The most that each function can be there. A decision's note is a function and its new top."""
         tops = self.functions.tops(node.box)
+        if self._loss is not None and node.cutoff < np.inf:
+            # The cut-off limits an opposed follower's gain, so a good response refutes by its rows alone.
+            function, weight, prices = self._loss
+            least = prices @ np.where(prices > 0, node.box[0], np.where(prices < 0, node.box[1], 0.0))
+            tops[function] = min(tops[function], (node.cutoff - least) / weight)
         for function, most in filter(None, (decision.note for decision in node.decisions)):
             tops[function] = min(tops[function], most)
         return tops

@@ -105,7 +105,7 @@ class _Reports:
             least = Report(self._before_split)
         unseen = form.unseen if math.isfinite(least.bound) else 0.0
         is_exact = unseen <= form.tolerance(least.bound) and not self._is_pessimistic
-        return form.bound(least.bound - unseen)._replace(is_approached=least.is_approached and is_exact)
+        return form.bound(least.bound - unseen)._replace(is_approached=bool(least.is_approached and is_exact))
 
     def grown(self, status: Termination) -> Grown:
         high_point = self._high_point

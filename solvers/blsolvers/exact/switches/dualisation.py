@@ -35,6 +35,7 @@ class Dualisation(Algorithm):
     name, reformulation, needs, gives_bound = "dualised_milp", Switched, (Property.OPPOSED,), True
     work: float = 1e7  # nodes times entries of the matrix; with no limit, only derived limits are used
     trial_factors: tuple[float, ...] = (2, 16, 128, 1024)  # on the duals' usual sizes
+    is_brief: bool = False  # one run with trial limits, for a point
 
     def steps(self, state: SolveState) -> Steps[None]:
         """Trial limits are the least that do justice to the best choice, which a better one may outgrow."""
@@ -43,6 +44,8 @@ class Dualisation(Algorithm):
             before, task = state.start.cutoff, Grow.of(state, partial(self._for_points, factors=factors))
             (found,) = yield [replace(task, seeks_bound=False)]
             factors = tuple(one for one in factors if one > found.rest["factor"][0])
+            if self.is_brief:
+                return
         if np.isfinite(Dualised(Switched.apply(state.problem)).derived_limits).all():
             yield [Grow.of(state, self._for_a_bound)]
 

@@ -47,9 +47,7 @@ class ImplicitEnumeration(Algorithm):
             yield from self._round(state, tree, solves * len(tree.stacks) / self.lanes)  # the first are short
         if not tree.stacks:
             state.tree = (self.name, Termination.SOLVED)
-            value = state.start.cutoff
-            is_met = tree.floor >= value - form.tolerance(value)
-            state.raise_bound(form.bound(value if is_met else tree.floor), self.name)
+            state.raise_bound(form.bound(tree.floor), self.name)
 
     def _round(self, state: SolveState, tree: _Tree, solves: float) -> Steps[None]:
         best, weights = state.start, tree.weights

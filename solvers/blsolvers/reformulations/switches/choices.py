@@ -27,11 +27,8 @@ class Choices(Shared):
         limits = limits + EQUALITY * np.abs(matrix).max(axis=1, initial=0.0) * (matrix % 1).any(axis=1)
         least, span = np.minimum(matrix, 0.0).sum(axis=1), np.abs(matrix).sum(axis=1)
         binds = limits < least + span
-        matrix, limits, share = (
-            matrix[binds],
-            limits[binds],
-            (limits - least)[binds] / np.maximum(span[binds], EQUALITY),
-        )
+        share = ((limits - least) / np.maximum(span, EQUALITY))[binds]  # of its range, that a row allows
+        matrix, limits = matrix[binds], limits[binds]
         unflipped = usual.copy()
         for i in np.argsort(-share, kind="stable").tolist():  # the tightest row has the last word
             if share[i] < 0.5 and np.count_nonzero(matrix[i]) > 1:

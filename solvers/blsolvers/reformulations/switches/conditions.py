@@ -69,7 +69,8 @@ class Requirements:
         direction, lead = direction_of({j: one for j, one in linear.items() if j != ONE})
         constant = linear.get(ONE, 0.0)
         ends = (end - constant for end in (lower, upper))
-        least, most = sorted(end / lead if abs(end) > ROUNDING * abs(constant) else 0.0 for end in ends)
+        scaled = [end / lead if abs(end) > ROUNDING * abs(constant) else 0.0 for end in ends]
+        least, most = scaled if lead > 0 else scaled[::-1]  # they may cross, where a state has no response
         known = self.bounds[direction].get(when, _OPEN)
         self.bounds[direction][when] = (max(known[0], least), min(known[1], most))
 
