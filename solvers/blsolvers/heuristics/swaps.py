@@ -24,11 +24,15 @@ class Swaps(Algorithm):
     patience: int = 0  # rounds without a gain that it bears
     work: float = 0.5  # of each lane in a round
     share: float = 0.01  # of all the choices, beyond which a lane would do the enumeration's job
+    sweeps: int = 3  # over the switches, which a descent needs, unless that is over a tenth of the choices
     breadth: int = 30  # flips that are tried in place of one; at the best choice, all are
 
     def steps(self, state: SolveState) -> Steps[None]:
         form, idle = Switched.apply(state.problem), 0
-        solves = max(min(solves_in(self.work, form), self.share * form.choices.count), self.breadth)
+        wanted = max(
+            self.share * form.choices.count, min(self.sweeps * form.places.size, form.choices.count / 10)
+        )
+        solves = max(min(solves_in(self.work, form), wanted), self.breadth)
         while idle <= self.patience and not state.is_closed:
             x, before = state.start.x, state.start.cutoff
             seeds = (state.new_seed() for _ in range(self.lanes))
@@ -116,8 +120,6 @@ class _Search:
 
     def _value(self, flips: Flags) -> float:
         if (key := flips.tobytes()) not in self._values:
-            is_allowed = self._choices.allows(flips)
-            self._values[key] = (
-                self._trials.evaluate(flips, self._response(flips)) if is_allowed else math.inf
-            )
+            response = self._response(flips) if self._choices.allows(flips) else None
+            self._values[key] = math.inf if response is None else self._trials.evaluate(flips, response)
         return self._values[key]
