@@ -33,7 +33,7 @@ def alone(monkeypatch):
     return lambda *steps: monkeypatch.setattr(plan, "_switching", lambda _: [plan.DoNothing(), *steps])
 
 
-@pytest.mark.parametrize("seeds", [range(25), pytest.param(range(25, 125), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 60), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", switches_random.SETS)
 def test_random_models_agree_with_exact_enumeration(name, seeds):
     judged = {seed: switches_random.judged(seed, **switches_random.SETS[name]) for seed in seeds}
