@@ -56,12 +56,14 @@ def _fault(nearest: Outcome, problem: Problem, levels: Bilevel) -> str:
         return _FOLLOWER_FAULTS[nearest.status].format(
             names[0] if names else f"{levels.followers[0].name} or another"
         )
-    if not nearest.responded or not nearest.rows.size:
+    leader, rows = problem.leader, nearest.rows
+    if problem.presolve is not None:  # an outcome has only the rows that are left to the search
+        if not nearest.responses:
+            return "the followers' answers break a constraint of the leader's. Loosen it"
+        rows = leader.evaluate(nearest.x, problem.shown(nearest.responses))[1]
+    if not nearest.responded or not rows.size:
         return f"{levels.leader.objective.name} is undefined or without limit. Bound the variables in it"
-    leader = problem.leader
-    excess = np.nan_to_num(
-        np.maximum(leader.row_lower - nearest.rows, nearest.rows - leader.row_upper), nan=np.inf
-    )
+    excess = np.nan_to_num(np.maximum(leader.row_lower - rows, rows - leader.row_upper), nan=np.inf)
     name, amount = levels.leader.rows[int(excess.argmax())].owner.name, excess.max()
     by = f" by {amount:.3g}" * bool(amount < 1e300)
     if int(excess.argmax()) in problem.own_row_numbers:
@@ -77,7 +79,7 @@ def _fault(nearest: Outcome, problem: Problem, levels: Bilevel) -> str:
 
 def window_notes(result: Result, state: SolveState, levels: Bilevel) -> list[str]:
     """For a search that had to put bounds of its own on some variables."""
-    problem, region = state.problem, state.region
+    problem, region = state.problem.searched, state.region
     unbounded = np.flatnonzero(np.isinf(problem.upper - problem.lower)).tolist()
     if not unbounded or result.status is Status.UNBOUNDED or result.gap == 0 or state.bound.value == np.inf:
         return []

@@ -52,8 +52,8 @@ def explain(
         return Planned.of(translated(levels_to_solve(model), options), options).plan
 
 
-def levels_to_solve(model: BlockData) -> Bilevel:
-    require_fixed_within_bounds(levels := split(model, ONLY_ONE))
+def levels_to_solve(model: BlockData, budget: Budget | None = None) -> Bilevel:
+    require_fixed_within_bounds(levels := split(model, ONLY_ONE, budget))
     return levels
 
 
@@ -64,12 +64,15 @@ def translated(
     earlier_engine: str | None = None,
 ) -> Translation:
     """`budgets` are for deriving bounds and for translating. A checkpoint's run keeps its earlier engine."""
-    box = leader_box(levels, budgets[0])
+    is_deblp = options.method_name == "deblp"
+    presolves = not is_deblp and options.ties == "optimistic"
     with PauseGC():  # it would walk the whole model again and again
-        translation = translate(levels, options.engine, box, budgets[1])
-    on_ipopt = translation.on_ipopt()
-    wants_ipopt = options.method_name == "deblp" or earlier_engine == on_ipopt.engine_name
-    return on_ipopt if options.engine == "auto" and wants_ipopt else translation
+        box = leader_box(levels, budgets[0], skips_unseen=presolves)
+        translation = translate(levels, options.engine, box, budgets[1], presolves=presolves)
+    was_on_ipopt = (
+        earlier_engine not in (None, translation.engine_name) and earlier_engine == translation.ipopt_name
+    )
+    return translation.on_ipopt() if options.engine == "auto" and (is_deblp or was_on_ipopt) else translation
 
 
 @dataclass(frozen=True)
@@ -106,6 +109,8 @@ class Planned:
     def plan(self) -> Plan:
         levels, problem, strategy = self.translation.levels, self.translation.problem, self.strategy
         running = {one.name: _summary(one) for one in strategy.algorithms if strategy.refusal is None}
+        if running:
+            running = strategy.services | running
         steps = [TRANSLATION, *(Step(name, True, reason) for name, reason in running.items()), CHECK]
         rejected = [
             Step(name, False, reason) for name, reason in strategy.rejected.items() if name not in running

@@ -11,6 +11,7 @@ from pyomo.core.base.indexed_component import IndexedComponent
 from blmodels.errors import ModelError
 from blmodels.model.follower import FollowerData, follower_around
 from blmodels.model.levels import FollowerLevel, Level
+from blsolvers.problem import Budget
 
 TRANSFORM = (
     "Write it with ordinary constraints, or apply the Pyomo transformation that does. "
@@ -21,7 +22,10 @@ _IN_ORDER = pyo.SortComponents.ORDERED_INDICES  # an unordered index would diffe
 
 
 class Collection(Generic[FollowerLevel]):
-    def __init__(self, model: BlockData, level_of: Callable[[FollowerData], FollowerLevel]) -> None:
+    def __init__(
+        self, model: BlockData, level_of: Callable[[FollowerData], FollowerLevel], budget: Budget
+    ) -> None:
+        self._budget = budget
         self.leader, self.followers = Level(model), list[FollowerLevel]()
         self.blocks: list[tuple[BlockData, Level]] = []  # the active ones
         self.idle_blocks: list[BlockData] = []
@@ -95,6 +99,7 @@ class Collection(Generic[FollowerLevel]):
                 "Only two are solved. Followers that are declared side by side move at the same time, "
                 "which is a different problem."
             )
+        self._budget.seconds_left()
         self.followers.append(level := self._level_of(block))
         self._levels[id(block)] = level
         self._take_block(block, level)

@@ -76,11 +76,25 @@ def bottom_up(
 
 def variables_in(*expressions: Expression) -> list[VarData]:
     """The variables that are not fixed, in order of appearance."""
-    seen: dict[int, Expression] = {}
-    for expression in expressions:
-        for node in bottom_up(expression, seen):
-            seen[id(node)] = node
-    return [node for node in seen.values() if is_variable(node)]
+    return list(each_variable(*expressions))
+
+
+def each_variable(*expressions: Expression) -> Iterator[VarData]:
+    """As `variables_in`, for a question that the first few may settle."""
+    seen, stack = set[int](), list(reversed(expressions))
+    while stack:
+        if type(node := stack.pop()) in native_types or id(node) in seen:
+            continue
+        seen.add(id(node))
+        if (_kinds.get(type(node)) or _kind_of(node)) != "leaf":
+            stack += reversed(node.args)
+        elif not getattr(node, "fixed", True):
+            yield node
+
+
+def is_constant(expression: Expression) -> bool:
+    """Whether all its variables, if any, are fixed."""
+    return next(each_variable(expression), None) is None
 
 
 class Term(NamedTuple):

@@ -1,12 +1,12 @@
 """A model as a leader and its followers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Generic, TypeVar
 
 import pyomo.core as pyo
-from pyomo.common.collections import ComponentMap, ComponentSet
+from pyomo.common.collections import ComponentMap
 from pyomo.core.base import BlockData, ConstraintData, ObjectiveData, VarData
 from pyomo.core.base.component import ComponentData
 
@@ -32,7 +32,7 @@ class Level:
     def name(self) -> str:
         return self.block.name
 
-    @property
+    @cached_property
     def first_integer(self) -> VarData | None:
         return next((one for one in self.variables if one.is_integer()), None)
 
@@ -40,7 +40,7 @@ class Level:
     def objective(self) -> ObjectiveData:
         return self.objectives[0]
 
-    @property
+    @cached_property
     def sign(self) -> float:
         """The factor that turns the objective into one to minimise, and a minimiser's results back."""
         return 1.0 if self.objective.is_minimizing() else -1.0
@@ -69,12 +69,14 @@ class Level:
         return next((owner for owner, body in self.bodies if self.degree(body) > 1), self.objective)
 
     def unclear_signs(self, constraints: Iterable[ConstraintData]) -> list[ConstraintData]:
-        own = ComponentSet(self.variables)
-        return [one for one in constraints if has_unclear_sign(one, own.__contains__)]
+        own = set(map(id, self.variables))
+        return [one for one in constraints if has_unclear_sign(one, lambda variable: id(variable) in own)]
 
     def write_rows(self) -> None:
-        own = ComponentSet(self.variables)
-        self.rows = [row for constraint in self.constraints for row in rows_of(constraint, own.__contains__)]
+        own = set(map(id, self.variables))
+        self.rows = [
+            row for one in self.constraints for row in rows_of(one, lambda variable: id(variable) in own)
+        ]
 
 
 FollowerLevel = TypeVar("FollowerLevel", bound=Level, covariant=True)
@@ -86,6 +88,7 @@ class Levels(Generic[FollowerLevel]):
     followers: Sequence[FollowerLevel]
     prices: ComponentMap  # of all the followers, in the order declared
     coupling: Sequence[VarData] = ()  # of one follower and used by another, which makes a game
+    linking: Container[int] = ()  # the ids of the leader's variables that some follower uses
     _names: dict[int, tuple[ComponentData, str]] = field(default_factory=dict)  # keeps each id in use
 
     def name(self, component: ComponentData) -> str:

@@ -11,9 +11,9 @@ from pyomo.core.base.component import ComponentData
 from pyomo.core.expr.relational_expr import RangedExpression
 
 from blmodels.errors import ModelError
-from blmodels.model.expressions import Expression, operation, variables_in
+from blmodels.model.expressions import Expression, each_variable, is_constant, operation, variables_in
 from blsolvers.problem import Flags, Floats
-from blsolvers.problem.tolerances import open_ended
+from blsolvers.problem.tolerances import VAST, open_ended
 
 
 class Row(NamedTuple):
@@ -60,16 +60,15 @@ def rows_of(constraint: ConstraintData, is_own: Callable[[VarData], bool]) -> li
 
 
 def _is_given(side: Expression, is_own: Callable[[VarData], bool]) -> bool:
-    return not any(map(is_own, variables_in(side)))
+    return not any(map(is_own, each_variable(side)))
 
 
 def _at_most(
     constraint: ConstraintData, small: Expression, large: Expression, is_own: Callable[[VarData], bool]
 ) -> Row:
-    in_small, in_large = variables_in(small), variables_in(large)
-    if not in_large:
+    if is_constant(large):
         return Row(constraint, small, -math.inf, _number(large, math.inf, constraint))
-    if not in_small:
+    if is_constant(small):
         return Row(constraint, large, _number(small, -math.inf, constraint), math.inf)
     if _is_given(small, is_own) and not _is_given(large, is_own):
         return Row(constraint, large - small, 0.0, math.inf)
@@ -79,11 +78,13 @@ def _at_most(
 def bounds_of(variable: VarData) -> Row:
     """Without those that stand for none."""
     row = declared_bounds(variable)
-    return Row(variable, variable, *open_ended(row.lower, row.upper))
+    is_plain = row.lower > -VAST and row.upper < VAST
+    return row if is_plain else Row(variable, variable, *open_ended(row.lower, row.upper))
 
 
 def declared_bounds(variable: VarData) -> Row:
-    if not (variable.is_continuous() or variable.is_integer()):
+    is_continuous = variable.is_continuous()
+    if not (is_continuous or variable.is_integer()):
         raise ModelError(
             f"{variable.name} has the domain {variable.domain}, "
             "which is no interval of real or whole numbers. "
@@ -94,7 +95,7 @@ def declared_bounds(variable: VarData) -> Row:
     except ValueError as error:
         raise _no_value(variable) from error
     lower, upper = -math.inf if lower is None else float(lower), math.inf if upper is None else float(upper)
-    if variable.is_integer():
+    if not is_continuous:
         lower, upper = (
             float(rounding(end + nudge)) if math.isfinite(end) else end
             for rounding, end, nudge in ((math.ceil, lower, -1e-9), (math.floor, upper, 1e-9))

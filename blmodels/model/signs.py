@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 from pyomo.core.base import ConstraintData, VarData
 
 from blmodels.display.text import listed
-from blmodels.model.expressions import operation, variables_in
+from blmodels.model.expressions import each_variable, operation
 from blmodels.model.rows import expression_of
 
 
@@ -22,7 +22,7 @@ def has_unclear_sign(constraint: ConstraintData, is_own: Callable[[VarData], boo
     is_derived = type(first) is not type(second) and isinstance(first, type(second))
     if operation(relation) == "equal" and not is_derived:
         return False
-    return all(any(map(is_own, variables_in(side))) for side in (second, first))
+    return all(any(map(is_own, each_variable(side))) for side in (second, first))
 
 
 def about_unclear_signs(constraints: Sequence[ConstraintData]) -> str:

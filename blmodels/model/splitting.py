@@ -1,6 +1,6 @@
 """Splitting a model into its leader and followers, and finding the mistakes in that structure."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 
 import pyomo.core as pyo
 from pyomo.common.collections import ComponentMap, ComponentSet
@@ -18,15 +18,20 @@ from blmodels.model.signs import warn_of_unclear_signs
 from blmodels.model.submodel import SubModel
 from blmodels.model.transformed import require_whole_transformations
 from blmodels.model.vast_limits import set_vast_limits_aside
+from blsolvers.problem import Budget
 
 ONLY_ONE, ANY_NUMBER = range(1, 2), range(2**31)  # of objectives
 
 
 def split_levels(
-    model: BlockData, level_of: Callable[[FollowerData], FollowerLevel], leader_objectives: range
+    model: BlockData,
+    level_of: Callable[[FollowerData], FollowerLevel],
+    leader_objectives: range,
+    budget: Budget | None = None,
 ) -> Levels[FollowerLevel]:
     _require_instance(model)
-    found = Collection(model, level_of)
+    budget = budget or Budget()
+    found, timed = Collection(model, level_of, budget), budget.timed
     leader, followers = found.leader, found.followers
     if not followers:
         raise ModelError(
@@ -38,22 +43,24 @@ def split_levels(
     for follower in followers:
         _require_objectives(follower, f"Follower {follower.name}", ONLY_ONE)
     levels: list[Level] = [leader, *followers]
-    used = {level: variables_in(*map(expression_of, level.parts)) for level in levels}
+    used = {level: variables_in(*map(expression_of, level.parts)) for level in timed(levels)}
     _adopt_outside_variables(leader, followers, used)
-    owner = ComponentMap((variable, level) for level in levels for variable in level.declared)
-    for level, variables in used.items():
-        _require_reachable(level, variables, owner, leader)
-    foreign = ComponentSet(v for level in followers for v in used[level] if owner[v] is not level)
-    anywhere = ComponentSet(variable for variables in used.values() for variable in variables)
+    # By id, since Pyomo's own maps and sets take several times as long.
+    owner = {id(variable): level for level in levels for variable in level.declared}
+    for level in timed(levels):
+        _require_reachable(level, used[level], owner, leader)
+    foreign = {key for level in timed(followers) for key in map(id, used[level]) if owner[key] is not level}
+    anywhere = {key for level in timed(levels) for key in map(id, used[level])}
     prices = _prices(leader, followers, anywhere)
-    for level in levels:
-        level.variables = [v for v in level.declared if v in anywhere and v not in prices]
+    decided = anywhere.difference(map(id, prices))
+    for level in timed(levels):
+        level.variables = [variable for variable in level.declared if id(variable) in decided]
         level.write_rows()
-    set_vast_limits_aside(levels)
+    set_vast_limits_aside(levels, budget)
     require_whole_transformations(found, owner)
     idle = ComponentSet(found.idle_blocks)
-    for variable in owner:
-        if not (variable in anywhere or variable.fixed or variable.parent_block() in idle):
+    for variable in (one for level in timed(levels) for one in level.declared if id(one) not in anywhere):
+        if not (variable.fixed or variable.parent_block() in idle):
             _require_possible(variable)
     for level in followers:
         if not level.variables:
@@ -72,10 +79,11 @@ def split_levels(
             )
         if price.has_lb() or price.has_ub():
             leader.rows.append(row)
-    for level in followers:
+    for level in timed(followers):
         if level.prices:
             warn_of_unclear_signs(level.unclear_signs(level.prices.values()))
-    return Levels(leader, followers, prices, [v for one in followers for v in one.variables if v in foreign])
+    coupling = [variable for level in followers for variable in level.variables if id(variable) in foreign]
+    return Levels(leader, followers, prices, coupling, foreign)
 
 
 def _require_instance(model: object) -> None:
@@ -141,13 +149,16 @@ def _adopt_outside_variables(
             level.declared += outside
 
 
-def _require_reachable(level: Level, variables: list[VarData], owner: ComponentMap, leader: Level) -> None:
+def _require_reachable(
+    level: Level, variables: list[VarData], owner: Mapping[int, Level], leader: Level
+) -> None:
     given = ComponentSet(level.block.given_variables()) if isinstance(level.block, SubModel) else None
     for variable in variables:
-        home = owner.get(variable)
+        if (home := owner.get(id(variable))) is level or (level is leader and home is not None):
+            continue
         is_given = home in (level, leader) or given is None or variable in given
         is_price = home is not None and isinstance(variable.parent_component(), DualOf)
-        if home is not None and (level is leader or (is_given and not is_price)):
+        if home is not None and is_given and not is_price:
             continue
         user = next(one for one in level.parts if variable in ComponentSet(variables_in(expression_of(one))))
         if home is None and variable.ctype is not pyo.Var:
@@ -167,14 +178,14 @@ def _require_reachable(level: Level, variables: list[VarData], owner: ComponentM
         )
 
 
-def _prices(leader: Level, followers: Sequence[Level], used: ComponentSet) -> ComponentMap:
-    level_of = ComponentMap((one, level) for level in followers for one in level.constraints)
+def _prices(leader: Level, followers: Sequence[Level], used: Container[int]) -> ComponentMap:
+    level_of = {id(one): level for level in followers for one in level.constraints}
     prices = ComponentMap()
     for variable in _duals_declared(leader, followers):
         constraint = variable.parent_component().constraint_of(variable)
-        if constraint is not None and constraint in level_of:
-            prices[variable] = level_of[constraint].prices[variable] = constraint
-        elif variable in used:
+        if constraint is not None and id(constraint) in level_of:
+            prices[variable] = level_of[id(constraint)].prices[variable] = constraint
+        elif id(variable) in used:
             raise ModelError(
                 f"{variable.name} is the dual of "
                 f"{'a skipped constraint' if constraint is None else constraint.name}, "

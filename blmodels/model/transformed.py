@@ -4,7 +4,7 @@ Transformations do not look into a Follower, nor out of one. Each is known here 
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property
 
 import pyomo.core as pyo
@@ -25,13 +25,13 @@ from blmodels.model.rows import expression_of
 _WITHOUT = "Build the model without that transformation."
 
 
-def require_whole_transformations(found: Collection, owner: ComponentMap) -> None:
+def require_whole_transformations(found: Collection, owner: Mapping[int, Level]) -> None:
     for fault in _Traces(found, owner).faults():
         raise ModelError(fault)
 
 
 class _Traces:
-    def __init__(self, found: Collection, owner: ComponentMap) -> None:
+    def __init__(self, found: Collection, owner: Mapping[int, Level]) -> None:
         self._found, self._owner = found, owner
         self._leader, self._followers = found.leader, found.followers
 
@@ -58,7 +58,7 @@ class _Traces:
         return users
 
     def _foreign(self, variables: Iterable[VarData], level: Level) -> list[VarData]:
-        return [one for one in variables if self._owner.get(one, level) is not level]
+        return [one for one in variables if self._owner.get(id(one), level) is not level]
 
     def of_scaling(self, block: BlockData, level: Level) -> Iterator[str]:
         for variable, factor in block.component_scaling_factor_map.items():
@@ -93,7 +93,7 @@ class _Traces:
         """Nothing is amiss if it was undone, or was plainly given targets."""
         is_left = any(one.is_integer() and not one.fixed for one in changed)
         if block is level.block is self._leader.block and not (is_left or level.first_integer is not None):
-            reached = {self._owner.get(variable) for variable in changed}
+            reached = {self._owner.get(id(variable)) for variable in changed}
             for follower in self._followers:
                 whole = follower.first_integer
                 if whole is not None and follower not in reached and mark not in vars(follower.block):
@@ -150,7 +150,7 @@ class _Traces:
 
     def of_piecewise(self, function: BlockData) -> Iterator[str]:
         for call, index in function._expression_ids.items():
-            choosers = {self._owner.get(variable) for variable in variables_in(call)} - {self._leader}
+            choosers = {self._owner.get(id(variable)) for variable in variables_in(call)} - {self._leader}
             for stand_in in variables_in(function._expressions[index]):
                 for level, user in self._users.get(stand_in, {}).items():
                     if level in choosers and self._foreign([stand_in], level):

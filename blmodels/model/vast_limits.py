@@ -10,19 +10,23 @@ from pyomo.repn.standard_repn import StandardRepn
 
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row, bounds_of, declared_bounds
+from blsolvers.problem import Budget
 from blsolvers.problem.tolerances import LOOSE, VAST, open_ended
 
 
-def set_vast_limits_aside(levels: Sequence[Level]) -> None:
+def set_vast_limits_aside(levels: Sequence[Level], budget: Budget) -> None:
     """From the rows into `vast_limits`. A vast bound that the rows show to be meant becomes a row."""
-    for level in levels:
+    for level in budget.timed(levels):
         for i, row in enumerate(level.rows):
             if _is_vast(row) and (form := _linear_form(row)) is not None:
                 level.rows[i] = _opened(row, abs(form.constant) + sum(_terms(form)))
                 level.vast_limits += _left_out(row, level.rows[i])
             level.rows[i] = _with_big_m_inside(level.rows[i])
     bounds = [
-        (level, row) for level in levels for row in map(declared_bounds, level.variables) if _is_vast(row)
+        (level, row)
+        for level in budget.timed(levels)
+        for row in map(declared_bounds, level.variables)
+        if _is_vast(row)
     ]
     reach = _reaches([row for level in levels for row in level.rows]) if bounds else {}
     for level, row in bounds:

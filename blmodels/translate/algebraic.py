@@ -43,7 +43,7 @@ class Algebraic(FollowerKind):
         else:
             numeric = Follower(engine_for(engine, levels, self, program), program.lower.size, program)
             expanded = expanded_follower(self, form, translator.expand)
-        return TranslatedFollower(numeric, partial(self._load, form), form.dual_divisors, expanded)
+        return TranslatedFollower(numeric, partial(self.load, form), form.dual_divisors, expanded)
 
     def why_no_kkt_conditions(self) -> str | None:
         if (whole := self.first_integer) is None:
@@ -63,7 +63,7 @@ class Algebraic(FollowerKind):
             else None
         )
 
-    def _load(self, form: SmoothForm, response: Response) -> None:
+    def load(self, form: SmoothForm, response: Response) -> None:
         load_values(self.variables, response.y[: len(self.variables)])
         duals = self.block._duals
         duals.clear()

@@ -24,14 +24,21 @@ from blsolvers.backends.milp import solve_milp
 from blsolvers.problem import Bounds, Budget, Floats, OutOfTime, finite
 from blsolvers.problem.tolerances import INTEGRALITY, NOISE
 
-_MOST_PASSES = 20
+_MOST_PASSES, _MOST_ROWS = 20, 200
 _MOST_WORK, _LEAST_WORK = 1_000_000, 1000  # entries of the linear programmes: in all, and counted for each
 
 
-def leader_box(levels: Levels[Level], budget: Budget | None = None) -> tuple[Floats, Floats]:
-    """Declared bounds, and where one is missing, what both levels' constraints imply. That may be nothing."""
+def leader_box(
+    levels: Levels[Level], budget: Budget | None = None, skips_unseen: bool = False
+) -> tuple[Floats, Floats]:
+    """Declared bounds, and where one is missing, what both levels' constraints imply. That may be nothing.
+
+    With `skips_unseen`, many followers' rows are not searched for the sake of variables that none sees.
+    """
     lower, upper = box_of(levels.leader.variables)
-    if np.isfinite(upper - lower).all():
+    lacking = [levels.leader.variables[j] for j in np.flatnonzero(np.isinf(upper - lower))]
+    is_wide = len(levels.followers) > 1 and sum(len(one.rows) for one in levels.followers) > _MOST_ROWS
+    if not any(id(one) in levels.linking or not (skips_unseen and is_wide) for one in lacking):
         return lower, upper
     least, most = ends = np.array(_implied_bounds(levels, budget or Budget()))
     ends[np.abs(ends) < NOISE * finite(most - least)] = 0.0  # or rounding may cut off a value of 0
@@ -81,10 +88,10 @@ def _implied_bounds(levels: Levels[Level], budget: Budget) -> tuple[Floats, Floa
     try:
         for variable in touched:  # a vast bound would imply others that are just short of vast
             variable.bounds = bounds_of(variable)[2:]
-        with LoggingIntercept(module="pyomo", level=logging.WARNING):
+        with LoggingIntercept(module="pyomo", level=logging.WARNING), suppress(OutOfTime):
             for _ in range(_MOST_PASSES):
                 before = [variable.bounds for variable in touched]
-                for constraint in scratch.rows.values():
+                for constraint in budget.timed(scratch.rows.values()):
                     _tighten(constraint)
                 if before == [variable.bounds for variable in touched]:
                     break

@@ -1,5 +1,6 @@
 """A model's levels, with each follower as its kind."""
 
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import BlockData
 
 from blmodels.model.follower import FollowerData
@@ -7,10 +8,12 @@ from blmodels.model.levels import clear_values
 from blmodels.model.splitting import ANY_NUMBER, split_levels
 from blmodels.translate.algebraic import Algebraic
 from blmodels.translate.kind import Bilevel, FollowerKind
+from blsolvers.problem import Budget
 
 
-def split(model: BlockData, leader_objectives: range = ANY_NUMBER) -> Bilevel:
-    return split_levels(model, _as_its_kind, leader_objectives)
+def split(model: BlockData, leader_objectives: range = ANY_NUMBER, budget: Budget | None = None) -> Bilevel:
+    with PauseGC():  # it would walk the whole model again and again
+        return split_levels(model, _as_its_kind, leader_objectives, budget)
 
 
 def _as_its_kind(block: FollowerData) -> FollowerKind:

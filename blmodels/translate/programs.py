@@ -13,17 +13,16 @@ from blmodels.model.rows import box_of, integrality, limits
 from blmodels.model.smooth_form import SmoothForm
 from blmodels.translate.translator import Translator, column
 from blsolvers.problem import Floats, Program
-from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.domain import Domain
+from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.program import Norm
 
 
-def initial_values(variables: Sequence[VarData]) -> Floats:
+def initial_values(lower: Floats, upper: Floats) -> Floats:
     """A start that does not depend on values left in the model, or one seed would not give one answer.
 
     It is off 0 and off the bounds, where derivatives often vanish or do not exist.
     """
-    lower, upper = box_of(variables)
     margin = np.minimum((upper - lower) * 0.4, np.maximum(1.0, 1e-3 * np.abs(np.clip(0.0, lower, upper))))
     return np.clip(0.5 + 0.01 * np.sin(np.arange(lower.size)), lower + margin, upper - margin)
 
@@ -51,7 +50,7 @@ def follower_program(
         *box_of(variables),
         *limits(form.rows),
         integrality(variables),
-        np.concatenate([initial_values(level.variables), *added]),
+        np.concatenate([initial_values(*box_of(level.variables)), *added]),
         convex=nonconvex_part(level) is None,
         convex_rows=np.array(convex_rows(form.rows, form.degree(level)), dtype=bool),
         norms=tuple(

@@ -87,7 +87,7 @@ class PyomoEngine(Engine, CachesStayBehind):
         budget.count_run()
         variables, alone = self.level.variables, self._alone
         set_values(self.leader_variables, x.tolist())
-        y = initial_values(variables) if start is None else start.y
+        y = initial_values(*box_of(variables)) if start is None else start.y
         set_values(variables, y.tolist())
         with held(self.leader_variables):
             status, _ = run_solver(self._solver, alone, budget, _WITH_POINT)

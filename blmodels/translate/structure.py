@@ -1,7 +1,7 @@
 """A model's `Structure`: for each property that it lacks, the Pyomo component that rules it out."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cache
 
 import casadi as ca
@@ -23,33 +23,43 @@ from blmodels.translate.switches import (
     unswitched_parts,
 )
 from blsolvers.problem import Problem, Property
-from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.opposition import opposition
 from blsolvers.problem.program import is_linear
 from blsolvers.problem.region import MOST_COUNTED, MOST_ENUMERATED, Region
 from blsolvers.problem.structure import Structure
 
 _Obstacles = Iterator[str]  # each is one or two sentences; only the first is ever worked out
+_MOST_DERIVATIVES = 30_000_000  # that Gauss-Newton steps may hold at once
 
 
-def structure_of(levels: Bilevel, problem: Problem, expanded: Sequence[Expanded]) -> Structure:
+def structure_of(
+    levels: Bilevel, problem: Problem, expanded: Sequence[Expanded], known: Mapping[Property, str]
+) -> Structure:
     """Each property is examined once, and only when it is asked for.
 
     `expanded` has for each level a part whose degree keeps it from having coefficients, if it has one.
+    `known` has the obstacles that the translation met.
     """
-    finder = _Finder(levels, problem, expanded)
+    finder = _Finder(levels, problem, expanded, known)
     each = [
         level.work(follower.engine)
         for level, follower in zip(levels.followers, problem.followers, strict=True)
     ]
     size = sum(follower.size for follower in problem.followers)
-    return Structure(finder.obstacle, levels.followers[0].name, size, sum(each) if all(each) else 0.0)
+    entries = sum(batch.program.graph.entries for batch in problem.batches)
+    return Structure(
+        finder.obstacle, levels.followers[0].name, size, entries, sum(each) if all(each) else 0.0
+    )
 
 
 class _Finder:
     """Finds the obstacles. It has a method for each `Property`, under the same name."""
 
-    def __init__(self, levels: Bilevel, problem: Problem, expanded: Sequence[Expanded]) -> None:
+    def __init__(
+        self, levels: Bilevel, problem: Problem, expanded: Sequence[Expanded], known: Mapping[Property, str]
+    ) -> None:
+        self._known, self._searched = known, problem.searched
         self._levels, self._problem, self._expanded, self._leader = levels, problem, expanded, levels.leader
         self._too_high = [one.product_row if isinstance(one, ExpandedFollower) else one for one in expanded]
         self._followers = list(zip(levels.followers, problem.followers, strict=True))
@@ -58,28 +68,31 @@ class _Finder:
 
     def _first_obstacle(self, wanted: Property) -> str | None:
         with np.errstate(all="ignore"):
-            return next(getattr(self, wanted.name.lower())(), None)
+            return self._known.get(wanted) or next(getattr(self, wanted.name.lower())(), None)
 
     def _lacking(self, *properties: Property) -> Iterable[str]:
         return filter(None, map(self.obstacle, properties))
 
     def _no_variable(self, kind: str) -> str:
+        presolve, variables = self._problem.presolve, self._leader.variables
+        left = np.setdiff1d(np.arange(len(variables)), presolve.variables if presolve else [])
+        searched = " that is searched over" * bool(presolve)
         return (
-            f"{self._leader.variables[0].name} is not {kind}, nor is any other variable of the leader's."
-            if self._leader.variables
-            else f"{self._objective} has no variable of the leader's."
+            f"{variables[left[0]].name} is not {kind}, nor is any other variable of the leader's{searched}."
+            if left.size
+            else f"{self._objective} has no variable of the leader's{searched}."
         )
 
     def integer_leader(self) -> _Obstacles:
-        if not self._problem.integer.any():
+        if not self._searched.integer.any():
             yield self._no_variable("integer")
 
     def continuous_leader(self) -> _Obstacles:
-        if (self._problem.integer | (self._problem.lower == self._problem.upper)).all():
+        if (self._searched.integer | (self._searched.lower == self._searched.upper)).all():
             yield self._no_variable("free to vary continuously")
 
     def boxed_leader(self) -> _Obstacles:
-        box = (self._problem.lower, self._problem.upper)
+        box = (self._searched.lower, self._searched.upper)
         yield from filter(None, [missing_box(self._levels, box, "This method")])
 
     def few_choices(self) -> _Obstacles:
@@ -256,7 +269,8 @@ class _Finder:
     def exact_trials(self) -> _Obstacles:
         yield from self._written_out()
         yield from (f"{one.name} is used by another follower." for one in self._levels.coupling)
-        yield from (f"{price.name} is a dual." for price in self._levels.prices)
+        if not self._problem.batches:  # only these settle the ties of responses and duals together
+            yield from (f"{price.name} is a dual." for price in self._levels.prices)
         if not isinstance(self._problem.leader, SmoothLeader):
             yield _opaque(self._objective)
         for level, follower in self._followers:
@@ -306,6 +320,36 @@ class _Finder:
                 yield f"{level.objective.name} is not linear in the leader's variables."
             for i in np.flatnonzero(ca.which_depends(rows, x, 1, True) if rows.numel() else []):
                 yield f"{smooth_form(level).rows[i].owner.name} has a variable of the leader's."
+
+    def batches(self) -> _Obstacles:
+        yield from ()  # the translation knows the obstacle
+
+    def smooth_responses(self) -> _Obstacles:
+        yield from self._lacking(Property.BATCHES)
+        if all(batch.program.linear for batch in self._problem.batches):
+            yield f"{self._levels.followers[0].name} is linear, so its response may jump."
+
+    def unseen_variables(self) -> _Obstacles:
+        if self._problem.presolve is None:
+            for one in self._leader.variables:
+                if id(one) not in self._levels.linking:
+                    yield f"No follower sees {one.name}, but the leader is not convex in it, or only its own rows use it."
+            yield self._no_variable("hidden from the followers")
+
+    def sum_of_squares(self) -> _Obstacles:
+        if self._leader.rows and self._searched.leader.row_lower.size:
+            yield f"{self._leader.rows[0].owner.name} or another constraint of the leader's limits the steps."
+        if (squares := self._problem.squares) is None:
+            yield f"{self._objective} is not a sum of squares of what the followers decide."
+            return
+        for level, follower in self._followers:
+            if follower.program and follower.program.has_local_optima:
+                yield f"{level.name} is not known to be convex and continuous."
+        size = self._problem.lower.size
+        if (
+            squares.graph.degrees(np.arange(squares.graph.size) >= size) > 0
+        ).sum() * size > _MOST_DERIVATIVES:
+            yield f"The squares of {self._objective} have over {_MOST_DERIVATIVES:,} derivatives."
 
     def bounded_designs(self) -> _Obstacles:
         levels, problem = self._levels, self._problem

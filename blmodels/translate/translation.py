@@ -6,17 +6,21 @@ from dataclasses import dataclass, replace
 import casadi as ca
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.base.component import ComponentData
 
 from blmodels.errors import ModelError
 from blmodels.model.expressions import Expression
 from blmodels.model.levels import Level, load_values
 from blmodels.model.rows import integrality, limits
 from blmodels.model.splitting import private_copy
+from blmodels.translate.batching import seen_domain, wide_translation
 from blmodels.translate.bounded import bounded_objective
 from blmodels.translate.coefficients import coefficients_of
 from blmodels.translate.engines import OWN_ENGINES, require_engine
 from blmodels.translate.games import as_game, require_players
-from blmodels.translate.kind import Bilevel
+from blmodels.translate.graph_builder import NoGraph
+from blmodels.translate.kind import Bilevel, TranslatedFollower
+from blmodels.translate.presolve import presolved
 from blmodels.translate.programs import smooth_leader
 from blmodels.translate.pyomo_engine import PyomoRows
 from blmodels.translate.pyomo_solver import is_external
@@ -26,10 +30,23 @@ from blsolvers import plan
 from blsolvers.lower_level.engines.highs import HighsEngine
 from blsolvers.lower_level.engines.ipopt import IpoptEngine
 from blsolvers.lower_level.independent import TieRule
-from blsolvers.problem import Budget, Flags, Floats, Follower, LowerLevel, Outcome, Problem, Program, Response
-from blsolvers.problem.bilevel import Leader, SmoothLeader
+from blsolvers.problem import (
+    Budget,
+    Engine,
+    Floats,
+    Follower,
+    LowerLevel,
+    Outcome,
+    Problem,
+    Program,
+    Property,
+    Response,
+)
 from blsolvers.problem.domain import Domain
+from blsolvers.problem.leader import Leader, SmoothLeader
 from blsolvers.problem.structure import Structure
+
+_OF_BATCHES = (Property.BATCHES, Property.SMOOTH_RESPONSES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,15 +60,18 @@ class Translation:
     def engine_name(self) -> str:
         return "+".join(dict.fromkeys(follower.engine.name for follower in self.problem.followers))
 
+    @property
+    def ipopt_name(self) -> str:
+        """The `engine_name` of `on_ipopt`."""
+        return "+".join(dict.fromkeys(_on_ipopt(one).name for one in self.problem.followers))
+
     def on_ipopt(self) -> "Translation":
         """The translation with Ipopt in place of HiGHS, and of any other engine that "auto" chose over it."""
-        followers = tuple(
-            replace(one, engine=IpoptEngine(one.program))
-            if isinstance(one.engine, HighsEngine) and one.program and not one.program.integer.any()
-            else replace(one, engine=one.engine.on_ipopt())
-            for one in self.problem.followers
-        )
-        return replace(self, problem=replace(self.problem, followers=followers))
+        followers = tuple(replace(one, engine=_on_ipopt(one)) for one in self.problem.followers)
+        alone = f"Ipopt solves {self.levels.followers[0].name} and any others one by one."
+        problem, known = replace(self.problem, followers=followers, batches=()), self.structure.obstacle
+        structure = replace(self.structure, obstacle=lambda one: alone if one in _OF_BATCHES else known(one))
+        return replace(self, problem=problem, structure=structure)
 
     def lower_level(self, ties: str = "optimistic") -> LowerLevel:
         """Refuses followers whose ties cannot be broken so."""
@@ -66,38 +86,84 @@ class Translation:
         self.levels.publish_duals()
 
 
+def _on_ipopt(follower: Follower) -> Engine:
+    engine, program = follower.engine, follower.program
+    is_lp = isinstance(engine, HighsEngine) and program and not program.integer.any()
+    return IpoptEngine(program) if program and is_lp else engine.on_ipopt()
+
+
 def translate(
-    levels: Bilevel, engine: str, box: tuple[Floats, Floats], budget: Budget | None = None
+    levels: Bilevel,
+    engine: str,
+    box: tuple[Floats, Floats],
+    budget: Budget | None = None,
+    *,
+    presolves: bool = False,
 ) -> Translation:
+    """With `presolves`, an evaluation also sets the leader's variables that no follower sees."""
     require_engine(engine)
     if engine in OWN_ENGINES and not any(engine in level.own_engines for level in levels.followers):
         raise ModelError(
             f"Engine {engine!r} solves only a {OWN_ENGINES[engine]}, and this model has none. "
             "Use engine 'auto'."
         )
+    budget, obstacles = budget or Budget(), dict[Property, str]()
+    try:
+        if engine != "auto":
+            raise NoGraph(f"Engine {engine!r} solves {levels.followers[0].name} and any others one by one.")
+        problem, followers, too_high = wide_translation(levels, box, budget)
+    except NoGraph as obstacle:
+        obstacles[Property.BATCHES] = str(obstacle)
+    if obstacles:
+        problem, followers, too_high = _symbolic(levels, engine, box, budget)
+    expanded = [too_high, *(one.expanded for one in followers)]
+    try:
+        if reason := _why_no_presolve(levels, structure_of(levels, problem, expanded, obstacles), presolves):
+            raise NoGraph(reason)
+        if not isinstance(problem.leader, SmoothLeader):
+            raise NoGraph(f"{levels.leader.objective.name} or a constraint has an external function.")
+        problem = presolved(levels, problem, followers, budget)
+    except NoGraph as obstacle:
+        obstacles[Property.UNSEEN_VARIABLES] = obstacles[Property.SUM_OF_SQUARES] = str(obstacle)
+    structure = structure_of(levels, problem, expanded, obstacles)
+    return Translation(levels, problem, [one.load for one in followers], structure)
+
+
+def _why_no_presolve(levels: Bilevel, structure: Structure, is_wanted: bool) -> str | None:
+    name = levels.followers[0].name
+    if not is_wanted:
+        return f"With this method or rule for ties, all variables are chosen before {name} responds."
+    if levels.coupling:
+        return f"{levels.coupling[0].name} is used by another follower."
+    is_linear = structure.has(Property.MIXED_INTEGER_LINEAR) or structure.has(Property.SWITCHES)
+    return f"The linear forms of the leader and {name} hold all variables." if is_linear else None
+
+
+def _symbolic(
+    levels: Bilevel, engine: str, box: tuple[Floats, Floats], budget: Budget
+) -> tuple[Problem, list[TranslatedFollower], ComponentData | None]:
+    """As `wide_translation`, but by CasADi, and for any model."""
     if levels.coupling:
         require_players(levels, engine)
     translator, integer = Translator(levels.leader.variables, budget), integrality(levels.leader.variables)
     translator.expand.binaries.update(np.flatnonzero(integer & (box[0] >= 0) & (box[1] <= 1)).tolist())
-    followers, loaders, shown, expanded = [], [], [], []
-    for level in levels.followers:
-        follower, load_response, divisors, expansion = level.translate(levels, translator, engine)
+    followers, shown = list[TranslatedFollower](), []
+    for level in budget.timed(levels.followers):
+        follower = (one := level.translate(levels, translator, engine)).numeric
         shown += [translator.declare(level.decided), ca.SX.sym("kink", follower.size - len(level.decided))]
         if level.prices:
-            shown.append(_define_prices(level, follower.program, divisors, translator))
-            follower = replace(follower, shown_duals=shown[-1].numel())
-        followers.append(follower)
-        loaders.append(load_response)
-        expanded.append(expansion)
-    domain = _domain(box, integer, followers)
+            shown.append(_define_prices(level, follower.program, one.dual_divisors, translator))
+            one = one._replace(numeric=replace(follower, shown_duals=shown[-1].numel()))
+        followers.append(one)
+    domain = seen_domain(box, integer, numeric := tuple(one.numeric for one in followers))
     try:
         leader: Leader = smooth_leader(levels.leader, translator, column(shown), domain)
     except Untranslatable:
         if not is_external(engine) or levels.prices:
             raise
         leader = _pyomo_leader(levels, domain)
-    problem = Problem(*box, integer, leader, tuple(followers))
-    switched = coefficients_of(levels, problem, expanded, translator.expand)
+    problem = Problem(*box, integer, leader, numeric)
+    switched = coefficients_of(levels, problem, [one.expanded for one in followers], translator.expand)
     coefficients = switched if switched and switched.rows.is_linear.all() else None
     if levels.coupling:
         problem = as_game(levels, replace(problem, coefficients=coefficients))
@@ -105,8 +171,7 @@ def translate(
         bounded = bounded_objective(levels, problem, translator) if isinstance(leader, SmoothLeader) else None
         problem = replace(problem, coefficients=coefficients, bounded=bounded, switched=switched)
     of_leader = (owner for owner, body in levels.leader.bodies if switched and not translator.expand(body))
-    structure = structure_of(levels, problem, [next(of_leader, None), *expanded])
-    return Translation(levels, problem, loaders, structure)
+    return problem, followers, next(of_leader, None)
 
 
 def tie_rule(ties: object) -> TieRule:
@@ -114,18 +179,6 @@ def tie_rule(ties: object) -> TieRule:
         if isinstance(ties, str) and rule.name == ties:
             return rule
     raise ModelError(f"ties must be {' or '.join(repr(rule.name) for rule in plan.TIE_RULES)}, not {ties!r}.")
-
-
-def _domain(box: tuple[Floats, Floats], integer: Flags, followers: list[Follower]) -> Domain:
-    """The domain of all that the leader sees: its variables, then each follower's and its shown duals."""
-    parts = [(*box, integer)]
-    for follower in followers:
-        free = np.full(follower.shown_duals + (follower.size if follower.program is None else 0), np.inf)
-        if (program := follower.program) is not None:
-            parts.append((program.lower, program.upper, program.integer))
-        parts.append((-free, free, free < 0))
-    lower, upper, is_whole = map(np.concatenate, zip(*parts, strict=True))
-    return Domain(lower, upper, is_whole)
 
 
 def _define_prices(

@@ -19,20 +19,23 @@ from blsolvers.heuristics.alternation import Alternation
 from blsolvers.heuristics.deblp import Deblp, Settings
 from blsolvers.heuristics.descent import GradientDescent
 from blsolvers.heuristics.evolution import Evolution
+from blsolvers.heuristics.gauss_newton import GaussNewton
 from blsolvers.heuristics.inverse import InverseOptimisation
 from blsolvers.heuristics.jumps import JumpSearch
 from blsolvers.heuristics.local_search import LocalSearch, Polisher
 from blsolvers.heuristics.penalty_method import PenaltyMethod
-from blsolvers.heuristics.starts import DoNothing, FirstBestTolls
+from blsolvers.heuristics.restarts import RestartedDescent
+from blsolvers.heuristics.starts import DoNothing, FirstBestTolls, Middle, OwnValues
 from blsolvers.heuristics.surrogate import SurrogateSearch
 from blsolvers.heuristics.swaps import Swaps
+from blsolvers.lower_level.batches.level import Batches
 from blsolvers.lower_level.game import Nash
 from blsolvers.lower_level.independent import Followers, TieRule
 from blsolvers.lower_level.integer import IntegerFollowers
 from blsolvers.lower_level.linear import LinearFollowers, SwitchedFollowers
 from blsolvers.lower_level.pessimistic.rule import Pessimistic
 from blsolvers.lower_level.traffic.level import Equilibria
-from blsolvers.problem import LowerLevel, Problem, Property
+from blsolvers.problem import Floats, LowerLevel, Problem, Property
 from blsolvers.problem.structure import Structure
 from blsolvers.problem.tolerances import GAP, MARGIN
 from blsolvers.runtime.algorithm import Algorithm, Phase
@@ -41,6 +44,7 @@ A = TypeVar("A", bound=Algorithm)
 
 LOWER_LEVELS: tuple[type[Followers], ...] = (
     Equilibria,
+    Batches,
     LinearFollowers,
     SwitchedFollowers,
     IntegerFollowers,
@@ -50,6 +54,12 @@ TIE_RULES: tuple[TieRule, ...] = (TieRule(), Pessimistic())
 
 # In passes of an equilibrium solver times its `Structure.work`.
 _WORK_WITHOUT_GAIN, _WORK_FOR_A_TREE, _MOST_WORK_FOR_A_POPULATION = 3e8, 4e6, 5e5
+# In entries of the batches' graphs, times trials.
+_ENTRIES_WITHOUT_GAIN, _MOST_ENTRIES_FOR_A_POPULATION = 4e6, 1000
+_SERVICES = {
+    "presolve": (Property.UNSEEN_VARIABLES, "Solves for the leader's variables that no follower sees."),
+    "batching": (Property.BATCHES, "Solves the followers side by side, from their last responses."),
+}
 
 
 class Request(NamedTuple):
@@ -59,6 +69,7 @@ class Request(NamedTuple):
     deblp: Settings = Settings()
     start: Algorithm | None = None
     solver: Algorithm | None = None  # the user's own, for a proof
+    own_values: Floats | None = None  # of the leader's variables, with NaN for none
 
 
 # The first whose properties a model has is its class.
@@ -98,6 +109,8 @@ class Strategy:
     rejected: dict[str, str] = field(default_factory=dict)  # by the algorithms' names
     refusal: str | None = None  # of the method as a whole
     refutation: Algorithm = field(default_factory=Refutation)
+
+    services: dict[str, str] = field(default_factory=dict)  # what each evaluation does besides
 
     @property
     def is_pessimistic(self) -> bool:
@@ -155,11 +168,28 @@ def _proving_enumeration(strategy: Strategy) -> Algorithm | None:
     return None if is_kept_out else ProvingEnumeration()
 
 
+def _opening(strategy: Strategy) -> list[Algorithm | None]:
+    """What costs only trials, and so comes before any single-level form is built."""
+    structure, first = strategy.structure, strategy.first
+    steps: list[Algorithm | None] = [DoNothing(), Middle(), first(GaussNewton())]
+    steps.append(first(RestartedDescent(_ENTRIES_WITHOUT_GAIN / (structure.entries or 1))))
+    if (
+        structure.has(Property.BATCHES, Property.FEW_CHOICES, Property.EXACT_TRIALS)
+        and not strategy.is_pessimistic
+    ):
+        steps.append(ProvingEnumeration())
+    return steps
+
+
 def _search(
     strategy: Strategy, kkt_efforts: tuple[float, ...], cut_efforts: tuple[float, ...]
 ) -> list[Algorithm | None]:
     """Heuristics, with a tree early and after each stall. Without efforts, there is no bound."""
     first, structure, work = strategy.first, strategy.structure, strategy.structure.work or 1.0
+    opening = _opening(strategy)
+    is_descended = not (RestartedDescent.rejects(structure) or structure.has(Property.INTEGER_LEADER))
+    if is_descended and structure.entries > _MOST_ENTRIES_FOR_A_POPULATION:
+        return opening
     neighbourhoods = first(NeighbourhoodSearch())
     polisher = None if neighbourhoods else _polisher(strategy)
     local: list[LocalSearch | None] = [neighbourhoods or polisher]
@@ -167,9 +197,9 @@ def _search(
         local.append(first(GradientDescent()))
     relaxation = first(KktRelaxation(polisher), HighPointRelaxation()) if kkt_efforts else None
     tree = first(KktBranchAndBound(kkt_efforts, polisher), BranchAndCut(cut_efforts)) if kkt_efforts else None
-    steps: list[Algorithm | None] = [DoNothing(), relaxation, tree]
+    steps: list[Algorithm | None] = [*opening, relaxation, tree]
     if isinstance(tree, BranchAndCut):  # an integer follower that nothing restricts may take longer than all
-        steps = [relaxation, DoNothing(is_fallback=True), tree]
+        steps = [relaxation, DoNothing(is_fallback=True), Middle(is_fallback=True), tree]
     if structure.has(Property.EQUILIBRIA):
         most_idle = _WORK_WITHOUT_GAIN / work
         most_solves = math.inf if strategy.request.method == "exact" else _WORK_FOR_A_TREE / work
@@ -261,6 +291,11 @@ METHODS: dict[str, Callable[[Strategy], None]] = {"auto": _auto, "deblp": _deblp
 
 def plan(structure: Structure, request: Request) -> Strategy:
     strategy = Strategy(structure, request)
+    for name, (needed, summary) in _SERVICES.items():
+        reason = structure.lacks(needed)
+        (strategy.rejected if reason else strategy.services)[name] = reason or summary
     strategy.add(request.start)
+    if request.own_values is not None and request.method != "deblp":
+        strategy.add(OwnValues(values=request.own_values))
     METHODS[request.method](strategy)
     return strategy

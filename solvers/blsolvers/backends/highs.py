@@ -9,13 +9,13 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs_apart import branched
-from blsolvers.backends.highs_run import HighsJob
+from blsolvers.backends.highs_run import HighsJob, run
 from blsolvers.backends.highs_scaling import cost_size, largest_entries, typical_sizes
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Termination, finite
 from blsolvers.problem.compiled import Matrix, entry_rows, with_entries
 from blsolvers.problem.tolerances import FEASIBILITY, INFINITY, ROUNDING
 
-SMALLEST_ENTRY = 1e-9  # small_matrix_value
+_SMALLEST_ENTRY = 1e-9  # small_matrix_value
 _FAR_LIMIT = 1e5  # units: a limit beyond this has a rounding error near the tolerance
 _OPTIONS = {
     "output_flag": False,
@@ -27,6 +27,13 @@ _OPTIONS = {
     "dual_feasibility_tolerance": FEASIBILITY,
     "mip_heuristic_run_feasibility_jump": False,  # costs more than a small problem's whole solve
 }
+FOR_FEW_PIVOTS = {
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to set up
+    "dual_simplex_cost_perturbation_multiplier": 0.0,  # undoing it takes more pivots than the solve
+}
+PIVOTS_PER_TARGET = 5  # beyond which it may be cycling
 HINTS = {
     "kOptimal": Termination.SOLVED,
     "kInfeasible": Termination.INFEASIBLE,
@@ -147,7 +154,7 @@ def _run_scaled(
         return MilpSolution(Termination.FAILED, np.clip(0.0, lower, upper))
 
     reach = np.maximum(np.abs(lower), np.abs(upper)) / size
-    dropped = (np.abs(entries) <= SMALLEST_ENTRY) & (entries != 0)
+    dropped = (np.abs(entries) <= _SMALLEST_ENTRY) & (entries != 0)
     lost = np.bincount(row[dropped], np.abs(entries[dropped]) * reach[matrix.indices[dropped]])
     is_complete = not (lost > FEASIBILITY).any()
     status = HINTS.get(found.status, Termination.FAILED)
@@ -166,6 +173,40 @@ def _run_scaled(
         return MilpSolution(status, point, objective, bound)
     duals, bound_duals = found.row_duals / row_size, found.column_duals / size
     return MilpSolution(status, point, objective, bound, unit * duals, unit * bound_duals)
+
+
+class Simplex:
+    """Solves one linear programme after another, each from a given basis. They are scaled already."""
+
+    _STATUSES = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kUpper", "kBasic")])
+
+    def __init__(self) -> None:
+        self._highs = HighsJob((), _OPTIONS | FOR_FEW_PIVOTS).configured()
+
+    def solve(
+        self, lp: Milp, start: tuple[Flags, Flags] | None, budget: Budget
+    ) -> tuple[Floats, Floats, Flags] | None:
+        """The point, the rows' duals and the basis, unconfirmed.
+
+        A basis tells which columns and then rows are basic. `start` has one, and which are at an upper end.
+        """
+        highs, count = self._highs, lp.costs.size
+        if highs.passModel(*highs_job(lp).model) == highspy.HighsStatus.kError:
+            return None
+        highs.setOptionValue("simplex_iteration_limit", PIVOTS_PER_TARGET * sum(lp.matrix.shape) + 100)
+        if start is not None:
+            basis, statuses = highspy.HighsBasis(), self._STATUSES[np.where(start[0], 2, start[1])].tolist()
+            basis.col_status, basis.row_status, basis.alien = statuses[:count], statuses[count:], False
+            highs.setBasis(basis)
+        run(highs, budget.seconds_left())
+        budget.seconds_left()
+        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        solution, is_basic = highs.getSolution(), np.arange(sum(lp.matrix.shape)) >= count
+        if lp.matrix.nnz:  # or HiGHS has not factored anything
+            basic, is_basic[:] = highs.getBasicVariables()[1], False
+            is_basic[np.where(basic >= 0, basic, count - 1 - basic)] = True
+        return np.array(solution.col_value), np.array(solution.row_dual), is_basic
 
 
 def highs_job(milp: Milp, **options: object) -> HighsJob:

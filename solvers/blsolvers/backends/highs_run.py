@@ -24,11 +24,15 @@ class HighsJob(NamedTuple):
     options: Mapping[str, object]
     start: Any = None
 
-    def loaded(self) -> highspy.Highs:
-        """If HiGHS refuses the programme, a run finds it empty."""
+    def configured(self) -> highspy.Highs:
         highs = highspy.Highs()
         for option, value in self.options.items():
             highs.setOptionValue(option, value)
+        return highs
+
+    def loaded(self) -> highspy.Highs:
+        """If HiGHS refuses the programme, a run finds it empty."""
+        highs = self.configured()
         if highs.passModel(*self.model) == highspy.HighsStatus.kError:
             highs.clearModel()
         if self.start is not None:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
-from blsolvers.backends.highs import HINTS, Milp, highs_job
+from blsolvers.backends.highs import FOR_FEW_PIVOTS, HINTS, PIVOTS_PER_TARGET, Milp, highs_job
 from blsolvers.backends.highs_run import run
 from blsolvers.backends.highs_scaling import cost_size, largest_entries
 from blsolvers.backends.milp import solve_milp
@@ -15,13 +15,6 @@ from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.tolerances import EQUALITY, FEASIBILITY, ROUNDING
 
 _PRIMAL_IF_FEASIBLE = 0  # simplex_strategy: HiGHS chooses
-_FOR_FEW_PIVOTS = {
-    "presolve": "off",
-    "simplex_scale_strategy": 0,
-    "simplex_dual_edge_weight_strategy": 1,  # Devex, whose weights cost nothing to set up
-    "dual_simplex_cost_perturbation_multiplier": 0.0,  # undoing it takes more pivots than the solve
-}
-_PIVOTS_PER_TARGET = 5  # beyond which it may be cycling
 _MISS = 0.1 * FEASIBILITY  # of a row, against its terms
 _LEAST_LEVEL = 0.1  # that a column counts for in those
 
@@ -79,8 +72,8 @@ class ReboundedLp:
         self._least_miss = _MISS * (self._magnitudes @ np.full(costs.size, _LEAST_LEVEL))
         self._column_magnitudes = abs(self._by_column)
         milp = Milp.linear(costs / self._unit, matrix, self._bounds)
-        most_pivots = _PIVOTS_PER_TARGET * self._levels.shape[0] + 100
-        self._highs = highs_job(milp, simplex_iteration_limit=most_pivots, **_FOR_FEW_PIVOTS).loaded()
+        most_pivots = PIVOTS_PER_TARGET * self._levels.shape[0] + 100
+        self._highs = highs_job(milp, simplex_iteration_limit=most_pivots, **FOR_FEW_PIVOTS).loaded()
         self.start: Any = (
             None  # the basis of each solve; from the last one's, degenerate programmes go astray
         )

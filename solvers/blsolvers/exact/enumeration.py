@@ -20,14 +20,21 @@ class Enumeration(Algorithm):
     name, most_calls = "enumeration", 1
     needs: ClassVar[tuple[Property, ...]] = (Property.FEW_CHOICES,)
     batch: int = 256  # whose responses are held at once
+    most_held: int = 200_000  # of their variables
 
     def steps(self, state: SolveState) -> Steps[None]:
-        outcomes = [state.baseline] if state.baseline else []
-        tried = outcomes[0].x if outcomes else ()
-        points = [x for x in state.region.every_point(MOST_COUNTED) or () if not np.array_equal(x, tried)]
-        for start in range(0, len(points), self.batch):
-            found = yield [Evaluate(x, seed=state.new_seed()) for x in points[start : start + self.batch]]
+        outcomes, region = list(state.obvious), state.region
+        tried = {region.held(one.x).tobytes() for one in outcomes}
+        points = [x for x in region.every_point(MOST_COUNTED) or () if x.tobytes() not in tried]
+        is_batched = bool(state.problem.batches)  # their bases save most of the work
+        count = int(
+            np.clip(self.most_held // sum(one.size for one in state.problem.followers), 4, self.batch)
+        )
+        starts = (state.start.responses,) * is_batched
+        for first in range(0, len(points), count):
+            found = yield [Evaluate(x, starts, seed=state.new_seed()) for x in points[first : first + count]]
             outcomes += (replace(one, responses=()) for one in found)
+            starts = (found[-1].responses,) if is_batched and found[-1].responded else starts
         if not (best := state.start).feasible:
             yield [Evaluate(best.x, effort=Effort.FINAL, seed=state.new_seed())]
         state.trust = Effort.FINAL

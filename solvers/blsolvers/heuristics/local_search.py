@@ -81,6 +81,15 @@ class Polisher(LocalSearch):
     def improve(self, state: SolveState, start: Outcome, move: Move) -> Steps[Outcome]:
         effort = Effort.FINAL if state.trust is Effort.FINAL else Effort.TRIAL
         # An objective with a bound cannot run away, and a variable such as a total may lie far outside.
-        window = None if np.isfinite(state.bound.value) else (state.region.lower, state.region.upper)
+        window = None if np.isfinite(state.bound.value) else _window(state)
         task = Polish(start.x, (start.responses,), effort, state.new_seed(), polisher=self, window=window)
         return (yield [replace(task, roams=move.roams or self.always_roams)])[0]
+
+
+def _window(state: SolveState) -> tuple[Floats, Floats]:
+    """The search holds the variables that are solved for, but a single-level form must not."""
+    problem, lower, upper = state.problem, state.region.lower.copy(), state.region.upper.copy()
+    if problem.presolve is not None:
+        solved = problem.presolve.variables
+        lower[solved], upper[solved] = problem.lower[solved], problem.upper[solved]
+    return lower, upper

@@ -50,7 +50,7 @@ class Population:
 
     def offer(self, i: int, outcome: Outcome) -> None:
         """Replace member i if `outcome` is better. A twin stands in for it, so no optimum is held twice."""
-        reach = _SAME_PLACE * self._region.width
+        reach = np.where(self._region.width > 0, _SAME_PLACE * self._region.width, np.inf)
         i = next((j for j, one in enumerate(self.members) if (abs(one.x - outcome.x) <= reach).all()), i)
         displaced = self.members[i]
         if outcome.rank < displaced.rank:

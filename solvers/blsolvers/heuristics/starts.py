@@ -1,10 +1,13 @@
 """Single points that are worth trying first."""
 
+from abc import abstractmethod
+
 import numpy as np
 
 from blsolvers.heuristics.projection import within_rows
 from blsolvers.lower_level.traffic.level import Equilibria
-from blsolvers.problem import Budget, Outcome, Property, Termination
+from blsolvers.problem import Budget, Floats, Outcome, Property, Termination
+from blsolvers.problem.region import Region
 from blsolvers.problem.tasks import Evaluate, LowerLevel, Steps, Task
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
@@ -20,17 +23,60 @@ class GivenStart(Algorithm):
         yield [self.task]
 
 
-class DoNothing(Algorithm):
-    """Evaluates the leader's point that is nearest to 0, so that one solve can give an answer."""
+class ObviousPoint(Algorithm):
+    """One point, unless it has been tried."""
 
-    name, most_calls = "do_nothing", 1
+    most_calls = 1
     is_fallback: bool = False  # only if no point is feasible yet
 
-    def steps(self, state: SolveState) -> Steps[None]:
+    @abstractmethod
+    def point(self, region: Region) -> Floats: ...
+
+    def steps(self, state: SolveState) -> Steps[Outcome | None]:
         if self.is_fallback and state.shortlist:
-            return
-        x = state.region.repair(np.zeros(state.problem.lower.size), state.rng)
-        (state.baseline,) = yield [Evaluate(x, (state.best.responses,) if state.best else ())]
+            return None
+        x = state.region.repair(self.point(state.region), state.rng)
+        for known in state.obvious:
+            if np.array_equal(state.region.held(known.x), x):
+                return known
+        state.obvious += yield [Evaluate(x, (state.best.responses,) if state.best else ())]
+        return state.obvious[-1]
+
+
+class OwnValues(ObviousPoint, kw_only=True):
+    """Evaluates the values that the leader's variables had in the model."""
+
+    name = "own_values"
+    values: Floats  # NaN where one had none
+
+    def point(self, region: Region) -> Floats:
+        return np.where(np.isnan(self.values), region.middle, self.values)
+
+    def steps(self, state: SolveState) -> Steps[Outcome | None]:
+        state.region = state.region.widened(0.0, state.region.held(self.point(state.region)))
+        return super().steps(state)
+
+
+class DoNothing(ObviousPoint):
+    """Evaluates the leader's point that is nearest to 0, so that one solve can give an answer."""
+
+    name = "do_nothing"
+
+    def point(self, region: Region) -> Floats:
+        return np.zeros(region.lower.size)
+
+    def steps(self, state: SolveState) -> Steps[Outcome | None]:
+        state.baseline = yield from super().steps(state)
+        return state.baseline
+
+
+class Middle(ObviousPoint):
+    """Evaluates the middle of the leader's box."""
+
+    name = "middle_of_box"
+
+    def point(self, region: Region) -> Floats:
+        return region.middle
 
 
 class _FitTolls(Task):

@@ -34,19 +34,19 @@ class SurrogateSearch(Algorithm):
     def steps(self, state: SolveState) -> Steps[None]:
         """Continuous variables keep the best point's values, as far as the leader's rows allow."""
         region, best, known = state.region, state.start, state.memory.setdefault(self, _Known())
-        if best.x.tobytes() in known:
+        if (start := region.held(best.x)).tobytes() in known:
             return
         size = int((region.integer & (region.width > 0)).sum())
         patience, idle = min(2.5 * size**2 + self.batch, self.most_idle), 0
         drawn = region.sample(0 if known else min(2 * size, self.first_points), state.rng)
-        points = [np.where(region.integer, x, best.x) for x in drawn]
-        known[best.x.tobytes()] = (best.x, best.rank)
+        points = [np.where(region.integer, x, start) for x in drawn]
+        known[start.tobytes()] = (start, best.rank)
         while idle < patience and not state.is_closed:
             repaired = (region.repair(x, state.rng) if region.continuous.any() else x for x in points)
             new = (x for x in repaired if x.tobytes() not in known and not region.violation(x))
             fresh = {x.tobytes(): x for x in islice(new, self.batch if idle or len(known) > 1 else None)}
             outcomes = yield [Evaluate(x, (best.responses,), seed=state.new_seed()) for x in fresh.values()]
-            known |= {one.x.tobytes(): (one.x, one.rank) for one in outcomes}
+            known |= {(x := region.held(one.x)).tobytes(): (x, one.rank) for one in outcomes}
             idle, best = idle + (len(outcomes) or self.batch) if state.start is best else 0, state.start
             points = list(self._by_promise(region, known, state.rng))
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from blsolvers.lower_level.restoration import nearby_point
 from blsolvers.problem import Floats, Outcome, Problem, Program, Responses, Termination
-from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.batch import in_bulk
 from blsolvers.problem.domain import RowsInDomain
+from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.rows import Misses, box_around
 from blsolvers.problem.tolerances import FEASIBILITY, NOISE, SOLVER_TOLERANCE
 
@@ -48,7 +49,7 @@ def made_feasible(program: Program, x: Floats, y: Floats) -> Floats | None:
 
 
 def evaluate_leader(problem: Problem, x: Floats, responses: Responses) -> Outcome:
-    statuses = {response.status for response in responses}
+    statuses = {response.status for response in in_bulk(responses)}
     for status in (Termination.FAILED, Termination.UNBOUNDED, Termination.INFEASIBLE):
         if status in statuses:
             infeasibility = sum(response.infeasibility for response in responses)

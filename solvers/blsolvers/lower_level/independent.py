@@ -1,24 +1,47 @@
 """Followers that respond to the leader alone, and the rule that breaks their ties."""
 
-import itertools
-from collections.abc import Sequence
-from dataclasses import field, replace
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import islice, product
 
 import numpy as np
+from scipy import sparse
 
 from blsolvers.lower_level.active_set import confirm
 from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves
-from blsolvers.lower_level.feasibility import evaluate_leader
+from blsolvers.lower_level.completion import completed, is_complete, searched_jacobian
 from blsolvers.lower_level.optimistic import best_of_ties, most_tie_solves
 from blsolvers.lower_level.sensitivity import may_tie, vjp
-from blsolvers.problem import Budget, Effort, Evaluate, Floats, LowerLevel, Outcome, OutOfTime, Response, rank
-from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem import (
+    Budget,
+    Effort,
+    Evaluate,
+    Floats,
+    LowerLevel,
+    Outcome,
+    OutOfTime,
+    Response,
+    Responses,
+    Termination,
+    rank,
+)
+from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.structure import Applicable
 
-Tied = Sequence[Sequence[Response]]  # for each follower, the separate best responses that were found
+Tied = Iterable[Sequence[Response]]  # for each follower, the separate best responses that were found
 
 _MOST_COMBINATIONS = 256
+
+
+@dataclass(frozen=True)
+class Untied:
+    """`Tied` with one response each, which need not be taken apart."""
+
+    responses: Responses
+
+    def __iter__(self) -> Iterator[Sequence[Response]]:
+        return ([response] for response in self.responses)
 
 
 class TieRule(Applicable):
@@ -27,13 +50,16 @@ class TieRule(Applicable):
     name = "optimistic"
 
     def choose(self, lower: "Followers", task: Evaluate, tied: Tied, budget: Budget) -> Outcome:
-        combinations = itertools.islice(itertools.product(*tied), _MOST_COMBINATIONS)
-        outcome = min((evaluate_leader(lower.problem, task.x, one) for one in combinations), key=rank)
-        if not outcome.responded or task.effort is Effort.ONE_SOLVE:
+        candidates = (
+            [tied.responses] if isinstance(tied, Untied) else islice(product(*tied), _MOST_COMBINATIONS)
+        )
+        outcome = min((completed(lower.problem, task.x, one, budget) for one in candidates), key=rank)
+        if not outcome.responded or task.effort is Effort.ONE_SOLVE or outcome.is_unbounded:
             return outcome
         deadline, budget.deadline = budget.deadline, budget.deadline - budget.reserve
         try:
-            return lower.best_of_ties(outcome, budget)
+            best = lower.best_of_ties(outcome, budget)
+            return replace(best, is_settled=best.is_settled and is_complete(lower.problem, best, budget))
         except OutOfTime:
             raise OutOfTime(lower.graded(outcome, task.effort)) from None
         finally:
@@ -74,8 +100,11 @@ class Followers(LowerLevel):
         if task.is_proposal:
             return self.ties.confirm(self, replace(task, is_proposal=False), budget)
         outcome = self.ties.choose(self, task, self.best_responses(task, budget), budget)
+        if self.problem.presolve is not None and outcome.status is Termination.SOLVED:
+            rows = self.problem.searched.leader.evaluate(outcome.x, self.problem.shown(outcome.responses))[1]
+            outcome = replace(outcome, rows=rows)
         if task.derivatives and outcome.responded:
-            outcome = replace(outcome, jacobian=self._jacobian(outcome))
+            outcome = replace(outcome, jacobian=self._jacobian(outcome, task.merit, budget))
         return self.graded(outcome, task.effort)
 
     def graded(self, outcome: Outcome, effort: Effort) -> Outcome:
@@ -114,15 +143,26 @@ class Followers(LowerLevel):
         unseen = response.duals.size - follower.shown_duals
         return vjp(program, x, response, on_y, np.pad(on_duals, ((0, 0), (0, unseen))))
 
-    def _jacobian(self, outcome: Outcome) -> Floats | None:
-        problem, x = self.problem, outcome.x
-        if not isinstance(problem.leader, SmoothLeader):
-            return None
-        total, by_z = problem.leader.jacobians(x, problem.shown(outcome.responses))
-        for i, (y, duals) in enumerate(problem.places()):
+    def chained(self, outcome: Outcome, jacobian: sparse.csr_array) -> Floats | None:
+        """From some functions' Jacobian in x and z, theirs in x as the followers respond."""
+        x = outcome.x
+        total, by_z = np.split(jacobian.toarray(), [x.size], axis=1)
+        for i, (y, duals) in enumerate(self.problem.places()):
             if (moved := np.flatnonzero(by_z[:, y.start : duals.stop].any(axis=1))).size:
                 products = self.vjp(i, x, outcome.responses[i], by_z[moved, y], by_z[moved, duals])
                 if products is None:
                     return None
                 total[moved] += products
-        return total if np.isfinite(total).all() else None
+        return total
+
+    def _jacobian(
+        self, outcome: Outcome, merit: Callable[[Floats], Floats] | None, budget: Budget
+    ) -> Floats | None:
+        if not isinstance(self.problem.leader, SmoothLeader):
+            return None
+        if (jacobian := searched_jacobian(self.problem, outcome, budget)) is None:
+            return None
+        if merit is not None:
+            jacobian = sparse.csr_array((np.r_[1.0, merit(outcome.rows)] @ jacobian)[None, :])
+        total = self.chained(outcome, jacobian)
+        return total if total is not None and np.isfinite(total).all() else None

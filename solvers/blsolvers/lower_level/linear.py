@@ -8,8 +8,8 @@ from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import far_along_ray, solve_milp
+from blsolvers.lower_level.completion import completed
 from blsolvers.lower_level.engines.highs import HighsEngine
-from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.independent import Followers, Tied
 from blsolvers.lower_level.joint_lp import JointLp
 from blsolvers.problem import Bounds, Budget, Evaluate, Flags, Floats, Outcome, Property, Termination, rank
@@ -36,14 +36,18 @@ class LinearFollowers(Followers):
     def best_of_ties(self, outcome: Outcome, budget: Budget) -> Outcome:
         problem = self.problem
         kkt = QuadraticKKT.apply(problem) if problem.coefficients and problem.coefficients.leader else None
-        if kkt is None or not kkt.form.is_leaders[kkt.form.leader.products.second].all():
+        if kkt is None:
+            return super().best_of_ties(outcome, budget)
+        is_chosen, (_, first, second, _) = kkt.form.is_leaders.copy(), kkt.form.leader.products
+        is_chosen[problem.presolve.variables if problem.presolve else []] = False
+        if not (is_chosen[first] | is_chosen[second]).all():
             return super().best_of_ties(outcome, budget)  # the leader is not linear in the ties
         if budget.runs_left <= 0:
             return outcome
-        status, point = _best_tied(kkt.form, kkt.point(outcome.x, outcome.responses), budget)
+        status, point = _best_tied(kkt.form, kkt.point(outcome.x, outcome.responses), is_chosen, budget)
         if status is Termination.FAILED:
             return outcome
-        tie = evaluate_leader(problem, outcome.x, kkt.postsolve(point).responses)
+        tie = completed(problem, outcome.x, kkt.postsolve(point).responses, budget)
         is_unbounded = status is Termination.UNBOUNDED and tie.feasible
         return min(outcome, replace(tie, is_unbounded=is_unbounded), key=rank)
 
@@ -54,16 +58,17 @@ class SwitchedFollowers(Followers):
     name, needs = LinearFollowers.name, (Property.SWITCHES,)
 
 
-def _best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Termination, Floats]:
+def _best_tied(form: Qpcc, point: Floats, is_chosen: Flags, budget: Budget) -> tuple[Termination, Floats]:
     """The optimistic point: best responses and optimal duals are complementary to any one optimal pair.
 
-    If the leader gains without limit among them, the point is far out.
+    The leader's variables that are `chosen` stay. If it gains without limit, the point is far out.
     """
     pairs, rows, block = form.pairs, form.matrix.shape[0], form.columns.block
     bodies = np.r_[form.matrix @ point, point]
     is_followers = np.r_[form.rows.block != LEADER, ~form.is_leaders]
     lower, upper = np.r_[form.rows.lower, form.columns.lower], np.r_[form.rows.upper, form.columns.upper]
     is_held = np.r_[np.zeros(rows, dtype=bool), ~form.is_primal & ~np.r_[form.blocks.is_priced, False][block]]
+    is_held[rows:] &= is_chosen | ~form.is_leaders
     is_held |= is_followers & (lower == upper)
     is_held[pairs.body[_is_positive(form, point)]] = True
     is_slack = form.slacks.at(point) > FEASIBILITY * form.slacks.sizes(np.maximum(np.abs(point), 1e-2))
@@ -83,7 +88,8 @@ def _best_tied(form: Qpcc, point: Floats, budget: Budget) -> tuple[Termination, 
         return Termination.SOLVED, point
     budget.count_run()
     sizes = power_of_two(np.maximum(np.abs(point), 1.0))
-    milp = Milp.linear(jacobian[:1].toarray()[0] * free, matrix[moved], bounds, sizes)._replace(start=point)
+    milp = Milp.linear(jacobian[:1].toarray()[0] * free, matrix[moved], bounds, sizes)
+    milp = milp._replace(start=point, integer=form.columns.integer & free)
     status = (found := solve_milp(milp, budget)).status
     if status is Termination.UNBOUNDED:
         found = far_along_ray(milp._replace(sizes=None), found, budget)

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from blsolvers.lower_level.active_set import refine
-from blsolvers.lower_level.feasibility import evaluate_leader
+from blsolvers.lower_level.completion import completed
 from blsolvers.lower_level.polyhedral_ties import MOST_ROUNDS, best_of_linear_ties
 from blsolvers.lower_level.rays import falls_without_limit, runaway
 from blsolvers.lower_level.sensitivity import may_tie, ties_with
 from blsolvers.problem import Budget, Follower, Outcome, Problem, rank
-from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.opposition import opposition
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp
 from blsolvers.reformulations.reformulation import Proposal
@@ -56,7 +56,7 @@ def _is_indifferent(problem: Problem, outcome: Outcome) -> bool:
     leader, z = problem.smooth_leader, problem.shown(outcome.responses)
     if problem.switched and problem.switched.leader and opposition(problem) is not None:
         return True
-    if not leader.is_linear_in(np.arange(z.size)):
+    if problem.presolve is not None or not leader.is_linear_in(np.arange(z.size)):
         return False
     jacobian = leader.jacobians(outcome.x, z)[1]
     each = zip(problem.followers, outcome.responses, problem.places(), strict=True)
@@ -82,21 +82,25 @@ def _along_flat_objectives(problem: Problem, outcome: Outcome, budget: Budget) -
     uses_duals = any(follower.shown_duals for follower in problem.followers)
     if budget.runs_left <= 0:
         return outcome
-    setting = nlp.setting(start, x, x)
+    lower, upper = x.copy(), x.copy()
+    if problem.presolve is not None:
+        released = problem.presolve.variables[~problem.integer[problem.presolve.variables]]
+        lower[released], upper[released] = problem.lower[released], problem.upper[released]
+    setting = nlp.setting(start, lower, upper)
     if not uses_duals:
         weighted = replace(setting, follower_weight=_FOLLOWER_WEIGHT)
         converged, proposal = nlp.solve(start, weighted, budget)
-        moved = _if_tied(problem, outcome, proposal)
-        if _gains_without_limit(problem, outcome, moved):
+        moved = _if_tied(problem, outcome, proposal, budget)
+        if _gains_without_limit(problem, outcome, moved, budget):
             return replace(outcome, is_unbounded=True)
         # Refinement undoes the pull of the leader's objective, and so may break a leader's row.
         if moved.feasible or not converged or not _is_near(moved, proposal) or budget.runs_left <= 0:
             return min(outcome, moved, key=rank)
     _, proposal = nlp.solve(start, replace(setting, penalty=_FOLLOWER_WEIGHT), budget)
-    return min(outcome, _if_tied(problem, outcome, proposal), key=rank)
+    return min(outcome, _if_tied(problem, outcome, proposal, budget), key=rank)
 
 
-def _gains_without_limit(problem: Problem, outcome: Outcome, moved: Outcome) -> bool:
+def _gains_without_limit(problem: Problem, outcome: Outcome, moved: Outcome, budget: Budget) -> bool:
     if not (outcome.feasible and moved.feasible and moved.objective < outcome.objective):
         return False
     each = zip((one.program for one in problem.followers), outcome.responses, moved.responses, strict=True)
@@ -105,14 +109,14 @@ def _gains_without_limit(problem: Problem, outcome: Outcome, moved: Outcome) -> 
     def objective(times: float) -> float:
         pairs = zip(moved.responses, steps, strict=True)
         beyond = (replace(far, y=far.y + times * step) for far, step in pairs)
-        further = _if_tied(problem, outcome, Proposal(outcome.x, tuple(beyond)))
+        further = _if_tied(problem, outcome, Proposal(outcome.x, tuple(beyond)), budget)
         return further.cutoff
 
     step = np.concatenate(steps)
     return np.abs(step).max() > _DIVERGED and falls_without_limit(objective, moved.objective, step)
 
 
-def _if_tied(problem: Problem, outcome: Outcome, proposal: Proposal) -> Outcome:
+def _if_tied(problem: Problem, outcome: Outcome, proposal: Proposal, budget: Budget) -> Outcome:
     responses = list(outcome.responses)
     for i, follower in enumerate(problem.followers):
         if (program := follower.program) is not None and not program.integer.any():
@@ -122,7 +126,7 @@ def _if_tied(problem: Problem, outcome: Outcome, proposal: Proposal) -> Outcome:
             refined = refine(program, outcome.x, proposed, keep_duals=bool(follower.shown_duals))
             if refined is not None and ties_with(program, outcome.x, refined, responses[i]):
                 responses[i] = refined
-    return evaluate_leader(problem, outcome.x, tuple(responses))
+    return completed(problem, outcome.x, tuple(responses), budget)
 
 
 def _is_near(outcome: Outcome, proposal: Proposal) -> bool:

@@ -4,7 +4,7 @@ That holds for the variables of a mixed-integer linear follower and of a convex 
 follower's duals at a given response.
 """
 
-from collections.abc import Callable, Container
+from collections.abc import Callable, Container, Iterator
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -15,54 +15,77 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import far_along_ray, solve_milp
 from blsolvers.lower_level.active_set import confirm
+from blsolvers.lower_level.completion import completed
 from blsolvers.lower_level.engines.highs import as_milp
-from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.optimal_sets.faces import optimal_duals, optimal_responses, solved_follower
 from blsolvers.lower_level.sensitivity import ties_with, with_row_duals
-from blsolvers.problem import Bounds, Budget, Floats, Outcome, Problem, Program, Response, Termination, rank
+from blsolvers.problem import (
+    Bounds,
+    Budget,
+    Floats,
+    Ints,
+    Outcome,
+    Problem,
+    Program,
+    Response,
+    Responses,
+    Termination,
+    rank,
+)
 from blsolvers.problem.arrays import in_sequence
+from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.tolerances import EQUALITY, FEASIBILITY, GAP, ROUNDING, TIE
 
 MOST_ROUNDS = 12
 
 
-class _Choices(NamedTuple):
-    """The leader sees the points of `region` at `shown` in z."""
+class Choices(NamedTuple):
+    """The leader sees the entries `seen` of a point of `region`, at the places `shown` in z."""
 
-    follower: int
     region: Milp
-    shown: slice
-    response: Callable[[Floats], Response | None]  # at such a point, if it really ties
+    seen: Ints
+    shown: Ints
+    taken: Callable[[Responses, Floats], Responses]  # the responses with such a point, if it really ties
 
 
 def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int], budget: Budget) -> Outcome:
-    """By outer approximation: one round is exact for a linear leader, and more serve a convex one.
+    """`flat` has the quadratic followers that take part."""
+    return best_of_choices(problem, outcome, list(_choices(problem, outcome, flat)), budget)
 
-    `flat` has the quadratic followers that take part.
-    """
-    leader, x, choices = problem.smooth_leader, outcome.x, _choices(problem, outcome, flat)
+
+def best_of_choices(problem: Problem, outcome: Outcome, choices: list[Choices], budget: Budget) -> Outcome:
+    """By outer approximation: one round is exact for a linear leader, and more serve a convex one."""
     if not choices:
         return replace(outcome, is_settled=True)
+    leader, size = problem.smooth_leader, outcome.x.size
+    shown = np.concatenate([choice.shown for choice in choices])
+    is_linear, released = _released(problem, shown)
+    own = Bounds(problem.lower[released], problem.upper[released], np.empty(0), np.empty(0))
     regions = [choice.region for choice in choices]
+    regions.append(Milp(0.0 * released, sparse.csr_array((0, released.size)), own, problem.integer[released]))
     matrices = [sparse.block_diag([*(region.matrix for region in regions), np.zeros((0, 1))])]
     lower, upper, row_lower, row_upper = in_sequence(region.bounds for region in regions)
     integer = np.concatenate([*(region.integer for region in regions), [False]])
-    ends = np.cumsum([region.integer.size for region in regions])
-    shown = np.concatenate([np.r_[choice.shown] for choice in choices])
+    starts = np.cumsum([0, *(region.integer.size for region in regions)])
+    each = zip(starts, [*(choice.seen for choice in choices), np.arange(released.size)], strict=False)
+    columns, places = np.concatenate([start + seen for start, seen in each]), np.r_[size + shown, released]
     rounding = np.concatenate([region.row_rounding for region in regions])
-    best = latest = outcome
-    is_linear, is_settled = leader.is_linear_in(shown), False
+    best, latest, is_settled = outcome, outcome, False
     for _ in range(int(min(1 if is_linear else MOST_ROUNDS, budget.runs_left))):
         z = problem.shown(latest.responses)
-        jacobian = leader.jacobians(x, z)[1][:, shown]
-        if not (np.isfinite(jacobian).all() and np.isfinite(latest.objective)):
+        jacobian, values = leader.jacobian(latest.x, z)[:, places], np.r_[latest.x, z][places]
+        if not (np.isfinite(jacobian.data).all() and np.isfinite(latest.objective)):
             break
-        offset = jacobian @ z[shown] - np.r_[latest.objective - outcome.objective, latest.rows]
+        offset = jacobian @ values - np.r_[latest.objective - outcome.objective, latest.rows]
         # The last column is the objective, less the outcome's.
-        matrices.append(sparse.csr_array(np.c_[jacobian, -np.eye(len(jacobian), 1)]))
+        entries = (
+            np.r_[jacobian.data, -1.0],
+            (np.r_[entry_rows(jacobian), 0], np.r_[columns[jacobian.indices], lower.size]),
+        )
+        matrices.append(sparse.csr_array(entries, (offset.size, integer.size)))
         row_lower = np.r_[row_lower, np.r_[-np.inf, leader.row_lower] + offset]
         row_upper = np.r_[row_upper, np.r_[0.0, leader.row_upper] + offset]
-        terms = np.abs(jacobian) @ np.abs(z[shown]) + np.abs(np.r_[0.0, latest.rows])
+        terms = abs(jacobian) @ np.abs(values) + np.abs(np.r_[0.0, latest.rows])
         rounding = np.r_[rounding, ROUNDING * terms]
         bounds = Bounds(np.r_[lower, -np.inf], np.r_[upper, np.inf], row_lower, row_upper)
         budget.count_run()
@@ -74,10 +97,10 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
         if not found.solved:
             is_settled = is_linear and found.status is Termination.INFEASIBLE and not best.feasible
             break
-        responses = list(outcome.responses)
-        for choice, values in zip(choices, np.split(found.point, ends), strict=False):
-            responses[choice.follower] = choice.response(values) or responses[choice.follower]
-        latest = evaluate_leader(problem, x, tuple(responses))
+        responses = outcome.responses
+        for choice, point in zip(choices, np.split(found.point, starts[1:]), strict=False):
+            responses = choice.taken(responses, point)
+        latest = completed(problem, outcome.x, responses, budget)
         if is_unbounded and latest.feasible and latest.objective < outcome.cutoff:
             return replace(latest, is_unbounded=True)
         best = min(best, latest, key=rank)
@@ -89,34 +112,55 @@ def best_of_linear_ties(problem: Problem, outcome: Outcome, flat: Container[int]
         is_settled = is_linear and best.feasible and best.objective <= least
         if has_met_cuts or np.allclose(problem.shown(responses), z, rtol=FEASIBILITY, atol=0):
             break
-    return replace(best, is_settled=is_settled)
+    is_whole = problem.presolve is None or released.size == problem.presolve.variables.size
+    return replace(best, is_settled=is_settled and is_whole)
 
 
-def _choices(problem: Problem, outcome: Outcome, flat: Container[int]) -> list[_Choices]:
-    choices, x = [], outcome.x
+def _released(problem: Problem, shown: Ints) -> tuple[bool, Ints]:
+    """The leader's variables that move with the ties, and whether it is linear in both together.
+
+    They are all that are solved for, or else only the totals, whose equations would hold the ties in place.
+    """
+    leader, size, presolve = problem.smooth_leader, problem.lower.size, problem.presolve
+    for released in (presolve.variables, presolve.totals) if presolve else (shown[:0],):
+        if leader.is_linear_in(np.r_[shown, released - size]):
+            return True, released
+    return False, released
+
+
+def _choices(problem: Problem, outcome: Outcome, flat: Container[int]) -> Iterator[Choices]:
+    x = outcome.x
     for i, (follower, (y, duals)) in enumerate(zip(problem.followers, problem.places(), strict=True)):
         if (program := follower.program) is None:
             continue
-        best = outcome.responses[i]
+        best, shown, tied = outcome.responses[i], np.r_[y], _moved
         if program.integer.any() and program.linear:
             milp = as_milp(program, x)
             costs = milp.costs / (np.abs(milp.costs).max(initial=0.0) or 1.0)
             region = milp.with_rows(costs[None, :], -np.inf, costs @ best.y)
-            choices.append(_Choices(i, region, y, partial(_moved, program, x, best)))
         elif i in flat:
             region = optimal_responses(solved_follower(program, x, best), TIE).region
-            choices.append(_Choices(i, region, y, partial(_moved, program, x, best)))
         elif follower.shown_duals:
             region = optimal_duals(solved_follower(program, x, best), TIE).region
-            choices.append(_Choices(i, region, duals, partial(_repriced, program, x, best)))
-    return choices
+            shown, tied = np.r_[duals], _repriced
+        else:
+            continue
+        yield Choices(
+            region, np.arange(shown.size), shown, partial(_taken, i, partial(tied, program, x, best))
+        )
 
 
-def _moved(program: Program, x: Floats, best: Response, y: Floats) -> Response | None:
-    other = confirm(program, x, replace(best, y=y))
+def _taken(
+    i: int, tied: Callable[[Floats], Response | None], responses: Responses, point: Floats
+) -> Responses:
+    return (*responses[:i], tied(point) or responses[i], *responses[i + 1 :])
+
+
+def _moved(program: Program, x: Floats, best: Response, point: Floats) -> Response | None:
+    other = confirm(program, x, replace(best, y=point))
     return other if other is not None and ties_with(program, x, other, best) else None
 
 
-def _repriced(program: Program, x: Floats, best: Response, duals: Floats) -> Response | None:
-    other = confirm(program, x, with_row_duals(program, x, best, duals), keep_duals=True)
+def _repriced(program: Program, x: Floats, best: Response, point: Floats) -> Response | None:
+    other = confirm(program, x, with_row_duals(program, x, best, point), keep_duals=True)
     return other if other is not None and ties_with(program, x, other, best) else None

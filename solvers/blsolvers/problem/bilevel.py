@@ -3,17 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
-import casadi as ca
 import numpy as np
-from scipy import sparse
 
 from blsolvers.problem.arrays import Flags, Floats, Ints
+from blsolvers.problem.batch import Batch, Stacked
 from blsolvers.problem.bounds import BoundedObjective
-from blsolvers.problem.compiled import CachesStayBehind, Compiled, jacobian, operations, with_entries
-from blsolvers.problem.domain import Domain, RowsInDomain, SymbolicRows
-from blsolvers.problem.program import Program, is_linear
+from blsolvers.problem.compiled import CachesStayBehind
+from blsolvers.problem.domain import Domain, SymbolicRows
+from blsolvers.problem.graph import Graph
+from blsolvers.problem.leader import Leader, SmoothLeader
+from blsolvers.problem.program import Program
 from blsolvers.problem.quadratic import Coefficients
 from blsolvers.problem.response import Engine, Response
 from blsolvers.problem.sharing import Shared
@@ -31,90 +32,38 @@ class Follower:
         return self.program is not None and not self.program.convex
 
 
-class Leader(Protocol):
-    """The leader's objective and rows, of x and of z: each follower's y, then its shown duals."""
+@dataclass(frozen=True, eq=False)
+class Completion:
+    """The leader's problem in some variables, given x and z. It is linear, or convex and continuous."""
 
-    row_lower: Floats
-    row_upper: Floats
+    variables: Ints  # in x; the programme may have more after them, for kinks
+    batch: Batch  # with one member
+    alone: Follower  # that member, with its engine
+
+
+@dataclass(frozen=True, eq=False)
+class Presolve:
+    """The leader's variables that no follower sees, and that are solved for once the responses are known.
+
+    A total is one that an equation defines. Here its definition stands in its place, and its bounds are rows.
+    """
+
+    searched: "Problem"  # these variables are held, and the completion's terms and rows left out
+    totals: Ints
+    definitions: Graph  # of x and z
+    completion: Completion | None
 
     @property
-    def rows(self) -> RowsInDomain:
-        """As functions of x and then z."""
-        ...
-
-    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats]:
-        """The objective and the rows."""
-        ...
+    def variables(self) -> Ints:
+        return np.r_[self.totals, self.completion.variables] if self.completion else self.totals
 
 
-@dataclass(eq=False)
-class SmoothLeader(CachesStayBehind):
-    function: ca.Function  # (x, z) -> (objective, rows)
-    row_lower: Floats
-    row_upper: Floats
-    domain: Domain  # of x and then z
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """The leader's objective rises with a weighted sum of squares, plus a remainder in x alone."""
 
-    @cached_property
-    def symbols(self) -> tuple[ca.SX, ca.SX, ca.SX, ca.SX]:
-        x, z = self.function.sx_in()
-        return (x, z, *self.function(x, z))
-
-    @cached_property
-    def _linearity(self) -> dict[tuple[bytes, int | None], bool]:
-        return {}
-
-    def is_linear_in(self, places: Ints, which: int | None = None) -> bool:
-        """Whether all its functions are, or the one of that number, in these entries of z."""
-        if (key := (places.tobytes(), which)) not in self._linearity:
-            _, z, objective, rows = self.symbols
-            both = ca.vertcat(objective, rows)
-            self._linearity[key] = is_linear(both if which is None else both[which], z[places.tolist()])
-        return self._linearity[key]
-
-    @cached_property
-    def sparse_jacobian(self) -> Compiled:
-        """The Jacobian of the objective and then the rows, with respect to z."""
-        x, z, objective, rows = self.symbols
-        return Compiled([x, z], [], [jacobian(ca.vertcat(objective, rows), z)], keep_sparse=True)
-
-    @cached_property
-    def pattern(self) -> sparse.csr_array:
-        """1 where `sparse_jacobian` has an entry."""
-        matrix = self.sparse_jacobian(0.0, 0.0)[0]
-        return with_entries(matrix, np.ones(matrix.nnz))
-
-    @cached_property
-    def has_linear_rows(self) -> bool:
-        x, z, _, rows = self.symbols
-        return is_linear(rows, ca.vertcat(x, z))
-
-    @cached_property
-    def has_kinks(self) -> bool:
-        return not {ca.OP_FABS, ca.OP_FMAX, ca.OP_FMIN}.isdisjoint(operations(self.function))
-
-    @cached_property
-    def rows(self) -> SymbolicRows:
-        x, z, _, rows = self.symbols
-        return SymbolicRows(ca.vertcat(x, z), rows, self.row_lower, self.row_upper, self.domain)
-
-    @cached_property
-    def _values(self) -> Compiled:
-        x, z, objective, rows = self.symbols
-        return Compiled([x, z], [objective, rows], [])
-
-    @cached_property
-    def _jacobians(self) -> Compiled:
-        x, z, objective, rows = self.symbols
-        both = ca.vertcat(objective, rows)
-        return Compiled([x, z], [], [jacobian(both, x), jacobian(both, z)])
-
-    def evaluate(self, x: Floats, z: Floats) -> tuple[float, Floats]:
-        objective, rows = self._values(x, z)
-        return float(objective[0]), rows
-
-    def jacobians(self, x: Floats, z: Floats) -> list[Floats]:
-        """The Jacobians of the objective and then the rows: with respect to x, and to z."""
-        return self._jacobians(x, z)
+    weights: Floats
+    graph: Graph  # of x and z: the remainder, and then what is squared
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,11 +77,19 @@ class Problem(Shared, CachesStayBehind):
     bounded: BoundedObjective | None = None  # only with integer variables, all bounded
     # The coefficients too, but here a follower's row may hold a binary of the leader's times a variable.
     switched: Coefficients | None = None
+    batches: tuple[Batch, ...] = ()  # of all the followers, or none
+    presolve: Presolve | None = None
+    squares: Squares | None = None
 
     @cached_property
     def derived(self) -> dict[type, Any]:
         """What this process has built from it, such as its reformulations."""
         return {}
+
+    @property
+    def searched(self) -> "Problem":
+        """What is left for a search to choose, and the rows that it must steer by."""
+        return self.presolve.searched if self.presolve else self
 
     @property
     def binary(self) -> Flags:
@@ -159,26 +116,42 @@ class Problem(Shared, CachesStayBehind):
 
     @cached_property
     def own_row_numbers(self) -> list[int]:
-        if not isinstance(leader := self.leader, SmoothLeader) or not leader.row_lower.size:
-            return []
-        _, z, _, rows = leader.symbols
-        return [i for i, depends in enumerate(ca.which_depends(rows, z, 1, True)) if not depends]
+        is_smooth = isinstance(self.leader, SmoothLeader)
+        return np.flatnonzero(~self.smooth_leader.sees_followers).tolist() if is_smooth else []
 
     @cached_property
     def own_rows(self) -> SymbolicRows | None:
         """The leader's rows that involve no follower, as functions of x."""
         if not (own := self.own_row_numbers):
             return None
-        leader = self.smooth_leader
-        x, z, _, rows = leader.symbols
-        bodies = ca.substitute(rows[own], z, ca.SX.zeros(z.numel()))
-        domain = Domain(self.lower, self.upper, self.integer)
-        return SymbolicRows(x, bodies, leader.row_lower[own], leader.row_upper[own], domain)
+        leader, domain = self.smooth_leader, Domain(self.lower, self.upper, self.integer)
+        return SymbolicRows(*leader.bodies_in_x(own), leader.row_lower[own], leader.row_upper[own], domain)
 
     def shown(self, responses: Sequence[Response]) -> Floats:
         """The vector z that the leader sees."""
+        if isinstance(responses, Stacked):
+            z = np.empty(self._batch_places[0] + 1)  # the last entry takes the duals that are not shown
+            for part, (of_y, of_duals) in zip(responses.parts, self.batch_places, strict=True):
+                z[of_y], z[of_duals] = part.y, part.duals
+            return z[:-1]
         pairs = zip(self.followers, responses, strict=True)
         return np.concatenate([part for one, its in pairs for part in (its.y, its.duals[: one.shown_duals])])
+
+    @property
+    def batch_places(self) -> list[tuple[Ints, Ints]]:
+        """Where each batch's y and duals are in z; -1 for a dual that is not shown."""
+        return self._batch_places[1]
+
+    @cached_property
+    def _batch_places(self) -> tuple[int, list[tuple[Ints, Ints]]]:
+        starts = np.array([(y.start, duals.start, duals.stop) for y, duals in self.places()])
+        places = []
+        for batch in self.batches:
+            (first, middle, end), (columns, rows) = starts[batch.members].T, batch.blocks
+            of_y = np.arange(columns[-1]) + (first - columns[:-1])[batch.column_block]
+            of_duals = np.arange(rows[-1]) + (middle - rows[:-1])[batch.row_block]
+            places.append((of_y, np.where((middle < end)[batch.row_block], of_duals, -1)))
+        return int(starts[-1, -1]), places
 
     def places(self) -> list[tuple[slice, slice]]:
         """Where each follower's y and shown duals are in z."""

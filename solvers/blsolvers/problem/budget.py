@@ -2,13 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Any
+from typing import Any, TypeVar
 
 from blsolvers.problem.interrupts import acknowledge_interrupt, raise_if_interrupted
 
+T = TypeVar("T")
 _GRACE_SECONDS = 0.7
 
 
@@ -39,6 +40,12 @@ class Budget:
         if left <= 0:
             raise OutOfTime
         return left
+
+    def timed(self, items: Iterable[T]) -> Iterator[T]:
+        """The items, with a look at the clock before each."""
+        for item in items:
+            self.seconds_left()
+            yield item
 
     def count_run(self) -> None:
         self.seconds_left()

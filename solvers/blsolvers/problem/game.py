@@ -8,9 +8,10 @@ import casadi as ca
 import numpy as np
 
 from blsolvers.problem.arrays import Floats, Ints
-from blsolvers.problem.bilevel import Problem, SmoothLeader
+from blsolvers.problem.bilevel import Problem
 from blsolvers.problem.domain import Domain
 from blsolvers.problem.joint_program import JointProgram
+from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.quadratic import ONE, Coefficients, Monomials, Quadratics
 from blsolvers.problem.response import Response
 

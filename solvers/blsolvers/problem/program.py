@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import casadi as ca
 import numpy as np
@@ -79,7 +79,7 @@ class Norm(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program(Shared, CachesStayBehind):
-    function: ca.Function  # (x, y) -> (f, g)
+    source: Any  # here the function itself
     lower: Floats
     upper: Floats
     row_lower: Floats
@@ -89,6 +89,11 @@ class Program(Shared, CachesStayBehind):
     convex: bool  # proved for every x in the leader's box, with integrality relaxed
     convex_rows: Flags  # those whose tangents cut off no feasible point
     norms: tuple[Norm, ...]
+
+    @cached_property
+    def function(self) -> ca.Function:
+        """(x, y) -> (f, g)"""
+        return self.source
 
     @property
     def is_large(self) -> bool:

@@ -24,6 +24,7 @@ class Region:
 
     def __init__(self, problem: Problem, reach: float = _FIRST_REACH) -> None:
         """A missing bound is put at `reach` times the size of the value that is nearest to 0."""
+        problem = problem.searched
         self._problem, self._open = problem, (np.isinf(problem.lower), np.isinf(problem.upper))
         self._centre = np.clip(0.0, problem.lower, problem.upper)
         self._unit, self.reach = np.maximum(np.abs(self._centre), 1.0), reach
@@ -55,6 +56,13 @@ class Region:
     def is_at_edge(self, x: Floats) -> bool:
         return self.reach_of(x) > 0.9 * self.reach
 
+    @property
+    def middle(self) -> Floats:
+        """Of a variable that lacks a bound, its value nearest to 0."""
+        return self.rounded(
+            np.where(self._open[0] | self._open[1], self._centre, (self.lower + self.upper) / 2)
+        )
+
     def spread(self, unit: Floats) -> Floats:
         """Map the unit cube onto the box, giving each value of an integer variable an equal share."""
         x = self.lower + unit * (self.width + self.integer)
@@ -80,6 +88,10 @@ class Region:
 
     def rounded(self, x: Floats) -> Floats:
         return rounded(x, self.integer, self.lower, self.upper)
+
+    def held(self, x: Floats) -> Floats:
+        """An outcome's x as it was asked for, without the values that were solved for."""
+        return np.where(self.width > 0, x, self.lower)
 
     def every_point(self, most: int) -> list[Floats] | None:
         """All the points of the region, if there are no more than `most`."""

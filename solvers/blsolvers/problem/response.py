@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
@@ -53,7 +53,7 @@ class Response:
         return self.status is Termination.FAILED and not self.infeasibility
 
 
-Responses = tuple[Response, ...]  # one per follower
+Responses = Sequence[Response]  # one per follower
 
 
 class Engine(ABC):

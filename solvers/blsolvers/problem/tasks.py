@@ -2,13 +2,14 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from dataclasses import KW_ONLY, replace
 from typing import ClassVar, TypeVar
 
 import numpy as np
 
 from blsolvers.problem.arrays import Floats
+from blsolvers.problem.batch import in_bulk
 from blsolvers.problem.bilevel import Problem
 from blsolvers.problem.budget import Budget, OutOfTime
 from blsolvers.problem.compiled import CachesStayBehind
@@ -34,7 +35,7 @@ class Task(Fields, ABC):
     @property
     def warm_start(self) -> Responses:
         """The first start, if every follower is solved in it."""
-        return self.starts[0] if self.starts and all(one.solved for one in self.starts[0]) else ()
+        return self.starts[0] if self.starts and all(one.solved for one in in_bulk(self.starts[0])) else ()
 
     @abstractmethod
     def run(self, lower: "LowerLevel", budget: Budget) -> Outcome:
@@ -64,8 +65,9 @@ class Evaluate(Task, kw_only=True):
     """Solve the followers at x, and evaluate the leader."""
 
     derivatives: bool = False
+    merit: Callable[[Floats], Floats] | None = None  # the rows' weights, to get one gradient in place of all
     defend: bool = False  # the first start was found for this x, and competes with the new responses
-    known: tuple[Response | None, ...] = ()  # by follower, best responses for this x that need no solve
+    known: Sequence[Response | None] = ()  # by follower, best responses for this x that need no solve
     cutoff: float = math.inf  # a trial that is clearly worse may be left rough, and without its responses
     is_proposal: bool = False  # x counts on optimistic ties, so a pessimistic leader may step off it
     afresh: bool = False  # no remembered response may stand in for a solve
@@ -107,6 +109,14 @@ class LowerLevel(Fields, Applicable, CachesStayBehind, ABC):
     def ready(self, tasks: Sequence[Task]) -> list[Task]:
         """The leading tasks that have nothing to learn from each other, with what is known for them."""
         return list(tasks)
+
+    def shares(self, task: Task, workers: int) -> list[Task]:
+        """Parts of its work that other workers can do first, if it has such."""
+        return []
+
+    def with_shares(self, task: Task, outcomes: Sequence[Outcome]) -> Task:
+        """What is left of it, with the same outcome."""
+        return task
 
     def learn(self, outcome: Outcome) -> None:
         """The main process tells it every outcome, in order."""

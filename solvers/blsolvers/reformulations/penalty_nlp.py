@@ -14,7 +14,7 @@ from blsolvers.backends.ipopt import Ipopt
 from blsolvers.backends.ipopt_options import SINGLE_LEVEL
 from blsolvers.problem import Bounds, Budget, Floats, Problem, Program, Property, Termination, finite
 from blsolvers.problem.arrays import in_sequence
-from blsolvers.problem.bilevel import Leader
+from blsolvers.problem.leader import Leader
 from blsolvers.problem.program import units
 from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.reformulations.kkt_ipopt import IpoptKKT, Scales, ValueCut, pick, usable_scales

@@ -130,8 +130,13 @@ class Run:
     def _outcomes(self, jobs: list[Job], deadline: float, reserve: float) -> Generator[Outcome, None, None]:
         task, allowance, _ = jobs[0]
         if not task.runs_here:
-            yield from self.workers.map([job._replace(reserve=reserve) for job in jobs], deadline)
-            return
+            shares = self.lower.shares(task, self.workers.count) if len(jobs) == 1 else []
+            if not shares:
+                yield from self.workers.map([job._replace(reserve=reserve) for job in jobs], deadline)
+                return
+            task = self.lower.with_shares(
+                task, list(self.workers.map([Job(one, 0) for one in shares], deadline))
+            )
 
         def report(runs: int, objective: float, bound: DualBound, nodes: int) -> None:
             now = self.state.snapshot()._replace(runs=self.state.runs + runs, nodes=self.state.nodes + nodes)

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from blsolvers.problem import Effort, Outcome, Problem, Termination, rank
+from blsolvers.problem.batch import in_bulk
 from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.region import Region
@@ -53,6 +54,7 @@ class SolveState:
     history: list[tuple[int, float]] = field(default_factory=list)  # runs made, best trusted objective
     nearest: Outcome | None = None  # to being feasible, of the points that are not
     baseline: Outcome | None = None  # of doing nothing
+    obvious: list[Outcome] = field(default_factory=list)  # that, and the other points that were tried first
     ray: Outcome | None = None  # a point on one along which the leader gains without end
     is_still_gaining: bool = False  # at the edge of the region
     bound: DualBound = NO_BOUND
@@ -144,13 +146,13 @@ def _is_refuted(old: Outcome, new: Outcome) -> bool:
 
 
 def _is_moderate(outcome: Outcome) -> bool:
-    vectors = (outcome.x, *(response.y for response in outcome.responses))
+    vectors = (outcome.x, *(response.y for response in in_bulk(outcome.responses)))
     return all(np.abs(vector).max(initial=0.0) < LOOSE for vector in vectors)
 
 
 def _thinned(ranked: list[Outcome]) -> list[Outcome]:
     """The best few, the best refined and moderate ones, and some clearly worse: like points fail together."""
-    refined = [one for one in ranked if not any(response.is_rough for response in one.responses)]
+    refined = [one for one in ranked if not any(response.is_rough for response in in_bulk(one.responses))]
     moderate = islice(filter(_is_moderate, ranked), 1)
     kept = [*ranked[:_LEADING], *sorted(ranked, key=rank)[:1], *refined[:1], *moderate]
     for margin in _FALLBACK_MARGINS if ranked else ():

@@ -23,6 +23,7 @@ from blsolvers.runtime.processes import process_pool
 
 _PROBLEMS_KEPT = 4
 _POOL_RESTARTS = 3
+_MOST_SHARES = 64  # for an executor, which does not tell its size
 _SECONDS_BETWEEN_LOOKS = 1.0
 _SECONDS_WITHOUT_WORKERS = 10.0  # long enough for a nanny to restart one
 _lower_levels: OrderedDict[str, LowerLevel] = OrderedDict()
@@ -51,6 +52,8 @@ class Job(NamedTuple):
 
 
 class Workers(ABC):
+    count = 1  # among which one task's work is worth sharing
+
     @abstractmethod
     def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
         """The outcomes in the jobs' order. Raises OutOfTime at the deadline, on time.monotonic()'s clock."""
@@ -88,6 +91,8 @@ def _work(key: str, pickled: bytes | None, job: Job, seconds: float) -> Outcome 
 
 class OnExecutor(Workers):
     """An executor cannot address its workers, so the problem goes only with a job that came back for it."""
+
+    count = _MOST_SHARES
 
     def __init__(self, lower: LowerLevel, executor: Any) -> None:
         self._executor, self._key, self._pickled = executor, uuid.uuid4().hex, cloudpickle.dumps(lower)
@@ -175,11 +180,11 @@ class LocalProcesses(OnExecutor):
 
     def __init__(self, lower: LowerLevel, count: int) -> None:
         super().__init__(lower, None)
-        self._count, self._restarts = count, 0
+        self.count, self._restarts = count, 0
         self._start()
 
     def _start(self) -> None:
-        self._executor = process_pool(self._count, partial(_install, self._key, self._pickled))
+        self._executor = process_pool(self.count, partial(_install, self._key, self._pickled))
 
     def map(self, jobs: Sequence[Job], deadline: float) -> Iterator[Outcome]:
         done = 0

@@ -21,7 +21,7 @@ from blsolvers.lower_level.pessimistic.margin import Margin
 from blsolvers.lower_level.pessimistic.strict_response import MOST_STEPS, strict_response
 from blsolvers.lower_level.sensitivity import may_tie, with_row_duals
 from blsolvers.problem import Budget, Effort, Floats, Ints, OutOfTime, Problem, Property, Responses
-from blsolvers.problem.bilevel import SmoothLeader
+from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.outcome import Outcome, rank
 from blsolvers.problem.tasks import Evaluate
 from blsolvers.problem.tolerances import TIE

@@ -11,8 +11,8 @@ from blsolvers.backends.milp import solve_milp
 from blsolvers.lower_level.traffic.tolls import ChargeRows, Tolls
 from blsolvers.problem import Bounds, Budget, Evaluate, Flags, Floats, LowerLevel, Outcome, OutOfTime, Problem
 from blsolvers.problem.arrays import in_sequence, rounded
-from blsolvers.problem.bilevel import SmoothLeader
 from blsolvers.problem.compiled import Matrix
+from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.tolerances import FEASIBILITY
 
 _MOST_ROUNDS = 40
@@ -29,9 +29,10 @@ def without_idle_charges(level: LowerLevel, each: Sequence[Tolls], best: Outcome
     if len(each) < len(problem.followers) or not isinstance(problem.leader, SmoothLeader):
         return best
     # With the responses held, the objective may not rise, and the leader's rows must hold.
-    jacobian, leader = problem.leader.jacobians(x, problem.shown(best.responses))[0], problem.leader
-    least = np.r_[-np.inf, np.minimum(leader.row_lower - best.rows, 0)]
-    most = np.r_[0.0, np.maximum(leader.row_upper - best.rows, 0)]
+    leader, z = problem.leader, problem.shown(best.responses)
+    jacobian, rows = leader.jacobians(x, z)[0], leader.evaluate(x, z)[1]
+    least = np.r_[-np.inf, np.minimum(leader.row_lower - rows, 0)]
+    most = np.r_[0.0, np.maximum(leader.row_upper - rows, 0)]
     own = (sparse.csr_array(jacobian), jacobian @ x + least, jacobian @ x + most)
     # The leader may also see costs, which are not held. Charges that only fall disturb those least.
     nothing = np.clip(0.0, problem.lower, problem.upper)

@@ -28,7 +28,7 @@ class Equilibria(Followers):
 
     def solve(self, task: Evaluate, budget: Budget) -> Outcome:
         """A trial is given up once it misses its cutoff by more than the objective's latest change."""
-        if math.isinf(task.cutoff) or len(self.problem.followers) > 1:
+        if math.isinf(task.cutoff) or len(self.problem.followers) > 1 or self.problem.presolve:
             return super().solve(task, budget)
         last = math.nan
 

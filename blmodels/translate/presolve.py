@@ -1,0 +1,133 @@
+"""The leader as a search sees it: without the variables that are solved for, and perhaps a sum of squares."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from blmodels.model.rows import box_of
+from blmodels.translate.batching import (
+    Member,
+    batch_of,
+    define_prices,
+    forms_of,
+    leader_forms,
+    member_degrees,
+    with_engine,
+)
+from blmodels.translate.graph_builder import GraphBuilder, NoGraph
+from blmodels.translate.kind import Bilevel, TranslatedFollower
+from blmodels.translate.roles import Roles, roles_of
+from blsolvers.problem import Budget, Flags, Floats, Problem
+from blsolvers.problem.bilevel import Completion, Presolve, Squares
+from blsolvers.problem.compiled import with_entries
+from blsolvers.problem.graph import Graph
+from blsolvers.problem.graph_levels import GraphLeader
+
+_RISING = ("sqrt", "log", "log10")
+
+
+def presolved(
+    levels: Bilevel, problem: Problem, followers: Sequence[TranslatedFollower], budget: Budget
+) -> Problem:
+    """Raises NoGraph if the leader's expressions allow no analysis."""
+    if any(one.dual_divisors for one in followers if one.numeric.shown_duals):
+        raise NoGraph(f"{next(iter(levels.prices)).name} or another DualOf may be the dual of a cone.")
+    if isinstance(problem.leader, GraphLeader):
+        graph = problem.leader.source
+    else:
+        builder = _builder(levels, problem, budget)
+        graph = builder.graph(leader_forms(levels.leader, builder), levels.leader.objective.name)
+    is_unseen = np.array([id(one) not in levels.linking for one in levels.leader.variables], dtype=bool)
+    if is_unseen.any():
+        roles = roles_of(levels.leader, problem, graph, is_unseen)
+        if roles.totals or roles.completed.size:
+            problem = replace(problem, presolve=(presolve := _presolve(levels, problem, roles, budget)))
+            graph = presolve.searched.smooth_leader.source
+    has_more = graph.outputs.shape[0] > 1 or (problem.presolve and problem.presolve.completion)
+    return problem if has_more else replace(problem, squares=_squares(graph, problem.lower.size))
+
+
+def _builder(levels: Bilevel, problem: Problem, budget: Budget) -> GraphBuilder:
+    """With the columns of x and z."""
+    builder = GraphBuilder(budget)
+    builder.declare(levels.leader.variables)
+    for level, follower in zip(levels.followers, problem.followers, strict=True):
+        builder.declare(decided := level.decided, follower.size - len(decided))
+        define_prices(level, follower.shown_duals, builder)
+    return builder
+
+
+def _presolve(levels: Bilevel, problem: Problem, roles: Roles, budget: Budget) -> Presolve:
+    leader, size, builder = levels.leader, problem.lower.size, _builder(levels, problem, budget)
+    given, definitions = builder.size, []
+    for j, i in roles.totals:
+        row = leader.rows[i]
+        rest = dict(builder.form(row.body, row.owner))
+        rest[0], pivot = rest.get(0, 0.0) - row.lower, rest.pop(1 + j)
+        definitions.append({k: -factor / pivot for k, factor in rest.items() if factor})
+        builder.define(leader.variables[j], definitions[-1])
+        builder.forget()
+    builder.declare([*roles.level.variables, *roles.form.variables])  # anew, after all that is given
+    totals = np.array([j for j, _ in roles.totals], dtype=int)
+    others = np.setdiff1d(np.arange(len(leader.rows)), np.r_[roles.rows, [i for _, i in roles.totals]])
+    cost, bodies = forms_of(roles.level, roles.form, builder)
+    forms = [cost, *bodies, *(builder.form(leader.rows[i].body, leader.rows[i].owner) for i in others)]
+    graph = builder.graph([*forms, *definitions], leader.objective.name)
+    is_own, outputs, count = np.arange(graph.size) >= given, graph.outputs, 1 + len(bodies)
+    has_own = graph.column_degrees(is_own) > 0
+    own_part, given_part = (_only(outputs[:count], flags) for flags in (has_own, ~has_own))
+    member, completion = Member.of(roles.level, roles.form), None
+    if roles.completed.size:
+        own = graph.part(sparse.vstack([own_part[:1], outputs[1:count]], format="csr"))
+        batch = batch_of(
+            own, [member], np.zeros(1, int), member_degrees(own, [member], is_own), np.zeros(given)
+        )
+        completion = Completion(roles.completed, batch, with_engine(batch.member(0)))
+    ends = (problem.leader.row_lower[others], problem.leader.row_upper[others])
+    each = zip(
+        _relaxed_limits(own_part[1:], member, given),
+        ends,
+        box_of(leader.variables[j] for j in totals),
+        strict=True,
+    )
+    lower, upper = map(np.concatenate, each)
+    rows = sparse.vstack([given_part[1:], outputs[count:]], format="csr")
+    kept = np.flatnonzero((np.isfinite(lower) | np.isfinite(upper)) & (np.diff(rows[:, 1:].indptr) > 0))
+    functions = graph.part(sparse.vstack([given_part[:1], rows[kept]], format="csr"), np.arange(given))
+    is_solved = np.isin(np.arange(size), np.r_[totals, roles.completed])
+    box = np.where(is_solved, np.clip(0.0, problem.lower, problem.upper), [problem.lower, problem.upper])
+    searcher = GraphLeader(functions, lower[kept], upper[kept], problem.smooth_leader.domain, size)
+    searched = Problem(box[0], box[1], problem.integer & ~is_solved, searcher, problem.followers)
+    return Presolve(searched, totals, graph.part(outputs[len(forms) :], np.arange(given)), completion)
+
+
+def _only(matrix: sparse.csr_array, columns: Flags) -> sparse.csr_array:
+    matrix = with_entries(matrix, np.where(columns[matrix.indices], matrix.data, 0.0))
+    matrix.eliminate_zeros()
+    return matrix
+
+
+def _relaxed_limits(own: sparse.csr_array, member: Member, given: int) -> tuple[Floats, Floats]:
+    """What the completion's rows ask of their other terms, however its variables are set within their bounds."""
+    (lower, upper, row_lower, row_upper), count = member.bounds, member.initial.size
+    free = np.full(own.shape[1] - 1 - given - count, np.inf)  # a node may take any value
+    ends = [np.r_[np.zeros(1 + given), end, sign * free] for end, sign in ((lower, -1), (upper, 1))]
+    least, most = (
+        with_entries(own, own.data * np.where(own.data > 0, one[own.indices], other[own.indices])).sum(axis=1)
+        for one, other in (ends, ends[::-1])
+    )
+    return row_lower - most, row_upper - least
+
+
+def _squares(graph: Graph, size: int) -> Squares | None:
+    first, terms = 1 + graph.size, graph.outputs[:1]
+    varying = np.flatnonzero(terms.indices)
+    if varying.size == 1 and (node := terms.indices[varying[0]] - first) >= 0 and terms.data[varying[0]] > 0:
+        terms = graph.left[[node]] if graph.has(*_RISING)[node] else terms
+    is_square = np.r_[np.zeros(first, dtype=bool), graph.has("square")] & (terms.toarray()[0] > 0)
+    squares, remainder = _only(terms, is_square), _only(terms, ~is_square)
+    part = graph.part(sparse.vstack([remainder, graph.left[squares.indices - first]], format="csr"))
+    sees_followers = part.degrees(np.arange(graph.size) >= size) > 0
+    return Squares(squares.data, part) if sees_followers.any() and not sees_followers[0] else None

@@ -1,0 +1,1 @@
+"""Convex followers solved side by side, with their ties and derivatives."""
