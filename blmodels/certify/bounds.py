@@ -82,11 +82,8 @@ def written(expressions: Evaluation, inputs: list[Polynomial | float], algebra: 
         work[place] = inputs[column]
     for place, kind, node, arguments, weights, _ in tape.steps:
         parts = [work[i] for i in arguments]
-        if kind in ("sum", "named", "negation"):
-            sign = -1 if kind == "negation" else 1
-            added = total(
-                _polynomial(part) * (sign * weight) for part, weight in zip(parts, weights, strict=True)
-            )
+        if kind == "sum":
+            added = total(_polynomial(part) * weight for part, weight in zip(parts, weights, strict=True))
             work[place] = added.constant if added.is_constant else added
         elif not any(isinstance(part, Polynomial) for part in parts):
             work[place] = value_of(node, parts)

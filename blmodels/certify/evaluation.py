@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import cached_property
-from operator import mul
 
 import numpy as np
 from pyomo.core.base import VarData
 from scipy import sparse
 
 from blmodels.certify.operations import KINKED, curvature_of, pole_of, slope_of, value_of
-from blmodels.certify.tape import Tape, summands
-from blmodels.model.expressions import Expression, Term
+from blmodels.certify.tape import Layer, Step, Summand, Tape, summands
+from blmodels.model.expressions import Expression
 from blsolvers.problem import Budget, Floats, Ints, finite
 
 EPSILON = 1e-15  # the relative error of any number that is not whole: a few units in its last place
@@ -40,40 +40,51 @@ class Evaluation:
 
     def has_kinks(self, count: int) -> bool:
         """Whether a function that is not known to be smooth acts on the first `count` variables."""
-        steps = (step for step in self.tape.nonlinear if step.kind in KINKED or step.kind == "other")
+        steps = (step for step in self.tape.others if step.kind in KINKED or step.kind == "other")
         deciding = (step.arguments[0] if step.kind == "if" else step.place for step in steps)
         return any(self.tape.first_column[place] < count for place in deciding)
 
 
-def less(expression: Expression, number: float) -> list[Term]:
+def less(expression: Expression, number: float) -> list[Summand]:
     """Subtracted within the sum, so that a large limit cancels without rounding."""
-    return [*summands(expression), Term(-1.0, number)]
+    return [*summands(expression), (-1.0, number)]
 
 
 class Evaluated:
     def __init__(self, tape: Tape, point: Floats) -> None:
         self.point, self._tape = point, tape
-        self._numbers = numbers = self._leaves(point.tolist())
-        for place, kind, node, arguments, weights, _ in tape.steps:
-            parts = [numbers[i] for i in arguments]
-            numbers[place] = _total(weights, parts) if kind == "sum" else value_of(node, parts)
-        self._sizes = np.abs([number if isinstance(number, int | float) else 0.0 for number in numbers])
+        self._numbers = numbers = tape.numbers.copy()
+        numbers[tape.inputs] = point[tape.columns]
+        with np.errstate(all="ignore"):
+            for layer in tape.layers:
+                self._work_out(layer)
+        self._sizes = np.abs(numbers)
         self._sizes[np.isinf(self._sizes)] = 0.0
 
-    def _leaves(self, point: list[float]) -> list[float]:
-        numbers = self._tape.constants.copy()
-        for place, column in zip(self._tape.inputs.tolist(), self._tape.columns.tolist(), strict=True):
-            numbers[place] = point[column]
-        return numbers
+    def _work_out(self, layer: Layer) -> None:
+        numbers = self._numbers
+        if layer.sums.size:
+            terms = self._tape.weights[layer.edges] * numbers[self._tape.sources[layer.edges]]
+            numbers[layer.sums] = _exact_sums(terms, layer.starts)
+        if (products := layer.products).places.size:
+            left, right = numbers[products.left], numbers[products.right]
+            is_limit = np.isinf(left + right) & ((left == 0) | (right == 0))  # as in `value_of`
+            numbers[products.places] = np.where(is_limit, 0.0, left * right)
+        if layer.squares.places.size:
+            numbers[layer.squares.places] = numbers[layer.squares.left] ** 2
+        for step in layer.others:
+            numbers[step.place] = value_of(step.node, self._parts(step))
+
+    def _parts(self, step: Step) -> list[float]:
+        return [self._tape.texts.get(i, self._numbers.item(i)) for i in step.arguments]
 
     @cached_property
     def values(self) -> Floats:
         """NaN where undefined, and within rounding of a pole, where not even the sign is known."""
-        tape, numbers = self._tape, self._numbers
-        values = np.array([numbers[place] for place in tape.roots.tolist()], dtype=float)
-        for step in tape.nonlinear:
-            k = None if step.kind == "product" else pole_of(step.kind, [numbers[i] for i in step.arguments])
-            if k is not None:
+        tape = self._tape
+        values = self._numbers[tape.roots]
+        for step in tape.others:
+            if (k := pole_of(step.kind, self._parts(step))) is not None:
                 pole = step.arguments[k]
                 if 0 < self._sizes[pole] <= _NEAR_POLE * self._errors[pole] and self._effects[step.place]:
                     values[tape.output[pole]] = math.nan
@@ -130,49 +141,71 @@ class Evaluated:
     @cached_property
     def magnitudes(self) -> tuple[Floats, sparse.csr_array]:
         """The values and the Jacobian as they would be if no terms cancelled."""
-        tape, sizes, partials = self._tape, self._sizes.tolist(), np.abs(finite(self._partials)).tolist()
-        for place, kind, _, arguments, _, edge in tape.steps:
-            parts = [sizes[i] for i in arguments]
-            if kind == "product":
-                sizes[place], partials[edge : edge + 2] = parts[0] * parts[1], parts[::-1]
-            elif kind == "power" and self._numbers[arguments[1]] >= 1 and parts[0]:
-                sizes[place] = float(np.power(parts[0], self._numbers[arguments[1]]))
-                partials[edge] = self._numbers[arguments[1]] * sizes[place] / parts[0]
-            elif kind in ("sum", "named", "negation", "abs", "max", "min"):
-                partials[edge : edge + len(parts)] = np.abs(tape.weights[edge : edge + len(parts)]).tolist()
-                sizes[place] = _total(partials[edge : edge + len(parts)], parts)
-            else:
-                sizes[place] += _total(partials[edge : edge + len(parts)], parts)
-        effects = self._spread(self._seeds, tape.targets, tape.sources, np.array(partials))
-        return np.array(sizes)[tape.roots], self._by_variable(finite(effects))
+        tape, sizes, partials = self._tape, self._sizes.copy(), np.abs(finite(self._partials))
+        for sums, edges, starts, products, squares, others in tape.layers:
+            terms = np.abs(tape.weights[edges]) * sizes[tape.sources[edges]]
+            sizes[sums] = np.bincount(
+                np.searchsorted(starts, np.arange(edges.size), "right") - 1, terms, sums.size
+            )
+            left, right, base = sizes[products.left], sizes[products.right], sizes[squares.left]
+            sizes[products.places], partials[products.edges], partials[products.edges + 1] = (
+                left * right,
+                right,
+                left,
+            )
+            sizes[squares.places], partials[squares.edges] = base**2, 2 * base
+            for place, kind, _, arguments, _, edge in others:
+                parts, own = sizes[arguments], slice(edge, edge + len(arguments))
+                if kind == "power" and (power := self._numbers[arguments[1]]) >= 1 and parts[0]:
+                    sizes[place] = parts[0] ** power
+                    partials[edge] = power * sizes[place] / parts[0]
+                elif kind in ("abs", "max", "min"):
+                    partials[own], sizes[place] = 1.0, parts.sum()
+                else:
+                    sizes[place] += partials[own] @ finite(parts)
+        effects = self._spread(self._seeds, tape.targets, tape.sources, partials)
+        return sizes[tape.roots], self._by_variable(finite(effects))
 
     @cached_property
     def _partials(self) -> Floats:
         """Per edge."""
-        partials = self._tape.weights.tolist()
-        for _, kind, node, arguments, _, edge in self._tape.nonlinear:
-            parts = [self._numbers[i] for i in arguments]
-            is_product = kind == "product"
-            partials[edge : edge + len(parts)] = (
-                parts[::-1] if is_product else [slope_of(kind, node, parts, k) for k in range(len(parts))]
+        partials, numbers = self._tape.weights.copy(), self._numbers
+        for _, _, _, products, squares, others in self._tape.layers:
+            partials[products.edges], partials[products.edges + 1] = (
+                numbers[products.right],
+                numbers[products.left],
             )
-        return np.array(partials, dtype=float)
+            partials[squares.edges], partials[squares.edges + 1] = 2 * numbers[squares.left], 0.0
+            for step in others:
+                parts, edge = self._parts(step), step.first_edge
+                partials[edge : edge + len(parts)] = [
+                    slope_of(step.kind, step.node, parts, k) for k in range(len(parts))
+                ]
+        return partials
 
     @cached_property
     def _curvatures(self) -> tuple[Ints, Ints, Ints, Floats]:
         """The places of a step and of two of its arguments, and that second derivative."""
-        tape, entries = self._tape, []
-        for place, kind, node, arguments, _, _ in tape.nonlinear:
-            if kind not in KINKED and kind not in ("named", "negation"):
-                parts = [self._numbers[i] for i in arguments]
+        tape, varies, entries = self._tape, self._tape.first_column < math.inf, []
+        for step in tape.others:
+            if step.kind not in KINKED:
+                parts = self._parts(step)
                 entries += [
-                    (place, first, second, curvature_of(kind, node, parts, k, other))
-                    for k, first in enumerate(arguments)
-                    if tape.first_column[first] < math.inf
-                    for other, second in enumerate(arguments)
-                    if tape.first_column[second] < math.inf or self._errors[second]
+                    (step.place, first, second, curvature_of(step.kind, step.node, parts, k, other))
+                    for k, first in enumerate(step.arguments)
+                    if varies[first]
+                    for other, second in enumerate(step.arguments)
+                    if varies[second] or self._errors[second]
                 ]
-        steps, firsts, seconds, curvatures = np.array(entries, dtype=float).reshape(-1, 4).T
+        blocks = [np.array(entries, dtype=float).reshape(-1, 4).T]
+        for _, _, _, (places, left, right, _), squares, _ in tape.layers:
+            blocks += [
+                np.array([places, *pair, np.ones(places.size)]) for pair in ((left, right), (right, left))
+            ]
+            blocks.append(
+                np.array([squares.places, squares.left, squares.left, np.full(squares.places.size, 2.0)])
+            )
+        steps, firsts, seconds, curvatures = (whole := np.hstack(blocks))[:, varies[whole[1].astype(int)]]
         return steps.astype(int), firsts.astype(int), seconds.astype(int), finite(curvatures)
 
     @property
@@ -209,8 +242,12 @@ class Evaluated:
         )
 
 
-def _total(weights: list[float], parts: list[float]) -> float:
-    try:
-        return math.fsum(map(mul, weights, parts))
-    except (ArithmeticError, TypeError, ValueError):
-        return math.nan
+def _exact_sums(terms: Floats, starts: Ints) -> Floats:
+    """Each is rounded once, as one addition is anyway."""
+    ends = np.r_[starts[1:], terms.size]
+    sums = np.bincount(np.repeat(np.arange(starts.size), ends - starts), terms, starts.size).astype(float)
+    if (long := np.flatnonzero((ends - starts > 2) & np.isfinite(sums))).size:
+        each, spans = terms.tolist(), zip(starts[long].tolist(), ends[long].tolist(), strict=True)
+        with suppress(OverflowError):
+            sums[long] = [math.fsum(each[start:end]) for start, end in spans]
+    return sums

@@ -8,18 +8,18 @@ from functools import partial
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.common.collections import ComponentSet
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import ObjectiveData, VarData
 
 from blmodels.certify.certificate import Certificate, FollowerCheck, Residual, Verdict
 from blmodels.certify.evaluation import Evaluation
 from blmodels.certify.feasibility import explain_infeasibility, feasibility
+from blmodels.certify.groups import Group, grouped, members_of
 from blmodels.certify.point import LevelRows, Point
 from blmodels.certify.problem import FollowerProblem
 from blmodels.certify.resolution import unresolved
 from blmodels.certify.ties import check_ties, no_ties, unknown_ties
-from blmodels.certify.verdict import verdict_on
+from blmodels.certify.verdict import by_member, verdict_on
 from blmodels.certify.witness import Case, Witness
 from blmodels.errors import ModelError
 from blmodels.model.levels import FollowerLevel, Level, Levels
@@ -49,16 +49,29 @@ def check_jointly(
         values = [objective_value(objective) for objective in leader.objectives]
         point = Point(levels, tolerance, Budget(deadline=end))
         own_rows = LevelRows(leader, point)
-        cases = {one: Case(_problem(levels, one, point), partial(numeric, one)) for one in levels.followers}
-        witness = Witness(point, own_rows, [case.problem for case in cases.values()])
-        residuals = _residuals(own_rows, own_rows, point, witness)
-        checks = {level: _feasibility(case.problem, own_rows, witness) for level, case in cases.items()}
-        standing = {level: case for level, case in cases.items() if not checks[level].reasons}
-        witness.defend(list(standing.values()), budget)
-        for level, case in standing.items():
-            objective, feasible = checks[level].objective, checks[level].residuals
+        problems = [one for level in grouped(levels) for one in _problems(levels, level, point)]
+        while True:
+            cases = [Case(one, partial(numeric, one.level)) for one in problems]  # type: ignore[arg-type]
+            witness = Witness(point, own_rows, problems)
+            residuals = _residuals(own_rows, own_rows, point, witness)
+            found = {case: _feasibility(case.problem, own_rows, witness) for case in cases}
+            standing = [case for case in cases if not found[case].reasons]
+            witness.defend(standing, budget)
+            if not (
+                doubted := [
+                    one for one in cases if isinstance(one.problem.level, Group) and not one.is_proved
+                ]
+            ):
+                break
+            problems = [case.problem for case in cases if case not in doubted]
+            problems += [_problem(levels, one, point) for case in doubted for one in case.problem.members]
+        checks = {case.problem.level: check for case, check in found.items()}
+        for case in point.budget.timed(standing):
+            objective, feasible = found[case].objective, found[case].residuals
             check = verdict_on(case, witness.values, objective)
-            checks[level] = replace(check, objective=objective, residuals=(*feasible, *check.residuals))
+            check = replace(check, objective=objective, residuals=(*feasible, *check.residuals))
+            is_group = isinstance(case.problem.level, Group)
+            checks |= by_member(case, check, witness.values) if is_group else {case.problem.level: check}
     reasons = explain_infeasibility(residuals, "The leader's")
     for objective, number in zip(leader.objectives, values, strict=True):
         if not math.isfinite(number):
@@ -68,7 +81,7 @@ def check_jointly(
         values[0] if values else math.nan,
         tuple(residuals),
         tuple(reasons),
-        {level.name: check for level, check in checks.items()},
+        {level.name: checks[level] for level in levels.followers},
         {point.name(point.variables[j]): float(witness.values[j]) for j in moved},
     )
     if not certificate.ok or len(values) != 1:
@@ -81,23 +94,31 @@ def check_jointly(
         ties = no_ties(is_pessimistic)
     else:
         with np.errstate(all="ignore"), PauseGC():
-            ties = check_ties(
-                leader, point, witness.values, [*cases.values()], is_pessimistic, Budget(deadline=deadline)
-            )
+            ties = check_ties(leader, point, witness.values, cases, is_pessimistic, Budget(deadline=deadline))
     worst_case = None if ties.loss is None else values[0] + leader.sign * ties.loss
     return replace(certificate, ties=ties, worst_case=worst_case)
 
 
+def _problems(levels: Levels[Level], level: Level, point: Point) -> list[FollowerProblem]:
+    """The level's; or its members', if it is a group that its optimality conditions could not prove."""
+    problem = _problem(levels, level, point)
+    if isinstance(level, Group) and (problem.form.has_cones or not problem.is_convex):
+        return [_problem(levels, member, point) for member in level.members]
+    return [problem]
+
+
 def _problem(levels: Levels[Level], level: Level, point: Point) -> FollowerProblem:
-    own, given = ComponentSet(level.constraints), pyo.ComponentMap(level.block._duals.items())
-    if isinstance(suffix := levels.leader.block.component("dual"), pyo.Suffix):
-        given.update((constraint, dual) for constraint, dual in suffix.items() if constraint in own)
+    suffix, given = levels.leader.block.component("dual"), pyo.ComponentMap()
+    for member in members_of(level):
+        for duals in (member.block._duals, *[suffix] * isinstance(suffix, pyo.Suffix)):
+            given.update((one, duals[one]) for one in member.constraints if one in duals)
     return FollowerProblem(level, point, given)
 
 
 def _feasibility(problem: FollowerProblem, leader: LevelRows, witness: Witness) -> FollowerCheck:
     """A follower's check, with reasons only if its response is infeasible."""
-    objective = objective_value(problem.level.objective)
+    is_group = isinstance(problem.level, Group)
+    objective = float(problem.objectives.sum()) if is_group else objective_value(problem.level.objective)
     residuals = _residuals(problem.rows, leader, problem.point, witness)
     reasons = explain_infeasibility(residuals, "The follower's")
     if not math.isfinite(objective + problem.objective.at(witness.values[problem.places]).values.sum()):

@@ -117,9 +117,8 @@ class KKTRows:
         if duals is not None:
             first[: duals.size] = finite(duals * lagrangian.divisors(point)[: duals.size])
         imbalance, rounding = lagrangian.imbalance(point, first := box.clip(first))
-        if (rounding * size).max() > _MOST_CANCELLING * (
-            lagrangian.derivatives(point).gradient_rounding * size
-        ).max():
+        largest, of_gradient = self.problem.largest, lagrangian.derivatives(point).gradient_rounding
+        if (largest(rounding * size) > _MOST_CANCELLING * largest(of_gradient * size)).any():
             return 0 * first
         is_needed = (np.abs(imbalance) > rounding) & (box.price[count:] == _TIGHT_PRICE)
         first[count:] = np.where(is_needed, finite(imbalance), 0.0)

@@ -26,8 +26,6 @@ _SLOPES: dict[str, Callable[[float], float]] = {
     "acosh": lambda a: 1 / math.sqrt(a * a - 1),
     "atanh": lambda a: 1 / (1 - a * a),
     "abs": lambda a: float(np.sign(a)),
-    "named": lambda _: 1.0,
-    "negation": lambda _: -1.0,
 }
 _FLAT = {"ceil", "floor", "inequality", "range", "equal", "unequal"}
 KINKED = {"abs", "max", "min", "if", *_FLAT}
@@ -47,8 +45,6 @@ def slope_of(kind: str, node: Expression, parts: list[float], k: int) -> float:
     """The derivative with respect to argument k."""
     try:
         match kind:
-            case "product":
-                return parts[1 - k]
             case "division":
                 return 1 / parts[1] if k == 0 else -parts[0] / parts[1] ** 2
             case "power" if k == 0:
@@ -70,8 +66,6 @@ def slope_of(kind: str, node: Expression, parts: list[float], k: int) -> float:
 
 def curvature_of(kind: str, node: Expression, parts: list[float], k: int, other: int) -> float:
     """The derivative of that slope with respect to another argument. It only steers, so differences do."""
-    if kind == "product":
-        return float(k != other)
     has_own_scale = kind in ("power", "division", "log", "log10", "sqrt") and parts[other] != 0
     step = 1e-5 * (abs(parts[other]) if has_own_scale else 1.0)
     if kind == "power" and k == other == 0 and parts[0] == 0:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
-from pyomo.common.collections import ComponentMap
 from pyomo.core.base import VarData
 from scipy import sparse
 
@@ -48,10 +47,10 @@ class Point:
         """At the deadline of `budget`, the search for a witness is given up."""
         self.tolerance, self.budget, self.name = tolerance, budget, levels.name
         self.variables = [variable for level in levels.all for variable in level.variables]
-        self._place = ComponentMap((variable, j) for j, variable in enumerate(self.variables))
+        self._place = {id(variable): j for j, variable in enumerate(self.variables)}
         for variable in (*levels.prices, *variables_in(*(row.body for row in levels.leader.rows))):
-            if variable not in self._place:
-                self._place[variable] = len(self.variables)
+            if id(variable) not in self._place:
+                self._place[id(variable)] = len(self.variables)
                 self.variables.append(variable)
         self.bounds = [bounds_of(variable) for variable in self.variables]
         self.lower, self.upper = limits(self.bounds)
@@ -72,19 +71,22 @@ class Point:
         return self.name(row.owner) + ("" if row.owner is not row.body else ".lb" if lower_side else ".ub")
 
     def places(self, variables: Sequence[VarData]) -> Ints:
-        return np.array([self._place[variable] for variable in variables], dtype=int)
+        return np.array([self._place[id(variable)] for variable in variables], dtype=int)
 
-    def learn_units(self, expressions: Evaluation, places: Ints, *, are_terms: bool = False) -> None:
-        """A variable's unit is less than 1 where a move by that much would swamp an expression's terms."""
+    def learn_units(self, expressions: Evaluation, places: Ints, sums: Ints | None = None) -> None:
+        """A variable's unit is less than 1 where a move by that much would swamp an expression's terms.
+
+        If the expressions are terms themselves, `sums` tells what each is a term of.
+        """
         given = self.values[places]
         quiet = np.where(self._is_noise[places], 0.0, given)
         values = given if np.isnan(expressions.at(quiet).values).any() else quiet
         magnitudes, jacobian = expressions.at(values).magnitudes
-        if are_terms:
-            magnitudes, jacobian = (
-                magnitudes.sum(keepdims=True),
-                sparse.csr_array(jacobian.sum(axis=0)[None, :]),
+        if sums is not None:
+            adding = sparse.csr_array(
+                (np.ones(sums.size), (sums, np.arange(sums.size))), (sums.max(initial=0) + 1, sums.size)
             )
+            magnitudes, jacobian = adding @ magnitudes, adding @ jacobian
         entries = jacobian.tocoo()
         row, column, slope = (side[entries.data > 0] for side in (*entries.coords, entries.data))
         # Where all terms are 0, the yardstick is what the gentlest variable could add.

@@ -1,6 +1,6 @@
 """One follower's problem, in the user's own expressions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ import numpy as np
 from pyomo.common.collections import ComponentMap
 
 from blmodels.certify.evaluation import EPSILON, Evaluation
+from blmodels.certify.groups import member_numbers, members_of
 from blmodels.certify.point import LevelRows, Point, UserRows
 from blmodels.model.analysis import Degrees, held
 from blmodels.model.convexity import nonconvex_part
@@ -15,6 +16,7 @@ from blmodels.model.expressions import Expression, Term, terms
 from blmodels.model.levels import Level
 from blmodels.model.smooth_form import smooth_form
 from blsolvers.problem import Floats, Ints, finite
+from blsolvers.problem.arrays import maxima, totals
 
 SPARE = 8  # a slope or a gain counts once it is this many times its rounding error
 
@@ -33,11 +35,15 @@ class FollowerProblem:
         self.level, self.point, self.given, self.prices = level, point, given, level.prices
         self._degree = level.degree
         self._known_terms: dict[bytes, Floats] = {}
-        parts = self._mattering(level.objective.expr, self._degree)
+        self.members = members_of(level)
+        self._all_terms = [list(terms(one.objective.expr, level.sign)) for one in self.members]
+        each = [self._mattering(own, self._degree) for own in self._all_terms]
+        parts = [part for own in each for part in own]
+        self.term_member = np.repeat(np.arange(len(each)), list(map(len, each)))
         self.rows = LevelRows(level, point, *(node for ((_, node),) in parts))
         self.variables, self.places, self.own = self.rows.variables, self.rows.places, self.rows.own
         self.objective = Evaluation(parts, self.variables, point.budget)  # its terms, to be minimised
-        point.learn_units(self.objective, self.places, are_terms=True)
+        point.learn_units(self.objective, self.places, self.term_member)
         self.price_places = point.places(list(self.prices))
         if self.prices:
             self._learn_price_units()
@@ -50,7 +56,9 @@ class FollowerProblem:
         self.decided = np.arange(self.own)  # its places in a point of the smooth form
         if form.kinks:
             self._degree, extended = form.degree(level), [*self.variables, *form.variables]
-            self.smooth_objective = Evaluation(self._mattering(form.objective, self._degree), extended)
+            self.smooth_objective = Evaluation(
+                self._mattering(terms(form.objective, level.sign), self._degree), extended
+            )
             self.smooth_rows = UserRows(form.rows, extended, point.budget)
             self.decided = np.r_[self.decided, np.arange(len(self.variables), len(extended))]
 
@@ -67,13 +75,19 @@ class FollowerProblem:
     def _learn_price_units(self) -> None:
         """Where the follower's objective is tiny, so are its prices."""
         values, (prices, rows) = self.point.values[self.places], self.priced_rows
-        cost = self.objective.at(values).magnitudes[1].sum(axis=0)[: self.own].max()
+        slopes = self.objective.at(values).magnitudes[1].sum(axis=0)[: self.own]
+        cost = self.largest(slopes)[member_numbers(self.level, "prices")[prices]]
         jacobian = abs(self.rows.jacobian(values)[rows][:, : self.own]).max(axis=1).toarray().ravel()
-        self.point.limit_units(self.price_places[prices], (cost or np.inf) / jacobian)
+        self.point.limit_units(self.price_places[prices], np.where(cost > 0, cost, np.inf) / jacobian)
 
-    def _mattering(self, objective: Expression, degree: Degrees) -> list[list[Term]]:
+    def largest(self, per_variable: Floats) -> Floats:
+        """Per member. The variables of kinks, which come last, count for all."""
+        own = maxima(member_numbers(self.level, "variables"), per_variable[: self.own], len(self.members))
+        return np.maximum(own, per_variable[self.own :].max(initial=0.0))
+
+    def _mattering(self, objective: Iterable[Term], degree: Degrees) -> list[list[Term]]:
         """A term that the follower cannot change would only add rounding error."""
-        return [[part] for part in terms(objective, self.level.sign) if degree(part.node) > 0]
+        return [[part] for part in objective if degree(part.node) > 0]
 
     @cached_property
     def is_convex(self) -> bool:
@@ -110,6 +124,17 @@ class FollowerProblem:
     def excess(self, point: Floats, other: Floats) -> float:
         """What `other` gains. Term by term, so that a large one which both share hides nothing."""
         return float((self._terms(point) - self._terms(other)).sum())
+
+    def excesses(self, point: Floats, other: Floats) -> Floats:
+        """The same, per member."""
+        return totals(self.term_member, self._terms(point) - self._terms(other), len(self.members))
+
+    @cached_property
+    def objectives(self) -> Floats:
+        """Per member, in its own sense, at the values as they were given."""
+        rest = [[term for term in own if self.level.degree(term.node) == 0] for own in self._all_terms]
+        own = totals(self.term_member, self._terms(self.point.values[self.places]), len(self.members))
+        return self.level.sign * (own + Evaluation(rest, []).at(np.empty(0)).values)
 
     def gain(self, point: Floats, other: Floats) -> Gain:
         tape = self.objective.tape

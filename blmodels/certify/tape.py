@@ -1,15 +1,20 @@
 """The user's expressions as a list of steps. No two expressions share one."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Sequence
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple
 
 import numpy as np
 from pyomo.core import value
 from pyomo.core.base import VarData
 
-from blmodels.model.expressions import Expression, Term, operation
-from blsolvers.problem import Budget
+from blmodels.model.expressions import Expression, bottom_up, operation
+from blsolvers.problem import Budget, Flags, Ints
+
+Summand = tuple[float, Expression]  # a factor, and what it multiplies
+_SIGNS = {"named": [1.0], "negation": [-1.0]}  # they are recorded as sums
 
 
 class Step(NamedTuple):
@@ -21,82 +26,203 @@ class Step(NamedTuple):
     first_edge: int
 
 
+class Binary(NamedTuple):
+    """Steps with two arguments."""
+
+    places: Ints
+    left: Ints
+    right: Ints
+    edges: Ints  # from the left one; the right one's is the next
+
+
+class Layer(NamedTuple):
+    """The steps of one depth. The commonest kinds are worked out on whole arrays."""
+
+    sums: Ints  # their places
+    edges: Ints  # into those, in order
+    starts: Ints  # of each sum's edges among them
+    products: Binary
+    squares: Binary
+    others: list[Step]
+
+
 class Tape:
     """Each output is a weighted sum. An edge leads from an argument to the step that takes it."""
 
     def __init__(
-        self, outputs: Sequence[Sequence[Term]], variables: Sequence[VarData], budget: Budget
+        self, outputs: Sequence[Sequence[Summand]], variables: Sequence[VarData], budget: Budget
     ) -> None:
-        self.constants: list[float] = []  # per place
-        self.steps: list[Step] = []
+        self.shape, recorder = (len(outputs), len(variables)), _Recorder(variables)
+        self.roots = np.array([recorder.output(parts) for parts in budget.timed(outputs)], dtype=int)
+        self.constants, self._nodes, count = recorder.constants, recorder.nodes, len(recorder.constants)
+        self.output = np.searchsorted(self.roots, np.arange(count))  # per place
+        self.inputs, self.columns = (np.array(one, dtype=int) for one in (recorder.inputs, recorder.columns))
+        self._kinds, self._counts = (
+            np.array(recorder.kinds, dtype=object),
+            np.array(recorder.counts, dtype=int),
+        )
+        self.sources, self.weights = (
+            np.array(recorder.sources, dtype=int),
+            np.array(recorder.weights, dtype=float),
+        )
+        self.targets, self._first_edge = (
+            np.repeat(np.arange(count), self._counts),
+            np.cumsum(self._counts) - self._counts,
+        )
+        # An external function may take a string.
+        self.texts = {i: one for i, one in enumerate(self.constants) if type(one) is not float}
+        self.numbers = np.array(
+            [math.nan if i in self.texts else one for i, one in enumerate(self.constants)]
+            if self.texts
+            else self.constants,
+            dtype=float,
+        )
+        self.first_column = np.full(count, math.inf)  # per place, the first that it depends on
+        self.first_column[self.inputs] = self.columns
+        self.is_whole = self.numbers % 1 == 0  # whatever the point, and so exact
+        self.is_whole[self.inputs] = np.array([one.is_integer() for one in variables], dtype=bool)[
+            self.columns
+        ]
+        depths = np.array(recorder.depths, dtype=int)
+        self.depth, order = int(depths.max(initial=0)), np.argsort(depths, kind="stable")
+        ends = np.searchsorted(depths[order], np.arange(1, self.depth + 1))
+        self.layers = [self._layer(places) for places in np.split(order, ends)[1:]]
+        self.others = [step for layer in self.layers for step in layer.others]
+
+    @cached_property
+    def steps(self) -> list[Step]:
+        return self._steps(np.flatnonzero(self._kinds != "leaf"))
+
+    def _steps(self, places: Ints) -> list[Step]:
+        each = zip(
+            places.tolist(), self._first_edge[places].tolist(), self._counts[places].tolist(), strict=True
+        )
+        return [
+            Step(
+                i,
+                self._kinds[i],
+                self._nodes[i],
+                self.sources[k : k + n].tolist(),
+                self.weights[k : k + n].tolist(),
+                k,
+            )
+            for i, k, n in each
+        ]
+
+    def _edges_into(self, places: Ints) -> tuple[Ints, Ints]:
+        counts = self._counts[places]
+        starts = np.cumsum(counts) - counts
+        return np.arange(counts.sum()) + np.repeat(self._first_edge[places] - starts, counts), starts
+
+    def _layer(self, places: Ints) -> Layer:
+        """It also passes `first_column` and `is_whole` up to these places."""
+        kinds, edges = self._kinds[places], self._edges_into(places)[0]
+        sources, targets, is_sum, is_product = (
+            self.sources[edges],
+            self.targets[edges],
+            kinds == "sum",
+            kinds == "product",
+        )
+        np.minimum.at(self.first_column, targets, self.first_column[sources])
+        self.is_whole[places] = is_sum | is_product
+        self.is_whole[targets[~self.is_whole[sources] | (self.weights[edges] % 1 != 0)]] = False
+        is_square = kinds == "power"
+        is_square[is_square] = self.numbers[self.sources[self._first_edge[places[is_square]] + 1]] == 2
+
+        def binary(chosen: Flags) -> Binary:
+            first = self._first_edge[places[chosen]]
+            return Binary(places[chosen], self.sources[first], self.sources[first + 1], first)
+
+        others = self._steps(places[~(is_sum | is_product | is_square)])
+        return Layer(
+            places[is_sum], *self._edges_into(places[is_sum]), binary(is_product), binary(is_square), others
+        )
+
+
+class _Recorder:
+    """Its lists are per place, per input or per edge."""
+
+    def __init__(self, variables: Sequence[VarData]) -> None:
         self._column = {id(variable): j for j, variable in enumerate(variables)}
-        self._inputs: list[tuple[int, int]] = []
-        self._edges: list[tuple[int, int, float]] = []
-        self._depth: list[int] = []
-        self._is_whole: list[bool] = []
-        self.first_column: list[float] = []  # per place, the first that it depends on
-        self.shape = (len(outputs), len(variables))
-        self.roots = np.array([self._record(parts, budget) for parts in outputs], dtype=int)
-        self.output = np.searchsorted(self.roots, np.arange(len(self.constants)))  # per place
-        self.inputs, self.columns = np.array(self._inputs, dtype=int).reshape(-1, 2).T
-        edges = np.array(self._edges, dtype=float).reshape(-1, 3).T
-        self.sources, self.targets, self.weights = edges[0].astype(int), edges[1].astype(int), edges[2]
-        self.is_whole = np.array(self._is_whole, dtype=bool)  # whatever the point, and so exact
-        self.depth = max(self._depth, default=0)
-        self.nonlinear = [step for step in self.steps if step.kind != "sum"]
-
-    def _record(self, parts: Sequence[Term], budget: Budget) -> int:
-        budget.seconds_left()
-        place: dict[int, int] = {}
-        stack: list[tuple[Expression, list[Term], Iterator[Term]]] = [(None, list(parts), iter(parts))]
-        while True:
-            for _, node in stack[-1][2]:
-                if id(node) not in place:
-                    if (kind := operation(node)) != "leaf":
-                        arguments = summands(node) if kind == "sum" else [Term(1.0, one) for one in node.args]
-                        stack.append((node, arguments, iter(arguments)))
-                        break
-                    place[id(node)] = self._leaf(node)
-            else:
-                node, arguments, _ = stack.pop()
-                if not stack:
-                    return self._step("sum", None, arguments, place)
-                place[id(node)] = self._step(operation(node), node, arguments, place)
-
-    def _leaf(self, node: Expression) -> int:
-        if (column := self._column.get(id(node))) is not None:
-            self._inputs.append((len(self.constants), column))
-            return self._place(0.0, 0, node.is_integer(), column)
-        number = node if type(node) in (int, float) else value(node, exception=False)
-        is_whole = isinstance(number, int | float) and number % 1 == 0
-        return self._place(math.nan if number is None else number, 0, is_whole, math.inf)
-
-    def _step(self, kind: str, node: Expression, parts: Sequence[Term], place: dict[int, int]) -> int:
-        here, arguments = len(self.constants), [place[id(part.node)] for part in parts]
-        weights = [float(part.factor) for part in parts]
-        self.steps.append(Step(here, kind, node, arguments, weights, len(self._edges)))
-        self._edges += [(i, here, weight) for i, weight in zip(arguments, weights, strict=True)]
-        is_whole = kind in ("sum", "product", "negation", "named") and all(
-            self._is_whole[i] and weight % 1 == 0 for i, weight in zip(arguments, weights, strict=True)
+        self._places: dict[int, int] = {}  # within the output at hand
+        self.constants, self.nodes, self.kinds = list[Any](), list[Expression](), list[str]()
+        self.counts, self.depths, self.inputs, self.columns = (
+            list[int](),
+            list[int](),
+            list[int](),
+            list[int](),
         )
-        depth = 1 + max(map(self._depth.__getitem__, arguments), default=0)
-        return self._place(
-            0.0, depth, is_whole, min(map(self.first_column.__getitem__, arguments), default=math.inf)
-        )
+        self.sources, self.weights = list[int](), list[float]()
 
-    def _place(self, constant: float, depth: int, is_whole: bool, first_column: float) -> int:
+    def output(self, parts: Sequence[Summand]) -> int:
+        self._places = {}
+        try:
+            arguments = [self._place(node) for _, node in parts]
+        except RecursionError:  # from the leaves up, no call goes deep
+            for _, node in parts:
+                for inner in bottom_up(node, self._places, _arguments):
+                    self._place(inner)
+            arguments = [self._place(node) for _, node in parts]
+        return self._step("sum", None, arguments, [factor for factor, _ in parts])
+
+    def _place(self, node: Expression) -> int:
+        if (place := self._places.get(key := id(node))) is not None:
+            return place
+        if (column := self._column.get(key)) is not None:
+            place = self._step("leaf", None, (), ())
+            self.inputs.append(place)
+            self.columns.append(column)
+        elif (kind := operation(node)) == "leaf":
+            number = node if type(node) in (int, float) else value(node, exception=False)
+            number = math.nan if number is None else number
+            place = self._step(
+                kind,
+                None,
+                (),
+                (),
+                float(number) if type(number) is float or isinstance(number, Real) else number,
+            )
+        elif kind == "sum":
+            parts = summands(node)
+            place = self._step(
+                kind, None, [self._place(one) for _, one in parts], [factor for factor, _ in parts]
+            )
+        else:
+            arguments = [self._place(one) for one in node.args]
+            place = self._step(
+                "sum" if kind in _SIGNS else kind, node, arguments, _SIGNS.get(kind) or [1.0] * len(arguments)
+            )
+        self._places[key] = place
+        return place
+
+    def _step(
+        self,
+        kind: str,
+        node: Expression,
+        arguments: Sequence[int],
+        weights: Sequence[float],
+        constant: Any = 0.0,
+    ) -> int:
+        depth = 0
+        if kind != "leaf":
+            depth = 1 + max(map(self.depths.__getitem__, arguments), default=0)
+            self.sources += arguments
+            self.weights += weights
         self.constants.append(constant)
-        self._depth.append(depth)
-        self._is_whole.append(is_whole)
-        self.first_column.append(first_column)
-        return len(self.constants) - 1
+        self.nodes.append(node)
+        self.kinds.append(kind)
+        self.counts.append(len(arguments))
+        self.depths.append(depth)
+        return len(self.depths) - 1
 
 
-def summands(expression: Expression) -> list[Term]:
+def _arguments(node: Expression) -> Sequence[Expression]:
+    return [one for _, one in summands(node)] if operation(node) == "sum" else node.args
+
+
+def summands(expression: Expression) -> list[Summand]:
     """A sum's own terms, with their plain factors taken out. Brackets stay, so that it rounds as written."""
-    is_sum = operation(expression) == "sum"
-    parts = []
-    for node in expression.args if is_sum else [expression]:
-        has_factor = operation(node) == "product" and type(node.args[0]) in (int, float)
-        parts.append(Term(*node.args) if has_factor else Term(1.0, node))
-    return parts
+    return [
+        node.args if operation(node) == "product" and type(node.args[0]) in (int, float) else (1.0, node)
+        for node in (expression.args if operation(expression) == "sum" else [expression])
+    ]

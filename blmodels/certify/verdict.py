@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from blmodels.certify.certificate import FollowerCheck, Residual, Verdict, faili
 from blmodels.certify.counterexamples import Candidates, Counterexample
 from blmodels.certify.multipliers import Multipliers, given_duals
 from blmodels.certify.witness import Case
+from blmodels.model.levels import Level
 from blsolvers.problem import Floats
 
 _NO_PROOF = "That is no proof."
@@ -40,6 +42,25 @@ def verdict_on(case: Case, witness: Floats, objective: float) -> FollowerCheck:
     return (
         _with_bound(check, case, candidates) if problem.integer.any() else _with_duals(check, case, witness)
     )
+
+
+def by_member(case: Case, check: FollowerCheck, witness: Floats) -> dict[Level, FollowerCheck]:
+    """A group's check, which has passed, shared out by the names in it."""
+    problem, point = case.problem, witness[case.problem.places]
+    members, name = problem.members, problem.point.name
+    each = (chain(one.declared, one.constraints, (row.owner for row in one.rows)) for one in members)
+    owner = {name(part): k for k, parts in enumerate(each) for part in parts}
+    residuals, duals = [list[Residual]() for _ in members], [dict[str, float]() for _ in members]
+    for residual in check.residuals:  # a bound's name is its variable's, and then .lb or .ub
+        residuals[owner[residual.name if residual.name in owner else residual.name[:-3]]].append(residual)
+    for key, dual in check.duals.items():
+        duals[owner[key if key in owner else key[:-3]]][key] = dual
+    gaps = problem.excesses(problem.with_own(problem.point.values[problem.places], point), point).clip(0.0)
+    figures = zip(members, problem.objectives.tolist(), gaps.tolist(), residuals, duals, strict=True)
+    return {
+        member: FollowerCheck(check.verdict, check.reasons, objective, gap, tuple(own), named)
+        for member, objective, gap, own, named in figures
+    }
 
 
 def _with_bound(check: FollowerCheck, case: Case, candidates: Candidates) -> FollowerCheck:

@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from blmodels.certify.counterexamples import Candidates, Counterexample, Deferred
+from blmodels.certify.groups import Group
 from blmodels.certify.kkt import KKTRows
 from blmodels.certify.multipliers import Multipliers, given_duals, nearest_fit, stationary_near
 from blmodels.certify.point import LevelRows, Point
@@ -21,6 +22,7 @@ from blsolvers.problem.arrays import in_sequence
 from blsolvers.problem.rows import Box, Misses, Rows
 
 _MOST_ROUNDS = 4
+_LARGEST_SOLVED = 5000  # edges of an objective's tape
 
 
 class Stack(NamedTuple):
@@ -59,6 +61,17 @@ class Case:
     def is_refuted(self) -> bool:
         """Whatever the leader's exact values are."""
         return self.counterexample is not None and not self.counterexample.is_slight
+
+    @property
+    def is_proved(self) -> bool:
+        return bool(self.multipliers and self.problem.is_convex and not self.problem.integer.any())
+
+    @property
+    def needs_no_solve(self) -> bool:
+        """A fresh solve only seconds a proof, which is not worth its time for a group or a large programme."""
+        problem = self.problem
+        is_large = problem.objective.tape.sources.size > _LARGEST_SOLVED and not problem.is_linear
+        return isinstance(problem.level, Group) or (is_large and self.is_proved)
 
     def add_cut(self) -> None:
         if self.counterexample is not None:
@@ -102,6 +115,8 @@ class Witness:
     def defend(self, cases: Sequence[Case], budget: Budget) -> None:
         """Move to where the followers' responses are optimal, as far as the box allows, and test them."""
         self._make_stationary(cases)
+        if any(isinstance(case.problem.level, Group) and not case.multipliers for case in cases):
+            return  # its members are to be checked alone
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             for i, case in enumerate(cases):
                 self._seek_counterexample(case, budget, len(cases) - i)
@@ -135,6 +150,9 @@ class Witness:
 
     def _seek_counterexample(self, case: Case, budget: Budget, followers_left: int) -> None:
         problem, imbalance = case.problem, None
+        if case.needs_no_solve:
+            case.candidates, case.counterexample = Candidates(problem, self.values), None
+            return
         if case.multipliers is None:
             case.fit = nearest_fit(problem, self.values, self._box)
             imbalance = (
@@ -146,8 +164,7 @@ class Witness:
         case.candidates = candidates = Candidates(problem, self.values)
         candidates.gather(case.engine, imbalance, budget)
         self._weigh(case, candidates)
-        is_proved = problem.is_convex and case.multipliers and not problem.integer.any()
-        if case.counterexample is None and not (is_proved or problem.is_linear):
+        if case.counterexample is None and not (case.is_proved or problem.is_linear):
             candidates.search_everywhere(self.values[problem.places], case.engine, budget)
             self._weigh(case, candidates)
 

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import BlockData, ConstraintData, VarData
 
 from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict
@@ -92,7 +93,7 @@ def check(
     budget = schedule.for_checking(is_interrupted=False)
     require_between("tolerance", tolerance, 1e-12, 0.1)
     require_engine(engine)
-    with one_thread(), one_scip_process(), remembering_interrupts():
+    with one_thread(), one_scip_process(), remembering_interrupts(), PauseGC():
         levels = split(model)
 
         @cache

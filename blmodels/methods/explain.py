@@ -18,7 +18,7 @@ from blmodels.translate.translation import Translation, translate
 from blsolvers.backends.host import standard_streams
 from blsolvers.backends.threads import one_thread
 from blsolvers.plan import Request, Strategy, model_class, plan
-from blsolvers.problem import Budget, LowerLevel
+from blsolvers.problem import Budget, Floats, LowerLevel
 from blsolvers.runtime.algorithm import Algorithm
 
 TRANSLATION = Step(
@@ -82,10 +82,18 @@ class Planned:
     strategy: Strategy
 
     @classmethod
-    def of(cls, translation: Translation, options: Options, start: Algorithm | None = None) -> "Planned":
+    def of(
+        cls,
+        translation: Translation,
+        options: Options,
+        start: Algorithm | None = None,
+        own_values: Floats | None = None,
+    ) -> "Planned":
         exact, lower = options.exact, translation.lower_level(options.ties)
         solver = None if exact.solver is None else OwnSolver(translation.levels.leader.block, exact)
-        request = Request(options.method_name, options.ties, exact.gap, options.deblp, start, solver)
+        request = Request(
+            options.method_name, options.ties, exact.gap, options.deblp, start, solver, own_values
+        )
         strategy = plan(translation.structure, request)
         if exact.solver is not None and strategy.refusal is None:
             find_mip_solver(exact.solver)

@@ -40,6 +40,10 @@ class Schedule:
     def for_bounding(self) -> Budget:
         return Budget(deadline=self._after(_BOUNDING_SHARE))
 
+    def for_splitting(self) -> Budget:
+        """It finds the model's mistakes, which are worth a little more time."""
+        return Budget(deadline=self.deadline + 2 * _GRACE_SECONDS)
+
     def for_translating(self) -> Budget:
         return Budget(deadline=self.deadline + _GRACE_SECONDS)
 

@@ -22,7 +22,7 @@ from blmodels.methods.options import Options
 from blmodels.methods.own_solver import OwnSolver
 from blmodels.methods.progress import reporting
 from blmodels.methods.schedule import Schedule
-from blmodels.methods.start import Start, start_of, start_values
+from blmodels.methods.start import Start, own_values_kept, start_of, start_values
 from blmodels.model.rows import box_of
 from blmodels.result import Improvement, Result, Status
 from blmodels.translate.levels import clear
@@ -49,18 +49,21 @@ def solve_with(model: BlockData, options: Options) -> Result:
     checkpoint = None if options.checkpoint is None else Checkpoint(options.checkpoint)
     resumed = checkpoint.settings if checkpoint else {}
     seed = int(resumed["seed"]) if resumed and options.seed is None else options.seed_or_draw()
-    levels = levels_to_solve(model)
+    # A checkpoint needs no time for an answer.
+    budgets = (schedule.for_bounding(), None if resumed else schedule.for_translating())
+    try:
+        levels = levels_to_solve(model, schedule.for_splitting() if not resumed else None)
+    except OutOfTime:
+        return _untranslated(options, seed, schedule.elapsed)
     given = start_values(levels, options.start)
-    with one_thread(), highs_apart():
-        # A checkpoint needs no time for an answer.
-        budgets = (schedule.for_bounding(), None if resumed else schedule.for_translating())
+    with one_thread(), highs_apart(), own_values_kept(levels) as own:
         try:
             translation = translated(levels, options, budgets, resumed.get("engine"))
         except OutOfTime:
             clear(levels)
             return _untranslated(options, seed, schedule.elapsed)
         start = None if given is None else start_of(translation, given)
-        planned = Planned.of(translation, options, start and GivenStart(start.task))
+        planned = Planned.of(translation, options, start and GivenStart(start.task), None if start else own)
         if planned.refusal is not None:
             raise ModelError(planned.refusal)
         return Session(planned, options, seed, schedule, checkpoint, start).solve()

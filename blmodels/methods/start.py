@@ -1,7 +1,8 @@
 """A point that the user gives the search to start from."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Real
 from typing import NamedTuple
 
@@ -14,12 +15,28 @@ from blmodels.methods.options import StartOption
 from blmodels.result import Result, all_values
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.translation import Translation
-from blsolvers.problem import Effort, Evaluate, Response, Termination
+from blsolvers.problem import Effort, Evaluate, Floats, Response, Termination
 
 
 class Start(NamedTuple):
     task: Evaluate
     notes: tuple[str, ...]
+
+
+@contextmanager
+def own_values_kept(levels: Bilevel) -> Iterator[Floats | None]:
+    """The leader's values as the user gave them, with NaN for none; or None if all lack one.
+
+    What an earlier solve left is not the user's, and would make one seed give two answers.
+    """
+    variables, block = levels.leader.variables, levels.followers[0].block
+    own, (before, left) = [one.value for one in variables], block._leader_values
+    own = before if own == left else own
+    values = np.array([math.nan if one is None else one for one in own], dtype=float)
+    try:
+        yield np.where(np.isfinite(values), values, math.nan) if np.isfinite(values).any() else None
+    finally:
+        block._leader_values = (own, [one.value for one in variables])
 
 
 def start_values(levels: Bilevel, start: StartOption) -> dict[int, float] | None:

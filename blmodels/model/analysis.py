@@ -18,7 +18,7 @@ from blmodels.model.expressions import (
     Expression,
     Term,
     bottom_up,
-    is_leaf,
+    is_constant,
     is_variable,
     operation,
     variables_in,
@@ -51,25 +51,33 @@ class Degrees:
         self._alive: list[Expression] = []  # or their ids could be reused
 
     def __call__(self, expression: Expression) -> float:
-        known = self._known
-        if id(expression) not in known:
-            for node in bottom_up(expression, known):
-                self._alive.append(node)
-                known[id(node)] = (
-                    0 if is_leaf(node) else _degree_of(node, [known[id(part)] for part in node.args])
-                )
-        return known[id(expression)]
+        if (degree := self._known.get(id(expression))) is not None:
+            return degree
+        try:
+            return self._of(expression)
+        except RecursionError:  # from the leaves up, no call goes deep
+            for node in bottom_up(expression, self._known):
+                self._of(node)
+            return self._of(expression)
+
+    def _of(self, node: Expression) -> float:
+        if (degree := self._known.get(id(node))) is None:
+            if (kind := operation(node)) == "leaf":
+                return 0
+            self._alive.append(node)
+            degree = self._known[id(node)] = _degree_of(node, kind, [self._of(part) for part in node.args])
+        return degree
 
 
-def _degree_of(node: Expression, parts: list[float]) -> float:
-    kind, highest = operation(node), max(parts, default=0)
+def _degree_of(node: Expression, kind: str, parts: list[float]) -> float:
+    highest = max(parts, default=0)
     if highest == 0 or kind in ("sum", "negation", "named"):
         return highest
     if kind == "product":
         return sum(parts)
     if (kind == "division" and parts[1] == 0) or (kind == "if" and parts[0] == 0 and highest == 1):
         return highest
-    if kind == "power" and not variables_in(node.args[1]):
+    if kind == "power" and is_constant(node.args[1]):
         power = value_range(node.args[1])[0]
         if power >= 0 and power % 1 == 0:
             return parts[0] * power if power else 0
@@ -83,7 +91,7 @@ def value_range(expression: Expression) -> tuple[float, float]:
     try:
         if is_variable(expression):
             least, most = expression.bounds
-        elif not variables_in(expression):
+        elif is_constant(expression):
             number = value(expression, exception=False)
             least = most = math.nan if number is None else float(number)
         elif (kind := operation(expression)) in ("max", "min"):

@@ -13,7 +13,7 @@ from scipy.sparse.csgraph import connected_components
 from blmodels.model.analysis import Degrees, quadratic_form, value_range
 from blmodels.model.cones import cone_in, norm_in
 from blmodels.model.digests import Digests
-from blmodels.model.expressions import Expression, Term, is_variable, operation, terms, variables_in
+from blmodels.model.expressions import Expression, Term, is_constant, is_variable, operation, terms
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row
 
@@ -96,6 +96,8 @@ class _Shapes:
         kind, parts = operation(node), node.args
         if kind in ("product", "division"):
             return self._of_product(kind, *parts)
+        if kind == "power" and type(parts[1]) is int and parts[1] == 2:  # by far the commonest
+            return self._of_even(parts[0])
         if norm_in(node, self.degree) is not None:
             return Shape.CONVEX
         if kind == "power":
@@ -203,11 +205,9 @@ class _Shapes:
             return False
         if operation(inner) == "division":
             top, bottom = inner.args
-            is_constant = self.degree(bottom) == 0
-            if value_range(bottom)[0] >= 0 and (
-                is_constant or (as_share and Shape.CONCAVE in self.of(bottom))
-            ):
-                return self._is_positive_multiple(top, variable, as_share and is_constant)
+            is_given = self.degree(bottom) == 0
+            if value_range(bottom)[0] >= 0 and (is_given or (as_share and Shape.CONCAVE in self.of(bottom))):
+                return self._is_positive_multiple(top, variable, as_share and is_given)
         return inner is variable
 
     def _of_power(self, base: Expression, exponent: Expression) -> Shape:
@@ -216,7 +216,7 @@ class _Shapes:
             if least > 0 and (is_affine or least >= 1):
                 return self._composed(Shape.CONVEX, exponent, rising=True)
             return Shape.UNKNOWN
-        if variables_in(exponent):
+        if not is_constant(exponent):
             return Shape.UNKNOWN
         power = value(exponent)
         if power > 0 and power % 2 == 0:
@@ -249,7 +249,7 @@ class _Shapes:
 
 def _common(shapes: Sequence[Shape]) -> Shape:
     total = Shape.AFFINE
-    for shape in shapes:
+    for shape in set(shapes):
         total &= shape
     return total
 

@@ -1,6 +1,7 @@
 """The structure of Pyomo expressions. No arithmetic on variables happens here."""
 
 from collections.abc import Callable, Container, Iterable, Iterator
+from itertools import repeat
 from operator import attrgetter
 from typing import NamedTuple, TypeAlias
 
@@ -94,7 +95,7 @@ def each_variable(*expressions: Expression) -> Iterator[VarData]:
 
 def is_constant(expression: Expression) -> bool:
     """Whether all its variables, if any, are fixed."""
-    return next(each_variable(expression), None) is None
+    return type(expression) in native_types or next(each_variable(expression), None) is None
 
 
 class Term(NamedTuple):
@@ -104,25 +105,27 @@ class Term(NamedTuple):
 
 def terms(expression: Expression, factor: float = 1.0, whole: Container[int] = ()) -> Iterator[Term]:
     """The expression as a sum, opened through negations, names and constant factors, but no id in `whole`."""
-    stack = [Term(factor, expression)]
+    stack = [(factor, expression)]
     while stack:
         factor, node = stack.pop()
         kind = "" if id(node) in whole else operation(node)
         if kind in ("sum", "named"):
-            stack.extend(Term(factor, argument) for argument in reversed(node.args))
+            stack += zip(repeat(factor), reversed(node.args))
         elif kind == "negation":
-            stack.append(Term(-factor, node.args[0]))
+            stack.append((-factor, node.args[0]))
         elif kind in ("product", "division") and (number := _plain_number(node.args[1])):
-            stack.append(Term(factor * number if kind == "product" else factor / number, node.args[0]))
+            stack.append((factor * number if kind == "product" else factor / number, node.args[0]))
         elif kind == "product" and (number := _plain_number(node.args[0])):
-            stack.append(Term(factor * number, node.args[1]))
+            stack.append((factor * number, node.args[1]))
         else:
             yield Term(factor, node)
 
 
 def _plain_number(node: Expression) -> float | None:
-    if isinstance(node, int | float):
+    if not is_leaf(node):
+        return None
+    if isinstance(node, float | int):
         return node
-    is_parameter = is_leaf(node) and hasattr(node, "is_parameter_type") and node.is_parameter_type()
+    is_parameter = hasattr(node, "is_parameter_type") and node.is_parameter_type()
     number = node(exception=False) if is_parameter else None
     return number if isinstance(number, int | float) else None

@@ -13,6 +13,8 @@ class FollowerData(BlockData):
 
     _kind: ClassVar[type | None] = None  # its FollowerKind, unless it is algebraic
     _is_replaced = False  # by its KKT conditions
+    # On the first follower: the leader's values before the last solve, and those that it left.
+    _leader_values: tuple[list[float | None], list[float | None]] = ([], [])
 
     def __init__(self, component: Block) -> None:
         super().__init__(component)

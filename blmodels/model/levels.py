@@ -94,7 +94,14 @@ class Levels(Generic[FollowerLevel]):
     def name(self, component: ComponentData) -> str:
         """Pyomo works a name out afresh each time, and slowly."""
         if id(component) not in self._names:
-            self._names[id(component)] = (component, component.name)
+            parent = component.parent_component()
+            index = None if parent is component or parent is None else component.index()
+            is_plain = type(index) is int or (
+                type(index) is tuple and len(index) > 1 and {*map(type, index)} == {int}
+            )
+            if is_plain:
+                name = f"{self.name(parent)}[{index if type(index) is int else ','.join(map(str, index))}]"
+            self._names[id(component)] = (component, name if is_plain else component.name)
         return self._names[id(component)][1]
 
     @property

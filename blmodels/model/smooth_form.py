@@ -67,15 +67,29 @@ class _Smoothing:
         self._degree, self._digests = level.degree, Digests()
         self._done: dict[tuple[int, float], tuple[Expression, Expression]] = {}  # keeps each node alive
         self._owner = level.objective
-        form.objective = self._smoothed(form.objective, level.sign)
+        if self._may_have_kinks(form.objective):
+            form.objective = self._smoothed(form.objective, level.sign)
         for i, row in enumerate(level.rows):
             self._owner = row.owner
             if (cone := cone_in(row, self._degree)) is not None and cone.norm.has_apex:
                 body = cone.side * (self._norm(cone.norm.entries) - cone.radius)
                 limits = (-math.inf, 0.0) if cone.side > 0 else (0.0, math.inf)
                 form.rows[i], form.dual_divisors[i] = Row(row.owner, body, *limits), 2 * cone.radius
-            elif math.isfinite(row.lower) != math.isfinite(row.upper):
+            elif math.isfinite(row.lower) != math.isfinite(row.upper) and self._may_have_kinks(row.body):
                 form.rows[i] = row._replace(body=self._smoothed(row.body, 1 if math.isinf(row.lower) else -1))
+
+    def _may_have_kinks(self, expression: Expression) -> bool:
+        """A glance, which costs far less than the rewriting. A root may be a norm's."""
+        seen, stack = set[int](), [expression]
+        while stack:
+            if id(node := stack.pop()) not in seen and self._degree(node) == math.inf:
+                if (kind := operation(node)) in ("abs", "max", "min", "sqrt") or (
+                    kind == "power" and value_range(node.args[1])[0] == 0.5
+                ):
+                    return True
+                seen.add(id(node))
+                stack += node.args
+        return False
 
     def _smoothed(self, node: Expression, push: float) -> Expression:
         """`push` is 1 where smaller is better, -1 where larger is, and 0 where that is not known."""

@@ -69,7 +69,7 @@ class EquilibriumKind(FollowerKind):
 
     def translate(self, levels: Bilevel, translator: Translator, engine: str) -> TranslatedFollower:
         self._left_open = open_between_classes(self.block, levels.leader, is_for_proof=False)
-        # A search among whole numbers makes thousands of trials.
+        # A search among whole numbers makes thousands of trials, so it waits for the compiler if it must.
         is_discrete = any(one.is_integer() for one in levels.leader.variables)
         if engine == "auto" and is_discrete and not self._problem.changes:
             engine = "paths"

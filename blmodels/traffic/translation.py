@@ -1,5 +1,6 @@
 """The engine that solves a UserEquilibrium block."""
 
+import time
 from collections.abc import Sequence
 
 import casadi as ca
@@ -34,7 +35,7 @@ def equilibrium_engine(
     if problem.changes:
         return _limited_engine(block, problem, priced, translator, engine)
     network = block.network
-    name, assigner = choose_assigner(engine, network.graph)
+    name, assigner = choose_assigner(engine, network.graph, translator.budget.deadline - time.monotonic())
     controls = _controls(block, translator)
     return TrafficEngine(
         name, network.graph, controls, assigner, bool(network.classes), np.array(priced, int)

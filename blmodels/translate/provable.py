@@ -15,6 +15,7 @@ from blmodels.model.levels import Level
 from blmodels.model.smooth_form import smooth_form
 from blsolvers.backends.scip_algebra import is_expressible
 from blsolvers.problem import Program
+from blsolvers.problem.graph import Graph
 
 _FUNCTIONS = ("exp", "log", "log10", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh", "abs", "max", "min")
 _ARITHMETIC = ("sum", "product", "negation", "division", "power", "named")
@@ -29,9 +30,14 @@ def unknown_functions(level: Level, is_follower: bool) -> Iterator[str]:
         yield from _unknown_in(row.owner, row.body, ComponentSet())
 
 
+def is_plain(graph: Graph) -> bool:
+    """Whether it is certain to have no such function, which spares a walk."""
+    return bool(graph.has("product", "square", "exp", "log").all())
+
+
 def inexact_conditions(level: Level, program: Program) -> Iterator[str]:
     """A sentence for each reason why the KKT conditions may hold elsewhere than at best responses, or not."""
-    name, objective, (x, y, f, _) = level.name, level.objective.name, program.symbols
+    name, objective = level.name, level.objective.name
     for i in np.flatnonzero(~program.linear_rows).tolist():
         if i < len(level.rows):
             yield f"{level.rows[i].owner.name} is not linear in the variables of follower {name}."
@@ -43,6 +49,7 @@ def inexact_conditions(level: Level, program: Program) -> Iterator[str]:
             f"follower {name}. If it is, bound the variables so that its signs are plain, or write it as a "
             "sum of such terms."
         )
+    x, y, f, _ = program.symbols
     if not is_expressible([x, y], ca.gradient(f, y)):
         yield (
             f"{objective} has a kink that was not made smooth. "

@@ -14,7 +14,7 @@ from blmodels.translate.bounded import why_not_bounded
 from blmodels.translate.box import missing_box
 from blmodels.translate.coefficients import ExpandedFollower
 from blmodels.translate.kind import Bilevel
-from blmodels.translate.provable import inexact_conditions, unknown_functions
+from blmodels.translate.provable import inexact_conditions, is_plain, unknown_functions
 from blmodels.translate.switches import (
     NOT_SWITCHED,
     Expanded,
@@ -23,6 +23,7 @@ from blmodels.translate.switches import (
     unswitched_parts,
 )
 from blsolvers.problem import Problem, Property
+from blsolvers.problem.graph_levels import GraphLeader
 from blsolvers.problem.leader import SmoothLeader
 from blsolvers.problem.opposition import opposition
 from blsolvers.problem.program import is_linear
@@ -47,9 +48,10 @@ def structure_of(
         for level, follower in zip(levels.followers, problem.followers, strict=True)
     ]
     size = sum(follower.size for follower in problem.followers)
+    searched = int((problem.searched.lower < problem.searched.upper).sum())
     entries = sum(batch.program.graph.entries for batch in problem.batches)
     return Structure(
-        finder.obstacle, levels.followers[0].name, size, entries, sum(each) if all(each) else 0.0
+        finder.obstacle, levels.followers[0].name, size, searched, entries, sum(each) if all(each) else 0.0
     )
 
 
@@ -121,7 +123,10 @@ class _Finder:
                     yield f"{owner.name} uses {kind}. Replace that with a variable and linear constraints."
 
     def algebraic_leader(self) -> _Obstacles:
-        if self.obstacle(Property.QUADRATIC):
+        leader = self._problem.leader
+        if self.obstacle(Property.QUADRATIC) and not (
+            isinstance(leader, GraphLeader) and is_plain(leader.source)
+        ):
             yield from unknown_functions(self._leader, is_follower=False)
 
     def game(self) -> _Obstacles:
@@ -185,7 +190,11 @@ class _Finder:
             yield from self._lacking(Property.BOUNDED_DESIGNS)
         yield from self._continuous_followers()
         if self._problem.coefficients is None:
-            for level in self._levels.followers:
+            batches = self._problem.batches
+            are_plain = batches and all(is_plain(batch.program.graph) for batch in batches)
+            if are_plain and all(batch.program.linear_rows.all() for batch in batches):
+                return
+            for level in () if are_plain else self._levels.followers:
                 yield from unknown_functions(level, is_follower=True)
             for level, program in zip(self._levels.followers, self._problem.programs, strict=True):
                 yield from inexact_conditions(level, program)
@@ -325,6 +334,8 @@ class _Finder:
         yield from ()  # the translation knows the obstacle
 
     def smooth_responses(self) -> _Obstacles:
+        if not self.obstacle(Property.EQUILIBRIA):
+            return
         yield from self._lacking(Property.BATCHES)
         if all(batch.program.linear for batch in self._problem.batches):
             yield f"{self._levels.followers[0].name} is linear, so its response may jump."

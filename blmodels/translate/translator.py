@@ -63,11 +63,11 @@ class Translator:
     """
 
     def __init__(self, leader_variables: Sequence[VarData], budget: Budget | None = None) -> None:
-        self._budget = budget or Budget()
+        self.budget = budget or Budget()
         # It keeps each node alive, or its id could be reused.
         self._known: dict[int, tuple[Expression, _Part]] = {}
         self._symbols: list[ca.SX] = []  # by the variables' numbers
-        self.digests, self.expand = Digests(), Expander(self._budget)
+        self.digests, self.expand = Digests(), Expander(self.budget)
         self.x = self.declare(leader_variables)
 
     def declare(self, variables: Sequence[VarData]) -> ca.SX:
@@ -101,7 +101,7 @@ class Translator:
 
         for node in bottom_up(expression, known, arguments):
             if len(known) % NODES_BETWEEN_LOOKS == 0:
-                self._budget.seconds_left()
+                self.budget.seconds_left()
             if is_leaf(node):
                 known[id(node)] = (node, _constant(node, owner))
             else:

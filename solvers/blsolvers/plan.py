@@ -54,8 +54,10 @@ TIE_RULES: tuple[TieRule, ...] = (TieRule(), Pessimistic())
 
 # In passes of an equilibrium solver times its `Structure.work`.
 _WORK_WITHOUT_GAIN, _WORK_FOR_A_TREE, _MOST_WORK_FOR_A_POPULATION = 3e8, 4e6, 5e5
-# In entries of the batches' graphs, times trials.
-_ENTRIES_WITHOUT_GAIN, _MOST_ENTRIES_FOR_A_POPULATION = 4e6, 1000
+# In entries of the batches' graphs. A trial costs as much as _TRIAL more, and the first is per trial.
+_ENTRIES_WITHOUT_GAIN, _TRIAL, _MOST_ENTRIES_FOR_A_POPULATION = 6e6, 15_000, 100_000
+_MOST_FOR_A_POPULATION, _MOST_FOR_A_BOUND = 10, 3000  # of the leader's variables, and of the followers'
+_MOST_ON_ROADS = 200  # variables for a population, whose trials are cheap there
 _SERVICES = {
     "presolve": (Property.UNSEEN_VARIABLES, "Solves for the leader's variables that no follower sees."),
     "batching": (Property.BATCHES, "Solves the followers side by side, from their last responses."),
@@ -172,7 +174,8 @@ def _opening(strategy: Strategy) -> list[Algorithm | None]:
     """What costs only trials, and so comes before any single-level form is built."""
     structure, first = strategy.structure, strategy.first
     steps: list[Algorithm | None] = [DoNothing(), Middle(), first(GaussNewton())]
-    steps.append(first(RestartedDescent(_ENTRIES_WITHOUT_GAIN / (structure.entries or 1))))
+    if not structure.has(Property.EQUILIBRIA):
+        steps.append(first(RestartedDescent(_ENTRIES_WITHOUT_GAIN / (structure.entries + _TRIAL))))
     if (
         structure.has(Property.BATCHES, Property.FEW_CHOICES, Property.EXACT_TRIALS)
         and not strategy.is_pessimistic
@@ -181,15 +184,39 @@ def _opening(strategy: Strategy) -> list[Algorithm | None]:
     return steps
 
 
+def _why_no_population(structure: Structure) -> str | None:
+    """Only where descents have done the work. Evolution adds little to them but in few dimensions."""
+    if (
+        RestartedDescent.rejects(structure)
+        or structure.lacks(Property.BATCHES)
+        or structure.has(Property.INTEGER_LEADER)
+    ):
+        return None
+    if structure.searched_variables > _MOST_FOR_A_POPULATION:
+        return f"The responses of {structure.follower} have gradients, and the leader over {_MOST_FOR_A_POPULATION} variables."
+    is_dear = structure.entries > _MOST_ENTRIES_FOR_A_POPULATION
+    return (
+        f"The responses of {structure.follower} have gradients, and each trial is dear." if is_dear else None
+    )
+
+
 def _search(
     strategy: Strategy, kkt_efforts: tuple[float, ...], cut_efforts: tuple[float, ...]
 ) -> list[Algorithm | None]:
     """Heuristics, with a tree early and after each stall. Without efforts, there is no bound."""
     first, structure, work = strategy.first, strategy.structure, strategy.structure.work or 1.0
     opening = _opening(strategy)
-    is_descended = not (RestartedDescent.rejects(structure) or structure.has(Property.INTEGER_LEADER))
-    if is_descended and structure.entries > _MOST_ENTRIES_FOR_A_POPULATION:
-        return opening
+    if reason := _why_no_population(structure):
+        strategy.rejected[Evolution.name] = reason
+        if structure.follower_variables > _MOST_FOR_A_BOUND and strategy.request.method == "auto":
+            large = f"{structure.follower} and the others have over {_MOST_FOR_A_BOUND:,} variables. Use method 'exact'."
+            strategy.rejected[KktRelaxation.name] = KktRelaxation.rejects(structure) or large
+            return opening
+        return (
+            [*opening, first(KktRelaxation()), first(KktBranchAndBound(kkt_efforts[:1]))]
+            if kkt_efforts
+            else opening
+        )
     neighbourhoods = first(NeighbourhoodSearch())
     polisher = None if neighbourhoods else _polisher(strategy)
     local: list[LocalSearch | None] = [neighbourhoods or polisher]
@@ -209,6 +236,8 @@ def _search(
         is_dear = work > _MOST_WORK_FOR_A_POPULATION and structure.has(Property.BOXED_LEADER)
         if designs or is_dear or structure.has(Property.INDICATORS):
             return steps
+        if structure.searched_variables > _MOST_ON_ROADS and not structure.has(Property.INTEGER_LEADER):
+            return [*steps, RestartedDescent(min(most_idle, _MOST_ON_ROADS))]
     if enumeration := first(Enumeration()):
         return [*steps, _proving_enumeration(strategy) or enumeration, tree]
     on_stall = strategy.accepted(tree, SurrogateSearch())

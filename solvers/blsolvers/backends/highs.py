@@ -176,12 +176,12 @@ def _run_scaled(
 
 
 class Simplex:
-    """Solves one linear programme after another, each from a given basis. They are scaled already."""
+    """Solves one linear programme after another, each from a given basis."""
 
     _STATUSES = np.array([getattr(highspy.HighsBasisStatus, name) for name in ("kLower", "kUpper", "kBasic")])
 
     def __init__(self) -> None:
-        self._highs = HighsJob((), _OPTIONS | FOR_FEW_PIVOTS).configured()
+        self._highs = HighsJob((), _OPTIONS | FOR_FEW_PIVOTS | {"simplex_scale_strategy": 1}).configured()
 
     def solve(
         self, lp: Milp, start: tuple[Flags, Flags] | None, budget: Budget
@@ -200,11 +200,13 @@ class Simplex:
             highs.setBasis(basis)
         run(highs, budget.seconds_left())
         budget.seconds_left()
-        if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+        if highs.getModelStatus().name != "kOptimal":
             return None
         solution, is_basic = highs.getSolution(), np.arange(sum(lp.matrix.shape)) >= count
         if lp.matrix.nnz:  # or HiGHS has not factored anything
-            basic, is_basic[:] = highs.getBasicVariables()[1], False
+            (status, basic), is_basic[:] = highs.getBasicVariables(), False
+            if status != highspy.HighsStatus.kOk:
+                return None
             is_basic[np.where(basic >= 0, basic, count - 1 - basic)] = True
         return np.array(solution.col_value), np.array(solution.row_dual), is_basic
 

@@ -11,8 +11,9 @@ from itertools import islice
 
 import numpy as np
 
-from blsolvers.heuristics.descent import Stop, descend
+from blsolvers.heuristics.descent import descend
 from blsolvers.heuristics.exchange import exchanged
+from blsolvers.heuristics.quasi_newton import Stop
 from blsolvers.problem import Evaluate, Outcome, Property, Steps, rank
 from blsolvers.problem.tolerances import GAP
 from blsolvers.runtime.algorithm import Algorithm

@@ -22,6 +22,7 @@ class PenaltyMethod(Polisher):
     name, reformulation = "penalty_method", PenaltyNlp
     runs_per_follower: int = 40
     largest: ClassVar[int] = 20_000  # variables of the followers; each costs Ipopt about 50 kB
+    most_entries: ClassVar[int] = 10_000  # of batches, where a descent is quicker than Ipopt's set-up
     largest_kinked: ClassVar[int] = 100  # at a kink of the leader's, Ipopt circles to its last iteration
 
     @classmethod
@@ -31,6 +32,8 @@ class PenaltyMethod(Polisher):
             return reason
         if size > cls.largest:
             return f"{structure.follower} and any other followers have over {cls.largest:,} variables."
+        if structure.entries > cls.most_entries and structure.has(Property.SMOOTH_RESPONSES):
+            return f"{structure.follower} and any other followers have over {cls.most_entries:,} terms."
         return structure.lacks(Property.SMOOTH_LEADER) if size > cls.largest_kinked else None
 
     def most_runs(self, problem: Problem) -> int:

@@ -1,24 +1,29 @@
 """Descents from one start after another, for leaders with too many variables or followers for a population."""
 
 import math
+from functools import partial
+from itertools import count
 
 import numpy as np
 
-from blsolvers.heuristics.descent import Stop, descend
+from blsolvers.heuristics.descent import descend
 from blsolvers.heuristics.projection import within_rows
-from blsolvers.problem import Evaluate, Outcome, Property, Steps, rank
+from blsolvers.heuristics.quasi_newton import Stop
+from blsolvers.problem import Evaluate, Floats, Outcome, Property, Steps, rank
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
 
 class RestartedDescent(Algorithm):
-    """Descends along adjoint gradients from the best point, the middle and points near by, while that gains."""
+    """Descends along adjoint gradients from the best point, the middle and others, while that gains."""
 
-    name, needs, most_calls = "restarted_descent", (Property.CONTINUOUS_LEADER, Property.SMOOTH_RESPONSES), 1
+    name, most_calls = "restarted_descent", 1
+    needs = (Property.CONTINUOUS_LEADER, Property.SMOOTH_RESPONSES)
     most_idle: float  # trials without a notable gain, after which no new descent begins
-    most_restarts: int = 20  # without one
-    least_gain: float = 1e-5  # of the objective, in a descent's latest steps
-    notable_gain: float = 1e-4
+    most_restarts: int = 20  # likewise
+    notable_gain: float = 1e-3  # of the objective, like the next two
+    least_gain: float = 1e-4  # in a descent's latest steps
+    last_gain: float = 1e-8  # in those of the last, which refines the best point
     stride: float = 0.1  # a descent's first step, as a share of the box
     jumps: tuple[float, float] = (0.01, 0.3)  # from the best point to a new start, likewise
     growth: float = 100.0  # of the window, where a descent ends at its edge
@@ -26,44 +31,52 @@ class RestartedDescent(Algorithm):
 
     def steps(self, state: SolveState) -> Steps[None]:
         state.region = state.region.widened(0.0, state.start.x)
-        first, trials, idle = state.start, len(state.problem.followers), 0
-        origin = first.objective
-        best = yield from self._descended(state, first, origin, math.inf)
-        since = state.runs
-        while (
-            idle < self.most_restarts and state.runs - since < self.most_idle * trials and not state.is_closed
-        ):
-            region, rng = state.region, state.rng
-            if state.runs == since and not np.array_equal(region.rounded(first.x), middle := region.middle):
-                x = middle
-            else:
-                jump = np.exp(rng.uniform(*np.log(self.jumps))) * region.width * region.continuous
-                x = best.x + jump * rng.standard_normal(jump.size)
-            (x,) = yield from within_rows(region, [region.repair(x, rng)])
-            (start,) = yield [Evaluate(x, (best.responses,))]
-            reached, idle = (yield from self._descended(state, start, origin, best.cutoff)), idle + 1
-            if reached.rank < (best.rank[0], best.rank[1] - self.notable_gain * _size(best, origin)):
-                since, idle = state.runs - 1, 0
-            best = min(best, reached, key=rank)
+        first, patience = state.start, self.most_idle * len(state.problem.followers)
 
-    def _descended(self, state: SolveState, start: Outcome, first: float, cutoff: float) -> Steps[Outcome]:
-        stop = Stop(lambda best: self.least_gain * _size(best, first), cutoff)
+        def share(gain: float, best: Outcome) -> float:
+            return gain * _size(best, first.objective)
+
+        stop = Stop(partial(share, self.least_gain), math.inf)
+        best = yield from self._descended(state, first, stop, self.stride)
+        since, idle = state.runs, 0
+        for turn in count():
+            if idle >= self.most_restarts or state.runs - since >= patience or state.is_closed:
+                break
+            (x,) = yield from within_rows(state.region, [self._start(state, first, best, turn)])
+            (start,) = yield [Evaluate(x, (best.responses,))]
+            reached = yield from self._descended(state, start, stop._replace(cutoff=best.cutoff), self.stride)
+            margin = share(self.notable_gain, best) if best.feasible else best.rank[1] / 2
+            is_notable = reached.rank < (best.rank[0], best.rank[1] - margin)
+            since, idle = (state.runs, 0) if is_notable else (since, idle + 1)
+            best = min(best, reached, key=rank)
+        last = Stop(partial(share, self.last_gain), math.inf, most_steps=self.most_idle / 2)
+        yield from self._descended(state, best, last, self.jumps[0] / 10)
+
+    def _start(self, state: SolveState, first: Outcome, best: Outcome, turn: int) -> Floats:
+        region, rng = state.region, state.rng
+        if turn == 0 and not np.array_equal(region.rounded(first.x), region.middle):
+            x = region.middle
+        elif turn % 3 == 2:
+            x = region.drawn(rng.random(best.x.size), rng)
+        else:
+            x = best.x + np.exp(rng.uniform(*np.log(self.jumps))) * region.width * rng.standard_normal(
+                best.x.size
+            )
+        return region.repair(np.where(region.continuous, x, best.x), rng)
+
+    def _descended(self, state: SolveState, start: Outcome, stop: Stop, stride: float) -> Steps[Outcome]:
         while start.responded:
-            start = yield from descend(state.region, start, stop, self.stride, dense=False)
-            region = state.region
-            if not (region.is_window and region.is_at_edge(start.x) and region.reach < self.most_reach):
+            start = yield from descend(region := state.region, start, stop, stride, dense=False)
+            state.is_still_gaining = region.is_window and region.is_at_edge(start.x)
+            if not state.is_still_gaining or region.reach >= self.most_reach:
                 break
             state.region = region.widened(self.growth * region.reach, start.x)
         return start
 
 
 def _size(best: Outcome, first: float) -> float:
-    """What gains are measured against. A constant in the objective does not inflate it."""
+    """What gains are measured against: the objective, but no more than has been gained on the first."""
     gained, size = abs(first - best.objective), abs(best.objective)
-    return (
-        min(max(gained, 1e-3 * size), max(size, 1e-3 * gained))
-        if math.isfinite(gained)
-        else size
-        if best.responded
-        else 0.0
-    )
+    if not math.isfinite(gained):
+        return size if best.responded else 0.0
+    return max(min(gained, size), 1e-2 * max(gained, size))

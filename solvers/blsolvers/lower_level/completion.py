@@ -41,19 +41,36 @@ def is_complete(problem: Problem, outcome: Outcome, budget: Budget) -> bool:
     return is_sure or (best.solved and not best.is_rough)
 
 
+def searched_rows(problem: Problem, outcome: Outcome, budget: Budget) -> Floats:
+    """The values of the rows that are left to the search."""
+    point, size = _given(problem, outcome), outcome.x.size
+    rows = problem.searched.leader.evaluate(point[:size], point[size:])[1]
+    if problem.presolve and problem.presolve.completion and (margin := problem.presolve.completion.margin):
+        rows[-1] = best.y[-1] if (best := _best(margin, point, budget)).solved else np.nan
+    return rows
+
+
 def searched_jacobian(problem: Problem, outcome: Outcome, budget: Budget) -> sparse.csr_array | None:
-    """Of the objective and the rows that are left to the search, in x and z. The completion follows."""
+    """Of the objective and those rows, in x and z, as the completion follows."""
     point, size = _given(problem, outcome), outcome.x.size
     jacobian = problem.searched.smooth_leader.jacobian(point[:size], point[size:])
     if problem.presolve is None or (completion := problem.presolve.completion) is None:
         return jacobian
-    if not (best := _best(completion, point, budget)).solved:
+    best, rows = _best(completion, point, budget), [jacobian[1:]]
+    if (margin := completion.margin) is not None:
+        if not (nearest := _best(margin, point, budget)).solved:
+            return None
+        rows = [jacobian[1:-1], _envelope(margin, point, nearest)]
+    elif not best.solved:
         return None
+    return sparse.vstack([jacobian[:1] + _envelope(completion, point, best), *rows], format="csr")
+
+
+def _envelope(completion: Completion, given: Floats, best: Response) -> sparse.csr_array:
+    """The gradient of the best value, which is that of the Lagrangian."""
     program = completion.batch.program
     duals = best.duals if best.bound_duals.size else np.zeros(program.row_lower.size)
-    # The envelope theorem: the best value follows the Lagrangian.
-    gradient = program.at(point, best.y).gradient(program.weights(duals))[: point.size]
-    return sparse.vstack([jacobian[:1] + sparse.csr_array(gradient[None, :]), jacobian[1:]], format="csr")
+    return sparse.csr_array(program.at(given, best.y).gradient(program.weights(duals))[None, : given.size])
 
 
 def _given(problem: Problem, outcome: Outcome) -> Floats:

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from blsolvers.lower_level.active_set import confirm
 from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves
-from blsolvers.lower_level.completion import completed, is_complete, searched_jacobian
+from blsolvers.lower_level.completion import completed, is_complete, searched_jacobian, searched_rows
 from blsolvers.lower_level.optimistic import best_of_ties, most_tie_solves
 from blsolvers.lower_level.sensitivity import may_tie, vjp
 from blsolvers.problem import (
@@ -101,8 +101,7 @@ class Followers(LowerLevel):
             return self.ties.confirm(self, replace(task, is_proposal=False), budget)
         outcome = self.ties.choose(self, task, self.best_responses(task, budget), budget)
         if self.problem.presolve is not None and outcome.status is Termination.SOLVED:
-            rows = self.problem.searched.leader.evaluate(outcome.x, self.problem.shown(outcome.responses))[1]
-            outcome = replace(outcome, rows=rows)
+            outcome = replace(outcome, rows=searched_rows(self.problem, outcome, budget))
         if task.derivatives and outcome.responded:
             outcome = replace(outcome, jacobian=self._jacobian(outcome, task.merit, budget))
         return self.graded(outcome, task.effort)
@@ -163,6 +162,6 @@ class Followers(LowerLevel):
         if (jacobian := searched_jacobian(self.problem, outcome, budget)) is None:
             return None
         if merit is not None:
-            jacobian = sparse.csr_array((np.r_[1.0, merit(outcome.rows)] @ jacobian)[None, :])
+            jacobian = sparse.csr_array((merit(outcome.rows) @ jacobian)[None, :])
         total = self.chained(outcome, jacobian)
         return total if total is not None and np.isfinite(total).all() else None

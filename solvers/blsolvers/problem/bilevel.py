@@ -39,6 +39,9 @@ class Completion:
     variables: Ints  # in x; the programme may have more after them, for kinks
     batch: Batch  # with one member
     alone: Follower  # that member, with its engine
+    # If it may be infeasible: the least by which its inequalities must all yield, which is the last row of
+    # the search. It tells a descent where the edge is.
+    margin: "Completion | None" = None
 
 
 @dataclass(frozen=True, eq=False)

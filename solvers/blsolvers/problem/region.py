@@ -6,6 +6,7 @@ from functools import cached_property
 
 import casadi as ca
 import numpy as np
+import scipy  # it loads `sparse.linalg` on first use
 
 from blsolvers.problem import Flags, Floats, Ints, Problem
 from blsolvers.problem.arrays import finite, rounded, totals
@@ -17,6 +18,7 @@ _SPARE_POINTS = 16_384  # that the rows may rule out only at the end
 _MOST_NUMBERS = 20_000_000
 _FIRST_REACH = 10.0
 _DECADES = 1e3
+_MOST_DENSE_ROWS = 100
 
 
 class Region:
@@ -187,9 +189,11 @@ class Region:
             x = self._step_integers(x, rng, self.integer & ~np.array(is_held))
         if self.violation(x) > 0 and self.continuous.any() and self.integer.any():
             x = self.rounded(np.clip(x, *self.around(x)[:2]))
-        if self.violation(x) > 0 and self.continuous.any():
-            x = self._project(x)
-        return x
+        return self.projected(x)
+
+    def projected(self, x: Floats) -> Floats:
+        """As `repair`, by the continuous variables alone."""
+        return self._project(x) if self.violation(x) > 0 and self.continuous.any() else x
 
     def _excess(self, x: Floats) -> Floats:
         assert self._rows is not None
@@ -227,14 +231,20 @@ class Region:
         assert self._rows is not None
         best, watched = x, np.zeros_like(self._is_discrete)
         for _ in range(12):
-            excess, jacobian = self._excess(x), self._rows.jacobian(x).toarray()
+            excess, jacobian = self._excess(x), self._rows.jacobian(x)
             watched |= excess != 0
-            if not excess.any() or not np.isfinite(excess).all() or not np.isfinite(jacobian).all():
+            if not excess.any() or not np.isfinite(excess).all() or not np.isfinite(jacobian.data).all():
                 break
             pull = excess @ jacobian
             stopped = ((x <= self.lower) & (pull > 0)) | ((x >= self.upper) & (pull < 0))
             freedom = self.width * (self.continuous & ~stopped)
-            step = np.linalg.lstsq(jacobian[watched] * freedom, -excess[watched])[0]
+            step = _least_step(jacobian[watched] * freedom, -excess[watched])
             x = np.clip(x + freedom * step, self.lower, self.upper)
             best = min(best, x, key=self.violation)
         return best
+
+
+def _least_step(matrix: scipy.sparse.sparray, change: Floats) -> Floats:
+    if change.size <= _MOST_DENSE_ROWS:
+        return np.linalg.lstsq(matrix.toarray(), change)[0]
+    return scipy.sparse.linalg.lsqr(matrix.tocsr(), change, atol=1e-14, btol=1e-14)[0]

@@ -30,7 +30,7 @@ class Property(Enum):
     MIXED_INTEGER_LINEAR = auto()  # at both levels, with integer followers
     PRICED_INTEGER_FOLLOWERS = auto()  # a continuous, linear leader is only in their costs
     BATCHES = auto()  # the followers are convex, continuous, and many or large
-    SMOOTH_RESPONSES = auto()  # they are in batches and curved, so that responses follow x without jumps
+    SMOOTH_RESPONSES = auto()  # they are equilibria, or curved and in batches, so responses do not jump
     SUM_OF_SQUARES = auto()  # the leader's objective, with nothing but bounds beside it
     UNSEEN_VARIABLES = auto()  # the leader has some that no follower sees, and that can be solved for
     BOUNDED_DESIGNS = auto()  # the followers bound the objective over boxes of an integer leader
@@ -41,6 +41,7 @@ class Structure:
     obstacle: Callable[[Property], str | None]  # a sentence that names the component which rules it out
     follower: str  # the first one's name
     follower_variables: int
+    searched_variables: int  # of the leader's
     entries: int  # of the batches' graphs, if there are any
     work: float  # of a pass of the equilibrium solvers, if all followers are equilibria
 

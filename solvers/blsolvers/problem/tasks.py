@@ -65,7 +65,8 @@ class Evaluate(Task, kw_only=True):
     """Solve the followers at x, and evaluate the leader."""
 
     derivatives: bool = False
-    merit: Callable[[Floats], Floats] | None = None  # the rows' weights, to get one gradient in place of all
+    # From the rows, weights for the objective and for them. The Jacobian is then their sum's gradient alone.
+    merit: Callable[[Floats], Floats] | None = None
     defend: bool = False  # the first start was found for this x, and competes with the new responses
     known: Sequence[Response | None] = ()  # by follower, best responses for this x that need no solve
     cutoff: float = math.inf  # a trial that is clearly worse may be left rough, and without its responses

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.lower_level.batches.conditions import Conditions
-from blsolvers.lower_level.batches.saddle import Saddle, sparse_solver
+from blsolvers.lower_level.batches.saddle import Saddle
+from blsolvers.lower_level.batches.simplex import Basis
 from blsolvers.problem import Flags, Floats, Ints, Response
 from blsolvers.problem.arrays import maxima
 from blsolvers.problem.batch import Batch
@@ -22,7 +23,7 @@ class Sensitivity:
 
     def __init__(self, batch: Batch, x: Floats, response: Response) -> None:
         self._now = now = Conditions(batch, x, response.y, response.duals)
-        program, self._state = batch.program, response.state
+        program = batch.program
         is_own, is_equation = now.row_size > 0, program.row_lower == program.row_upper
         self._is_pinned = (program.lower == program.upper) | (np.abs(now.bound_duals) > _SLIGHT * now.terms)
         self._binds = is_own & (is_equation | (now.strength > _SLIGHT))
@@ -92,33 +93,24 @@ class Sensitivity:
 
 
 class VertexSensitivity(Sensitivity):
-    """For linear programmes, whose basis is half the size of that system and needs no damping."""
+    """For linear programmes with a basis."""
 
     def __init__(self, batch: Batch, x: Floats, response: Response) -> None:
         super().__init__(batch, x, response)
-        self._basic, self._active = self._state["basic"], ~self._state["basic_rows"]
-
-    @cached_property
-    def _factors(self):  # type: ignore[no-untyped-def]
-        return sparse_solver(self._now.jacobian[self._active][:, self._basic].T)
+        self._basis = Basis.of(self._now, response.state)
 
     def _solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
-        step, dual_step = np.zeros(top.shape), np.zeros(bottom.shape)
-        if bottom[self._active].any():
-            step[self._basic] = self._factors(bottom[self._active], "T")
-        if top[self._basic].any():
-            dual_step[self._active] = -self._factors(top[self._basic])
-        return step, dual_step
+        return self._basis.solve(top, bottom)
 
     def tied_move(self) -> Floats:
         now = self._now
-        move = _blind(now.size) * (~self._basic & ~self._is_pinned)
+        move = _blind(now.size) * (~self._basis.basic & ~self._is_pinned)
         move += self._solve(0 * move, _blind(now.row_size) * ~self._binds - now.jacobian @ move)[0]
         return self._cleaned(move, now.size, now.batch.column_block, 0.0)
 
     def tied_duals(self) -> Floats:
         now, (on_bound, at_limit) = self._now, self._tight
-        move = _blind(self._dual_size) * (at_limit & ~self._active)
+        move = _blind(self._dual_size) * (at_limit & ~self._basis.active)
         of_bounds = _blind(now.scale[now.batch.column_block] / now.size) * on_bound
         move += self._solve(of_bounds + move @ now.jacobian, 0 * move)[1]
         return self._cleaned(move, self._dual_size, now.batch.row_block, 0.0)

@@ -1,6 +1,6 @@
 """A batch of linear programmes, solved by HiGHS a few members at a time from their last bases."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -9,12 +9,13 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp, Simplex
 from blsolvers.backends.highs_scaling import cost_size, largest_entries
 from blsolvers.lower_level.batches.conditions import Conditions
-from blsolvers.problem import Bounds, Budget, Flags, Floats, Response
+from blsolvers.lower_level.batches.saddle import sparse_solver
+from blsolvers.problem import Bounds, Budget, Flags, Floats, Response, finite
 from blsolvers.problem.arrays import maxima, power_of_two
 from blsolvers.problem.batch import Batch
 from blsolvers.problem.compiled import entry_rows
-from blsolvers.problem.tolerances import NOISE
 
+_DUST = 1e-20  # of a member's largest value: what refinement leaves of a 0
 _TOGETHER = 2000  # variables; the simplex method's time grows faster than the programme
 
 
@@ -51,7 +52,7 @@ def vertices(
     batch: Batch, x: Floats, start: Response | None, budget: Budget
 ) -> tuple[Conditions, dict[str, Flags]]:
     """What HiGHS finds, with NaN where it fails; and the basis."""
-    lp, size, program = linear_rows(at_origin(batch, x)), power_of_two(batch.units), batch.program
+    lp, size, program = linear_rows(origin := at_origin(batch, x)), power_of_two(batch.units), batch.program
     matrix, row_size = lp.matrix, largest_entries(lp.matrix, size)
     # So that no member's costs are lost beside another's.
     scale = power_of_two(maxima(batch.column_block, np.abs(lp.costs) * size, batch.members.size))
@@ -76,6 +77,54 @@ def vertices(
         ):
             y[columns], duals[rows], basic[both] = found
     y = np.clip(y * size, program.lower, program.upper) + 0.0
-    duals[np.abs(duals) <= NOISE * np.abs(lp.costs[lp.costs != 0]).min(initial=1.0)] = 0.0
-    now = Conditions(batch, x, y, duals * unit * scale[batch.row_block] / row_size)
-    return now, {"basic": basic[:count], "basic_rows": basic[count:]}
+    duals, state = (
+        duals * unit * scale[batch.row_block] / row_size,
+        {"basic": basic[:count], "basic_rows": basic[count:]},
+    )
+    return _refined(origin, y, duals, state), state
+
+
+class Basis:
+    """Solves as `Saddle` does, with half the matrix and no damping."""
+
+    def __init__(self, jacobian: sparse.csr_array, state: Mapping[str, Flags]) -> None:
+        self.basic, self.active = state["basic"], ~state["basic_rows"]
+        self._solve = sparse_solver(jacobian[self.active][:, self.basic].T)
+
+    @classmethod
+    def of(cls, now: Conditions, state: Mapping[str, Flags]) -> "Basis":
+        """The latest is kept, since refinement, ties and derivatives use the same factors."""
+        if (kept := now.batch.derived.get(cls)) is None or kept.basic is not state["basic"]:
+            kept = now.batch.derived[cls] = cls(now.jacobian, state)
+        return kept
+
+    def solve(self, top: Floats, bottom: Floats) -> tuple[Floats, Floats]:
+        step, dual_step = np.zeros(top.shape), np.zeros(bottom.shape)
+        if bottom[self.active].any():
+            step[self.basic] = self._solve(bottom[self.active], "T")
+        if top[self.basic].any():
+            dual_step[self.active] = -self._solve(top[self.basic])
+        return step, dual_step
+
+
+def _refined(origin: Conditions, y: Floats, duals: Floats, state: Mapping[str, Flags]) -> Conditions:
+    """One step on the basis reaches rounding. What is only rounding becomes 0, as a price often is."""
+    batch, program, matrix = origin.batch, origin.program, origin.jacobian
+    rows = origin.rows + matrix @ y
+    limits = np.where(
+        rows - program.row_lower < program.row_upper - rows, program.row_lower, program.row_upper
+    )
+    step, dual_step = Basis.of(origin, state).solve(
+        finite(duals @ matrix - origin.reduced), finite(limits - rows)
+    )
+    y, duals = np.clip(y + finite(step), program.lower, program.upper), duals + finite(dual_step)
+    for values, size, block in (
+        (y, batch.units, batch.column_block),
+        (duals, 1 / origin.row_size, batch.row_block),
+    ):
+        shares = np.abs(values) / size
+        values[shares <= _DUST * maxima(block, shares, batch.members.size)[block]] = 0.0
+    is_open = np.isinf(np.where(duals > 0, program.row_lower, program.row_upper))
+    return Conditions(
+        batch, origin.x, np.clip(y, program.lower, program.upper), np.where(is_open, 0.0, duals)
+    )

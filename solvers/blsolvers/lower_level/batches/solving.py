@@ -55,7 +55,7 @@ def respond(
 
 
 def _methods(batch: Batch, budget: Budget) -> Iterator[_Method]:
-    yield partial(newton, steps=_FIRST_STEPS, budget=budget)  # it also refines a vertex
+    yield partial(newton, steps=_FIRST_STEPS, budget=budget)
     if not batch.program.linear:
         more = _MORE_STEPS if batch.program.quadratic else _MORE_CURVED_STEPS
         yield partial(newton, steps=more, budget=budget)
