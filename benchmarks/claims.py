@@ -13,6 +13,8 @@ import blmodels as bl
 from benchmarks.problems.rational_lp import Number
 from benchmarks.problems.rational_models import RationalModel, in_pyomo, optimum, worst_case
 from benchmarks.problems.traits import drawn
+from blmodels.certify import groups
+from blmodels.translate import batching
 from blsolvers.backends.scip import one_scip_process
 
 FAULTS = ("false", "crash")
@@ -125,7 +127,10 @@ def main() -> int:
     parser.add_argument("--method", help="exact, auto or respond; by default, auto for every third model")
     parser.add_argument("--time-limit", type=float, default=1.5)
     parser.add_argument("--max-solves", type=int, help="with 5, no search hides the errors of a tree")
+    parser.add_argument("--batched", action="store_true", help="solve and check even one follower as a batch")
     options, marks = parser.parse_args(), dict[str, Counter[str]]()
+    if options.batched:
+        batching.FEWEST_FOLLOWERS = groups.FEWEST_FOLLOWERS = 1
     with one_scip_process():
         for seed in options.only or range(*options.seeds):
             (exact, names), started = drawn(seed), time.monotonic()

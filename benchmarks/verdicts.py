@@ -4,6 +4,7 @@ import argparse
 from collections import Counter
 
 from benchmarks.problems.planted import KINDS, trials
+from blmodels.certify import groups
 
 
 def main() -> None:
@@ -11,7 +12,10 @@ def main() -> None:
     parser.add_argument("kinds", nargs="*", default=KINDS)
     parser.add_argument("--seeds", type=int, nargs=2, default=[0, 250], metavar=("FIRST", "END"))
     parser.add_argument("--decades", type=float, default=12)
+    parser.add_argument("--grouped", action="store_true", help="check each follower as a group is checked")
     options = parser.parse_args()
+    if options.grouped:
+        groups.FEWEST_FOLLOWERS = 1
     table = []
     for kind in options.kinds:
         counts = Counter[tuple[str, str]]()

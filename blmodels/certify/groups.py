@@ -15,7 +15,7 @@ from pyomo.core.expr.numeric_expr import SumExpression
 from blmodels.model.levels import Level, Levels
 from blsolvers.problem import Ints
 
-_FEWEST = 8  # followers; with fewer, each is also solved afresh
+FEWEST_FOLLOWERS = 8  # with fewer, each is also solved afresh
 _VARIABLES = 2500  # of a group, which bounds the work that one wrong response causes
 
 
@@ -52,7 +52,7 @@ def member_numbers(level: Level, part: str) -> Ints:
 
 def grouped(levels: Levels[Level]) -> Iterator[Level]:
     """Each follower, alone or in a group."""
-    joins = not levels.coupling and len(levels.followers) >= _FEWEST
+    joins = not levels.coupling and len(levels.followers) >= FEWEST_FOLLOWERS
     waiting: dict[float, list[Level]] = {}
     sizes = {1.0: 0, -1.0: 0}
     for level in levels.followers:

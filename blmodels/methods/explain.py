@@ -2,7 +2,7 @@
 
 import inspect
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import BlockData
@@ -68,11 +68,15 @@ def translated(
     presolves = not is_deblp and options.ties == "optimistic"
     with PauseGC():  # it would walk the whole model again and again
         box = leader_box(levels, budgets[0], skips_unseen=presolves)
-        translation = translate(levels, options.engine, box, budgets[1], presolves=presolves)
-    was_on_ipopt = (
-        earlier_engine not in (None, translation.engine_name) and earlier_engine == translation.ipopt_name
-    )
-    return translation.on_ipopt() if options.engine == "auto" and (is_deblp or was_on_ipopt) else translation
+        made = partial(translate, levels, options.engine, box, budgets[1], presolves=presolves)
+        translation = made(batches=not is_deblp)
+        was_on_ipopt = (
+            earlier_engine not in (None, translation.engine_name)
+            and earlier_engine == translation.on_ipopt().engine_name
+        )
+        if options.engine != "auto" or not (is_deblp or was_on_ipopt):
+            return translation
+        return (made(batches=False) if translation.problem.batches else translation).on_ipopt()
 
 
 @dataclass(frozen=True)

@@ -22,6 +22,7 @@ Form = dict[int, float]  # factors by column: 0 is the number 1, and nodes count
 _NUMBERS = (float, int, np.float64)
 _NAMES = list(OPERATIONS)
 _CODES = {name: code for code, name in enumerate(_NAMES)}
+_TESTS = ("if", "inequality", "range", "equal", "unequal")
 _DEEPEST = 30  # each depth costs some calls in every evaluation
 
 
@@ -111,7 +112,7 @@ class GraphBuilder:
         if kind == "power":
             return self._power(parts[0], parts[1], node)
         if kind not in _CODES:
-            raise _Unsuitable(node.getname())
+            raise _Unsuitable("Expr_if" if kind in _TESTS else node.getname())
         if kind not in ("max", "min"):
             return self._node(kind, parts[0], {})
         while len(parts) > 1:  # in pairs, which keeps it shallow

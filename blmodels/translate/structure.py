@@ -55,6 +55,18 @@ def structure_of(
     )
 
 
+def why_no_presolve(levels: Bilevel, problem: Problem, expanded: Sequence[Expanded]) -> str | None:
+    """What keeps the leader's variables from being given roles, or makes that needless."""
+    if levels.coupling:
+        return f"{levels.coupling[0].name} is used by another follower."
+    if not isinstance(problem.leader, SmoothLeader):
+        return _opaque(levels.leader.objective.name)
+    obstacle = _Finder(levels, problem, expanded, {}).obstacle
+    if obstacle(Property.MIXED_INTEGER_LINEAR) and obstacle(Property.SWITCHES):
+        return None
+    return f"The methods for {levels.followers[0].name} solve for all of the leader's variables themselves."
+
+
 class _Finder:
     """Finds the obstacles. It has a method for each `Property`, under the same name."""
 

@@ -24,7 +24,7 @@ from blmodels.translate.presolve import presolved
 from blmodels.translate.programs import smooth_leader
 from blmodels.translate.pyomo_engine import PyomoRows
 from blmodels.translate.pyomo_solver import is_external
-from blmodels.translate.structure import structure_of
+from blmodels.translate.structure import structure_of, why_no_presolve
 from blmodels.translate.translator import Translator, Untranslatable, column
 from blsolvers import plan
 from blsolvers.lower_level.engines.highs import HighsEngine
@@ -46,8 +46,6 @@ from blsolvers.problem.domain import Domain
 from blsolvers.problem.leader import Leader, SmoothLeader
 from blsolvers.problem.structure import Structure
 
-_OF_BATCHES = (Property.BATCHES, Property.SMOOTH_RESPONSES)
-
 
 @dataclass(frozen=True, eq=False)
 class Translation:
@@ -60,18 +58,10 @@ class Translation:
     def engine_name(self) -> str:
         return "+".join(dict.fromkeys(follower.engine.name for follower in self.problem.followers))
 
-    @property
-    def ipopt_name(self) -> str:
-        """The `engine_name` of `on_ipopt`."""
-        return "+".join(dict.fromkeys(_on_ipopt(one).name for one in self.problem.followers))
-
     def on_ipopt(self) -> "Translation":
         """The translation with Ipopt in place of HiGHS, and of any other engine that "auto" chose over it."""
         followers = tuple(replace(one, engine=_on_ipopt(one)) for one in self.problem.followers)
-        alone = f"Ipopt solves {self.levels.followers[0].name} and any others one by one."
-        problem, known = replace(self.problem, followers=followers, batches=()), self.structure.obstacle
-        structure = replace(self.structure, obstacle=lambda one: alone if one in _OF_BATCHES else known(one))
-        return replace(self, problem=problem, structure=structure)
+        return replace(self, problem=replace(self.problem, followers=followers))
 
     def lower_level(self, ties: str = "optimistic") -> LowerLevel:
         """Refuses followers whose ties cannot be broken so."""
@@ -98,6 +88,7 @@ def translate(
     box: tuple[Floats, Floats],
     budget: Budget | None = None,
     *,
+    batches: bool = True,
     presolves: bool = False,
 ) -> Translation:
     """With `presolves`, an evaluation also sets the leader's variables that no follower sees."""
@@ -107,10 +98,10 @@ def translate(
             f"Engine {engine!r} solves only a {OWN_ENGINES[engine]}, and this model has none. "
             "Use engine 'auto'."
         )
-    budget, obstacles = budget or Budget(), dict[Property, str]()
+    budget, obstacles, name = budget or Budget(), dict[Property, str](), levels.followers[0].name
     try:
-        if engine != "auto":
-            raise NoGraph(f"Engine {engine!r} solves {levels.followers[0].name} and any others one by one.")
+        if engine != "auto" or not batches:
+            raise NoGraph(f"With this method or engine, {name} and any others are solved one by one.")
         problem, followers, too_high = wide_translation(levels, box, budget)
     except NoGraph as obstacle:
         obstacles[Property.BATCHES] = str(obstacle)
@@ -118,25 +109,15 @@ def translate(
         problem, followers, too_high = _symbolic(levels, engine, box, budget)
     expanded = [too_high, *(one.expanded for one in followers)]
     try:
-        if reason := _why_no_presolve(levels, structure_of(levels, problem, expanded, obstacles), presolves):
+        if not presolves:
+            raise NoGraph(f"With this method or rule for ties, all is chosen before {name} responds.")
+        if reason := why_no_presolve(levels, problem, expanded):
             raise NoGraph(reason)
-        if not isinstance(problem.leader, SmoothLeader):
-            raise NoGraph(f"{levels.leader.objective.name} or a constraint has an external function.")
         problem = presolved(levels, problem, followers, budget)
     except NoGraph as obstacle:
         obstacles[Property.UNSEEN_VARIABLES] = obstacles[Property.SUM_OF_SQUARES] = str(obstacle)
     structure = structure_of(levels, problem, expanded, obstacles)
     return Translation(levels, problem, [one.load for one in followers], structure)
-
-
-def _why_no_presolve(levels: Bilevel, structure: Structure, is_wanted: bool) -> str | None:
-    name = levels.followers[0].name
-    if not is_wanted:
-        return f"With this method or rule for ties, all variables are chosen before {name} responds."
-    if levels.coupling:
-        return f"{levels.coupling[0].name} is used by another follower."
-    is_linear = structure.has(Property.MIXED_INTEGER_LINEAR) or structure.has(Property.SWITCHES)
-    return f"The linear forms of the leader and {name} hold all variables." if is_linear else None
 
 
 def _symbolic(

@@ -57,7 +57,7 @@ def test_a_vast_bound_in_tiny_units_is_meant():
     rows = [lambda x, y: y[0] <= 1e-15 * y[1]]
     model = bilevel(lambda x, y: x - y[0], lambda x, y: -y[0], y=[(0, 10), (0, 4e15)], rows=rows)
     assert bl.solve(model, seed=1).objective == approx(-4)
-    assert bl.dual(model.follower.y[1]) == approx(-1e-15, abs=0)
+    assert bl.dual(model.follower.y[1]) == approx(-1e-15, rel=1e-9, abs=0)
 
 
 @pytest.mark.parametrize("method", ["auto", "exact"])

@@ -145,16 +145,16 @@ def test_the_engines_agree(network):
         ("Braess-Example", "ipopt", 386, 552, 498),
         ("SiouxFalls", "ipopt", 4231335.287107, 7480225.34, 7194256.05),
         ("Berlin-Friedrichshain", "ipopt", 618038.880728, 728609.306, 670664.565),
-        ("Anaheim", "paths", 1286032.171096, 1419913.85, 1395015.09),
+        ("Anaheim", "auto", 1286032.171096, 1419913.85, 1395015.09),
     ],
 )
 def test_public_networks(shared, name, engine, beckmann, total_time, least_time):
     network = roads.city(shared, name)
-    found = assign(network)
-    assert (found.engine, found.converged) == (engine, True)
+    found = assign(network, engine=engine)
+    assert (found.engine, found.converged) == (engine.replace("auto", "paths"), True)
     assert found.beckmann == approx(beckmann, rel=1e-9)
     assert found.total_time == approx(total_time, rel=1e-7)
-    assert assign(network, system_optimum=True).total_time == approx(least_time, rel=1e-8)
+    assert assign(network, engine=engine, system_optimum=True).total_time == approx(least_time, rel=1e-8)
 
 
 @pytest.mark.parametrize(

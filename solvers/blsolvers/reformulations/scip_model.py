@@ -4,7 +4,7 @@ A convex, smooth follower with linear rows is optimal exactly where these hold, 
 """
 
 import math
-from dataclasses import replace
+from dataclasses import fields, replace
 
 import casadi as ca
 import numpy as np
@@ -108,7 +108,8 @@ def reduce_even_power(program: Program) -> Program:
     base, power = _as_power(f)
     if power <= 2 or power % 2:
         return program
-    return replace(program, function=ca.Function("follower", [x, y], [base**2, g]))
+    others = {field.name: getattr(program, field.name) for field in fields(Program)}
+    return Program(**others | {"source": ca.Function("follower", [x, y], [base**2, g])})
 
 
 def _is_positive(node: ca.SX) -> bool:
