@@ -4,6 +4,7 @@ import argparse
 import math
 import traceback
 from collections import Counter
+from functools import cache
 
 import blmodels as bl
 from benchmarks.claims import FAULTS, Judgement
@@ -11,10 +12,16 @@ from benchmarks.problems.scenarios import best_profit, build, draw
 from blsolvers.backends.scip import one_scip_process
 
 
+@cache
+def _best(seed: int) -> float:
+    return float(best_profit(draw(seed)))
+
+
 def judged(seed: int, decades: float) -> Judgement | None:
     """None where a price has no limit."""
-    if math.isnan(best := float(best_profit(drawn := draw(seed)))):
+    if math.isnan(best := _best(seed)):
         return None
+    drawn = draw(seed)
     try:
         result = bl.solve(build(drawn, decades, seed), seed=seed, time_limit=10)
     except Exception:

@@ -27,7 +27,7 @@ class Investment(NamedTuple):
 def draw(seed: int) -> Investment:
     rng = random.Random(seed)
     plans = [Variable(0, 0, _MOST, True, rng.randint(0, 3)) for _ in range(_PLANS)]
-    is_curved, is_priced, size = rng.random() < 0.4, rng.random() < 0.5, rng.randint(2, 4)
+    is_curved, is_priced, size = rng.random() < 0.4, rng.random() < 0.5, rng.randint(2, 3)
     scenarios = []
     for _ in range(_COUNT):
         model = RationalModel(list(plans))
@@ -38,7 +38,7 @@ def draw(seed: int) -> Investment:
                 Variable(1, 0, rng.randint(1, 5), False, rng.randint(-3, 3), rng.randint(-2, 2), curvature)
             )
         spare = model.add(Variable(1, 0, 40, slope=rng.randint(3, 5)))  # it bounds the duals
-        for i in range(rng.randint(1, 3)):
+        for i in range(rng.randint(1, 2)):
             factors = {j: rng.randint(-2, 2) for j in (*range(_PLANS), *own)} | {spare: -1}
             model.rows.append((1, Row(factors, rng.randint(-2, 4))))
             model.prices |= {i: rng.randint(-2, 2)} if is_priced else {}

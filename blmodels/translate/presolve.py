@@ -102,7 +102,9 @@ def _presolve(levels: Bilevel, problem: Problem, roles: Roles, budget: Budget) -
     is_solved = np.isin(np.arange(size), np.r_[totals, roles.completed])
     box = np.where(is_solved, np.clip(0.0, problem.lower, problem.upper), [problem.lower, problem.upper])
     searched = Problem(box[0], box[1], problem.integer & ~is_solved, searcher, problem.followers)
-    return Presolve(searched, totals, graph.part(outputs[len(forms) :], np.arange(given)), completion)
+    of_whole = map(np.concatenate, zip(member.bounds[2:], ends, of_totals, strict=True))
+    whole = GraphLeader(graph, *of_whole, searcher.domain, size)
+    return Presolve(searched, whole, totals, graph.part(outputs[len(forms) :], np.arange(given)), completion)
 
 
 def _defined(total: VarData, column: int, row: Row, builder: GraphBuilder) -> Form:

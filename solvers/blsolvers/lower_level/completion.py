@@ -41,6 +41,14 @@ def is_complete(problem: Problem, outcome: Outcome, budget: Budget) -> bool:
     return is_sure or (best.solved and not best.is_rough)
 
 
+def seen_by_leader(problem: Problem, outcome: Outcome, budget: Budget) -> Floats:
+    """The z of `Problem.tied_leader`."""
+    if problem.presolve is None or (completion := problem.presolve.completion) is None:
+        return problem.shown(outcome.responses)
+    point = _given(problem, outcome)
+    return np.r_[point[outcome.x.size :], np.nan_to_num(_best(completion, point, budget).y)]
+
+
 def searched_rows(problem: Problem, outcome: Outcome, budget: Budget) -> Floats:
     """The values of the rows that are left to the search."""
     point, size = _given(problem, outcome), outcome.x.size

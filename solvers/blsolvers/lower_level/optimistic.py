@@ -46,7 +46,7 @@ def _suits_an_lp(problem: Problem, i: int) -> bool:
     follower = problem.followers[i]
     if (program := follower.program) is None or follower.shown_duals:
         return False
-    if program.linear and problem.smooth_leader.is_linear_in(np.arange(problem.places()[-1][1].stop)):
+    if program.linear and problem.tied_leader.is_linear_in(np.arange(problem.places()[-1][1].stop)):
         return True
     return program.is_large and program.convex and program.quadratic
 

@@ -15,7 +15,7 @@ from scipy import sparse
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import far_along_ray, solve_milp
 from blsolvers.lower_level.active_set import confirm
-from blsolvers.lower_level.completion import completed
+from blsolvers.lower_level.completion import completed, seen_by_leader
 from blsolvers.lower_level.engines.highs import as_milp
 from blsolvers.lower_level.optimal_sets.faces import optimal_duals, optimal_responses, solved_follower
 from blsolvers.lower_level.sensitivity import ties_with, with_row_duals
@@ -57,26 +57,36 @@ def best_of_choices(problem: Problem, outcome: Outcome, choices: list[Choices], 
     """By outer approximation: one round is exact for a linear leader, and more serve a convex one."""
     if not choices:
         return replace(outcome, is_settled=True)
-    leader, size = problem.smooth_leader, outcome.x.size
+    leader, size = problem.tied_leader, outcome.x.size
     shown = np.concatenate([choice.shown for choice in choices])
-    is_linear, released = _released(problem, shown)
-    own = Bounds(problem.lower[released], problem.upper[released], np.empty(0), np.empty(0))
     regions = [choice.region for choice in choices]
-    regions.append(Milp(0.0 * released, sparse.csr_array((0, released.size)), own, problem.integer[released]))
+    # The variables that are solved for move with the ties, if the leader is linear in both together.
+    completion = problem.presolve.completion if problem.presolve else None
+    count = completion.alone.size if completion else 0
+    released = seen_by_leader(problem, outcome, budget).size - count + np.arange(count)
+    if is_released := leader.is_linear_in(np.r_[shown, released]):
+        is_linear = True
+        if completion is not None:
+            own = completion.batch.program
+            bounds = Bounds(own.lower, own.upper, np.empty(0), np.empty(0))
+            regions.append(Milp(np.zeros(count), sparse.csr_array((0, count)), bounds, own.integer))
+    else:
+        is_linear, released = leader.is_linear_in(shown), released[:0]
     matrices = [sparse.block_diag([*(region.matrix for region in regions), np.zeros((0, 1))])]
     lower, upper, row_lower, row_upper = in_sequence(region.bounds for region in regions)
     integer = np.concatenate([*(region.integer for region in regions), [False]])
     starts = np.cumsum([0, *(region.integer.size for region in regions)])
     each = zip(starts, [*(choice.seen for choice in choices), np.arange(released.size)], strict=False)
-    columns, places = np.concatenate([start + seen for start, seen in each]), np.r_[size + shown, released]
+    columns, places = np.concatenate([start + seen for start, seen in each]), size + np.r_[shown, released]
     rounding = np.concatenate([region.row_rounding for region in regions])
     best, latest, is_settled = outcome, outcome, False
     for _ in range(int(min(1 if is_linear else MOST_ROUNDS, budget.runs_left))):
-        z = problem.shown(latest.responses)
-        jacobian, values = leader.jacobian(latest.x, z)[:, places], np.r_[latest.x, z][places]
-        if not (np.isfinite(jacobian.data).all() and np.isfinite(latest.objective)):
+        z = seen_by_leader(problem, latest, budget)
+        (objective, rows), values = leader.evaluate(latest.x, z), z[places - size]
+        jacobian = leader.jacobian(latest.x, z)[:, places]
+        if not (np.isfinite(jacobian.data).all() and np.isfinite(objective)):
             break
-        offset = jacobian @ values - np.r_[latest.objective - outcome.objective, latest.rows]
+        offset = jacobian @ values - np.r_[objective - outcome.objective, rows]
         # The last column is the objective, less the outcome's.
         entries = (
             np.r_[jacobian.data, -1.0],
@@ -85,7 +95,7 @@ def best_of_choices(problem: Problem, outcome: Outcome, choices: list[Choices], 
         matrices.append(sparse.csr_array(entries, (offset.size, integer.size)))
         row_lower = np.r_[row_lower, np.r_[-np.inf, leader.row_lower] + offset]
         row_upper = np.r_[row_upper, np.r_[0.0, leader.row_upper] + offset]
-        terms = abs(jacobian) @ np.abs(values) + np.abs(np.r_[0.0, latest.rows])
+        terms = abs(jacobian) @ np.abs(values) + np.abs(np.r_[0.0, rows])
         rounding = np.r_[rounding, ROUNDING * terms]
         bounds = Bounds(np.r_[lower, -np.inf], np.r_[upper, np.inf], row_lower, row_upper)
         budget.count_run()
@@ -110,22 +120,9 @@ def best_of_choices(problem: Problem, outcome: Outcome, choices: list[Choices], 
             outcome.objective + found.bound + GAP * 1e-2 * max(abs(best.objective), abs(outcome.objective))
         )
         is_settled = is_linear and best.feasible and best.objective <= least
-        if has_met_cuts or np.allclose(problem.shown(responses), z, rtol=FEASIBILITY, atol=0):
+        if has_met_cuts or np.allclose(problem.shown(responses)[shown], z[shown], rtol=FEASIBILITY, atol=0):
             break
-    is_whole = problem.presolve is None or released.size == problem.presolve.variables.size
-    return replace(best, is_settled=is_settled and is_whole)
-
-
-def _released(problem: Problem, shown: Ints) -> tuple[bool, Ints]:
-    """The leader's variables that move with the ties, and whether it is linear in both together.
-
-    They are all that are solved for, or else only the totals, whose equations would hold the ties in place.
-    """
-    leader, size, presolve = problem.smooth_leader, problem.lower.size, problem.presolve
-    for released in (presolve.variables, presolve.totals) if presolve else (shown[:0],):
-        if leader.is_linear_in(np.r_[shown, released - size]):
-            return True, released
-    return False, released
+    return replace(best, is_settled=is_settled and is_released)
 
 
 def _choices(problem: Problem, outcome: Outcome, flat: Container[int]) -> Iterator[Choices]:

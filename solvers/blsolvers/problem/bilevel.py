@@ -13,6 +13,7 @@ from blsolvers.problem.bounds import BoundedObjective
 from blsolvers.problem.compiled import CachesStayBehind
 from blsolvers.problem.domain import Domain, SymbolicRows
 from blsolvers.problem.graph import Graph
+from blsolvers.problem.graph_levels import GraphLeader
 from blsolvers.problem.leader import Leader, SmoothLeader
 from blsolvers.problem.program import Program
 from blsolvers.problem.quadratic import Coefficients
@@ -52,6 +53,7 @@ class Presolve:
     """
 
     searched: "Problem"  # these variables are held, and the completion's terms and rows left out
+    whole: GraphLeader  # all terms and rows, in their smooth form; the completion's variables follow z
     totals: Ints
     definitions: Graph  # of x and z
     completion: Completion | None
@@ -112,6 +114,11 @@ class Problem(Shared, CachesStayBehind):
         """For methods that have made sure of it."""
         assert isinstance(self.leader, SmoothLeader)
         return self.leader
+
+    @property
+    def tied_leader(self) -> SmoothLeader:
+        """The functions that ties are broken for."""
+        return self.presolve.whole if self.presolve else self.smooth_leader
 
     @property
     def programs(self) -> list[Program]:

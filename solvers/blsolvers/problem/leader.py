@@ -52,14 +52,11 @@ class SmoothLeader(CachesStayBehind):
         return {}
 
     def is_linear_in(self, places: Ints, which: int | None = None) -> bool:
-        """Whether all its functions are, or the one of that number, in these entries of z.
-
-        A negative place counts back from the end of x.
-        """
+        """Whether all its functions are, or the one of that number, in these entries of z."""
         if (key := (places.tobytes(), which)) not in self._linearity:
-            x, z, objective, rows = self.symbols
-            both, chosen = ca.vertcat(objective, rows), ca.vertcat(x, z)[(x.numel() + places).tolist()]
-            self._linearity[key] = is_linear(both if which is None else both[which], chosen)
+            _, z, objective, rows = self.symbols
+            both = ca.vertcat(objective, rows)
+            self._linearity[key] = is_linear(both if which is None else both[which], z[places.tolist()])
         return self._linearity[key]
 
     @cached_property

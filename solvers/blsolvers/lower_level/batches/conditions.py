@@ -13,7 +13,7 @@ from blsolvers.problem.arrays import maxima
 from blsolvers.problem.batch import Batch
 from blsolvers.problem.compiled import entry_rows
 from blsolvers.problem.graph_point import GraphPoint
-from blsolvers.problem.tolerances import LEAST_SIZE
+from blsolvers.problem.tolerances import LEAST_SIZE, ROUNDING
 
 T = TypeVar("T")
 _FLOOR = 1e-4  # of a member's scale: duals carry the rounding errors of the costs that set them
@@ -137,6 +137,29 @@ class Conditions:
             maxima(batch.column_block, imbalance, count), maxima(batch.row_block, misses, count)
         )
         return np.where(np.isnan(errors + 0 * self.objectives), np.inf, errors)
+
+    def where(self, stays: Flags, y: Floats, duals: Floats) -> "Conditions":
+        """With these values for the members that do not stay."""
+        batch = self.batch
+        y, duals = (
+            np.where(stays[batch.column_block], self.y, y),
+            np.where(stays[batch.row_block], self.duals, duals),
+        )
+        return self if stays.all() else Conditions(batch, self.x, y, duals)
+
+    def cleaned(self, dust: float) -> "Conditions":
+        """What is within this share of a bound or of 0 is put there, in each member that is no worse for it."""
+        y, duals = self.y, np.where(self.strength <= dust, 0.0, self.duals)
+        for target in (
+            np.clip(0.0, self.program.lower, self.program.upper),
+            self.program.lower,
+            self.program.upper,
+        ):
+            y = np.where(np.abs(y - target) <= dust * self.size, target, y)
+        if np.array_equal(y, self.y) and np.array_equal(duals, self.duals):
+            return self
+        clean = Conditions(self.batch, self.x, y, duals)
+        return clean.where(clean.errors <= np.maximum(self.errors, ROUNDING), self.y, self.duals)
 
     def response(self, **state: Flags) -> Response:
         state_of_all = {"objectives": self.objectives, **state}

@@ -15,7 +15,6 @@ from blsolvers.problem.arrays import maxima, power_of_two
 from blsolvers.problem.batch import Batch
 from blsolvers.problem.compiled import entry_rows
 
-_DUST = 1e-20  # of a member's largest value: what refinement leaves of a 0
 _TOGETHER = 2000  # variables; the simplex method's time grows faster than the programme
 
 
@@ -108,7 +107,7 @@ class Basis:
 
 
 def _refined(origin: Conditions, y: Floats, duals: Floats, state: Mapping[str, Flags]) -> Conditions:
-    """One step on the basis reaches rounding. What is only rounding becomes 0, as a price often is."""
+    """One step on the basis reaches rounding."""
     batch, program, matrix = origin.batch, origin.program, origin.jacobian
     rows = origin.rows + matrix @ y
     limits = np.where(
@@ -118,13 +117,5 @@ def _refined(origin: Conditions, y: Floats, duals: Floats, state: Mapping[str, F
         finite(duals @ matrix - origin.reduced), finite(limits - rows)
     )
     y, duals = np.clip(y + finite(step), program.lower, program.upper), duals + finite(dual_step)
-    for values, size, block in (
-        (y, batch.units, batch.column_block),
-        (duals, 1 / origin.row_size, batch.row_block),
-    ):
-        shares = np.abs(values) / size
-        values[shares <= _DUST * maxima(block, shares, batch.members.size)[block]] = 0.0
     is_open = np.isinf(np.where(duals > 0, program.row_lower, program.row_upper))
-    return Conditions(
-        batch, origin.x, np.clip(y, program.lower, program.upper), np.where(is_open, 0.0, duals)
-    )
+    return Conditions(batch, origin.x, y, np.where(is_open, 0.0, duals))

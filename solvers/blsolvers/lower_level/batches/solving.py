@@ -14,7 +14,7 @@ from blsolvers.lower_level.batches.simplex import at_origin, group_of, groups, l
 from blsolvers.problem import Budget, Flags, Floats, Response, Termination
 from blsolvers.problem.arrays import totals
 from blsolvers.problem.batch import Batch
-from blsolvers.problem.tolerances import FEASIBILITY, PRECISION
+from blsolvers.problem.tolerances import EPSILON, FEASIBILITY, PRECISION
 
 _FIRST_STEPS, _MORE_STEPS, _MORE_CURVED_STEPS = 5, 12, 40
 _Method = Callable[[Conditions], Conditions]
@@ -37,12 +37,7 @@ def respond(
         now, state = vertices(batch, x, start, budget)
         if defend and start is not None:
             given = Conditions(batch, x, y, duals)
-            if (stays := given.errors <= PRECISION).any():
-                own = (
-                    np.where(stays[batch.column_block], y, now.y),
-                    np.where(stays[batch.row_block], duals, now.duals),
-                )
-                now = Conditions(batch, x, *own)
+            now = given.where(given.errors <= PRECISION, now.y, now.duals)
     for i, method in enumerate(_methods(batch, budget)):
         if (left := now.errors > PRECISION).all() or (i == 0 and not program.linear):
             now = method(now)
@@ -51,6 +46,7 @@ def respond(
             reached = method(Conditions(batch.part(left), x, y[columns], duals[rows]))
             y[columns], duals[rows] = reached.y, reached.duals
             now = Conditions(batch, x, y, duals)
+    now = now.cleaned(EPSILON)
     return now.response(precise=now.errors <= PRECISION, **state)
 
 

@@ -14,24 +14,18 @@ from blsolvers.lower_level.polyhedral_ties import Choices, best_of_choices
 from blsolvers.problem import Budget, Flags, Floats, Ints, Outcome, Problem, Responses, rank
 from blsolvers.problem.arrays import totals
 from blsolvers.problem.batch import Stacked
-from blsolvers.problem.graph import Graph
 from blsolvers.problem.graph_levels import GraphLeader
 from blsolvers.problem.graph_point import GraphPoint
-from blsolvers.problem.tolerances import FEASIBILITY, TIE
+from blsolvers.problem.tolerances import EQUALITY, FEASIBILITY, TIE
 
 _LARGEST_FOR_IPOPT = 2000  # entries of z
 
 
 def best_of_batch_ties(problem: Problem, outcome: Outcome, budget: Budget) -> Outcome:
     """With both the responses and the duals in a product, each is chosen in turn, and nothing is settled."""
-    z, leader = problem.shown(outcome.responses), problem.smooth_leader
+    z, leader = problem.shown(outcome.responses), problem.tied_leader
     move = _tied_move(problem, outcome, z.size)
-    if not move.any() or not any(
-        GraphPoint(*one)
-        .is_changed_by(np.r_[0 * outcome.x, move, np.zeros(one[1].size - z.size - outcome.x.size)])
-        .any()
-        for one in _views(problem, outcome.x, z)
-    ):
+    if not move.any() or not _is_felt(problem, outcome.x, z, move):
         return replace(outcome, is_settled=True)
     is_moving, is_dual = move != 0, np.zeros(z.size + 1, dtype=bool)
     for _, of_duals in problem.batch_places:
@@ -64,14 +58,12 @@ def _tied_move(problem: Problem, outcome: Outcome, size: int) -> Floats:
     return np.where(is_used, move, 0.0)[:-1]
 
 
-def _views(problem: Problem, x: Floats, z: Floats) -> Iterator[tuple[Graph, Floats]]:
-    """All the leader's functions, each with its point. What is solved for may take any value."""
-    leader = problem.searched.leader
+def _is_felt(problem: Problem, x: Floats, z: Floats, move: Floats) -> bool:
+    """By any of the leader's functions, for values of the completion's variables that are nothing special."""
+    leader, completion = problem.tied_leader, problem.presolve and problem.presolve.completion
     assert isinstance(leader, GraphLeader)
-    yield leader.source, np.r_[x, z]
-    if problem.presolve and (completion := problem.presolve.completion):
-        program = completion.batch.program
-        yield program.graph, np.r_[x, z, program.initial]
+    own = completion.batch.program.initial if completion else np.empty(0)
+    return bool(GraphPoint(leader.source, np.r_[x, z, own]).is_changed_by(np.r_[0 * x, move, 0 * own]).any())
 
 
 def _choices(problem: Problem, outcome: Outcome, is_moving: Flags) -> Iterator[Choices]:
@@ -104,12 +96,11 @@ def _taken(
     batch, old = problem.batches[k], responses.parts[k]
     new = [old.y.copy(), old.duals.copy()]
     new[side][places] = values
-    ties = Conditions(batch, x, new[0].clip(batch.program.lower, batch.program.upper), new[1])
-    holds = ties.errors <= FEASIBILITY
-    y, duals = (
-        np.where(holds[batch.column_block], ties.y, old.y),
-        np.where(holds[batch.row_block], ties.duals, old.duals),
+    ties = Conditions(batch, x, new[0].clip(batch.program.lower, batch.program.upper), new[1]).cleaned(
+        EQUALITY
     )
     basis = {name: old.state[name] for name in ("basic", "basic_rows") if name in old.state}
-    part = replace(Conditions(batch, x, y, duals).response(**basis), is_rough=old.is_rough)
+    part = replace(
+        ties.where(ties.errors <= FEASIBILITY, old.y, old.duals).response(**basis), is_rough=old.is_rough
+    )
     return replace(responses, parts=(*responses.parts[:k], part, *responses.parts[k + 1 :]))
