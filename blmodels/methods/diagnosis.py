@@ -66,7 +66,7 @@ def _fault(nearest: Outcome, problem: Problem, levels: Bilevel) -> str:
     excess = np.nan_to_num(np.maximum(leader.row_lower - rows, rows - leader.row_upper), nan=np.inf)
     name, amount = levels.leader.rows[int(excess.argmax())].owner.name, excess.max()
     by = f" by {amount:.3g}" * bool(amount < 1e300)
-    if int(excess.argmax()) in problem.own_row_numbers:
+    if int(excess.argmax()) in problem.own_row_numbers and problem.presolve is None:
         return (
             f"{name} is broken{by}. It holds no follower's variable, so see whether the leader's own "
             "constraints and bounds contradict each other"

@@ -137,5 +137,8 @@ def _bounds_in_order(variable: VarData) -> Row:
 
 def _tighten(constraint: pyo.Constraint) -> None:
     # A row that Pyomo cannot use tells nothing, and the search will meet one that cannot hold.
-    with suppress(PyomoException, InfeasibleConstraintException, ArithmeticError, KeyError, ValueError):
+    with (
+        suppress(PyomoException, InfeasibleConstraintException, ArithmeticError, KeyError, ValueError),
+        np.errstate(all="ignore"),
+    ):
         fbbt(constraint, deactivate_satisfied_constraints=False)

@@ -54,10 +54,12 @@ TIE_RULES: tuple[TieRule, ...] = (TieRule(), Pessimistic())
 
 # In passes of an equilibrium solver times its `Structure.work`.
 _WORK_WITHOUT_GAIN, _WORK_FOR_A_TREE, _MOST_WORK_FOR_A_POPULATION = 3e8, 4e6, 5e5
-# In entries of the batches' graphs. A trial costs as much as _TRIAL more, and the first is per trial.
-_ENTRIES_WITHOUT_GAIN, _TRIAL, _MOST_ENTRIES_FOR_A_POPULATION = 6e6, 15_000, 100_000
-_MOST_FOR_A_POPULATION, _MOST_FOR_A_BOUND = 10, 3000  # of the leader's variables, and of the followers'
-_MOST_ON_ROADS = 200  # variables for a population, whose trials are cheap there
+# In entries of the batches' graphs. The first is summed over trials, each of which costs _TRIAL more.
+_ENTRIES_WITHOUT_GAIN, _TRIAL = 6e6, 15_000
+_FEWEST_TALL_ENTRIES, _MOST_ENTRIES_FOR_A_POPULATION = 5000, 100_000
+# In variables: the leader's, on roads too, where trials are cheap; and both levels'.
+_MOST_FOR_A_POPULATION, _MOST_ON_ROADS, _MOST_FOR_A_BOUND = 10, 200, 3000
+_MOST_POLISHED = 10_000  # of linear followers, whose leader's best points lie on ties
 _SERVICES = {
     "presolve": (Property.UNSEEN_VARIABLES, "Solves for the leader's variables that no follower sees."),
     "batching": (Property.BATCHES, "Solves the followers side by side, from their last responses."),
@@ -176,27 +178,48 @@ def _opening(strategy: Strategy) -> list[Algorithm | None]:
     steps: list[Algorithm | None] = [DoNothing(), Middle(), first(GaussNewton())]
     if not structure.has(Property.EQUILIBRIA):
         steps.append(first(RestartedDescent(_ENTRIES_WITHOUT_GAIN / (structure.entries + _TRIAL))))
-    if (
-        structure.has(Property.BATCHES, Property.FEW_CHOICES, Property.EXACT_TRIALS)
-        and not strategy.is_pessimistic
-    ):
-        steps.append(ProvingEnumeration())
+    if structure.has(Property.BATCHES, Property.FEW_CHOICES):
+        is_proof = structure.has(Property.EXACT_TRIALS) and not strategy.is_pessimistic
+        steps.append(ProvingEnumeration() if is_proof else Enumeration())
+    elif _is_tall(structure) and not _is_descended(structure):
+        steps.append(Evolution((), strategy.accepted(SurrogateSearch()), precision=1e-4))
     return steps
 
 
-def _why_no_population(structure: Structure) -> str | None:
-    """Only where descents have done the work. Evolution adds little to them but in few dimensions."""
-    if (
-        RestartedDescent.rejects(structure)
-        or structure.lacks(Property.BATCHES)
-        or structure.has(Property.INTEGER_LEADER)
-    ):
+def _is_tall(structure: Structure) -> bool:
+    """Whether trials explore the leader's few variables sooner than the followers' conditions are solved."""
+    return structure.searched_variables <= _MOST_FOR_A_POPULATION and structure.entries > _FEWEST_TALL_ENTRIES
+
+
+def _is_descended(structure: Structure) -> bool:
+    is_smooth = structure.has(Property.BATCHES) and not RestartedDescent.rejects(structure)
+    return is_smooth and not structure.has(Property.INTEGER_LEADER)
+
+
+def _after_wide_opening(strategy: Strategy, efforts: tuple[float, ...]) -> list[Algorithm | None] | None:
+    """At most a bound, if the opening has done the search; or else None."""
+    structure, name = strategy.structure, strategy.structure.follower
+    is_large = structure.follower_variables + structure.searched_variables > _MOST_FOR_A_BOUND
+    is_dear = (
+        structure.searched_variables > _MOST_FOR_A_POPULATION
+        or structure.entries > _MOST_ENTRIES_FOR_A_POPULATION
+    )
+    if _is_descended(structure) and is_dear:
+        strategy.rejected[Evolution.name] = (
+            f"Descents do better on so many variables, as {name} has derivatives."
+        )
+    elif _is_descended(structure) or not (_is_tall(structure) and is_large):
         return None
-    if structure.searched_variables > _MOST_FOR_A_POPULATION:
-        return f"The responses of {structure.follower} have gradients, and the leader over {_MOST_FOR_A_POPULATION} variables."
-    is_dear = structure.entries > _MOST_ENTRIES_FOR_A_POPULATION
+    elif structure.follower_variables <= _MOST_POLISHED:
+        return [polisher := _polisher(strategy), strategy.first(KktRelaxation(polisher)) if efforts else None]
+    if is_large and strategy.request.method == "auto":
+        large = (
+            f"{name} and the rest have over {_MOST_FOR_A_BOUND:,} variables. Method 'exact' seeks a bound."
+        )
+        strategy.rejected[KktRelaxation.name] = KktRelaxation.rejects(structure) or large
+        return []
     return (
-        f"The responses of {structure.follower} have gradients, and each trial is dear." if is_dear else None
+        [strategy.first(KktRelaxation()), strategy.first(KktBranchAndBound(efforts[:1]))] if efforts else []
     )
 
 
@@ -206,17 +229,8 @@ def _search(
     """Heuristics, with a tree early and after each stall. Without efforts, there is no bound."""
     first, structure, work = strategy.first, strategy.structure, strategy.structure.work or 1.0
     opening = _opening(strategy)
-    if reason := _why_no_population(structure):
-        strategy.rejected[Evolution.name] = reason
-        if structure.follower_variables > _MOST_FOR_A_BOUND and strategy.request.method == "auto":
-            large = f"{structure.follower} and the others have over {_MOST_FOR_A_BOUND:,} variables. Use method 'exact'."
-            strategy.rejected[KktRelaxation.name] = KktRelaxation.rejects(structure) or large
-            return opening
-        return (
-            [*opening, first(KktRelaxation()), first(KktBranchAndBound(kkt_efforts[:1]))]
-            if kkt_efforts
-            else opening
-        )
+    if (rest := _after_wide_opening(strategy, kkt_efforts)) is not None:
+        return [*opening, *rest]
     neighbourhoods = first(NeighbourhoodSearch())
     polisher = None if neighbourhoods else _polisher(strategy)
     local: list[LocalSearch | None] = [neighbourhoods or polisher]

@@ -1,6 +1,5 @@
 """A limited-memory descent under the leader's constraints, in which each point costs one adjoint solve."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -14,7 +13,7 @@ from blsolvers.problem.tolerances import FEASIBILITY
 
 _MOST_ROUNDS, _MOST_CORRECTIONS = 15, 8
 _FIRST_PENALTY, _GROWTH = 30.0, 5.0  # with all gradients of length 1, in a cube of diagonal 1
-_MOST_DERIVATIVES = 2_000_000  # that are worked out once, for the rows' scales
+_PROBES, _PROBE_STEP = 4, 1e-3
 
 
 class Merit(NamedTuple):
@@ -38,23 +37,12 @@ def descend_within_rows(
     region: Region, cube: UnitCube, start: Outcome, stop: Stop, stride: float
 ) -> Steps[Outcome | None]:
     """The best point met, or None without derivatives. Each round's last point is moved onto the rows."""
-    count, zeros = cube.width.size, np.zeros(start.rows.size)
-    is_cheap = start.rows.size * count <= _MOST_DERIVATIVES
-    merit = Merit(region.row_lower, region.row_upper, zeros, zeros + 1)
-    (here,) = yield [
-        Evaluate(
-            start.x,
-            (start.responses,),
-            derivatives=True,
-            merit=None if is_cheap else partial(_weighted, 1.0, None),
-        )
-    ]
+    (here,) = yield [Evaluate(start.x, (start.responses,), derivatives=True, merit=_objective_alone)]
     if here.jacobian is None:
         return None
-    lengths = np.linalg.norm(here.jacobian[:, cube.free] * cube.width, axis=1) * count**0.5
-    sizes = lengths[1:] if is_cheap else np.abs(here.rows)
-    sizes = np.where(sizes > 0, sizes, np.maximum(np.abs(here.rows), 1.0))
-    merit = merit._replace(penalties=_FIRST_PENALTY / stride * (lengths[0] or 1.0) / sizes**2)
+    sizes = yield from _row_sizes(cube, here)
+    size = float(np.linalg.norm(here.jacobian[0, cube.free] * cube.width)) * cube.width.size**0.5 or 1.0
+    merit = Merit(region.row_lower, region.row_upper, 0 * sizes, _FIRST_PENALTY / stride * size / sizes**2)
     best, miss = min(start, here, key=rank), np.inf
     for _ in range(_MOST_ROUNDS):
         before, here = here, (yield from _round(cube, here, merit, stop, stride))
@@ -69,13 +57,29 @@ def descend_within_rows(
     return best
 
 
-def _weighted(of_objective: float, of_rows: Callable[[Floats], Floats] | None, rows: Floats) -> Floats:
-    return np.r_[of_objective, 0 * rows if of_rows is None else of_rows(rows)]
+def _objective_alone(rows: Floats) -> Floats:
+    return np.r_[1.0, np.zeros(rows.size)]
+
+
+def _weighted(of_objective: float, merit: Merit, rows: Floats) -> Floats:
+    return np.r_[of_objective, merit.weights(rows)]
+
+
+def _row_sizes(cube: UnitCube, here: Outcome) -> Steps[Floats]:
+    """How much each row changes along the cube's diagonal, from a few short steps in blind directions."""
+    unit, count = cube.unit_of(here.x), cube.width.size
+    signs = np.random.default_rng(0).choice([-1.0, 1.0], (_PROBES, count))
+    points = (cube.point(np.clip(unit + _PROBE_STEP * one, 0, 1)) for one in signs)
+    probes = yield [Evaluate(x, (here.responses,)) for x in points]
+    changes = [one.rows - here.rows for one in probes if one.responded] or [0 * here.rows]
+    sizes = np.sqrt(count * np.mean(np.square(changes), axis=0)) / _PROBE_STEP
+    is_known = sizes > FEASIBILITY * np.abs(here.rows)
+    return np.where(is_known, sizes, np.median(sizes[is_known]) if is_known.any() else 1.0)
 
 
 def _round(cube: UnitCube, start: Outcome, merit: Merit, stop: Stop, stride: float) -> Steps[Outcome]:
     """The point with the least merit. The optimiser sees that in place of the objective, and no rows."""
-    weighted, best, least = partial(_weighted, 1.0, merit.weights), start, np.inf
+    weighted, best, least = partial(_weighted, 1.0, merit), start, np.inf
 
     def evaluated(x: Floats, near: Outcome) -> Steps[Outcome]:
         nonlocal best, least
@@ -95,7 +99,7 @@ def _corrected(region: Region, cube: UnitCube, here: Outcome, sizes: Floats) -> 
     """By steps against the gradient of the squared misses, aimed just inside the inequalities."""
     inset = np.minimum(1e2 * FEASIBILITY * sizes, (region.row_upper - region.row_lower) / 2)
     misses = Merit(region.row_lower + inset, region.row_upper - inset, 0 * sizes, sizes**-2)
-    x, weighted = region.held(here.x), partial(_weighted, 0.0, misses.weights)
+    x, weighted = region.held(here.x), partial(_weighted, 0.0, misses)
     for _ in range(0 if here.feasible else _MOST_CORRECTIONS):
         (here,) = yield [Evaluate(region.projected(x), (here.responses,), derivatives=True, merit=weighted)]
         if here.feasible or here.jacobian is None:

@@ -21,6 +21,7 @@ class Evolution(Algorithm):
     name = "differential_evolution"
     local_searches: tuple[LocalSearch, ...]  # a later one follows only where a pessimist's ties cost it
     on_stall: tuple[Algorithm, ...]  # after a round whose local searches gained nothing
+    precision: float = 1e-6  # the least gain worth having, as a share of the objective or its spread
     growth: float = 100.0  # of the window
     least_reach: float = 1e5  # that is always searched
     most_reach: float = 1e7  # beyond which only gains lead
@@ -65,7 +66,7 @@ class _Rounds:
         state, region = self._state, self._region
         drawn = region.sample(int(np.clip(7 + 2 * region.lower.size, 11, 19)), self._rng)
         members = yield [self._trial(x, self._known) for x in (yield from within_rows(region, drawn))]
-        self._population = population = Population(region, [self._known, *members])
+        self._population = population = Population(region, [self._known, *members], self._plan.precision)
         yield from self._verify_best(Effort.MULTISTART)
         idle, round_number = 0, 0
         while idle < self._patience() and not state.is_closed:

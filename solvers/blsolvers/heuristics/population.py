@@ -11,8 +11,8 @@ _SAME_PLACE = 1e-4  # of the box's width
 
 
 class Population:
-    def __init__(self, region: Region, members: list[Outcome]) -> None:
-        self._region, self.members = region, members
+    def __init__(self, region: Region, members: list[Outcome], precision: float = 1e-6) -> None:
+        self._region, self.members, self._precision = region, members, precision
         self._spread = 0.0
         self._measure_spread()
 
@@ -31,7 +31,7 @@ class Population:
     def tolerance(self) -> float:
         """The least gain worth having. A constant in the objective does not inflate it."""
         size = abs(self.best.objective) if self.best.responded else 0.0
-        return 1e-6 * min(self._spread, max(size, 1e-3 * self._spread)) + 1e-12 * size
+        return self._precision * min(self._spread, max(size, 1e-3 * self._spread)) + 1e-12 * size
 
     def clearly_beats(self, first: Outcome, second: Outcome) -> bool:
         if first.feasible and second.feasible:

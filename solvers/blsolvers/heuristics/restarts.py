@@ -38,11 +38,12 @@ class RestartedDescent(Algorithm):
 
         stop = Stop(partial(share, self.least_gain), math.inf)
         best = yield from self._descended(state, first, stop, self.stride)
-        since, idle = state.runs, 0
+        since, idle, used = state.runs, 0, [first.x]
         for turn in count():
             if idle >= self.most_restarts or state.runs - since >= patience or state.is_closed:
                 break
-            (x,) = yield from within_rows(state.region, [self._start(state, first, best, turn)])
+            (x,) = yield from within_rows(state.region, [self._start(state, used, best, turn)])
+            used.append(x)
             (start,) = yield [Evaluate(x, (best.responses,))]
             reached = yield from self._descended(state, start, stop._replace(cutoff=best.cutoff), self.stride)
             margin = share(self.notable_gain, best) if best.feasible else best.rank[1] / 2
@@ -52,10 +53,12 @@ class RestartedDescent(Algorithm):
         last = Stop(partial(share, self.last_gain), math.inf, most_steps=self.most_idle / 2)
         yield from self._descended(state, best, last, self.jumps[0] / 10)
 
-    def _start(self, state: SolveState, first: Outcome, best: Outcome, turn: int) -> Floats:
+    def _start(self, state: SolveState, used: list[Floats], best: Outcome, turn: int) -> Floats:
         region, rng = state.region, state.rng
-        if turn == 0 and not np.array_equal(region.rounded(first.x), region.middle):
-            x = region.middle
+        obvious = [region.middle] * (turn == 0) + [one.x for one in state.obvious if not best.feasible]
+        known = {region.held(x).tobytes() for x in used}
+        if unused := [x for x in obvious if region.held(x).tobytes() not in known]:
+            x = unused[0]
         elif turn % 3 == 2:
             x = region.drawn(rng.random(best.x.size), rng)
         else:

@@ -5,10 +5,11 @@ import numpy as np
 from blsolvers.lower_level.batches.conditions import Conditions
 from blsolvers.lower_level.batches.saddle import Saddle
 from blsolvers.problem import Budget, Flags, Floats
-from blsolvers.problem.arrays import totals
+from blsolvers.problem.arrays import maxima, totals
 from blsolvers.problem.tolerances import EPSILON, NOISE, PRECISION
 
 _MOST_HALVINGS = 12
+_FAR = 1e5  # sizes
 _NEAR = 1e-6  # an error at which the last factors still serve
 
 
@@ -45,6 +46,9 @@ def newton(now: Conditions, steps: int, budget: Budget) -> Conditions:
             np.where(is_open[: held.size], step, 0.0),
             np.where(is_open[held.size :], dual_step, 0.0),
         )
+        if program.quadratic:  # a member that runs off along a flat direction has lost its active set
+            is_done |= (is_lost := maxima(column_block, np.abs(step) / now.size, count) > _FAR)
+            step, dual_step = step * ~is_lost[column_block], dual_step * ~is_lost[row_block]
         duals = now.duals + dual_step
         duals[~is_equation & ((duals > 0) != at_lower)] = 0.0
         now, overshot = _stepped(now, step, duals, active)
