@@ -141,7 +141,8 @@ def main() -> None:
     options = parser.parse_args()
     keep_to_one_core()
     print(
-        "| Model | By hand, s | Its shortfall, % | `auto`: shortfall, % | Reached at, s | Ends at, s | MB | Proved |"
+        "| Model | By hand, s | Its shortfall, % | `auto`: shortfall, % "
+        "| Reached at, s | Ends at, s | MB | Proved |"
     )
     print("|---|---:|---:|---:|---:|---:|---:|---|")
     for name in options.families:

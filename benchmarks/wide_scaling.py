@@ -23,7 +23,7 @@ def _built(name: str, size: int):
 
 
 def growth(name: str, size: int) -> tuple[float, ...]:
-    """Seconds of the set-up, of a response and of the check; and the megabytes, the Pyomo model's included."""
+    """Seconds of the set-up, of a response and of the check; and the megabytes, with Pyomo's."""
     warm_up()
     before, trace = megabytes(), []
 

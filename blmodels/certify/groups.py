@@ -1,6 +1,6 @@
 """Independent followers checked as one, whose objective is the sum of theirs.
 
-That is a proof for each if the sum is convex and its optimality conditions hold. Otherwise each is checked alone.
+That proves each if the sum is convex and its optimality conditions hold. Otherwise each is checked alone.
 """
 
 from collections.abc import Iterator, Sequence

@@ -8,7 +8,6 @@ from functools import partial
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import ObjectiveData, VarData
 
 from blmodels.certify.certificate import Certificate, FollowerCheck, Residual, Verdict
@@ -45,8 +44,8 @@ def check_jointly(
     leader, repair = levels.leader, "Set it, or call bl.respond(model) to solve the followers."
     require_values(leader.variables, "Set it.")
     require_values([*(one for level in levels.followers for one in level.variables), *levels.prices], repair)
-    with np.errstate(all="ignore"), PauseGC():  # it would walk the whole model again and again
-        values = [objective_value(objective) for objective in leader.objectives]
+    with np.errstate(all="ignore"):
+        values = [objective_value(objective, Budget(deadline=end)) for objective in leader.objectives]
         point = Point(levels, tolerance, Budget(deadline=end))
         own_rows = LevelRows(leader, point)
         problems = [one for level in grouped(levels) for one in _problems(levels, level, point)]
@@ -93,7 +92,7 @@ def check_jointly(
     elif not cases:
         ties = no_ties(is_pessimistic)
     else:
-        with np.errstate(all="ignore"), PauseGC():
+        with np.errstate(all="ignore"):
             ties = check_ties(leader, point, witness.values, cases, is_pessimistic, Budget(deadline=deadline))
     worst_case = None if ties.loss is None else values[0] + leader.sign * ties.loss
     return replace(certificate, ties=ties, worst_case=worst_case)
@@ -118,7 +117,11 @@ def _problem(levels: Levels[Level], level: Level, point: Point) -> FollowerProbl
 def _feasibility(problem: FollowerProblem, leader: LevelRows, witness: Witness) -> FollowerCheck:
     """A follower's check, with reasons only if its response is infeasible."""
     is_group = isinstance(problem.level, Group)
-    objective = float(problem.objectives.sum()) if is_group else objective_value(problem.level.objective)
+    objective = (
+        float(problem.objectives.sum())
+        if is_group
+        else objective_value(problem.level.objective, problem.point.budget)
+    )
     residuals = _residuals(problem.rows, leader, problem.point, witness)
     reasons = explain_infeasibility(residuals, "The follower's")
     if not math.isfinite(objective + problem.objective.at(witness.values[problem.places]).values.sum()):
@@ -133,9 +136,9 @@ def _residuals(rows: LevelRows, leader: LevelRows, point: Point, witness: Witnes
     return [*residuals, *unresolved(rows, leader, point, witness.values)]
 
 
-def objective_value(objective: ObjectiveData) -> float:
+def objective_value(objective: ObjectiveData, budget: Budget) -> float:
     with np.errstate(all="ignore"):
-        return float(Evaluation([objective.expr], []).at(np.empty(0)).values[0])
+        return float(Evaluation([objective.expr], [], budget).at(np.empty(0)).values[0])
 
 
 def require_values(variables: Iterable[VarData], repair: str) -> None:

@@ -52,7 +52,7 @@ class Point:
             if id(variable) not in self._place:
                 self._place[id(variable)] = len(self.variables)
                 self.variables.append(variable)
-        self.bounds = [bounds_of(variable) for variable in self.variables]
+        self.bounds = [bounds_of(variable) for variable in budget.timed(self.variables)]
         self.lower, self.upper = limits(self.bounds)
         self.integer = integrality(self.variables)
         values = np.array([variable.value for variable in self.variables], dtype=float)

@@ -11,7 +11,7 @@ from blmodels.certify.evaluation import EPSILON, Evaluation
 from blmodels.certify.groups import member_numbers, members_of
 from blmodels.certify.point import LevelRows, Point, UserRows
 from blmodels.model.analysis import Degrees, held
-from blmodels.model.convexity import nonconvex_part
+from blmodels.model.convexity import is_convex_sum, nonconvex_part
 from blmodels.model.expressions import Expression, Term, terms
 from blmodels.model.levels import Level
 from blmodels.model.smooth_form import smooth_form
@@ -94,6 +94,21 @@ class FollowerProblem:
         """At the leader's values, with integrality relaxed."""
         with held(self.variables[self.own :]):
             return self.is_linear or nonconvex_part(self.level) is None
+
+    def is_strictly_convex_at(self, point: Floats) -> bool:
+        """Shown by a curved term of its own for each variable, as a ridge penalty is, beside convex ones."""
+        tape, parts = (
+            self.objective.tape,
+            [one for own in self._all_terms for one in own if self.level.degree(one.node)],
+        )
+        is_alone = np.bincount(tape.output[tape.inputs[tape.columns < self.own]], minlength=len(parts)) == 1
+        if (
+            self.form.kinks
+            or not (self.objective.at(point).hessian(1.0 * is_alone).diagonal()[: self.own] > 0).all()
+        ):
+            return False
+        with held(self.variables[self.own :]):
+            return is_convex_sum(parts, self.level.degree)
 
     @cached_property
     def is_linear(self) -> bool:

@@ -14,6 +14,7 @@ from blmodels.model.expressions import Expression, bottom_up, operation
 from blsolvers.problem import Budget, Flags, Ints
 
 Summand = tuple[float, Expression]  # a factor, and what it multiplies
+_PLACES_BETWEEN_LOOKS = 1024  # at the clock
 _SIGNS = {"named": [1.0], "negation": [-1.0]}  # they are recorded as sums
 
 
@@ -52,8 +53,8 @@ class Tape:
     def __init__(
         self, outputs: Sequence[Sequence[Summand]], variables: Sequence[VarData], budget: Budget
     ) -> None:
-        self.shape, recorder = (len(outputs), len(variables)), _Recorder(variables)
-        self.roots = np.array([recorder.output(parts) for parts in budget.timed(outputs)], dtype=int)
+        self.shape, recorder = (len(outputs), len(variables)), _Recorder(variables, budget)
+        self.roots = np.array([recorder.output(parts) for parts in outputs], dtype=int)
         self.constants, self._nodes, count = recorder.constants, recorder.nodes, len(recorder.constants)
         self.output = np.searchsorted(self.roots, np.arange(count))  # per place
         self.inputs, self.columns = (np.array(one, dtype=int) for one in (recorder.inputs, recorder.columns))
@@ -142,7 +143,8 @@ class Tape:
 class _Recorder:
     """Its lists are per place, per input or per edge."""
 
-    def __init__(self, variables: Sequence[VarData]) -> None:
+    def __init__(self, variables: Sequence[VarData], budget: Budget) -> None:
+        self._budget = budget
         self._column = {id(variable): j for j, variable in enumerate(variables)}
         self._places: dict[int, int] = {}  # within the output at hand
         self.constants, self.nodes, self.kinds = list[Any](), list[Expression](), list[str]()
@@ -203,6 +205,8 @@ class _Recorder:
         weights: Sequence[float],
         constant: Any = 0.0,
     ) -> int:
+        if not len(self.depths) % _PLACES_BETWEEN_LOOKS:
+            self._budget.seconds_left()
         depth = 0
         if kind != "leaf":
             depth = 1 + max(map(self.depths.__getitem__, arguments), default=0)

@@ -47,11 +47,15 @@ def check_ties(
     if cause := next(filter(None, map(_why_not_examined, cases)), None):
         return unknown_ties(is_pessimistic, cause)
     objective, rows, is_finished = None, list[Worst](), False
-    functions = UserFunctions(leader, point)
     with suppress(OutOfTime):
         sets = [
-            one for case in cases for one in _tie_sets(case, values, TIE if is_pessimistic else _ON_A_TIE)
+            one
+            for case in budget.timed(cases)
+            for one in _tie_sets(case, values, TIE if is_pessimistic else _ON_A_TIE)
         ]
+        if not sets:
+            return no_ties(is_pessimistic)
+        functions = UserFunctions(leader, point)
         search = WorstCaseSearch(functions, values, sets, budget)
         objective = search.worst_objective(for_proof=True)
         for row in itertools.islice(
@@ -89,6 +93,8 @@ def _why_not_examined(case: Case) -> str | None:
 
 def _tie_sets(case: Case, values: Floats, nearness: float) -> list[Seen]:
     problem, own, count = case.problem, case.problem.own, len(case.problem.form.rows)
+    if case.needs_no_solve and not problem.prices and problem.is_strictly_convex_at(values[problem.places]):
+        return []  # which spares a Hessian that may be vast
     if case.multipliers is None or problem.integer.any():
         point = values[problem.places]
         point = np.r_[point, [one.max() for one in problem.by_kink(problem.pieces.at(point).values)]]

@@ -68,7 +68,7 @@ class Case:
 
     @property
     def needs_no_solve(self) -> bool:
-        """A fresh solve only seconds a proof, which is not worth its time for a group or a large programme."""
+        """A fresh solve only seconds a proof, and takes too long for a group or a large programme."""
         problem = self.problem
         is_large = problem.objective.tape.sources.size > _LARGEST_SOLVED and not problem.is_linear
         return isinstance(problem.level, Group) or (is_large and self.is_proved)

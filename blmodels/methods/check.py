@@ -3,6 +3,7 @@
 import math
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache
 from typing import Any
@@ -10,17 +11,20 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core.base import BlockData, ConstraintData, VarData
+from pyomo.core.base import BlockData, ConstraintData, ObjectiveData, VarData
 
 from blmodels.certify.certificate import Certificate, FollowerCheck, Verdict
-from blmodels.certify.joint import TOLERANCE, check_jointly, objective_value, require_values
+from blmodels.certify.joint import TOLERANCE, check_jointly, require_values
 from blmodels.certify.ties import unknown_ties
 from blmodels.errors import ModelError, require_between
 from blmodels.methods.schedule import Schedule
 from blmodels.model.analysis import held
 from blmodels.model.follower import Follower, follower_around
+from blmodels.model.rows import box_of
 from blmodels.model.signs import has_unclear_sign, warn_of_unclear_signs
+from blmodels.translate.batching import wide_translation
 from blmodels.translate.engines import require_engine
+from blmodels.translate.graph_builder import NoGraph
 from blmodels.translate.kind import Bilevel, FollowerKind
 from blmodels.translate.levels import clear, split
 from blmodels.translate.translation import tie_rule, translate
@@ -97,7 +101,16 @@ def check(
         levels = split(model)
 
         @cache
+        def in_batches() -> dict[FollowerKind, NumericFollower]:
+            with suppress(NoGraph):
+                wide = wide_translation(levels, box_of(levels.leader.variables), budget)
+                return dict(zip(levels.followers, wide.problem.followers, strict=True))
+            return {}
+
+        @cache
         def numeric(level: FollowerKind) -> NumericFollower:
+            if engine == "auto" and level in in_batches():
+                return in_batches()[level]
             return level.translate(levels, Translator(levels.leader.variables, budget), engine).numeric
 
         certificate = certify(levels, numeric, tolerance, budget, schedule.end, ties == "pessimistic")
@@ -121,7 +134,7 @@ def certify(
         )
         checks = {level.name: level.check(tolerance, joint) for level in levels.followers}
     except OutOfTime:
-        objective = next(map(objective_value, levels.leader.objectives), math.nan)
+        objective = next(map(_plain_value, levels.leader.objectives), math.nan)
         unchecked = {level.name: FollowerCheck(Verdict.FAILED, ()) for level in levels.followers}
         return Certificate(objective, (), (_NO_TIME,), unchecked)
     whole = replace(joint, followers=checks)
@@ -129,6 +142,14 @@ def certify(
     if cause := next(filter(None, (level.why_ties_are_open(levels) for level in apart)), None):
         return replace(whole, ties=unknown_ties(is_pessimistic, cause), worst_case=None)
     return replace(whole, ties=None, worst_case=None) if joint.ok and not whole.ok else whole
+
+
+def _plain_value(objective: ObjectiveData) -> float:
+    """Quickly, and so without regard to rounding."""
+    try:
+        return float(pyo.value(objective, exception=False))
+    except (ArithmeticError, TypeError, ValueError):
+        return math.nan
 
 
 def dual(constraint: pyo.Constraint | pyo.Var) -> Any:

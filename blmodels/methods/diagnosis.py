@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from blmodels.display.text import counted
 from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
 from blsolvers.problem import Outcome, Problem, Termination
@@ -43,7 +44,13 @@ def diagnosis(result: Result, state: SolveState, levels: Bilevel, is_provable: b
         return [" ".join([_NO_POINT, *status, *(nearest or ["Loosen the constraints of either level."])])]
     stop, more = _LIMITS.get(result.stopped_by, ("", "try another seed"))
     if not nearest:
-        return [f"{stop or 'The search ended'} before one trial was complete. To get an answer, {more}."]
+        spent = {name: one.seconds for name, one in state.statistics.items()}
+        translating, followers = spent.pop("translation", 0.0), counted(len(levels.followers), "follower")
+        each = f"Translating took {translating:.1f} s, and solving {followers} {sum(spent.values()):.1f} s."
+        times = f" {each}" * (result.stopped_by is StoppedBy.TIME_LIMIT)
+        return [
+            f"{stop or 'The search ended'} before one trial was complete.{times} To get an answer, {more}."
+        ]
     remedies = ["pass a feasible point as `start`", more, *["ask method 'exact'"] * is_provable]
     trials = f"None of {state.statuses.total():,} trial vectors was feasible."
     return [f"{trials} {nearest[0]} If the model is right, {', or '.join(remedies)}."]

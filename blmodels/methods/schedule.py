@@ -2,13 +2,14 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from blmodels.errors import require_between
 from blsolvers.problem import Budget, LowerLevel
 
 _BOUNDING_SHARE = 0.25
 _CHECK_PER_SET_UP = 3.5  # both walk the whole model, so the one's time foretells the other's
+_CLOSING_PER_SET_UP, _ROOM_FOR_CLOSING = 0.4, 0.4  # the latter in seconds
 _RESTARTS_SHARE, _TIES_SHARE = 0.05, 0.25
 _FOR_WORST_CASE = 1.5
 _GRACE_SECONDS = 0.5  # past the limit, for solves that only add to the check
@@ -50,6 +51,11 @@ class Schedule:
     def for_checking(self, is_interrupted: bool) -> Budget:
         after_ctrl_c = time.monotonic() + _INTERRUPT_GRACE_SECONDS if is_interrupted else math.inf
         return Budget(deadline=min(self.deadline + _GRACE_SECONDS, after_ctrl_c))
+
+    def after_set_up(self) -> "Schedule":
+        """Loading a vast answer and naming its values takes time too, which no deadline can cut short."""
+        late = max(_CLOSING_PER_SET_UP * self.elapsed - _ROOM_FOR_CLOSING, 0.0)
+        return self if self.limit is None else replace(self, limit=max(self.limit - late, 0.0))
 
     def reserve(self, lower: LowerLevel) -> float:
         """The seconds to keep for the check. To be asked as soon as the model is translated."""

@@ -8,6 +8,7 @@ from dataclasses import asdict, dataclass, replace
 from numbers import Integral, Real
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
 from pyomo.core.base import BlockData
 
 from blmodels.errors import ModelError
@@ -66,7 +67,7 @@ def solve_with(model: BlockData, options: Options) -> Result:
         planned = Planned.of(translation, options, start and GivenStart(start.task), None if start else own)
         if planned.refusal is not None:
             raise ModelError(planned.refusal)
-        return Session(planned, options, seed, schedule, checkpoint, start).solve()
+        return Session(planned, options, seed, schedule.after_set_up(), checkpoint, start).solve()
 
 
 def _untranslated(options: Options, seed: int, seconds: float) -> Result:
@@ -105,7 +106,8 @@ class Session:
         log.progress(state.snapshot(), is_last=True)
         vast, started = heed_vast_limits(levels, state), time.monotonic()
         finaliser = Finaliser(planned.translation, planned.lower, schedule, method != "deblp", self._cores)
-        result = finaliser.result(state, self._unchecked(run, vast))
+        with PauseGC():  # until the check's many objects are gone
+            result = finaliser.result(state, self._unchecked(run, vast))
         if result.certificate is not None:
             state.statistics[CHECK.name].seconds = time.monotonic() - started
         wanted_gap = options.exact.gap if method == "exact" else None

@@ -16,6 +16,7 @@ from blmodels.model.digests import Digests
 from blmodels.model.expressions import Expression, Term, is_constant, is_variable, operation, terms
 from blmodels.model.levels import Level
 from blmodels.model.rows import Row
+from blsolvers.problem import Budget
 
 _LARGEST_QUADRATIC_BLOCK = 3000
 
@@ -31,18 +32,23 @@ def _flipped(shape: Shape) -> Shape:
     return {Shape.CONVEX: Shape.CONCAVE, Shape.CONCAVE: Shape.CONVEX}.get(shape, shape)
 
 
-def nonconvex_part(level: Level) -> ObjectiveData | ConstraintData | None:
+def nonconvex_part(level: Level, budget: Budget | None = None) -> ObjectiveData | ConstraintData | None:
     """The first objective or constraint not proved convex in the follower's variables, or None.
 
     The proof covers every value within the bounds of the other variables that are not fixed.
     """
-    shapes = _Shapes(level.degree)
+    shapes = _Shapes(level.degree, budget)
     if not shapes.has(level.objective.expr, Shape.CONVEX if level.sign > 0 else Shape.CONCAVE):
         return level.objective
     for row in level.rows:
         if not shapes.are_right(row) and cone_in(row, shapes.degree) is None:
             return row.owner
     return None
+
+
+def is_convex_sum(parts: Sequence[Term], degree: Degrees) -> bool:
+    shapes = _Shapes(degree)
+    return all(shapes.has(node, Shape.CONVEX if factor > 0 else Shape.CONCAVE) for factor, node in parts)
 
 
 def convex_rows(rows: Sequence[Row], degree: Degrees) -> list[bool]:
@@ -53,8 +59,8 @@ def convex_rows(rows: Sequence[Row], degree: Degrees) -> list[bool]:
 class _Shapes:
     """The rules of disciplined convex programming, with eigenvalues for the quadratics that they miss."""
 
-    def __init__(self, degree: Degrees) -> None:
-        self.degree, self._digests = degree, Digests()
+    def __init__(self, degree: Degrees, budget: Budget | None = None) -> None:
+        self.degree, self._digests, self._budget = degree, Digests(), budget or Budget()
         # By id, of an expression and of its logarithm. Each is kept alive, or its id could be reused.
         self._known: dict[tuple[int, bool], tuple[Expression, Shape]] = {}
 
@@ -77,7 +83,9 @@ class _Shapes:
 
     def _of_sum(self, expression: Expression) -> Shape:
         parts = [term for term in terms(expression) if self.degree(term.node) > 1]
-        shapes = [self._scaled(self._of_term(node), factor, factor) for factor, node in parts]
+        shapes = [
+            self._scaled(self._of_term(node), factor, factor) for factor, node in self._budget.timed(parts)
+        ]
         total = _common(shapes)
         is_quadratic = [self.degree(node) == 2 for _, node in parts]
         if total is Shape.UNKNOWN and any(is_quadratic):

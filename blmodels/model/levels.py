@@ -94,15 +94,17 @@ class Levels(Generic[FollowerLevel]):
     def name(self, component: ComponentData) -> str:
         """Pyomo works a name out afresh each time, and slowly."""
         if id(component) not in self._names:
-            parent = component.parent_component()
-            index = None if parent is component or parent is None else component.index()
-            is_plain = type(index) is int or (
-                type(index) is tuple and len(index) > 1 and {*map(type, index)} == {int}
-            )
-            if is_plain:
-                name = f"{self.name(parent)}[{index if type(index) is int else ','.join(map(str, index))}]"
-            self._names[id(component)] = (component, name if is_plain else component.name)
+            self._names[id(component)] = (component, self._new_name(component))
         return self._names[id(component)][1]
+
+    def _new_name(self, component: ComponentData) -> str:
+        """Whole numbers as indices need none of Pyomo's rules for quoting."""
+        if (parent := component.parent_component()) is not component and parent is not None:
+            if type(index := component.index()) is int:
+                return f"{self.name(parent)}[{index}]"
+            if type(index) is tuple and len(index) > 1 and {*map(type, index)} == {int}:
+                return f"{self.name(parent)}[{','.join(map(str, index))}]"
+        return component.name
 
     @property
     def all(self) -> list[Level]:

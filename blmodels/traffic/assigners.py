@@ -9,8 +9,8 @@ from blsolvers.assignment.graph import MOST_PAIRS_FOR_IPOPT, Assigner, RoadGraph
 
 _LEAST_SECONDS_TO_COMPILE = 29.0
 _NOT_COMPILED = (
-    "The fast traffic solver is not compiled yet, and the time limit leaves no room for that, so Ipopt stands "
-    "in. To compile it once and for all, solve with no limit, or run: blmodels assign toll-7-link"
+    "The fast traffic solver is not compiled yet, and the time limit leaves no room for that, so Ipopt "
+    "stands in. To compile it once and for all, solve with no limit, or run: blmodels assign toll-7-link"
 )
 
 

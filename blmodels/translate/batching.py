@@ -19,6 +19,7 @@ from blmodels.translate.programs import initial_values
 from blsolvers.backends.highs_scaling import typical_sizes
 from blsolvers.lower_level.engines.highs import HighsEngine
 from blsolvers.lower_level.engines.ipopt import IpoptEngine
+from blsolvers.lower_level.engines.newton import NewtonEngine
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Follower, Ints, Problem, finite
 from blsolvers.problem.arrays import in_sequence, maxima
 from blsolvers.problem.batch import Batch, Blocks
@@ -77,8 +78,7 @@ def wide_translation(levels: Bilevel, box: tuple[Floats, Floats], budget: Budget
     if degrees.max() <= 1 and (followers.degrees()[count:] > 1).any() and integer.any():
         raise NoGraph(f"The rows of {name} or another follower have products that may be switches.")
     for k in np.flatnonzero(~_is_plainly_convex(followers, degrees, is_seen)).tolist():
-        budget.seconds_left()
-        if (part := nonconvex_part(members[k].level)) is not None:
+        if (part := nonconvex_part(members[k].level, budget)) is not None:
             raise NoGraph(f"{part.name} is not known to be convex.")
 
     centre = np.where(np.isfinite(box[1] - box[0]), (finite(box[0]) + finite(box[1])) / 2, np.clip(1.0, *box))
@@ -87,7 +87,7 @@ def wide_translation(levels: Bilevel, box: tuple[Floats, Floats], budget: Budget
     for batch in batches:
         budget.seconds_left()
         for k, i in enumerate(batch.members.tolist()):
-            numeric[i] = with_engine(batch.member(k), bool(members[i].level.prices))
+            numeric[i] = with_engine(batch, k, bool(members[i].level.prices))
     each = tuple(numeric[i] for i in range(count))
     leader_graph = graph.part(graph.outputs[count + len(rows) :])
     leader = GraphLeader(leader_graph, *limits(levels.leader.rows), seen_domain(box, integer, each), size)
@@ -155,7 +155,7 @@ def define_prices(level: Level, rows: int, builder: GraphBuilder) -> None:
 
 
 def _mattering(graph: Graph, count: int, rows: int, is_own: Flags) -> sparse.csr_array:
-    """Terms that a follower cannot change are left out of its objective: a large one would hide small gains."""
+    """An objective's terms that its follower cannot change are left out: they could hide small gains."""
     outputs = graph.outputs[: count + rows]
     is_idle = (entry_rows(outputs) < count) & (graph.column_degrees(is_own)[outputs.indices] == 0)
     outputs = with_entries(outputs, np.where(is_idle, 0.0, outputs.data))
@@ -230,9 +230,16 @@ def batch_of(
     return Batch(program, numbers, blocks, degrees, units)
 
 
-def with_engine(program: GraphProgram, shows_duals: bool = False) -> Follower:
-    """The engine is built only if the batch's own methods leave this member unsolved."""
-    engine = HighsEngine(program) if program.linear else IpoptEngine(program)
+def with_engine(batch: Batch, k: int, shows_duals: bool = False) -> Follower:
+    """Member k. Its engine is built only if the batch's own methods leave it unsolved, or for the check."""
+    program, is_large = batch.member(k), batch.program.graph.entries > MOST_SYMBOLIC * batch.members.size
+    engine = (
+        HighsEngine(program)
+        if program.linear
+        else NewtonEngine(program, batch, k)
+        if is_large
+        else IpoptEngine(program)
+    )
     return Follower(engine, program.lower.size, program, program.row_lower.size * shows_duals)
 
 
@@ -263,4 +270,4 @@ def _too_high(graph: Graph, members: Sequence[Member]) -> list[ComponentData | N
 def _coefficients(graph: Graph, count: int, leader: Graph) -> Coefficients | None:
     total = sparse.csr_array(np.ones((1, count))) @ graph.outputs[:count]
     objectives, rows = (graph.part(outputs).quadratics() for outputs in (total, graph.outputs[count:]))
-    return objectives and rows and Coefficients(objectives, rows, leader.quadratics())
+    return Coefficients(objectives, rows, leader.quadratics()) if objectives and rows else None

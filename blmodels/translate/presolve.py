@@ -102,8 +102,8 @@ def _presolve(levels: Bilevel, problem: Problem, roles: Roles, budget: Budget) -
     is_solved = np.isin(np.arange(size), np.r_[totals, roles.completed])
     box = np.where(is_solved, np.clip(0.0, problem.lower, problem.upper), [problem.lower, problem.upper])
     searched = Problem(box[0], box[1], problem.integer & ~is_solved, searcher, problem.followers)
-    of_whole = map(np.concatenate, zip(member.bounds[2:], ends, of_totals, strict=True))
-    whole = GraphLeader(graph, *of_whole, searcher.domain, size)
+    least, most = map(np.concatenate, zip(member.bounds[2:], ends, of_totals, strict=True))
+    whole = GraphLeader(graph, least, most, searcher.domain, size)
     return Presolve(searched, whole, totals, graph.part(outputs[len(forms) :], np.arange(given)), completion)
 
 
@@ -120,7 +120,7 @@ def _completion(graph: Graph, member: Member, variables: Ints) -> Completion:
     given = graph.size - member.initial.size
     degrees = member_degrees(graph, [member], np.arange(graph.size) >= given)
     batch = batch_of(graph, [member], np.zeros(1, int), degrees, np.zeros(given))
-    return Completion(variables, batch, with_engine(batch.member(0)))
+    return Completion(variables, batch, with_engine(batch, 0))
 
 
 def _is_always_feasible(own: sparse.csr_array, member: Member, given: int) -> bool:
@@ -159,7 +159,7 @@ def _only(matrix: sparse.csr_array, columns: Flags) -> sparse.csr_array:
 
 
 def _relaxed_limits(own: sparse.csr_array, member: Member, given: int) -> tuple[Floats, Floats]:
-    """What the completion's rows ask of their other terms, however its variables are set within their bounds."""
+    """What the completion's rows ask of their other terms, wherever its variables are in their bounds."""
     (lower, upper, row_lower, row_upper), count = member.bounds, member.initial.size
     free = np.full(own.shape[1] - 1 - given - count, np.inf)  # a node may take any value
     ends = [np.r_[np.zeros(1 + given), end, sign * free] for end, sign in ((lower, -1), (upper, 1))]

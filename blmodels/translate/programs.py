@@ -51,7 +51,7 @@ def follower_program(
         *limits(form.rows),
         integrality(variables),
         np.concatenate([initial_values(*box_of(level.variables)), *added]),
-        convex=nonconvex_part(level) is None,
+        convex=nonconvex_part(level, translator.budget) is None,
         convex_rows=np.array(convex_rows(form.rows, form.degree(level)), dtype=bool),
         norms=tuple(
             Norm(place[id(one.top)], one.first_row, len(one.pieces)) for one in form.kinks if one.directions

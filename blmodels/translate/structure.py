@@ -356,7 +356,7 @@ class _Finder:
         if self._problem.presolve is None:
             for one in self._leader.variables:
                 if id(one) not in self._levels.linking:
-                    yield f"No follower sees {one.name}, but the leader is not convex in it, or only its own rows use it."
+                    yield f"The leader is not convex in {one.name}, or uses it only in its own rows."
             yield self._no_variable("hidden from the followers")
 
     def sum_of_squares(self) -> _Obstacles:

@@ -28,7 +28,7 @@ from blsolvers.heuristics.restarts import RestartedDescent
 from blsolvers.heuristics.starts import DoNothing, FirstBestTolls, Middle, OwnValues
 from blsolvers.heuristics.surrogate import SurrogateSearch
 from blsolvers.heuristics.swaps import Swaps
-from blsolvers.lower_level.batches.level import Batches
+from blsolvers.lower_level.batched import Batches
 from blsolvers.lower_level.game import Nash
 from blsolvers.lower_level.independent import Followers, TieRule
 from blsolvers.lower_level.integer import IntegerFollowers

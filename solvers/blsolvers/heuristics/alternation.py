@@ -61,6 +61,10 @@ class Alternation(PenaltyMethod):
                 pass
             is_late = False
         budget.used += own.used
+        if point is None and is_late:
+            raise OutOfTime
+        if point is None and sum(one.size for one in lower.problem.followers) > self.largest:
+            return Outcome(task.x, Termination.UNASKED)
         if point is None:
             return super().polish(lower, task, budget)
         if is_late:

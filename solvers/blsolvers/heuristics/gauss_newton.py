@@ -1,4 +1,4 @@
-"""Gauss-Newton steps for a leader whose objective is a sum of squares, damped as by Levenberg and Marquardt."""
+"""Gauss-Newton steps for a leader whose objective is a sum of squares, with Marquardt's damping."""
 
 from dataclasses import replace
 

@@ -65,7 +65,7 @@ def minimised(
     stride: float,
     rows: SteeredRows | None = None,
 ) -> Steps[Outcome]:
-    """The best point met: by SLSQP if it is given `rows`, even none. `evaluated` takes x and a point near by."""
+    """The best point met: by SLSQP if it is given `rows`, even none. `evaluated` takes x and a start."""
     assert origin.jacobian is not None
     free, width, unit = cube.free, cube.width, cube.unit_of(origin.x)
     is_row, lower, upper = rows or (np.zeros(origin.rows.size, dtype=bool), np.empty(0), np.empty(0))

@@ -1,4 +1,4 @@
-"""Descents from one start after another, for leaders with too many variables or followers for a population."""
+"""Descents from one start after another, where the model is too wide for a population."""
 
 import math
 from functools import partial

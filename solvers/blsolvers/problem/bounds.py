@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from blsolvers.problem.arrays import Floats
 from blsolvers.problem.budget import Budget
-from blsolvers.problem.response import Response
+from blsolvers.problem.response import Response, Responses
 from blsolvers.problem.tolerances import GAP
 
 
@@ -70,7 +70,7 @@ class BoundedObjective(NamedTuple):
     terms: tuple[tuple[float, Relaxation], ...]
 
     def cut(
-        self, lower: Floats, upper: Floats, starts: tuple[Response, ...], budget: Budget
+        self, lower: Floats, upper: Floats, starts: Responses, budget: Budget
     ) -> tuple[Cut, tuple[Response, ...]]:
         constant, gradient, pull, responses = self.constant, self.gradient, 0 * self.gradient, []
         for i, (factor, relaxation) in enumerate(self.terms):

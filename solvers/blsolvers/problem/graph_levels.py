@@ -1,4 +1,4 @@
-"""The two levels of a wide model, evaluated on graphs. CasADi's form is built only if a method asks for it."""
+"""The two levels of a wide model, evaluated on graphs. CasADi's form is built only on demand."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

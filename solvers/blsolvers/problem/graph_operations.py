@@ -7,7 +7,7 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem.arrays import Floats
+from blsolvers.problem.arrays import Flags, Floats
 
 # The value, the slopes in the left and the right argument, and the curvature in the left.
 _Taylor = tuple[Floats, Floats | float, Floats | float, Floats | float]
@@ -29,13 +29,17 @@ def _function(name: str, derivatives: Callable[[Floats, Floats], tuple[Floats, F
     return Operation(numeric, lambda a, _: symbolic(a))
 
 
+def _taken(is_left: Flags) -> tuple[Floats, Floats]:
+    return is_left.astype(float), (~is_left).astype(float)
+
+
 # A power's exponent is constant. Only a product has a mixed second derivative, which is 1.
 OPERATIONS = {
     "product": Operation(lambda a, b: (a * b, b, a, 0.0), lambda a, b: a * b),
     "square": Operation(lambda a, _: (a * a, 2 * a, 0.0, 2.0), lambda a, _: a * a),
     "power": Operation(lambda a, b: (a**b, b * a ** (b - 1), 0.0, b * (b - 1) * a ** (b - 2)), ca.power),
-    "max": Operation(lambda a, b: (np.maximum(a, b), 1.0 * (a >= b), 1.0 * (a < b), 0.0), ca.fmax),
-    "min": Operation(lambda a, b: (np.minimum(a, b), 1.0 * (a <= b), 1.0 * (a > b), 0.0), ca.fmin),
+    "max": Operation(lambda a, b: (np.maximum(a, b), *_taken(a >= b), 0.0), ca.fmax),
+    "min": Operation(lambda a, b: (np.minimum(a, b), *_taken(a <= b), 0.0), ca.fmin),
     "abs": _function("fabs", lambda a, _: (np.sign(a), 0.0)),
     "exp": _function("exp", lambda _, f: (f, f)),
     "log": _function("log", lambda a, _: (1 / a, -(a**-2))),

@@ -18,6 +18,7 @@ from blsolvers.runtime.state import Snapshot, SolveState
 from blsolvers.runtime.workers import Job, Workers, WorkersLost
 
 RECALLED = "checkpoint"  # the step that is credited with a journal's outcomes once the plan has left it
+_LEAST_SEARCH = 0.05  # of the time that is kept for the check
 
 
 class _OutOfRuns(Exception):
@@ -38,6 +39,7 @@ class Run:
     cores: int = 1  # for a task that runs here
     worker_failure: str = ""
     _seconds_per_run: float = 0.0  # in the quickest batch of trials
+    _started: float = field(default_factory=time.monotonic)
     _clock: float = field(default_factory=time.monotonic)  # up to which time has been credited to steps
 
     def follow(self, phases: Sequence[Phase], refutation: Algorithm) -> None:
@@ -99,7 +101,9 @@ class Run:
         The check solves each follower once more. With no point yet, its time is better spent on finding one.
         """
         kept = self.reserve and self.reserve + self.lower.runs_per_response * self._seconds_per_run
-        deadline, reserve = (self.deadline - kept, 0.0) if self.state.shortlist else (self.deadline, kept)
+        soonest = min(self._started + _LEAST_SEARCH * self.reserve, self.deadline)  # for the obvious points
+        last = max(self.deadline - kept, soonest)
+        deadline, reserve = (last, 0.0) if self.state.shortlist else (self.deadline, kept)
         if time.monotonic() >= deadline:
             raise OutOfTime
         return deadline, reserve

@@ -1,1 +1,1 @@
-"""Convex followers solved side by side, with their ties and derivatives."""
+"""The numerical methods for a batch of convex followers: their responses, ties and derivatives."""

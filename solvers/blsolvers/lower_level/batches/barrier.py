@@ -64,7 +64,8 @@ def near_optimum(batch: Batch, x: Floats, budget: Budget) -> Conditions:
         slack, price = _moved(slack, share[owner], slack_step), _moved(price, share[owner], price_step)
         errors_left *= 1 - share
     is_tight = price / slack > first_ratio
-    y[row[on_bound] - count] = limit[on_bound := is_tight & (row >= count)]
+    on_bound = is_tight & (row >= count)
+    y[row[on_bound] - count] = limit[on_bound]
     of_sides = totals(row, sign * price * is_tight, block.size)
     return Conditions(batch, x, y, np.where(is_equation[:count], duals, of_sides[:count]))
 

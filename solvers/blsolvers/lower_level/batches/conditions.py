@@ -148,7 +148,7 @@ class Conditions:
         return self if stays.all() else Conditions(batch, self.x, y, duals)
 
     def cleaned(self, dust: float) -> "Conditions":
-        """What is within this share of a bound or of 0 is put there, in each member that is no worse for it."""
+        """What is within this share of a bound or of 0 is put there, in members that are no worse for it."""
         y, duals = self.y, np.where(self.strength <= dust, 0.0, self.duals)
         for target in (
             np.clip(0.0, self.program.lower, self.program.upper),

@@ -36,7 +36,7 @@ class Sensitivity:
         return self._system.solve(top, bottom)
 
     def chained(self, on_y: sparse.csr_array, on_duals: sparse.csr_array) -> Floats:
-        """`on_y @ dy/dx + on_duals @ d(duals)/dx`, with a solve for each row, or for each x if those are fewer."""
+        """`on_y @ dy/dx + on_duals @ d(duals)/dx`: a solve for each row, or for each x if fewer."""
         now, count = self._now, on_y.shape[0]
         mixed, moving, products = now.hessian.mixed, now.jacobian_x, np.zeros((count, now.x.size))
         stride = max(_MOST_NUMBERS // (now.y.size + now.duals.size), 1)
@@ -86,7 +86,7 @@ class Sensitivity:
         return self._cleaned(move, self._dual_size, now.batch.row_block, _PERSISTENT)
 
     def _cleaned(self, move: Floats, size: Floats, block: Ints, least: float) -> Floats:
-        """Without what is only rounding beside its member's largest entry, or all if that is below `least`."""
+        """Without rounding beside its member's largest entry; and nothing if that is below `least`."""
         shares = np.abs(move) / np.where(size > 0, size, 1.0)
         largest = maxima(block, shares, self._now.batch.members.size)[block]
         return np.where((largest <= least) | (shares <= PRECISION * largest), 0.0, move)

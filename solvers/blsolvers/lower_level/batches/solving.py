@@ -1,4 +1,4 @@
-"""A batch's best responses: by the quickest method first, and by surer ones for the members that it leaves."""
+"""A batch's best responses: by the quickest method first, and by surer ones for the members left."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace

@@ -10,7 +10,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.highs_scaling import typical_sizes
@@ -23,7 +22,6 @@ from blsolvers.problem.components import linked
 from blsolvers.problem.tolerances import FEASIBILITY, NOISE, SOLVER_TOLERANCE, TIE
 
 _HALVINGS = 45
-_MANY_ENTRIES, _LARGEST_FACTORED = 2000, 3000
 
 
 class Linearisation(NamedTuple):
@@ -100,21 +98,10 @@ def optimal_responses(follower: SolvedFollower, nearness: float) -> OptimalSet:
         return MixedOptimalSet(region, y, with_integers_of=partial(_with_integers_of, follower, nearness))
     duals = np.where(held := _binding(follower, nearness), follower.duals, 0.0)
     hessian = at.hessian if follower.is_quadratic else follower.derivatives_at(y, duals).hessian
-    if _is_definite(hessian):
-        return OptimalSet(_face(follower, np.ones(held.size, dtype=bool)), y)
     flat = hessian[np.flatnonzero(finite(abs(hessian).sum(axis=1)))]
     face = _face(follower, held).with_rows(flat, flat @ y, flat @ y)
     face = face._replace(rounding=face.rounding + NOISE * (abs(face.matrix) @ np.abs(y)))
     return OptimalSet(face, y, None if follower.is_quadratic else partial(_edge, follower, duals))
-
-
-def _is_definite(hessian: sparse.csr_array) -> bool:
-    """Clearly so. It is asked only where the linear programmes over its rows would take long."""
-    size, diagonal = hessian.shape[0], hessian.diagonal()
-    if hessian.nnz < _MANY_ENTRIES + size or size > _LARGEST_FACTORED or not (diagonal > 0).all():
-        return False
-    scaled = hessian.toarray() / np.sqrt(np.outer(diagonal, diagonal))
-    return bool(lapack.dpotrf(finite(scaled) - SOLVER_TOLERANCE * np.eye(size))[1] == 0)
 
 
 def _with_integers_of(follower: SolvedFollower, nearness: float, point: Floats, budget: Budget) -> OptimalSet:

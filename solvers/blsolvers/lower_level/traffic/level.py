@@ -1,6 +1,7 @@
 """Followers that are all plain traffic equilibria."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,7 @@ from blsolvers.lower_level.feasibility import evaluate_leader
 from blsolvers.lower_level.independent import Followers
 from blsolvers.lower_level.traffic.engine import TrafficEngine
 from blsolvers.lower_level.traffic.least_charges import least_charges, without_idle_charges
-from blsolvers.problem import Budget, Effort, Evaluate, Floats, Outcome, Property, Responses
+from blsolvers.problem import Budget, Effort, Evaluate, Floats, Outcome, Property, Response, Responses
 
 _MOST_WORK_FOR_PROCESSES = 5e6  # larger solves share their own work among threads, and need memory only once
 
@@ -50,7 +51,7 @@ class Equilibria(Followers):
     def first_best_tolls(self, start: Responses, budget: Budget) -> Floats | None:
         """The least tolls that bring the system optimum about, or those nearest to the marginal costs."""
         problem, rows, box = self.problem, self.problem.own_rows, (self.problem.lower, self.problem.upper)
-        starts = start or [None] * len(self._engines)
+        starts: Sequence[Response | None] = start or [None] * len(self._engines)
         guesses = (one.guess(*box, own, budget) for one, own in zip(self._engines, starts, strict=True))
         for engine, guess in zip(self._engines, guesses, strict=True):
             if guess is None:

@@ -6,9 +6,9 @@ from itertools import pairwise
 import numpy as np
 from scipy import sparse
 
+from blsolvers.lower_level.batched_ties import best_of_batch_ties
 from blsolvers.lower_level.batches.sensitivity import sensitivity
 from blsolvers.lower_level.batches.solving import least_violations, respond, with_members
-from blsolvers.lower_level.batches.ties import best_of_batch_ties
 from blsolvers.lower_level.best_responses import all_responses, best_responses
 from blsolvers.lower_level.independent import Followers, Tied, Untied
 from blsolvers.problem import (
