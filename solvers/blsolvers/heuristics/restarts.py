@@ -20,7 +20,7 @@ class RestartedDescent(Algorithm):
     name, most_calls = "restarted_descent", 1
     needs = (Property.CONTINUOUS_LEADER, Property.SMOOTH_RESPONSES)
     most_idle: float  # trials without a notable gain, after which no new descent begins
-    most_restarts: int = 20  # likewise
+    most_restarts: int = 20  # likewise, and no more than twice the variables
     notable_gain: float = 1e-3  # of the objective, like the next two
     least_gain: float = 1e-4  # in a descent's latest steps
     last_gain: float = 1e-8  # in those of the last, which refines the best point
@@ -39,8 +39,9 @@ class RestartedDescent(Algorithm):
         stop = Stop(partial(share, self.least_gain), math.inf)
         best = yield from self._descended(state, first, stop, self.stride)
         since, idle, used = state.runs, 0, [first.x]
+        most = min(self.most_restarts, 2 * first.x.size)
         for turn in count():
-            if idle >= self.most_restarts or state.runs - since >= patience or state.is_closed:
+            if idle >= most or state.runs - since >= patience or state.is_closed:
                 break
             (x,) = yield from within_rows(state.region, [self._start(state, used, best, turn)])
             used.append(x)

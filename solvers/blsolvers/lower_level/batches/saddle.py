@@ -56,7 +56,9 @@ class Saddle:
         elif not active.any():
             self._solve = _factored(_block(hessian.matrix, rest), diagonal, self._units[:, 0])
         else:
-            system = -(with_entries(rows, rows.data * self._inverse[rows.indices, 0]) @ rows.T)
+            joining = rows[:, is_alone] if rest.size else rows  # even a zero in a full column costs a product
+            inverse = self._inverse[is_alone] if rest.size else self._inverse
+            system = -(with_entries(joining, joining.data * inverse[joining.indices, 0]) @ joining.T)
             if rest.size:
                 corner, beside = sparse.csr_array(_block(hessian.matrix, rest)), rows[:, rest]
                 system = sparse.block_array([[corner, beside.T], [beside, system]], format="csr")
