@@ -1,10 +1,14 @@
 """The manual's tables of classes and of steps, from the plans of one model of each class."""
 
+from itertools import chain
+
 import blmodels as bl
-from benchmarks.problems.classes import EXAMPLES
+from benchmarks.problems.classes import EXAMPLES, WIDE_EXAMPLES
+from blsolvers.heuristics.starts import OwnValues
 from blsolvers.plan import CLASSES
 
-_EVERYWHERE = ("translation", "do_nothing", "refutation", "check")
+_EVERYWHERE = ("translation", "do_nothing", "middle_of_box", "refutation", "check")
+_OF_ANY_CLASS = {"own_values": OwnValues.__doc__}
 
 
 def _running(plan: bl.Plan) -> list[str]:
@@ -36,8 +40,9 @@ def tables() -> list[str]:
         "|---|---|---|---|",
     ]
     classes += [_row(name, *both) for name, both in plans.items()]
-    each = {
-        step.name: step.reason for both in plans.values() for one in both for step in one.steps if step.runs
+    wide = [bl.explain(build()) for build in WIDE_EXAMPLES]
+    each = _OF_ANY_CLASS | {
+        step.name: step.reason for one in chain(wide, *plans.values()) for step in one.steps if step.runs
     }
     steps = [
         "| Step | What it does |",

@@ -145,6 +145,21 @@ def test_the_tariff_against_a_grid_of_discounts():
     )
 
 
+def test_the_parks_against_every_plan_in_merit_order():
+    m, shown = data("risky-investment"), answer("risky-investment")
+    costs, capacities = zip(*sorted((m.cost[plant], m.capacity[plant]) for plant in m.PLANTS), strict=True)
+    plans = 100 * np.array(list(itertools.product(range(6), repeat=2)))
+    sold = plans @ np.array([[m.output[s, park] for s in m.SCENARIOS] for park in m.PARKS])
+    marginal = np.searchsorted(np.cumsum(capacities), [*m.demand.values()] - sold + 1e-6)  # a tie goes up
+    profits = np.sort(np.take(costs, marginal) * sold - (plans @ [*m.outlay.values()])[:, None])
+    mean, worst = profits.mean(axis=1), profits[:, :8].mean(axis=1)
+    for aversion in 0, 0.5:
+        best = ((1 - aversion) * mean + aversion * worst).argmax()
+        parks = "wind {} MW, solar {} MW".format(*plans[best])
+        profit = f"mean profit {mean[best]:.0f}, and {worst[best]:.0f} in"
+        assert f"aversion {aversion}: {parks} (proved: True)\n  {profit}" in shown
+
+
 def test_the_checkpoints_against_every_placement():
     m, shown = data("network-interdiction"), answer("network-interdiction")
     graph = nx.Graph(list(m.ROADS))

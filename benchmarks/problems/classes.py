@@ -6,6 +6,7 @@ from dataclasses import replace
 import pyomo.environ as pyo
 
 import blmodels as bl
+from benchmarks.problems.studies import learning, retailer
 from blmodels.traffic.parts import Candidate
 
 
@@ -67,3 +68,7 @@ EXAMPLES: dict[str, Callable[[], pyo.ConcreteModel]] = {
     "traffic equilibrium": lambda: bl.load("toll-7-link"),
     "road design": _roads_to_build,
 }
+WIDE_EXAMPLES: tuple[Callable[[], pyo.ConcreteModel], ...] = (
+    lambda: learning.build_inverse(learning.decisions(3)),
+    lambda: retailer.build_retailer(retailer.homes(8), "totals"),
+)

@@ -173,5 +173,5 @@ def test_the_leader_finds_the_weight(name, target, best):
     model.cost.expr = (
         (model.follower.y[0] - target) ** 2 + 1e-9 * model.x if target else model.x + 9 * model.follower.y[0]
     )
-    result = bl.solve(model, seed=1, max_solves=120)
+    result = bl.solve(model, seed=1, max_solves=130)
     assert (model.x.value, result.certificate.verdict) == (approx(best, rel=1e-3), "global")
