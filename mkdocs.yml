@@ -61,6 +61,7 @@ nav:
       - background/problem.md
       - background/methods.md
       - background/search.md
+      - background/wide.md
       - background/linear.md
       - background/switches.md
       - background/integer.md
@@ -81,6 +82,7 @@ nav:
           - how-to/followers.md
           - how-to/prices.md
           - how-to/linear.md
+          - how-to/wide.md
           - how-to/switches.md
           - how-to/integer.md
           - how-to/ties.md

@@ -69,14 +69,14 @@ def translated(
     with PauseGC():  # it would walk the whole model again and again
         box = leader_box(levels, budgets[0], skips_unseen=presolves)
         made = partial(translate, levels, options.engine, box, budgets[1], presolves=presolves)
-        translation = made(batches=not is_deblp)
+        translation = made(as_published=is_deblp)
         was_on_ipopt = (
             earlier_engine not in (None, translation.engine_name)
             and earlier_engine == translation.on_ipopt().engine_name
         )
         if options.engine != "auto" or not (is_deblp or was_on_ipopt):
             return translation
-        return (made(batches=False) if translation.problem.batches else translation).on_ipopt()
+        return (made(as_published=True) if translation.problem.batches else translation).on_ipopt()
 
 
 @dataclass(frozen=True)

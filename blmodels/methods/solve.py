@@ -25,8 +25,8 @@ def solve(
 ) -> Result:
     """Search for the leader's best choice, check it, and load the values and duals into the model.
 
-    With no answer, the values are cleared. Ctrl-C ends the search early, and the result then has
-    `stopped_by == "interrupt"`.
+    The values that you gave the leader's variables are tried first. With no answer, the values are
+    cleared. Ctrl-C ends the search early, and the result then has `stopped_by == "interrupt"`.
 
     Args:
         model: A concrete model with at least one `Follower`.

@@ -17,7 +17,7 @@ from blmodels.traffic.powers import expand_in_powers
 from blmodels.translate.translator import Translator
 from blsolvers.assignment.restricted_limited import LinkProblem
 from blsolvers.lower_level.traffic.controls import Controls
-from blsolvers.lower_level.traffic.engine import TrafficEngine
+from blsolvers.lower_level.traffic.engine import TrafficEngine, suits_ipopt
 from blsolvers.lower_level.traffic.limited import LimitedTrafficEngine
 from blsolvers.problem import Engine
 
@@ -35,8 +35,10 @@ def equilibrium_engine(
     if problem.changes:
         return _limited_engine(block, problem, priced, translator, engine)
     network = block.network
-    name, assigner = choose_assigner(engine, network.graph, translator.budget.deadline - time.monotonic())
     controls = _controls(block, translator)
+    if engine == "auto" and translator.as_published and suits_ipopt(network.graph, controls):
+        engine = "ipopt"
+    name, assigner = choose_assigner(engine, network.graph, translator.budget.deadline - time.monotonic())
     return TrafficEngine(
         name, network.graph, controls, assigner, bool(network.classes), np.array(priced, int)
     )

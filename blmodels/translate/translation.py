@@ -88,10 +88,13 @@ def translate(
     box: tuple[Floats, Floats],
     budget: Budget | None = None,
     *,
-    batches: bool = True,
+    as_published: bool = False,
     presolves: bool = False,
 ) -> Translation:
-    """With `presolves`, an evaluation also sets the leader's variables that no follower sees."""
+    """With `presolves`, an evaluation also sets the leader's variables that no follower sees.
+
+    `as_published` prepares for `on_ipopt`: it makes no batches, and compiles no solver that would not stay.
+    """
     require_engine(engine)
     if engine in OWN_ENGINES and not any(engine in level.own_engines for level in levels.followers):
         raise ModelError(
@@ -100,13 +103,13 @@ def translate(
         )
     budget, obstacles, name = budget or Budget(), dict[Property, str](), levels.followers[0].name
     try:
-        if engine != "auto" or not batches:
+        if engine != "auto" or as_published:
             raise NoGraph(f"With this method or engine, {name} and any others are solved one by one.")
         problem, followers, too_high = wide_translation(levels, box, budget)
     except NoGraph as obstacle:
         obstacles[Property.BATCHES] = str(obstacle)
     if obstacles:
-        problem, followers, too_high = _symbolic(levels, engine, box, budget)
+        problem, followers, too_high = _symbolic(levels, engine, box, budget, as_published)
     expanded = [too_high, *(one.expanded for one in followers)]
     try:
         if not presolves:
@@ -121,12 +124,13 @@ def translate(
 
 
 def _symbolic(
-    levels: Bilevel, engine: str, box: tuple[Floats, Floats], budget: Budget
+    levels: Bilevel, engine: str, box: tuple[Floats, Floats], budget: Budget, as_published: bool
 ) -> tuple[Problem, list[TranslatedFollower], ComponentData | None]:
     """As `wide_translation`, but by CasADi, and for any model."""
     if levels.coupling:
         require_players(levels, engine)
     translator, integer = Translator(levels.leader.variables, budget), integrality(levels.leader.variables)
+    translator.as_published = as_published
     translator.expand.binaries.update(np.flatnonzero(integer & (box[0] >= 0) & (box[1] <= 1)).tolist())
     followers, shown = list[TranslatedFollower](), []
     for level in budget.timed(levels.followers):

@@ -62,6 +62,8 @@ class Translator:
     rows are handed over at once, as matrices.
     """
 
+    as_published = False  # whether "auto" is to choose the engines of the paper's method
+
     def __init__(self, leader_variables: Sequence[VarData], budget: Budget | None = None) -> None:
         self.budget = budget or Budget()
         # It keeps each node alive, or its id could be reused.

@@ -101,7 +101,9 @@ def test_a_bundled_name_brings_the_papers_settings(blmodels_json):
 
 def test_runs_keep_the_best_and_give_statistics(blmodels_json):
     result = blmodels_json("solve", "p2", "--method", "deblp", "--max-solves", 5, "--runs", 3, "--seed", 4)
-    values = [bl.solve(bl.load("p2"), method="deblp", max_solves=5, seed=seed).objective for seed in (4, 5, 6)]
+    values = [
+        bl.solve(bl.load("p2"), method="deblp", max_solves=5, seed=seed).objective for seed in (4, 5, 6)
+    ]
     assert (result["objective"], result["runs"]["objectives"]) == (min(values), values)
     assert (result["runs"]["mean"], result["runs"]["sd"]) == approx(
         (pd.Series(values).mean(), pd.Series(values).std())

@@ -62,9 +62,16 @@ def test_a_limited_memory_descent_within_rows():
 
     model.half = bl.Follower(range(300), rule=half)
     model.total = pyo.Constraint(expr=sum(one.y for one in model.half.values()) <= targets.sum() - 150)
-    model.cost = pyo.Objective(expr=sum(pyo.cosh(model.half[i].y - t) for i, t in enumerate(targets.tolist())))
+    model.cost = pyo.Objective(
+        expr=sum(pyo.cosh(model.half[i].y - t) for i, t in enumerate(targets.tolist()))
+    )
     result = bl.solve(model, seed=1, max_solves=300 * 150)
     assert result.ok and result.objective == approx(300 * np.cosh(0.5), rel=1e-5)
+
+
+def test_the_papers_method_compiles_nothing(monkeypatch):
+    monkeypatch.setattr(assigners, "_compiled_paths", None)
+    assert bl.solve(bl.load("toll-7-link"), method="deblp", max_solves=2).engine == "ipopt"
 
 
 def test_ipopt_stands_in_while_there_is_no_time_to_compile(monkeypatch, capsys):

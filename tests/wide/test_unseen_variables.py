@@ -47,7 +47,8 @@ def test_an_epigraph_without_bounds():
 
 
 @pytest.mark.parametrize(
-    ("seed", "decades"), [(0, 4), *(pytest.param(seed, seed % 5, marks=pytest.mark.slow) for seed in (1, 2, 3))]
+    ("seed", "decades"),
+    [(0, 4), *(pytest.param(seed, seed % 5, marks=pytest.mark.slow) for seed in (1, 2, 3))],
 )
 def test_random_scenarios_against_enumeration(seed, decades):
     assert scenarios_random.judged(seed, decades).mark == "proved"

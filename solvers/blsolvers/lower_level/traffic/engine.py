@@ -140,9 +140,13 @@ class TrafficEngine(Engine, CachesStayBehind):
         return Tolls(self.graph, self.controls, self.assigner, paths_of(response), class_flow, link_cost)
 
     def on_ipopt(self) -> Engine:
-        if len(self.graph.demand) > MOST_PAIRS_FOR_IPOPT or len(self.controls.buildable):
+        if not suits_ipopt(self.graph, self.controls):
             return self
         return replace(self, name="ipopt", assigner=column_generation.assign)
+
+
+def suits_ipopt(graph: RoadGraph, controls: Controls) -> bool:
+    return len(graph.demand) <= MOST_PAIRS_FOR_IPOPT and not len(controls.buildable)
 
 
 def warm_paths(start: Response | None) -> PathFlows | None:
