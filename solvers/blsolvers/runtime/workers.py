@@ -164,7 +164,10 @@ class OnDask(OnExecutor):
 
     def _submit(self, job: Job, deadline: float, with_problem: bool = False) -> Any:
         if self._shared is None:
-            self._shared = self._executor.submit(bytes, self._pickled, key=f"blmodels-problem-{self._key}")
+            with warnings.catch_warnings():  # scattered data would be lost with its worker
+                warnings.filterwarnings("ignore", "Sending large graph")
+                name = f"blmodels-problem-{self._key}"
+                self._shared = self._executor.submit(bytes, self._pickled, key=name)
         # Dask looks for futures inside tuples and dataclasses, rebuilding them; a closure is left alone.
         key, seconds = self._key, deadline - time.monotonic()
         work = lambda pickled: _work(key, pickled, job, seconds)  # noqa: E731
