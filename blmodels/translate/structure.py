@@ -31,7 +31,7 @@ from blsolvers.problem.region import MOST_COUNTED, MOST_ENUMERATED, Region
 from blsolvers.problem.structure import Structure
 
 _Obstacles = Iterator[str]  # each is one or two sentences; only the first is ever worked out
-_MOST_DERIVATIVES = 30_000_000  # that Gauss-Newton steps may hold at once
+_MOST_DERIVATIVES = 30_000_000  # that a Gauss-Newton step may hold, or pass through the followers
 
 
 def structure_of(
@@ -369,10 +369,10 @@ class _Finder:
             if follower.program and follower.program.has_local_optima:
                 yield f"{level.name} is not known to be convex and continuous."
         size = self._problem.lower.size
-        if (
-            squares.graph.degrees(np.arange(squares.graph.size) >= size) > 0
-        ).sum() * size > _MOST_DERIVATIVES:
-            yield f"The squares of {self._objective} have over {_MOST_DERIVATIVES:,} derivatives."
+        count = (squares.graph.degrees(np.arange(squares.graph.size) >= size) > 0).sum()
+        entries = sum(batch.program.graph.entries for batch in self._problem.batches)
+        if max(count * size, min(count, size) * entries) > _MOST_DERIVATIVES:
+            yield f"The squares of {self._objective} have too many derivatives to find them all."
 
     def bounded_designs(self) -> _Obstacles:
         levels, problem = self._levels, self._problem

@@ -56,7 +56,7 @@ TIE_RULES: tuple[TieRule, ...] = (TieRule(), Pessimistic())
 _WORK_WITHOUT_GAIN, _WORK_FOR_A_TREE, _MOST_WORK_FOR_A_POPULATION = 3e8, 4e6, 5e5
 # In entries of the batches' graphs. The first is summed over trials, each of which costs _TRIAL more.
 _ENTRIES_WITHOUT_GAIN, _TRIAL = 6e6, 15_000
-_FEWEST_TALL_ENTRIES, _MOST_ENTRIES_FOR_A_POPULATION = 5000, 100_000
+_FEWEST_TALL_ENTRIES, _MOST_POLISHED_ENTRIES, _MOST_ENTRIES_FOR_A_POPULATION = 5000, 20_000, 100_000
 # In variables: the leader's, on roads too, where trials are cheap; and both levels'.
 _MOST_FOR_A_POPULATION, _MOST_ON_ROADS, _MOST_FOR_A_BOUND = 10, 200, 3000
 _MOST_POLISHED = 10_000  # of linear followers, whose leader's best points lie on ties
@@ -177,7 +177,9 @@ def _opening(strategy: Strategy) -> list[Algorithm | None]:
     structure, first = strategy.structure, strategy.first
     steps: list[Algorithm | None] = [DoNothing(), Middle(), first(GaussNewton())]
     if not structure.has(Property.EQUILIBRIA):
-        steps.append(first(RestartedDescent(_ENTRIES_WITHOUT_GAIN / (structure.entries + _TRIAL))))
+        most_idle = _ENTRIES_WITHOUT_GAIN / (structure.entries + _TRIAL)
+        is_brief = _has_population(structure) and not structure.has(Property.INTEGER_LEADER)
+        steps.append(first(RestartedDescent(0 if is_brief else most_idle)))
     if structure.has(Property.BATCHES, Property.FEW_CHOICES):
         is_proof = structure.has(Property.EXACT_TRIALS) and not strategy.is_pessimistic
         steps.append(ProvingEnumeration() if is_proof else Enumeration())
@@ -196,31 +198,39 @@ def _is_descended(structure: Structure) -> bool:
     return is_smooth and not structure.has(Property.INTEGER_LEADER)
 
 
+def _has_population(structure: Structure) -> bool:
+    """Where descents apply: whether the model is small enough for a population to explore it too."""
+    has_few = structure.searched_variables <= _MOST_FOR_A_POPULATION
+    return structure.entries <= (_MOST_ENTRIES_FOR_A_POPULATION if has_few else _FEWEST_TALL_ENTRIES)
+
+
 def _after_wide_opening(strategy: Strategy, efforts: tuple[float, ...]) -> list[Algorithm | None] | None:
-    """At most a bound, if the opening has done the search; or else None."""
-    structure, name = strategy.structure, strategy.structure.follower
+    """What refines and bounds the opening's answer; or None if the whole search is still to do."""
+    structure, name, steps = strategy.structure, strategy.structure.follower, list[Algorithm | None]()
     is_large = structure.follower_variables + structure.searched_variables > _MOST_FOR_A_BOUND
-    is_dear = (
-        structure.searched_variables > _MOST_FOR_A_POPULATION
-        or structure.entries > _MOST_ENTRIES_FOR_A_POPULATION
-    )
-    if _is_descended(structure) and is_dear:
-        strategy.rejected[Evolution.name] = (
-            f"Descents do better on so many variables, as {name} has derivatives."
-        )
-    elif _is_descended(structure) or not (_is_tall(structure) and is_large):
+    if not _is_descended(structure):
+        if not (_is_tall(structure) and is_large):
+            return None
+        if structure.follower_variables <= _MOST_POLISHED:
+            polisher = _polisher(strategy)
+            return [polisher, strategy.first(KktRelaxation(polisher)) if efforts else None]
+    elif not _has_population(structure):
+        reason = f"Descents do better on so many variables, as {name} has derivatives."
+        strategy.rejected[Evolution.name] = reason
+        if structure.entries <= _MOST_POLISHED_ENTRIES:  # a descent only crawls along a kink
+            steps.append(_polisher(strategy))
+    elif structure.searched_variables <= _MOST_FOR_A_POPULATION:
         return None
-    elif structure.follower_variables <= _MOST_POLISHED:
-        return [polisher := _polisher(strategy), strategy.first(KktRelaxation(polisher)) if efforts else None]
+    else:
+        steps.append(Evolution(strategy.accepted(_polisher(strategy) or GradientDescent()), ()))
     if is_large and strategy.request.method == "auto":
         large = (
             f"{name} and the rest have over {_MOST_FOR_A_BOUND:,} variables. Method 'exact' seeks a bound."
         )
         strategy.rejected[KktRelaxation.name] = KktRelaxation.rejects(structure) or large
-        return []
-    return (
-        [strategy.first(KktRelaxation()), strategy.first(KktBranchAndBound(efforts[:1]))] if efforts else []
-    )
+    elif efforts:
+        steps += [strategy.first(KktRelaxation()), strategy.first(KktBranchAndBound(efforts[:1]))]
+    return steps
 
 
 def _search(
