@@ -52,7 +52,7 @@ class _Jumping:
         plan, state, region = self._plan, self._state, self._region
         integer, continuous = int((region.integer & (region.width > 0)).sum()), int(region.continuous.sum())
         patience = min(min(8 * integer**2, 2500) + min(10 * continuous, 500), plan.most_idle)
-        here = best = yield from self._descended(state.start, plan.first_stride)
+        here = best = yield from self._first_descent()
         marked, since = best.rank, state.runs
         while state.runs + self._skipped - since < patience * len(state.problem.followers):
             if (region.switch >= 0).any() and best.feasible:
@@ -69,6 +69,15 @@ class _Jumping:
                 marked, since = best.rank, state.runs + self._skipped
         if not self._is_frugal:
             yield from self._descended(best, 0.1 * plan.stride, 1 / 20)
+
+    def _first_descent(self) -> Steps[Outcome]:
+        """The middle of the box changes every link, so its basin is poor even if it beats doing nothing."""
+        start, nothing, stride = self._state.start, self._state.baseline, self._plan.first_stride
+        if nothing and nothing.feasible and np.array_equal(start.x, self._region.middle):
+            reached = yield from self._descended(nothing, stride)
+            if reached.rank <= start.rank:
+                return reached
+        return (yield from self._descended(start, stride))
 
     def _share(self, share: float, outcome: Outcome) -> float:
         """This share of what the outcome has gained; or of its violation, if it is infeasible."""
