@@ -56,7 +56,7 @@ TIE_RULES: tuple[TieRule, ...] = (TieRule(), Pessimistic())
 _WORK_WITHOUT_GAIN, _WORK_FOR_A_TREE, _MOST_WORK_FOR_A_POPULATION = 3e8, 4e6, 5e5
 # In entries of the batches' graphs. The first is summed over trials, each of which costs _TRIAL more.
 _ENTRIES_WITHOUT_GAIN, _TRIAL = 6e6, 15_000
-_FEWEST_TALL_ENTRIES, _MOST_POLISHED_ENTRIES, _MOST_ENTRIES_FOR_A_POPULATION = 5000, 20_000, 100_000
+_FEWEST_TALL_ENTRIES, _MOST_ENTRIES_FOR_A_POPULATION = 5000, 100_000
 # In variables: the leader's, on roads too, where trials are cheap; and both levels'.
 _MOST_FOR_A_POPULATION, _MOST_ON_ROADS, _MOST_FOR_A_BOUND = 10, 200, 3000
 _MOST_POLISHED = 10_000  # of linear followers, whose leader's best points lie on ties
@@ -217,8 +217,7 @@ def _after_wide_opening(strategy: Strategy, efforts: tuple[float, ...]) -> list[
     elif not _has_population(structure):
         reason = f"Descents do better on so many variables, as {name} has derivatives."
         strategy.rejected[Evolution.name] = reason
-        if structure.entries <= _MOST_POLISHED_ENTRIES:  # a descent only crawls along a kink
-            steps.append(_polisher(strategy))
+        steps.append(_polisher(strategy))  # a descent only crawls along a kink
     elif structure.searched_variables <= _MOST_FOR_A_POPULATION:
         return None
     else:

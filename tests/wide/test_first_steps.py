@@ -1,5 +1,7 @@
 """The obvious points, and the descents that follow them."""
 
+import re
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -8,6 +10,8 @@ from pytest import approx
 import blmodels as bl
 from benchmarks.problems.studies import learning, retailer
 from blmodels.traffic import assigners
+from blsolvers.lower_level import batched
+from blsolvers.problem import OutOfTime
 
 
 def needle(centre, initial=None):
@@ -78,3 +82,13 @@ def test_ipopt_stands_in_while_there_is_no_time_to_compile(monkeypatch, capsys):
     monkeypatch.setattr(assigners, "_is_compiled", lambda: False)
     assert bl.solve(bl.load("toll-7-link"), max_solves=1, time_limit=20).engine == "ipopt"
     assert "not compiled yet" in capsys.readouterr().err
+
+
+def test_a_limit_that_ends_the_first_trial_says_what_took_the_time(monkeypatch):
+    def too_late(*_):
+        raise OutOfTime
+
+    monkeypatch.setattr(batched, "respond", too_late)
+    result = bl.solve(retailer.build_retailer(retailer.homes(8)), seed=1, time_limit=60)
+    assert result.status == "not_found"
+    assert re.search(r"Translating took [\d.]+ s, and solving 8 followers [\d.]+ s", result.notes[0])

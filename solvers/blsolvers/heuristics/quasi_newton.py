@@ -129,7 +129,8 @@ def _minimise(start: Floats, at_start: _Evaluation, limits: _Limits, dense: bool
         values, jacobian = (lambda unit, part=part: at(unit)[part][1:][chosen] for part in (0, 1))
         return scipy.optimize.NonlinearConstraint(values, *(end[chosen] for end in limits), jacobian)
 
-    constraints = [rows(chosen) for chosen in (np.equal(*limits), np.less(*limits)) if chosen.any()]
+    kinds = (np.equal(*limits), np.less(*limits) & np.isfinite(limits).any(axis=0))
+    constraints = [rows(chosen) for chosen in kinds if chosen.any()]
     options = {"ftol": 1e-14} if dense else {"ftol": 1e-15, "gtol": 1e-12, "maxcor": 30, "maxls": 8}
     scipy.optimize.minimize(
         lambda unit: (at(unit)[0][0], at(unit)[1][0].copy()),
