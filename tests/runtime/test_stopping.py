@@ -51,6 +51,7 @@ def test_no_time_at_all():
 
 def test_the_search_leaves_time_for_the_check(monkeypatch):
     monkeypatch.setattr(Schedule, "reserve", lambda *_: 1e6)
+    monkeypatch.setattr("blsolvers.runtime.run._LEAST_SEARCH", 0.0)
     result = bl.solve(pricing(), seed=1, time_limit=1e6)
     assert (result.status, result.stopped_by, result.follower_solves) == ("feasible", "time_limit", 1)
 

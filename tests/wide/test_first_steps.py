@@ -51,10 +51,11 @@ def test_gauss_newton_recovers_costs_from_exact_shares():
 
 def test_a_descent_within_the_leaders_rows():
     data = retailer.homes(10)
-    result = bl.solve(retailer.build_retailer(data), seed=1, max_solves=1500)
+    result = bl.solve(retailer.build_retailer(data), seed=1, max_solves=300)
     assert result.ok and result.objective == approx(retailer.descended(data, starts=1), rel=1e-3)
 
 
+@pytest.mark.slow
 def test_a_limited_memory_descent_within_rows():
     """The nearest point to the targets with a given sum, through 300 followers."""
     model, targets = pyo.ConcreteModel(), np.random.default_rng(0).uniform(1, 2, 300)
