@@ -73,7 +73,7 @@ def wide_translation(levels: Bilevel, box: tuple[Floats, Floats], budget: Budget
     followers = graph.part(costs_and_rows)
     degrees = member_degrees(followers, members, is_seen)
     if count < FEWEST_FOLLOWERS and (degrees.max() <= 1 or followers.entries <= MOST_SYMBOLIC):
-        raise NoGraph(f"{name} and any others are fewer than {FEWEST_FOLLOWERS}, and linear or small.")
+        raise NoGraph(f"{name} is linear or small, and a batch needs {FEWEST_FOLLOWERS} such followers.")
     integer = integrality(levels.leader.variables)
     if degrees.max() <= 1 and (followers.degrees()[count:] > 1).any() and integer.any():
         raise NoGraph(f"The rows of {name} or another follower have products that may be switches.")
