@@ -23,7 +23,7 @@ from blsolvers.lower_level.engines.newton import NewtonEngine
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Follower, Ints, Problem, finite
 from blsolvers.problem.arrays import in_sequence, maxima
 from blsolvers.problem.batch import Batch, Blocks
-from blsolvers.problem.compiled import entry_rows, with_entries
+from blsolvers.problem.compiled import entry_rows, only_entries, with_entries
 from blsolvers.problem.domain import Domain
 from blsolvers.problem.graph import Graph
 from blsolvers.problem.graph_levels import MOST_SYMBOLIC, GraphLeader, GraphProgram
@@ -158,9 +158,7 @@ def _mattering(graph: Graph, count: int, rows: int, is_own: Flags) -> sparse.csr
     """An objective's terms that its follower cannot change are left out: they could hide small gains."""
     outputs = graph.outputs[: count + rows]
     is_idle = (entry_rows(outputs) < count) & (graph.column_degrees(is_own)[outputs.indices] == 0)
-    outputs = with_entries(outputs, np.where(is_idle, 0.0, outputs.data))
-    outputs.eliminate_zeros()
-    return outputs
+    return only_entries(outputs, ~is_idle)
 
 
 def _row_owners(members: Sequence[Member]) -> Ints:

@@ -22,7 +22,7 @@ from blmodels.translate.kind import Bilevel, TranslatedFollower
 from blmodels.translate.roles import Roles, roles_of
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Ints, Problem
 from blsolvers.problem.bilevel import Completion, Presolve, Squares
-from blsolvers.problem.compiled import with_entries
+from blsolvers.problem.compiled import only_entries, with_entries
 from blsolvers.problem.graph import Graph
 from blsolvers.problem.graph_levels import GraphLeader
 
@@ -153,9 +153,7 @@ def _yielding(graph: Graph, member: Member) -> tuple[Graph, Member]:
 
 
 def _only(matrix: sparse.csr_array, columns: Flags) -> sparse.csr_array:
-    matrix = with_entries(matrix, np.where(columns[matrix.indices], matrix.data, 0.0))
-    matrix.eliminate_zeros()
-    return matrix
+    return only_entries(matrix, columns[matrix.indices])
 
 
 def _relaxed_limits(own: sparse.csr_array, member: Member, given: int) -> tuple[Floats, Floats]:

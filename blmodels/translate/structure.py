@@ -49,10 +49,8 @@ def structure_of(
     ]
     size = sum(follower.size for follower in problem.followers)
     searched = int((problem.searched.lower < problem.searched.upper).sum())
-    entries = sum(batch.program.graph.entries for batch in problem.batches)
-    return Structure(
-        finder.obstacle, levels.followers[0].name, size, searched, entries, sum(each) if all(each) else 0.0
-    )
+    work = sum(each) if all(each) else 0.0
+    return Structure(finder.obstacle, levels.followers[0].name, size, searched, problem.entries, work)
 
 
 def why_no_presolve(levels: Bilevel, problem: Problem, expanded: Sequence[Expanded]) -> str | None:
@@ -370,8 +368,7 @@ class _Finder:
                 yield f"{level.name} is not known to be convex and continuous."
         size = self._problem.lower.size
         count = (squares.graph.degrees(np.arange(squares.graph.size) >= size) > 0).sum()
-        entries = sum(batch.program.graph.entries for batch in self._problem.batches)
-        if max(count * size, min(count, size) * entries) > _MOST_DERIVATIVES:
+        if max(count * size, min(count, size) * self._problem.entries) > _MOST_DERIVATIVES:
             yield f"The squares of {self._objective} have too many derivatives to find them all."
 
     def bounded_designs(self) -> _Obstacles:

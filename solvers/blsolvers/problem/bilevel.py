@@ -92,6 +92,11 @@ class Problem(Shared, CachesStayBehind):
         return {}
 
     @property
+    def entries(self) -> int:
+        """Of the batches' graphs, which measures the work of a trial."""
+        return sum(batch.program.graph.entries for batch in self.batches)
+
+    @property
     def searched(self) -> "Problem":
         """What is left for a search to choose, and the rows that it must steer by."""
         return self.presolve.searched if self.presolve else self

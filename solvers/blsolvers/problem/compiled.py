@@ -8,7 +8,7 @@ import casadi as ca
 import numpy as np
 from scipy import sparse
 
-from blsolvers.problem.arrays import Floats, Ints
+from blsolvers.problem.arrays import Flags, Floats, Ints
 from blsolvers.problem.sharing import read_only
 
 Matrix = Any  # a NumPy array, or a SciPy sparse array in a large problem
@@ -75,6 +75,13 @@ def entry_rows(matrix: sparse.csr_array) -> Ints:
 def with_entries(matrix: sparse.csr_array, entries: Floats) -> sparse.csr_array:
     """The same pattern, as a copy: SciPy sorts indices in place, which would scramble the other."""
     return sparse.csr_array((entries, matrix.indices.copy(), matrix.indptr.copy()), matrix.shape)
+
+
+def only_entries(matrix: sparse.csr_array, kept: Flags) -> sparse.csr_array:
+    """A copy with these of the stored entries, and no zero."""
+    matrix = with_entries(matrix, np.where(kept, matrix.data, 0.0))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 class CachesStayBehind:
