@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 import blmodels as bl
 from benchmarks.data import data_file
 
-_FUNCTIONS = {name: getattr(pyo, name) for name in ("exp", "log", "sqrt", "sin", "cos")}
+_FUNCTIONS = {name: getattr(pyo, name) for name in ("exp", "log", "sqrt", "sin", "cos")} | {"abs": abs}
 
 
 def cpu_seconds() -> float:

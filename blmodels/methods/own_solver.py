@@ -21,6 +21,7 @@ from blmodels.model.expressions import Expression
 from blmodels.model.levels import set_values
 from blmodels.translate.complementarity import WRITERS, is_bounded, lacking_bound, with_big_m
 from blmodels.translate.kkt_pyomo import Pair, new_block
+from blsolvers.exact.generation import Attempt
 from blsolvers.exact.spatial import SpatialBranchAndBound
 from blsolvers.exact.tree import Grow, Grown
 from blsolvers.heuristics.penalty_method import PenaltyMethod
@@ -84,14 +85,14 @@ class OwnSolver(Algorithm):
 
     @classmethod
     def rejects(cls, structure: Structure) -> str | None:
-        reason = super().rejects(structure)
-        is_built_in = structure.has(Property.BOUNDED_DESIGNS) or structure.has(Property.INTEGER_FOLLOWERS)
+        reason = structure.lacks(Property.EXACT_KKT) or super().rejects(structure)
+        is_built_in = reason and (structure.has(Property.BOUNDED_DESIGNS) or not ScipModel.rejects(structure))
         return f"{reason} Leave the solver out, for the built-in branch-and-bound." if is_built_in else reason
 
     def steps(self, state: SolveState) -> Steps[None]:
         (found,) = yield [Grow.of(state, _Run(self).grow, PenaltyMethod())]
         if found.tree is Termination.INFEASIBLE:
-            yield from SpatialBranchAndBound().second_opinion(state, found.tree)
+            yield from SpatialBranchAndBound().second_opinion(state, found.tree, Attempt())
 
 
 class _Run:

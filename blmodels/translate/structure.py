@@ -139,6 +139,15 @@ class _Finder:
         ):
             yield from unknown_functions(self._leader, is_follower=False)
 
+    def algebraic_followers(self) -> _Obstacles:
+        if not self.obstacle(Property.EXACT_KKT):
+            return
+        if any(level.measures() for level in self._levels.followers):
+            yield from self._lacking(Property.BOUNDED_DESIGNS)
+        yield from self._written_out()
+        for level in self._levels.followers:
+            yield from unknown_functions(level, is_follower=False)
+
     def game(self) -> _Obstacles:
         if not self._levels.coupling:
             yield f"{self._levels.followers[0].name} uses no other follower's variables."

@@ -9,10 +9,11 @@ from typing import NamedTuple, TypeVar
 from blsolvers.exact.branch_and_cut.algorithms import BranchAndCut, NeighbourhoodSearch
 from blsolvers.exact.design_tree import DesignTree
 from blsolvers.exact.enumeration import Enumeration, ProvingEnumeration
+from blsolvers.exact.generation import Generation
 from blsolvers.exact.kkt_tree import KktBranchAndBound
 from blsolvers.exact.refutation import Refutation
 from blsolvers.exact.relaxations import HighPointRelaxation, KktRelaxation
-from blsolvers.exact.spatial import SpatialBranchAndBound
+from blsolvers.exact.spatial import ResponseGeneration, SpatialBranchAndBound
 from blsolvers.exact.switches.dualisation import Dualisation
 from blsolvers.exact.switches.enumeration import ImplicitEnumeration
 from blsolvers.heuristics.alternation import Alternation
@@ -307,17 +308,18 @@ def _deblp(strategy: Strategy) -> None:
 
 def _exact(strategy: Strategy) -> None:
     structure, solver = strategy.structure, strategy.request.solver
-    tree = BranchAndCut if structure.has(Property.INTEGER_FOLLOWERS) else SpatialBranchAndBound
-    proof: type[Algorithm] = tree if DesignTree.rejects(structure) else DesignTree
+    trees = (DesignTree, BranchAndCut, SpatialBranchAndBound)
+    proof: type[Algorithm] = next((one for one in trees if not one.rejects(structure)), ResponseGeneration)
     if solver is None and (switching := _switching(strategy)):
         strategy.add(*switching, Dualisation(work=math.inf), *_in_turns(strategy), heeds_ties=True)
-        if proof.rejects(structure):
+        if proof not in trees:
             return
+    enumeration = None if solver or proof in trees else _proving_enumeration(strategy)
+    if enumeration:
+        strategy.add(DoNothing(), enumeration)
     if reason := (solver or proof).rejects(structure):
-        if solver is None and (enumeration := _proving_enumeration(strategy)):
-            strategy.add(DoNothing(), enumeration)
-        else:
-            strategy.refusal = strategy.rejected[(solver or proof).name] = reason
+        strategy.rejected[(solver or proof).name] = reason
+        strategy.refusal = None if enumeration else reason
     elif solver is not None:
         search = _search(strategy, (), ())
         strategy.add(*search, share=1 / 4, most_runs=100)
@@ -326,16 +328,17 @@ def _exact(strategy: Strategy) -> None:
         # The heuristics after it run only if the tree fails.
         strategy.add(HighPointRelaxation(), DoNothing(is_fallback=True), BranchAndCut((math.inf,)))
         strategy.add(*_search(strategy, (), ()))
-    elif proof is not SpatialBranchAndBound:
+    elif not issubclass(proof, Generation):
         strategy.add(*_search(strategy, (1,), (1, math.inf)))
     else:
-        search, spatial = _search(strategy, (1, 40), ()), SpatialBranchAndBound(_polisher(strategy))
+        search, spatial = _search(strategy, (1, 40), ()), proof(_polisher(strategy))
         if not (parts := strategy.first(KktBranchAndBound((math.inf,), spatial.polisher))):
-            strategy.add(*search, share=1 / 4, most_runs=100)
-            strategy.add(replace(spatial, nodes=2000), share=1)
+            strategy.add(*search, share=1 / 4, most_runs=100 if proof in trees else 10)
+            strategy.add(replace(spatial, nodes=2000, rounds=40), share=1)
         strategy.add(*search, share=2 / 3)
         strategy.add(parts, share=1)
-        strategy.phases.append(Phase((spatial,), strategy.request.gap))
+        last = spatial if proof in trees else replace(spatial, nodes=2000, growth=16)
+        strategy.phases.append(Phase((last,), strategy.request.gap))
 
 
 METHODS: dict[str, Callable[[Strategy], None]] = {"auto": _auto, "deblp": _deblp, "exact": _exact}

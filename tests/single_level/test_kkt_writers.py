@@ -16,6 +16,7 @@ from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.lower_level.optimal_sets.faces import optimal_duals, solved_follower
 from blsolvers.problem import Budget, Response, Termination
 from blsolvers.reformulations.kkt import KKTConditions
+from blsolvers.problem.kinks import Kinks
 from blsolvers.reformulations.kkt_scip import KKTUnits, write_kkt
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp
 from blsolvers.reformulations.reformulation import Proposal
@@ -59,6 +60,6 @@ def test_highs(problem):
 def test_scip(problem):
     algebra = Algebra(Budget())
     y, scales = [algebra.variable() for _ in Y], KKTUnits(*map(np.ones, (3, 5, 3, 5)))
-    duals = write_kkt(KKTConditions(problem.programs[0]), algebra, [constant(X[0])], y, scales, 1.0)
+    duals = write_kkt(Kinks.of(problem.programs[0]), algebra, [constant(X[0])], y, scales, 1.0, True)
     point, *_ = branch_and_bound(algebra.formulation, Settings(1e-9, 0.0), math.inf).points
     assert [one.at(point) for one in (*y, *duals)] == approx(Y + DUALS, abs=1e-7)

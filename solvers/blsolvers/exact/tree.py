@@ -1,11 +1,13 @@
 """What the trees share: a solver's bound, held against points that real follower solves confirm."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import field, replace
 from functools import partial
 from types import MappingProxyType
 from typing import NamedTuple
+
+import numpy as np
 
 from blsolvers.heuristics.local_search import Polish, Polisher
 from blsolvers.problem import Budget, Effort, Floats, Outcome, OutOfTime, Termination, rank
@@ -18,6 +20,17 @@ from blsolvers.runtime.state import SolveState
 ANY_NUMBER = 10**9  # of runs; a tree limits its work itself
 
 
+CUT, IS_CUT_OFF = "cut ", "is cut off"  # in an outcome's rest: what its records' keys begin with, and a flag
+
+
+class Separation(NamedTuple):
+    """What a relaxation learns from the followers' own responses to one of its points."""
+
+    cuts: Sequence[Floats] = ()
+    is_cut_off: bool = False
+    rest: Mapping[str, Floats] = MappingProxyType({})
+
+
 class Grown(NamedTuple):
     status: Termination
     bound: DualBound = NO_BOUND
@@ -25,6 +38,7 @@ class Grown(NamedTuple):
     learned: Sequence[Floats] = ()  # as in an Outcome, like the next two
     nodes: int = 0
     rest: Mapping[str, Floats] = MappingProxyType({})
+    separate: Callable[[Proposal, Outcome], Separation] = lambda *_: Separation()
 
 
 class Grow(Task, kw_only=True):
@@ -40,10 +54,10 @@ class Grow(Task, kw_only=True):
     runs_here = True
 
     @classmethod
-    def of(cls, state: SolveState, grow: Callable[..., Grown], polisher: Polisher | None = None) -> "Grow":
+    def of(cls, state: SolveState, grow: Callable[..., Grown], polisher: Polisher | None = None, effort: Effort = Effort.MULTISTART) -> "Grow":
         best, seed = state.start, state.new_seed()
         incumbent = best if best.feasible and best.responses else None
-        return cls(best.x, seed=seed, grow=grow, incumbent=incumbent, gap=state.gap, polisher=polisher)
+        return cls(best.x, seed=seed, effort=effort, grow=grow, incumbent=incumbent, gap=state.gap, polisher=polisher)
 
     def least_runs(self, lower: LowerLevel) -> int:
         return 1  # a bound is worth having without a point
@@ -65,19 +79,13 @@ class Grow(Task, kw_only=True):
         own = replace(budget, deadline=budget.deadline - budget.reserve)
         grown, best = self.grow(lower, self, own), Outcome(self.x, Termination.UNASKED)
         stop = {Termination.TIME_LIMIT: OutOfTime, Termination.INTERRUPT: KeyboardInterrupt}.get(grown.status)
-        budget.used = own.used
+        budget.used, rest = own.used, dict(grown.rest)
         if stop is not None:
             budget.allow_grace()
         try:
-            for x, responses, known in grown.proposals:
-                trial = Evaluate(x, (responses,), self.effort, self.seed, defend=True, is_proposal=True)
-                tasks: list[Task] = [replace(trial, known=known)]
-                # A solver's point may lie a tolerance off a tie, or short of a flat optimum.
-                if self.polisher is not None:
-                    tasks.append(Polish(x, (responses,), seed=self.seed, polisher=self.polisher))
-                for task in tasks:
-                    if budget.runs_left >= task.least_runs(lower):
-                        best = min(task.run(lower, budget), best, key=rank)
+            for proposal in grown.proposals:
+                for confirmed in self._confirmations(lower, budget, grown, proposal, rest):
+                    best = min(confirmed, best, key=rank)
                 if best.feasible and grown.bound.is_met_by(best.objective, self.gap):
                     break
         except (OutOfTime, KeyboardInterrupt) as late:
@@ -85,12 +93,31 @@ class Grow(Task, kw_only=True):
         is_approached = grown.bound.is_approached and (best.feasible or not grown.proposals)
         bound, tree = grown.bound._replace(is_approached=is_approached), grown.status
         outcome = replace(best, bound=bound, learned=grown.learned, tree=tree if self.seeks_bound else None)
-        outcome = replace(outcome, nodes=grown.nodes, rest=dict(grown.rest))
+        outcome = replace(outcome, nodes=grown.nodes, rest=rest)
         if stop is not None:
             if not best.feasible:  # a point that there was no time to confirm is left for a resumed solve
                 outcome = replace(outcome, rest=self.unfinished(grown, 0).rest)
             raise stop(outcome)
         return outcome
+
+    def _confirmations(
+        self, lower: LowerLevel, budget: Budget, grown: Grown, proposal: Proposal, rest: dict[str, Floats]
+    ) -> Iterator[Outcome]:
+        """Adds to `rest` what the relaxation learns."""
+        x, responses, known = proposal
+        trial = Evaluate(x, (responses,), self.effort, self.seed, defend=True, is_proposal=True, known=known)
+        if budget.runs_left < trial.least_runs(lower):
+            return
+        yield (outcome := trial.run(lower, budget))
+        separation = grown.separate(proposal, outcome)
+        rest |= {f"{CUT}{len(rest) + k}": cut for k, cut in enumerate(separation.cuts)}
+        rest |= separation.rest
+        if separation.is_cut_off:
+            rest[IS_CUT_OFF] = np.ones(1)
+        elif self.polisher is not None and budget.runs_left >= trial.least_runs(lower):
+            # A solver's point may lie a tolerance off a tie, or short of a flat optimum.
+            effort = Effort.FINAL if self.effort is Effort.FINAL else Effort.TRIAL
+            yield Polish(x, (responses,), effort, self.seed, polisher=self.polisher).run(lower, budget)
 
 
 class BranchAndBound(Algorithm):

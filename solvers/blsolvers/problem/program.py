@@ -1,6 +1,6 @@
 """A follower's problem as numbers: minimise f(x, y) over y, within bounds on y and on rows g(x, y)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -94,6 +94,10 @@ class Program(Shared, CachesStayBehind):
     def function(self) -> ca.Function:
         """(x, y) -> (f, g)"""
         return self.source
+
+    def changed(self, **changes: Any) -> "Program":
+        """A copy whose source is its function, whatever this one's is."""
+        return Program(**{one.name: getattr(self, one.name) for one in fields(Program)} | {"source": self.function} | changes)
 
     @property
     def is_large(self) -> bool:

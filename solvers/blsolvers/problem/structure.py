@@ -15,6 +15,7 @@ class Property(Enum):
     INDICATORS = auto()  # some binary variable holds a continuous one at 0
     SMOOTH_LEADER = auto()  # without abs, max or min
     ALGEBRAIC_LEADER = auto()  # with no function that SCIP lacks
+    ALGEBRAIC_FOLLOWERS = auto()  # likewise
     GAME = auto()  # some follower uses another's variables
     EQUILIBRIA = auto()  # all followers are plain traffic equilibria
     LINEAR_FOLLOWERS = auto()  # and continuous

@@ -15,6 +15,7 @@ FEASIBILITY = 1e-9  # rows hold if they all do at one point this near
 INTEGRALITY = 1e-6
 SOLVER_TOLERANCE = 1e-6  # by which a point of Ipopt's or SCIP's may miss before it is refined
 GAP = 1e-6  # between an objective and a bound that it meets
+EXCUSE = 1e-7  # by which a better response must break a row, where the bound needs any margin
 MARGIN = 1e-5  # by which a pessimistic leader stays off a tie
 LEAST_SIZE = 1e-2  # of a variable's unit: the size that a value near 0 counts for
 

@@ -1,13 +1,20 @@
-"""The KKT conditions written for SCIP, with each complementary pair as an SOS1 set."""
+"""A follower's optimality conditions written for SCIP, with each complementary pair as an SOS1 set.
+
+They hold at every best response, with no constraint qualification. With linear rows they are the KKT
+conditions. Otherwise they are Fritz John's: the objective has a weight too, which may be 0, and it sums to 1
+with the multipliers of the curved rows. Integer variables are taken as given.
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
 
 import casadi as ca
+import numpy as np
 
-from blsolvers.backends.polynomial import Polynomial, constant
+from blsolvers.backends.polynomial import Polynomial, constant, total
 from blsolvers.backends.scip_algebra import Algebra
-from blsolvers.problem import Floats
+from blsolvers.problem import Flags, Floats
+from blsolvers.problem.kinks import Kinks
 from blsolvers.reformulations.kkt import KKTConditions
 
 Vector = list[Polynomial]
@@ -22,30 +29,114 @@ class KKTUnits:
     gradient: Floats
     duals: Floats
 
+    @property
+    def objective(self) -> float:
+        return float(np.median(self.gradient * self.y))
+
 
 def write_kkt(
-    kkt: KKTConditions, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits, sharpness: float
+    kinks: Kinks, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits, sharpness: float, has_duals: bool
 ) -> Vector:
-    """Returns the duals of all rows. `sharpness` magnifies the objective, so a flat one strays less."""
-    (x_symbol, y_symbol, _, _), (lower, upper) = kkt.program.symbols, kkt.program.limits
-    symbols = ca.SX.sym("duals", lower.size)
-    _, rows, stationarity = map(ca.densify, kkt.expressions(x_symbol, y_symbol, symbols))
-    (bodies,) = algebra.apply(ca.Function("rows", [x_symbol, y_symbol], [rows]), x, y)
+    """Returns the duals of all rows. `sharpness` magnifies the objective, so a flat one strays less.
+
+    With `has_duals`, only responses that have duals count, so the objective's weight is 1.
+    """
+    program, kkt = kinks.program, KKTConditions(kinks.program)
+    (x_symbol, y_symbol, _, g), count = program.symbols, program.limits[0].size
+    terms, moved = ca.SX.sym("terms", len(kinks)), y_symbol[np.flatnonzero(~program.integer).tolist(), 0]
+    f, rows, arguments = kinks.smooth(x_symbol, y_symbol, terms)
+    rows = ca.vertcat(rows, y_symbol, arguments)
+    is_curved = _are_curved(rows, moved, terms)
+    weights = _Weights(algebra, is_curved & (not has_duals))
+    values = [ca.densify(one) for one in (ca.vertcat(g, y_symbol), *kinks.expressions()[2:])]
+    bodies, *of_kinks = algebra.apply(ca.Function("rows", [x_symbol, y_symbol], values), x, y)
+    duals = _row_duals(kkt, weights, bodies, units, sharpness, is_curved)
+    if not moved.numel():
+        return duals
+    duals += [weights.free(count + k) * units.objective / _size(one) for k, one in enumerate(of_kinks[0])]
+    weight, symbols = ca.SX.sym("weight"), ca.SX.sym("duals", rows.numel())
+    everything = ca.vertcat(moved, terms)
+    slopes = weight * ca.gradient(f, everything) - ca.gradient(ca.dot(symbols, rows), everything)
+    function = ca.Function("stationarity", [x_symbol, y_symbol, terms, weight, symbols], [ca.densify(slopes)])
+    (residuals,) = algebra.apply(function, x, y, of_kinks[1], [weights.of_objective()], duals)
+    for residual, unit in zip(residuals, units.gradient[~program.integer], strict=False):
+        algebra.require(0.0, residual * float(sharpness / unit), 0.0)
+    each = zip(kinks.powers, kinks.is_two_sided, *of_kinks, duals[count:], residuals[moved.numel() :], strict=True)
+    for power, is_two_sided, argument, term, dual, slope in each:
+        dual, slope = dual * -1 / units.objective, slope / units.objective
+        if power == 1 and is_two_sided:
+            _chain_at_corner(algebra, argument, dual, slope)
+        else:
+            # The chain rule times the argument, which leaves the dual free where that is 0.
+            algebra.require(0.0, algebra.product(dual, argument) - algebra.product(slope, term) * power, 0.0)
+    return duals[:count]
+
+
+def _are_curved(rows: ca.SX, moved: ca.SX, terms: ca.SX) -> Flags:
+    flags = np.zeros(rows.numel(), dtype=bool)
+    for symbols, order in ((moved, 2), (terms, 1)):
+        flags |= ca.which_depends(rows, symbols, order, True) if symbols.numel() else False
+    return flags
+
+
+def _size(polynomial: Polynomial) -> float:
+    return max(map(abs, polynomial.terms.values()), default=1.0)
+
+
+class _Weights:
+    """The multipliers. Those of the rows that are flagged sum to 1 with the objective's."""
+
+    def __init__(self, algebra: Algebra, is_normalised: Flags) -> None:
+        self.algebra, self.is_normalised, self._normalised = algebra, is_normalised, list[Polynomial]()
+
+    def signed(self, row: int) -> Polynomial:
+        if not self.is_normalised[row]:
+            return self.algebra.variable(0.0)
+        self._normalised.append(self.algebra.variable(0.0, 1.0))
+        return self._normalised[-1]
+
+    def free(self, row: int) -> Polynomial:
+        if not self.is_normalised[row]:
+            return self.algebra.variable()
+        self.algebra.exclude(up := self.signed(row), down := self.signed(row))
+        return up - down
+
+    def of_objective(self) -> Polynomial:
+        if not self._normalised:
+            return constant(1)
+        weight = self.algebra.variable(0.0, 1.0)
+        self.algebra.require(1.0, total([weight, *self._normalised]), 1.0)
+        return weight
+
+
+def _row_duals(
+    kkt: KKTConditions, weights: _Weights, bodies: Vector, units: KKTUnits, sharpness: float, is_curved: Flags
+) -> Vector:
+    """Writes the rows too. `sharpness` magnifies the curved ones: where two touch, a slight miss goes far."""
+    algebra, (lower, upper) = weights.algebra, kkt.program.limits
     unpaired, equations, pairs = set(kkt.unpaired), set(kkt.equations), defaultdict(list)
     for i, sign, limit in zip(kkt.paired, kkt.sign, kkt.limit, strict=True):
         pairs[i].append((sign, limit))
     duals = []
     for i, (body, unit) in enumerate(zip(bodies, units.rows, strict=True)):
+        unit /= sharpness if is_curved[i] else 1.0
         if i in unpaired:
             algebra.require(lower[i] / unit, body / unit, upper[i] / unit)
-        dual = algebra.variable() if i in equations else constant(0)
+        dual = weights.free(i) if i in equations else constant(0)
         for sign, limit in pairs[i]:
-            multiplier, slack = algebra.variable(0.0), algebra.variable(0.0)
+            multiplier, slack = weights.signed(i), algebra.variable(0.0)
             algebra.require(limit / unit, body / unit - slack * sign, limit / unit)
             algebra.exclude(multiplier, slack)
             dual = dual + multiplier * sign
-        duals.append(dual * (units.duals[i] / sharpness))
-    jacobian = ca.Function("stationarity", [x_symbol, y_symbol, symbols], [stationarity])
-    for residual, unit in zip(*algebra.apply(jacobian, x, y, duals), units.gradient, strict=True):
-        algebra.require(0.0, residual * float(sharpness / unit), 0.0)
+        duals.append(dual * (units.duals[i] / (1.0 if weights.is_normalised[i] else sharpness)))
     return duals
+
+
+def _chain_at_corner(algebra: Algebra, argument: Polynomial, dual: Polynomial, slope: Polynomial) -> None:
+    """The dual of an absolute value's argument is the slope times its sign, and is free where it has none."""
+    size, sides = _size(argument), [algebra.variable(0.0), algebra.variable(0.0)]
+    algebra.require(0.0, argument / size - sides[0] + sides[1], 0.0)
+    algebra.exclude(*sides)
+    for side, sign in zip(sides, (1.0, -1.0), strict=True):
+        algebra.require(0.0, (dual - slope * sign) * size - (miss := algebra.variable()), 0.0)
+        algebra.exclude(side, miss)

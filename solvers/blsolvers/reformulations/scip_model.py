@@ -1,10 +1,10 @@
-"""The leader's problem for SCIP, with each follower replaced by its KKT conditions.
+"""The leader's problem for SCIP, with each follower replaced by conditions that its best responses meet.
 
-A convex, smooth follower with linear rows is optimal exactly where these hold, so nothing is lost or gained.
+A convex, smooth follower with linear rows is optimal exactly where these hold. For any other, it is a relaxation.
 """
 
 import math
-from dataclasses import fields, replace
+from dataclasses import replace
 
 import casadi as ca
 import numpy as np
@@ -16,7 +16,7 @@ from blsolvers.problem import Budget, Flags, Floats, Outcome, Problem, Program, 
 from blsolvers.problem.arrays import rounded
 from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.tolerances import GAP
-from blsolvers.reformulations.kkt import KKTConditions
+from blsolvers.problem.kinks import Kinks
 from blsolvers.reformulations.kkt_scip import write_kkt
 from blsolvers.reformulations.reformulation import Proposal, Reformulation
 from blsolvers.reformulations.scip_units import Units, measure
@@ -25,53 +25,46 @@ _FLOOR = 1e6  # below the reference point, in units of the objective
 
 
 class ScipModel(Reformulation):
-    """The KKT reformulation for SCIP. It is scaled around the incumbent, so each tree has its own."""
+    """It is scaled around the incumbent, so each tree has its own."""
 
-    needs = (Property.EXACT_KKT, Property.ALGEBRAIC_LEADER)
+    needs = (Property.ALGEBRAIC_FOLLOWERS, Property.ALGEBRAIC_LEADER)
 
     def __init__(self, problem: Problem, best: Outcome | None, sharpness: float, budget: Budget) -> None:
         super().__init__(problem)
-        each = zip(problem.followers, problem.programs, strict=True)
-        programs = [program if one.shown_duals else reduce_even_power(program) for one, program in each]
-        self._units = units = measure(problem, programs, best)
-        self._algebra = algebra = Algebra(budget)
-        self.formulation = algebra.formulation
+        kinks = kinks_of(self.problem)
+        self._programs = [one.program for one in kinks]
+        self.units = units = measure(problem, self._programs, best)
+        self.algebra = algebra = Algebra(budget)
         problem, leader = self.problem, self.problem.smooth_leader
-        self._x = self._variables(problem.lower, problem.upper, units.x, problem.integer)
-        self._followers: list[tuple[Program, list[Polynomial], list[Polynomial]]] = []
-        shown: list[Polynomial] = []
-        for follower, program, own in zip(problem.followers, programs, units.followers, strict=True):
-            y = self._variables(program.lower, program.upper, own.y, program.integer)
-            duals = write_kkt(KKTConditions(program), algebra, self._x, y, own, sharpness)
-            self._followers.append((program, y, duals))
-            shown += y + duals[: follower.shown_duals]
-        (objective,), rows = algebra.apply(leader.function, self._x, shown)
+        self.x = self._variables(problem.lower, problem.upper, units.x, problem.integer)
+        self.ys, self._duals, shown = list[list[Polynomial]](), list[list[Polynomial]](), list[Polynomial]()
+        for follower, one, own in zip(problem.followers, kinks, units.followers, strict=True):
+            self.ys.append(y := self._variables(one.program.lower, one.program.upper, own.y, one.program.integer))
+            self._duals.append(write_kkt(one, algebra, self.x, y, own, sharpness, bool(follower.shown_duals)))
+            shown += y + self._duals[-1][: follower.shown_duals]
+        (objective,), rows = algebra.apply(leader.function, self.x, shown)
         for lower, row, upper, unit in zip(leader.row_lower, rows, leader.row_upper, units.rows, strict=True):
             algebra.require(lower / unit, row / unit, upper / unit)
         self._minimise(objective, units)
 
-    @property
-    def is_faithful(self) -> bool:
-        return self._algebra.is_faithful
-
     def bound(self, found: float) -> DualBound:
         """What SCIP's bound proves of the leader's objective."""
-        is_telling = 0.99 * self._floor < found < math.inf and self.is_faithful
-        return self._units.bound(self._origin + self.unit * found) if is_telling else NO_BOUND
+        is_telling = 0.99 * self._floor < found < math.inf and self.algebra.is_faithful
+        return self.units.bound(self._origin + self.unit * found) if is_telling else NO_BOUND
 
     def has_reached_floor(self, found: Findings) -> bool:
-        objective = Polynomial(self.formulation.objective)
+        objective = Polynomial(self.algebra.formulation.objective)
         return any(objective.at(point) <= 0.99 * self._floor for point in found.points)
 
     def postsolve(self, solution: list[float]) -> Proposal:
         def values(polynomials: list[Polynomial]) -> Floats:
             return np.array([part.at(solution) for part in polynomials], dtype=float)
 
-        problem, x = self.problem, values(self._x)
+        problem, x = self.problem, values(self.x)
         x = rounded(x, problem.integer, problem.lower, problem.upper)
         responses = []
-        for program, y, duals in self._followers:
-            chosen = np.clip(values(y), program.lower, program.upper)
+        for program, y, duals in zip(self._programs, self.ys, self._duals, strict=True):
+            chosen = rounded(values(y), program.integer, program.lower, program.upper)
             of_rows, of_bounds = np.split(values(duals), [program.row_lower.size])
             responses.append(replace(program.response_at(x, chosen), duals=of_rows, bound_duals=of_bounds))
         return Proposal(x, tuple(responses))
@@ -85,14 +78,23 @@ class ScipModel(Reformulation):
         size = min(max(abs(self._origin), 1.0), units.objective)  # that the gap is measured against
         self.unit = max(size, 1e-3 * units.objective)
         self._floor = -_FLOOR * units.objective / self.unit
-        self._algebra.minimise((objective - self._origin) / self.unit, self._floor)
+        self.algebra.minimise((objective - self._origin) / self.unit, self._floor)
         self.tolerance = GAP * size / self.unit  # in SCIP's units, where the reference point is at 0
 
     def _variables(self, lower: Floats, upper: Floats, units: Floats, integer: Flags) -> list[Polynomial]:
         return [
-            self._algebra.variable(low / unit, high / unit, whole) * unit
+            self.algebra.variable(low / unit, high / unit, whole) * unit
             for low, high, unit, whole in zip(lower, upper, units, integer, strict=True)
         ]
+
+
+def kinks_of(problem: Problem) -> list[Kinks]:
+    """Each has its follower's programme as SCIP gets it."""
+    if Kinks not in problem.derived:
+        each = zip(problem.followers, problem.programs, strict=True)
+        programs = (program if one.shown_duals else reduce_even_power(program) for one, program in each)
+        problem.derived[Kinks] = [Kinks.of(program, (problem.lower, problem.upper)) for program in programs]
+    return problem.derived[Kinks]
 
 
 def reduce_even_power(program: Program) -> Program:
@@ -108,8 +110,7 @@ def reduce_even_power(program: Program) -> Program:
     base, power = _as_power(f)
     if power <= 2 or power % 2:
         return program
-    others = {field.name: getattr(program, field.name) for field in fields(Program)}
-    return Program(**others | {"source": ca.Function("follower", [x, y], [base**2, g])})
+    return program.changed(source=ca.Function("follower", [x, y], [base**2, g]))
 
 
 def _is_positive(node: ca.SX) -> bool:

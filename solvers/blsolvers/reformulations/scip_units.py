@@ -38,7 +38,7 @@ def measure(posed: Problem, programs: list[Program], near: Outcome | None) -> Un
     followers, zs, z_size = [], [], []
     for i, (follower, program) in enumerate(zip(problem.followers, programs, strict=True)):
         y = program.initial if near is None else near.responses[i].y
-        y_size = power_of_two(program.sizes(y))
+        y_size = np.where(program.integer, 1.0, power_of_two(program.sizes(y)))
         ys = _around(y, y_size, program.lower, program.upper, rng)
         followers.append(_follower_units(program, xs, ys, x_size, y_size))
         dual_size = followers[-1].duals[: follower.shown_duals]

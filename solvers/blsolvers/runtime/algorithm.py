@@ -53,8 +53,8 @@ class Algorithm(Fields, Applicable, ABC):
     def _verified(self, state: SolveState) -> Steps[None]:
         """A nonconvex follower must keep to a new best point from many starts."""
         yield from self.steps(state)
-        while (best := state.best) and best.feasible and Effort.ONE_SOLVE < best.effort < state.trust:
-            yield [Evaluate(best.x, (best.responses,), state.trust, state.new_seed(), defend=True)]
+        while (best := state.best) and best.feasible and Effort.ONE_SOLVE < best.effort < state.needed:
+            yield [Evaluate(best.x, (best.responses,), state.needed, state.new_seed(), defend=True)]
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,12 @@ class SolveState:
             return self.bound.value == math.inf
         return self.bound.is_approached or self.bound.is_met_by(self.start.objective, self.gap)
 
+    @property
+    def needed(self) -> Effort:
+        """What the best point must withstand: the most, if it meets or beats the bound."""
+        is_decisive = self.is_closed or self.bound.is_refuted_by(self.start.cutoff)
+        return Effort.FINAL if is_decisive else self.trust
+
     def new_seed(self) -> int:
         return int(self.rng.integers(2**32))
 
@@ -105,7 +111,10 @@ class SolveState:
     def raise_bound(self, bound: DualBound, step: str) -> None:
         if step not in self.retired and (higher := self.bound.higher(bound)) != self.bound:
             self.bound, self._bounders = higher, [*(one for one in self._bounders if one != step), step]
-        self.test_bound(min((one.objective for one in self.shortlist), default=math.inf))
+        # A nonconvex follower may have missed its best response, until it has had the hardest test.
+        may_miss = any(one.needs_restarts for one in self.problem.followers)
+        sure = (one.objective for one in self.shortlist if one.effort is Effort.FINAL or not may_miss)
+        self.test_bound(min(sure, default=math.inf))
 
     def test_bound(self, objective: float) -> None:
         """A feasible point that beats the bound withdraws it, and no step behind it is believed again."""

@@ -1,0 +1,1 @@
+"""The value-function reformulation, relaxed to the responses that have been met."""
