@@ -44,6 +44,14 @@ class Evaluation:
         deciding = (step.arguments[0] if step.kind == "if" else step.place for step in steps)
         return any(self.tape.first_column[place] < count for place in deciding)
 
+    def is_on_cusp(self, point: Floats, radius: Floats) -> bool:
+        """Whether a root's argument, which the first variables change, is within their `radius` of 0."""
+        roots = [step for step in self.tape.others if step.kind in ("sqrt", "power")]
+        move = np.pad(radius * (1.5 + np.cos(np.arange(radius.size))) / 2.5, (0, point.size - radius.size))
+        here, *beside = (self.at(point + sign * move).numbers for sign in (0, 1, -1))
+        bases = [step.arguments[0] for step in roots if step.kind == "sqrt" or 0 < here[step.arguments[1]] < 1]
+        return any(abs(here[base]) < abs(there[base] - here[base]) for base in bases for there in beside)
+
 
 def less(expression: Expression, number: float) -> list[Summand]:
     """Subtracted within the sum, so that a large limit cancels without rounding."""
@@ -53,7 +61,7 @@ def less(expression: Expression, number: float) -> list[Summand]:
 class Evaluated:
     def __init__(self, tape: Tape, point: Floats) -> None:
         self.point, self._tape = point, tape
-        self._numbers = numbers = tape.numbers.copy()
+        self.numbers = numbers = tape.numbers.copy()
         numbers[tape.inputs] = point[tape.columns]
         with np.errstate(all="ignore"):
             for layer in tape.layers:
@@ -62,7 +70,7 @@ class Evaluated:
         self._sizes[np.isinf(self._sizes)] = 0.0
 
     def _work_out(self, layer: Layer) -> None:
-        numbers = self._numbers
+        numbers = self.numbers
         if layer.sums.size:
             terms = self._tape.weights[layer.edges] * numbers[self._tape.sources[layer.edges]]
             numbers[layer.sums] = _exact_sums(terms, layer.starts)
@@ -76,13 +84,13 @@ class Evaluated:
             numbers[step.place] = value_of(step.node, self._parts(step))
 
     def _parts(self, step: Step) -> list[float]:
-        return [self._tape.texts.get(i, self._numbers.item(i)) for i in step.arguments]
+        return [self._tape.texts.get(i, self.numbers.item(i)) for i in step.arguments]
 
     @cached_property
     def values(self) -> Floats:
         """NaN where undefined, and within rounding of a pole, where not even the sign is known."""
         tape = self._tape
-        values = self._numbers[tape.roots]
+        values = self.numbers[tape.roots]
         for step in tape.others:
             if (k := pole_of(step.kind, self._parts(step))) is not None:
                 pole = step.arguments[k]
@@ -156,7 +164,7 @@ class Evaluated:
             sizes[squares.places], partials[squares.edges] = base**2, 2 * base
             for place, kind, _, arguments, _, edge in others:
                 parts, own = sizes[arguments], slice(edge, edge + len(arguments))
-                if kind == "power" and (power := self._numbers[arguments[1]]) >= 1 and parts[0]:
+                if kind == "power" and (power := self.numbers[arguments[1]]) >= 1 and parts[0]:
                     sizes[place] = parts[0] ** power
                     partials[edge] = power * sizes[place] / parts[0]
                 elif kind in ("abs", "max", "min"):
@@ -169,7 +177,7 @@ class Evaluated:
     @cached_property
     def _partials(self) -> Floats:
         """Per edge."""
-        partials, numbers = self._tape.weights.copy(), self._numbers
+        partials, numbers = self._tape.weights.copy(), self.numbers
         for _, _, _, products, squares, others in self._tape.layers:
             partials[products.edges], partials[products.edges + 1] = (
                 numbers[products.right],

@@ -139,6 +139,9 @@ def _needs_multipliers(fit: Multipliers) -> bool:
     conditions, problem = fit.conditions, fit.conditions.problem
     if problem.smooth_objective.has_kinks(problem.own) or problem.rows.bodies.has_kinks(problem.own):
         return False
+    point, radius = problem.point.values[problem.places], problem.point.radius[problem.places[: problem.own]]
+    if not problem.is_convex and problem.objective.is_on_cusp(point, radius):
+        return False
     jacobian = conditions.lagrangian.derivatives(conditions.split(fit.unknowns)[0]).jacobian
     may_be_active = (conditions.dual_box.lower < conditions.dual_box.upper) | (abs(jacobian).sum(axis=1) == 0)
     rows = (row for row, flag in zip(problem.form.rows, may_be_active, strict=False) if flag)

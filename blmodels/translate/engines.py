@@ -4,10 +4,12 @@ from collections.abc import Callable
 
 from blmodels.errors import ModelError
 from blmodels.model.levels import Level, Levels
+from blmodels.translate.provable import unknown_functions
 from blmodels.translate.pyomo_engine import PyomoEngine
 from blmodels.translate.pyomo_solver import is_external
 from blsolvers.lower_level.engines.highs import HighsEngine
 from blsolvers.lower_level.engines.ipopt import IpoptEngine
+from blsolvers.lower_level.engines.scip import ScipEngine
 from blsolvers.problem import Engine, Program
 
 
@@ -27,9 +29,15 @@ def _highs(level: Level, program: Program) -> Engine:
             raise ModelError(f"{opening}. Use engine 'ipopt'.")
         raise ModelError(
             f"{opening}: {first.name} is an integer variable of it, but {curved.name} is not linear. "
-            "Linearise it, or name a solver that can: pyomo:NAME."
+            "Use engine 'auto'."
         )
     return HighsEngine(program)
+
+
+def _scip(level: Level, program: Program) -> Engine:
+    if reason := next(unknown_functions(level, is_follower=False), None):
+        raise ModelError(f"Follower {level.name} has integer variables and is not linear, so it needs SCIP. {reason}")
+    return ScipEngine(program)
 
 
 ENGINES: dict[str, Callable[[Level, Program], Engine]] = {"ipopt": _ipopt, "highs": _highs}
@@ -39,7 +47,7 @@ OWN_ENGINES = {"paths": "UserEquilibrium"}  # of other kinds, with the block tha
 def engine_for(name: str, levels: Levels[Level], level: Level, program: Program) -> Engine:
     if is_external(name):
         return PyomoEngine.of(name, levels, level)
-    return ENGINES.get(name, _highs if program.integer.any() or program.linear else _ipopt)(level, program)
+    return ENGINES.get(name, _highs if program.linear else _scip if program.integer.any() else _ipopt)(level, program)
 
 
 def is_engine(name: object) -> bool:

@@ -60,6 +60,7 @@ _ENTRIES_WITHOUT_GAIN, _TRIAL = 6e6, 15_000
 _FEWEST_TALL_ENTRIES, _MOST_ENTRIES_FOR_A_POPULATION = 5000, 100_000
 # In variables: the leader's, on roads too, where trials are cheap; and both levels'.
 _MOST_FOR_A_POPULATION, _MOST_ON_ROADS, _MOST_FOR_A_BOUND = 10, 200, 3000
+_MOST_FOR_EARLY_GENERATION, _MOST_FOR_GENERATION = 40, 200  # both levels' too
 _MOST_POLISHED = 10_000  # of linear followers, whose leader's best points lie on ties
 _SERVICES = {
     "presolve": (Property.UNSEEN_VARIABLES, "Solves for the leader's variables that no follower sees."),
@@ -233,6 +234,26 @@ def _after_wide_opening(strategy: Strategy, efforts: tuple[float, ...]) -> list[
     return steps
 
 
+def _generation(strategy: Strategy, polisher: Polisher | None) -> Generation | None:
+    if not SpatialBranchAndBound.rejects(strategy.structure):
+        return SpatialBranchAndBound(polisher)
+    return strategy.first(ResponseGeneration(polisher))
+
+
+def _brief_generation(strategy: Strategy, polisher: Polisher | None) -> tuple[Generation | None, Generation | None]:
+    """A share for before the search, which ends that of a small model; and one for when it stalls."""
+    structure, generation = strategy.structure, _generation(strategy, polisher)
+    size = structure.follower_variables + structure.searched_variables
+    if generation is None:
+        return None, None
+    if size > _MOST_FOR_GENERATION:
+        large = f"{structure.follower} and the rest have over {_MOST_FOR_GENERATION} variables."
+        strategy.rejected[generation.name] = f"{large} Method 'exact' seeks a bound."
+        return None, None
+    brief = replace(generation, nodes=100, most_nodes=200, most_rounds=12)
+    return brief if size <= _MOST_FOR_EARLY_GENERATION else None, replace(brief)
+
+
 def _search(
     strategy: Strategy, kkt_efforts: tuple[float, ...], cut_efforts: tuple[float, ...]
 ) -> list[Algorithm | None]:
@@ -248,7 +269,8 @@ def _search(
         local.append(first(GradientDescent()))
     relaxation = first(KktRelaxation(polisher), HighPointRelaxation()) if kkt_efforts else None
     tree = first(KktBranchAndBound(kkt_efforts, polisher), BranchAndCut(cut_efforts)) if kkt_efforts else None
-    steps: list[Algorithm | None] = [*opening, relaxation, tree]
+    early, late = _brief_generation(strategy, polisher) if kkt_efforts and not tree else (None, None)
+    steps: list[Algorithm | None] = [*opening, relaxation, tree or early]
     if isinstance(tree, BranchAndCut):  # an integer follower that nothing restricts may take longer than all
         steps = [relaxation, DoNothing(is_fallback=True), Middle(is_fallback=True), tree]
     if structure.has(Property.EQUILIBRIA):
@@ -263,8 +285,9 @@ def _search(
         if structure.searched_variables > _MOST_ON_ROADS and not structure.has(Property.INTEGER_LEADER):
             return [*steps, RestartedDescent(min(most_idle, _MOST_ON_ROADS))]
     if enumeration := first(Enumeration()):
-        return [*steps, _proving_enumeration(strategy) or enumeration, tree]
-    on_stall = strategy.accepted(tree, SurrogateSearch())
+        proof = _proving_enumeration(strategy)
+        return [*(one for one in steps if not proof or one is not early), proof or enumeration, tree or late]
+    on_stall = strategy.accepted(tree or late, SurrogateSearch())
     return [*steps, Evolution(strategy.accepted(*local), on_stall)]
 
 
@@ -331,13 +354,14 @@ def _exact(strategy: Strategy) -> None:
     elif not issubclass(proof, Generation):
         strategy.add(*_search(strategy, (1,), (1, math.inf)))
     else:
-        search, spatial = _search(strategy, (1, 40), ()), proof(_polisher(strategy))
-        if not (parts := strategy.first(KktBranchAndBound((math.inf,), spatial.polisher))):
-            strategy.add(*search, share=1 / 4, most_runs=100 if proof in trees else 10)
-            strategy.add(replace(spatial, nodes=2000, rounds=40), share=1)
-        strategy.add(*search, share=2 / 3)
+        search, generation = _search(strategy, (1, 40), ()), proof(_polisher(strategy))
+        parts = strategy.first(KktBranchAndBound((math.inf,), generation.polisher))
+        if not parts and proof in trees:
+            strategy.add(*search, share=1 / 4, most_runs=100)
+            strategy.add(replace(generation, nodes=2000, most_nodes=2000), share=1)
+        strategy.add(*search, share=2 / 3 if proof in trees else 1 / 2)
         strategy.add(parts, share=1)
-        last = spatial if proof in trees else replace(spatial, nodes=2000, growth=16)
+        last = generation if proof in trees else replace(generation, nodes=500)
         strategy.phases.append(Phase((last,), strategy.request.gap))
 
 

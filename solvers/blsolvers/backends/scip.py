@@ -28,6 +28,10 @@ _APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess
 Tick = Callable[[float], object]  # is told the bound now and then, and may raise
 _ReceiveFrom = Callable[[int, Any, Termination | None], object]  # a job's number, report and any status
 Send = Callable[[Termination | None, Any], None]  # a report, which is the last if it has a status
+# Bounds are tightened at each node, and the heuristics that start Ipopt again and again are left out.
+_SPATIAL = {"propagating/obbt/freq": 1} | {
+    f"heuristics/{name}/freq": -1 for name in ("multistart", "mpec", "nlpdiving", "undercover", "alns", "rens")
+}
 _TERMINATIONS = {
     "optimal": Termination.SOLVED,
     "gaplimit": Termination.SOLVED,
@@ -50,6 +54,7 @@ class Settings:
     presolve: bool = True
     aggregate: bool = True  # whether presolving may substitute variables, which undoes their scaling
     only_branching: bool = False  # no heuristics and no cuts, for when the best point is probably known
+    is_spatial: bool = False  # few variables, in many nonlinear terms
     nodes: int = -1
     watched: int = 0  # the first so many variables are branched on first, and reported from each relaxation
     seed: int = 0
@@ -66,7 +71,7 @@ class Settings:
             "presolving/donotaggr": not self.aggregate,
             "presolving/donotmultaggr": not self.aggregate,
             "randomization/randomseedshift": self.seed % 2**24,
-        }
+        } | (_SPATIAL if self.is_spatial else {})
         return vars(self) | {"parameters": parameters}
 
 

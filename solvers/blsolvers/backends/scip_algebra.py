@@ -42,6 +42,20 @@ class Algebra:
     def exclude(self, *variables: Polynomial) -> None:
         self.formulation.exclusive.append([_number(variable) for variable in variables])
 
+    def chosen(self, body: Polynomial) -> Polynomial:
+        """A binary that can be 1 only where `body` is not negative."""
+        binary, shortfall = self.variable(0.0, 1.0, integer=True), self.variable(0.0)
+        self.require(0.0, body + shortfall, math.inf)
+        self.exclude(binary, shortfall)
+        return binary
+
+    def require_any(self, bodies: Sequence[Polynomial], excuses: Sequence[Polynomial] = ()) -> None:
+        """That some body is not negative, unless one of the binaries in `excuses` is 1."""
+        if len(bodies) == 1 and not excuses:
+            self.require(0.0, bodies[0], math.inf)
+        else:
+            self.require(1.0, total([*map(self.chosen, bodies), *excuses]), 1.0)
+
     def minimise(self, objective: Polynomial, floor: float = -math.inf) -> None:
         ceiling = self.variable(floor)
         self.require(-math.inf, objective - ceiling, 0.0)

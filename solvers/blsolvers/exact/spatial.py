@@ -13,6 +13,7 @@ class ResponseGeneration(Generation):
     """Branches in SCIP under the followers' Fritz John conditions, and cuts off what they would not choose."""
 
     name, reformulation = "response_generation", ScipModel
+    has_bare_master = True
 
     def relax(
         self, lower: LowerLevel, task: Grow, budget: Budget, cuts: Sequence[Floats], attempt: Attempt
@@ -24,3 +25,4 @@ class SpatialBranchAndBound(ResponseGeneration):
     """Branches on complementarity and on the nonlinear terms in SCIP, under the followers' KKT conditions."""
 
     name, needs = "spatial_branch_and_bound", (Property.EXACT_KKT,)
+    has_bare_master = False

@@ -20,7 +20,8 @@ from blsolvers.runtime.state import SolveState
 ANY_NUMBER = 10**9  # of runs; a tree limits its work itself
 
 
-CUT, IS_CUT_OFF = "cut ", "is cut off"  # in an outcome's rest: what its records' keys begin with, and a flag
+# In an outcome's rest: what the keys of the cuts' records begin with, and the flags of a Separation.
+CUT, IS_CUT_OFF, IS_ON_EDGE = "cut ", "is cut off", "is on edge"
 
 
 class Separation(NamedTuple):
@@ -28,6 +29,7 @@ class Separation(NamedTuple):
 
     cuts: Sequence[Floats] = ()
     is_cut_off: bool = False
+    is_on_edge: bool = False  # a follower has a better response that is only just allowed, or only just not
     rest: Mapping[str, Floats] = MappingProxyType({})
 
 
@@ -38,7 +40,7 @@ class Grown(NamedTuple):
     learned: Sequence[Floats] = ()  # as in an Outcome, like the next two
     nodes: int = 0
     rest: Mapping[str, Floats] = MappingProxyType({})
-    separate: Callable[[Proposal, Outcome], Separation] = lambda *_: Separation()
+    separate: Callable[[Proposal, Outcome], Separation] | None = None
 
 
 class Grow(Task, kw_only=True):
@@ -54,10 +56,10 @@ class Grow(Task, kw_only=True):
     runs_here = True
 
     @classmethod
-    def of(cls, state: SolveState, grow: Callable[..., Grown], polisher: Polisher | None = None, effort: Effort = Effort.MULTISTART) -> "Grow":
+    def of(cls, state: SolveState, grow: Callable[..., Grown], polisher: Polisher | None = None) -> "Grow":
         best, seed = state.start, state.new_seed()
         incumbent = best if best.feasible and best.responses else None
-        return cls(best.x, seed=seed, effort=effort, grow=grow, incumbent=incumbent, gap=state.gap, polisher=polisher)
+        return cls(best.x, seed=seed, grow=grow, incumbent=incumbent, gap=state.gap, polisher=polisher)
 
     def least_runs(self, lower: LowerLevel) -> int:
         return 1  # a bound is worth having without a point
@@ -103,21 +105,29 @@ class Grow(Task, kw_only=True):
     def _confirmations(
         self, lower: LowerLevel, budget: Budget, grown: Grown, proposal: Proposal, rest: dict[str, Floats]
     ) -> Iterator[Outcome]:
-        """Adds to `rest` what the relaxation learns."""
+        """Adds to `rest` what the relaxation learns. A point that is cut off gets no more work."""
         x, responses, known = proposal
         trial = Evaluate(x, (responses,), self.effort, self.seed, defend=True, is_proposal=True, known=known)
-        if budget.runs_left < trial.least_runs(lower):
+        if budget.runs_left < (least := trial.least_runs(lower)):
             return
-        yield (outcome := trial.run(lower, budget))
-        separation = grown.separate(proposal, outcome)
-        rest |= {f"{CUT}{len(rest) + k}": cut for k, cut in enumerate(separation.cuts)}
-        rest |= separation.rest
-        if separation.is_cut_off:
-            rest[IS_CUT_OFF] = np.ones(1)
-        elif self.polisher is not None and budget.runs_left >= trial.least_runs(lower):
-            # A solver's point may lie a tolerance off a tie, or short of a flat optimum.
-            effort = Effort.FINAL if self.effort is Effort.FINAL else Effort.TRIAL
+        outcome = trial.run(lower, budget)
+        is_rejected = self._separated(grown, proposal, outcome, rest)
+        if grown.separate and not is_rejected and outcome.responded and outcome.effort < Effort.FINAL and budget.runs_left >= least:
+            outcome = replace(trial, starts=(outcome.responses, responses), effort=Effort.FINAL).run(lower, budget)
+            is_rejected = self._separated(grown, proposal, outcome, rest)
+        yield outcome
+        # A solver's point may lie a tolerance off a tie, or short of a flat optimum.
+        if self.polisher is not None and not is_rejected and IS_CUT_OFF not in rest and budget.runs_left >= least:
+            effort = self.effort if grown.separate else Effort.TRIAL
             yield Polish(x, (responses,), effort, self.seed, polisher=self.polisher).run(lower, budget)
+
+    def _separated(self, grown: Grown, proposal: Proposal, outcome: Outcome, rest: dict[str, Floats]) -> bool:
+        """Tells whether the point is done with."""
+        separation = grown.separate(proposal, outcome) if grown.separate else Separation()
+        rest |= {f"{CUT}{len(rest) + k}": cut for k, cut in enumerate(separation.cuts)} | {**separation.rest}
+        if separation.is_cut_off or separation.is_on_edge:
+            rest[IS_CUT_OFF if separation.is_cut_off else IS_ON_EDGE] = np.ones(1)
+        return separation.is_cut_off or separation.is_on_edge
 
 
 class BranchAndBound(Algorithm):

@@ -161,15 +161,6 @@ class _ActiveSetNewton:
         return bool(share < 1)
 
 
-def confirm(program: Program, x: Floats, response: Response, *, keep_duals: bool = False) -> Response | None:
-    """A response from elsewhere, made fit to compete with an engine's at x."""
-    if not response.solved:
-        return None
-    if not program.integer.any():
-        return refine(program, x, response, keep_duals=keep_duals)
-    return None if row_violations(program, x, response.y).any() else program.response_at(x, response.y)
-
-
 def _modest_duals(now: KKTSystem, active: Flags, side: Floats, equation: Flags) -> Floats:
     """The duals that balance the gradient best with the fewest rows."""
     usable = active & (now.row_size > 0)

@@ -15,6 +15,7 @@ from blsolvers.lower_level.engines.ipopt import IpoptEngine
 from blsolvers.lower_level.feasibility import made_feasible, row_violations
 from blsolvers.lower_level.global_minimum import Minimisation, search_globally
 from blsolvers.lower_level.multistart import promising_starts
+from blsolvers.lower_level.on_kinks import on_cusps, refine_anywhere
 from blsolvers.lower_level.sensitivity import tie_margin, ties_with
 from blsolvers.problem import Budget, Effort, Floats, Follower, Program, Response, Termination
 
@@ -49,7 +50,7 @@ def solve_once(follower: Follower, x: Floats, start: Response | None, budget: Bu
 def _refined(program: Program | None, x: Floats, response: Response) -> Response:
     if program is None or response.status is Termination.INFEASIBLE:
         return response
-    if not program.integer.any() and (refined := refine(program, x, response)) is not None:
+    if not program.integer.any() and (refined := refine_anywhere(program, x, response)) is not None:
         # From far out on a ray, Newton's method may walk back to any stationary point.
         is_far_out = response.status is Termination.UNBOUNDED
         is_worse = is_far_out and refined.objective > program.objective(x, response.y)
@@ -76,6 +77,8 @@ def all_responses(
         responses.append(solve_once(follower, x, None, budget))
     if program is None:
         return responses
+    if effort > Effort.ONE_SOLVE:
+        responses += on_cusps(program, x, first.y if first.solved else program.initial)
     count = _restarts(follower, effort) or int(effort > Effort.ONE_SOLVE and responses[-1].has_no_lead)
     is_open = follower.needs_restarts or all(response.status is Termination.FAILED for response in responses)
     # Without an earlier response, the restarts are also what finds the equally good ones.
@@ -136,7 +139,8 @@ def _start_if_better(program: Program, x: Floats, point: Floats, reached: Respon
     if not is_better or row_violations(program, x, point).any():
         return []
     start = Response(Termination.FAILED, point, objective)
-    return [start if program.integer.any() else refine(program, x, start) or start]
+    refined = None if program.integer.any() else refine_anywhere(program, x, start)
+    return [start, *filter(None, [refined])]
 
 
 def best_responses(follower: Follower, x: Floats, responses: Sequence[Response]) -> list[Response]:

@@ -47,11 +47,12 @@ class GlobalSearch(NamedTuple):
     gap: float = math.inf  # proved: no response gains more than this
     is_infeasible: bool = False  # proved
     is_finished: bool = False  # if anything is better, it is the first of the points
+    is_unbounded: bool = False
 
 
-def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget: Budget) -> GlobalSearch:
+def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget: Budget, thoroughness: int = 1) -> GlobalSearch:
     """`y` gives the units and, if it is feasible, the value to beat."""
-    if (nodes := min(_WORK // problem.size, _MOST_NODES)) < _LEAST_NODES:
+    if (nodes := min(thoroughness * _WORK // problem.size, thoroughness * _MOST_NODES)) < _LEAST_NODES:
         return GlobalSearch()
     budget.count_run()
     lower, upper, row_lower, row_upper = problem.bounds
@@ -96,7 +97,8 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget:
     is_closed = algebra.is_faithful and is_feasible and abs(found.bound) <= GAP
     is_empty = algebra.is_faithful and not is_feasible and found.status is Termination.INFEASIBLE
     is_finished = is_closed or (algebra.is_faithful and found.status is Termination.SOLVED)
-    return GlobalSearch(points, GAP * scale if is_closed else math.inf, is_empty, is_finished)
+    is_unbounded = algebra.is_faithful and found.status is Termination.UNBOUNDED and (is_feasible or bool(points))
+    return GlobalSearch(points, GAP * scale if is_closed else math.inf, is_empty, is_finished, is_unbounded)
 
 
 def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats, bounds: Bounds) -> float:

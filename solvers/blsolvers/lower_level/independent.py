@@ -8,9 +8,9 @@ from itertools import islice, product
 import numpy as np
 from scipy import sparse
 
-from blsolvers.lower_level.active_set import confirm
 from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves
 from blsolvers.lower_level.completion import completed, is_complete, searched_jacobian, searched_rows
+from blsolvers.lower_level.on_kinks import confirm
 from blsolvers.lower_level.optimistic import best_of_ties, most_tie_solves
 from blsolvers.lower_level.sensitivity import may_tie, vjp
 from blsolvers.problem import (

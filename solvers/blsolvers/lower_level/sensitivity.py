@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from blsolvers.lower_level.kkt_system import KKTSystem
+from blsolvers.lower_level.on_kinks import where_smooth
 from blsolvers.problem import Flags, Floats, Program, Response, finite
 from blsolvers.problem.tolerances import PRECISION
 
@@ -16,6 +17,7 @@ def binding(program: Program, now: KKTSystem) -> Flags:
 
 def may_tie(program: Program, x: Floats, response: Response) -> bool:
     """Whether the objective is flat in some direction that the binding constraints leave open."""
+    program, response = where_smooth(program, response)
     now = KKTSystem(program, x, response.y, program.all_duals(response))
     held = binding(program, now)
     push = np.cos(1.0 + np.arange(response.y.size) ** 2)  # at right angles to no direction in particular
@@ -25,8 +27,9 @@ def may_tie(program: Program, x: Floats, response: Response) -> bool:
 
 def tie_margin(program: Program, x: Floats, first: Response, second: Response) -> float:
     """The difference in objective that rounding, or a move of x by PRECISION, could explain."""
-    one, other = (KKTSystem(program, x, y, np.zeros(program.limits[0].size)) for y in (first.y, second.y))
-    with_duals = [program.derivatives(x, own.y, program.all_duals(own)) for own in (first, second)]
+    each = [where_smooth(program, response) for response in (first, second)]
+    one, other = (KKTSystem(smooth, x, own.y, np.zeros(smooth.limits[0].size)) for smooth, own in each)
+    with_duals = [smooth.derivatives(x, own.y, smooth.all_duals(own)) for smooth, own in each]
     from_x = finite(np.abs(with_duals[0].lagrangian_x - with_duals[1].lagrangian_x)) @ np.abs(x)
     from_x = np.minimum(from_x, 1e3 * max(one.scale, other.scale))  # duals explode where rows only touch
     apart = np.abs(first.y - second.y)
@@ -40,11 +43,12 @@ def tie_margin(program: Program, x: Floats, first: Response, second: Response) -
 
 def vjp(program: Program, x: Floats, response: Response, weights: Floats, dual_weights: Floats) -> Floats:
     """`weights @ dy/dx + dual_weights @ d(duals)/dx`, by implicit differentiation."""
+    program, response = where_smooth(program, response)
     now = KKTSystem(program, x, response.y, program.all_duals(response))
     held = binding(program, now)
     products = np.zeros((len(weights), x.size))
     for i, (on_y, on_duals) in enumerate(zip(weights, dual_weights, strict=True)):
-        on_rows = np.concatenate((on_duals, np.zeros(response.y.size)))
+        on_rows = np.pad(on_duals, (0, held.size - on_duals.size))
         adjoint, dual_adjoint = now.solve(held, on_y, -on_rows[held])
         products[i] = dual_adjoint @ now.at.jacobian_x[held] - adjoint @ now.at.hessian_x
     return products

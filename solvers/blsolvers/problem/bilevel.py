@@ -30,7 +30,7 @@ class Follower:
 
     @property
     def needs_restarts(self) -> bool:
-        return self.program is not None and not self.program.convex
+        return self.program is not None and not self.program.convex and not self.engine.is_global
 
 
 @dataclass(frozen=True, eq=False)

@@ -109,6 +109,11 @@ class Program(Shared, CachesStayBehind):
         return not self.convex or bool(self.integer.any())
 
     @cached_property
+    def derived(self) -> dict[type, Any]:
+        """What this process has built from it."""
+        return {}
+
+    @cached_property
     def units(self) -> Floats:
         return units(self.lower, self.upper)
 

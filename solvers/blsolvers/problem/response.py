@@ -60,6 +60,7 @@ class Engine(ABC):
     """Solves one follower. It pickles, and its response depends on the arguments alone, not on past calls."""
 
     name: str
+    is_global = False  # one run finds the best response, even of a follower that is not convex
     gives_hints = False  # it may be wrong in saying that the follower is infeasible or unbounded
 
     @abstractmethod

@@ -16,6 +16,10 @@ class KKTConditions:
     def __init__(self, program: Program) -> None:
         self.program, (lower, upper) = program, program.limits
         movable = np.r_[~program.constant_rows, ~program.integer]
+        if program.integer.any() and program.row_lower.size:
+            _, y, _, g = program.symbols
+            moved = y[np.flatnonzero(~program.integer).tolist(), 0]
+            movable[: g.numel()] = ca.which_depends(g, moved, 1, True) if moved.numel() else False
         self.equations: Ints = np.flatnonzero((lower == upper) & movable)
         self.unpaired: Ints = np.flatnonzero((lower == upper) | ~movable)  # rows that must simply hold
         is_paired = (lower < upper) & movable

@@ -13,7 +13,7 @@ import numpy as np
 
 from blsolvers.backends.polynomial import Polynomial, constant, total
 from blsolvers.backends.scip_algebra import Algebra
-from blsolvers.problem import Flags, Floats
+from blsolvers.problem import Flags, Floats, Program
 from blsolvers.problem.kinks import Kinks
 from blsolvers.reformulations.kkt import KKTConditions
 
@@ -50,7 +50,7 @@ def write_kkt(
     weights = _Weights(algebra, is_curved & (not has_duals))
     values = [ca.densify(one) for one in (ca.vertcat(g, y_symbol), *kinks.expressions()[2:])]
     bodies, *of_kinks = algebra.apply(ca.Function("rows", [x_symbol, y_symbol], values), x, y)
-    duals = _row_duals(kkt, weights, bodies, units, sharpness, is_curved)
+    duals, slacks = _row_duals(kkt, weights, bodies, units, sharpness, is_curved)
     if not moved.numel():
         return duals
     duals += [weights.free(count + k) * units.objective / _size(one) for k, one in enumerate(of_kinks[0])]
@@ -69,7 +69,31 @@ def write_kkt(
         else:
             # The chain rule times the argument, which leaves the dual free where that is 0.
             algebra.require(0.0, algebra.product(dual, argument) - algebra.product(slope, term) * power, 0.0)
+    if not (program.convex or program.has_domain_edges or len(kinks)):  # so it has second derivatives
+        _no_curving_down(program, algebra, x, y, units, slacks)
     return duals[:count]
+
+
+def write_rows(program: Program, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits) -> Vector:
+    """The rows alone, whose duals are then all 0."""
+    each = zip(program.row_lower, algebra.apply(program.function, x, y)[1], program.row_upper, units.rows, strict=False)
+    for lower, body, upper, unit in each:
+        algebra.require(lower / unit, body / unit, upper / unit)
+    return [constant(0)] * units.rows.size
+
+
+def _no_curving_down(program: Program, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits, slacks: dict[int, Vector]) -> None:
+    """The objective is not strictly concave along a variable that no row holds. That rules out hilltops."""
+    x_symbol, y_symbol, f, g = program.symbols
+    curvatures = ca.densify(ca.diag(ca.hessian(f, y_symbol)[0]))
+    pattern = ca.jacobian_sparsity(ca.vertcat(g, y_symbol), y_symbol)
+    starts, rows, (lower, upper) = pattern.colind(), pattern.row(), program.limits
+    for j in np.flatnonzero(~program.integer).tolist():
+        own = rows[starts[j] : starts[j + 1]]
+        if (lower[own] == upper[own]).any() or (curvatures[j].is_constant() and float(curvatures[j]) >= 0):
+            continue
+        ((curvature,),) = algebra.apply(ca.Function("curvature", [x_symbol, y_symbol], [curvatures[j]]), x, y)
+        algebra.require_any([curvature * (units.y[j] / units.gradient[j]), *(slack * -1 for i in own for slack in slacks[i])])
 
 
 def _are_curved(rows: ca.SX, moved: ca.SX, terms: ca.SX) -> Flags:
@@ -111,13 +135,13 @@ class _Weights:
 
 def _row_duals(
     kkt: KKTConditions, weights: _Weights, bodies: Vector, units: KKTUnits, sharpness: float, is_curved: Flags
-) -> Vector:
+) -> tuple[Vector, dict[int, Vector]]:
     """Writes the rows too. `sharpness` magnifies the curved ones: where two touch, a slight miss goes far."""
     algebra, (lower, upper) = weights.algebra, kkt.program.limits
     unpaired, equations, pairs = set(kkt.unpaired), set(kkt.equations), defaultdict(list)
     for i, sign, limit in zip(kkt.paired, kkt.sign, kkt.limit, strict=True):
         pairs[i].append((sign, limit))
-    duals = []
+    duals, slacks = [], defaultdict(list)
     for i, (body, unit) in enumerate(zip(bodies, units.rows, strict=True)):
         unit /= sharpness if is_curved[i] else 1.0
         if i in unpaired:
@@ -128,8 +152,9 @@ def _row_duals(
             algebra.require(limit / unit, body / unit - slack * sign, limit / unit)
             algebra.exclude(multiplier, slack)
             dual = dual + multiplier * sign
+            slacks[i].append(slack)
         duals.append(dual * (units.duals[i] / (1.0 if weights.is_normalised[i] else sharpness)))
-    return duals
+    return duals, slacks
 
 
 def _chain_at_corner(algebra: Algebra, argument: Polynomial, dual: Polynomial, slope: Polynomial) -> None:

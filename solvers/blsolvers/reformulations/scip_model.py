@@ -17,7 +17,7 @@ from blsolvers.problem.arrays import rounded
 from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.tolerances import GAP
 from blsolvers.problem.kinks import Kinks
-from blsolvers.reformulations.kkt_scip import write_kkt
+from blsolvers.reformulations.kkt_scip import write_kkt, write_rows
 from blsolvers.reformulations.reformulation import Proposal, Reformulation
 from blsolvers.reformulations.scip_units import Units, measure
 
@@ -29,7 +29,7 @@ class ScipModel(Reformulation):
 
     needs = (Property.ALGEBRAIC_FOLLOWERS, Property.ALGEBRAIC_LEADER)
 
-    def __init__(self, problem: Problem, best: Outcome | None, sharpness: float, budget: Budget) -> None:
+    def __init__(self, problem: Problem, best: Outcome | None, sharpness: float, has_conditions: bool, budget: Budget) -> None:
         super().__init__(problem)
         kinks = kinks_of(self.problem)
         self._programs = [one.program for one in kinks]
@@ -37,10 +37,14 @@ class ScipModel(Reformulation):
         self.algebra = algebra = Algebra(budget)
         problem, leader = self.problem, self.problem.smooth_leader
         self.x = self._variables(problem.lower, problem.upper, units.x, problem.integer)
-        self.ys, self._duals, shown = list[list[Polynomial]](), list[list[Polynomial]](), list[Polynomial]()
-        for follower, one, own in zip(problem.followers, kinks, units.followers, strict=True):
-            self.ys.append(y := self._variables(one.program.lower, one.program.upper, own.y, one.program.integer))
-            self._duals.append(write_kkt(one, algebra, self.x, y, own, sharpness, bool(follower.shown_duals)))
+        each = zip(self._programs, units.followers, strict=True)
+        self.ys = [self._variables(one.lower, one.upper, own.y, one.integer) for one, own in each]
+        self._duals, shown = list[list[Polynomial]](), list[Polynomial]()
+        for follower, one, own, y in zip(problem.followers, kinks, units.followers, self.ys, strict=True):
+            if has_conditions or follower.shown_duals or has_exact_conditions(one.program):
+                self._duals.append(write_kkt(one, algebra, self.x, y, own, sharpness, bool(follower.shown_duals)))
+            else:
+                self._duals.append(write_rows(one.program, algebra, self.x, y, own))
             shown += y + self._duals[-1][: follower.shown_duals]
         (objective,), rows = algebra.apply(leader.function, self.x, shown)
         for lower, row, upper, unit in zip(leader.row_lower, rows, leader.row_upper, units.rows, strict=True):
@@ -86,6 +90,10 @@ class ScipModel(Reformulation):
             self.algebra.variable(low / unit, high / unit, whole) * unit
             for low, high, unit, whole in zip(lower, upper, units, integer, strict=True)
         ]
+
+
+def has_exact_conditions(program: Program) -> bool:
+    return not program.has_local_optima and bool(program.linear_rows.all())
 
 
 def kinks_of(problem: Problem) -> list[Kinks]:

@@ -38,18 +38,15 @@ class ValueCut:
 
     def write(self, algebra: Algebra, problem: Problem, x: Vector, y: Vector, unit: float, margin: float) -> None:
         """`unit` is the follower's objective's. A row excuses the follower if it is broken by `margin`."""
-        inner, excuses = self._within_scope(algebra, problem, x)
+        inner, outside = self._within_scope(algebra, problem, x)
         each = zip(self.policy.unknowns, self.scope.radius, strict=True)
         unknowns = [algebra.variable(centre - radius, centre + radius) for centre, radius in each]
         (rival,), excesses, equations = algebra.apply(self.policy.function, inner, unknowns)
         for equation in equations:
             algebra.require(0.0, equation, 0.0)
-        excuses += [_chosen(algebra, excesses[k] - max(margin, self.margins[k])) for k in self._excuses]
         advantage = (rival - algebra.apply(self.objective, x, y)[0][0]) / unit
-        if excuses:
-            algebra.require(1.0, total([_chosen(algebra, advantage), *excuses]), 1.0)
-        else:
-            algebra.require(0.0, advantage, math.inf)
+        broken = (excesses[k] - max(margin, self.margins[k]) for k in self._excuses)
+        algebra.require_any([advantage, *broken], outside)
 
     def _within_scope(self, algebra: Algebra, problem: Problem, x: Vector) -> tuple[Vector, Vector]:
         """A copy of x that equals it unless one of the binaries says that x is outside the scope."""
@@ -61,7 +58,7 @@ class ValueCut:
             shifts.append(algebra.variable())
             algebra.require(0.0, (x[j] - inner[j]) / unit - shifts[-1], 0.0)
             for sign, end, outer in ((-1, lower[j], problem.lower[j]), (1, upper[j], problem.upper[j])):
-                sides += [_chosen(algebra, ((x[j] - end) * sign - step) / unit)] if end != outer else []
+                sides += [algebra.chosen(((x[j] - end) * sign - step) / unit)] if end != outer else []
         if sides:
             algebra.require(1.0, total([inside := algebra.variable(0.0, 1.0), *sides]), 1.0)
             for shift in shifts:
@@ -82,14 +79,6 @@ class ValueCut:
         probe = np.clip(np.cos(np.arange(1, self.policy.x.size + 1)), self.scope.lower, self.scope.upper)
         values = np.concatenate([one.full().ravel() for one in self.policy.function(probe, self.policy.unknowns)])
         return self.follower, self.objective.name(), *(f"{one:.12g}" for one in np.r_[values, *self.scope[:2]])
-
-
-def _chosen(algebra: Algebra, body: Polynomial) -> Polynomial:
-    """A binary that can be 1 only where `body` is not negative."""
-    binary, shortfall = algebra.variable(0.0, 1.0, integer=True), algebra.variable(0.0)
-    algebra.require(0.0, body + shortfall, math.inf)
-    algebra.exclude(binary, shortfall)
-    return binary
 
 
 class Separator:

@@ -9,16 +9,17 @@ import numpy as np
 from blsolvers.backends.polynomial import Polynomial
 from blsolvers.backends.scip import Findings, Settings
 from blsolvers.backends.second_opinion import cross_checked_tree
-from blsolvers.exact.generation import IS_ON_EDGE, Attempt
+from blsolvers.exact.generation import EDGE_POINT, Attempt
 from blsolvers.exact.tree import Grow, Grown, Separation
 from blsolvers.exact.value_function.cuts import Separator, ValueCut
 from blsolvers.problem import Budget, Floats, Outcome, Problem, Responses, Termination
 from blsolvers.problem.bounds import NO_BOUND, prunable_gap
-from blsolvers.problem.tolerances import EXCUSE, SOLVER_TOLERANCE
+from blsolvers.problem.tolerances import MARGIN
 from blsolvers.reformulations.reformulation import Proposal
-from blsolvers.reformulations.scip_model import ScipModel, kinks_of
+from blsolvers.reformulations.scip_model import ScipModel, has_exact_conditions, kinks_of
 
-_EDGE = 100 * EXCUSE  # a point this near to admitting a better response is on the edge
+_SMALL = 24  # variables of both levels, with which tightening their bounds at each node pays
+_EDGE = 2 * MARGIN  # a point this near to admitting a better response is on the edge
 _CLEAR_GAIN = 1e-4  # of the follower's, there
 
 
@@ -29,11 +30,16 @@ class Master:
         self, posed: Problem, best: Outcome | None, records: Sequence[Floats], attempt: Attempt, budget: Budget
     ) -> None:
         self._posed, self._best, self._attempt, self._budget = posed, best, attempt, budget
-        self._model = model = ScipModel(posed, best, attempt.sharpness, budget)
+        self._model = model = ScipModel(posed, best, attempt.sharpness, not attempt.is_bare, budget)
         self._separators, self._cuts = _separators_of(model.problem), dict[object, ValueCut]()
         for cut in filter(None, map(self._added, records)):
             y, unit = model.ys[cut.follower], self._unit(cut) / attempt.sharpness
             cut.write(model.algebra, model.problem, model.x, y, unit, attempt.margin)
+        self._written = len(self._cuts)
+
+    @property
+    def _is_relaxed(self) -> bool:
+        return not all(map(has_exact_conditions, self._model.problem.programs))
 
     def _added(self, record: Floats) -> ValueCut | None:
         """Its cut, if it has one that is new."""
@@ -46,7 +52,10 @@ class Master:
     def solve(self, task: Grow) -> Grown:
         model, best, attempt, budget = self._model, self._best, self._attempt, self._budget
         gap = prunable_gap(best.objective / model.unit if best else 0.0, model.tolerance, task.gap)
-        settings = Settings(attempt.feasibility, gap, presolve=attempt.presolve, nodes=attempt.nodes, seed=task.seed)
+        nodes = int(attempt.nodes) if math.isfinite(attempt.nodes) else -1
+        settings = Settings(attempt.feasibility, gap, presolve=attempt.presolve, nodes=nodes, seed=task.seed)
+        if (size := len(model.x) + sum(map(len, model.ys))) <= _SMALL and self._is_relaxed:
+            settings = replace(settings, watched=size, is_spatial=True)
         if best is not None:
             # The incumbent has the value 0, though SCIP may never find it. The cutoff is just above,
             # so that a bound which wrongly passes it comes to light.
@@ -57,11 +66,16 @@ class Master:
 
         found = cross_checked_tree(model.algebra.formulation, settings, model.tolerance, budget.deadline, tell)
         objective = Polynomial(model.algebra.formulation.objective)
-        proposals = [model.postsolve(one) for one in found.points if best is None or objective.at(one) < 0]
+        better = [one for one in found.points if best is None or objective.at(one) < 0]
+        distinct = {np.round(one[:size], 3).tobytes(): one for one in reversed(better)}
+        proposals = [model.postsolve(one) for one in better if one in distinct.values()]
         status = self._status(found)
+        if status is Termination.NODE_LIMIT and not proposals and found.relaxed:
+            # At a cusp SCIP may meet no point to its tolerance, though its relaxations home in on one.
+            proposals = [model.postsolve(found.relaxed[-1] + [0.0] * len(model.algebra.formulation.variables))]
         has_bound = status not in (Termination.INFEASIBLE, Termination.UNBOUNDED)
         bound = model.bound(found.bound) if has_bound else NO_BOUND
-        return Grown(status, bound, proposals, nodes=found.nodes, separate=self._separation)
+        return Grown(status, bound, proposals, (), found.nodes, self._edge_point(best), self._separation)
 
     def _status(self, found: Findings) -> Termination:
         status, model = found.status, self._model
@@ -73,16 +87,22 @@ class Master:
 
     def _separation(self, proposal: Proposal, outcome: Outcome) -> Separation:
         """The cuts from the followers' own responses to a proposal."""
-        records, is_cut_off, attempt = [], False, self._attempt
-        x = self._posed.lift(proposal.x, outcome.responses)
+        x, records = self._posed.lift(proposal.x, outcome.responses), list[Floats]()
         for separator, own, hoped in zip(self._separators, outcome.responses, proposal.responses, strict=False):
-            for record in separator.records(x, hoped.y, own):
-                if cut := self._added(record):
-                    records.append(record)
-                    gain, excess = cut.at(proposal.x, hoped.y)
-                    is_clear = gain * attempt.sharpness / self._unit(cut) > 10 * attempt.feasibility
-                    is_cut_off |= is_clear and excess < attempt.margin - attempt.feasibility
-        return Separation(records, is_cut_off, {IS_ON_EDGE: np.ones(1)} if self._is_on_edge(*proposal[:2]) else {})
+            records += [one for one in separator.records(x, hoped.y, own) if self._added(one)]
+        is_cut_off = any(self._cuts_off(cut, proposal) for cut in list(self._cuts.values())[self._written :])
+        return Separation(records, is_cut_off, self._is_on_edge(*proposal[:2]), self._edge_point(outcome))
+
+    def _edge_point(self, outcome: Outcome | None) -> dict[str, Floats]:
+        if outcome is None or not (outcome.feasible and outcome.responses):
+            return {}
+        is_on_edge = self._is_on_edge(self._posed.lift(outcome.x, outcome.responses), outcome.responses)
+        return {f"{EDGE_POINT} {outcome.objective}": outcome.x} if is_on_edge else {}
+
+    def _cuts_off(self, cut: ValueCut, proposal: Proposal) -> bool:
+        attempt, (gain, excess) = self._attempt, cut.at(proposal.x, proposal.responses[cut.follower].y)
+        is_clear = gain * attempt.sharpness / self._unit(cut) > 10 * attempt.feasibility
+        return is_clear and excess < attempt.margin - attempt.feasibility
 
     def _is_on_edge(self, x: Floats, responses: Responses) -> bool:
         each = ((cut, *cut.at(x, responses[cut.follower].y)) for cut in self._cuts.values())
