@@ -49,7 +49,9 @@ class Evaluation:
         roots = [step for step in self.tape.others if step.kind in ("sqrt", "power")]
         move = np.pad(radius * (1.5 + np.cos(np.arange(radius.size))) / 2.5, (0, point.size - radius.size))
         here, *beside = (self.at(point + sign * move).numbers for sign in (0, 1, -1))
-        bases = [step.arguments[0] for step in roots if step.kind == "sqrt" or 0 < here[step.arguments[1]] < 1]
+        bases = [
+            step.arguments[0] for step in roots if step.kind == "sqrt" or 0 < here[step.arguments[1]] < 1
+        ]
         return any(abs(here[base]) < abs(there[base] - here[base]) for base in bases for there in beside)
 
 

@@ -36,7 +36,9 @@ def _highs(level: Level, program: Program) -> Engine:
 
 def _scip(level: Level, program: Program) -> Engine:
     if reason := next(unknown_functions(level, is_follower=False), None):
-        raise ModelError(f"Follower {level.name} has integer variables and is not linear, so it needs SCIP. {reason}")
+        raise ModelError(
+            f"Follower {level.name} has integer variables and is not linear, so it needs SCIP. {reason}"
+        )
     return ScipEngine(program)
 
 
@@ -47,7 +49,9 @@ OWN_ENGINES = {"paths": "UserEquilibrium"}  # of other kinds, with the block tha
 def engine_for(name: str, levels: Levels[Level], level: Level, program: Program) -> Engine:
     if is_external(name):
         return PyomoEngine.of(name, levels, level)
-    return ENGINES.get(name, _highs if program.linear else _scip if program.integer.any() else _ipopt)(level, program)
+    return ENGINES.get(name, _highs if program.linear else _scip if program.integer.any() else _ipopt)(
+        level, program
+    )
 
 
 def is_engine(name: object) -> bool:

@@ -29,6 +29,7 @@ from blsolvers.problem.opposition import opposition
 from blsolvers.problem.program import is_linear
 from blsolvers.problem.region import MOST_COUNTED, MOST_ENUMERATED, Region
 from blsolvers.problem.structure import Structure
+from blsolvers.reformulations.qpcc.core import core_of
 
 _Obstacles = Iterator[str]  # each is one or two sentences; only the first is ever worked out
 _MOST_DERIVATIVES = 30_000_000  # that a Gauss-Newton step may hold, or pass through the followers
@@ -246,6 +247,15 @@ class _Finder:
         yield from self._continuous_followers()
         yield from self._quadratic_followers()
         yield from self._quadratic_leader()
+
+    def quadratic_core(self) -> _Obstacles:
+        if obstacle := self.obstacle(Property.QUADRATIC):
+            problem, levels = self._problem, self._levels
+            is_near = problem.coefficients is not None and not (
+                levels.coupling or self.obstacle(Property.EXACT_KKT)
+            )
+            if not is_near or self.obstacle(Property.ALGEBRAIC_LEADER) or core_of(problem) is None:
+                yield obstacle
 
     def bilinear(self) -> _Obstacles:
         """The kinds are the leader's variables, the followers' and their duals.

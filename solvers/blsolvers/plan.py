@@ -240,7 +240,9 @@ def _generation(strategy: Strategy, polisher: Polisher | None) -> Generation | N
     return strategy.first(ResponseGeneration(polisher))
 
 
-def _brief_generation(strategy: Strategy, polisher: Polisher | None) -> tuple[Generation | None, Generation | None]:
+def _brief_generation(
+    strategy: Strategy, polisher: Polisher | None
+) -> tuple[Generation | None, Generation | None]:
     """A share for before the search, which ends that of a small model; and one for when it stalls."""
     structure, generation = strategy.structure, _generation(strategy, polisher)
     size = structure.follower_variables + structure.searched_variables
@@ -250,7 +252,7 @@ def _brief_generation(strategy: Strategy, polisher: Polisher | None) -> tuple[Ge
         large = f"{structure.follower} and the rest have over {_MOST_FOR_GENERATION} variables."
         strategy.rejected[generation.name] = f"{large} Method 'exact' seeks a bound."
         return None, None
-    brief = replace(generation, nodes=100, most_nodes=200, most_rounds=12)
+    brief = replace(generation, nodes=50, most_nodes=300, most_rounds=12)
     return brief if size <= _MOST_FOR_EARLY_GENERATION else None, replace(brief)
 
 
@@ -361,7 +363,7 @@ def _exact(strategy: Strategy) -> None:
             strategy.add(replace(generation, nodes=2000, most_nodes=2000), share=1)
         strategy.add(*search, share=2 / 3 if proof in trees else 1 / 2)
         strategy.add(parts, share=1)
-        last = generation if proof in trees else replace(generation, nodes=500)
+        last = generation if proof in trees else replace(generation, nodes=1000)
         strategy.phases.append(Phase((last,), strategy.request.gap))
 
 

@@ -28,9 +28,13 @@ _APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess
 Tick = Callable[[float], object]  # is told the bound now and then, and may raise
 _ReceiveFrom = Callable[[int, Any, Termination | None], object]  # a job's number, report and any status
 Send = Callable[[Termination | None, Any], None]  # a report, which is the last if it has a status
-# Bounds are tightened at each node, and the heuristics that start Ipopt again and again are left out.
-_SPATIAL = {"propagating/obbt/freq": 1} | {
-    f"heuristics/{name}/freq": -1 for name in ("multistart", "mpec", "nlpdiving", "undercover", "alns", "rens")
+# These start Ipopt again and again. Tightening bounds below the root would pay too, but loses optima in SCIP 10.
+_SPATIAL = {
+    f"heuristics/{name}/freq": -1
+    for name in ("multistart", "mpec", "nlpdiving", "undercover", "alns", "rens")
+}
+_LEAST_BOUND = {"nodeselection/bfs/stdpriority": 10**7} | {
+    f"nodeselection/bfs/{end}plungedepth": 0 for end in ("min", "max")
 }
 _TERMINATIONS = {
     "optimal": Termination.SOLVED,
@@ -55,6 +59,7 @@ class Settings:
     aggregate: bool = True  # whether presolving may substitute variables, which undoes their scaling
     only_branching: bool = False  # no heuristics and no cuts, for when the best point is probably known
     is_spatial: bool = False  # few variables, in many nonlinear terms
+    seeks_bound: bool = False  # rather than points, so the node with the least bound is always next
     nodes: int = -1
     watched: int = 0  # the first so many variables are branched on first, and reported from each relaxation
     seed: int = 0
@@ -62,16 +67,20 @@ class Settings:
     optimality: float = 1e-7  # the tolerance of reduced costs
 
     def request(self) -> dict[str, Any]:
-        parameters = {
-            "numerics/feastol": self.feasibility,
-            "numerics/dualfeastol": self.optimality,
-            "limits/absgap": self.gap,
-            "limits/dual": min(self.enough, 1e99),
-            "limits/totalnodes": self.nodes,
-            "presolving/donotaggr": not self.aggregate,
-            "presolving/donotmultaggr": not self.aggregate,
-            "randomization/randomseedshift": self.seed % 2**24,
-        } | (_SPATIAL if self.is_spatial else {})
+        parameters = (
+            {
+                "numerics/feastol": self.feasibility,
+                "numerics/dualfeastol": self.optimality,
+                "limits/absgap": self.gap,
+                "limits/dual": min(self.enough, 1e99),
+                "limits/totalnodes": self.nodes,
+                "presolving/donotaggr": not self.aggregate,
+                "presolving/donotmultaggr": not self.aggregate,
+                "randomization/randomseedshift": self.seed % 2**24,
+            }
+            | (_SPATIAL if self.is_spatial else {})
+            | (_LEAST_BOUND if self.seeks_bound else {})
+        )
         return vars(self) | {"parameters": parameters}
 
 

@@ -26,7 +26,9 @@ def cross_checked_tree(
     if first.status is not Termination.SOLVED or nodes < _LEAST_NODES:
         return first
     bare = replace(settings, feasibility=FEASIBILITY, optimality=FEASIBILITY, nodes=nodes)
-    bare = replace(bare, cutoff=first.bound - margin, presolve=False, only_branching=True, watched=0)
+    bare = replace(
+        bare, cutoff=first.bound - margin, presolve=False, only_branching=True, watched=0, seeks_bound=False
+    )
     second = branch_and_bound(formulation, bare, deadline, lambda _: tick(first.bound))
     if second.status is Termination.INTERRUPT:
         return replace(first, status=Termination.INTERRUPT)

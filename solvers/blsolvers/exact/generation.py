@@ -21,7 +21,9 @@ from blsolvers.problem.tolerances import EXCUSE, GAP, MARGIN
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
-EDGE_POINT = "edge point"  # in an outcome's rest: the x of a feasible point that only just rules out a response
+EDGE_POINT = (
+    "edge point"  # in an outcome's rest: the x of a feasible point that only just rules out a response
+)
 _HELD = "held bound"  # likewise: one that rests on a margin
 _WITHOUT_POINT = (Termination.INFEASIBLE, Termination.UNBOUNDED, Termination.FAILED)
 
@@ -44,6 +46,7 @@ class _Progress:
     cuts: list[Floats] = field(default_factory=list)
     edge_points: set[bytes] = field(default_factory=set)
     margin: float = 0.0
+    is_bare: bool = True  # whether to begin so
     exhausted_at: float | None = None  # the incumbent's value, when no attempt had more to give
 
 
@@ -75,7 +78,9 @@ class Generation(Algorithm):
         yield from _verified(state)
         if progress.exhausted_at == state.start.cutoff:
             return
-        attempt: Attempt | None = Attempt(self.nodes, self.has_bare_master, progress.margin)
+        attempt: Attempt | None = Attempt(
+            self.nodes, self.has_bare_master and progress.is_bare, progress.margin
+        )
         last_node, rounds = state.nodes + self.most_nodes, 0
         while attempt and not state.is_closed and self.name not in state.retired:
             if (rounds := rounds + 1) > self.most_rounds or state.nodes >= last_node:
@@ -83,26 +88,38 @@ class Generation(Algorithm):
             before, bound = state.start.cutoff, state.bound
             attempt = attempt._replace(nodes=min(attempt.nodes, last_node - state.nodes))
             found = yield from self._round(state, attempt)
-            if found.tree in _WITHOUT_POINT and attempt.presolve and not attempt.is_bare and attempt.sharpness == 1:
+            if (
+                found.tree in _WITHOUT_POINT
+                and attempt.presolve
+                and not attempt.is_bare
+                and attempt.sharpness == 1
+            ):
                 found = yield from self.second_opinion(state, found.tree, attempt)
                 attempt = attempt._replace(presolve=False)
             is_new = IS_CUT_OFF in found.rest or state.start.cutoff < before - GAP * abs(state.start.cutoff)
             if attempt.is_bare:
-                attempt = self._after_bare(attempt, found, is_new, _has_halved_gap(state, bound))
-            else:
-                attempt = attempt if is_new else self._after_standstill(attempt, found)
+                progress.is_bare = _has_halved_gap(state, bound) or (is_new and IS_CUT_OFF not in found.rest)
+                attempt = self._after_bare(attempt, found, is_new, progress.is_bare)
+            elif not is_new:
+                attempt = self._after_standstill(attempt, found)
+            elif found.tree is Termination.NODE_LIMIT:
+                attempt = attempt._replace(nodes=attempt.nodes * math.sqrt(self.growth))
             progress.margin = max(progress.margin, min(attempt.margin, EXCUSE) if attempt else 0.0)
         progress.exhausted_at = state.start.cutoff
 
     def _after_bare(self, attempt: Attempt, found: Outcome, is_new: bool, is_paying: bool) -> Attempt:
         is_cut_short = found.tree is Termination.NODE_LIMIT and not is_new
-        nodes = attempt.nodes * (self.growth if is_cut_short else 1)
-        return attempt._replace(nodes=nodes, is_bare=is_paying and (is_new or is_cut_short))
+        stays = is_paying and (is_new or is_cut_short)
+        return attempt._replace(nodes=attempt.nodes * (1 if stays and is_new else self.growth), is_bare=stays)
 
     def _after_standstill(self, attempt: Attempt, found: Outcome) -> Attempt | None:
         """The round gave neither a better point nor a cut that parts the master from its own."""
         if found.tree is Termination.NODE_LIMIT:
-            return attempt._replace(nodes=attempt.nodes * self.growth, is_bare=self.has_bare_master)
+            return (
+                attempt._replace(is_bare=True)
+                if self.has_bare_master
+                else attempt._replace(nodes=attempt.nodes * self.growth)
+            )
         if found.tree is not Termination.SOLVED:
             return None
         if IS_ON_EDGE in found.rest and attempt.margin < MARGIN / 2:

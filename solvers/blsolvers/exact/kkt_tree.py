@@ -18,6 +18,7 @@ from blsolvers.problem.arrays import power_of_two
 from blsolvers.problem.bounds import NO_BOUND, DualBound, prunable_gap
 from blsolvers.problem.quadratic import ONE, Quadratics
 from blsolvers.problem.tolerances import GAP
+from blsolvers.reformulations.qpcc.core import Core
 from blsolvers.reformulations.qpcc.duality import with_values_alone
 from blsolvers.reformulations.qpcc.form import Qpcc
 from blsolvers.reformulations.qpcc.linearisation import MixedProgram, linearise, plain
@@ -41,6 +42,12 @@ class _Part:
     program: MixedProgram
     bound: float
     relaxed: Floats | None
+    core: Core | None = None  # if the leader has more than the form; this is then the only part
+
+    def objective(self, point: Floats) -> float:
+        value = float(self.form.objective.at(point)[0])
+        count = self.core.problem.lower.size if self.core else 0
+        return value + self.core.at((point * self.form.columns.unit)[:count]) if self.core else value
 
 
 def _prepared(form: Qpcc, work: float, budget: Budget) -> _Part:
@@ -80,7 +87,7 @@ class KktBranchAndBound(BranchAndBound):
             return Grown(Termination.NODE_LIMIT)
         near = bounding.relaxed()[1] if best is None else kkt.point(best.x, best.responses)
         point = np.zeros(kkt.form.size) if near is None else near
-        size = bounding.size(point, objective := float(kkt.form.objective.at(point)[0]))
+        size = bounding.size(point, objective := bounding.objective(point))
         allowed = prunable_gap(0.0 if best is None else objective, GAP * size, task.gap)
         sweep = _Sweep(bounding.parts, point, best is not None, size, allowed, nodes, task.seed, budget)
         status, has_point = sweep.run()
@@ -89,14 +96,19 @@ class KktBranchAndBound(BranchAndBound):
 
 def bounding_of(problem: Problem, budget: Budget) -> "Bounding":
     if Bounding not in problem.derived:
-        problem.derived[Bounding] = Bounding(QuadraticKKT.apply(problem).form, budget)
+        problem.derived[Bounding] = Bounding(QuadraticKKT.apply(problem), budget)
     return problem.derived[Bounding]
 
 
 class Bounding:
-    def __init__(self, form: Qpcc, budget: Budget) -> None:
-        self._form = form
-        self.parts = [_prepared(part, _TIGHTENING_WORK / len(form.parts), budget) for part in form.parts]
+    def __init__(self, kkt: QuadraticKKT, budget: Budget) -> None:
+        self._form, forms = kkt.form, [kkt.form] if kkt.core else kkt.form.parts
+        self.parts = [_prepared(part, _TIGHTENING_WORK / len(forms), budget) for part in forms]
+        if kkt.core:
+            self.parts = [replace(one, bound=one.bound + kkt.core.least, core=kkt.core) for one in self.parts]
+
+    def objective(self, point: Floats) -> float:
+        return sum(part.objective(point[part.form.columns.place]) for part in self.parts)
 
     @property
     def cheap_nodes(self) -> int:
@@ -167,7 +179,8 @@ class _Sweep:
 
     def _branch(self, part: _Part, deadline: float) -> Termination:
         place, before, count = part.form.columns.place, self._bounds[part], len(self.parts)
-        origin, allowed = float(part.form.objective.at(self.point[place])[0]), self.allowed / count
+        origin, allowed = part.objective(self.point[place]), self.allowed / count
+        origin = origin if math.isfinite(origin) else 0.0  # a remainder may be undefined at a relaxed point
         if self.is_feasible and before >= origin - allowed:
             return Termination.SOLVED
         unit = float(power_of_two(np.array(self.size / count / _SIZE_IN_SCIP)))
@@ -186,23 +199,34 @@ class _Sweep:
         found = cross_checked_tree(algebra.formulation, settings, GAP * self.size / unit, deadline, note)
         self.visited += found.nodes
         note(-math.inf if found.status in (Termination.INFEASIBLE, Termination.UNBOUNDED) else found.bound)
-        if found.points and (not self.is_feasible or found.points[0][part.program.integer.size] < 0):
+        if found.points and (
+            not self.is_feasible or Polynomial(algebra.formulation.objective).at(found.points[0]) < 0
+        ):
             self.point[place], self._has_moved = found.points[0][: part.form.size], True
         is_stopped = found.status in (Termination.INTERRUPT, Termination.TIME_LIMIT)
         return found.status if algebra.is_faithful or is_stopped else Termination.FAILED
 
 
 def _for_scip(part: _Part, origin: float, unit: float, budget: Budget) -> Algebra:
-    """After the programme's columns comes one for the objective, less `origin` and over `unit`."""
+    """It begins with the programme's columns. Its objective is less `origin`, and over `unit`."""
     algebra, program, form = Algebra(budget), part.program, part.form
     lower, upper, row_lower, row_upper = program.bounds
     columns = [algebra.variable(*column) for column in zip(lower, upper, program.integer, strict=True)]
     objective, *rows = _polynomials(program.leader)
+    limits = program.leader_limits
+    if core := part.core:
+        x = [
+            column * size
+            for column, size in zip(columns[: core.problem.lower.size], form.columns.unit, strict=False)
+        ]
+        (remainder,), more = algebra.apply(core.remainder, x)
+        objective, rows = objective + remainder, rows + more
+        limits = np.r_[limits[0], core.row_lower], np.r_[limits[1], core.row_upper]
     algebra.minimise((objective - origin) / unit, -_FLOOR * _SIZE_IN_SCIP)
     bodies = _polynomials(Quadratics.linear_in(program.matrix))
     for least, body, most in zip(row_lower, bodies, row_upper, strict=True):
         algebra.require(least, body, most)
-    for least, body, most in zip(program.leader_limits[0], rows, program.leader_limits[1], strict=True):
+    for least, body, most in zip(limits[0], rows, limits[1], strict=True):
         size = max(map(abs, body.terms.values()), default=1.0)
         algebra.require(least / size, body / size, most / size)
     slacks = _polynomials(form.slacks.rows(program.open_pairs))

@@ -112,12 +112,25 @@ class Grow(Task, kw_only=True):
             return
         outcome = trial.run(lower, budget)
         is_rejected = self._separated(grown, proposal, outcome, rest)
-        if grown.separate and not is_rejected and outcome.responded and outcome.effort < Effort.FINAL and budget.runs_left >= least:
-            outcome = replace(trial, starts=(outcome.responses, responses), effort=Effort.FINAL).run(lower, budget)
+        if (
+            grown.separate
+            and not is_rejected
+            and outcome.responded
+            and outcome.effort < Effort.FINAL
+            and budget.runs_left >= least
+        ):
+            outcome = replace(trial, starts=(outcome.responses, responses), effort=Effort.FINAL).run(
+                lower, budget
+            )
             is_rejected = self._separated(grown, proposal, outcome, rest)
         yield outcome
         # A solver's point may lie a tolerance off a tie, or short of a flat optimum.
-        if self.polisher is not None and not is_rejected and IS_CUT_OFF not in rest and budget.runs_left >= least:
+        if (
+            self.polisher is not None
+            and not is_rejected
+            and IS_CUT_OFF not in rest
+            and budget.runs_left >= least
+        ):
             effort = self.effort if grown.separate else Effort.TRIAL
             yield Polish(x, (responses,), effort, self.seed, polisher=self.polisher).run(lower, budget)
 

@@ -50,7 +50,9 @@ class GlobalSearch(NamedTuple):
     is_unbounded: bool = False
 
 
-def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget: Budget, thoroughness: int = 1) -> GlobalSearch:
+def search_globally(
+    problem: Minimisation, y: Floats, is_feasible: bool, budget: Budget, thoroughness: int = 1
+) -> GlobalSearch:
     """`y` gives the units and, if it is feasible, the value to beat."""
     if (nodes := min(thoroughness * _WORK // problem.size, thoroughness * _MOST_NODES)) < _LEAST_NODES:
         return GlobalSearch()
@@ -97,7 +99,9 @@ def search_globally(problem: Minimisation, y: Floats, is_feasible: bool, budget:
     is_closed = algebra.is_faithful and is_feasible and abs(found.bound) <= GAP
     is_empty = algebra.is_faithful and not is_feasible and found.status is Termination.INFEASIBLE
     is_finished = is_closed or (algebra.is_faithful and found.status is Termination.SOLVED)
-    is_unbounded = algebra.is_faithful and found.status is Termination.UNBOUNDED and (is_feasible or bool(points))
+    is_unbounded = (
+        algebra.is_faithful and found.status is Termination.UNBOUNDED and (is_feasible or bool(points))
+    )
     return GlobalSearch(points, GAP * scale if is_closed else math.inf, is_empty, is_finished, is_unbounded)
 
 

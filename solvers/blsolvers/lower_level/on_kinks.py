@@ -16,7 +16,9 @@ _MOST_CUSPS = 8
 _KINKS, _DUALS = "kinks", "duals along kinks"  # in a response's state
 
 
-def refine_anywhere(program: Program, x: Floats, response: Response, *, keep_duals: bool = False) -> Response | None:
+def refine_anywhere(
+    program: Program, x: Floats, response: Response, *, keep_duals: bool = False
+) -> Response | None:
     """As `refine`, or else the stationary point on the kinks next to the response, if that is better."""
     smooth, kinks = refine(program, x, response, keep_duals=keep_duals), _kinks_of(program)
     if kinks is None or not (near := kinks.near(x, response.y, _NEAR)).any():
@@ -24,7 +26,10 @@ def refine_anywhere(program: Program, x: Floats, response: Response, *, keep_dua
     if (on_kinks := _along(kinks, near, x, response.y)) is None:
         return smooth
     given = program.objective(x, response.y)
-    if on_kinks.objective > given + SOLVER_TOLERANCE * abs(given) and not row_violations(program, x, response.y).any():
+    if (
+        on_kinks.objective > given + SOLVER_TOLERANCE * abs(given)
+        and not row_violations(program, x, response.y).any()
+    ):
         return smooth
     return smooth if smooth is not None and smooth.objective <= on_kinks.objective else on_kinks
 
@@ -62,7 +67,9 @@ def _along(kinks: Kinks, chosen: Flags, x: Floats, y: Floats) -> Response | None
     program, found = kinks.program, refine(kinks.face(chosen), x, Response(Termination.SOLVED, y))
     if found is None or row_violations(program, x, found.y).any() or np.isnan(program.objective(x, found.y)):
         return None
-    return replace(found, duals=found.duals[: program.row_lower.size], state={_KINKS: chosen, _DUALS: found.duals})
+    return replace(
+        found, duals=found.duals[: program.row_lower.size], state={_KINKS: chosen, _DUALS: found.duals}
+    )
 
 
 def where_smooth(program: Program, response: Response) -> tuple[Program, Response]:

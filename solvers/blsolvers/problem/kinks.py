@@ -71,7 +71,11 @@ class Kinks:
         if not chosen.any():
             return self.program
         if (key := chosen.tobytes()) not in self._faces:
-            program, (f, g, arguments, _), zeros = self.program, self.expressions(chosen), np.zeros(chosen.sum())
+            program, (f, g, arguments, _), zeros = (
+                self.program,
+                self.expressions(chosen),
+                np.zeros(chosen.sum()),
+            )
             rows = ca.densify(ca.vertcat(g, arguments[np.flatnonzero(chosen).tolist(), 0]))
             self._faces[key] = program.changed(
                 source=ca.Function("face", [*program.symbols[:2]], [ca.densify(f), rows]),

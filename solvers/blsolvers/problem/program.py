@@ -97,7 +97,11 @@ class Program(Shared, CachesStayBehind):
 
     def changed(self, **changes: Any) -> "Program":
         """A copy whose source is its function, whatever this one's is."""
-        return Program(**{one.name: getattr(self, one.name) for one in fields(Program)} | {"source": self.function} | changes)
+        return Program(
+            **{one.name: getattr(self, one.name) for one in fields(Program)}
+            | {"source": self.function}
+            | changes
+        )
 
     @property
     def is_large(self) -> bool:

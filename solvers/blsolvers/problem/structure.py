@@ -25,6 +25,7 @@ class Property(Enum):
     KNOWN_OPTIMAL_SETS = auto()  # all of a follower's best responses can be told from one
     EXACT_TRIALS = auto()  # one solve gives each follower's best value for certain
     QUADRATIC = auto()  # convex quadratic followers with linear rows, and a leader of degree 2 at most
+    QUADRATIC_CORE = auto()  # that, or a leader that has prices in such a part, and other terms beside it
     BILINEAR = auto()  # linear followers, and no product of two variables of one kind in the objective
     SWITCHES = auto()  # the followers see only binary variables, and with those held, all is linear
     OPPOSED = auto()  # with switches, the leader's only interest in the followers is that they do badly

@@ -61,7 +61,9 @@ def write_kkt(
     (residuals,) = algebra.apply(function, x, y, of_kinks[1], [weights.of_objective()], duals)
     for residual, unit in zip(residuals, units.gradient[~program.integer], strict=False):
         algebra.require(0.0, residual * float(sharpness / unit), 0.0)
-    each = zip(kinks.powers, kinks.is_two_sided, *of_kinks, duals[count:], residuals[moved.numel() :], strict=True)
+    each = zip(
+        kinks.powers, kinks.is_two_sided, *of_kinks, duals[count:], residuals[moved.numel() :], strict=True
+    )
     for power, is_two_sided, argument, term, dual, slope in each:
         dual, slope = dual * -1 / units.objective, slope / units.objective
         if power == 1 and is_two_sided:
@@ -76,13 +78,21 @@ def write_kkt(
 
 def write_rows(program: Program, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits) -> Vector:
     """The rows alone, whose duals are then all 0."""
-    each = zip(program.row_lower, algebra.apply(program.function, x, y)[1], program.row_upper, units.rows, strict=False)
+    each = zip(
+        program.row_lower,
+        algebra.apply(program.function, x, y)[1],
+        program.row_upper,
+        units.rows,
+        strict=False,
+    )
     for lower, body, upper, unit in each:
         algebra.require(lower / unit, body / unit, upper / unit)
     return [constant(0)] * units.rows.size
 
 
-def _no_curving_down(program: Program, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits, slacks: dict[int, Vector]) -> None:
+def _no_curving_down(
+    program: Program, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits, slacks: dict[int, Vector]
+) -> None:
     """The objective is not strictly concave along a variable that no row holds. That rules out hilltops."""
     x_symbol, y_symbol, f, g = program.symbols
     curvatures = ca.densify(ca.diag(ca.hessian(f, y_symbol)[0]))
@@ -93,7 +103,9 @@ def _no_curving_down(program: Program, algebra: Algebra, x: Vector, y: Vector, u
         if (lower[own] == upper[own]).any() or (curvatures[j].is_constant() and float(curvatures[j]) >= 0):
             continue
         ((curvature,),) = algebra.apply(ca.Function("curvature", [x_symbol, y_symbol], [curvatures[j]]), x, y)
-        algebra.require_any([curvature * (units.y[j] / units.gradient[j]), *(slack * -1 for i in own for slack in slacks[i])])
+        algebra.require_any(
+            [curvature * (units.y[j] / units.gradient[j]), *(slack * -1 for i in own for slack in slacks[i])]
+        )
 
 
 def _are_curved(rows: ca.SX, moved: ca.SX, terms: ca.SX) -> Flags:

@@ -18,6 +18,7 @@ from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.tolerances import GAP
 from blsolvers.problem.kinks import Kinks
 from blsolvers.reformulations.kkt_scip import write_kkt, write_rows
+from blsolvers.reformulations.qualification import has_slater_point
 from blsolvers.reformulations.reformulation import Proposal, Reformulation
 from blsolvers.reformulations.scip_units import Units, measure
 
@@ -29,7 +30,9 @@ class ScipModel(Reformulation):
 
     needs = (Property.ALGEBRAIC_FOLLOWERS, Property.ALGEBRAIC_LEADER)
 
-    def __init__(self, problem: Problem, best: Outcome | None, sharpness: float, has_conditions: bool, budget: Budget) -> None:
+    def __init__(
+        self, problem: Problem, best: Outcome | None, sharpness: float, has_conditions: bool, budget: Budget
+    ) -> None:
         super().__init__(problem)
         kinks = kinks_of(self.problem)
         self._programs = [one.program for one in kinks]
@@ -37,12 +40,20 @@ class ScipModel(Reformulation):
         self.algebra = algebra = Algebra(budget)
         problem, leader = self.problem, self.problem.smooth_leader
         self.x = self._variables(problem.lower, problem.upper, units.x, problem.integer)
-        each = zip(self._programs, units.followers, strict=True)
-        self.ys = [self._variables(one.lower, one.upper, own.y, one.integer) for one, own in each]
+        pairs = zip(self._programs, units.followers, strict=True)
+        self.ys = [self._variables(one.lower, one.upper, own.y, one.integer) for one, own in pairs]
         self._duals, shown = list[list[Polynomial]](), list[Polynomial]()
-        for follower, one, own, y in zip(problem.followers, kinks, units.followers, self.ys, strict=True):
+        each = zip(
+            problem.followers,
+            kinks,
+            _always_have_duals(problem, budget),
+            units.followers,
+            self.ys,
+            strict=True,
+        )
+        for follower, one, has_duals, own, y in each:
             if has_conditions or follower.shown_duals or has_exact_conditions(one.program):
-                self._duals.append(write_kkt(one, algebra, self.x, y, own, sharpness, bool(follower.shown_duals)))
+                self._duals.append(write_kkt(one, algebra, self.x, y, own, sharpness, has_duals))
             else:
                 self._duals.append(write_rows(one.program, algebra, self.x, y, own))
             shown += y + self._duals[-1][: follower.shown_duals]
@@ -94,6 +105,17 @@ class ScipModel(Reformulation):
 
 def has_exact_conditions(program: Program) -> bool:
     return not program.has_local_optima and bool(program.linear_rows.all())
+
+
+def _always_have_duals(problem: Problem, budget: Budget) -> list[bool]:
+    """By follower. Where the leader uses duals, only responses that have them count."""
+    if ScipModel not in problem.derived:
+        problem.derived[ScipModel] = [
+            bool(follower.shown_duals)
+            or (not len(kinks) and has_slater_point(kinks.program, problem.lower, problem.upper, budget))
+            for follower, kinks in zip(problem.followers, kinks_of(problem), strict=True)
+        ]
+    return problem.derived[ScipModel]
 
 
 def kinks_of(problem: Problem) -> list[Kinks]:

@@ -16,7 +16,7 @@ from blsolvers.lower_level.feasibility import row_violations
 from blsolvers.problem import Budget, Flags, Floats, Ints, Problem, Program, Response, Termination
 from blsolvers.problem.intervals import enclose
 from blsolvers.problem.kinks import Kinks
-from blsolvers.problem.tolerances import FEASIBILITY, NOISE, SOLVER_TOLERANCE
+from blsolvers.problem.tolerances import EPSILON, FEASIBILITY, NOISE, SOLVER_TOLERANCE
 from blsolvers.exact.value_function.policy import Policy, policy_through
 from blsolvers.exact.value_function.scope import Scope, scope_of
 
@@ -36,7 +36,9 @@ class ValueCut:
         """The rows that the policy may break."""
         return np.flatnonzero(self.scope.most_excess > FEASIBILITY).tolist()
 
-    def write(self, algebra: Algebra, problem: Problem, x: Vector, y: Vector, unit: float, margin: float) -> None:
+    def write(
+        self, algebra: Algebra, problem: Problem, x: Vector, y: Vector, unit: float, margin: float
+    ) -> None:
         """`unit` is the follower's objective's. A row excuses the follower if it is broken by `margin`."""
         inner, outside = self._within_scope(algebra, problem, x)
         each = zip(self.policy.unknowns, self.scope.radius, strict=True)
@@ -77,8 +79,14 @@ class ValueCut:
     def signature(self) -> tuple[object, ...]:
         """The same for cuts that are the same."""
         probe = np.clip(np.cos(np.arange(1, self.policy.x.size + 1)), self.scope.lower, self.scope.upper)
-        values = np.concatenate([one.full().ravel() for one in self.policy.function(probe, self.policy.unknowns)])
-        return self.follower, self.objective.name(), *(f"{one:.12g}" for one in np.r_[values, *self.scope[:2]])
+        values = np.concatenate(
+            [one.full().ravel() for one in self.policy.function(probe, self.policy.unknowns)]
+        )
+        return (
+            self.follower,
+            self.objective.name(),
+            *(f"{one:.12g}" for one in np.r_[values, *self.scope[:2]]),
+        )
 
 
 class Separator:
@@ -106,6 +114,11 @@ class Separator:
         program, better = self._program, response.y
         if response.status is Termination.UNBOUNDED:
             better = _short_of(program, x, proposed, better)
+        better = np.where(
+            np.abs(better) < EPSILON * program.sizes(better),
+            np.clip(0.0, program.lower, program.upper),
+            better,
+        )
         if not np.isfinite(better).all() or row_violations(program, x, better).any():
             return
         least = program.objective(x, better)
@@ -139,7 +152,10 @@ class Separator:
 
 def _are_discrete(policy: Policy, integer: Flags) -> Flags:
     x, unknowns = policy.function.sx_in()
-    excesses, continuous = policy.function(x, unknowns)[1], ca.vertcat(x[np.flatnonzero(~integer).tolist(), 0], unknowns)
+    excesses, continuous = (
+        policy.function(x, unknowns)[1],
+        ca.vertcat(x[np.flatnonzero(~integer).tolist(), 0], unknowns),
+    )
     if not (excesses.numel() and continuous.numel()):
         return np.ones(excesses.numel(), dtype=bool)
     return ~np.array(ca.which_depends(excesses, continuous, 1, True), dtype=bool)

@@ -18,7 +18,8 @@ from blsolvers.problem.tolerances import MARGIN
 from blsolvers.reformulations.reformulation import Proposal
 from blsolvers.reformulations.scip_model import ScipModel, has_exact_conditions, kinks_of
 
-_SMALL = 24  # variables of both levels, with which tightening their bounds at each node pays
+_SMALL = 24  # variables of both levels, up to which the relaxations are worth sending
+_SHARE_OF_TOLERANCE = 0.3  # for the gap: with curved rows, SCIP's own errors stall it short of a smaller one
 _EDGE = 2 * MARGIN  # a point this near to admitting a better response is on the edge
 _CLEAR_GAIN = 1e-4  # of the follower's, there
 
@@ -27,12 +28,24 @@ class Master:
     """One round's."""
 
     def __init__(
-        self, posed: Problem, best: Outcome | None, records: Sequence[Floats], attempt: Attempt, budget: Budget
+        self,
+        posed: Problem,
+        best: Outcome | None,
+        records: Sequence[Floats],
+        attempt: Attempt,
+        budget: Budget,
     ) -> None:
         self._posed, self._best, self._attempt, self._budget = posed, best, attempt, budget
         self._model = model = ScipModel(posed, best, attempt.sharpness, not attempt.is_bare, budget)
         self._separators, self._cuts = _separators_of(model.problem), dict[object, ValueCut]()
-        for cut in filter(None, map(self._added, records)):
+        # A policy along curved rows is dear, and the conditions may rule out the point that it was made for.
+        programs = model.problem.programs
+        needed = (
+            one
+            for one in records
+            if attempt.is_bare or not one[-1] or programs[int(one[0])].linear_rows.all()
+        )
+        for cut in filter(None, map(self._added, needed)):
             y, unit = model.ys[cut.follower], self._unit(cut) / attempt.sharpness
             cut.write(model.algebra, model.problem, model.x, y, unit, attempt.margin)
         self._written = len(self._cuts)
@@ -42,9 +55,11 @@ class Master:
         return not all(map(has_exact_conditions, self._model.problem.programs))
 
     def _added(self, record: Floats) -> ValueCut | None:
-        """Its cut, if it has one that is new."""
-        cut = self._separators[int(record[0])].cut(record, self._budget)
-        return None if cut is None or cut.signature in self._cuts else self._cuts.setdefault(cut.signature, cut)
+        """Its cut, if it has one that is new. A record ends with whether its master was bare."""
+        cut = self._separators[int(record[0])].cut(record[:-1], self._budget)
+        return (
+            None if cut is None or cut.signature in self._cuts else self._cuts.setdefault(cut.signature, cut)
+        )
 
     def _unit(self, cut: ValueCut) -> float:
         return self._model.units.followers[cut.follower].objective
@@ -52,10 +67,11 @@ class Master:
     def solve(self, task: Grow) -> Grown:
         model, best, attempt, budget = self._model, self._best, self._attempt, self._budget
         gap = prunable_gap(best.objective / model.unit if best else 0.0, model.tolerance, task.gap)
+        gap = max(gap, _SHARE_OF_TOLERANCE * model.tolerance * self._is_relaxed)
         nodes = int(attempt.nodes) if math.isfinite(attempt.nodes) else -1
         settings = Settings(attempt.feasibility, gap, presolve=attempt.presolve, nodes=nodes, seed=task.seed)
         if (size := len(model.x) + sum(map(len, model.ys))) <= _SMALL and self._is_relaxed:
-            settings = replace(settings, watched=size, is_spatial=True)
+            settings = replace(settings, watched=size, is_spatial=True, seeks_bound=best is not None)
         if best is not None:
             # The incumbent has the value 0, though SCIP may never find it. The cutoff is just above,
             # so that a bound which wrongly passes it comes to light.
@@ -64,32 +80,45 @@ class Master:
         def tell(bound: float) -> None:
             budget.report(budget.used, math.inf, model.bound(bound), 0)
 
-        found = cross_checked_tree(model.algebra.formulation, settings, model.tolerance, budget.deadline, tell)
+        found = cross_checked_tree(
+            model.algebra.formulation, settings, model.tolerance, budget.deadline, tell
+        )
         objective = Polynomial(model.algebra.formulation.objective)
         better = [one for one in found.points if best is None or objective.at(one) < 0]
         distinct = {np.round(one[:size], 3).tobytes(): one for one in reversed(better)}
         proposals = [model.postsolve(one) for one in better if one in distinct.values()]
-        status = self._status(found)
+        status, separate = self._status(found), self._separation
         if status is Termination.NODE_LIMIT and not proposals and found.relaxed:
             # At a cusp SCIP may meet no point to its tolerance, though its relaxations home in on one.
-            proposals = [model.postsolve(found.relaxed[-1] + [0.0] * len(model.algebra.formulation.variables))]
+            proposals = [
+                model.postsolve(found.relaxed[-1] + [0.0] * len(model.algebra.formulation.variables))
+            ]
+            separate = lambda *_: Separation()  # noqa: E731 (the point itself may break anything)
         has_bound = status not in (Termination.INFEASIBLE, Termination.UNBOUNDED)
         bound = model.bound(found.bound) if has_bound else NO_BOUND
-        return Grown(status, bound, proposals, (), found.nodes, self._edge_point(best), self._separation)
+        return Grown(status, bound, proposals, (), found.nodes, self._edge_point(best), separate)
 
     def _status(self, found: Findings) -> Termination:
         status, model = found.status, self._model
         if status is Termination.SOLVED and model.has_reached_floor(found):
             status = Termination.UNBOUNDED
-        if not model.algebra.is_faithful and self._attempt.sharpness == 1 and status is not Termination.FAILED:
+        if (
+            not model.algebra.is_faithful
+            and self._attempt.sharpness == 1
+            and status is not Termination.FAILED
+        ):
             return max(status, Termination.OUT_OF_RANGE, key=list(Termination).index)
         return status
 
     def _separation(self, proposal: Proposal, outcome: Outcome) -> Separation:
         """The cuts from the followers' own responses to a proposal."""
         x, records = self._posed.lift(proposal.x, outcome.responses), list[Floats]()
-        for separator, own, hoped in zip(self._separators, outcome.responses, proposal.responses, strict=False):
-            records += [one for one in separator.records(x, hoped.y, own) if self._added(one)]
+        for separator, own, hoped in zip(
+            self._separators, outcome.responses, proposal.responses, strict=False
+        ):
+            records += filter(
+                self._added, (np.r_[one, self._attempt.is_bare] for one in separator.records(x, hoped.y, own))
+            )
         is_cut_off = any(self._cuts_off(cut, proposal) for cut in list(self._cuts.values())[self._written :])
         return Separation(records, is_cut_off, self._is_on_edge(*proposal[:2]), self._edge_point(outcome))
 
@@ -106,7 +135,9 @@ class Master:
 
     def _is_on_edge(self, x: Floats, responses: Responses) -> bool:
         each = ((cut, *cut.at(x, responses[cut.follower].y)) for cut in self._cuts.values())
-        return any(gain > _CLEAR_GAIN * self._unit(cut) and abs(excess) <= _EDGE for cut, gain, excess in each)
+        return any(
+            gain > _CLEAR_GAIN * self._unit(cut) and abs(excess) <= _EDGE for cut, gain, excess in each
+        )
 
 
 def _separators_of(problem: Problem) -> list[Separator]:

@@ -73,7 +73,9 @@ class _Following:
         self._limit = np.where(rows - lower < upper - rows, lower, upper)
         self._side = np.where(self._limit == upper, 1.0, -1.0)
         self._is_equation = lower == upper
-        is_active = self._is_open & (self._is_equation | (np.abs(rows - self._limit) <= _ACTIVE * self._units))
+        is_active = self._is_open & (
+            self._is_equation | (np.abs(rows - self._limit) <= _ACTIVE * self._units)
+        )
         active = np.flatnonzero(is_active[: program.row_lower.size]).tolist()
         self.active: list[int] = sorted(active, key=lambda i: not self._is_equation[i])
 
@@ -112,7 +114,10 @@ class _Following:
         if not ca.depends_on(self._held(misses, self._is_free), x):
             return self._finished(self._held(self._response, self._is_free), ca.SX(0, 1), [])
         scale = self._sizes * self._is_free * self._is_inside
-        by_y, by_x = finite(self._value(ca.jacobian(misses, y))) * scale, finite(self._value(ca.jacobian(misses, x)))
+        by_y, by_x = (
+            finite(self._value(ca.jacobian(misses, y))) * scale,
+            finite(self._value(ca.jacobian(misses, x))),
+        )
         is_equation = self._is_equation[left]
         equations = np.flatnonzero(is_equation)[_independent_rows(by_y[is_equation])]
         unknowns, inverse = ca.SX.sym("unknowns", equations.size), _inverse(by_y)
@@ -127,7 +132,9 @@ class _Following:
         for length in [*(step / 2.0 ** np.arange(_HALVINGS * inward.any())), 0.0]:
             response = ca.substitute(self._response, y, along + length * scale * inward)
             policy = self._finished(response, unknowns, [left[k] for k in equations])
-            if policy is not None and (not length or float(policy.function(self._x, policy.unknowns)[0]) < worst):
+            if policy is not None and (
+                not length or float(policy.function(self._x, policy.unknowns)[0]) < worst
+            ):
                 return policy
         return None
 
@@ -143,7 +150,10 @@ class _Following:
         excess, misses = ca.vertcat(*excesses), self._misses(equations, response)
         both = ca.vertcat(x, unknowns)
         outputs = [excess, misses, ca.jacobian(excess, both), ca.jacobian(misses, unknowns)]
-        evaluate, point = ca.Function("policy", [x, unknowns], [*map(ca.densify, outputs)]), np.zeros(len(equations))
+        evaluate, point = (
+            ca.Function("policy", [x, unknowns], [*map(ca.densify, outputs)]),
+            np.zeros(len(equations)),
+        )
         for _ in range(_NEWTON_STEPS if equations else 1):
             values, residuals, slopes, jacobian = (one.full() for one in evaluate(self._x, point))
             point = point - _inverse(finite(jacobian)) @ residuals.ravel()

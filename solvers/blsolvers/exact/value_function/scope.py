@@ -58,7 +58,10 @@ def _solution_radius(policy: Policy, jacobians: ca.Function, box: tuple[Floats, 
         radius = 1.3 * radius
         if not (radius < 1 / FEASIBILITY).all():
             break
-        low, high = (end.reshape(count, count) for end in enclose(jacobians, box, (centre - radius, centre + radius))[1])
+        low, high = (
+            end.reshape(count, count)
+            for end in enclose(jacobians, box, (centre - radius, centre + radius))[1]
+        )
         spread = np.abs(np.eye(count) - inverse @ (low + high) / 2) + np.abs(inverse) @ (high - low) / 2
         if ((image := step + spread @ radius) < radius).all():
             return radius

@@ -37,4 +37,6 @@ class ScipEngine(Engine):
         responses = (refine_mixed(program, x, point) for point in points)
         usable = [one for one in responses if one is not None and np.isfinite(one.objective)]
         status = Termination.INFEASIBLE if found.is_infeasible else Termination.FAILED
-        return min(usable, key=lambda one: one.objective, default=Response(status, y, infeasibility=violation))
+        return min(
+            usable, key=lambda one: one.objective, default=Response(status, y, infeasibility=violation)
+        )

@@ -4,16 +4,19 @@ import numpy as np
 
 from blsolvers.problem import Floats, Problem, Property, Responses
 from blsolvers.reformulations.qpcc.cancellation import cancel_products
+from blsolvers.reformulations.qpcc.core import core_of
 from blsolvers.reformulations.qpcc.kkt_sparse import KKTLayout, sparse_kkt
 from blsolvers.reformulations.reformulation import Proposal, Reformulation
 
 
 class QuadraticKKT(Reformulation):
-    needs = (Property.QUADRATIC,)
+    needs = (Property.QUADRATIC_CORE,)
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self._lift, self._layout = problem.lift, KKTLayout(self.problem)
+        assert problem.coefficients is not None
+        self.core = core_of(problem) if problem.coefficients.leader is None else None
+        self._lift, self._layout = problem.lift, KKTLayout(self.core.problem if self.core else self.problem)
         self.form = cancel_products(sparse_kkt(self._layout))
 
     def point(self, x: Floats, responses: Responses) -> Floats:
