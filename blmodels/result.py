@@ -76,8 +76,8 @@ class Result:
         price_names: The keys of `leader` that are a `DualOf`, and no decision.
         followers: By name, each with its `objective`, `variables` and `duals`.
         certificate: The final check, or None if there is no point.
-        bound: No feasible point is better. It comes from method "exact", and from the default on linear,
-            quadratic, mixed-integer linear and road-building models. Otherwise it is None.
+        bound: No feasible point is better. It comes from method "exact", and from the default where one
+            is cheap. Otherwise it is None.
         gap: Between `objective` and `bound`, relative to the objective. It is 0 if they agree to the
             tolerance of a proof.
         follower_solves: Every optimisation run of the search: trials, restarts, tie-breaks and polishing.
@@ -127,7 +127,10 @@ class Result:
     @property
     def proved(self) -> bool:
         """Whether there is a checked answer and nothing better exists, whichever method showed it."""
-        return self.ok and self.gap == 0
+        is_sure = self.status is Status.OPTIMAL or not (
+            self.certificate and self.certificate.verdict == "local"
+        )
+        return self.ok and self.gap == 0 and is_sure
 
     @property
     def ok(self) -> bool:

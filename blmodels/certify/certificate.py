@@ -56,6 +56,7 @@ class FollowerCheck:
     duals: dict[str, float] = field(default_factory=dict)
     better_answer: dict[str, float] = field(default_factory=dict)
     relative_gap: float | None = None  # traffic only
+    proved_gap: float = 0.0  # if a global verdict is SCIP's: no answer is better by more
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from blmodels.certify.counterexamples import Candidates, Counterexample
 from blmodels.certify.multipliers import Multipliers, given_duals
 from blmodels.certify.witness import Case
 from blmodels.model.levels import Level
-from blsolvers.problem import Floats
+from blsolvers.problem import Floats, finite
 
 _NO_PROOF = "That is no proof."
 _WORDING = {
@@ -39,6 +39,7 @@ def verdict_on(case: Case, witness: Floats, objective: float) -> FollowerCheck:
         if problem.point.is_game:
             reason = f"It is checked with the other followers held. {reason}"
         check = FollowerCheck(verdict, (reason,), gap=max([0.0, *filter(math.isfinite, gains)]))
+        check = replace(check, proved_gap=float(finite(np.array(candidates.proved_gap))))
     return (
         _with_bound(check, case, candidates) if problem.integer.any() else _with_duals(check, case, witness)
     )

@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 
+from blmodels.certify.certificate import FollowerCheck, Verdict
 from blmodels.result import Result, Status
 from blmodels.translate.kind import Bilevel
 from blsolvers.backends.scip import failure_to_start
@@ -12,12 +13,20 @@ from blsolvers.exact.switches.enumeration import ImplicitEnumeration
 from blsolvers.problem import Termination
 from blsolvers.problem.bounds import NO_BOUND
 from blsolvers.problem.budget import StoppedBy
-from blsolvers.problem.tolerances import INFINITY
+from blsolvers.problem.tolerances import GAP, INFINITY
 from blsolvers.runtime.state import SolveState
 
 _ONLY_APPROACHED = (
     "The best value is only approached, and may not be attained: at the bound, the leader's continuous "
-    "values just admit a better answer of an integer follower. This point keeps a small margin from there."
+    "values just admit a better answer of a follower. This point keeps a small margin from there."
+)
+_TOLERANCES = (
+    "The proof's tolerances: no choice of the leader's is better than the bound by more than {:.2g}, and no "
+    "answer of a follower is better than its own by more than {:.2g}."
+)
+_ONLY_LOCAL = (
+    "No point is better than the bound. But the answer of {} is not proved to be its best, so this point may "
+    "not be feasible, and is not called optimal. Tighter bounds on its variables may help."
 )
 _OPTIMISTIC_BOUND = (
     "The bound is the optimistic leader's. It holds for a pessimistic one too, who may be unable to reach it."
@@ -68,8 +77,9 @@ def heed_vast_limits(levels: Bilevel, state: SolveState) -> list[str]:
     return [_VAST_LIMIT.format(vast.owner.name, min(vast[2:], key=abs))]
 
 
-def with_bound(result: Result, state: SolveState, sign: float, wanted_gap: float | None) -> Result:
+def with_bound(result: Result, state: SolveState, levels: Bilevel, wanted_gap: float | None) -> Result:
     """Only the checked objective has a gap. Only a method that wants one says `optimal` or `infeasible`."""
+    sign = levels.leader.sign
     objective = sign * result.objective if result.ok and result.objective is not None else math.inf
     state.test_bound(objective)
     if result.status is Status.UNBOUNDED or (bound := state.bound).value == -math.inf:
@@ -81,7 +91,13 @@ def with_bound(result: Result, state: SolveState, sign: float, wanted_gap: float
     gap = bound.gap_to(objective)
     notes = [_ONLY_APPROACHED] * bound.is_approached
     notes += [_OPTIMISTIC_BOUND] * (result.ties == "pessimistic" and gap > 0)
-    is_optimal = wanted_gap is not None and bound.is_met_by(objective, wanted_gap)
+    is_met, checks = bound.is_met_by(objective, wanted_gap or GAP), _nonconvex_checks(result, state, levels)
+    doubtful = [name for name, check in checks.items() if check.verdict is not Verdict.GLOBAL]
+    if is_met and doubtful:
+        notes.append(_ONLY_LOCAL.format(doubtful[0]))
+    elif is_met and checks:
+        notes.append(_TOLERANCES.format(bound.tolerance, max(check.proved_gap for check in checks.values())))
+    is_optimal = wanted_gap is not None and is_met and not doubtful
     return replace(
         result,
         status=Status.OPTIMAL if is_optimal else result.status,
@@ -91,10 +107,22 @@ def with_bound(result: Result, state: SolveState, sign: float, wanted_gap: float
     )
 
 
+def _nonconvex_checks(result: Result, state: SolveState, levels: Bilevel) -> dict[str, FollowerCheck]:
+    """Of the followers whose answers only a spatial branch-and-bound can prove."""
+    assert result.certificate is not None
+    each = zip(levels.followers, (one.program for one in state.problem.followers), strict=True)
+    names = (
+        level.name for level, program in each if program and program.has_local_optima and not program.linear
+    )
+    return {name: result.certificate.followers[name] for name in names}
+
+
 def why_unproved(result: Result, state: SolveState, solver: str) -> list[str]:
     """For a method that was to prove its result."""
     is_settled = result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
-    if is_settled or state.bound.is_approached or failure_to_start():  # the last two have notes of their own
+    if (
+        is_settled or result.gap == 0 or state.bound.is_approached or failure_to_start()
+    ):  # they have their notes
         return []
     step, status = state.tree or ("", Termination.UNASKED)
     if status in _DOUBTS:

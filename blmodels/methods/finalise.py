@@ -3,7 +3,7 @@
 import time
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from pyomo.core.base import VarData
@@ -17,7 +17,7 @@ from blmodels.result import FollowerResult, Result, Status
 from blmodels.translate.kind import Bilevel
 from blmodels.translate.levels import clear
 from blmodels.translate.translation import Translation
-from blsolvers.problem import Budget, Evaluate, LowerLevel, Outcome, OutOfTime, Response, Termination
+from blsolvers.problem import Budget, Evaluate, Floats, LowerLevel, Outcome, OutOfTime, Response, Termination
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.problem.interrupts import remembering_interrupts
 from blsolvers.runtime.state import SolveState
@@ -37,6 +37,8 @@ class Finaliser:
     schedule: Schedule
     falls_back: bool  # on other points, if the best fails the check
     threads: int = 1
+    # The better responses that the check has found, by follower.
+    rivals: list[tuple[int, Floats]] = field(default_factory=list)
 
     def result(self, state: SolveState, blank: Result) -> Result:
         """Load the first of the search's best points that passes the check, or else the very best."""
@@ -117,6 +119,7 @@ class Finaliser:
             responses.append(
                 Response(Termination.SOLVED, np.r_[better, response.y[len(better) :]]) if better else response
             )
+        self.rivals.extend((i, new.y) for i, new in enumerate(responses) if new is not refuted.responses[i])
         with suppress(OutOfTime):
             task = Evaluate(refuted.x, (tuple(responses),), defend=True)
             outcome = task.carry_out(self.lower, budget)

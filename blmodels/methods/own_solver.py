@@ -21,7 +21,7 @@ from blmodels.model.expressions import Expression
 from blmodels.model.levels import set_values
 from blmodels.translate.complementarity import WRITERS, is_bounded, lacking_bound, with_big_m
 from blmodels.translate.kkt_pyomo import Pair, new_block
-from blsolvers.exact.generation import Attempt
+from blsolvers.exact.attempts import Attempt
 from blsolvers.exact.spatial import SpatialBranchAndBound
 from blsolvers.exact.tree import Grow, Grown
 from blsolvers.heuristics.penalty_method import PenaltyMethod

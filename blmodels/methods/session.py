@@ -27,17 +27,22 @@ from blmodels.methods.start import Start, own_values_kept, start_of, start_value
 from blmodels.model.rows import box_of
 from blmodels.result import Improvement, Result, Status
 from blmodels.translate.levels import clear
+from blmodels.translate.unbounded import why_no_bound
 from blsolvers.backends.highs_apart import crash_note, highs_apart
 from blsolvers.backends.host import standard_streams
 from blsolvers.backends.scip import failure_to_start
 from blsolvers.backends.threads import one_thread
-from blsolvers.heuristics.starts import GivenStart
-from blsolvers.problem import LowerLevel, OutOfTime, Termination
+from blsolvers.heuristics.starts import GivenStart, Retrial
+from blsolvers.plan import Strategy, plan
+from blsolvers.problem import Budget, Floats, LowerLevel, OutOfTime, Termination
 from blsolvers.problem.budget import StoppedBy
+from blsolvers.runtime.journal import Journal
 from blsolvers.runtime.run import RECALLED, Run
 from blsolvers.runtime.state import Snapshot, SolveState, Statistics
 from blsolvers.runtime.workers import workers_for
 
+_SECONDS_FOR_A_CAUSE = 0.3
+_MOST_RETURNS = 3  # from the check to the search
 _START_NOT_TRIED = (
     "The start was not tried: no time or solves were left for it. A checkpoint's solves count too."
 )
@@ -100,27 +105,47 @@ class Session:
         log = Log(planned.plan, levels.leader.sign, schedule)
         state = SolveState(planned.translation.problem, np.random.default_rng(self.seed))
         state.statistics[TRANSLATION.name].seconds = schedule.elapsed
-        run = self._run(state, log)
-        if method == "deblp" and state.stopped_by is StoppedBy.CONVERGED:  # it has only run its course
-            state.stopped_by = StoppedBy.MAX_SOLVES
-        log.progress(state.snapshot(), is_last=True)
-        vast, started = heed_vast_limits(levels, state), time.monotonic()
-        finaliser = Finaliser(planned.translation, planned.lower, schedule, method != "deblp", self._cores)
-        with PauseGC():  # until the check's many objects are gone
-            result = finaliser.result(state, self._unchecked(run, vast))
-        if result.certificate is not None:
-            state.statistics[CHECK.name].seconds = time.monotonic() - started
+        lower, strategy = self._lower_level, planned.strategy
+        journal = self.checkpoint.journal(self._course, lower.problem) if self.checkpoint else None
+        reserve = schedule.reserve(lower)
+        for returns_left in reversed(range(_MOST_RETURNS + 1)):
+            run = self._run(lower, strategy, state, journal, reserve, log)
+            result, vast, rivals = self._checked(run, log)
+            may_go_on = rivals and returns_left and result.stopped_by is StoppedBy.CONVERGED
+            if not may_go_on or (challenged := lower.with_rivals(rivals)) is None:
+                break
+            request = strategy.request._replace(start=Retrial(state.reopen()), own_values=None)
+            lower, strategy = challenged, plan(planned.translation.structure, request)
         wanted_gap = options.exact.gap if method == "exact" else None
-        result = with_bound(result, state, levels.leader.sign, wanted_gap)
+        result = with_bound(result, state, levels, wanted_gap)
         log.statistics(statistics := _statistics(state))
         notes = self._notes(result, state, vast)
         return replace(result, notes=notes, seconds=schedule.elapsed, statistics=statistics)
 
-    def _run(self, state: SolveState, log: Log) -> Run:
-        options, schedule, strategy = self.options, self.schedule, self.planned.strategy
-        lower = self._lower_level
-        journal = self.checkpoint.journal(self._course, lower.problem) if self.checkpoint else None
-        reserve, sign = schedule.reserve(lower), self.planned.translation.levels.leader.sign
+    def _checked(self, run: Run, log: Log) -> tuple[Result, list[str], list[tuple[int, Floats]]]:
+        """The result, its notes on vast limits, and the better responses that the check found."""
+        planned, state, is_deblp = self.planned, run.state, self.options.method_name == "deblp"
+        if is_deblp and state.stopped_by is StoppedBy.CONVERGED:  # it has only run its course
+            state.stopped_by = StoppedBy.MAX_SOLVES
+        log.progress(state.snapshot(), is_last=True)
+        vast, started = heed_vast_limits(planned.translation.levels, state), time.monotonic()
+        finaliser = Finaliser(planned.translation, planned.lower, self.schedule, not is_deblp, self._cores)
+        with PauseGC():  # until the check's many objects are gone
+            result = finaliser.result(state, self._unchecked(run, vast))
+        if result.certificate is not None:
+            state.statistics[CHECK.name].seconds += time.monotonic() - started
+        return result, vast, finaliser.rivals
+
+    def _run(
+        self,
+        lower: LowerLevel,
+        strategy: Strategy,
+        state: SolveState,
+        journal: Journal | None,
+        reserve: float,
+        log: Log,
+    ) -> Run:
+        options, schedule, sign = self.options, self.schedule, self.planned.translation.levels.leader.sign
         with (
             reporting(options.progress, sign, self._planned_solves, options.time_limit) as tell,
             closing(workers_for(lower, options.workers)) as team,
@@ -213,7 +238,16 @@ class Session:
             return (*notes, *window_notes(result, state, levels))
         solver = self.planned.strategy.request.solver
         own = solver.notes if isinstance(solver, OwnSolver) and result.status is not Status.OPTIMAL else []
-        return (*notes, *(own or why_unproved(result, state, self.options.exact.solver or "SCIP")))
+        notes += own or why_unproved(result, state, self.options.exact.solver or "SCIP")
+        if (
+            result.bound is None
+            and result.status in (Status.FEASIBLE, Status.NOT_FOUND)
+            and not failure_to_start()
+        ):
+            notes += filter(
+                None, [why_no_bound(levels, Budget(deadline=time.monotonic() + _SECONDS_FOR_A_CAUSE))]
+            )
+        return tuple(notes)
 
 
 def _statistics(state: SolveState) -> dict[str, dict[str, float]]:

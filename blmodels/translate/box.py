@@ -40,7 +40,7 @@ def leader_box(
     is_wide = len(levels.followers) > 1 and sum(len(one.rows) for one in levels.followers) > _MOST_ROWS
     if not any(id(one) in levels.linking or not (skips_unseen and is_wide) for one in lacking):
         return lower, upper
-    least, most = ends = np.array(_implied_bounds(levels, budget or Budget()))
+    least, most = ends = np.array(implied_bounds(levels, levels.leader.variables, budget or Budget()))
     ends[np.abs(ends) < NOISE * finite(most - least)] = 0.0  # or rounding may cut off a value of 0
     # A window is better placed beside the tighter bound.
     is_open = np.isinf(most - least)
@@ -74,7 +74,7 @@ def require_fixed_within_bounds(levels: Levels[Level]) -> None:
             )
 
 
-def _implied_bounds(levels: Levels[Level], budget: Budget) -> tuple[Floats, Floats]:
+def implied_bounds(levels: Levels[Level], variables: list[VarData], budget: Budget) -> tuple[Floats, Floats]:
     """Pyomo's bound tightening writes to the variables, so their own bounds are put back."""
     scratch = pyo.ConcreteModel()
     scratch.rows = pyo.ConstraintList()
@@ -95,7 +95,7 @@ def _implied_bounds(levels: Levels[Level], budget: Budget) -> tuple[Floats, Floa
                     _tighten(constraint)
                 if before == [variable.bounds for variable in touched]:
                     break
-        return _optimised_bounds(levels.leader.variables, rows, budget)
+        return _optimised_bounds(variables, rows, budget)
     finally:
         for variable, lower, upper in saved:
             variable._lb, variable._ub = lower, upper

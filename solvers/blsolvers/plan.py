@@ -252,7 +252,7 @@ def _brief_generation(
         large = f"{structure.follower} and the rest have over {_MOST_FOR_GENERATION} variables."
         strategy.rejected[generation.name] = f"{large} Method 'exact' seeks a bound."
         return None, None
-    brief = replace(generation, nodes=50, most_nodes=300, most_rounds=12)
+    brief = replace(generation, nodes=200, most_nodes=300, most_rounds=12)
     return brief if size <= _MOST_FOR_EARLY_GENERATION else None, replace(brief)
 
 

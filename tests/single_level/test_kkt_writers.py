@@ -60,6 +60,6 @@ def test_highs(problem):
 def test_scip(problem):
     algebra = Algebra(Budget())
     y, scales = [algebra.variable() for _ in Y], KKTUnits(*map(np.ones, (3, 5, 3, 5)))
-    duals = write_kkt(Kinks.of(problem.programs[0]), algebra, [constant(X[0])], y, scales, 1.0, True)
+    duals = write_kkt(Kinks.of(problem.programs[0]), algebra, [constant(X[0])], y, scales, 1.0, None)
     point, *_ = branch_and_bound(algebra.formulation, Settings(1e-9, 0.0), math.inf).points
     assert [one.at(point) for one in (*y, *duals)] == approx(Y + DUALS, abs=1e-7)

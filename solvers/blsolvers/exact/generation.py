@@ -8,16 +8,18 @@ from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 import numpy as np
 
+from blsolvers.exact.attempts import Attempt, Attempts, Ending
 from blsolvers.exact.tree import CUT, IS_CUT_OFF, IS_ON_EDGE, Grow, Grown
 from blsolvers.heuristics.local_search import Polisher
 from blsolvers.heuristics.unboundedness import FollowRay
 from blsolvers.problem import Budget, Effort, Evaluate, Floats, LowerLevel, Outcome, Steps, Termination
 from blsolvers.problem.bounds import NO_BOUND, DualBound
-from blsolvers.problem.tolerances import EXCUSE, GAP, MARGIN
+from blsolvers.problem.domain import sizes
+from blsolvers.problem.tolerances import EXCUSE, GAP
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
@@ -28,25 +30,13 @@ _HELD = "held bound"  # likewise: one that rests on a margin
 _WITHOUT_POINT = (Termination.INFEASIBLE, Termination.UNBOUNDED, Termination.FAILED)
 
 
-class Attempt(NamedTuple):
-    """How a master is solved."""
-
-    nodes: float = math.inf
-    is_bare: bool = False  # without the conditions that best responses meet: weaker, but quicker
-    margin: float = 0.0  # by which a response must break a row, to be ruled out
-    feasibility: float = 1e-8
-    sharpness: float = 1.0  # it magnifies the followers' objectives, so that a flat one strays less
-    presolve: bool = True
-
-
 @dataclass
 class _Progress:
     """What the calls of one name share."""
 
     cuts: list[Floats] = field(default_factory=list)
     edge_points: set[bytes] = field(default_factory=set)
-    margin: float = 0.0
-    is_bare: bool = True  # whether to begin so
+    is_bare_paying: bool = True
     exhausted_at: float | None = None  # the incumbent's value, when no attempt had more to give
 
 
@@ -57,11 +47,11 @@ class Generation(Algorithm):
     has_bare_master: ClassVar[bool] = False
     polisher: Polisher | None = None
     nodes: float = math.inf  # of the first master
-    growth: float = 4.0  # of those, whenever they run out
     most_nodes: float = math.inf  # of all masters together
     most_rounds: float = math.inf
-    sharper: tuple[tuple[float, float], ...] = ((1e-9, 1.0), (1e-8, 1e3), (1e-8, 1e6))  # as in an Attempt
     near: float = 1e3  # tolerances: a margin that raises the bound by less only shows that it is approached
+
+    jump: float = 1e4  # tolerances, too: more than any slope gains over a tolerance
 
     @property
     def most_calls(self) -> float:
@@ -78,59 +68,47 @@ class Generation(Algorithm):
         yield from _verified(state)
         if progress.exhausted_at == state.start.cutoff:
             return
-        attempt: Attempt | None = Attempt(
-            self.nodes, self.has_bare_master and progress.is_bare, progress.margin
-        )
-        last_node, rounds = state.nodes + self.most_nodes, 0
-        while attempt and not state.is_closed and self.name not in state.retired:
+        attempts, last_node, rounds = self._attempts(progress), state.nodes + self.most_nodes, 0
+        while (attempt := attempts.now) and not state.is_closed and self.name not in state.retired:
             if (rounds := rounds + 1) > self.most_rounds or state.nodes >= last_node:
                 return
             before, bound = state.start.cutoff, state.bound
             attempt = attempt._replace(nodes=min(attempt.nodes, last_node - state.nodes))
             found = yield from self._round(state, attempt)
-            if (
-                found.tree in _WITHOUT_POINT
-                and attempt.presolve
-                and not attempt.is_bare
-                and attempt.sharpness == 1
-            ):
+            is_first_opinion = attempt.presolve and attempt.sharpness == 1 and not attempt.is_bare
+            if found.tree in _WITHOUT_POINT and is_first_opinion:
                 found = yield from self.second_opinion(state, found.tree, attempt)
                 attempt = attempt._replace(presolve=False)
-            is_new = IS_CUT_OFF in found.rest or state.start.cutoff < before - GAP * abs(state.start.cutoff)
-            if attempt.is_bare:
-                progress.is_bare = _has_halved_gap(state, bound) or (is_new and IS_CUT_OFF not in found.rest)
-                attempt = self._after_bare(attempt, found, is_new, progress.is_bare)
-            elif not is_new:
-                attempt = self._after_standstill(attempt, found)
-            elif found.tree is Termination.NODE_LIMIT:
-                attempt = attempt._replace(nodes=attempt.nodes * math.sqrt(self.growth))
-            progress.margin = max(progress.margin, min(attempt.margin, EXCUSE) if attempt else 0.0)
+            has_gained = _has_gained(state, before)
+            is_paying = _has_halved_gap(state, bound) or (has_gained and IS_CUT_OFF not in found.rest)
+            progress.is_bare_paying = is_paying if attempt.is_bare else progress.is_bare_paying
+            is_new = has_gained or IS_CUT_OFF in found.rest
+            attempts.advance(attempt, Ending(found.tree, is_new, IS_ON_EDGE in found.rest, is_paying))
         progress.exhausted_at = state.start.cutoff
+        if state.is_closed and state.start.feasible and not state.bound.is_approached:
+            yield from self._test_limit(state)
 
-    def _after_bare(self, attempt: Attempt, found: Outcome, is_new: bool, is_paying: bool) -> Attempt:
-        is_cut_short = found.tree is Termination.NODE_LIMIT and not is_new
-        stays = is_paying and (is_new or is_cut_short)
-        return attempt._replace(nodes=attempt.nodes * (1 if stays and is_new else self.growth), is_bare=stays)
+    def _attempts(self, progress: _Progress) -> Attempts:
+        full, bare = Attempt(self.nodes), Attempt(self.nodes / 4, is_bare=True)
+        if not self.has_bare_master:
+            return Attempts(full)
+        return Attempts(bare, full) if progress.is_bare_paying else Attempts(full, bare)
 
-    def _after_standstill(self, attempt: Attempt, found: Outcome) -> Attempt | None:
-        """The round gave neither a better point nor a cut that parts the master from its own."""
-        if found.tree is Termination.NODE_LIMIT:
-            return (
-                attempt._replace(is_bare=True)
-                if self.has_bare_master
-                else attempt._replace(nodes=attempt.nodes * self.growth)
-            )
-        if found.tree is not Termination.SOLVED:
-            return None
-        if IS_ON_EDGE in found.rest and attempt.margin < MARGIN / 2:
-            return attempt._replace(margin=10 * attempt.margin or EXCUSE)
-        later = (one for one in self.sharper if (one[1], -one[0]) > (attempt.sharpness, -attempt.feasibility))
-        return next((attempt._replace(feasibility=one[0], sharpness=one[1]) for one in later), None)
+    def _test_limit(self, state: SolveState) -> Steps[None]:
+        """A best point that all but touches a bound or 0 may stop short of a jump there."""
+        best, problem = state.start, state.problem
+        size, limit = sizes(best.x, problem.lower, problem.upper), best.x
+        for end in (np.clip(0.0, problem.lower, problem.upper), problem.lower, problem.upper):
+            limit = np.where(np.abs(best.x - end) <= GAP * size, end, limit)
+        if (limit != best.x).any():
+            (there,) = yield [Evaluate(limit, (best.responses,), Effort.FINAL, state.new_seed(), defend=True)]
+            is_jump = there.responded and there.objective - best.objective > self.jump * state.bound.tolerance
+            if is_jump and state.is_closed:
+                state.raise_bound(state.bound._replace(is_approached=True), self.name)
 
     def second_opinion(self, state: SolveState, first: Termination, attempt: Attempt) -> Steps[Outcome]:
         """These statuses have no point to confirm, so a run without presolving must agree."""
-        feasibility = attempt.feasibility if state.memory.get(self.name, _Progress()).cuts else 1e-6
-        second = yield from self._round(state, attempt._replace(feasibility=feasibility, presolve=False))
+        second = yield from self._round(state, attempt._replace(presolve=False))
         if second.tree is first is Termination.INFEASIBLE and attempt.margin <= EXCUSE:
             state.raise_bound(DualBound(math.inf), self.name)
         elif second.tree in (Termination.INFEASIBLE, Termination.FAILED):
@@ -176,6 +154,11 @@ def _verified(state: SolveState) -> Steps[None]:
     """The incumbent is the master's cutoff, so it gets the hardest test."""
     while (best := state.start).feasible and best.effort < Effort.FINAL:
         yield [Evaluate(best.x, (best.responses,), Effort.FINAL, state.new_seed(), defend=True)]
+
+
+def _has_gained(state: SolveState, before: float) -> bool:
+    objective = state.start.cutoff
+    return objective < before - max(GAP * abs(objective), state.bound.tolerance)
 
 
 def _has_halved_gap(state: SolveState, before: DualBound) -> bool:

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from blsolvers.exact.generation import Attempt, Generation
+from blsolvers.exact.attempts import Attempt
+from blsolvers.exact.generation import Generation
 from blsolvers.exact.tree import Grow, Grown
 from blsolvers.exact.value_function.master import Master
 from blsolvers.problem import Budget, Floats, LowerLevel, Property

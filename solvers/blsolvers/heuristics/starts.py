@@ -1,12 +1,13 @@
 """Single points that are worth trying first."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 
 import numpy as np
 
 from blsolvers.heuristics.projection import within_rows
 from blsolvers.lower_level.traffic.level import Equilibria
-from blsolvers.problem import Budget, Floats, Outcome, Property, Termination
+from blsolvers.problem import Budget, Effort, Floats, Outcome, Property, Termination
 from blsolvers.problem.region import Region
 from blsolvers.problem.tasks import Evaluate, LowerLevel, Steps, Task
 from blsolvers.runtime.algorithm import Algorithm
@@ -21,6 +22,19 @@ class GivenStart(Algorithm):
 
     def steps(self, state: SolveState) -> Steps[None]:
         yield [self.task]
+
+
+class Retrial(Algorithm):
+    """Evaluates the best points again, against the better responses that the check has found."""
+
+    name = "retrial"
+    points: Sequence[Outcome]
+
+    def steps(self, state: SolveState) -> Steps[None]:
+        yield [
+            Evaluate(one.x, (one.responses,), Effort.FINAL, state.new_seed(), defend=True)
+            for one in self.points
+        ]
 
 
 class ObviousPoint(Algorithm):

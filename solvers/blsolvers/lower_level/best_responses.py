@@ -15,7 +15,7 @@ from blsolvers.lower_level.engines.ipopt import IpoptEngine
 from blsolvers.lower_level.feasibility import made_feasible, row_violations
 from blsolvers.lower_level.global_minimum import Minimisation, search_globally
 from blsolvers.lower_level.multistart import promising_starts
-from blsolvers.lower_level.on_kinks import on_cusps, refine_anywhere
+from blsolvers.lower_level.on_kinks import confirm, on_cusps, refine_anywhere
 from blsolvers.lower_level.sensitivity import tie_margin, ties_with
 from blsolvers.problem import Budget, Effort, Floats, Follower, Program, Response, Termination
 
@@ -141,6 +141,14 @@ def _start_if_better(program: Program, x: Floats, point: Floats, reached: Respon
     start = Response(Termination.FAILED, point, objective)
     refined = None if program.integer.any() else refine_anywhere(program, x, start)
     return [start, *filter(None, [refined])]
+
+
+def near_rival(follower: Follower, x: Floats, y: Floats) -> list[Response]:
+    """A response that was best for another x, and the stationary point that it has become. It takes no run."""
+    if (program := follower.program) is None:
+        return []
+    rival = Response(Termination.SOLVED, y, program.objective(x, y))
+    return [replace(rival, status=Termination.FAILED), *filter(None, [confirm(program, x, rival)])]
 
 
 def best_responses(follower: Follower, x: Floats, responses: Sequence[Response]) -> list[Response]:

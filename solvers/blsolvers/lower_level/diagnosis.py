@@ -27,7 +27,7 @@ def diagnosed(program: Program | None, x: Floats, response: Response, budget: Bu
     if program is not None and response.status is Termination.INFEASIBLE:
         if _is_empty(program, x, response.y, budget):
             return response
-    elif program is not None and _has_no_limit(program, x, response.y):
+    elif program is not None and has_no_limit(program, x, response.y):
         return replace(response, status=Termination.UNBOUNDED)
     return response if response.solved else replace(response, status=Termination.FAILED)
 
@@ -51,7 +51,7 @@ def _is_empty(program: Program, x: Floats, y: Floats, budget: Budget) -> bool:
     return False
 
 
-def _has_no_limit(program: Program, x: Floats, y: Floats) -> bool:
+def has_no_limit(program: Program, x: Floats, y: Floats) -> bool:
     step = runaway(np.clip(0.0, program.lower, program.upper), y, program.lower, program.upper)
 
     def objective(times: float) -> float:

@@ -22,6 +22,7 @@ _WORK = 100_000  # nodes times the model's size
 _MOST_NODES, _LEAST_NODES = 3000, 20
 _RELAXATIONS = 1000
 _SILENCE = 30.0
+_FLOOR = 1e9  # scales below the known point
 
 
 class Minimisation(NamedTuple):
@@ -47,7 +48,6 @@ class GlobalSearch(NamedTuple):
     gap: float = math.inf  # proved: no response gains more than this
     is_infeasible: bool = False  # proved
     is_finished: bool = False  # if anything is better, it is the first of the points
-    is_unbounded: bool = False
 
 
 def search_globally(
@@ -77,7 +77,9 @@ def search_globally(
             algebra.require(least / unit, row / unit, most / unit)
     scale = _objective_scale(problem.objective_terms, y, size, problem.bounds)
     scale = min([scale, *(_LEAST_TERM * abs(factor) for term, factor in objective.terms.items() if term)])
-    algebra.minimise((objective - value) / scale)
+    # SCIP can circle without end on a relaxation that is unbounded.
+    floor = -math.inf if np.isfinite(upper - lower).all() else -_FLOOR
+    algebra.minimise((objective - value) / scale, floor)
     # The cut-off lies above the known point, so that a bound which wrongly passes it comes to light.
     enough, cutoff = (-GAP, 1e3 * GAP) if is_feasible else (math.inf, math.inf)
     settings = Settings(FEASIBILITY, 0.1 * GAP, enough, cutoff, aggregate=False, nodes=nodes)
@@ -98,11 +100,13 @@ def search_globally(
         points = [*points[:1], *(relaxed[k] for k in np.argsort(heights, kind="stable")[:2])]
     is_closed = algebra.is_faithful and is_feasible and abs(found.bound) <= GAP
     is_empty = algebra.is_faithful and not is_feasible and found.status is Termination.INFEASIBLE
-    is_finished = is_closed or (algebra.is_faithful and found.status is Termination.SOLVED)
-    is_unbounded = (
-        algebra.is_faithful and found.status is Termination.UNBOUNDED and (is_feasible or bool(points))
+    is_solved = found.status is Termination.SOLVED and found.bound > floor / 2
+    return GlobalSearch(
+        points,
+        GAP * scale if is_closed else math.inf,
+        is_empty,
+        is_closed or (algebra.is_faithful and is_solved),
     )
-    return GlobalSearch(points, GAP * scale if is_closed else math.inf, is_empty, is_finished, is_unbounded)
 
 
 def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats, bounds: Bounds) -> float:

@@ -8,7 +8,7 @@ from itertools import islice, product
 import numpy as np
 from scipy import sparse
 
-from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves
+from blsolvers.lower_level.best_responses import all_responses, best_responses, most_solves, near_rival
 from blsolvers.lower_level.completion import completed, is_complete, searched_jacobian, searched_rows
 from blsolvers.lower_level.on_kinks import confirm
 from blsolvers.lower_level.optimistic import best_of_ties, most_tie_solves
@@ -81,6 +81,10 @@ class Followers(LowerLevel):
 
     name = "nonlinear programmes"
     ties: TieRule = field(default_factory=TieRule)
+    rivals: tuple[tuple[int, Floats], ...] = ()
+
+    def with_rivals(self, rivals: Sequence[tuple[int, Floats]]) -> "Followers":
+        return replace(self, rivals=(*self.rivals, *rivals))
 
     @property
     def is_pessimistic(self) -> bool:  # type: ignore[override]
@@ -125,6 +129,8 @@ class Followers(LowerLevel):
                 if task.defend and task.starts and (program := follower.program):
                     held = confirm(program, x, task.starts[0][i], keep_duals=bool(follower.shown_duals))
                     found += filter(None, [held])
+                for y in (y for own, y in self.rivals if own == i and task.effort > Effort.ONE_SOLVE):
+                    found += near_rival(follower, x, y)
                 tied[i] = best_responses(follower, x, found)
         return tied
 

@@ -122,6 +122,10 @@ class LowerLevel(Fields, Applicable, CachesStayBehind, ABC):
     def learn(self, outcome: Outcome) -> None:
         """The main process tells it every outcome, in order."""
 
+    def with_rivals(self, rivals: Sequence[tuple[int, Floats]]) -> "LowerLevel | None":
+        """One that holds these responses, by follower, against every later one; or None if it cannot."""
+        return None
+
     def off_ties(self, best: Outcome, budget: Budget) -> tuple[Outcome, bool]:
         """The point to report in place of one too near a tie, and whether its value is only approached."""
         return best, False

@@ -15,6 +15,7 @@ from blsolvers.backends.polynomial import Polynomial, constant, total
 from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.problem import Flags, Floats, Program
 from blsolvers.problem.kinks import Kinks
+from blsolvers.problem.tolerances import LOOSE
 from blsolvers.reformulations.kkt import KKTConditions
 
 Vector = list[Polynomial]
@@ -35,11 +36,17 @@ class KKTUnits:
 
 
 def write_kkt(
-    kinks: Kinks, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits, sharpness: float, has_duals: bool
+    kinks: Kinks,
+    algebra: Algebra,
+    x: Vector,
+    y: Vector,
+    units: KKTUnits,
+    sharpness: float,
+    most_duals: Floats | None,
 ) -> Vector:
     """Returns the duals of all rows. `sharpness` magnifies the objective, so a flat one strays less.
 
-    With `has_duals`, only responses that have duals count, so the objective's weight is 1.
+    With `most_duals`, the limits on those of the programme's rows, the objective's weight is 1.
     """
     program, kkt = kinks.program, KKTConditions(kinks.program)
     (x_symbol, y_symbol, _, g), count = program.symbols, program.limits[0].size
@@ -47,7 +54,10 @@ def write_kkt(
     f, rows, arguments = kinks.smooth(x_symbol, y_symbol, terms)
     rows = ca.vertcat(rows, y_symbol, arguments)
     is_curved = _are_curved(rows, moved, terms)
-    weights = _Weights(algebra, is_curved & (not has_duals))
+    most = np.full(rows.numel(), np.inf)
+    if most_duals is not None:
+        most[: g.numel()] = most_duals * sharpness / units.duals[: g.numel()]
+    weights = _Weights(algebra, is_curved & (most_duals is None), np.where(most < LOOSE, most, np.inf))
     values = [ca.densify(one) for one in (ca.vertcat(g, y_symbol), *kinks.expressions()[2:])]
     bodies, *of_kinks = algebra.apply(ca.Function("rows", [x_symbol, y_symbol], values), x, y)
     duals, slacks = _row_duals(kkt, weights, bodies, units, sharpness, is_curved)
@@ -76,16 +86,13 @@ def write_kkt(
     return duals[:count]
 
 
-def write_rows(program: Program, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits) -> Vector:
+def write_rows(
+    program: Program, algebra: Algebra, x: Vector, y: Vector, units: KKTUnits, sharpness: float
+) -> Vector:
     """The rows alone, whose duals are then all 0."""
-    each = zip(
-        program.row_lower,
-        algebra.apply(program.function, x, y)[1],
-        program.row_upper,
-        units.rows,
-        strict=False,
-    )
-    for lower, body, upper, unit in each:
+    row_units = units.rows[: program.row_lower.size] / np.where(program.linear_rows, 1.0, sharpness)
+    bodies = algebra.apply(program.function, x, y)[1]
+    for lower, body, upper, unit in zip(program.row_lower, bodies, program.row_upper, row_units, strict=True):
         algebra.require(lower / unit, body / unit, upper / unit)
     return [constant(0)] * units.rows.size
 
@@ -122,12 +129,13 @@ def _size(polynomial: Polynomial) -> float:
 class _Weights:
     """The multipliers. Those of the rows that are flagged sum to 1 with the objective's."""
 
-    def __init__(self, algebra: Algebra, is_normalised: Flags) -> None:
+    def __init__(self, algebra: Algebra, is_normalised: Flags, most: Floats) -> None:
+        self._most = most
         self.algebra, self.is_normalised, self._normalised = algebra, is_normalised, list[Polynomial]()
 
     def signed(self, row: int) -> Polynomial:
         if not self.is_normalised[row]:
-            return self.algebra.variable(0.0)
+            return self.algebra.variable(0.0, self._most[row])
         self._normalised.append(self.algebra.variable(0.0, 1.0))
         return self._normalised[-1]
 

@@ -18,7 +18,7 @@ from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.tolerances import GAP
 from blsolvers.problem.kinks import Kinks
 from blsolvers.reformulations.kkt_scip import write_kkt, write_rows
-from blsolvers.reformulations.qualification import has_slater_point
+from blsolvers.reformulations.qualification import most_duals
 from blsolvers.reformulations.reformulation import Proposal, Reformulation
 from blsolvers.reformulations.scip_units import Units, measure
 
@@ -43,19 +43,14 @@ class ScipModel(Reformulation):
         pairs = zip(self._programs, units.followers, strict=True)
         self.ys = [self._variables(one.lower, one.upper, own.y, one.integer) for one, own in pairs]
         self._duals, shown = list[list[Polynomial]](), list[Polynomial]()
-        each = zip(
-            problem.followers,
-            kinks,
-            _always_have_duals(problem, budget),
-            units.followers,
-            self.ys,
-            strict=True,
-        )
-        for follower, one, has_duals, own, y in each:
+        limits = _dual_limits(problem, budget)
+        for follower, one, most, own, y in zip(
+            problem.followers, kinks, limits, units.followers, self.ys, strict=True
+        ):
             if has_conditions or follower.shown_duals or has_exact_conditions(one.program):
-                self._duals.append(write_kkt(one, algebra, self.x, y, own, sharpness, has_duals))
+                self._duals.append(write_kkt(one, algebra, self.x, y, own, sharpness, most))
             else:
-                self._duals.append(write_rows(one.program, algebra, self.x, y, own))
+                self._duals.append(write_rows(one.program, algebra, self.x, y, own, sharpness))
             shown += y + self._duals[-1][: follower.shown_duals]
         (objective,), rows = algebra.apply(leader.function, self.x, shown)
         for lower, row, upper, unit in zip(leader.row_lower, rows, leader.row_upper, units.rows, strict=True):
@@ -107,14 +102,16 @@ def has_exact_conditions(program: Program) -> bool:
     return not program.has_local_optima and bool(program.linear_rows.all())
 
 
-def _always_have_duals(problem: Problem, budget: Budget) -> list[bool]:
-    """By follower. Where the leader uses duals, only responses that have them count."""
+def _dual_limits(problem: Problem, budget: Budget) -> list[Floats | None]:
+    """By follower, as `most_duals`. Where the leader uses duals, only responses that have them count."""
+
+    def limits(kinks: Kinks, is_priced: bool) -> Floats | None:
+        most = None if len(kinks) else most_duals(kinks.program, (problem.lower, problem.upper), budget)
+        return np.full(kinks.program.row_lower.size, np.inf) if most is None and is_priced else most
+
     if ScipModel not in problem.derived:
-        problem.derived[ScipModel] = [
-            bool(follower.shown_duals)
-            or (not len(kinks) and has_slater_point(kinks.program, problem.lower, problem.upper, budget))
-            for follower, kinks in zip(problem.followers, kinks_of(problem), strict=True)
-        ]
+        each = zip(kinks_of(problem), problem.followers, strict=True)
+        problem.derived[ScipModel] = [limits(kinks, bool(follower.shown_duals)) for kinks, follower in each]
     return problem.derived[ScipModel]
 
 

@@ -122,6 +122,13 @@ class SolveState:
             self.retired.update(self._bounders)
             self.bound, self.tree = NO_BOUND, (self._bounders[-1], Termination.REFUTED)
 
+    def reopen(self) -> list[Outcome]:
+        """After the check has refuted a point: gives up the shortlist, to be tried again, and what it refuted."""
+        doubtful, self.shortlist, self.history, self.trust = self.shortlist, [], [], Effort.FINAL
+        if self.tree is not None and self.tree[1] is Termination.REFUTED:
+            self.retired, self.tree = set(), None
+        return doubtful
+
     def snapshot(self) -> Snapshot:
         objective = self.history[-1][1] if self.history else math.inf
         finder = self._finders[self.shortlist[0].x.tobytes()] if self.shortlist else ""

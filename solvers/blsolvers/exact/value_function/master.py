@@ -9,7 +9,8 @@ import numpy as np
 from blsolvers.backends.polynomial import Polynomial
 from blsolvers.backends.scip import Findings, Settings
 from blsolvers.backends.second_opinion import cross_checked_tree
-from blsolvers.exact.generation import EDGE_POINT, Attempt
+from blsolvers.exact.attempts import Attempt
+from blsolvers.exact.generation import EDGE_POINT
 from blsolvers.exact.tree import Grow, Grown, Separation
 from blsolvers.exact.value_function.cuts import Separator, ValueCut
 from blsolvers.problem import Budget, Floats, Outcome, Problem, Responses, Termination

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from blsolvers.lower_level.diagnosis import has_no_limit
 from blsolvers.lower_level.feasibility import given_violations, row_violations
 from blsolvers.lower_level.global_minimum import Minimisation, search_globally
 from blsolvers.lower_level.mixed import refine_mixed
@@ -31,8 +32,8 @@ class ScipEngine(Engine):
         is_feasible = not violation and math.isfinite(program.objective(x, y))
         found = search_globally(Minimisation.of(program, x), y, is_feasible, within_run, _THOROUGHNESS)
         budget.seconds_left()
-        if found.is_unbounded:
-            return Response(Termination.UNBOUNDED, found.points[0] if found.points else y)
+        if found.points and not found.is_finished and has_no_limit(program, x, found.points[0]):
+            return Response(Termination.UNBOUNDED, found.points[0])
         points = [*found.points, *[y] * (is_feasible and (found.is_finished or bool(found.points)))]
         responses = (refine_mixed(program, x, point) for point in points)
         usable = [one for one in responses if one is not None and np.isfinite(one.objective)]
