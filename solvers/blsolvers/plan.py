@@ -253,7 +253,7 @@ def _brief_generation(
         strategy.rejected[generation.name] = f"{large} Method 'exact' seeks a bound."
         return None, None
     brief = replace(generation, nodes=200, most_nodes=300, most_rounds=12)
-    return brief if size <= _MOST_FOR_EARLY_GENERATION else None, replace(brief)
+    return replace(brief, sharpens=False) if size <= _MOST_FOR_EARLY_GENERATION else None, brief
 
 
 def _search(

@@ -7,7 +7,7 @@ from functools import cached_property, partial, reduce
 import casadi as ca
 
 from blsolvers.backends.polynomial import Formulation, Polynomial, Terms, constant, total
-from blsolvers.backends.scip_ranges import SCIP_ZERO, stays_in_range
+from blsolvers.backends.scip_ranges import SCIP_ZERO, Range, range_of, stays_in_range
 from blsolvers.problem import Budget
 from blsolvers.problem.compiled import operations, replay
 from blsolvers.problem.tolerances import FEASIBILITY, VAST
@@ -21,6 +21,7 @@ class Algebra:
         self.formulation = Formulation()
         self._fits = True  # False once a coefficient or limit that matters is outside SCIP's range
         self._named: dict[object, Polynomial] = {}
+        self._ranges: list[Range] = []  # of the variables; a defined one's is its function's
 
     @cached_property
     def is_faithful(self) -> bool:
@@ -32,6 +33,7 @@ class Algebra:
     ) -> Polynomial:
         self._fits &= lower < VAST and upper > -VAST
         self.formulation.variables.append((float(lower), float(upper), bool(integer)))
+        self._ranges.append((float(lower), float(upper)))
         return Polynomial({(len(self.formulation.variables) - 1,): 1.0})
 
     def require(self, lower: float, body: Polynomial, upper: float) -> None:
@@ -109,13 +111,14 @@ class Algebra:
         if key not in self._named:
             self._named[key] = self.variable()
             self.formulation.definitions.append((kind, self._inspected(argument), _number(self._named[key])))
+            self._ranges[-1] = range_of(kind, argument.terms, self._ranges)
         return self._named[key]
 
     def _inspected(self, polynomial: Polynomial) -> Terms:
         self._budget.seconds_left()
         for term, factor in polynomial.terms.items():
             if abs(factor) <= SCIP_ZERO:
-                ends = (max(map(abs, self.formulation.variables[j][:2])) for j in term)
+                ends = (max(map(abs, self._ranges[j])) for j in term)
                 self._fits &= abs(factor) * math.prod(ends) <= FEASIBILITY
             self._fits &= abs(factor) < VAST
         return polynomial.terms

@@ -45,6 +45,12 @@ def _stays_in_range(formulation: Formulation, box: Sequence[Range]) -> bool:
     return not overflowing or all(_forbids(row, overflowing) for row in formulation.rows)
 
 
+def range_of(kind: str | float, argument: Terms, ranges: Sequence[Range]) -> Range:
+    """Of a definition's result."""
+    low, high = _of_sum(argument, ranges)
+    return _of_function(kind, low, high) if low <= high else (-math.inf, math.inf)
+
+
 def _cut_short(lower: float, upper: float) -> float:
     return lower if math.isfinite(lower) else min(upper, 0.0) - _HORIZON
 

@@ -49,6 +49,7 @@ class Generation(Algorithm):
     nodes: float = math.inf  # of the first master
     most_nodes: float = math.inf  # of all masters together
     most_rounds: float = math.inf
+    sharpens: bool = True  # SCIP errs more often then, which only a search's point would bring to light
     near: float = 1e3  # tolerances: a margin that raises the bound by less only shows that it is approached
 
     jump: float = 1e4  # tolerances, too: more than any slope gains over a tolerance
@@ -70,7 +71,8 @@ class Generation(Algorithm):
             return
         attempts, last_node, rounds = self._attempts(progress), state.nodes + self.most_nodes, 0
         while (attempt := attempts.now) and not state.is_closed and self.name not in state.retired:
-            if (rounds := rounds + 1) > self.most_rounds or state.nodes >= last_node:
+            is_too_sharp = attempt.sharpness > 1 and not self.sharpens
+            if (rounds := rounds + 1) > self.most_rounds or state.nodes >= last_node or is_too_sharp:
                 return
             before, bound = state.start.cutoff, state.bound
             attempt = attempt._replace(nodes=min(attempt.nodes, last_node - state.nodes))

@@ -20,6 +20,8 @@ from blsolvers.problem.tolerances import FEASIBILITY, GAP
 _LEAST_TERM = 1e2  # the scale is at most this many times any coefficient, so that no term hides in the gap
 _WORK = 100_000  # nodes times the model's size
 _MOST_NODES, _LEAST_NODES = 3000, 20
+_MOST_TIMES = 30  # the nodes: once more for each integer variable
+_WIDEST_RATIO = 1e5  # of a coefficient to the scale, at which SCIP is still quick
 _RELAXATIONS = 1000
 _SILENCE = 30.0
 _FLOOR = 1e9  # scales below the known point
@@ -51,10 +53,14 @@ class GlobalSearch(NamedTuple):
 
 
 def search_globally(
-    problem: Minimisation, y: Floats, is_feasible: bool, budget: Budget, thoroughness: int = 1
+    problem: Minimisation, y: Floats, is_feasible: bool, budget: Budget, is_alone: bool = False
 ) -> GlobalSearch:
-    """`y` gives the units and, if it is feasible, the value to beat."""
-    if (nodes := min(thoroughness * _WORK // problem.size, thoroughness * _MOST_NODES)) < _LEAST_NODES:
+    """`y` gives the units and, if it is feasible, the value to beat.
+
+    If it `is_alone`, no other solver has gone first, and an answer counts for more than a proof.
+    """
+    times = min(1 + int(problem.integer.sum()), _MOST_TIMES) if is_alone else 1
+    if (nodes := times * min(times * _WORK // problem.size, _MOST_NODES)) < _LEAST_NODES:
         return GlobalSearch()
     budget.count_run()
     lower, upper, row_lower, row_upper = problem.bounds
@@ -76,7 +82,9 @@ def search_globally(
             unit = float(power_of_two(np.array(middle)))
             algebra.require(least / unit, row / unit, most / unit)
     scale = _objective_scale(problem.objective_terms, y, size, problem.bounds)
-    scale = min([scale, *(_LEAST_TERM * abs(factor) for term, factor in objective.terms.items() if term)])
+    factors = [abs(factor) for term, factor in objective.terms.items() if term]
+    scale = min([scale, *(_LEAST_TERM * factor for factor in factors if factor > FEASIBILITY * scale)])
+    scale = max(scale, is_alone * max(factors, default=0.0) / _WIDEST_RATIO)
     # SCIP can circle without end on a relaxation that is unbounded.
     floor = -math.inf if np.isfinite(upper - lower).all() else -_FLOOR
     algebra.minimise((objective - value) / scale, floor)

@@ -21,6 +21,7 @@ from blsolvers.exact.value_function.policy import Policy, policy_through
 from blsolvers.exact.value_function.scope import Scope, scope_of
 
 Vector = list[Polynomial]
+_LARGEST_FACTOR = 100.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,7 @@ class ValueCut:
             algebra.require(0.0, equation, 0.0)
         advantage = (rival - algebra.apply(self.objective, x, y)[0][0]) / unit
         broken = (excesses[k] - max(margin, self.margins[k]) for k in self._excuses)
-        algebra.require_any([advantage, *broken], outside)
+        algebra.require_any([advantage, *map(_tamed, broken)], outside)
 
     def _within_scope(self, algebra: Algebra, problem: Problem, x: Vector) -> tuple[Vector, Vector]:
         """A copy of x that equals it unless one of the binaries says that x is outside the scope."""
@@ -87,6 +88,11 @@ class ValueCut:
             self.objective.name(),
             *(f"{one:.12g}" for one in np.r_[values, *self.scope[:2]]),
         )
+
+
+def _tamed(body: Polynomial) -> Polynomial:
+    """Beside vast coefficients SCIP loses points. Scaled down, a row only admits more."""
+    return body / max(max(map(abs, body.terms.values()), default=0.0) / _LARGEST_FACTOR, 1.0)
 
 
 class Separator:

@@ -12,8 +12,6 @@ from blsolvers.lower_level.mixed import refine_mixed
 from blsolvers.problem import Budget, Engine, Floats, Program, Response, Termination
 from blsolvers.problem.arrays import rounded
 
-_THOROUGHNESS = 30  # times the work of a search for a better response: here no other solver has gone first
-
 
 @dataclass(frozen=True, eq=False)
 class ScipEngine(Engine):
@@ -30,7 +28,7 @@ class ScipEngine(Engine):
             return Response(Termination.INFEASIBLE, y, infeasibility=float(broken.sum()))
         violation = float(row_violations(program, x, y).sum())
         is_feasible = not violation and math.isfinite(program.objective(x, y))
-        found = search_globally(Minimisation.of(program, x), y, is_feasible, within_run, _THOROUGHNESS)
+        found = search_globally(Minimisation.of(program, x), y, is_feasible, within_run, is_alone=True)
         budget.seconds_left()
         if found.points and not found.is_finished and has_no_limit(program, x, found.points[0]):
             return Response(Termination.UNBOUNDED, found.points[0])
