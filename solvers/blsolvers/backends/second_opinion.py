@@ -1,6 +1,7 @@
 """SCIP's finished tree, held against a second one that shares no presolving, cut or heuristic with it.
 
-With SOS1 pairs on badly scaled rows, a tree can lose the optimum. The two rarely err together.
+A tree can lose the optimum: with SOS1 pairs on badly scaled rows, or where presolving probes a root or a power
+at 0. The two rarely err together.
 """
 
 import math
@@ -15,7 +16,7 @@ _WORK, _LEAST_NODES, _MOST_NODES = 100_000, 10, 200  # work is nodes times the r
 
 
 def cross_checked_tree(
-    formulation: Formulation, settings: Settings, margin: float, deadline: float, tick: Tick
+    formulation: Formulation, settings: Settings, margin: float, deadline: float, tick: Tick = lambda _: None
 ) -> Findings:
     """The first tree's findings, or the second's if that finds a point more than `margin` below the bound."""
     first = branch_and_bound(formulation, settings, deadline, tick)

@@ -9,6 +9,7 @@ from blsolvers.problem.tolerances import EXCUSE, MARGIN
 
 _SHARPER = ((1e-9, 1.0), (1e-8, 1e3), (1e-8, 1e6))  # feasibility and sharpness
 _GROWTH = 4.0  # of the nodes, where they ran out for nothing
+_MOST_SHARP_NODES = 20_000  # for the last digits, which SCIP's own errors may keep out of reach
 
 
 class Attempt(NamedTuple):
@@ -20,14 +21,10 @@ class Attempt(NamedTuple):
 
     @property
     def feasibility(self) -> float:
-        """Where presolving has found no point, a second opinion is more lenient, unless it has a margin to keep."""
-        return (
-            _SHARPER[self.sharpened - 1][0]
-            if self.sharpened
-            else 1e-8
-            if self.presolve or self.margin
-            else 1e-6
-        )
+        if self.sharpened:
+            return _SHARPER[self.sharpened - 1][0]
+        # Where presolving has found no point, a second opinion is more lenient, unless it has a margin.
+        return 1e-8 if self.presolve or self.margin else 1e-6
 
     @property
     def sharpness(self) -> float:
@@ -63,6 +60,8 @@ class Attempts:
 
 def _following(attempt: Attempt, ending: Ending) -> Attempt | None:
     if ending.status is Termination.NODE_LIMIT:
+        if attempt.sharpened and attempt.nodes > _MOST_SHARP_NODES:
+            return None
         return attempt._replace(nodes=attempt.nodes * (math.sqrt(_GROWTH) if ending.is_new else _GROWTH))
     if ending.is_new:
         return attempt

@@ -10,8 +10,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from blsolvers.backends.polynomial import Polynomial, constant
-from blsolvers.backends.scip import Settings, branch_and_bound
+from blsolvers.backends.scip import Settings
 from blsolvers.backends.scip_algebra import Algebra
+from blsolvers.backends.second_opinion import cross_checked_tree
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Program, Termination
 from blsolvers.problem.arrays import power_of_two
 from blsolvers.problem.domain import sizes
@@ -92,7 +93,7 @@ def search_globally(
     enough, cutoff = (-GAP, 1e3 * GAP) if is_feasible else (math.inf, math.inf)
     settings = Settings(FEASIBILITY, 0.1 * GAP, enough, cutoff, aggregate=False, nodes=nodes)
     settings = replace(settings, silence=_SILENCE, watched=y.size)
-    found = branch_and_bound(algebra.formulation, settings, budget.deadline)
+    found = cross_checked_tree(algebra.formulation, settings, GAP, budget.deadline)
     if found.status is Termination.INTERRUPT:
         raise KeyboardInterrupt
 

@@ -78,6 +78,9 @@ def write_kkt(
         dual, slope = dual * -1 / units.objective, slope / units.objective
         if power == 1 and is_two_sided:
             _chain_at_corner(algebra, argument, dual, slope)
+            if not ca.depends_on(arguments, terms):  # Clarke's rule, which has no such form for nested kinks
+                share = algebra.product(slope, algebra.variable(-1.0, 1.0))
+                algebra.require(0.0, (dual - share) * _size(argument), 0.0)
         else:
             # The chain rule times the argument, which leaves the dual free where that is 0.
             algebra.require(0.0, algebra.product(dual, argument) - algebra.product(slope, term) * power, 0.0)
