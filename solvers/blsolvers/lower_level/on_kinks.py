@@ -21,24 +21,24 @@ def refine_anywhere(
 ) -> Response | None:
     """As `refine`, or else the stationary point on the kinks next to the response, if that is better."""
     smooth, kinks = refine(program, x, response, keep_duals=keep_duals), _kinks_of(program)
-    if kinks is None or not (near := kinks.near(x, response.y, _NEAR)).any():
+    if kinks is None:
         return smooth
-    if (on_kinks := _along(kinks, near, x, response.y)) is None:
+    on_kinks, given = _on_near(kinks, x, response.y), program.objective(x, response.y)
+    if on_kinks is None and smooth is not None:  # this one is on its other bounds already
+        on_kinks = _on_near(kinks, x, smooth.y)
+    if on_kinks is None:
         return smooth
-    given = program.objective(x, response.y)
-    if (
-        on_kinks.objective > given + SOLVER_TOLERANCE * abs(given)
-        and not row_violations(program, x, response.y).any()
-    ):
+    is_worse = on_kinks.objective > given + SOLVER_TOLERANCE * abs(given)
+    if is_worse and not row_violations(program, x, response.y).any():
         return smooth
     return smooth if smooth is not None and smooth.objective <= on_kinks.objective else on_kinks
 
 
 def on_cusps(program: Program, x: Floats, y: Floats) -> list[Response]:
-    """A point on each cusp. Their basins are too narrow for restarts to find."""
+    """A point on each cusp that lies inside the domain. Their basins are too narrow for restarts to find."""
     if (kinks := _kinks_of(program)) is None:
         return []
-    cusps = np.flatnonzero(kinks.powers < 1)[:_MOST_CUSPS]
+    cusps = np.flatnonzero((kinks.powers < 1) & kinks.is_two_sided)[:_MOST_CUSPS]
     return list(filter(None, (_along(kinks, np.arange(len(kinks)) == k, x, y) for k in cusps)))
 
 
@@ -60,6 +60,10 @@ def _kinks_of(program: Program) -> Kinks | None:
     if Kinks not in program.derived:
         program.derived[Kinks] = Kinks.of(program)
     return program.derived[Kinks] or None
+
+
+def _on_near(kinks: Kinks, x: Floats, y: Floats) -> Response | None:
+    return _along(kinks, near, x, y) if (near := kinks.near(x, y, _NEAR)).any() else None
 
 
 def _along(kinks: Kinks, chosen: Flags, x: Floats, y: Floats) -> Response | None:

@@ -37,7 +37,8 @@ def tie_margin(program: Program, x: Floats, first: Response, second: Response) -
     for y, near in ((first.y, one), (second.y, other)):
         to_bound = np.abs(np.minimum(y - program.lower, program.upper - y))  # on which it would be exact
         from_y += finite(np.abs(near.at.gradient)) @ np.min([apart, PRECISION * one.size, to_bound], axis=0)
-    terms = abs(first.objective) + finite(one.curvature + other.curvature) @ apart
+    # The lesser curvature, for beside a root's 0 it says nothing of the terms' sizes.
+    terms = abs(first.objective) + 2 * finite(np.minimum(one.curvature, other.curvature)) @ apart
     return float(10 * PRECISION * from_x + from_y + 2e-15 * terms)
 
 
