@@ -2,13 +2,10 @@
 
 import argparse
 import statistics
-import zlib
 from collections import Counter
 
-import numpy as np
-
 import blmodels as bl
-from benchmarks.problems.literature import PLAIN, build, cpu_seconds, grade, problems, random_disguise
+from benchmarks.problems.literature import PLAIN, build, cpu_seconds, disguise_of, grade, problems
 from benchmarks.scipy_de import solve_with_scipy
 
 
@@ -25,8 +22,7 @@ def main() -> None:
         grades, seconds, solves = Counter[str](), [], []
         verdicts = Counter[str]()  # of the nonconvex followers
         for problem in chosen:
-            rng = np.random.default_rng([seed, zlib.crc32(problem["name"].encode())])
-            disguise = random_disguise(rng) if options.disguise else PLAIN
+            disguise = disguise_of(problem, seed) if options.disguise else PLAIN
             started = cpu_seconds()
             model = build(problem, disguise)
             if options.method == "scipy":
@@ -51,5 +47,5 @@ def main() -> None:
             f"seed {seed}: {grades['hit']} of {len(chosen)} hit, {grades['false']} false; "
             f"{verdicts['global']} of {verdicts.total()} nonconvex followers global; "
             f"median {statistics.median(solves):.0f} solves and {statistics.median(seconds):.2f} s of CPU "
-            f"(longest {max(seconds):.1f} s)"
+            f"(longest {max(seconds):.1f} s, {sum(seconds):.0f} s in all)"
         )

@@ -4,11 +4,12 @@ from itertools import chain
 
 import blmodels as bl
 from benchmarks.problems.classes import EXAMPLES, WIDE_EXAMPLES
-from blsolvers.heuristics.starts import OwnValues
+from blsolvers.heuristics.starts import OwnValues, Retrial
 from blsolvers.plan import CLASSES
 
 _EVERYWHERE = ("translation", "do_nothing", "middle_of_box", "refutation", "check")
-_OF_ANY_CLASS = {"own_values": OwnValues.__doc__}
+_OF_ANY_CLASS = {one.name: one.__doc__ for one in (OwnValues, Retrial)}
+_PROOFS = ("and_bound", "and_cut", "_enumeration", "milp", "_generation")
 
 
 def _running(plan: bl.Plan) -> list[str]:
@@ -17,9 +18,7 @@ def _running(plan: bl.Plan) -> list[str]:
 
 def _row(name: str, default: bl.Plan, exact: bl.Plan) -> str:
     has_bound = any(step.runs and step.name == "refutation" for step in default.steps)
-    trees = [
-        step for step in _running(exact) if step.endswith(("and_bound", "and_cut", "_enumeration", "milp"))
-    ]
+    trees = [step for step in _running(exact) if step.endswith(_PROOFS)]
     cells = [
         name,
         ", ".join(f"`{step}`" for step in _running(default)),

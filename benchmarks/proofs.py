@@ -1,51 +1,45 @@
-"""How many of the literature's problems method="exact" proves, and why it refuses the others."""
+"""How many of the literature's problems method="exact" proves within a time limit, and the paper's P2."""
 
 import argparse
-import re
 import statistics
 from collections import Counter
 
 import blmodels as bl
-from benchmarks.problems.literature import build, cpu_seconds, grade, problems
+from benchmarks.problems.literature import PLAIN, build, cpu_seconds, disguise_of, grade, problems
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", help="only these problems")
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--time-limit", type=float, default=60)
+    parser.add_argument("--time-limit", type=float, default=10)
+    parser.add_argument("--disguise", action="store_true", help="change the units at random")
     parser.add_argument("--verbose", action="store_true", help="list every problem")
     options = parser.parse_args()
     chosen = [problem for problem in problems() if problem["name"] in options.names or not options.names]
-    proved, wrong, refusals, seconds = Counter[str](), 0, Counter[str](), []
+    proved, wrong, seconds = Counter[str](), 0, []
     for problem in chosen:
-        started = cpu_seconds()
-        try:
-            result = bl.solve(
-                build(problem), method="exact", seed=options.seed, time_limit=options.time_limit
-            )
-        except bl.ModelError as error:
-            reason = re.sub(r"\[\d+\]", "[i]", str(error).split(": ", 1)[1].split(". ")[0])
-            refusals[reason] += 1
-            if options.verbose:
-                print(f"  refused    {problem['name']:24} {reason}")
-            continue
+        started, disguise = cpu_seconds(), disguise_of(problem, options.seed) if options.disguise else PLAIN
+        model = build(problem, disguise)
+        result = bl.solve(model, method="exact", seed=options.seed, time_limit=options.time_limit)
         seconds.append(cpu_seconds() - started)
-        is_claim, is_right = result.status in ("optimal", "infeasible"), grade(problem, result) == "hit"
-        proved[result.status] += is_claim and is_right
+        is_claim = result.status in ("optimal", "infeasible")
+        is_right = grade(problem, result, disguise) == "hit"
+        is_counted = is_claim and is_right and result.seconds <= options.time_limit
+        proved[result.status] += is_counted
         wrong += is_claim and not is_right
-        if options.verbose or not (is_claim and is_right):
+        if options.verbose or not is_counted:
             print(
                 f"  {result.status:10} {problem['name']:24} {result.objective} (bound {result.bound}, "
                 f"best {problem['F_best']}), {seconds[-1]:.1f} s",
-                *result.notes,
+                *(() if is_counted else result.notes),
                 flush=True,
             )
     print(
-        f"{len(seconds)} of {len(chosen)} qualify; {proved.total()} proved ({proved['optimal']} optimal, "
+        f"{proved.total()} of {len(chosen)} proved ({proved['optimal']} optimal, "
         f"{proved['infeasible']} infeasible); {wrong} wrong claims"
     )
-    if seconds:
-        print(f"median {statistics.median(seconds):.2f} s of CPU (longest {max(seconds):.1f} s)")
-    for reason, count in refusals.most_common():
-        print(f"{count} refused: {reason}")
+    print(f"median {statistics.median(seconds):.2f} s of CPU (longest {max(seconds):.1f} s)")
+    if not options.names:
+        result = bl.solve(bl.load("p2"), method="exact", seed=options.seed, time_limit=options.time_limit)
+        print(f"the paper's P2: {result.status}, {result.objective} in {result.seconds:.1f} s")

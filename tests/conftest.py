@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 import blmodels as bl
 import containers
 from benchmarks.data import data_folder
+from blsolvers import plan
 from blsolvers.backends.scip import one_scip_process
 
 settings.register_profile(
@@ -31,6 +32,12 @@ def shared_scip_process():
     """For a module with many small solves, which would spend most of their time in starting it."""
     with one_scip_process():
         yield
+
+
+@pytest.fixture
+def search_alone(monkeypatch):
+    """Keeps SCIP's share out of the default, which would end a small model's search before it began."""
+    monkeypatch.setattr(plan, "_MOST_FOR_GENERATION", 0)
 
 
 @pytest.fixture(scope="session")

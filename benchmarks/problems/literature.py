@@ -3,6 +3,7 @@
 import csv
 import json
 import os
+import zlib
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -27,7 +28,8 @@ def problems() -> list[dict[str, Any]]:
         row["name"]: {"follower": row["follower"], "F_best": json.loads(row["best_known"] or "null")}
         for row in rows
     }
-    statements = json.loads(data_file("bilevel", "problems.json").read_text())
+    files = (data_file("bilevel", name) for name in ("problems.json", "more.json"))
+    statements = [one for file in files for one in json.loads(file.read_text())]
     return [known.get(one["name"], {}) | one for one in statements]
 
 
@@ -48,6 +50,10 @@ def random_disguise(rng: np.random.Generator) -> Disguise:
     scales = (10 ** rng.uniform([-2, -2, -5, -5], [2, 2, 5, 5])).tolist()
     shifts = (scales * rng.uniform(-1, 1, 4) * [1, 1, 1e3, 1e3]).tolist()
     return Disguise(*zip(shifts, scales, strict=True))
+
+
+def disguise_of(problem: dict[str, Any], seed: int) -> Disguise:
+    return random_disguise(np.random.default_rng([seed, zlib.crc32(problem["name"].encode())]))
 
 
 def build(problem: dict[str, Any], disguise: Disguise = PLAIN) -> pyo.ConcreteModel:

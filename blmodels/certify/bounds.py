@@ -58,7 +58,8 @@ def linear_bound(problem: FollowerProblem, point: Floats, budget: Budget) -> Lin
 
 def as_minimisation(problem: FollowerProblem, point: Floats) -> Minimisation:
     """The user's expressions for SCIP, at the leader's values in `point`."""
-    objective, rows = problem.objective, problem.rows
+    objective, rows, tape = problem.objective, problem.rows, problem.objective.tape
+    changing = np.unique(tape.output[tape.inputs[tape.columns < problem.own]])
 
     def for_scip(algebra: Algebra, y: Sequence[Polynomial]) -> tuple[Polynomial, list[Polynomial]]:
         inputs = [*y, *point[len(y) :].tolist()]
@@ -71,6 +72,7 @@ def as_minimisation(problem: FollowerProblem, point: Floats) -> Minimisation:
         objective.tape.sources.size + rows.bodies.tape.sources.size,
         lambda y: objective.at(problem.with_own(y, point)).values,
         for_scip,
+        float(finite(objective.at(point).rounding)[changing].sum()),
     )
 
 

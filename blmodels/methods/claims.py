@@ -120,9 +120,8 @@ def _nonconvex_checks(result: Result, state: SolveState, levels: Bilevel) -> dic
 def why_unproved(result: Result, state: SolveState, solver: str) -> list[str]:
     """For a method that was to prove its result."""
     is_settled = result.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
-    if (
-        is_settled or result.gap == 0 or state.bound.is_approached or failure_to_start()
-    ):  # they have their notes
+    has_own_note = result.gap == 0 or state.bound.is_approached or failure_to_start()
+    if is_settled or has_own_note:
         return []
     step, status = state.tree or ("", Termination.UNASKED)
     if status in _DOUBTS:

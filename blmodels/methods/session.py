@@ -41,11 +41,12 @@ from blsolvers.runtime.run import RECALLED, Run
 from blsolvers.runtime.state import Snapshot, SolveState, Statistics
 from blsolvers.runtime.workers import workers_for
 
-_SECONDS_FOR_A_CAUSE = 0.3
+_CAUSE_SECONDS = 0.3
 _MOST_RETURNS = 3  # from the check to the search
 _START_NOT_TRIED = (
     "The start was not tried: no time or solves were left for it. A checkpoint's solves count too."
 )
+_NEAR_MISS = "The general method left this gap. The quicker ones could not run:"
 _LEFT_CHECKPOINT = "The search took another course than the checkpoint's, whose best points were kept."
 
 
@@ -239,14 +240,11 @@ class Session:
         solver = self.planned.strategy.request.solver
         own = solver.notes if isinstance(solver, OwnSolver) and result.status is not Status.OPTIMAL else []
         notes += own or why_unproved(result, state, self.options.exact.solver or "SCIP")
-        if (
-            result.bound is None
-            and result.status in (Status.FEASIBLE, Status.NOT_FOUND)
-            and not failure_to_start()
-        ):
-            notes += filter(
-                None, [why_no_bound(levels, Budget(deadline=time.monotonic() + _SECONDS_FOR_A_CAUSE))]
-            )
+        is_open = result.status in (Status.FEASIBLE, Status.NOT_FOUND) and not failure_to_start()
+        if is_open and result.bound is None:
+            notes += filter(None, [why_no_bound(levels, Budget(deadline=time.monotonic() + _CAUSE_SECONDS))])
+        elif is_open and result.gap and not state.bound.is_approached:
+            notes += (f"{_NEAR_MISS} {one}" for one in filter(None, [self.planned.strategy.near_miss]))
         return tuple(notes)
 
 

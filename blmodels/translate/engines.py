@@ -49,9 +49,8 @@ OWN_ENGINES = {"paths": "UserEquilibrium"}  # of other kinds, with the block tha
 def engine_for(name: str, levels: Levels[Level], level: Level, program: Program) -> Engine:
     if is_external(name):
         return PyomoEngine.of(name, levels, level)
-    return ENGINES.get(name, _highs if program.linear else _scip if program.integer.any() else _ipopt)(
-        level, program
-    )
+    fitting = _highs if program.linear else _scip if program.integer.any() else _ipopt
+    return ENGINES.get(name, fitting)(level, program)
 
 
 def is_engine(name: object) -> bool:

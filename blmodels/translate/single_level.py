@@ -46,7 +46,7 @@ class SingleLevel(Applicable):
         # As in the lifted problem's KKTLayout. A coupling variable is its own copy here.
         self.variables = [*levels.leader.variables, *levels.coupling, *ys, *(pair.dual for pair in pairs)]
         self.pairs = [pair for pair in pairs if pair.slack is not None]
-        if translation.structure.has(Property.QUADRATIC):
+        if not QuadraticKKT.rejects(translation.structure) and QuadraticKKT.apply(problem).core is None:
             with np.errstate(all="ignore"):
                 self._use_coefficients(pairs, derive_bounds, linearised)
 

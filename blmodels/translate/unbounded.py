@@ -20,7 +20,7 @@ def why_no_bound(levels: Levels[Level], budget: Budget) -> str | None:
     """The likeliest cause: one in the leader's objective, before one in a nonlinear term elsewhere."""
     variables = [one for level in levels.all for one in level.variables]
     lower, upper = implied_bounds(levels, variables, budget)
-    lacking = {id(one): j for j in np.flatnonzero(np.isinf(upper - lower)).tolist() for one in [variables[j]]}
+    lacking = {id(variables[j]): j for j in np.flatnonzero(np.isinf(upper - lower)).tolist()}
     degree, objectives = Degrees(variables), ComponentSet(levels.leader.objectives)
     bodies = [pair for level in levels.all for pair in level.bodies]
     for owner, body in sorted(bodies, key=lambda pair: pair[0] not in objectives):
@@ -29,10 +29,9 @@ def why_no_bound(levels: Levels[Level], budget: Budget) -> str | None:
             return f"{owner.name} has no limit where {term} reaches 0. Use bounds to keep that away from 0."
         for variable in variables_in(body) if owner in objectives or degree(body) > 1 else ():
             if (j := lacking.get(id(variable))) is not None:
-                sides = " or ".join(
-                    side for side, end in (("lower", lower), ("upper", upper)) if math.isinf(end[j])
-                )
-                return f"{variable.name}, in {owner.name}, has no {sides} bound, and the constraints imply none. Bound it."
+                sides = (side for side, end in (("lower", lower), ("upper", upper)) if math.isinf(end[j]))
+                lack = f"{variable.name}, in {owner.name}, has no {' or '.join(sides)} bound"
+                return f"{lack}, and the constraints imply none. Bound it."
     return None
 
 

@@ -114,6 +114,7 @@ class Strategy:
     phases: list[Phase] = field(default_factory=list)
     rejected: dict[str, str] = field(default_factory=dict)  # by the algorithms' names
     refusal: str | None = None  # of the method as a whole
+    near_miss: str | None = None  # what keeps a quicker proof from the model, where the general one runs
     refutation: Algorithm = field(default_factory=Refutation)
 
     services: dict[str, str] = field(default_factory=dict)  # what each evaluation does besides
@@ -252,7 +253,7 @@ def _brief_generation(
         large = f"{structure.follower} and the rest have over {_MOST_FOR_GENERATION} variables."
         strategy.rejected[generation.name] = f"{large} Method 'exact' seeks a bound."
         return None, None
-    brief = replace(generation, nodes=200, most_nodes=300, most_rounds=12)
+    brief = replace(generation, nodes=200, most_nodes=300, most_rounds=12, follows_rays=False)
     return replace(brief, sharpens=False) if size <= _MOST_FOR_EARLY_GENERATION else None, brief
 
 
@@ -357,6 +358,8 @@ def _exact(strategy: Strategy) -> None:
         strategy.add(*_search(strategy, (1,), (1, math.inf)))
     else:
         search, generation = _search(strategy, (1, 40), ()), proof(_polisher(strategy))
+        quicker = BranchAndCut if structure.has(Property.INTEGER_FOLLOWERS) else SpatialBranchAndBound
+        strategy.near_miss = quicker.rejects(structure)
         parts = strategy.first(KktBranchAndBound((math.inf,), generation.polisher))
         if not parts and proof in trees:
             strategy.add(*search, share=1 / 4, most_runs=100)

@@ -14,7 +14,8 @@ from benchmarks.problems.applications.tolls import build_toll
 from benchmarks.problems.families import build, market
 from blmodels.translate import translation
 from blsolvers.backends import scip
-from blsolvers.exact import kkt_tree, spatial
+from blsolvers.exact import kkt_tree
+from blsolvers.exact.value_function import master
 from blsolvers.lower_level import global_minimum
 from models import at, bilevel, curved_pricing, pricing
 
@@ -33,7 +34,7 @@ def doomed_processes(request, monkeypatch):
         started.append(server.process.pid)
 
     monkeypatch.setattr(scip._Server, "__init__", start_and_signal)
-    for module in (spatial, kkt_tree):
+    for module in (master, kkt_tree):
         monkeypatch.setattr(module, "Settings", partial(scip.Settings, silence=0.3))
     monkeypatch.setattr(global_minimum, "_SILENCE", 0.3)
     yield
@@ -75,6 +76,6 @@ def test_scips_ipopt_avoids_the_ordering_that_corrupts_the_heap(monkeypatch):
         statuses.append(found.status)
         return found
 
-    monkeypatch.setattr(spatial, "cross_checked_tree", briefly)
+    monkeypatch.setattr(master, "cross_checked_tree", briefly)
     bl.solve(build_toll(20, 1), method="exact", seed=1, max_solves=85)
     assert statuses == [scip.Termination.TIME_LIMIT]

@@ -189,7 +189,15 @@ def test_the_check_passes_no_margin_that_rounding_hides(x):
     assert not bl.check(at(with_margin(50, 1), x, x)).ok
 
 
-def test_the_check_refutes_a_ray_that_the_search_believes(monkeypatch):
+def test_the_default_leaves_a_master_without_a_limit_to_the_search():
+    model = with_margin(3e7, 0.05)
+    model.cost.expr += exp(-model.x)
+    result = bl.solve(model, seed=1)
+    assert result.objective == approx(0.05 - 3e7, rel=1e-7)
+    assert not any("unbounded" in note for note in result.notes)
+
+
+def test_the_check_refutes_a_ray_that_the_search_believes(monkeypatch, search_alone):
     """Here the search's trials ignore the leader's row."""
     real = FollowRay.run
 

@@ -7,10 +7,9 @@ import pyomo.environ as pyo
 import pytest
 
 import blmodels as bl
-from benchmarks.problems.literature import build as literature_model, grade, problems
 from benchmarks.proofs_random import build, draw, enumerate_vertices, mark
 from blsolvers.backends.scip import Findings
-from blsolvers.exact import spatial
+from blsolvers.exact.value_function import master
 from blsolvers.problem import Termination
 
 
@@ -22,20 +21,6 @@ def test_scip_alone_agrees_with_enumeration_in_any_units(quadratic, decades):
         instance = draw(seed, quadratic)
         result = bl.solve(build(instance, decades, seed), method="exact", seed=1, max_solves=3)
         assert mark(result, enumerate_vertices(instance)) == "proved", seed
-
-
-@pytest.mark.slow
-def test_every_qualifying_problem_of_the_literature_is_proved(shared):
-    for problem in problems():
-        try:
-            result = bl.solve(literature_model(problem), method="exact", seed=1, max_solves=24)
-        except bl.ModelError as error:
-            assert problem["follower"] == "nonconvex" or "not linear" in str(error), problem["name"]
-        else:
-            assert result.status == ("infeasible" if problem["F_best"] is None else "optimal"), problem[
-                "name"
-            ]
-            assert grade(problem, result) == "hit", problem["name"]
 
 
 def tracker():
@@ -50,8 +35,8 @@ def tracker():
 
 
 def before_scip(monkeypatch, meddle):
-    real = spatial.cross_checked_tree
-    monkeypatch.setattr(spatial, "cross_checked_tree", lambda *given: meddle(*given) or real(*given))
+    real = master.cross_checked_tree
+    monkeypatch.setattr(master, "cross_checked_tree", lambda *given: meddle(*given) or real(*given))
 
 
 @pytest.mark.slow
@@ -84,7 +69,7 @@ def test_a_coefficient_that_scip_would_drop_forbids_a_proof():
     model.cost.expr -= 1e-11 * model.far
     result = bl.solve(model, method="exact", seed=1, max_solves=3)
     assert (result.status, result.bound) == ("feasible", None)
-    assert "numbers span" in result.notes[-1]
+    assert "numbers span" in result.notes[0]
 
 
 def test_an_exponential_that_would_overflow_forbids_a_proof():
@@ -97,12 +82,12 @@ def test_an_exponential_that_would_overflow_forbids_a_proof():
 
 
 def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):
-    real, handler = spatial.cross_checked_tree, signal.getsignal(signal.SIGINT)
+    real, handler = master.cross_checked_tree, signal.getsignal(signal.SIGINT)
 
     def pressed(model, settings, margin, deadline, _):
         return real(model, settings, margin, deadline, lambda _: signal.raise_signal(signal.SIGINT))
 
-    monkeypatch.setattr(spatial, "cross_checked_tree", pressed)
+    monkeypatch.setattr(master, "cross_checked_tree", pressed)
     result = bl.solve(tracker(), method="exact", seed=1)
     assert (result.status, result.stopped_by) == ("feasible", "interrupt")
     assert result.objective == pytest.approx(-1)

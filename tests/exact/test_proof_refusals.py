@@ -22,6 +22,9 @@ def assert_refused(model, message, method="exact", **options):
         bl.solve(model, method=method, **options)
 
 
+OWN_SOLVER = bl.Exact(solver="highs")
+
+
 @pytest.mark.parametrize(
     ("objective", "message"),
     [
@@ -30,18 +33,22 @@ def assert_refused(model, message, method="exact", **options):
         (lambda x, y: (y - 1) ** 1.5 + x * y, "buyer.cost is not smooth where"),
         (lambda x, y: abs(y - x) ** 3, "buyer.cost has a kink"),
         (lambda x, y: abs(y**2 + x), "buyer.cost takes abs"),
-        (lambda x, y: y * pyo.floor(x), "buyer.cost uses floor"),
     ],
 )
-def test_follower_objectives(model, objective, message):
+def test_another_solver_needs_exact_conditions(model, objective, message):
     model.buyer.cost.expr = objective(model.x, model.buyer.y)
-    assert_refused(model, message)
+    assert_refused(model, f"{message}.*Leave the solver out", OWN_SOLVER)
 
 
 @pytest.mark.parametrize("body", [lambda y: y**2, lambda y: -abs(y - 1)])
-def test_nonlinear_follower_rows(model, body):
+def test_another_solver_needs_linear_rows(model, body):
     model.buyer.room = pyo.Constraint(expr=body(model.buyer.y) <= model.x)
-    assert_refused(model, "buyer.room is not linear in the variables of follower buyer")
+    assert_refused(model, "buyer.room is not linear in the variables of follower buyer", OWN_SOLVER)
+
+
+def test_follower_functions(model):
+    model.buyer.cost.expr = model.buyer.y * pyo.floor(model.x)
+    assert_refused(model, "buyer.cost uses floor")
 
 
 @pytest.mark.parametrize(
@@ -59,18 +66,11 @@ def test_leader_functions(model, body, message):
 
 def test_integer_followers(model):
     model.buyer.y.domain = pyo.Integers
-    assert_refused(model, "buyer.y is an integer variable .* but buyer.cost is not linear")
-    model.buyer.cost.expr = (model.x - 1) * model.buyer.y
-    assert_refused(model, "buyer.cost is not linear in both levels' variables together")
     model.buyer.cost.expr = model.buyer.y
-    assert_refused(model, "Leave the solver out", method=bl.Exact(solver="highs"))
-    model.seller = bl.Follower()
-    model.seller.y = pyo.Var()
-    model.seller.cost = pyo.Objective(expr=model.seller.y)
-    model.seller.least = pyo.Constraint(expr=model.seller.y >= model.x)
-    model.price = bl.DualOf(model.seller.least)
-    model.cost.expr += model.price
-    assert_refused(model, "but price is a dual")
+    assert_refused(model, "Leave the solver out", OWN_SOLVER)
+    model.buyer.cost.expr = pyo.atan(model.buyer.y - model.x)
+    assert_refused(model, "needs SCIP. buyer.cost uses atan", "auto")
+    assert_refused(model, "HiGHS cannot solve follower buyer", "auto", engine="highs")
 
 
 def test_traffic():

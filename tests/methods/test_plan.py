@@ -58,7 +58,7 @@ def test_exact_refuses_just_what_its_plan_says(name):
     ("term", "model_class", "lost"),
     [
         (lambda toll: -1e-9 * toll**2, "quadratic", "alternating_directions"),
-        (lambda toll: -1e-9 * toll**3, "convex followers with linear constraints", "kkt_branch_and_bound"),
+        (lambda toll: -1e-9 * toll**3, "convex followers with linear constraints", "alternating_directions"),
     ],
 )
 def test_a_near_miss_names_the_component(term, model_class, lost):
@@ -119,7 +119,7 @@ def test_a_proof_leads_the_summary_and_is_in_the_files(tmp_path):
     assert all(name in (tmp_path / "report.html").read_text() for name in result.statistics)
 
 
-def test_a_search_without_a_bound_proves_nothing_and_says_what_could():
+def test_a_search_without_a_bound_proves_nothing_and_says_what_could(search_alone):
     result = bl.solve(curved_pricing(), seed=1, max_solves=30)
     assert (result.ok, result.proved) == (True, False)
     assert "Method 'exact' can prove" in " ".join(str(result).split())

@@ -17,7 +17,7 @@ def needle():
 
 @pytest.mark.parametrize("method", ["auto", "deblp"])
 @pytest.mark.parametrize("most", [1, 30])
-def test_the_answer_is_never_worse_than_the_start(method, most):
+def test_the_answer_is_never_worse_than_the_start(method, most, search_alone):
     assert bl.solve(needle(), method=method, seed=1, max_solves=most).objective > -0.5
     result = bl.solve(needle(), method=method, seed=1, max_solves=most, start={"x": BEST})
     assert result.objective <= BEST / 100 - 1 + 1e-9

@@ -126,7 +126,7 @@ def test_a_first_window_with_nothing_feasible(limit, best):
     assert (result.status, result.objective) == (("feasible", approx(best)) if best else ("not_found", None))
 
 
-def test_no_box_at_all(tmp_path):
+def test_no_box_at_all(tmp_path, search_alone):
     rows = [lambda x, y: y <= 2 * x, lambda x, y: y <= 5]
     model = bilevel(lambda x, y: pyo.exp(x) - 3 * y, lambda x, y: -y, x=POSITIVE, rows=rows)
     result = solve(model)

@@ -58,7 +58,7 @@ def test_no_follower_is_solved_twice_for_the_same_linking_values(trees_here, mon
     assert len({one[1:] for one in solved}) == len(solved) <= result.follower_solves <= 250
 
 
-def test_the_memory_serves_a_nonlinear_leader_too(monkeypatch):
+def test_the_memory_serves_a_nonlinear_leader_too(monkeypatch, search_alone):
     solved, by_engine = [], HighsEngine.solve
     monkeypatch.setattr(
         HighsEngine, "solve", lambda *given: solved.append(tuple(given[1][:3])) or by_engine(*given)

@@ -100,7 +100,6 @@ MISTAKES = {
     "buyer.odd uses f.*pyomo:ipopt": _external,
     "buyer.odd uses p, which has no value": _no_value,
     "choice is a SOSConstraint": _sos,
-    "HiGHS cannot solve follower buyer": lambda m: setattr(m.buyer.amount, "domain", pyo.Integers),
 }
 
 

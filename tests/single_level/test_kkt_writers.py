@@ -15,7 +15,6 @@ from blsolvers.backends.scip import Settings, branch_and_bound
 from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.lower_level.optimal_sets.faces import optimal_duals, solved_follower
 from blsolvers.problem import Budget, Response, Termination
-from blsolvers.reformulations.kkt import KKTConditions
 from blsolvers.problem.kinks import Kinks
 from blsolvers.reformulations.kkt_scip import KKTUnits, write_kkt
 from blsolvers.reformulations.penalty_nlp import PenaltyNlp

@@ -143,8 +143,9 @@ def test_a_product_with_an_unbounded_integer_names_it():
     model = build_knapsack_interdiction(20, 1)
     model.packer.take[3].domain = pyo.NonNegativeIntegers
     _as_a_product_row(model, None)
-    with pytest.raises(bl.ModelError, match=r"packer.take\[3\] is multiplied by a binary, and lacks a bound"):
-        bl.solve(model, method="exact")
+    result = bl.solve(model, method="exact", seed=1, max_solves=12)
+    assert "could not run" in result.notes[-1]
+    assert "packer.take[3] is multiplied by a binary, and lacks a bound" in result.notes[-1]
 
 
 @pytest.mark.parametrize("form", attacks.FORMS)

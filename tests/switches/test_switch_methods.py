@@ -157,7 +157,7 @@ def test_workers_and_a_checkpoint_change_nothing(tmp_path):
 
 
 def curved(tie=0.0):
-    """A follower with a nonlinear row, which no tree takes. With `tie`, the leader minds an idle one."""
+    """A follower with a curved row, so no linear tree applies. With `tie`, the leader minds an idle one."""
     model = pyo.ConcreteModel()
     model.shut = pyo.Var(range(30), within=pyo.Binary)
     model.budget = pyo.Constraint(expr=sum(model.shut.values()) <= 1)
@@ -186,9 +186,12 @@ def test_few_choices_are_proved_whatever_the_convex_follower(method):
 
 
 def test_a_tie_that_was_searched_only_locally_leaves_no_proof():
-    result = bl.solve(curved(tie=1.0), method="exact", seed=1)
+    model = curved(tie=1.0)
+    model.cost.expr += pyo.atan(model.follower.y) / 1e9  # which keeps SCIP out
+    result = bl.solve(model, method="exact", seed=1)
     assert (result.status, result.bound) == ("feasible", None)
     assert "ties could not all be searched" in result.notes[-1]
+    assert bl.solve(curved(tie=1.0), method="exact", seed=1).bound == approx(result.objective, abs=1e-5)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -28,7 +28,7 @@ _APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess
 Tick = Callable[[float], object]  # is told the bound now and then, and may raise
 _ReceiveFrom = Callable[[int, Any, Termination | None], object]  # a job's number, report and any status
 Send = Callable[[Termination | None, Any], None]  # a report, which is the last if it has a status
-# These start Ipopt again and again. Tightening bounds below the root would pay too, but loses optima in SCIP 10.
+# These start Ipopt again and again. Tightening bounds below the root would pay, but loses optima in SCIP 10.
 _SPATIAL = {
     f"heuristics/{name}/freq": -1
     for name in ("multistart", "mpec", "nlpdiving", "undercover", "alns", "rens")

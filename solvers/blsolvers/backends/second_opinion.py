@@ -1,7 +1,7 @@
 """SCIP's finished tree, held against a second one that shares no presolving, cut or heuristic with it.
 
-A tree can lose the optimum: with SOS1 pairs on badly scaled rows, or where presolving probes a root or a power
-at 0. The two rarely err together.
+A tree can lose the optimum: with SOS1 pairs on badly scaled rows, or where presolving probes a root or a
+power at 0. The two rarely err together.
 """
 
 import math

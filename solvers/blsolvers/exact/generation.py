@@ -23,10 +23,8 @@ from blsolvers.problem.tolerances import EXCUSE, GAP
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
-EDGE_POINT = (
-    "edge point"  # in an outcome's rest: the x of a feasible point that only just rules out a response
-)
-_HELD = "held bound"  # likewise: one that rests on a margin
+# In an outcome's rest: the x of a point that only just rules out a response; a bound that rests on a margin.
+EDGE_POINT, _HELD = "edge point", "held bound"
 _WITHOUT_POINT = (Termination.INFEASIBLE, Termination.UNBOUNDED, Termination.FAILED)
 
 
@@ -50,8 +48,8 @@ class Generation(Algorithm):
     most_nodes: float = math.inf  # of all masters together
     most_rounds: float = math.inf
     sharpens: bool = True  # SCIP errs more often then, which only a search's point would bring to light
+    follows_rays: bool = True  # or it leaves a master without a limit to the search
     near: float = 1e3  # tolerances: a margin that raises the bound by less only shows that it is approached
-
     jump: float = 1e4  # tolerances, too: more than any slope gains over a tolerance
 
     @property
@@ -77,11 +75,12 @@ class Generation(Algorithm):
             before, bound = state.start.cutoff, state.bound
             attempt = attempt._replace(nodes=min(attempt.nodes, last_node - state.nodes))
             found = yield from self._round(state, attempt)
+            is_left = found.tree is Termination.UNBOUNDED and not self.follows_rays
             is_first_opinion = attempt.presolve and attempt.sharpness == 1 and not attempt.is_bare
-            if found.tree in _WITHOUT_POINT and is_first_opinion:
+            if found.tree in _WITHOUT_POINT and is_first_opinion and not is_left:
                 found = yield from self.second_opinion(state, found.tree, attempt)
                 attempt = attempt._replace(presolve=False)
-            has_gained = _has_gained(state, before)
+            has_gained = _has_gained(state, before) and not is_left
             is_paying = _has_halved_gap(state, bound) or (has_gained and IS_CUT_OFF not in found.rest)
             progress.is_bare_paying = is_paying if attempt.is_bare else progress.is_bare_paying
             is_new = has_gained or IS_CUT_OFF in found.rest
@@ -123,7 +122,7 @@ class Generation(Algorithm):
         (found,) = yield [Grow.of(state, grow, None if attempt.is_bare else self.polisher)]
         progress.cuts += [record for key, record in found.rest.items() if key.startswith(CUT)]
         progress.edge_points |= {x.tobytes() for key, x in found.rest.items() if key.startswith(EDGE_POINT)}
-        if found.tree is Termination.UNBOUNDED and near.feasible and found.feasible:
+        if found.tree is Termination.UNBOUNDED and self.follows_rays and near.feasible and found.feasible:
             yield [FollowRay.through(near, found, state.new_seed())]
         yield from _verified(state)
         is_on_edge = state.start.feasible and state.start.x.tobytes() in progress.edge_points
@@ -142,7 +141,7 @@ class Generation(Algorithm):
         return grown._replace(bound=NO_BOUND, rest={**grown.rest, _HELD: np.array(grown.bound[:2])})
 
     def _release(self, state: SolveState, found: Outcome, margin: float, is_on_edge: bool) -> None:
-        """A bound with a margin leaves out a sliver beside each edge. Where one without is near, that stays."""
+        """A bound with a margin leaves out a sliver beside each edge. One without stays, if it is near."""
         held, objective = DualBound(*found.rest[_HELD].tolist()), state.start.cutoff
         is_near = held.value - state.bound.value <= self.near * held.tolerance
         is_met = is_on_edge and objective <= held.value + held.tolerance

@@ -11,7 +11,7 @@ from blsolvers.reformulations.scip_model import ScipModel
 
 
 class ResponseGeneration(Generation):
-    """Branches in SCIP under the followers' Fritz John conditions, and cuts off what they would not choose."""
+    """Branches in SCIP under Fritz John conditions, and cuts off what the followers would not choose."""
 
     name, reformulation = "response_generation", ScipModel
     has_bare_master = True

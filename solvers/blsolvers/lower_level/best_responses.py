@@ -144,7 +144,7 @@ def _start_if_better(program: Program, x: Floats, point: Floats, reached: Respon
 
 
 def near_rival(follower: Follower, x: Floats, y: Floats) -> list[Response]:
-    """A response that was best for another x, and the stationary point that it has become. It takes no run."""
+    """A response that was best for another x, and the stationary point that it has become, without a run."""
     if (program := follower.program) is None:
         return []
     rival = Response(Termination.SOLVED, y, program.objective(x, y))

@@ -1,6 +1,5 @@
 """A local solver's "infeasible" or "unbounded" is a hint. Without evidence, it counts as a failure."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +9,7 @@ from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import solve_milp
 from blsolvers.lower_level.engines.highs import linear_response
 from blsolvers.lower_level.feasibility import given_violations, row_violations
-from blsolvers.lower_level.rays import falls_without_limit, runaway
+from blsolvers.lower_level.rays import has_no_limit
 from blsolvers.problem import Bounds, Budget, Floats, Program, Response, Termination
 
 _MOST_TANGENTS = 6
@@ -49,15 +48,3 @@ def _is_empty(program: Program, x: Floats, y: Floats, budget: Budget) -> bool:
         if not found.solved or not row_violations(program, x, y := found.point)[rows].any():
             return found.status is Termination.INFEASIBLE
     return False
-
-
-def has_no_limit(program: Program, x: Floats, y: Floats) -> bool:
-    step = runaway(np.clip(0.0, program.lower, program.upper), y, program.lower, program.upper)
-
-    def objective(times: float) -> float:
-        point = y + times * step
-        return math.inf if row_violations(program, x, point).any() else program.objective(x, point)
-
-    if not step.any() or not math.isfinite(first := objective(0.0)):
-        return False
-    return falls_without_limit(objective, first, step)

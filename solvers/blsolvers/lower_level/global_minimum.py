@@ -35,6 +35,7 @@ class Minimisation(NamedTuple):
     objective_terms: Callable[[Floats], Floats]
     # The objective and the rows. It raises LookupError for a function that SCIP lacks.
     written: Callable[[Algebra, Sequence[Polynomial]], tuple[Polynomial, list[Polynomial]]]
+    rounding: float = 0.0  # of the objective at the known point: a lesser gain is none
 
     @classmethod
     def of(cls, program: Program, x: Floats) -> Self:
@@ -51,6 +52,7 @@ class GlobalSearch(NamedTuple):
     gap: float = math.inf  # proved: no response gains more than this
     is_infeasible: bool = False  # proved
     is_finished: bool = False  # if anything is better, it is the first of the points
+    most_gain: float = math.inf  # proved, where that one is better
 
 
 def search_globally(
@@ -85,7 +87,7 @@ def search_globally(
     scale = _objective_scale(problem.objective_terms, y, size, problem.bounds)
     factors = [abs(factor) for term, factor in objective.terms.items() if term]
     scale = min([scale, *(_LEAST_TERM * factor for factor in factors if factor > FEASIBILITY * scale)])
-    scale = max(scale, is_alone * max(factors, default=0.0) / _WIDEST_RATIO)
+    scale = max(scale, problem.rounding / GAP, is_alone * max(factors, default=0.0) / _WIDEST_RATIO)
     # SCIP can circle without end on a relaxation that is unbounded.
     floor = -math.inf if np.isfinite(upper - lower).all() else -_FLOOR
     algebra.minimise((objective - value) / scale, floor)
@@ -109,13 +111,10 @@ def search_globally(
         points = [*points[:1], *(relaxed[k] for k in np.argsort(heights, kind="stable")[:2])]
     is_closed = algebra.is_faithful and is_feasible and abs(found.bound) <= GAP
     is_empty = algebra.is_faithful and not is_feasible and found.status is Termination.INFEASIBLE
-    is_solved = found.status is Termination.SOLVED and found.bound > floor / 2
-    return GlobalSearch(
-        points,
-        GAP * scale if is_closed else math.inf,
-        is_empty,
-        is_closed or (algebra.is_faithful and is_solved),
-    )
+    is_solved = algebra.is_faithful and found.status is Termination.SOLVED and found.bound > floor / 2
+    gap = GAP * scale if is_closed else math.inf
+    most_gain = -found.bound * scale if is_solved and is_feasible and found.bound < 0 else math.inf
+    return GlobalSearch(points, gap, is_empty, is_closed or is_solved, most_gain)
 
 
 def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats, bounds: Bounds) -> float:

@@ -14,9 +14,9 @@ from scipy import sparse
 
 from blsolvers.backends.highs import Milp
 from blsolvers.backends.milp import far_along_ray, solve_milp
-from blsolvers.lower_level.on_kinks import confirm
 from blsolvers.lower_level.completion import completed, seen_by_leader
 from blsolvers.lower_level.engines.highs import as_milp
+from blsolvers.lower_level.on_kinks import confirm
 from blsolvers.lower_level.optimal_sets.faces import optimal_duals, optimal_responses, solved_follower
 from blsolvers.lower_level.sensitivity import ties_with, with_row_duals
 from blsolvers.problem import (

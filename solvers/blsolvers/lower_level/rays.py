@@ -5,7 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from blsolvers.problem import Floats
+from blsolvers.lower_level.feasibility import row_violations
+from blsolvers.problem import Floats, Program
 from blsolvers.problem.tolerances import VAST
 
 _HORIZON = 1e30
@@ -34,3 +35,15 @@ def falls_without_limit(objective: Callable[[float], float], first: float, step:
         if value == -math.inf or (times * length >= _HORIZON and times > _GROWTH):
             return True
     return False
+
+
+def has_no_limit(program: Program, x: Floats, y: Floats) -> bool:
+    step = runaway(np.clip(0.0, program.lower, program.upper), y, program.lower, program.upper)
+
+    def objective(times: float) -> float:
+        point = y + times * step
+        return math.inf if row_violations(program, x, point).any() else program.objective(x, point)
+
+    if not step.any() or not math.isfinite(first := objective(0.0)):
+        return False
+    return falls_without_limit(objective, first, step)

@@ -30,7 +30,7 @@ class Kinks:
         x, y, f, g = program.symbols
         lifting = _Lifting(program, box or (np.full(x.numel(), -np.inf), np.full(x.numel(), np.inf)))
         if not _ROUGH.isdisjoint(operations(program.function)):
-            inputs = [ca.vertsplit(one) if one.numel() else [] for one in (x, y)]
+            inputs: list[list[ca.SX]] = [ca.vertsplit(one) if one.numel() else [] for one in (x, y)]
             lifted = replay(program.function, inputs, ca.SX, lifting.operate)
             f, g = (_column(one) for one in lifted) if lifting.terms else (f, g)
         outputs = [ca.densify(one) for one in (f, g, _column(lifting.arguments))]

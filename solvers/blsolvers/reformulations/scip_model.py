@@ -1,6 +1,6 @@
 """The leader's problem for SCIP, with each follower replaced by conditions that its best responses meet.
 
-A convex, smooth follower with linear rows is optimal exactly where these hold. For any other, it is a relaxation.
+A convex, smooth follower with linear rows is optimal exactly where these hold. For others, it is relaxed.
 """
 
 import math
@@ -15,8 +15,8 @@ from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.problem import Budget, Flags, Floats, Outcome, Problem, Program, Property
 from blsolvers.problem.arrays import rounded
 from blsolvers.problem.bounds import NO_BOUND, DualBound
-from blsolvers.problem.tolerances import GAP
 from blsolvers.problem.kinks import Kinks
+from blsolvers.problem.tolerances import GAP
 from blsolvers.reformulations.kkt_scip import write_kkt, write_rows
 from blsolvers.reformulations.qualification import most_duals
 from blsolvers.reformulations.reformulation import Proposal, Reformulation

@@ -123,7 +123,7 @@ class SolveState:
             self.bound, self.tree = NO_BOUND, (self._bounders[-1], Termination.REFUTED)
 
     def reopen(self) -> list[Outcome]:
-        """After the check has refuted a point: gives up the shortlist, to be tried again, and what it refuted."""
+        """Once the check has refuted a point: gives up the shortlist, to be tried again, and its effects."""
         doubtful, self.shortlist, self.history, self.trust = self.shortlist, [], [], Effort.FINAL
         if self.tree is not None and self.tree[1] is Termination.REFUTED:
             self.retired, self.tree = set(), None

@@ -1,4 +1,4 @@
-"""Value-function cuts: a follower does at least as well as by a response that was met, or may not use that."""
+"""Value-function cuts: a follower does as well as by a response that was met, or may not use that one."""
 
 import math
 from collections.abc import Iterator
@@ -12,13 +12,13 @@ from scipy.sparse.csgraph import connected_components
 
 from blsolvers.backends.polynomial import Polynomial, total
 from blsolvers.backends.scip_algebra import Algebra
+from blsolvers.exact.value_function.policy import Policy, policy_through
+from blsolvers.exact.value_function.scope import Scope, scope_of
 from blsolvers.lower_level.feasibility import row_violations
 from blsolvers.problem import Budget, Flags, Floats, Ints, Problem, Program, Response, Termination
 from blsolvers.problem.intervals import enclose
 from blsolvers.problem.kinks import Kinks
 from blsolvers.problem.tolerances import EPSILON, FEASIBILITY, NOISE, SOLVER_TOLERANCE
-from blsolvers.exact.value_function.policy import Policy, policy_through
-from blsolvers.exact.value_function.scope import Scope, scope_of
 
 Vector = list[Polynomial]
 _LARGEST_FACTOR = 100.0
@@ -104,7 +104,7 @@ class Separator:
 
     @cached_property
     def _parts(self) -> Ints:
-        """By variable. The follower decides each part alone, and a cut for each is stronger than their sum."""
+        """By variable. Each part is decided alone, and a cut for each is stronger than their sum."""
         program, problem = self._program, self._problem
         ranges = enclose(program.function, (problem.lower, problem.upper), (program.lower, program.upper))
         if len(self._kinks) or any(np.isnan(ends).any() for ends in ranges):
@@ -145,7 +145,7 @@ class Separator:
         for program in dict.fromkeys([self._kinks.face(on_kinks), self._program]):
             policy = policy_through(program, x, y, members, gain, budget)
             if policy and (scope := scope_of(policy, problem.lower, problem.upper, problem.integer, budget)):
-                margins = SOLVER_TOLERANCE * _are_discrete(policy, problem.integer)
+                margins = np.where(_are_discrete(policy, problem.integer), SOLVER_TOLERANCE, 0.0)
                 return ValueCut(self._follower, self._objective(int(part), y), policy, scope, margins)
         return None
 

@@ -49,7 +49,7 @@ def policy_through(
 
 def _row_units(program: Program, x: Floats, y: Floats) -> Floats:
     """What the follower's variables can change a row by. A big-M beside an integer sets no unit."""
-    size, slopes = program.sizes(y), 0.0
+    size, slopes = program.sizes(y), np.zeros(1)
     for point in (y, *program.beside(y)):
         jacobian = program.derivatives(x, point).jacobian
         slopes = np.maximum(slopes, finite(np.abs(jacobian.toarray() if program.is_large else jacobian)))

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import casadi as ca
 import numpy as np
 
-from blsolvers.problem import Budget, Floats
+from blsolvers.exact.value_function.policy import Policy
+from blsolvers.problem import Budget, Flags, Floats
 from blsolvers.problem.domain import sizes
 from blsolvers.problem.intervals import enclose
 from blsolvers.problem.tolerances import FEASIBILITY, VAST
-from blsolvers.exact.value_function.policy import Policy
 
 _RADII = (np.inf, *2.0 ** np.arange(6, -18, -1))  # in the variables' sizes
 _INFLATIONS = 5
@@ -26,7 +26,7 @@ class Scope(NamedTuple):
     most_excess: Floats
 
 
-def scope_of(policy: Policy, lower: Floats, upper: Floats, integer: Floats, budget: Budget) -> Scope | None:
+def scope_of(policy: Policy, lower: Floats, upper: Floats, integer: Flags, budget: Budget) -> Scope | None:
     """The widest of some boxes around the policy's point, within these bounds."""
     x, unknowns = policy.function.sx_in()
     outputs = policy.function(x, unknowns)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from blsolvers.lower_level.diagnosis import has_no_limit
 from blsolvers.lower_level.feasibility import given_violations, row_violations
 from blsolvers.lower_level.global_minimum import Minimisation, search_globally
 from blsolvers.lower_level.mixed import refine_mixed
+from blsolvers.lower_level.rays import has_no_limit
 from blsolvers.problem import Budget, Engine, Floats, Program, Response, Termination
 from blsolvers.problem.arrays import rounded
 

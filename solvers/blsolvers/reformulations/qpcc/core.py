@@ -83,14 +83,12 @@ def _core(problem: Problem) -> Core | None:
     is_quadratic = np.array([not row.rest for row in rows], dtype=bool)
     kept = [i for i, row in enumerate(rows) if row.rest and not ca.depends_on(row.whole, z)]
     parts = [objective.core + float(least), *(constant(0) if row.rest else row.core for row in rows)]
-    limits = {
-        "row_lower": np.where(is_quadratic, leader.row_lower, -np.inf),
-        "row_upper": np.where(is_quadratic, leader.row_upper, np.inf),
-    }
+    lower = np.where(is_quadratic, leader.row_lower, -np.inf)
+    upper = np.where(is_quadratic, leader.row_upper, np.inf)
     assert problem.coefficients is not None
     coefficients = replace(problem.coefficients, leader=_as_quadratics(parts, len(inputs)))
     return Core(
-        replace(problem, leader=replace(leader, **limits), coefficients=coefficients),
+        replace(problem, leader=replace(leader, row_lower=lower, row_upper=upper), coefficients=coefficients),
         ca.Function(
             "remainder", [x], [ca.densify(own), ca.vertcat(ca.SX(0, 1), *(rows[i].whole for i in kept))]
         ),
