@@ -60,6 +60,7 @@ _CHOICE_IN_DOUBT = (
     "Every choice was tried or ruled out, but the followers' own solves did not confirm the best of them, or "
     f"failed. So a gap is left. {_RESCALE}"
 )
+_NO_BOUND = "SCIP found no bound."
 _OPEN_GAP = (
     "SCIP finished, but no checked point comes within the gap of its bound. Its tolerances admit points "
     "that a flat or badly scaled follower would not choose, or the best value is only approached."
@@ -135,4 +136,5 @@ def why_unproved(result: Result, state: SolveState, solver: str) -> list[str]:
         Enumeration.name: _NOT_SETTLED,
         ImplicitEnumeration.name: _CHOICE_IN_DOUBT,
     }
-    return [own.get(step, _OPEN_GAP.replace("SCIP", solver))]
+    other = _NO_BOUND if result.bound is None else _OPEN_GAP
+    return [own.get(step, other.replace("SCIP", solver))]

@@ -46,7 +46,7 @@ _MOST_RETURNS = 3  # from the check to the search
 _START_NOT_TRIED = (
     "The start was not tried: no time or solves were left for it. A checkpoint's solves count too."
 )
-_NEAR_MISS = "The general method left this gap. The quicker ones could not run:"
+_NEAR_MISS = "The general method ran, since the quicker ones could not:"
 _LEFT_CHECKPOINT = "The search took another course than the checkpoint's, whose best points were kept."
 
 
@@ -240,12 +240,19 @@ class Session:
         solver = self.planned.strategy.request.solver
         own = solver.notes if isinstance(solver, OwnSolver) and result.status is not Status.OPTIMAL else []
         notes += own or why_unproved(result, state, self.options.exact.solver or "SCIP")
-        is_open = result.status in (Status.FEASIBLE, Status.NOT_FOUND) and not failure_to_start()
-        if is_open and result.bound is None:
-            notes += filter(None, [why_no_bound(levels, Budget(deadline=time.monotonic() + _CAUSE_SECONDS))])
-        elif is_open and result.gap and not state.bound.is_approached:
-            notes += (f"{_NEAR_MISS} {one}" for one in filter(None, [self.planned.strategy.near_miss]))
+        is_open = result.status in (Status.FEASIBLE, Status.NOT_FOUND) and result.gap != 0
+        if is_open and not (failure_to_start() or state.bound.is_approached):
+            notes += filter(None, [self._why_open(result)])
         return tuple(notes)
+
+    def _why_open(self, result: Result) -> str | None:
+        """What in the model keeps the bound from being of any use, or else from closing sooner."""
+        if result.bound is None or (result.gap or 0.0) > 1:
+            budget = Budget(deadline=time.monotonic() + _CAUSE_SECONDS)
+            if cause := why_no_bound(self.planned.translation.levels, budget):
+                return cause
+        near_miss = self.planned.strategy.near_miss
+        return near_miss and f"{_NEAR_MISS} {near_miss}"
 
 
 def _statistics(state: SolveState) -> dict[str, dict[str, float]]:

@@ -61,6 +61,7 @@ _FEWEST_TALL_ENTRIES, _MOST_ENTRIES_FOR_A_POPULATION = 5000, 100_000
 # In variables: the leader's, on roads too, where trials are cheap; and both levels'.
 _MOST_FOR_A_POPULATION, _MOST_ON_ROADS, _MOST_FOR_A_BOUND = 10, 200, 3000
 _MOST_FOR_EARLY_GENERATION, _MOST_FOR_GENERATION = 40, 200  # both levels' too
+_NODES_WITHOUT_BOUND = 30_000  # after which a model of few variables will get none
 _MOST_POLISHED = 10_000  # of linear followers, whose leader's best points lie on ties
 _SERVICES = {
     "presolve": (Property.UNSEEN_VARIABLES, "Solves for the leader's variables that no follower sees."),
@@ -367,6 +368,8 @@ def _exact(strategy: Strategy) -> None:
         strategy.add(*search, share=2 / 3 if proof in trees else 1 / 2)
         strategy.add(parts, share=1)
         last = generation if proof in trees else replace(generation, nodes=1000)
+        if structure.follower_variables + structure.searched_variables <= _MOST_FOR_A_POPULATION:
+            last = replace(last, most_blind_nodes=_NODES_WITHOUT_BOUND)
         strategy.phases.append(Phase((last,), strategy.request.gap))
 
 

@@ -144,7 +144,7 @@ def test_a_product_with_an_unbounded_integer_names_it():
     model.packer.take[3].domain = pyo.NonNegativeIntegers
     _as_a_product_row(model, None)
     result = bl.solve(model, method="exact", seed=1, max_solves=12)
-    assert "could not run" in result.notes[-1]
+    assert "The general method ran" in result.notes[-1]
     assert "packer.take[3] is multiplied by a binary, and lacks a bound" in result.notes[-1]
 
 

@@ -46,6 +46,7 @@ class Generation(Algorithm):
     polisher: Polisher | None = None
     nodes: float = math.inf  # of the first master
     most_nodes: float = math.inf  # of all masters together
+    most_blind_nodes: float = math.inf  # of one master, while there is no bound at all
     most_rounds: float = math.inf
     sharpens: bool = True  # SCIP errs more often then, which only a search's point would bring to light
     follows_rays: bool = True  # or it leaves a master without a limit to the search
@@ -73,7 +74,8 @@ class Generation(Algorithm):
             if (rounds := rounds + 1) > self.most_rounds or state.nodes >= last_node or is_too_sharp:
                 return
             before, bound = state.start.cutoff, state.bound
-            attempt = attempt._replace(nodes=min(attempt.nodes, last_node - state.nodes))
+            blind = self.most_blind_nodes if bound.value == -math.inf else math.inf
+            attempt = attempt._replace(nodes=min(attempt.nodes, last_node - state.nodes, blind))
             found = yield from self._round(state, attempt)
             is_left = found.tree is Termination.UNBOUNDED and not self.follows_rays
             is_first_opinion = attempt.presolve and attempt.sharpness == 1 and not attempt.is_bare
@@ -84,6 +86,8 @@ class Generation(Algorithm):
             is_paying = _has_halved_gap(state, bound) or (has_gained and IS_CUT_OFF not in found.rest)
             progress.is_bare_paying = is_paying if attempt.is_bare else progress.is_bare_paying
             is_new = has_gained or IS_CUT_OFF in found.rest
+            if attempt.nodes == blind < math.inf and state.bound.value == -math.inf and not is_new:
+                break
             attempts.advance(attempt, Ending(found.tree, is_new, IS_ON_EDGE in found.rest, is_paying))
         progress.exhausted_at = state.start.cutoff
         if state.is_closed and state.start.feasible and not state.bound.is_approached:
