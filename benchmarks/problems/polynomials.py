@@ -118,9 +118,12 @@ class Reference:
 
     def __init__(self, case: Drawn) -> None:
         self._case, self._statement = case, case.statement
+        self._corners = np.array(list(itertools.product(*case.statement["y"])), dtype=float).T
 
     def _slacks(self, x: Any, y: Any) -> list[Any]:
-        rows = [-_function(text)(x, y) for text in self._statement["g"]]
+        """A row that the follower barely changes is magnified, or the tolerance would lift it."""
+        bodies = [_function(text) for text in self._statement["g"]]
+        rows = [-body(x, y) / (min(float(np.ptp(body(x, self._corners))), 1.0) or 1.0) for body in bodies]
         return rows + [
             side
             for one, (low, high) in zip(y, self._statement["y"], strict=True)

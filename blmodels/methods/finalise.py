@@ -30,7 +30,7 @@ _OFF_A_TIE = (
 )
 
 
-@dataclass(frozen=True)
+@dataclass
 class Finaliser:
     translation: Translation
     lower: LowerLevel
@@ -39,6 +39,7 @@ class Finaliser:
     threads: int = 1
     # The better responses that the check has found, by follower.
     rivals: list[tuple[int, Floats]] = field(default_factory=list)
+    passed: Outcome | None = None  # the point of the result, if that is ok
 
     def result(self, state: SolveState, blank: Result) -> Result:
         """Load the first of the search's best points that passes the check, or else the very best."""
@@ -92,6 +93,7 @@ class Finaliser:
         while waiting and (first is None or (self.falls_back and time.monotonic() < budget.deadline)):
             certificate = self._certificate(candidate := waiting.pop(0), budget, end)
             if certificate.ok:
+                self.passed = candidate
                 if first is not None:
                     failed = f"A point with objective {first.objective:.7g} failed the check"
                     blank = replace(blank, notes=(*blank.notes, f"{failed}, so this one stands."))

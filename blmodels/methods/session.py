@@ -34,7 +34,7 @@ from blsolvers.backends.scip import failure_to_start
 from blsolvers.backends.threads import one_thread
 from blsolvers.heuristics.starts import GivenStart, Retrial
 from blsolvers.plan import Strategy, plan
-from blsolvers.problem import Budget, Floats, LowerLevel, OutOfTime, Termination
+from blsolvers.problem import Budget, LowerLevel, Outcome, OutOfTime, Termination
 from blsolvers.problem.budget import StoppedBy
 from blsolvers.runtime.journal import Journal
 from blsolvers.runtime.run import RECALLED, Run
@@ -109,11 +109,18 @@ class Session:
         lower, strategy = self._lower_level, planned.strategy
         journal = self.checkpoint.journal(self._course, lower.problem) if self.checkpoint else None
         reserve = schedule.reserve(lower)
+        passed: Outcome | None = None
         for returns_left in reversed(range(_MOST_RETURNS + 1)):
             run = self._run(lower, strategy, state, journal, reserve, log)
-            result, vast, rivals = self._checked(run, log)
-            may_go_on = rivals and returns_left and result.stopped_by is StoppedBy.CONVERGED
-            if not may_go_on or (challenged := lower.with_rivals(rivals)) is None:
+            result, vast, finaliser = self._checked(run, log)
+            is_cut_short, new = result.stopped_by is not StoppedBy.CONVERGED, finaliser.passed
+            if passed is not None and (new is None or (is_cut_short and passed.rank < new.rank)):
+                state.fall_back_on(passed, Retrial.name)  # a return must lose nothing
+                result, vast, _ = self._checked(run, log)
+            else:
+                passed = new
+            may_go_on = finaliser.rivals and returns_left and result.stopped_by is StoppedBy.CONVERGED
+            if not may_go_on or (challenged := lower.with_rivals(finaliser.rivals)) is None:
                 break
             request = strategy.request._replace(start=Retrial(state.reopen()), own_values=None)
             lower, strategy = challenged, plan(planned.translation.structure, request)
@@ -123,8 +130,8 @@ class Session:
         notes = self._notes(result, state, vast)
         return replace(result, notes=notes, seconds=schedule.elapsed, statistics=statistics)
 
-    def _checked(self, run: Run, log: Log) -> tuple[Result, list[str], list[tuple[int, Floats]]]:
-        """The result, its notes on vast limits, and the better responses that the check found."""
+    def _checked(self, run: Run, log: Log) -> tuple[Result, list[str], Finaliser]:
+        """The result, its notes on vast limits, and what else the check has found."""
         planned, state, is_deblp = self.planned, run.state, self.options.method_name == "deblp"
         if is_deblp and state.stopped_by is StoppedBy.CONVERGED:  # it has only run its course
             state.stopped_by = StoppedBy.MAX_SOLVES
@@ -135,7 +142,7 @@ class Session:
             result = finaliser.result(state, self._unchecked(run, vast))
         if result.certificate is not None:
             state.statistics[CHECK.name].seconds += time.monotonic() - started
-        return result, vast, finaliser.rivals
+        return result, vast, finaliser
 
     def _run(
         self,

@@ -12,9 +12,10 @@ from benchmarks.problems.applications.tolls import build_toll
 from benchmarks.problems.literature import PLAIN, build, grade, problems, random_disguise
 from benchmarks.problems.nonconvex import WAYS, appliances, best_revenue, best_tariff, shipper
 from benchmarks.problems.polynomials import drawn, fault
+from blsolvers.heuristics.starts import Retrial
 from blsolvers.lower_level import best_responses
 from blsolvers.lower_level.global_minimum import GlobalSearch, Minimisation, search_globally
-from blsolvers.problem import Budget
+from blsolvers.problem import Budget, OutOfTime
 from models import at, bilevel, lower_level_of, with_integers
 
 pytestmark = pytest.mark.usefixtures("shared_scip_process")
@@ -180,17 +181,34 @@ def test_what_prevents_a_bound_is_named(leader, x, cause):
     assert cause in result.notes[-1]
 
 
-@pytest.mark.slow
-def test_the_checks_better_response_goes_back_to_the_search(monkeypatch, search_alone):
-    """Only SCIP finds the well at y = 9, which the follower prefers once x is above 1.5."""
+@pytest.fixture
+def hidden_well(monkeypatch, search_alone):
+    """Only the check's SCIP finds the well at y = 9, which the follower prefers once x is above 1.5."""
     monkeypatch.setattr(best_responses, "search_globally", lambda *_: GlobalSearch())
 
     def cost(x, y):
         return (y - 1) ** 2 / 64 - (x - 0.5) * pyo.exp(-1e7 * (y - 9) ** 2)
 
-    result = bl.solve(bilevel(lambda x, y: y - x, cost, x=(0, 3)), seed=1)
+    return bilevel(lambda x, y: y - x, cost, x=(0, 3))
+
+
+@pytest.mark.slow
+def test_the_checks_better_response_goes_back_to_the_search(hidden_well):
+    result = bl.solve(hidden_well, seed=1)
     assert (result.status, result.objective) == ("feasible", approx(-0.5, abs=1e-4))
     assert result.statistics["retrial"]["calls"]
+
+
+@pytest.mark.slow
+def test_a_return_that_is_cut_short_keeps_the_checked_point(hidden_well, monkeypatch):
+    def out_of_time(*_):
+        raise OutOfTime
+        yield
+
+    monkeypatch.setattr(Retrial, "steps", out_of_time)
+    result = bl.solve(hidden_well, seed=1)
+    assert (result.status, result.stopped_by) == ("feasible", "time_limit")
+    assert bl.check(hidden_well).ok
 
 
 def test_a_proof_of_a_follower_survives_a_root_at_0():

@@ -23,6 +23,7 @@ _WORK = 100_000  # nodes times the model's size
 _MOST_NODES, _LEAST_NODES = 3000, 20
 _MOST_TIMES = 30  # the nodes: once more for each integer variable
 _WIDEST_RATIO = 1e5  # of a coefficient to the scale, at which SCIP is still quick
+_NUDGE = 1e-3  # of the variables' sizes
 _RELAXATIONS = 1000
 _SILENCE = 30.0
 _FLOOR = 1e9  # scales below the known point
@@ -122,13 +123,21 @@ def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats,
 
     If the terms at `y` are smaller still, and more than noise around 0, it is their size.
     """
-    here, changes = terms(y), []
+    # A factor that is all but 0 at y would make another variable seem idle.
+    inside = np.clip(y + _NUDGE * size * np.where(y < bounds.upper - _NUDGE * size, 1, -1), *bounds[:2])
+    changes = np.maximum(*(_changes(terms, point, size, bounds) for point in (y, inside)))
+    here, least = terms(y), min(filter(None, changes.tolist()), default=1.0)
+    own = float(np.abs(here).sum())
+    is_noise = not own > np.abs(terms(y + 1e2 * FEASIBILITY * size * np.cos(np.arange(y.size))) - here).sum()
+    return least if is_noise else min(least, own)
+
+
+def _changes(terms: Callable[[Floats], Floats], y: Floats, size: Floats, bounds: Bounds) -> Floats:
+    """By variable, the most that a move within its size was seen to change the terms."""
+    here, changes = terms(y), np.zeros(y.size)
     for j in range(y.size):
         moved = np.tile(y, (2, 1))
         moved[:, j] = np.clip(y[j] + np.array([-1, 1]) * size[j], bounds.lower[j], bounds.upper[j])
         sides = np.array([np.abs(terms(point) - here).sum() for point in (*moved, *((moved + y) / 2))])
-        changes.append(sides[np.isfinite(sides)].max(initial=0.0))
-    least = min(filter(None, changes), default=1.0)
-    own = float(np.abs(here).sum())
-    is_noise = not own > np.abs(terms(y + 1e2 * FEASIBILITY * size * np.cos(np.arange(y.size))) - here).sum()
-    return least if is_noise else min(least, own)
+        changes[j] = sides[np.isfinite(sides)].max(initial=0.0)
+    return changes

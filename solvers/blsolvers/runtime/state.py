@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -128,6 +128,10 @@ class SolveState:
         if self.tree is not None and self.tree[1] is Termination.REFUTED:
             self.retired, self.tree = set(), None
         return doubtful
+
+    def fall_back_on(self, checked: Outcome, step: str) -> None:
+        self.shortlist, self.history = [], []
+        self._add_point(replace(checked, effort=Effort.FINAL), step)
 
     def snapshot(self) -> Snapshot:
         objective = self.history[-1][1] if self.history else math.inf

@@ -91,10 +91,8 @@ class Master:
         status, separate = self._status(found), self._separation
         if status is Termination.NODE_LIMIT and not proposals and found.relaxed:
             # At a cusp SCIP may meet no point to its tolerance, though its relaxations home in on one.
-            proposals = [
-                model.postsolve(found.relaxed[-1] + [0.0] * len(model.algebra.formulation.variables))
-            ]
-            separate = lambda *_: Separation()  # noqa: E731 (the point itself may break anything)
+            unwatched = [0.0] * len(model.algebra.formulation.variables)
+            proposals, separate = [model.postsolve(found.relaxed[-1] + unwatched)], self._cuts_alone
         has_bound = status not in (Termination.INFEASIBLE, Termination.UNBOUNDED)
         bound = model.bound(found.bound) if has_bound else NO_BOUND
         return Grown(status, bound, proposals, (), found.nodes, self._edge_point(best), separate)
@@ -122,6 +120,10 @@ class Master:
             )
         is_cut_off = any(self._cuts_off(cut, proposal) for cut in list(self._cuts.values())[self._written :])
         return Separation(records, is_cut_off, self._is_on_edge(*proposal[:2]), self._edge_point(outcome))
+
+    def _cuts_alone(self, proposal: Proposal, outcome: Outcome) -> Separation:
+        """For a point that may break anything."""
+        return Separation(self._separation(proposal, outcome).cuts)
 
     def _edge_point(self, outcome: Outcome | None) -> dict[str, Floats]:
         if outcome is None or not (outcome.feasible and outcome.responses):
