@@ -32,6 +32,7 @@ from blsolvers.problem.structure import Structure
 from blsolvers.reformulations.qpcc.core import core_of
 
 _Obstacles = Iterator[str]  # each is one or two sentences; only the first is ever worked out
+_MOST_OPERATIONS = 2000
 _MOST_DERIVATIVES = 30_000_000  # that a Gauss-Newton step may hold, or pass through the followers
 
 
@@ -148,6 +149,13 @@ class _Finder:
         yield from self._written_out()
         for level in self._levels.followers:
             yield from unknown_functions(level, is_follower=False)
+
+    def short_expressions(self) -> _Obstacles:
+        yield from self._lacking(Property.ALGEBRAIC_FOLLOWERS)
+        yield from self._lacking(Property.ALGEBRAIC_LEADER)
+        functions = (one.function for one in (self._problem.smooth_leader, *self._problem.programs))
+        if sum(one.n_instructions() for one in functions) > _MOST_OPERATIONS:
+            yield f"{self._objective} and the rest have over {_MOST_OPERATIONS:,} operations."
 
     def game(self) -> _Obstacles:
         if not self._levels.coupling:

@@ -60,7 +60,7 @@ _ENTRIES_WITHOUT_GAIN, _TRIAL = 6e6, 15_000
 _FEWEST_TALL_ENTRIES, _MOST_ENTRIES_FOR_A_POPULATION = 5000, 100_000
 # In variables: the leader's, on roads too, where trials are cheap; and both levels'.
 _MOST_FOR_A_POPULATION, _MOST_ON_ROADS, _MOST_FOR_A_BOUND = 10, 200, 3000
-_MOST_FOR_EARLY_GENERATION, _MOST_FOR_GENERATION = 40, 200  # both levels' too
+_MOST_FOR_EARLY_GENERATION, _MOST_FOR_GENERATION = 40, 100  # both levels' too
 _NODES_WITHOUT_BOUND = 30_000  # after which a model of few variables will get none
 _MOST_POLISHED = 10_000  # of linear followers, whose leader's best points lie on ties
 _SERVICES = {
@@ -250,8 +250,8 @@ def _brief_generation(
     size = structure.follower_variables + structure.searched_variables
     if generation is None:
         return None, None
-    if size > _MOST_FOR_GENERATION:
-        large = f"{structure.follower} and the rest have over {_MOST_FOR_GENERATION} variables."
+    many = f"{structure.follower} and the rest have over {_MOST_FOR_GENERATION} variables."
+    if large := many if size > _MOST_FOR_GENERATION else structure.lacks(Property.SHORT_EXPRESSIONS):
         strategy.rejected[generation.name] = f"{large} Method 'exact' seeks a bound."
         return None, None
     brief = replace(generation, nodes=200, most_nodes=300, most_rounds=12, follows_rays=False)

@@ -8,6 +8,7 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
+from benchmarks.problems.applications.learning import build_ridge
 from benchmarks.problems.applications.tolls import build_toll
 from benchmarks.problems.literature import PLAIN, build, grade, problems, random_disguise
 from benchmarks.problems.nonconvex import WAYS, appliances, best_revenue, best_tariff, shipper
@@ -93,6 +94,11 @@ def test_the_default_finds_a_jump_and_states_both_tolerances():
     assert result.statistics["response_generation"]["calls"] == 1
     assert "differential_evolution" not in result.statistics
     assert "no choice of the leader's" in result.notes[-1] and "no answer of a follower" in result.notes[-1]
+
+
+def test_the_default_keeps_scip_from_long_expressions():
+    (step,) = (one for one in bl.explain(build_ridge(30, 1)).steps if one.name == "spatial_branch_and_bound")
+    assert not step.runs and "operations" in step.reason
 
 
 def test_the_papers_p2():

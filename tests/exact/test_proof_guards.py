@@ -81,7 +81,7 @@ def test_an_exponential_that_would_overflow_forbids_a_proof():
     assert (result.status, result.bound) == ("feasible", None)
 
 
-def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd):
+def test_ctrl_c_inside_scip_keeps_the_best_checked_point(monkeypatch, capfd, search_alone):
     real, handler = master.cross_checked_tree, signal.getsignal(signal.SIGINT)
 
     def pressed(model, settings, margin, deadline, _):

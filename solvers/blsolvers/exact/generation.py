@@ -19,7 +19,7 @@ from blsolvers.heuristics.unboundedness import FollowRay
 from blsolvers.problem import Budget, Effort, Evaluate, Floats, LowerLevel, Outcome, Steps, Termination
 from blsolvers.problem.bounds import NO_BOUND, DualBound
 from blsolvers.problem.domain import sizes
-from blsolvers.problem.tolerances import EXCUSE, GAP
+from blsolvers.problem.tolerances import EXCUSE, GAP, LOOSE
 from blsolvers.runtime.algorithm import Algorithm
 from blsolvers.runtime.state import SolveState
 
@@ -139,9 +139,12 @@ class Generation(Algorithm):
     def _relaxed(
         self, lower: LowerLevel, task: Grow, budget: Budget, cuts: Sequence[Floats], attempt: Attempt
     ) -> Grown:
+        own = replace(budget, report=lambda *_: None) if attempt.margin else budget
+        grown = self.relax(lower, task, own, cuts, attempt)
+        if grown.status is Termination.UNBOUNDED and not self.follows_rays:
+            grown = grown._replace(proposals=[one for one in grown.proposals if (abs(one.x) < LOOSE).all()])
         if not attempt.margin:
-            return self.relax(lower, task, budget, cuts, attempt)
-        grown = self.relax(lower, task, replace(budget, report=lambda *_: None), cuts, attempt)
+            return grown
         return grown._replace(bound=NO_BOUND, rest={**grown.rest, _HELD: np.array(grown.bound[:2])})
 
     def _release(self, state: SolveState, found: Outcome, margin: float, is_on_edge: bool) -> None:

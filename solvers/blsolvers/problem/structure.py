@@ -16,6 +16,7 @@ class Property(Enum):
     SMOOTH_LEADER = auto()  # without abs, max or min
     ALGEBRAIC_LEADER = auto()  # with no function that SCIP lacks
     ALGEBRAIC_FOLLOWERS = auto()  # likewise
+    SHORT_EXPRESSIONS = auto()  # so that some hundred nodes of a spatial tree are cheap
     GAME = auto()  # some follower uses another's variables
     EQUILIBRIA = auto()  # all followers are plain traffic equilibria
     LINEAR_FOLLOWERS = auto()  # and continuous
