@@ -152,6 +152,20 @@ def test_a_tariff_for_appliances_however_it_is_written(way):
     assert (result.status, result.objective) == ("optimal", approx(best_tariff()))
 
 
+def test_responses_that_cost_the_same_at_equal_prices_get_a_cut_each():
+    """It buys the two cheapest of four, and they cost most when all prices are equal."""
+    model = bilevel(
+        lambda x, y: -sum(x[j] * y[j] for j in x),
+        lambda x, y: sum(x[j] * y[j] for j in x),
+        x=[(1, 9)] * 4,
+        y=[(0, 1)] * 4,
+        limits=[lambda x, y: sum(x.values()) <= 20],
+        rows=[lambda x, y: sum(y.values()) == 2],
+    )
+    result = bl.solve(with_integers(model), method="exact", seed=1)
+    assert (result.status, result.objective) == ("optimal", approx(-10))
+
+
 def test_an_integer_follower_with_a_quadratic_cost():
     """It rounds x, and a tie goes the leader's way."""
     model = with_integers(bilevel(lambda x, y: x**2 - 4 * y, lambda x, y: (y - x) ** 2, x=(0, 5), y=(0, 5)))

@@ -99,6 +99,12 @@ class Algebra:
             return constant(getattr(math, function)(argument.constant))
         return self._defined(function, argument)
 
+    def named(self, polynomial: Polynomial) -> Polynomial:
+        """A variable that equals it, unless it is linear."""
+        return (
+            self._defined(1.0, polynomial) if any(len(term) > 1 for term in polynomial.terms) else polynomial
+        )
+
     def _monomial(self, polynomial: Polynomial) -> Polynomial:
         """Sums are named, not multiplied out: that would lose their convexity and their precision."""
         if len(polynomial.terms) == 1:

@@ -23,7 +23,7 @@ _WORK = 100_000  # nodes times the model's size
 _MOST_NODES, _LEAST_NODES = 3000, 20
 _MOST_TIMES = 30  # the nodes: once more for each integer variable
 _WIDEST_RATIO = 1e5  # of a coefficient to the scale, at which SCIP is still quick
-_NUDGE = 1e-3  # of the variables' sizes
+_NUDGE = 0.1  # of the variables' sizes
 _RELAXATIONS = 1000
 _SILENCE = 30.0
 _FLOOR = 1e9  # scales below the known point
@@ -123,10 +123,10 @@ def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats,
 
     If the terms at `y` are smaller still, and more than noise around 0, it is their size.
     """
-    # A factor that is all but 0 at y would make another variable seem idle.
     inside = np.clip(y + _NUDGE * size * np.where(y < bounds.upper - _NUDGE * size, 1, -1), *bounds[:2])
-    changes = np.maximum(*(_changes(terms, point, size, bounds) for point in (y, inside)))
-    here, least = terms(y), min(filter(None, changes.tolist()), default=1.0)
+    changes, nearby = (_changes(terms, point, size, bounds) for point in (y, inside))
+    is_idle = changes <= FEASIBILITY * nearby  # as it is multiplied by another that is 0, but for rounding
+    here, least = terms(y), float(min(changes[~is_idle], default=1.0))
     own = float(np.abs(here).sum())
     is_noise = not own > np.abs(terms(y + 1e2 * FEASIBILITY * size * np.cos(np.arange(y.size))) - here).sum()
     return least if is_noise else min(least, own)

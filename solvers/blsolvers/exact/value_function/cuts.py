@@ -47,7 +47,10 @@ class ValueCut:
         (rival,), excesses, equations = algebra.apply(self.policy.function, inner, unknowns)
         for equation in equations:
             algebra.require(0.0, equation, 0.0)
-        advantage = (rival - algebra.apply(self.objective, x, y)[0][0]) / unit
+        ((own,),) = algebra.apply(self.objective, x, y)
+        if all(len(term) < 2 for term in rival.terms):  # as with prices: these cuts share one nonlinear row
+            own = algebra.named((own - own.constant) / unit) * unit + own.constant
+        advantage = (rival - own) / unit
         broken = (excesses[k] - max(margin, self.margins[k]) for k in self._excuses)
         algebra.require_any([advantage, *map(_tamed, broken)], outside)
 
@@ -78,16 +81,14 @@ class ValueCut:
 
     @cached_property
     def signature(self) -> tuple[object, ...]:
-        """The same for cuts that are the same."""
-        probe = np.clip(np.cos(np.arange(1, self.policy.x.size + 1)), self.scope.lower, self.scope.upper)
+        """The same for cuts that are the same: their values at a point that has nothing special about it."""
+        lower, upper, shares = *self.scope[:2], (1 + np.cos(np.arange(1, self.policy.x.size + 1) ** 2)) / 2
+        start = np.clip(0.0, lower, upper)
+        probe = (1 - shares) * np.maximum(lower, start - 1) + shares * np.minimum(upper, start + 1)
         values = np.concatenate(
             [one.full().ravel() for one in self.policy.function(probe, self.policy.unknowns)]
         )
-        return (
-            self.follower,
-            self.objective.name(),
-            *(f"{one:.12g}" for one in np.r_[values, *self.scope[:2]]),
-        )
+        return self.follower, self.objective.name(), *(f"{one:.12g}" for one in np.r_[values, lower, upper])
 
 
 def _tamed(body: Polynomial) -> Polynomial:
