@@ -1,7 +1,7 @@
 """Seeded random models of one or two variables a level, and what a fine grid can tell of a result for one.
 
-They are polynomials, some with a kink or a root, in continuous and integer variables. The coefficients are
-multiples of a quarter, so that ties and touching rows are common.
+They are polynomials, some with a kink, a root or a norm, in continuous and integer variables. The coefficients
+are multiples of a quarter, so that ties and touching rows are common.
 """
 
 import itertools
@@ -72,6 +72,12 @@ def drawn(seed: int) -> Drawn:
         statement["f"] += f" + {rng.choice([-1, 1, 2])}*{rng.choice([kink, root])}"
     if len(y) == 2 and not any(integer["y"]) and rng.random() < 0.4:
         return _with_equation(statement, integer, rng)
+    if len(y) == 2 and rng.random() < 0.2:
+        norm = f"sqrt(({y[0]} - {rng.integers(3) / 4}*{x[0]})**2 + {y[1]}**2)"
+        if rng.random() < 0.5:
+            statement["f"] += f" + {rng.integers(1, 4)}*{norm}"
+        else:
+            statement["g"].append(f"{norm} - {rng.integers(1, 4) / 2} - {x[0]} / 4")
     return Drawn(statement, integer, lambda _, free: list(free), list(boxes["y"]))
 
 

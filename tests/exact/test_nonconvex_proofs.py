@@ -73,6 +73,16 @@ CLOSED_FORMS = {
             lambda x, y: x - y, lambda x, y: (y - x) ** 2, x=(0, 2), rows=[lambda x, y: -abs(y - 1) <= x]
         ),
     ),
+    # It shrinks (x, 0) by 1, so it is at the apex up to x = 1.
+    "the apex of a norm": (
+        -0.25,
+        lambda: bilevel(
+            lambda x, y: x**2 - x + y[0],
+            lambda x, y: ((y[0] - x) ** 2 + y[1] ** 2) / 2 + pyo.sqrt(y[0] ** 2 + y[1] ** 2),
+            x=(0, 3),
+            y=[(-3, 3)] * 2,
+        ),
+    ),
     "a cusp": (
         0.5,
         lambda: bilevel(lambda x, y: (x - 1) ** 2 + y**2, lambda x, y: pyo.sqrt(abs(y - x)) + y / 10, **WIDE),

@@ -67,8 +67,11 @@ def write_kkt(
     weight, symbols = ca.SX.sym("weight"), ca.SX.sym("duals", rows.numel())
     everything = ca.vertcat(moved, terms)
     slopes = weight * ca.gradient(f, everything) - ca.gradient(ca.dot(symbols, rows), everything)
-    function = ca.Function("stationarity", [x_symbol, y_symbol, terms, weight, symbols], [ca.densify(slopes)])
-    (residuals,) = algebra.apply(function, x, y, of_kinks[1], [weights.of_objective()], duals)
+    outputs = [ca.densify(slopes), _misses_of_norms(program, slopes, symbols, units.duals / sharpness)]
+    function = ca.Function("stationarity", [x_symbol, y_symbol, terms, weight, symbols], outputs)
+    residuals, of_norms = algebra.apply(function, x, y, of_kinks[1], [weights.of_objective()], duals)
+    for miss in of_norms:
+        algebra.require(0.0, miss, 0.0)
     for residual, unit in zip(residuals, units.gradient[~program.integer], strict=False):
         algebra.require(0.0, residual * float(sharpness / unit), 0.0)
     each = zip(
@@ -98,6 +101,17 @@ def write_rows(
     for lower, body, upper, unit in zip(program.row_lower, bodies, program.row_upper, row_units, strict=True):
         algebra.require(lower / unit, body / unit, upper / unit)
     return [constant(0)] * units.rows.size
+
+
+def _misses_of_norms(program: Program, slopes: ca.SX, duals: ca.SX, units: Floats) -> ca.SX:
+    """A norm's entries are pulled along its direction by what the norm costs. That rules out false apexes."""
+    y, misses = program.symbols[1], [ca.SX(0, 1)]
+    for norm in program.norms:
+        own = ca.vertcat(duals[norm.rows], duals[program.row_lower.size + norm.top])
+        slope = slopes[int(np.count_nonzero(~program.integer[: norm.top]))]
+        cost = ca.substitute(slope, own, ca.SX.zeros(own.numel()))
+        misses.append((duals[norm.rows] + cost * y[norm.directions]) / units[norm.rows])
+    return ca.densify(ca.vertcat(*misses))
 
 
 def _no_curving_down(
