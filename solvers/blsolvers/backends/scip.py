@@ -28,11 +28,12 @@ _APART = getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0) | getattr(subprocess
 Tick = Callable[[float], object]  # is told the bound now and then, and may raise
 _ReceiveFrom = Callable[[int, Any, Termination | None], object]  # a job's number, report and any status
 Send = Callable[[Termination | None, Any], None]  # a report, which is the last if it has a status
-# These start Ipopt again and again. Tightening bounds below the root would pay, but loses optima in SCIP 10.
+# These start Ipopt again and again.
 _SPATIAL = {
     f"heuristics/{name}/freq": -1
     for name in ("multistart", "mpec", "nlpdiving", "undercover", "alns", "rens")
 }
+_WARY = {"constraints/nonlinear/varboundrelax": "b", "nlhdlr/quadratic/enabled": False}
 _LEAST_BOUND = {"nodeselection/bfs/stdpriority": 10**7} | {
     f"nodeselection/bfs/{end}plungedepth": 0 for end in ("min", "max")
 }
@@ -58,6 +59,7 @@ class Settings:
     presolve: bool = True
     aggregate: bool = True  # whether presolving may substitute variables, which undoes their scaling
     only_branching: bool = False  # no heuristics and no cuts, for when the best point is probably known
+    is_wary: bool = False  # of rounding, in propagating bounds
     is_spatial: bool = False  # few variables, in many nonlinear terms
     seeks_bound: bool = False  # rather than points, so the node with the least bound is always next
     nodes: int = -1
@@ -79,6 +81,7 @@ class Settings:
                 "randomization/randomseedshift": self.seed % 2**24,
             }
             | (_SPATIAL if self.is_spatial else {})
+            | (_WARY if self.is_wary else {})
             | (_LEAST_BOUND if self.seeks_bound else {})
         )
         return vars(self) | {"parameters": parameters}

@@ -51,6 +51,15 @@ def range_of(kind: str | float, argument: Terms, ranges: Sequence[Range]) -> Ran
     return _of_function(kind, low, high) if low <= high else (-math.inf, math.inf)
 
 
+def implied_ranges(formulation: Formulation) -> list[Range]:
+    """Of all variables, by the linear rows and then by the definitions."""
+    ranges = _implied(formulation)
+    for kind, argument, result in formulation.definitions:
+        low, high = range_of(kind, argument, ranges)
+        ranges[result] = max(low, ranges[result][0]), min(high, ranges[result][1])
+    return ranges
+
+
 def _cut_short(lower: float, upper: float) -> float:
     return lower if math.isfinite(lower) else min(upper, 0.0) - _HORIZON
 

@@ -30,6 +30,7 @@ _SETTINGS = {
     "nlpi/ipopt/optfile": "scip_ipopt.opt",  # no folder: on Windows, Ipopt misreads one that is not ASCII
     "expr/log/minzerodistance": 0.0,  # by default, SCIP cuts off arguments below 1e-9
     "expr/pow/minzerodistance": 0.0,
+    "constraints/nonlinear/varboundrelax": "a",  # by a share of their size, bounds near 0 lose points
 }
 
 

@@ -9,6 +9,7 @@ from dataclasses import replace
 
 from blsolvers.backends.polynomial import Formulation, Polynomial
 from blsolvers.backends.scip import Findings, Settings, Tick, branch_and_bound
+from blsolvers.backends.scip_powers import with_safe_powers
 from blsolvers.problem import Termination
 from blsolvers.problem.tolerances import FEASIBILITY
 
@@ -19,6 +20,7 @@ def cross_checked_tree(
     formulation: Formulation, settings: Settings, margin: float, deadline: float, tick: Tick = lambda _: None
 ) -> Findings:
     """The first tree's findings, or the second's if that finds a point more than `margin` below the bound."""
+    formulation = with_safe_powers(formulation)
     first = branch_and_bound(formulation, settings, deadline, tick)
     if math.isfinite(first.bound):
         first.bound -= settings.optimality * abs(first.bound)  # its error, far from the reference point
@@ -27,9 +29,8 @@ def cross_checked_tree(
     if first.status is not Termination.SOLVED or nodes < _LEAST_NODES:
         return first
     bare = replace(settings, feasibility=FEASIBILITY, optimality=FEASIBILITY, nodes=nodes)
-    bare = replace(
-        bare, cutoff=first.bound - margin, presolve=False, only_branching=True, watched=0, seeks_bound=False
-    )
+    bare = replace(bare, cutoff=first.bound - margin, presolve=False, only_branching=True, is_wary=True)
+    bare = replace(bare, watched=0, seeks_bound=False)
     second = branch_and_bound(formulation, bare, deadline, lambda _: tick(first.bound))
     if second.status is Termination.INTERRUPT:
         return replace(first, status=Termination.INTERRUPT)
