@@ -1,7 +1,7 @@
 """Seeded random models of one or two variables a level, and what a fine grid can tell of a result for one.
 
-They are polynomials, some with a kink, a root or a norm, in continuous and integer variables. The coefficients
-are multiples of a quarter, so that ties and touching rows are common.
+They are polynomials, some with a kink, a root or a norm, in continuous and integer variables. The
+coefficients are multiples of a quarter, so that ties and touching rows are common.
 """
 
 import itertools

@@ -67,9 +67,9 @@ class Candidates:
                 self._consider(y, is_solution=True)
                 if problem.excess(point, problem.with_own(y, point)) > 0:
                     self._solve(engine(), y, budget)
-            # What is better only by rounding is not better.
+            # SCIP's points are weighed as they are, but its bound need not rule out noise.
             roundings = (problem.gain(point, problem.with_own(y, point)).rounding for y in found.points[:1])
-            is_noise = found.most_gain <= max(roundings, default=0.0)
+            is_noise = found.most_gain <= max([found.slight_gain, *roundings])
             self.proved_gap = min(found.gap, found.most_gain) if is_noise else found.gap
 
     def counterexample(self, point: Floats, multipliers: Multipliers | None) -> Counterexample | None:

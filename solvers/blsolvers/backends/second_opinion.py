@@ -26,10 +26,11 @@ def cross_checked_tree(
         first.bound -= settings.optimality * abs(first.bound)  # its error, far from the reference point
     entries = sum(len(terms) for _, terms, _ in formulation.rows + formulation.definitions)
     nodes = min(_WORK // (1 + entries), _MOST_NODES)
-    if first.status is not Termination.SOLVED or nodes < _LEAST_NODES:
+    if first.status not in (Termination.SOLVED, Termination.INFEASIBLE) or nodes < _LEAST_NODES:
         return first
+    cutoff = first.bound - margin if first.status is Termination.SOLVED else settings.cutoff
     bare = replace(settings, feasibility=FEASIBILITY, optimality=FEASIBILITY, nodes=nodes)
-    bare = replace(bare, cutoff=first.bound - margin, presolve=False, only_branching=True, is_wary=True)
+    bare = replace(bare, cutoff=cutoff, presolve=False, only_branching=True, is_wary=True)
     bare = replace(bare, watched=0, seeks_bound=False)
     second = branch_and_bound(formulation, bare, deadline, lambda _: tick(first.bound))
     if second.status is Termination.INTERRUPT:

@@ -24,6 +24,7 @@ _MOST_NODES, _LEAST_NODES = 3000, 20
 _MOST_TIMES = 30  # the nodes: once more for each integer variable
 _WIDEST_RATIO = 1e5  # of a coefficient to the scale, at which SCIP is still quick
 _NUDGE = 0.1  # of the variables' sizes
+_SLIGHT = 10 * GAP
 _RELAXATIONS = 1000
 _SILENCE = 30.0
 _FLOOR = 1e9  # scales below the known point
@@ -53,7 +54,8 @@ class GlobalSearch(NamedTuple):
     gap: float = math.inf  # proved: no response gains more than this
     is_infeasible: bool = False  # proved
     is_finished: bool = False  # if anything is better, it is the first of the points
-    most_gain: float = math.inf  # proved, where that one is better
+    most_gain: float = math.inf  # proved, where the gap is not closed
+    slight_gain: float = 0.0  # what SCIP's tolerance on the rows may account for
 
 
 def search_globally(
@@ -114,8 +116,9 @@ def search_globally(
     is_empty = algebra.is_faithful and not is_feasible and found.status is Termination.INFEASIBLE
     is_solved = algebra.is_faithful and found.status is Termination.SOLVED and found.bound > floor / 2
     gap = GAP * scale if is_closed else math.inf
-    most_gain = -found.bound * scale if is_solved and is_feasible and found.bound < 0 else math.inf
-    return GlobalSearch(points, gap, is_empty, is_closed or is_solved, most_gain)
+    has_bound = algebra.is_faithful and is_feasible and floor / 2 < found.bound < 0
+    most_gain = -found.bound * scale if has_bound else math.inf
+    return GlobalSearch(points, gap, is_empty, is_closed or is_solved, most_gain, _SLIGHT * scale)
 
 
 def _objective_scale(terms: Callable[[Floats], Floats], y: Floats, size: Floats, bounds: Bounds) -> float:
