@@ -65,6 +65,7 @@ nav:
       - background/linear.md
       - background/switches.md
       - background/integer.md
+      - background/responses.md
       - background/traffic.md
       - background/ties.md
       - background/proofs.md

@@ -35,7 +35,7 @@ Sources = Annotated[
         "(.dat, TNTP, CSV, GMNS, AequilibraE, OMX, Excel).",
     ),
 ]
-EngineName = Annotated[str, _option("E", "What solves followers: auto, ipopt, highs, paths or pyomo:NAME.")]
+EngineName = Annotated[str, _option("E", "For followers: auto, ipopt, highs, scip, paths or pyomo:NAME.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON instead of the summary.")]
 Namespaces = Annotated[
     list[str] | None, _option("NAME", "Use this namespace of the .dat files.", "--namespace")

@@ -32,7 +32,7 @@ def solve(
         model: A concrete model with at least one `Follower`.
         method: "auto" for the default search, "deblp" or `DEBLP(...)` for the paper's method, and
             "exact" or `Exact(...)` for a proof.
-        engine: What solves the followers: "auto", "ipopt", "highs", "paths" or "pyomo:NAME".
+        engine: What solves the followers: "auto", "ipopt", "highs", "scip", "paths" or "pyomo:NAME".
         seed: With the same versions on the same machine, a seed gives the same answer. With none, one is
             drawn and reported.
         max_solves: The most follower solves that the search may make. It is never exceeded.

@@ -35,14 +35,16 @@ def _highs(level: Level, program: Program) -> Engine:
 
 
 def _scip(level: Level, program: Program) -> Engine:
-    if reason := next(unknown_functions(level, is_follower=False), None):
+    if not program.integer.any():
         raise ModelError(
-            f"Follower {level.name} has integer variables and is not linear, so it needs SCIP. {reason}"
+            f"Follower {level.name} has no integer variable, so SCIP is not its engine. Use 'auto'."
         )
+    if reason := next(unknown_functions(level, is_follower=False), None):
+        raise ModelError(f"Follower {level.name} has integer variables, and needs SCIP. {reason}")
     return ScipEngine(program)
 
 
-ENGINES: dict[str, Callable[[Level, Program], Engine]] = {"ipopt": _ipopt, "highs": _highs}
+ENGINES: dict[str, Callable[[Level, Program], Engine]] = {"ipopt": _ipopt, "highs": _highs, "scip": _scip}
 OWN_ENGINES = {"paths": "UserEquilibrium"}  # of other kinds, with the block that each solves
 
 

@@ -153,7 +153,7 @@ class _Finder:
     def short_expressions(self) -> _Obstacles:
         yield from self._lacking(Property.ALGEBRAIC_FOLLOWERS)
         yield from self._lacking(Property.ALGEBRAIC_LEADER)
-        functions = (one.function for one in (self._problem.smooth_leader, *self._problem.programs))
+        functions = [self._problem.smooth_leader.function, *(one.function for one in self._problem.programs)]
         if sum(one.n_instructions() for one in functions) > _MOST_OPERATIONS:
             yield f"{self._objective} and the rest have over {_MOST_OPERATIONS:,} operations."
 

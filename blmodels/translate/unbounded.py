@@ -24,7 +24,7 @@ def why_no_bound(levels: Levels[Level], budget: Budget) -> str | None:
     degree, objectives = Degrees(variables), ComponentSet(levels.leader.objectives)
     bodies = [pair for level in levels.all for pair in level.bodies]
     for owner, body in sorted(bodies, key=lambda pair: pair[0] not in objectives):
-        for pole in _poles(body):
+        for pole in _poles(body, owner in objectives):
             term = text if len(text := str(pole)) <= _LONGEST else f"{text[:_LONGEST]}..."
             return f"{owner.name} has no limit where {term} reaches 0. Use bounds to keep that away from 0."
         for variable in variables_in(body) if owner in objectives or degree(body) > 1 else ():
@@ -35,14 +35,14 @@ def why_no_bound(levels: Levels[Level], budget: Budget) -> str | None:
     return None
 
 
-def _poles(expression: Expression) -> Iterator[Expression]:
+def _poles(expression: Expression, with_logarithms: bool) -> Iterator[Expression]:
     """The denominators, and the like, that the variables' bounds do not keep from 0."""
     seen: dict[int, Expression] = {}
     for node in bottom_up(expression, seen):
         seen[id(node)] = node
         kind = "" if is_leaf(node) else operation(node)
         is_inverse = kind == "power" and not variables_in(node.args[1]) and value(node.args[1]) < 0
-        if kind in ("division", "log", "log10") or is_inverse:
+        if kind == "division" or is_inverse or (with_logarithms and kind in ("log", "log10")):
             least, most = value_range(argument := node.args[kind == "division"])
             if least <= 0 <= most:
                 yield argument

@@ -128,7 +128,7 @@ def test_the_optimum_passes_and_the_wrong_point_fails(name):
     build, best, wrong = CASES[name]
     model = build()
     assert bl.check(at(model, 0, wrong)).verdict == "failed"
-    assert bl.check(at(model, 0, best)).verdict == ("local" if "pole" in name else "global")
+    assert bl.check(at(model, 0, best)).verdict == "global"
     value = pyo.value(model.follower.cost)
     assert bl.respond(model) == "solved"
     assert pyo.value(model.follower.cost) == approx(value, rel=1e-6, abs=1e-8)

@@ -189,6 +189,21 @@ def test_concave_costs():
     assert (result.proved, result.objective) == (True, approx(best_revenue(0.6)))
 
 
+@pytest.mark.parametrize("entropy", [lambda y: y * pyo.log(y), lambda y: (2 * y) * (pyo.log(y / 3) - 1) / 2])
+def test_an_entropy_whose_variable_the_leader_holds_at_0(entropy):
+    """With the rival shut, the buyer pays any price."""
+    model = bilevel(
+        lambda x, y: x[1] / 10 - x[0] * y[0],
+        lambda x, y: entropy(y[0]) + entropy(y[1]) + x[0] * y[0],
+        x=[(0, 3), (0, 1)],
+        y=[(0, 1)] * 2,
+        rows=[lambda x, y: y[0] + y[1] == 1, lambda x, y: y[1] <= 1 - x[1]],
+    )
+    model.x[1].domain = pyo.Binary
+    result = bl.solve(model, method="exact", seed=1)
+    assert (result.status, result.bound) == ("optimal", approx(-2.9))
+
+
 def test_a_cubic_term_keeps_the_bound():
     plain, model = bl.solve(build_toll(3, 1), method="exact", seed=1), build_toll(3, 1)
     model.revenue.expr -= 1e-9 * sum(toll**3 for toll in model.toll.values())

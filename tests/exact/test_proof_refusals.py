@@ -65,6 +65,7 @@ def test_leader_functions(model, body, message):
 
 
 def test_integer_followers(model):
+    assert_refused(model, "buyer has no integer variable", "auto", engine="scip")
     model.buyer.y.domain = pyo.Integers
     model.buyer.cost.expr = model.buyer.y
     assert_refused(model, "Leave the solver out", OWN_SOLVER)

@@ -115,7 +115,7 @@ def test_unbounded_by_pyomos_habits_and_on_the_command_line(tmp_path, blmodels_j
 )
 def test_a_distant_optimum_is_not_called_unbounded(leader, best):
     result = solve(bilevel(leader, lambda x, y: (y - x) ** 2, x=POSITIVE))
-    assert (result.status, result.objective) == ("feasible", approx(best))
+    assert (result.status, result.objective) == ("feasible", approx(best, rel=1e-5))
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """Expressions as polynomials in SCIP's variables, with a new variable for any other function."""
 
 import math
+from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property, partial, reduce
 
@@ -12,6 +13,8 @@ from blsolvers.problem import Budget
 from blsolvers.problem.compiled import operations, replay
 from blsolvers.problem.tolerances import FEASIBILITY, VAST
 
+_OFF_ZERO = 1e-8  # of the size of an entropy's argument
+
 
 class Algebra:
     """Writes one Formulation."""
@@ -22,6 +25,7 @@ class Algebra:
         self._fits = True  # False once a coefficient or limit that matters is outside SCIP's range
         self._named: dict[object, Polynomial] = {}
         self._ranges: list[Range] = []  # of the variables; a defined one's is its function's
+        self._logarithms: dict[int, int] = {}  # their variables, and the places of their definitions
 
     @cached_property
     def is_faithful(self) -> bool:
@@ -73,7 +77,29 @@ class Algebra:
         if left.is_constant or right.is_constant:
             return right * left.constant if left.is_constant else left * right.constant
         ((one, first),), ((other, second),) = (self._monomial(side).terms.items() for side in (left, right))
+        self._shift_entropies(one, right)
+        self._shift_entropies(other, left)
         return Polynomial({tuple(sorted(one + other)): first * second})
+
+    def quotient(self, top: Polynomial, bottom: Polynomial) -> Polynomial:
+        """Common factors cancel, as in the slope of an entropy."""
+        if not (top.is_constant or bottom.is_constant):
+            ((one, first),), ((other, second),) = (
+                self._monomial(side).terms.items() for side in (top, bottom)
+            )
+            if common := Counter(one) & Counter(other):
+                top = Polynomial({tuple((Counter(one) - common).elements()): first})
+                bottom = Polynomial({tuple((Counter(other) - common).elements()): second})
+        return self.product(top, self.power(bottom, constant(-1)))
+
+    def _shift_entropies(self, factor: tuple[int, ...], beside: Polynomial) -> None:
+        """y log(y) is 0 at 0, but SCIP drops every point at which a logarithm has no value."""
+        for j in self._logarithms.keys() & {j for term in beside.terms for j in term}:
+            kind, argument, _ = self.formulation.definitions[place := self._logarithms[j]]
+            (term,) = self._monomial(Polynomial(argument)).terms
+            if set(term) & set(factor) and range_of(1.0, argument, self._ranges)[0] <= 0:
+                self.formulation.definitions[place] = kind, (Polynomial(argument) + _OFF_ZERO).terms, j
+                del self._logarithms[j]
 
     def power(self, base: Polynomial, exponent: Polynomial) -> Polynomial:
         if not exponent.is_constant:
@@ -118,6 +144,8 @@ class Algebra:
             self._named[key] = self.variable()
             self.formulation.definitions.append((kind, self._inspected(argument), _number(self._named[key])))
             self._ranges[-1] = range_of(kind, argument.terms, self._ranges)
+            if kind == "log":
+                self._logarithms[_number(self._named[key])] = len(self.formulation.definitions) - 1
         return self._named[key]
 
     def _inspected(self, polynomial: Polynomial) -> Terms:
@@ -145,10 +173,6 @@ def _size(polynomial: Polynomial) -> float:
     return min(largest, max(abs(polynomial.constant) or largest, 1e-12 * largest))
 
 
-def _quotient(algebra: Algebra, top: Polynomial, bottom: Polynomial) -> Polynomial:
-    return algebra.product(top, algebra.power(bottom, constant(-1)))
-
-
 def _extreme(sign: float, algebra: Algebra, *parts: Polynomial) -> Polynomial:
     return reduce(lambda u, v: (u + v + algebra.absolute(u - v) * sign) / 2, parts)
 
@@ -156,7 +180,7 @@ def _extreme(sign: float, algebra: Algebra, *parts: Polynomial) -> Polynomial:
 OPERATIONS: dict[str, Callable[..., Polynomial]] = {
     "sum": lambda _, *parts: total(parts),
     "product": Algebra.product,
-    "division": _quotient,
+    "division": Algebra.quotient,
     "power": Algebra.power,
     "sqrt": lambda a, u: a.power(u, constant(0.5)),
     "log": Algebra.logarithm,
@@ -164,10 +188,10 @@ OPERATIONS: dict[str, Callable[..., Polynomial]] = {
     "exp": lambda a, u: a.call("exp", u),
     "sin": lambda a, u: a.call("sin", u),
     "cos": lambda a, u: a.call("cos", u),
-    "tan": lambda a, u: _quotient(a, a.call("sin", u), a.call("cos", u)),
+    "tan": lambda a, u: a.quotient(a.call("sin", u), a.call("cos", u)),
     "sinh": lambda a, u: (a.call("exp", u) - a.call("exp", u * -1)) / 2,
     "cosh": lambda a, u: (a.call("exp", u) + a.call("exp", u * -1)) / 2,
-    "tanh": lambda a, u: _quotient(a, constant(-2), a.call("exp", u * 2) + 1) + 1,
+    "tanh": lambda a, u: a.quotient(constant(-2), a.call("exp", u * 2) + 1) + 1,
     "abs": Algebra.absolute,
     "max": partial(_extreme, 1.0),
     "min": partial(_extreme, -1.0),
@@ -182,7 +206,7 @@ _OF_CASADI: dict[int, Callable[..., Polynomial]] = {
     ca.OP_TWICE: lambda _, u: u * 2,
     ca.OP_MUL: Algebra.product,
     ca.OP_SQ: lambda a, u: a.product(u, u),
-    ca.OP_DIV: _quotient,
+    ca.OP_DIV: Algebra.quotient,
     ca.OP_INV: lambda a, u: a.power(u, constant(-1)),
     ca.OP_POW: Algebra.power,
     ca.OP_CONSTPOW: Algebra.power,

@@ -14,6 +14,7 @@ import numpy as np
 from blsolvers.backends.polynomial import Polynomial, constant, total
 from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.problem import Flags, Floats, Program
+from blsolvers.problem.compiled import operations
 from blsolvers.problem.kinks import Kinks
 from blsolvers.problem.tolerances import LOOSE
 from blsolvers.reformulations.kkt import KKTConditions
@@ -63,6 +64,8 @@ def write_kkt(
     duals, slacks = _row_duals(kkt, weights, bodies, units, sharpness, is_curved)
     if not moved.numel():
         return duals
+    if ca.OP_LOG in operations(program.function):  # only the function itself shows which are entropies
+        algebra.apply(program.function, x, y)
     duals += [weights.free(count + k) * units.objective / _size(one) for k, one in enumerate(of_kinks[0])]
     weight, symbols = ca.SX.sym("weight"), ca.SX.sym("duals", rows.numel())
     everything = ca.vertcat(moved, terms)
