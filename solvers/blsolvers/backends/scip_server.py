@@ -47,8 +47,9 @@ def _build(request: dict[str, Any]) -> tuple[Any, list[Any]]:
     ]
 
     def polynomial(terms: Terms) -> Any:
-        products = (scip.scip.Term(*(variables[j] for j in term)) for term in terms)
-        return scip.Expr(dict(zip(products, terms.values(), strict=True)))
+        return scip.quicksum(
+            factor * scip.quickprod(variables[j] for j in term) for term, factor in terms.items()
+        )
 
     for kind, terms, result in request["definitions"]:
         inner = polynomial(terms)
