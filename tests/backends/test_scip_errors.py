@@ -40,6 +40,17 @@ def test_safe_powers_have_the_same_values(exponent):
     assert Polynomial(row).at(values) == approx((-0.8) ** exponent - 1.3**3)
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_row_that_fixes_a_denominators_sign_keeps_the_bound_tight(sign):
+    algebra = Algebra(Budget())
+    capacity, flow = algebra.variable(0, 2), algebra.variable(0, 1)
+    algebra.require(0.0, capacity - flow, math.inf)
+    algebra.require(-math.inf, algebra.power((capacity - flow) * sign, constant(-1)) * sign, 4.0)
+    algebra.minimise(capacity - flow * 2)
+    found = cross_checked_tree(algebra.formulation, Settings(1e-8, 1e-7, nodes=50), 1e-6, math.inf)
+    assert found.bound == approx(-0.75, abs=1e-6)
+
+
 def test_a_point_overrules_presolving_that_finds_none():
     algebra = Algebra(Budget())
     a, b, _ = (algebra.variable(*bounds, integer=True) for bounds in ((0, 1), (0, 1), (-2, 2)))

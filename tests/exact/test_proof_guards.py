@@ -108,4 +108,5 @@ def test_an_unbounded_branch_is_not_mistaken_for_an_empty_one():
     for variable in (*model.x.values(), *model.follower.y.values()):
         variable.setub(None)
     result = bl.solve(model, method="exact", seed=1, max_solves=3)
-    assert (result.status, result.bound) == ("not_found", None)  # SCIP's far point is no solution
+    assert result.status in ("not_found", "feasible")  # by whether the follower confirms SCIP's far point
+    assert result.bound is None

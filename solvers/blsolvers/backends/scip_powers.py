@@ -9,8 +9,9 @@ from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 
-from blsolvers.backends.polynomial import Formulation, Terms
-from blsolvers.backends.scip_ranges import Range, implied_ranges, range_of
+from blsolvers.backends.polynomial import Formulation, Polynomial, Terms
+from blsolvers.backends.scip_ranges import Range, implied_ranges, range_by_rows, range_of
+from blsolvers.problem.tolerances import NOISE
 
 
 def with_safe_powers(formulation: Formulation) -> Formulation:
@@ -27,12 +28,21 @@ class _Rewriting:
         for kind, argument, result in self._given.definitions:
             is_risky = not isinstance(kind, str) and not kind % 1 and (kind < 0 or (kind > 1 and kind % 2))
             if is_risky and self._changes_sign(argument):
-                power = self._power(self._defined(1.0, self._safe(argument)), int(kind))
-                self._new.definitions.append((1.0, {power: 1.0}, result))
+                self._new.definitions.append((1.0, self._rewritten(argument, int(kind)), result))
             else:
                 self._new.definitions.append((kind, self._safe(argument), result))
         rows = [(lower, self._safe(terms), upper) for lower, terms, upper in self._given.rows]
         return replace(self._new, rows=rows)
+
+    def _rewritten(self, argument: Terms, exponent: int) -> Terms:
+        """Where a row fixes the sign, a bound on the base is enough, and it keeps the power convex."""
+        low, high = range_by_rows(argument, self._given, self._ranges)
+        noise = NOISE * max(map(abs, argument.values()))
+        if low < -noise and high > noise:
+            return {self._power(self._defined(1.0, self._safe(argument)), exponent): 1.0}
+        sign = 1.0 if low >= -noise else -1.0
+        base = self._defined(1.0, (Polynomial(self._safe(argument)) * sign).terms, least=0.0)
+        return {(self._raised(base, exponent),): sign**exponent}
 
     @cached_property
     def _ranges(self) -> list[Range]:

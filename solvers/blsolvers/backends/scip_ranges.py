@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from blsolvers.backends.highs import Milp
-from blsolvers.backends.polynomial import Formulation, Terms
+from blsolvers.backends.polynomial import Formulation, Polynomial, Terms
 from blsolvers.backends.tightening import implied_bounds
 from blsolvers.problem import Bounds
 from blsolvers.problem.tolerances import INFINITY
@@ -58,6 +58,19 @@ def implied_ranges(formulation: Formulation) -> list[Range]:
         low, high = range_of(kind, argument, ranges)
         ranges[result] = max(low, ranges[result][0]), min(high, ranges[result][1])
     return ranges
+
+
+def range_by_rows(argument: Terms, formulation: Formulation, ranges: Sequence[Range]) -> Range:
+    """Also as a multiple of any one row, and a rest: a queue's spare capacity is kept from 0 by a row."""
+    low, high = _of_sum(argument, ranges)
+    pivot = max(argument)
+    for lower, terms, upper in formulation.rows:
+        if pivot in terms:
+            times = argument[pivot] / terms[pivot]
+            rest = _of_sum((Polynomial(argument) - Polynomial(terms) * times).terms, ranges)
+            least, most = _hull([lower * times, upper * times])
+            low, high = max(low, least + rest[0]), min(high, most + rest[1])
+    return low, high
 
 
 def _cut_short(lower: float, upper: float) -> float:
