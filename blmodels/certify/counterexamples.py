@@ -17,7 +17,7 @@ from blsolvers.lower_level.best_responses import solve_once
 from blsolvers.lower_level.global_minimum import search_globally
 from blsolvers.lower_level.multistart import promising_starts, scatter
 from blsolvers.lower_level.restoration import nearby_point
-from blsolvers.problem import Budget, Floats, Follower, Ints, OutOfTime, Response, Termination, finite
+from blsolvers.problem import Budget, Flags, Floats, Follower, Ints, OutOfTime, Response, Termination, finite
 from blsolvers.problem.rows import Box, box_around
 
 Deferred = Callable[[], Follower]  # the numeric follower, built only when needed
@@ -62,7 +62,8 @@ class Candidates:
     def search_everywhere(self, point: Floats, engine: Deferred, budget: Budget) -> None:
         problem = self._problem
         with suppress(OutOfTime):
-            found = search_globally(as_minimisation(problem, point), point[: problem.own], True, budget)
+            minimisation = as_minimisation(problem, point)._replace(unmet_rows=self._unmet_rows)
+            found = search_globally(minimisation, point[: problem.own], True, budget)
             for y in found.points:
                 self._consider(y, is_solution=True)
                 if problem.excess(point, problem.with_own(y, point)) > 0:
@@ -110,6 +111,11 @@ class Candidates:
         radius = np.where(point.integer[places], 0.0, _REPAIR * point.sizes(values, places))
         box = box_around(values, radius, point.lower[places], point.upper[places])
         return box.holding(np.isin(places, problem.places[problem.own :]), values)
+
+    def _unmet_rows(self, y: Floats) -> Flags:
+        problem, candidate = self._problem, self._problem.with_own(y, self._point)
+        holds = nearby_point(problem.rows, candidate, self._box_around(candidate, problem.places))[1]
+        return problem.rows.misses(candidate).broken & (not holds)
 
     def _consider(self, y: Floats, *, is_solution: bool = False) -> None:
         problem, y = self._problem, y[: self._problem.own]

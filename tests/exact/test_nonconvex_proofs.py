@@ -268,6 +268,16 @@ def test_a_proof_of_a_follower_survives_a_root_at_0():
     assert search_globally(problem, np.zeros(2), False, Budget()).points[0].tolist() == [0, 2]
 
 
+def test_a_response_that_is_barely_infeasible_hides_no_other():
+    """To SCIP's tolerance, y = 0 is feasible and the best. The true best is y = 1."""
+    rows = [lambda x, y: 1.5 * y**2 + 1.25 * x >= 0, lambda x, y: 1.25 * y + 1 >= x / 4]
+    model = bilevel(lambda x, y: -y, lambda x, y: 2.5 * y + y**2 + x * y**3, x=(-2, 1), y=(-1, 2), rows=rows)
+    certificate = bl.check(at(with_integers(model), -1e-16, 2))
+    assert certificate.followers["follower"].better_answer == {"follower.y": 1}
+    model.x.fix(-1e-16)
+    assert bl.solve(model, seed=1).objective == -1
+
+
 def test_a_follower_that_is_indifferent_but_for_rounding_is_proved():
     model = bilevel(lambda x, y: x, lambda x, y: (3 * x - 0.3) * (y**4 - y**2 + y / 5), **WIDE)
     assert bl.check(at(model, 0.1, 1.5)).verdict == "global"

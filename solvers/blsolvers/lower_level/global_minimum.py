@@ -13,6 +13,7 @@ from blsolvers.backends.polynomial import Polynomial, constant
 from blsolvers.backends.scip import Settings
 from blsolvers.backends.scip_algebra import Algebra
 from blsolvers.backends.second_opinion import cross_checked_tree
+from blsolvers.lower_level.feasibility import made_feasible, row_violations
 from blsolvers.problem import Bounds, Budget, Flags, Floats, Program, Termination
 from blsolvers.problem.arrays import power_of_two
 from blsolvers.problem.domain import sizes
@@ -27,6 +28,7 @@ _NUDGE = 0.1  # of the variables' sizes
 _SLIGHT = 10 * GAP
 _RELAXATIONS = 1000
 _SILENCE = 30.0
+_INSET = 100 * FEASIBILITY  # of a row's unit
 _FLOOR = 1e9  # scales below the known point
 
 
@@ -38,6 +40,7 @@ class Minimisation(NamedTuple):
     # The objective and the rows. It raises LookupError for a function that SCIP lacks.
     written: Callable[[Algebra, Sequence[Polynomial]], tuple[Polynomial, list[Polynomial]]]
     rounding: float = 0.0  # of the objective at the known point: a lesser gain is none
+    unmet_rows: Callable[[Floats], Flags] | None = None  # those that a point breaks beyond repair
 
     @classmethod
     def of(cls, program: Program, x: Floats) -> Self:
@@ -45,8 +48,15 @@ class Minimisation(NamedTuple):
             (objective,), rows = algebra.apply(program.function, [constant(one) for one in x], y)
             return objective, rows
 
-        bounds, size = program.bounds, program.function.n_instructions()
-        return cls(bounds, program.integer, size, lambda y: np.array([program.objective(x, y)]), written)
+        def terms(y: Floats) -> Floats:
+            return np.array([program.objective(x, y)])
+
+        def unmet_rows(y: Floats) -> Flags:
+            broken = row_violations(program, x, y) > 0
+            return broken & (broken.any() and made_feasible(program, x, y) is None)
+
+        size = program.function.n_instructions()
+        return cls(program.bounds, program.integer, size, terms, written, unmet_rows=unmet_rows)
 
 
 class GlobalSearch(NamedTuple):
@@ -65,6 +75,23 @@ def search_globally(
 
     If it `is_alone`, no other solver has gone first, and an answer counts for more than a proof.
     """
+    is_inset = np.zeros(problem.bounds.row_lower.size, dtype=bool)
+    whole = latest = _searched(problem, y, is_feasible, is_inset, budget, is_alone)
+    # A point that is feasible only by SCIP's tolerance hides the next best. Its rows are then drawn in.
+    while problem.unmet_rows and latest.points and math.isinf(latest.gap):
+        unmet = problem.unmet_rows(latest.points[0]) & (problem.bounds.row_lower < problem.bounds.row_upper)
+        if not (unmet & ~is_inset).any():
+            break
+        is_inset |= unmet
+        latest = _searched(problem, y, is_feasible, is_inset, Budget(deadline=budget.deadline), is_alone)
+        is_finished = whole.is_finished and (latest.is_finished or latest.is_infeasible)
+        whole = whole._replace(points=[*latest.points, *whole.points], is_finished=is_finished)
+    return whole
+
+
+def _searched(
+    problem: Minimisation, y: Floats, is_feasible: bool, is_inset: Flags, budget: Budget, is_alone: bool
+) -> GlobalSearch:
     times = min(1 + int(problem.integer.sum()), _MOST_TIMES) if is_alone else 1
     if (nodes := times * min(times * _WORK // problem.size, _MOST_NODES)) < _LEAST_NODES:
         return GlobalSearch()
@@ -82,11 +109,11 @@ def search_globally(
         objective, rows = problem.written(algebra, variables)
     except (LookupError, ArithmeticError, ValueError):
         return GlobalSearch()
-    for least, row, most in zip(row_lower, rows, row_upper, strict=True):
+    for least, row, most, inset in zip(row_lower, rows, row_upper, _INSET * is_inset, strict=True):
         if not row.is_constant:
             middle = statistics.median_low(abs(factor) for term, factor in row.terms.items() if term)
             unit = float(power_of_two(np.array(middle)))
-            algebra.require(least / unit, row / unit, most / unit)
+            algebra.require(least / unit + inset, row / unit, most / unit - inset)
     scale = _objective_scale(problem.objective_terms, y, size, problem.bounds)
     factors = [abs(factor) for term, factor in objective.terms.items() if term]
     scale = min([scale, *(_LEAST_TERM * factor for factor in factors if factor > FEASIBILITY * scale)])
