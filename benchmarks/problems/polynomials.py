@@ -169,9 +169,9 @@ class Reference:
     def responses(self, x: Any) -> list[tuple[float, list[Any]]]:
         """The costs and the points of the best local optima, the best first."""
         case = self._case
-        grid = _grid(
-            case.box, case.integer["y"], 20_001 if len(case.box) - sum(case.integer["y"]) < 2 else 301**2
-        )
+        # Its steps divide a quarter, where touching rows may leave a single point.
+        points = 20_161 if len(case.box) - sum(case.integer["y"]) < 2 else 289**2
+        grid = _grid(case.box, case.integer["y"], points)
         costs, free = self._cost(x, grid), np.reshape(grid, (len(grid), -1))
         reach = [1 if whole else 9 for whole in case.integer["y"][: len(grid)]]
         places = np.flatnonzero(
