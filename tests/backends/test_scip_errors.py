@@ -1,4 +1,4 @@
-"""Formulations on which SCIP 10 alone gives a false bound."""
+"""Formulations on which SCIP 10 alone gives a false bound, or none."""
 
 import math
 
@@ -7,6 +7,7 @@ import pytest
 from pytest import approx
 
 import blmodels as bl
+from benchmarks.problems.planted import trials
 from benchmarks.problems.polynomials import drawn, fault
 from blsolvers.backends.polynomial import Polynomial, constant
 from blsolvers.backends.scip import Settings
@@ -59,3 +60,9 @@ def test_a_point_overrules_presolving_that_finds_none():
     algebra.require(-math.inf, named + b * (7 / 3) - a * 2, 0.0)
     algebra.minimise(Polynomial({(0,): 0.75, (1, 2, 2): -2 / 3, (1, 2): -1.0, (0, 0, 0): -1 / 3}))
     assert cross_checked_tree(algebra.formulation, Settings(1e-8, 1e-6), 1e-6, math.inf).bound == approx(0)
+
+
+@pytest.mark.slow
+def test_a_node_that_circles_on_a_steep_cut_is_branched():
+    verdicts = [found.verdict for label, found in trials("nonconvex", 222, 12) if label == "worse"]
+    assert verdicts == ["failed", "failed"]

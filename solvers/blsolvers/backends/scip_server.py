@@ -23,6 +23,7 @@ Terms = dict[tuple[int, ...], float]
 _SECONDS_BETWEEN_REPORTS = 0.1
 _POINTS_REPORTED = 3
 _EVENTS_PER_NODE = 8
+_CIRCLING = 300  # events in one node
 _FUNCTIONS = {"exp": scip.exp, "log": scip.log, "sin": scip.sin, "cos": scip.cos, "fabs": abs}
 _SETTINGS = {
     "misc/catchctrlc": False,
@@ -77,7 +78,7 @@ def _build(request: dict[str, Any]) -> tuple[Any, list[Any]]:
 def _solve(request: dict[str, Any], send: Callable[[str, object], None]) -> None:
     deadline = time.monotonic() + request["seconds"]
     model, variables = _build(request)
-    due, found, relaxed = 0.0, 0, list[list[float]]()
+    due, found, rounds, relaxed = 0.0, 0, 0, list[list[float]]()
 
     def report(status: str = "") -> None:
         nonlocal due, found
@@ -90,6 +91,10 @@ def _solve(request: dict[str, Any], send: Callable[[str, object], None]) -> None
         due, found = time.monotonic() + _SECONDS_BETWEEN_REPORTS, model.getNBestSolsFound()
 
     def heed(_: object, event: Any) -> None:
+        nonlocal rounds
+        rounds = 0 if event.getType() == events.NODEFOCUSED else rounds + 1
+        if rounds == _CIRCLING:  # on a steep cut that changes nothing; but always to branch instead is slower
+            model.setParam("constraints/nonlinear/strongcutefficacy", True)
         is_watched = request["watched"] and event.getType() == events.LPSOLVED
         if is_watched and model.getLPSolstat() == scip.SCIP_LPSOLSTAT.OPTIMAL:
             relaxed.append([model.getSolVal(None, v) for v in variables[: request["watched"]]])
