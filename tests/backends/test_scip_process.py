@@ -42,6 +42,7 @@ def doomed_processes(request, monkeypatch):
     assert not any(map(psutil.pid_exists, started))
 
 
+@pytest.mark.slow
 def test_exact_keeps_the_searchs_point(doomed_processes):
     result = bl.solve(curved_pricing(), method="exact", seed=1)
     assert (result.status, result.objective, result.bound) == ("feasible", approx(8), None)

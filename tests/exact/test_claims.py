@@ -34,6 +34,7 @@ def marks(seeds, max_solves=None):
     return [one.mark for one in judged.values()]
 
 
+@pytest.mark.slow
 def test_a_loose_bound_a_hidden_margin_and_a_part_without_followers():
     assert "proved" in marks([330, 361, 695, 816, 1257])
 
@@ -58,6 +59,7 @@ def test_loose_bounds_leave_a_price_as_unique_as_it_is():
     assert bl.solve(in_pyomo(drawn(12279)[0])[0], seed=1).worst_case == approx(-2)
 
 
+@pytest.mark.slow
 def test_random_integer_models_give_no_false_claim():
     assert marks(range(0, 240, 8)).count("proved") >= 25
 

@@ -212,6 +212,7 @@ def test_a_cubic_term_keeps_the_bound():
     assert (result.objective, result.bound) == approx((plain.objective, plain.objective), rel=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("leader", "x", "cause"),
     [

@@ -81,6 +81,7 @@ def test_a_needle_that_a_search_would_miss_is_found():
     assert_proved(prove(model), -0.927)
 
 
+@pytest.mark.slow
 def test_a_flat_follower_is_never_reported_better_than_it_is():
     model = pair(lambda x, y: x * x - 2 * y, lambda x, y: (y - x) ** 4 + (y - x) ** 6)
     result = prove(model)

@@ -25,6 +25,7 @@ CLOSURES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closure", CLOSURES)
 @pytest.mark.parametrize("cost", COSTS)
 def test_a_share_that_is_forced_to_zero(cost, closure):

@@ -58,6 +58,7 @@ def test_a_stackelberg_leader_with_cournot_followers(method, status):
     )
 
 
+@pytest.mark.slow
 def test_forty_firms():
     result = bl.solve(model := cournot(40), seed=1, max_solves=60)
     assert result.objective == approx(-36 / 41)
@@ -136,6 +137,7 @@ def test_the_central_path_ends_where_all_pay_one_price_for_a_shared_row(seed):
         assert along_central_path(joint, np.zeros(1), joint.initial, Budget()).y == approx(taken, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_contest_whose_shares_no_rule_proves_concave():
     """For a prize of x, each of two rivals spends x / 4."""
     costs = [lambda x, y, i=i: y[i] - x * y[i] / sum(y) for i in range(2)]
@@ -156,6 +158,7 @@ def test_respond_and_check():
     assert certificate.better_answer == approx({"player[0].y": 3.375, "player[1].y": 3.375})
 
 
+@pytest.mark.slow
 def test_a_game_without_a_feasible_point_has_no_answer():
     model = cournot(rows=[lambda x, q: sum(q) <= -1])
     assert bl.solve(model, seed=1, max_solves=100).status == "not_found"
@@ -169,6 +172,7 @@ def test_its_single_level_model_has_the_same_optimum():
     assert responses(single) == approx([3, 3])
 
 
+@pytest.mark.slow
 def test_workers_and_a_checkpoint_change_nothing(tmp_path):
     def curved():
         model = cournot()

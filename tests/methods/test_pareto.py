@@ -95,6 +95,7 @@ def test_a_nonconvex_front_is_evenly_covered(unit):
     assert steps.max() < 2 * steps.min()
 
 
+@pytest.mark.slow
 def test_every_piece_of_a_disconnected_front_is_reached():
     def height(y):
         return 1 - y + 0.3 * pyo.cos(6 * np.pi * y)
@@ -119,6 +120,7 @@ def test_a_finite_front_is_found_whole():
     assert "only 4 of the 10" in front.notes[0]
 
 
+@pytest.mark.slow
 def test_three_objectives_on_a_sphere():
     model = tracking(lambda u, v, w: u, lambda u, v, w: v, lambda u, v, w: w, size=3)
     model.outside = pyo.Constraint(expr=sum(y**2 for y in model.follower.y.values()) >= 1)

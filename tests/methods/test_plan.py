@@ -167,6 +167,7 @@ def test_respond_and_check_keep_a_time_limit(blmodels, monkeypatch):
     assert blmodels("check", "p6", "--set", "x=1", "--set", "follower.y=3", "--time-limit", 0).code == 1
 
 
+@pytest.mark.slow
 def test_a_front_can_be_pessimistic():
     """The follower is indifferent to y, which only the first objective cares for."""
     model = bilevel(

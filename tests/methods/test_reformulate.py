@@ -151,6 +151,7 @@ def test_a_solver_with_sos1_sets_needs_no_bounds():
     assert (result.status, result.objective) == ("optimal", approx(-4))
 
 
+@pytest.mark.slow
 def test_where_the_users_solver_gives_no_bound_the_search_goes_on():
     result = bl.solve(build_retail_qp(3, 1), method=bl.Exact(solver="highs"), seed=1)
     assert (result.status, result.objective) == ("feasible", approx(218.2903, abs=1e-4))

@@ -30,10 +30,8 @@ def faults(seeds, decades, penalty=0):
     return {seed: fault for seed, fault in found.items() if fault}
 
 
-@pytest.mark.parametrize(
-    ("first", "decades"),
-    [(0, 0), pytest.param(60, 0, marks=pytest.mark.slow), pytest.param(120, 5, marks=pytest.mark.slow)],
-)
+@pytest.mark.slow
+@pytest.mark.parametrize(("first", "decades"), [(0, 0), (60, 0), (120, 5)])
 def test_random_models_agree_with_enumeration(first, decades):
     known = [enumerated(drawn(seed)) for seed in range(first, first + 60)]
     assert any(one.best == math.inf for one in known) and any(one.has_ties for one in known)
@@ -188,6 +186,7 @@ def fixed_charge_flow(big_m, seed):
     return model
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(8))
 def test_vast_big_ms_give_the_answer_of_tight_ones(seed):
     tight, vast = (bl.solve(fixed_charge_flow(big_m, seed), method="exact", seed=1) for big_m in (50, 1e9))

@@ -79,6 +79,7 @@ def test_neighbourhoods_alone_reach_the_optimum(monkeypatch):
     assert result.gap > 0
 
 
+@pytest.mark.slow
 def test_many_followers_against_every_choice():
     model, profits = shoppers(6), []
     result = bl.solve(model, seed=1)

@@ -55,6 +55,7 @@ def counted(monkeypatch, owner, name):
     return calls
 
 
+@pytest.mark.slow
 def test_there_is_one_tree_and_it_shows_its_nodes(jobs, monkeypatch):
     monkeypatch.setattr(job, "_FIRST_TURN", 0.02)
     monkeypatch.setattr(job, "_FEW_NODES", 1)
@@ -66,6 +67,7 @@ def test_there_is_one_tree_and_it_shows_its_nodes(jobs, monkeypatch):
     assert f"{seen[-1]:,}" in next(line for line in str(result).splitlines() if line.startswith("nodes"))
 
 
+@pytest.mark.slow
 def test_highs_takes_over_a_follower_whose_bare_trees_are_large(jobs, monkeypatch):
     usual = bl.solve(uneven(), method="exact", seed=1)
     tries = []

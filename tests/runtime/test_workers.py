@@ -129,6 +129,7 @@ def test_dask_with_a_worker_killed_midway(cluster):
     assert not victims
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("loss", ["the client", "every worker", "the cluster"])
 def test_losing_dask_keeps_the_best_point(loss, monkeypatch):
     distributed = pytest.importorskip("distributed")

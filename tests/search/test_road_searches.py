@@ -52,6 +52,7 @@ def test_threads_give_the_same_answer(town, monkeypatch):
     assert alone.objective < alone.baselines["do_nothing"]
 
 
+@pytest.mark.slow
 def test_a_search_with_rough_trials_resumes_on_its_course(town, tmp_path):
     options, seen = {"seed": 1, "max_solves": 70}, []
 

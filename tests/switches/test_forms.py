@@ -103,6 +103,7 @@ def _as_a_product_row(model, _):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rewrite", [_in_the_objective, _as_a_penalty, _as_a_product_row])
 def test_a_knapsack_with_products_gets_the_interdiction_cuts(rewrite):
     usual, model = build_knapsack_interdiction(14, 1), build_knapsack_interdiction(14, 1)
@@ -139,6 +140,7 @@ def test_a_near_miss_names_the_component(change, name):
     assert reason.startswith(f"{name} ")
 
 
+@pytest.mark.slow
 def test_a_product_with_an_unbounded_integer_names_it():
     model = build_knapsack_interdiction(20, 1)
     model.packer.take[3].domain = pyo.NonNegativeIntegers
@@ -154,6 +156,7 @@ def test_two_lines_of_the_24_bus_grid(shared, form):
     assert (result.objective, result.proved) == (approx(194), True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", knockouts.FORMS)
 @pytest.mark.parametrize(("case", "best"), [("core, no oxygen", 9.39147), ("core", 6.430017)])
 def test_knock_outs_in_the_core_of_e_coli(shared, case, best, form):

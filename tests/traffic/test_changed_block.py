@@ -85,6 +85,7 @@ def test_a_floor_that_would_reward_circling_gives_no_answer_and_says_why():
     assert "drivers.cap may hold flow up" in " ".join(result.notes)
 
 
+@pytest.mark.slow
 def test_the_price_of_a_limit_is_the_toll_that_keeps_it():
     network = roads.bundled("design-sioux-falls")
     model = design_model(network)

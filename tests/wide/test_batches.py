@@ -89,6 +89,7 @@ def test_the_plan_says_why_followers_are_not_batched():
     assert not step.runs and "shopper[3].bought" in step.reason
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_claims_about_random_batches(seed, monkeypatch, shared_scip_process):
     monkeypatch.setattr(batching, "FEWEST_FOLLOWERS", 1)

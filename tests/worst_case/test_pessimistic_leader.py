@@ -102,6 +102,7 @@ def test_a_tie_that_no_step_removes():
     assert not is_approached(result)
 
 
+@pytest.mark.slow
 def test_the_leaders_constraints_hold_for_every_tie():
     limits = [lambda x, y: y[1] <= 0.25]
     result = pessimistic(model := sharing(limits=limits), max_solves=300)
