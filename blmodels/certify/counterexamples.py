@@ -112,10 +112,14 @@ class Candidates:
         box = box_around(values, radius, point.lower[places], point.upper[places])
         return box.holding(np.isin(places, problem.places[problem.own :]), values)
 
+    def _repaired(self, candidate: Floats) -> tuple[Floats, bool]:
+        """A point next to it, and whether the rows hold there."""
+        return nearby_point(self._problem.rows, candidate, self._box_around(candidate, self._problem.places))
+
     def _unmet_rows(self, y: Floats) -> Flags:
-        problem, candidate = self._problem, self._problem.with_own(y, self._point)
-        holds = nearby_point(problem.rows, candidate, self._box_around(candidate, problem.places))[1]
-        return problem.rows.misses(candidate).broken & (not holds)
+        candidate = self._problem.with_own(y, self._point)
+        _, holds = self._repaired(candidate)
+        return self._problem.rows.misses(candidate).broken & (not holds)
 
     def _consider(self, y: Floats, *, is_solution: bool = False) -> None:
         problem, y = self._problem, y[: self._problem.own]
@@ -125,7 +129,7 @@ class Candidates:
             return
         if any(np.array_equal(candidate, known) for known in self.solutions):
             return
-        candidate, holds = nearby_point(problem.rows, candidate, self._box_around(candidate, problem.places))
+        candidate, holds = self._repaired(candidate)
         if holds and math.isfinite(problem.excess(self._point, candidate)):
             self.points.append(candidate)
             self.solutions += [candidate] * is_solution

@@ -248,8 +248,7 @@ class Session:
         own = solver.notes if isinstance(solver, OwnSolver) and result.status is not Status.OPTIMAL else []
         notes += own or why_unproved(result, state, self.options.exact.solver or "SCIP")
         is_open = result.status in (Status.FEASIBLE, Status.NOT_FOUND) and result.gap != 0
-        is_withdrawn = state.tree is not None and state.tree[1] is Termination.REFUTED
-        if is_open and not (failure_to_start() or state.bound.is_approached or is_withdrawn):
+        if is_open and not (failure_to_start() or state.bound.is_approached or state.is_bound_withdrawn):
             notes += filter(None, [self._why_open(result)])
         return tuple(notes)
 

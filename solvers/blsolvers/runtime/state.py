@@ -88,6 +88,10 @@ class SolveState:
         return self.bound.is_approached or self.bound.is_met_by(self.start.objective, self.gap)
 
     @property
+    def is_bound_withdrawn(self) -> bool:
+        return self.tree is not None and self.tree[1] is Termination.REFUTED
+
+    @property
     def needed(self) -> Effort:
         """What the best point must withstand: the most, if it meets or beats the bound."""
         is_decisive = self.is_closed or self.bound.is_refuted_by(self.start.cutoff)
@@ -125,7 +129,7 @@ class SolveState:
     def reopen(self) -> list[Outcome]:
         """Once the check has refuted a point: gives up the shortlist, to be tried again, and its effects."""
         doubtful, self.shortlist, self.history, self.trust = self.shortlist, [], [], Effort.FINAL
-        if self.tree is not None and self.tree[1] is Termination.REFUTED:
+        if self.is_bound_withdrawn:
             self.retired, self.tree = set(), None
         return doubtful
 
